@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from threadpoolctl import threadpool_limits
 
 from recapture.data.trial import SelfMarking, Trial
-from recapture.errors import FitWarning, InputError, as_tuple, whole_number
+from recapture.errors import FitWarning, InputError, as_tuple
 from recapture.models.settings import Settings
 from recapture.results.fit import Fit
 
@@ -26,6 +26,7 @@ def build(
     counts: str | None = None,
     removal: str = "none",
     trap_density: float | None = None,
+    trap_radius: float | None = None,
     priors: Mapping[str, str] | None = None,
     by: str | None = None,
     pool: bool = False,
@@ -36,7 +37,7 @@ def build(
     """The plain PyMC model, to sample, simulate from or extend. The arguments are those of `fit`."""
     trial = with_columns(trial, by, covariates, distance_covariates)
     settings = Settings(model, counts, removal, trap_density, priors or {}, approximate=approximate, pool=pool)
-    settings = settings.resolved(trial)
+    settings = replace(settings, trap_radius=trap_radius).resolved(trial)
     from recapture.models.registry import generative_model
 
     return generative_model(trial, settings)
@@ -49,6 +50,7 @@ def fit(
     counts: str | None = None,
     removal: str = "none",
     trap_density: float | None = None,
+    trap_radius: float | None = None,
     priors: Mapping[str, str] | None = None,
     by: str | None = None,
     pool: bool = False,
@@ -69,7 +71,8 @@ def fit(
     model: k0, gamma, two-population, settling, diffusion or an empirical kernel. The default is settling
         where the trial has times, and otherwise gamma. A `SelfMarking` trial has the model population.
     counts: negbin (the default), poisson, negbin-linear or multinomial.
-    removal: none, or for k0 quick or lattice. The last needs `trap_density`, in traps per square metre.
+    removal: exact corrects k0 or two-population on any layout, with sinks of `trap_radius` metres if that is given.
+        quick and lattice correct k0 for evenly spread traps. lattice needs `trap_density`, per square metre.
     priors: by name, such as {"mean_distance": "LogNormal(median=100, sigma=0.5)"}.
     by: a column of groups, such as sex. Each gets its own quantities, and they are compared.
     pool: let three groups or more borrow from each other in the posterior.
@@ -87,9 +90,8 @@ def fit(
     Raises `InputError` for options that cannot be used. Each of the fit's warnings is also a `FitWarning`.
     """
     given = Settings(model, counts, removal, trap_density, priors or {}, level, seed, chains, draws, mle_only)
-    given = replace(
-        given, approximate=approximate, quantiles=as_tuple(quantiles), pool=pool, least_squares=least_squares
-    )
+    given = replace(given, approximate=approximate, quantiles=as_tuple(quantiles), pool=pool)
+    given = replace(given, least_squares=least_squares, trap_radius=trap_radius)
     fitted = run(with_columns(trial, by, covariates, distance_covariates), given, progress)
     for text in fitted.warnings:
         warnings.warn(text, FitWarning, stacklevel=2)
@@ -130,13 +132,6 @@ def quietly() -> Iterator[None]:
 
 def given_or_fresh(seed: int | None) -> int:
     return secrets.randbelow(10**6) if seed is None else seed
-
-
-def processes(jobs: int | None) -> int:
-    """The default is one for each core."""
-    from joblib import cpu_count
-
-    return cpu_count() if jobs is None else whole_number(jobs, "--jobs", 1, 1024)
 
 
 def run(trial: Trial | SelfMarking, given: Settings, progress: bool) -> Fit:

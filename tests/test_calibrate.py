@@ -13,10 +13,10 @@ from support import analyse, codes, fit
 
 import recapture as rc
 from recapture.api import computing
+from recapture.inference.refitter import Refitter
 from recapture.results.analysis import Draft
 from recapture.validation import scenarios, walkers
 from recapture.validation.studies import coverage, ranks, runner, scores, wileyto
-from recapture.validation.studies.refit import Refitter
 
 
 def test_walkers_that_stop_at_a_constant_rate_end_as_k0_says():

@@ -34,11 +34,18 @@ def _trap_totals(rows: pd.DataFrame, draft: Draft) -> pd.DataFrame:
     return totals.assign(catch=totals["count"] / totals["exposure"] * totals["time"].max())
 
 
+def share_left(distance: np.ndarray, count: np.ndarray, released: int) -> np.ndarray:
+    """The paper's correction for depletion: at each distance, the share of the insects that no nearer trap took."""
+    ring = np.unique(distance, return_inverse=True)[1]
+    totals = np.bincount(ring, count)
+    return np.maximum(released - (totals.cumsum() - totals), 1)[ring] / released
+
+
 def _by_distance(traps: pd.DataFrame, released: int | None) -> pd.Series:
     """The mean catch. With the number released it is divided by the share that nearer traps left."""
     rings = traps.groupby(traps["distance"].map(lambda value: float(f"{value:.4g}")))
-    nearer = rings["count"].sum().cumsum().shift(fill_value=0)
-    catch = rings["catch"].mean() * (1 if released is None else released / np.maximum(released - nearer, 1))
+    catch, totals = rings["catch"].mean(), rings["count"].sum().to_numpy()
+    catch /= 1 if released is None else share_left(catch.index.to_numpy(), totals, released)
     return catch[catch.index > 0]
 
 

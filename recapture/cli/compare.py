@@ -27,6 +27,7 @@ def compare(
     draws: Annotated[int | None, typer.Option(help="Draws a chain. [default: 1,000, and more until converged]")] = None,
     mle_only: Annotated[bool, typer.Option("--mle-only", help="Skip the posteriors, and rank by AIC.")] = False,
     jobs: shared.Jobs = None,
+    scheduler: shared.Scheduler = None,
     out: shared.Out = None,
     figures: shared.Figures = "png",
     as_json: shared.Json = False,
@@ -43,6 +44,7 @@ def compare(
         "covariates": covariate,
         "distance_covariates": distance_covariate,
         "jobs": jobs,
+        "scheduler": scheduler,
     }
     options |= {"level": level, "seed": seed, "chains": chains, "draws": draws, "mle_only": mle_only}
     found = shared.present("compare", rc.compare, [data.trial(), model], options, out, as_json, data.paths)

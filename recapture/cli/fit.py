@@ -23,6 +23,19 @@ DistanceCovariates = Annotated[
     list[str] | None,
     typer.Option(metavar="COLUMN", help="Multiplies the distances of a release, such as its temperature. Repeatable."),
 ]
+Removal = Annotated[
+    str,
+    typer.Option(
+        help="Correct for what traps remove: exact on any layout, for k0 and two-population; or lattice or quick, for "
+        "k0 and evenly spread traps."
+    ),
+]
+TrapDensity = Annotated[
+    float | None, typer.Option(help="For lattice removal: traps per square metre, or per metre on a line.")
+]
+TrapRadius = Annotated[
+    float | None, typer.Option(metavar="M", help="For exact removal: of a sink. [default: a tenth of the spacing]")
+]
 Approximate = Annotated[bool, typer.Option("--approximate", help="The papers' far-field form of the kernel.")]
 
 
@@ -31,12 +44,9 @@ def fit(
     data: Data,
     model: Model = None,
     counts: Counts = None,
-    removal: Annotated[
-        str, typer.Option(help="none; or quick or lattice, to correct k0 for what traps remove.")
-    ] = "none",
-    trap_density: Annotated[
-        float | None, typer.Option(help="For lattice removal: traps per square metre, or per metre on a line.")
-    ] = None,
+    removal: Removal = "none",
+    trap_density: TrapDensity = None,
+    trap_radius: TrapRadius = None,
     pool: Annotated[bool, typer.Option("--pool", help="Let the groups of --by borrow from each other.")] = False,
     covariate: Covariates = None,
     distance_covariate: DistanceCovariates = None,
@@ -71,6 +81,7 @@ def fit(
         quantiles=tuple(quantile or ()),
         pool=pool,
         least_squares=least_squares,
+        trap_radius=trap_radius,
     )
     shared.deliver(trial, settings, out, figures, as_json, data.paths)
 

@@ -25,6 +25,9 @@ class Data:
     releases: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of the releases: place, date and number.")
     ] = None
+    unexamined: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Traps that stood but were not examined, for --removal exact.")
+    ] = None
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet of catches.")] = None
     column: Annotated[
         list[str] | None,
@@ -77,7 +80,7 @@ class Data:
     @property
     def paths(self) -> list[Path]:
         """Of all the files that are read."""
-        return [self.path, *(each.expanduser() for each in (self.traps, self.releases) if each)]
+        return [self.path, *(each.expanduser() for each in (self.traps, self.releases, self.unexamined) if each)]
 
     @property
     def options(self) -> dict[str, Any]:

@@ -37,6 +37,9 @@ MleOnly = Annotated[bool, typer.Option("--mle-only", help="Skip the posterior.")
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results in this folder.")]
 Figures = Annotated[str, typer.Option(metavar="png|svg|pdf", help="The form of the figures under --out.")]
 Jobs = Annotated[int | None, typer.Option(help="Processes to use. [default: one for each core]")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Of a Dask scheduler, whose workers then do the work.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the table.")]
 
 

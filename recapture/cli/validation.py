@@ -11,23 +11,25 @@ from recapture.cli import shared
 
 def calibrate(
     studies: Annotated[
-        list[str] | None, typer.Argument(help="Any of wileyto, coverage, ranks and wrong-models. [default: all]")
+        list[str] | None,
+        typer.Argument(help="wileyto, coverage, ranks, wrong-models, removal. [default: all]"),
     ] = None,
-    trials: Annotated[int | None, typer.Option(help="For each setting. [default: 5,000, 400, 200 and 200]")] = None,
+    trials: Annotated[int | None, typer.Option(help="For each setting. [default: 5,000, 400, and then 200]")] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same results.")] = 0,
     jobs: shared.Jobs = None,
+    scheduler: shared.Scheduler = None,
     out: shared.Out = None,
     as_json: shared.Json = False,
 ) -> None:
     """Measure how often the intervals hold the truth, in simulated trials.
 
-    In full it takes nearly three hours of one core. With --out, the same command goes on after an interruption.
+    In full it takes over three hours of one core. With --out, the same command goes on after an interruption.
     """
     import recapture as rc
 
     if out is None:
         print("Without --out, an interrupted run cannot be resumed, and no plots are drawn.", file=sys.stderr)
-    options = {"trials": trials, "seed": seed, "jobs": jobs, "out": out}
+    options = {"trials": trials, "seed": seed, "jobs": jobs, "scheduler": scheduler, "out": out}
     shared.present("calibrate", rc.calibrate, [studies], options, out, as_json)
 
 

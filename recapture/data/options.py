@@ -29,6 +29,7 @@ class Options:
 
     traps: Source | None = None
     releases: Source | None = None
+    unexamined: Source | None = None
     sheet: str | None = None
     columns: Mapping[str, str | None] | None = None
     where: tuple[Condition, ...] = ()
@@ -73,7 +74,7 @@ def file_name(data: Source, kind: str) -> str:
 
 
 def _spelt(name: str, value: Any) -> list[str]:
-    if name in ("traps", "releases"):
+    if name in ("traps", "releases", "unexamined"):
         return [file_name(value, name)]
     if name == "release_at":
         return [",".join(f"{each:.12g}" for each in value)]

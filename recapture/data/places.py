@@ -133,9 +133,12 @@ def _unit(table: Table, role: str) -> str:
     return "metres" if unit in (None, "m") else f"{unit}, converted to metres,"
 
 
+def _along(table: Table) -> str:
+    return "distance" if "distance" in table else "x"
+
+
 def _distances(table: Table, release_at: tuple[float, float] | None, dimension: int, notes: list[str]) -> Columns:
-    role = "distance" if "distance" in table else "x"
-    if role not in table:
+    if (role := _along(table)) not in table:
         raise InputError(
             f"{table.source} does not say where the traps stood. It needs distance, x and y, or lat and lon. Name "
             f"them with --column ROLE=HEADER, or give a table of --traps. Its columns are: {table.headers}."
@@ -148,7 +151,21 @@ def _distances(table: Table, release_at: tuple[float, float] | None, dimension: 
     notes.append(
         f"Places: {role}, in {_unit(table, role)} from the release point{', to either side' * (dimension == 1)}."
     )
-    return {"distance": abs(distance)}
+    sided = dimension == 1 and (role == "x" or (distance < 0).any())
+    return {"distance": abs(distance)} | ({"position": distance} if sided else {})
+
+
+def beside(listing: Table, table: Table, row: int, release_at: tuple[float, float] | None, line: bool) -> np.ndarray:
+    """The places of another table, from the release point of a row of the catches."""
+    if line:
+        return np.outer(_distances(listing, None, 1, []).get("position", listing.numbers(_along(listing))), [1.0, 0.0])
+    axes = axes_of(table)
+    if axes is None or not all(key in listing for key in axes) or not (origin := _origins(table, axes, release_at)):
+        raise InputError(
+            f"{listing.source} must place its traps as the catches do, by {' and '.join(axes or 'xy')}. "
+            f"Its columns are: {listing.headers}."
+        )
+    return offsets(coordinates(listing, axes), np.broadcast_to(origin[0], (len(table), 2))[row], axes[0] == "lat")
 
 
 def places(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recapture.data import groups, individuals, joins, limits, places, repeats, selection, sheets, times
+from recapture.data import groups, individuals, joins, limits, places, repeats, selection, sheets, times, trap_lists
 from recapture.data.assembly import Assembled, assemble
 from recapture.data.columns import named_roles
 from recapture.data.geometry import spans_the_plane
@@ -27,6 +27,7 @@ def read(
     *,
     traps: Source | None = None,
     releases: Source | None = None,
+    unexamined: Source | None = None,
     sheet: str | None = None,
     columns: Mapping[str, str | None] | None = None,
     where: selection.Where = None,
@@ -49,6 +50,7 @@ def read(
     """Read trap catches, or one insect a row, from a text file, a workbook or a DataFrame. See docs/data.md.
 
     traps, releases: the other two tables, if they are not sheets of the same workbook.
+    unexamined: a table of traps that stood but were not examined, for exact removal. It may hold the others too.
     sheet: the one that holds the catches, if several could.
     columns: headers by role, such as {"count": "ntrap", "release": "lure+date", "releases.lat": "Y"}.
     where: the rows to keep, such as ["sex=male", "trap!=RP"] or {"round": ["A", "B"]}.
@@ -73,6 +75,7 @@ def read(
     given = Options(
         traps=traps,
         releases=releases,
+        unexamined=unexamined,
         sheet=sheet,
         columns=columns,
         where=selection.conditions(where),
@@ -96,7 +99,8 @@ def read(
     headers = {key_of(part) for roles in named.values() for header in roles.values() for part in header.split("+")}
     files = {"catches": data, "traps": traps, "releases": releases}
     tables, notes = sheets.open_tables(files, sheet, named, headers, encoding)
-    return Reading(tables, given, tuple(notes), file_name(data, "catches"))()
+    listing = None if unexamined is None else trap_lists.open_list(unexamined, encoding)
+    return Reading(tables, given, tuple(notes), file_name(data, "catches"), listing)()
 
 
 @dataclass(frozen=True)
@@ -107,6 +111,7 @@ class Reading:
     options: Options
     notes: tuple[str, ...]
     argument: str  # by which a command would find the catches
+    unexamined: Table | None = None
     name: str | None = None  # of a bundled trial
 
     def __call__(self, **changes: Any) -> Trial:
@@ -133,7 +138,7 @@ def _trial(reading: Reading) -> Trial:
     )
     catches, points = _with_points(catches, whole, given, notes)
     trial = Trial(
-        *(catches, None, reading.name or table.source),
+        *(catches, None, reading.name or table.origin),
         dimension=given.dimension,
         by=by,
         covariates=on_catch,
@@ -142,6 +147,11 @@ def _trial(reading: Reading) -> Trial:
         _arguments=(reading.argument, *given.arguments()),
         _reread=reading,
     )
+    if reading.unexamined is not None and not whole.singly:
+        roles = named_roles(given.columns or {})
+        named, at = roles["catches"] | roles["traps"], given.release_at
+        others = trap_lists.unexamined(reading.unexamined, table, catches, named, at, given.decimal, notes, doubts)
+        trial = replace(trial, unexamined=others)
     for name in () if whole.singly else on_distance:
         groups.check_one_value_a_release(table, catches, name)
     trial = (_of_individuals if whole.singly else _of_traps)(trial, whole, given, notes, doubts)
@@ -182,7 +192,7 @@ def _with_points(
 
 def _of_individuals(trial: Trial, whole: Assembled, given: Options, notes: list[str], doubts: list[str]) -> Trial:
     table = whole.table
-    for flag in ("released", "day_zero", "traps_set"):
+    for flag in ("released", "day_zero", "traps_set", "unexamined"):
         if getattr(given, flag) is not None:
             raise InputError(
                 f"--{flag.replace('_', '-')} is for counts at traps, and {table.source} has one insect a row "
@@ -213,6 +223,11 @@ def _of_traps(trial: Trial, whole: Assembled, given: Options, notes: list[str], 
     if not catches["count"].any():
         raise InputError(f"{table.source}: nothing was caught after the day of release. Give --day-zero DAYS.")
     share = _examined_share(catches, given.traps_set, notes, doubts)
+    if others := max(map(len, trial.unexamined.values()), default=0):
+        if given.traps_set is not None:
+            raise InputError("--traps-set counts the traps that --unexamined lists. Give one of them.")
+        examined = pd.Series(trap_of(catches)).groupby(catches["release"]).nunique().max()
+        share = float(examined / (examined + others))
     return replace(
         trial,
         catches=catches,
@@ -251,12 +266,9 @@ def _examined_share(catches: pd.DataFrame, traps_set: int | None, notes: list[st
 
 
 def _effort(table: Table, notes: list[str]) -> np.ndarray:
-    if "effort" not in table:
-        return np.ones(len(table.cells))
-    effort = table.required("effort")
-    table.refuse(effort <= 0, "effort", "Effort must be above 0; leave the count empty if the trap was not run.")
-    notes.append("Effort multiplies each row's expected catch.")
-    return effort
+    if "effort" in table:
+        notes.append("Effort multiplies each row's expected catch.")
+    return trap_lists.effort_of(table)
 
 
 def _doubts_about_places(catches: pd.DataFrame, table: Table, dimension: int) -> Iterator[str]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from recapture.data import numbers
 from recapture.data.headers import DAYS, LENGTHS, METRES, TIMES, key_of
+from recapture.data.trial import is_simulated
 from recapture.errors import InputError, listed, printable
 
 LARGEST = 1e12
@@ -45,6 +46,12 @@ class Table:
     @property
     def headers(self) -> str:
         return listed((each.header for each in self.columns.values() if each.own and each.header), 30)
+
+    @property
+    def origin(self) -> str:
+        """`source`, which says so if a column of that name calls the rows simulated, whatever the file's name."""
+        said = any(self.each(key, is_simulated, bool).any() for key in self.find("source"))
+        return f"{self.source} (simulated)" if said and not is_simulated(self.source) else self.source
 
     def keep(self, rows: np.ndarray) -> "Table":
         return replace(self, cells=self.cells.iloc[rows])

@@ -30,7 +30,8 @@ class Trial:
 
     `catches` has a row for each time a trap was run: trap, release, distance, effort and count, then x
     and y from the release point, and start and end in days, where the table gave them. A short exposure
-    has start equal to end. With several release points, distance is from the nearest.
+    has start equal to end. With several release points, distance is from the nearest. On a line without x and y,
+    position is the distance with the sign of its side, where the table shows that.
     `released` is the number in each release, if known. Where the table has one insect a row, every count is 1.
     """
 
@@ -48,6 +49,8 @@ class Trial:
     distance_covariates: tuple[str, ...] = ()
     # For a release from several points: east, north and share of each, about the centre that x and y start from
     release_points: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
+    # For each release: east, north and effort of the traps that stood but were not examined
+    unexamined: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
     _time_fault: str | None = None  # why its dates could not be used as times
     _day_zero: float | str | None = None
     _arguments: tuple[str, ...] = ()  # of a command that reads it again

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from recapture.data.trial import Trial
-from recapture.inference import cautions, day_zero, dispersal_cautions, predictive, record, refits
+from recapture.inference import cautions, day_zero, dispersal_cautions, predictive, record, refits, removal
 from recapture.inference.mode import Mode
 from recapture.inference.posterior import Posterior, Sampler, sample
 from recapture.inference.profile import HigherPointError, Profiler, profile
@@ -123,8 +123,7 @@ def _cautions(
     yield from dispersal_cautions.count_family(result)
     yield from day_zero.cautions(result)
     yield from dispersal_cautions.beyond_traps(beyond, seen)
-    yield from dispersal_cautions.removal(estimates, seen, settings)
-    yield from dispersal_cautions.uneven_layout(seen, settings)
+    yield from removal.cautions(result, seen, settings)
     yield from dispersal_cautions.few_recaptures(seen, settings)
 
 
@@ -155,6 +154,7 @@ def analyse(trial: Trial, settings: Settings, progress: bool) -> tuple[Result, x
 
     log.info("Checking the fit.")
     beyond, choices = share_beyond(plan, evaluate, seen, values), day_zero.choices(trial, settings, mode)
+    corrections = removal.choices(seen, settings, mode)
     result = Result(
         model=str(settings.model),
         counts=str(settings.counts),
@@ -170,7 +170,14 @@ def analyse(trial: Trial, settings: Settings, progress: bool) -> tuple[Result, x
         checks=predictive.p_values(seen.rows, replicates),
         share_beyond_traps=record.finite(beyond.max()),
         count_families=refits.count_families(trial, settings, mode),
-        notes=(*trial.notes, *plan.notes, *[_POOLED] * settings.pool, *day_zero.notes(choices, estimates)),
+        notes=(
+            *trial.notes,
+            *dict.fromkeys(plan.notes),
+            *[_POOLED] * settings.pool,
+            *day_zero.notes(choices, estimates),
+            *removal.notes(corrections, estimates),
+        ),
+        removal_choices=corrections,
         day_zero=choices,
         dimension=trial.dimension,
         by=trial.by,

@@ -12,9 +12,8 @@ from recapture.inference.result import FEW, MISFIT, Caution, Estimate, Result
 from recapture.models.names import base_of, label_of, labelled
 from recapture.models.observations import Observations
 from recapture.models.settings import INDIVIDUALS, TIMED, Settings
-from recapture.models.shortening import shortening
 
-_MUCH = 0.10
+MUCH = 0.10
 _ONE_PARAMETER = ("k0", "gaussian", "exponential", "wallace")
 _FAR_WORSE = 5.0  # in log likelihood
 
@@ -69,7 +68,7 @@ def moved(name: str, own: Estimate, others: Mapping[str, Mapping[str, float | No
         return False
     low, high = own.profile[0] or 0.0, own.profile[1] or float("inf")
     values = (value for fit in others.values() if (value := fit.get(name)) is not None)
-    return any(not low <= value <= high and abs(value / own.mle - 1) > _MUCH for value in values)
+    return any(not low <= value <= high and abs(value / own.mle - 1) > MUCH for value in values)
 
 
 def count_family(result: Result) -> Iterator[Caution]:
@@ -97,60 +96,13 @@ def beyond_traps(shares: np.ndarray, seen: Observations) -> Iterator[Caution]:
     """`shares` are each group's."""
     share, of = shares.max(), f" of {seen.groups[shares.argmax()]}" if seen.groups else ""
     radius = seen.trial.search_radius
-    if share > _MUCH and (radius or not seen.trial.individuals):
+    if share > MUCH and (radius or not seen.trial.individuals):
         edge, farther = ("search radius", "search") if radius else ("farthest trap", "set traps")
         yield Caution(
             "beyond_traps",
             f"About {share:.0%} of the insects{of} are estimated to end beyond the {edge}, at "
             f"{amount(radius or seen['distance'].max(), 'm')}. They were not seen, so the mean distance and the outer "
             f"radii rest on the model's shape. Compare other models, and {farther} farther out next time.",
-        )
-
-
-def removal(estimates: Mapping[str, Estimate], seen: Observations, settings: Settings) -> Iterator[Caution]:
-    if seen.released is None:
-        return
-    shares = seen.group_caught / seen.group_released
-    share, whose = shares.max(), seen.groups[shares.argmax()] if seen.groups else None
-    taken = min(share / seen.trial.examined_share, 1.0)
-    if settings.removal == "none" and taken > _MUCH:
-        all_traps = f", which is about {taken:.0%} in all the traps set" * (seen.trial.examined_share < 1)
-        yield Caution(
-            "removal",
-            f"{share:.0%} of those released{f' in {whose}' if whose else ''} were recaptured{all_traps}. Traps that "
-            "take so many stop insects that would have gone farther, so removal shortens the distances: on a uniform "
-            f"lattice by about {1 - shortening(taken):.0%} (Yamamura et al. 2003, Eq. 14). For such a lattice, use "
-            "--model k0 with --removal lattice or --removal quick. Otherwise report the distances as too short.",
-        )
-    elif settings.removal == "lattice":
-        if abs(seen["effort"].mean() - 1) > _MUCH:
-            yield Caution(
-                "trap_density",
-                f"Lattice removal takes a row of mean effort ({seen['effort'].mean():.3g}) as one trap and one "
-                "release. If effort counts traps or releases that were pooled, the natural distances are too long. "
-                "Give each its own row.",
-            )
-        high = estimates[labelled("removed_share", whose)].profile[1]
-        if high is None or high < 0.9 * share:
-            fault = "take nearly every insect" if high is None else f"take at most {high:.0%}"
-            yield Caution(
-                "trap_density",
-                f"With this trap density the lattice would {fault}, and the table has {share:.0%} recaptured. "
-                "The natural distances depend on that share. Check that --trap-density is in traps per "
-                f"{'square ' * (seen.dimension == 2)}metre, that the number released is right, and that the traps "
-                "stood evenly over the whole area.",
-            )
-
-
-def uneven_layout(seen: Observations, settings: Settings) -> Iterator[Caution]:
-    """Evenly spread traps have a quarter to a third within half the farthest distance, and on a line a half."""
-    near = np.average(seen["distance"] <= 0.501 * seen["distance"].max(), weights=seen["effort"])
-    if settings.removal != "none" and near > (0.45 if seen.dimension == 2 else 0.65):
-        yield Caution(
-            "uneven_layout",
-            f"{near:.0%} of the traps in the table stand within half the farthest distance, as on a cross or on rings. "
-            f"--removal {settings.removal} holds only if all the traps set were spread evenly. If they were not, the "
-            "natural distances are only a rough guide: report the apparent ones too.",
         )
 
 

@@ -74,6 +74,7 @@ class Result:
     by: str | None = None
     groups: tuple[str, ...] = ()
     day_zero: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    removal_choices: dict[str, dict[str, float | None]] = field(default_factory=dict)
     prior_sensitivity: dict[str, float] = field(default_factory=dict)
     comparison: dict[str, Any] = field(default_factory=dict)  # if this fit came first in one
     classical: dict[str, Any] = field(default_factory=dict)

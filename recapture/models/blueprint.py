@@ -95,6 +95,9 @@ class Blueprint:
         return "group" if self.groups else None
 
     def data(self, name: str, values: np.ndarray | float) -> TensorVariable:
+        """A name that is asked for again gives the same variable."""
+        if name in self.model.named_vars:
+            return self.model[name]
         array = np.ascontiguousarray(values) if np.ndim(values) else np.float64(values)
         return pm.Data(name, array)
 

@@ -5,7 +5,6 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from recapture.models import covariates
 from recapture.models.blueprint import Blueprint, Quantity
 from recapture.models.counts import FAMILIES
 from recapture.models.observations import Observations
@@ -20,9 +19,7 @@ def is_conditional(seen: Observations, counts: str) -> bool:
 
 def released(plan: Blueprint, seen: Observations) -> TensorVariable:
     """In each group."""
-    if "released" not in plan.model.named_vars:
-        plan.data("released", seen.for_groups(seen.group_released))
-    return plan.model["released"]
+    return plan.data("released", seen.for_groups(seen.group_released))
 
 
 def share(plan: Blueprint, seen: Observations, name: str) -> TensorVariable:
@@ -64,7 +61,7 @@ def observe(
     weight = seen["effort"]
     if seen.one_trap_area and seen.released is not None:
         weight = weight * seen.released / seen.group_released[seen.group]
-    log_shape = log_density + plan.data("log_weight", np.log(weight)) + covariates.log_catch_factor(plan, seen)
+    log_shape = log_density + plan.data("log_weight", np.log(weight))
     stratum, caught = plan.data("stratum", seen.stratum), np.bincount(seen.stratum, seen["count"])
     owner = seen.group[np.unique(seen.stratum, return_index=True)[1]]
     if constant is not None:

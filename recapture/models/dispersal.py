@@ -95,6 +95,10 @@ class Dispersal:
     def _stretch(self) -> TensorVariable | None:
         return covariates.stretch(self.plan, self.seen)
 
+    @cached_property
+    def log_catch_factor(self) -> TensorLike:
+        return covariates.log_catch_factor(self.plan, self.seen)
+
     def for_cohorts(self, movement: Any) -> Any:
         """A kernel or motion with a part for each of `seen.cohorts`."""
         if self._stretch is None:
@@ -105,7 +109,11 @@ class Dispersal:
         return _at(value, self.seen.group)
 
     def log_density(self, kernel: Kernel) -> TensorVariable:
-        """At each row's trap. One at the release point gets the mean over its catchment."""
+        """At each row's trap."""
+        return self.over_points(self.log_density_of_paths(kernel))
+
+    def log_density_of_paths(self, kernel: Kernel) -> TensorVariable:
+        """A trap at the release point gets the mean over its catchment."""
         plan, seen, kernel = self.plan, self.seen.paths, self.for_cohorts(kernel)
         catchment, cohort = seen.catchment(self.settings.trap_density), seen.cohorts[1]
         radii, weights = catchment.quadrature()
@@ -114,13 +122,13 @@ class Dispersal:
         at_points = part(kernel, distinct[:, 0].astype(int)).log_density(plan.data("trap_distances", distinct[:, 1]))
         at_points = at_points[plan.data("distance_index", index.ravel())]
         if not seen.at_release.any():
-            return self.over_points(at_points)
+            return at_points
         plan.notes.append(f"The trap at the release point samples {catchment}.")
         inside = kernel.within(plan.data("catchment_radii", radii)[:, None])
         mean = (inside * plan.data("catchment_weights", weights)[:, None]).sum(axis=0)
         averaged = (pt.log(pt.maximum(mean, 1e-300)) + kernel.log_mass)[cohort if cohort.any() else 0]
         at_release = plan.data("at_release", seen.at_release.astype(float)) > 0
-        return self.over_points(pt.switch(at_release, averaged, at_points))
+        return pt.switch(at_release, averaged, at_points)
 
     def over_points(self, log_density: TensorVariable) -> TensorVariable:
         """From a density for each of `seen.paths` to one for each row."""
@@ -138,7 +146,8 @@ class Dispersal:
 
     def catch(self, log_density: TensorVariable, **level: Any) -> TensorVariable:
         """See `catches.observe`."""
-        return catches.observe(self.plan, self.seen, str(self.settings.counts), log_density, **level)
+        counts = str(self.settings.counts)
+        return catches.observe(self.plan, self.seen, counts, log_density + self.log_catch_factor, **level)
 
     @property
     def has_trap_constant(self) -> bool:

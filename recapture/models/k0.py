@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models import removal
+from recapture.models import exact_removal, removal
 from recapture.models.blueprint import Quantity
 from recapture.models.dispersal import Dispersal
 from recapture.models.kernel import tensor
@@ -42,5 +42,7 @@ def define(bench: Dispersal) -> None:
     bench.plan.report("lambda_d", Quantity(natural.scale**-2, "1/m^2"))
     if bench.settings.removal == "none":
         report_amplitude(bench, "amplitude", bench.catch_from(natural), natural.scale)
+    elif bench.settings.removal == "exact":
+        exact_removal.correct(bench, [(1.0, natural)], natural.mean)
     else:
         removal.correct(bench, natural, natural.scale)

@@ -70,15 +70,22 @@ class Observations:
 
     @cached_property
     def paths(self) -> "Observations":
-        """With a row for each way from a release point to a trap: its `row` here, and the point's `share`."""
+        """With a row for each way from a release point to a trap: its `row` here, its `point` and `share`."""
         if not (points := self.trial.release_points):
             return self
         own = [(name, *point) for name in self.rows["release"].unique() for point in points.get(name, [(0, 0, 1)])]
-        starts = pd.DataFrame(own, columns=["release", "east", "north", "share"])
+        starts = pd.DataFrame(own, columns=["release", "east", "north", "share"]).rename_axis("point").reset_index()
         rows = self.rows.assign(row=self.rows.index).merge(starts, on="release")
         x, y, row = rows["x"] - rows["east"], rows["y"] - rows["north"], rows["row"].to_numpy()
         rows = rows.assign(x=x, y=y, distance=np.hypot(x, y))
         return replace(self, rows=rows, group=self.group[row], stratum=self.stratum[row])
+
+    @property
+    def row_of_path(self) -> np.ndarray:
+        return np.arange(len(self.rows)) if self.paths is self else self.paths["row"]
+
+    def is_at_release(self, distance: np.ndarray) -> np.ndarray:
+        return distance <= _AT_RELEASE * self.paths.reach
 
     @property
     def at_release(self) -> np.ndarray:

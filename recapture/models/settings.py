@@ -17,7 +17,8 @@ EMPIRICAL = (
 POWER_TAILS = ("2dt", "power-law")  # their mean may be infinite
 MODELS = (*WALKS, *TIMED, *EMPIRICAL, "population")
 COUNTS = ("negbin", "poisson", "negbin-linear", "multinomial")
-REMOVALS = ("none", "lattice", "quick")
+REMOVALS = ("none", "exact", "lattice", "quick")
+REMOVING = ("k0", "two-population")  # the models that exact removal serves
 INDIVIDUALS = "individuals"  # in the place of a count family
 
 
@@ -37,6 +38,7 @@ class Settings:
     quantiles: tuple[float, ...] = ()
     pool: bool = False
     least_squares: bool = False
+    trap_radius: float | None = None
 
     def resolved(self, trial: Trial | SelfMarking) -> "Settings":
         """Fill in the defaults that depend on the trial, and refuse what the model cannot use."""
@@ -59,6 +61,7 @@ class Settings:
             counts=one_of(counts if self.counts is None else self.counts, COUNTS, "--counts"),
             removal=one_of(self.removal, REMOVALS, "--removal"),
             trap_density=None if self.trap_density is None else float(self.trap_density),
+            trap_radius=None if self.trap_radius is None else float(self.trap_radius),
             priors={name: Prior.parse(name, text).spec for name, text in self.priors.items()},
             level=interval_level(self.level),
             quantiles=shares_within(self.quantiles),
@@ -74,6 +77,8 @@ class Settings:
     def _check_numbers(self) -> None:
         if self.trap_density is not None and not (is_number(self.trap_density) and self.trap_density > 0):
             raise InputError(f"--trap-density is {self.trap_density}. Give traps per square metre, above 0.")
+        if self.trap_radius is not None:
+            number_between(self.trap_radius, "--trap-radius", 1e-6, 1e5, "metres")
         if not isinstance(self.priors, Mapping):
             raise InputError('priors must map names to priors, as in {"shape": "LogNormal(0, 1)"}.')
         for flag, value in [
@@ -113,10 +118,13 @@ class Settings:
         flag = f"--removal {self.removal}"
         if self.removal != "lattice" and self.trap_density is not None:
             raise InputError("--trap-density is used only with --removal lattice.")
+        if self.trap_radius is not None and (self.removal != "exact" or getattr(trial, "dimension", 2) == 1):
+            raise InputError("--trap-radius is used only with --removal exact, and in the plane.")
         if self.removal == "none":
             return
-        if self.model != "k0" or not isinstance(trial, Trial):
-            raise InputError(f"{flag} holds only for --model k0, not for --model {self.model}.")
+        models = REMOVING if self.removal == "exact" else REMOVING[:1]
+        if self.model not in models or not isinstance(trial, Trial):
+            raise InputError(f"{flag} holds only for --model {' or '.join(models)}, not for --model {self.model}.")
         if trial.individuals:
             raise InputError(f"{flag} corrects for traps, and one insect a row (--individuals) has none.")
         if trial.released is None:
@@ -124,9 +132,25 @@ class Settings:
         if self.removal == "lattice" and self.trap_density is None:
             ground = "square metre" if trial.dimension == 2 else "metre"
             raise InputError(f"{flag} needs --trap-density, in traps per {ground}.")
+        if self.removal == "exact":
+            return self._check_sinks(trial)
         for _, rows in trial.catches.groupby("group") if trial.by else [(None, trial.catches)]:
             if rows["count"].sum() >= trial.examined_share * sum(trial.released[name] for name in {*rows["release"]}):
                 raise InputError(f"With --traps-set and --released as given, {flag} would have every insect trapped.")
+
+    def _check_sinks(self, trial: Trial) -> None:
+        if not {"x", "position"} & {*trial.catches}:
+            wanted = "x and y, or lat and lon" if trial.dimension == 2 else "x, negative on one side of the release"
+            raise InputError(
+                f"--removal exact needs the traps' coordinates, and {trial.source} has distances only. Give {wanted}. "
+                "If the traps stood evenly, --removal quick needs none."
+            )
+        if trial.examined_share < 1 and not any(trial.unexamined.values()):
+            raise InputError(
+                "--removal exact needs the places of the traps that --traps-set counts. List them with --unexamined."
+            )
+        if self.approximate:
+            raise InputError("--approximate has no meaning with --removal exact, which needs K0 near each trap.")
 
     def _check_pairs(self, trial: Trial, counts_given: bool) -> None:
         """Options that have no meaning together."""

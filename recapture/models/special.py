@@ -24,6 +24,12 @@ def log_one_plus_exp(x: TensorVariable) -> TensorVariable:
     return pt.switch(x > 40.0, x, pt.log1p(pt.exp(pt.minimum(x, 50.0))))
 
 
+def log_add(first: TensorVariable, second: TensorVariable) -> TensorVariable:
+    """log[exp(first) + exp(second)]"""
+    ahead = pt.gt(first, second)
+    return pt.switch(ahead, first, second) + pt.log1p(pt.exp(pt.switch(ahead, second - first, first - second)))
+
+
 def log_normal_tail(z: TensorVariable) -> TensorVariable:
     """The log of the chance that a standard normal exceeds z. Far out, where erfc underflows, by its series."""
     near, far = pt.minimum(z, 35.0), pt.maximum(z, 25.0)

@@ -6,12 +6,14 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
+from recapture.models import exact_removal
 from recapture.models.blueprint import Quantity
 from recapture.models.dispersal import Dispersal
 from recapture.models.k0 import K0, report_amplitude
 from recapture.models.kernel import Kernel, Size, tensor
 from recapture.models.priors import Prior
 from recapture.models.scales import LOG, LOGIT
+from recapture.models.special import log_add
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,7 @@ class TwoPopulation(Kernel):
 
     def _log_mix(self, log_slow: TensorVariable, log_fast: TensorVariable) -> TensorVariable:
         share = tensor(self.slow_share)
-        slow, fast = pt.log(share) + log_slow, pt.log1p(-share) + log_fast
-        larger, gap = pt.switch(slow > fast, slow, fast), pt.switch(slow > fast, fast - slow, slow - fast)
-        return larger + pt.log1p(pt.exp(gap))
+        return log_add(pt.log(share) + log_slow, pt.log1p(-share) + log_fast)
 
     def log_density(self, distance: TensorLike) -> TensorVariable:
         return self._log_mix(*(kind.log_density(distance) for kind in self._kinds))
@@ -87,6 +87,9 @@ def define(bench: Dispersal) -> None:
     plan.report("fast_scale", Quantity(kernel.fast_scale, "m", headline=True))
     plan.report("scale_difference", Quantity(kernel.slow_scale * excess, "m", nuisance=True))
     plan.report("slow_share", Quantity(share, "", LOGIT, headline=True))
+    if bench.settings.removal == "exact":
+        exact_removal.correct(bench, list(zip((share, 1 - share), kernel._kinds, strict=True)), kernel.mean)
+        return
     constant = bench.catch_from(kernel)
     report_amplitude(bench, "slow_amplitude", constant * share, kernel.slow_scale)
     report_amplitude(bench, "fast_amplitude", constant * (1 - share), kernel.fast_scale)

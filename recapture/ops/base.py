@@ -16,6 +16,11 @@ from pytensor.tensor import TensorLike, TensorVariable
 from recapture.compat import PullbackOp
 
 
+def refuse_second_derivatives(op: PullbackOp, cotangents: Sequence[TensorVariable]) -> None:
+    if not all(isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents[1:]):
+        raise NotImplementedError(f"{op} has no second derivatives. Take differences of its gradient.")
+
+
 class SensitivityOp(PullbackOp):
     """Output 0 is the value. The others are its derivatives, from the same pass."""
 
@@ -39,8 +44,7 @@ class SensitivityOp(PullbackOp):
         outputs: Sequence[TensorVariable],
         cotangents: Sequence[TensorVariable],
     ) -> list[TensorVariable]:
-        if not all(isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents[1:]):
-            raise NotImplementedError(f"{self} has no second derivatives. Take differences of its gradient.")
+        refuse_second_derivatives(self, cotangents)
         return self.chain_rule(inputs, outputs[1:], cotangents[0])
 
 

@@ -53,6 +53,8 @@ def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, v
         yield "The kernel was taken in its far-field form."
     if result.removal in _REMOVALS:
         yield f"Removal by the traps was corrected {_REMOVALS[result.removal]} (Yamamura et al. 2003)."
+    if result.removal == "exact":
+        yield "Removal was corrected by taking each trap as a small sink, in competition with the others."
     if result.by:
         yield f"The groups of {result.by} were fitted jointly{', with partial pooling' * settings.pool}."
     if isinstance(trial, Trial):

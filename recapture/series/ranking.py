@@ -7,9 +7,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 
-from recapture.api import given_or_fresh, processes, run, with_columns
+from recapture.api import given_or_fresh, run, with_columns
 from recapture.classical.common import Row, opening
 from recapture.data.trial import Trial
 from recapture.errors import InputError, as_tuple, listed
@@ -21,6 +20,7 @@ from recapture.results.analysis import Analysis, Draft, plain
 from recapture.results.fit import Fit
 from recapture.series import weights
 from recapture.series.candidates import Candidate, candidate
+from recapture.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +55,15 @@ def _entries(trial: Trial, models: Sequence[str], counts: Sequence[str], shared:
         raise InputError("compare needs two models or count families. Give --model twice, or leave it out.")
     observe(trial, timed=entries[0].model in TIMED)  # a fault of the data is no model's failure
     return entries
+
+
+def _candidates(trial: Trial, entries: Sequence[Settings], workers: Workers) -> list[Candidate]:
+    log.info("Fitting %d models.", len(entries))
+    found: dict[int, Candidate] = {}
+    for index, each in workers.outcomes(candidate, [(replace(trial, _reread=None), each) for each in entries]):
+        found[index] = each if isinstance(each, Candidate) else Candidate(entries[index], str(each))
+        log.info("%d of %d: %s.", len(found), len(entries), found[index].name)
+    return [found[index] for index in sorted(found)]
 
 
 def _ranked(fitted: list[Candidate], rng: np.random.Generator) -> tuple[list[Candidate], list[Row]]:
@@ -166,13 +175,17 @@ def compare(
     draws: int | None = None,
     mle_only: bool = False,
     jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Comparison:
     """Rank models by PSIS-LOO and AIC, and average their distances. The result's `best` is the first model's `Fit`.
 
     models: the default is settling and diffusion where the trial has times, and otherwise six kernels.
     counts: each model is tried with each. The default is negbin, negbin-linear and poisson.
     mle_only: skip the posteriors, and rank by AIC alone.
-    jobs: processes to use. The default is one for each core. The other arguments are those of `fit`.
+    jobs: processes to use. The default is one for each core.
+    scheduler: the address of a Dask scheduler, to use its workers in their place.
+
+    The other arguments are those of `fit`.
     """
     from recapture.report import figures
 
@@ -182,7 +195,7 @@ def compare(
     seed = given_or_fresh(seed)
     shared = Settings(level=level, seed=seed, chains=chains, draws=draws, mle_only=mle_only)
     entries = _entries(grouped, as_tuple(models), as_tuple(counts), shared)
-    jobs = min(processes(jobs), len(entries))
+    workers = Workers.of(jobs, scheduler)
     draft, fitted = opening(grouped, f"{len(entries)} models compared", level, modelled=True), []
     if not as_tuple(models) and entries[0].model in TIMED:
         draft.note(
@@ -190,10 +203,7 @@ def compare(
         )
     if {each.model for each in entries} == {*TIMED}:
         draft.note("Distances under settling are those of the living in the long run, and under diffusion at death.")
-    log.info("Fitting %d models.", len(entries))
-    work = (delayed(candidate)(replace(grouped, _reread=None), each) for each in entries)
-    for number, each in enumerate(Parallel(jobs, return_as="generator", batch_size=1)(work), 1):
-        log.info("%d of %d: %s.", number, len(entries), each.name)
+    for each in _candidates(grouped, entries, workers):
         if each.error is None:
             fitted.append(each)
         else:

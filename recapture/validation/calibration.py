@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
 
-from recapture.api import processes
 from recapture.errors import as_tuple, one_of, whole_number
 from recapture.results import folder
 from recapture.results.analysis import Analysis, Draft
+from recapture.workers import Workers
 
-STUDIES = ("wileyto", "coverage", "ranks", "wrong-models")
+STUDIES = ("wileyto", "coverage", "ranks", "wrong-models", "removal")
 
 
 def calibrate(
@@ -19,20 +19,22 @@ def calibrate(
     trials: int | None = None,
     seed: int = 0,
     jobs: int | None = None,
+    scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Analysis:
-    """Measure bias and coverage on simulated trials. All four in full take nearly three hours of one core.
+    """Measure bias and coverage on simulated trials. In full it takes over three hours of one core.
 
-    studies: any of wileyto, coverage, ranks and wrong-models. The default is all.
-    trials: for each setting. The defaults are 5,000, 400, 200 and 200.
+    studies: any of wileyto, coverage, ranks, wrong-models and removal. The default is all.
+    trials: for each setting. The defaults are 5,000 for wileyto, 400 for coverage and otherwise 200.
     seed: the same seed gives the same results, for any number of `jobs`.
     jobs: processes to use. The default is one for each core.
+    scheduler: the address of a Dask scheduler, to use its workers in their place.
     out: a folder that keeps each finished trial, so that another call with it goes on from there.
     """
     names = list(dict.fromkeys(one_of(name, STUDIES, "The study") for name in as_tuple(studies) or STUDIES))
     trials = None if trials is None else whole_number(trials, "--trials", 2, 10**6)
     seed = whole_number(seed, "--seed", 0, 2**63 - 1)
-    jobs = processes(jobs)
+    workers = Workers.of(jobs, scheduler)
     place = None if out is None else Path(out).expanduser()
     if place is not None:
         folder.check_writable(place)
@@ -42,5 +44,5 @@ def calibrate(
     draft.figures.update(source="simulated trials", seed=seed, studies=names)
     for name in names:
         study = import_module(f"recapture.validation.studies.{name.replace('-', '_')}")
-        study.report(runner.run(name, study.tasks(trials or study.TRIALS), seed, jobs, place), draft)
+        study.report(runner.run(name, study.tasks(trials or study.TRIALS), seed, workers, place), draft)
     return draft.finished()

@@ -9,15 +9,13 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from joblib import Parallel, delayed
-
-from recapture.api import processes
 from recapture.classical.common import Row
 from recapture.errors import FitWarning, InputError, as_tuple, one_of
 from recapture.results.analysis import Analysis, Draft
 from recapture.validation import intervals
 from recapture.validation.checks import Found, judged
 from recapture.validation.published import published
+from recapture.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -90,12 +88,14 @@ def validate(
     jobs: processes to use. The default is one for each core.
     """
     names = list(dict.fromkeys(one_of(name, PAPERS, "The paper") for name in as_tuple(papers) or PAPERS))
-    folder, jobs = _field_folder(field), processes(jobs)
+    folder, workers, found = _field_folder(field), Workers.of(jobs), {}
     draft = Draft("", unprinted={"reason"})
     log.info("Checking %s.", ", ".join(names))
-    work = Parallel(min(jobs, len(names)), return_as="generator", batch_size=1)
-    for paper, (rows, table) in zip(names, work(delayed(_one_paper)(name, folder) for name in names), strict=True):
-        log.info("Checked %s.", paper)
+    for index, outcome in workers.results(_one_paper, [(name, folder) for name in names]):
+        log.info("Checked %s.", names[index])
+        found[names[index]] = outcome
+    for paper in names:
+        rows, table = found[paper]
         _report(paper, rows, table, draft)
     checks = draft.rows["checks"]
     kinds = [f"Evidence {kind}: {text}" for kind, text in _EVIDENCE.items() if kind in {c["evidence"] for c in checks}]

@@ -22,6 +22,13 @@ def cronin_cross() -> pd.DataFrame:
     return pd.DataFrame({"x": np.r_[x, 0 * y], "y": np.r_[0 * x, y]})
 
 
+def cronin_kinds() -> tuple[np.ndarray, np.ndarray]:
+    """The two scales of Table 3 in metres, and each kind's share times the trap area: A sqrt(8 pi B^3) in Eq. 2."""
+    paper = published("cronin2000")
+    amplitudes, scales = (np.array([paper[f"slow_{name}"], paper[f"fast_{name}"]]) for name in ("amplitude", "scale"))
+    return 1000 * scales, 1e6 * amplitudes * np.sqrt(8 * np.pi * scales**3)
+
+
 def yamamura_cutworm() -> pd.DataFrame:
     """Yamamura (2002) says only how many traps lay beyond 1, 2 and 4 km. They are spread evenly here, out to 12 km."""
     paper = published("yamamura2002")

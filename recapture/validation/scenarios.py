@@ -116,15 +116,13 @@ def cutworm() -> Scenario:
 
 @cache
 def clerid() -> Scenario:
-    """In Cronin's Eq. 2, a kind's share times the trap area is A sqrt(8 pi B^3)."""
     paper, cross = published("cronin2000"), designs.cronin_cross()
     releases = [cross.assign(release=index, released=number) for index, number in enumerate(paper["released"], 1)]
     layout = pd.concat(releases, ignore_index=True)
-    amplitudes, scales = (np.array([paper[f"slow_{name}"], paper[f"fast_{name}"]]) for name in ("amplitude", "scale"))
-    areas = 1e6 * amplitudes * np.sqrt(8 * np.pi * scales**3)
+    scales, areas = designs.cronin_kinds()
 
     def ends(rng: Generator, insects: int) -> np.ndarray:
-        return _one_kind(1000.0)(rng, insects) * rng.choice(scales, (insects, 1), p=areas / areas.sum())
+        return _one_kind(1.0)(rng, insects) * rng.choice(scales, (insects, 1), p=areas / areas.sum())
 
     counts = _settled_near(layout, layout[["x", "y"]].to_numpy(), ends, areas.sum(), radius=15.0)
     return Scenario("clerid", layout, counts, ends, {"model": "two-population"})

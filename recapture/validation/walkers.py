@@ -1,4 +1,4 @@
-"""Insects followed step by step. Each step has a fixed length and a random direction, and no kernel is used."""
+"""Insects followed step by step. Each step has a random direction, and no kernel is used."""
 
 import math
 
@@ -48,6 +48,54 @@ def walk_among_traps(
             if near and rng.random() < pull[i, j] * tick:
                 caught[i, j] += 1
                 break
+    return caught
+
+
+@njit(cache=True)
+def _chance_to_cross(z: float) -> float:
+    """That a walk from the centre of a circle of z scales reaches its edge before it stops: 1 / I0(z)."""
+    total, term, k = 1.0, 1.0, 0
+    while term > 1e-12 * total:
+        k += 1
+        term *= (z / (2 * k)) ** 2
+        total += term
+    return 1 / total
+
+
+@njit(cache=True)
+def _nearest(traps: np.ndarray, x: float, y: float) -> tuple[int, float]:
+    trap, least = 0, math.inf
+    for other in range(len(traps)):
+        squared = (x - traps[other, 0]) ** 2 + (y - traps[other, 1]) ** 2
+        if squared < least:
+            trap, least = other, squared
+    return trap, math.sqrt(least)
+
+
+@njit(cache=True)
+def walk_on_circles(
+    rng: np.random.Generator, scales: np.ndarray, traps: np.ndarray, radius: float, chances: np.ndarray
+) -> np.ndarray:
+    """The catch of traps anywhere, from insects with these scales. Each leaps to the edge of the widest free circle.
+
+    That is Brownian motion with no step length. One that comes within the radius of a trap is caught with the trap's
+    chance, a row of `chances` for each insect. Otherwise it walks from the trap to twice the radius, and goes on.
+    """
+    caught = np.zeros(len(traps), np.int64)
+    for insect, scale in enumerate(scales):
+        x = y = 0.0
+        while True:
+            trap, distance = _nearest(traps, x, y)
+            leap = distance - radius
+            if leap < 0.01 * radius:
+                if rng.random() < chances[insect, trap]:
+                    caught[trap] += 1
+                    break
+                x, y, leap = traps[trap, 0], traps[trap, 1], 2 * radius
+            if rng.random() > _chance_to_cross(min(leap / scale, 60.0)):
+                break
+            across, up = _step(rng, leap)
+            x, y = x + across, y + up
     return caught
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from recapture.classical.common import Row, middle
+from recapture.inference.refitter import LEVEL, Refitter
 from recapture.inference.result import Interval
 from recapture.results.analysis import Draft
 from recapture.validation.scenarios import BY_MODEL
 from recapture.validation.studies import scores
-from recapture.validation.studies.refit import LEVEL, Refitter
 from recapture.validation.studies.runner import Task
 
 TRIALS = 400

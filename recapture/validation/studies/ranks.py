@@ -15,11 +15,11 @@ from recapture.classical.common import Row
 from recapture.inference import predictive
 from recapture.inference.posterior import Posterior
 from recapture.inference.quantities import Values
+from recapture.inference.refitter import PopulationRefitter, Refitter
 from recapture.results.analysis import Draft
 from recapture.validation.published import published
 from recapture.validation.scenarios import BY_MODEL
 from recapture.validation.studies import plots
-from recapture.validation.studies.refit import PopulationRefitter, Refitter
 from recapture.validation.studies.runner import Task
 
 TRIALS = 200

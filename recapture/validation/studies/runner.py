@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 from recapture import __version__
 from recapture.api import computing, quietly
 from recapture.classical.common import Row
+from recapture.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -46,14 +46,13 @@ def _kept(journal: Path | None) -> dict[str, list[Row]]:
     return done
 
 
-def run(name: str, tasks: Sequence[Task], seed: int, jobs: int, folder: Path | None) -> pd.DataFrame:
+def run(name: str, tasks: Sequence[Task], seed: int, workers: Workers, folder: Path | None) -> pd.DataFrame:
     """The rows of all the tasks, in their order."""
     journal = folder and folder / f"calibrate-{name}.jsonl"
     done = _kept(journal)
     left = [task for task in tasks if task.key(seed) not in done]
     log.info("%s: %d of %d tasks to do.", name, len(left), len(tasks))
-    results = Parallel(jobs, return_as="generator_unordered")(delayed(_perform)(task, seed) for task in left)
-    for count, (key, rows) in enumerate(results, 1):
+    for count, (_, (key, rows)) in enumerate(workers.results(_perform, [(task, seed) for task in left]), 1):
         line = json.dumps([key, rows], default=lambda value: value.item())
         done[key] = json.loads(line)[1]
         if journal:

@@ -9,8 +9,8 @@ from scipy.optimize import elementwise
 
 from recapture.inference import wileyto
 from recapture.inference.quantities import Batched
+from recapture.inference.refitter import LEVEL, PopulationRefitter
 from recapture.models import population
-from recapture.validation.studies.refit import LEVEL, PopulationRefitter
 
 _NODES = np.arange(-16, 12, 0.06)  # on the sampler's scale, nearly the logit of the share caught
 _MISSED = np.unique(np.geomspace(1, 1e7, 200).round()) - 1  # where the posterior's distribution function is read

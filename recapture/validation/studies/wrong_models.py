@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from recapture.classical.common import Row
+from recapture.inference.refitter import Refitter
 from recapture.models.settings import COUNTS
 from recapture.results.analysis import Draft
 from recapture.validation import scenarios
 from recapture.validation.studies import scores
-from recapture.validation.studies.refit import Refitter
 from recapture.validation.studies.runner import Task
 
 TRIALS = 200

@@ -1,0 +1,87 @@
+"""A table of traps that have no counts: those set but not examined, or those of a trial to come."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from recapture.data import columns, groups, limits, places, sheets
+from recapture.data.sources import Source, open_sheets
+from recapture.data.table import Table, plain_id
+from recapture.errors import InputError
+
+_SAME_PLACE = 0.05  # metres
+_FAR = "That is very far from the examined traps. Give its place in their coordinates and their unit."
+
+
+def open_list(data: Source, encoding: str | None) -> Table:
+    found = open_sheets(data, (), encoding)
+    table = found[sheets.main_sheet(found, None, [name for name in found if plain_id(name) == "traps"])][0]
+    if not len(table):
+        raise InputError(f"{table.source} has a header but no rows. Add a row for each trap.")
+    limits.check(table.source, "traps", len(table))
+    return table
+
+
+def _with_roles(
+    table: Table, named: Mapping[str, str], unit: str | None, decimal: str | None, notes: list[str], doubts: list[str]
+) -> Table:
+    own = {role: header for role, header in named.items() if role in columns.KINDS["traps"] and table.find(header)}
+    return columns.with_roles(table, "traps", own, unit, decimal, notes, doubts)[0]
+
+
+def effort_of(table: Table) -> np.ndarray:
+    if "effort" not in table:
+        return np.ones(len(table))
+    effort = table.required("effort")
+    table.refuse(effort <= 0, "effort", "Effort must be above 0; leave the count empty if the trap was not run.")
+    return effort
+
+
+def planned(data: Source, release_at: tuple[float, float] | None, dimension: int) -> tuple[pd.DataFrame, list[str]]:
+    """Each trap's id, place and effort, and any doubts."""
+    doubts: list[str] = []
+    table = _with_roles(open_list(data, None), {}, None, None, [], doubts)
+    where = places.places(table, release_at, dimension, [], doubts)
+    traps = pd.DataFrame({"trap": groups.ids_of(table, "trap"), **where, "effort": effort_of(table)})
+    return traps.drop_duplicates() if "trap" in table else traps, doubts
+
+
+def unexamined(
+    listing: Table,
+    table: Table,
+    catches: pd.DataFrame,
+    named: Mapping[str, str],
+    release_at: tuple[float, float] | None,
+    decimal: str | None,
+    notes: list[str],
+    doubts: list[str],
+) -> dict[str, list[list[float]]]:
+    """For each release: east, north and effort of the listed traps that have no count in it.
+
+    `table` has the rows of `catches`. The list takes its unit and its named columns, unless it has its own.
+    """
+    if not {"x", "position"} & {*catches}:
+        raise InputError(f"--unexamined needs traps with coordinates, and {table.source} has distances only.")
+    length = next((table.columns[key].unit for key in ("x", "distance") if key in table), None)
+    listing = _with_roles(listing, named, length, decimal, notes, doubts)
+    found, effort, ids = {}, effort_of(listing), pd.Series(groups.ids_of(listing, "trap")).map(plain_id)
+    for release, rows in catches.groupby("release").indices.items():
+        own, at = catches.iloc[rows], places.beside(listing, table, rows[0], release_at, "x" not in catches)
+        examined = own[["x", "y"]].to_numpy() if "x" in own else np.outer(own["position"], [1.0, 0.0])
+        if "trap" in listing and (own["trap"] != "").any():
+            kept = ~ids.isin(own["trap"].map(plain_id)).to_numpy() & ~(ids.duplicated() & (ids != "")).to_numpy()
+        else:
+            kept = KDTree(examined).query(at)[0] > _SAME_PLACE
+        if "release" in listing and "release" in table:
+            kept &= np.isin(listing.each("release", plain_id), ["", table.keep(rows[:1]).each("release", plain_id)[0]])
+        far = np.hypot(*at.T) > 100 * np.hypot(*examined.T).max()
+        listing.refuse(kept & far, next(key for key in ("x", "lat", "distance") if key in listing), _FAR)
+        found[str(release)] = np.column_stack([at, effort])[kept].tolist()
+    if not (most := max(map(len, found.values()))):
+        doubts.append(
+            f"Every trap in {listing.source} has a count, so --unexamined adds none. Check its ids and places."
+        )
+    notes.append(f"{listing.source} adds {most:,} traps that stood but were not examined.")
+    return found

@@ -1,0 +1,65 @@
+"""Exact removal against insects followed one by one, beside no correction, Eq. 14 and Cronin's depletion correction."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from recapture.classical.common import Row, middle
+from recapture.classical.cronin import share_left
+from recapture.data.reader import read
+from recapture.inference.refitter import LEVEL, Refitter
+from recapture.results.analysis import Draft
+from recapture.validation.removal_designs import RELEASED, design
+from recapture.validation.studies import scores
+from recapture.validation.studies.runner import Task
+
+TRIALS = 200
+_CASES = [
+    *((layout, percent, "k0") for layout in ("rings", "lattice", "random") for percent in (5, 30, 55)),
+    *(("cross", percent, "k0") for percent in (5, 38, 55)),
+    ("cross", 38, "two-population"),
+]
+
+
+@cache
+def _refitter(layout: str, percent: int, model: str, correction: str) -> Refitter:
+    trial = design(layout, percent, model)
+    first = read(trial.layout.assign(count=trial.counts(np.random.default_rng(0))))
+    removal = correction if correction in ("exact", "quick") else "none"
+    return Refitter(first, {"model": model, "removal": removal}, ["mean_distance"])
+
+
+def corrections_of_a_trial(layout: str, percent: int, model: str, seed: np.random.SeedSequence) -> list[Row]:
+    """The posterior is drawn where removal is heaviest, for `k0`."""
+    trial, rows = design(layout, percent, model), []
+    counts = trial.counts(np.random.default_rng(seed))
+    about = {"layout": layout, "aim": percent, "model": model, "recaptured": 100 * counts.sum() / RELEASED}
+    for correction in ("exact", "none", "depletion", *["quick"] * (model == "k0")):
+        refitter = _refitter(layout, percent, model, correction)
+        refitter.load(counts)
+        if correction == "depletion":
+            left = share_left(refitter.seen["distance"], counts, RELEASED)
+            pm.set_data({"log_weight": np.log(left)}, refitter.plan.model)
+        mode, profiles = refitter.likelihood()
+        found = {correction: (mode.values["mean_distance"].mle, profiles["mean_distance"])}
+        if (correction, percent) == ("exact", 55):
+            draws = refitter.posterior(seed).draws["mean_distance"].ravel()
+            found["exact, posterior"] = np.median(draws), tuple(middle(draws, LEVEL))
+        rows += [about | {"correction": k} | scores.outcome(trial.mean_distance, *v) for k, v in found.items()]
+    return rows
+
+
+def tasks(trials: int) -> list[Task]:
+    return [Task(corrections_of_a_trial, case, trial) for trial in range(trials) for case in _CASES]
+
+
+def report(found: pd.DataFrame, draft: Draft) -> None:
+    caption = (
+        f"The mean distance in simulated trials of {RELEASED:,} insects, in percent: the MLE and its 95% profile "
+        "interval, or the posterior's. quick is Yamamura's Eq. 14, and depletion is Cronin's correction"
+    )
+    for (layout, _, model, correction), outcomes in found.groupby(["layout", "aim", "model", "correction"], sort=False):
+        row = {"layout": layout, "model": model, "correction": correction, "recaptured": outcomes["recaptured"].mean()}
+        draft.add("removal", caption, row | scores.summary(outcomes))

@@ -1,0 +1,150 @@
+"""Running tasks in other processes: local ones, or the workers of a Dask cluster, which need no shared disk."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from recapture.errors import InputError, whole_number
+
+_PATIENCE = 20  # seconds, for a scheduler and for its first worker
+_LOST = "The process that ran it was killed more than once. It may need more memory."
+_ONE_AT_A_TIME = threading.Lock()  # PyTensor's settings are global, and a Dask worker may have several threads
+_Outcomes = Iterator[tuple[int, Any]]
+
+
+class WorkerLostError(InputError):
+    """A task ended its process every time that it was tried."""
+
+
+def _release() -> str:
+    from importlib.metadata import version
+
+    return version("recapture")
+
+
+def _on_cluster(release: str, work: Callable[..., Any], arguments: Sequence[Any]) -> Any:
+    if _release() != release:
+        raise InputError(f"A worker has recapture {_release()}, and this is {release}. Install the same on all.")
+    with _ONE_AT_A_TIME:
+        return work(*arguments)
+
+
+def _follow(parent: int) -> None:
+    """A local worker leaves Ctrl-C to its parent, and ends if that is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.getppid() == parent:  # on Windows a launcher stands between them
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _locally(jobs: int, work: Callable[..., Any], tasks: Sequence[Sequence[Any]]) -> _Outcomes:
+    """If a process dies, the tasks that were under way run again one at a time, which shows any that was the cause."""
+    from loky import get_reusable_executor
+
+    waiting, suspects, running, pool = iter(range(len(tasks))), list[int](), dict[Any, tuple[int, bool]](), None
+    try:
+        while True:
+            again = bool(suspects) or any(tried for _, tried in running.values())
+            fresh = ([] if running else [suspects.pop()]) if again else islice(waiting, jobs - len(running))
+            for index in fresh:
+                pool = get_reusable_executor(jobs, timeout=60, initializer=_follow, initargs=(os.getpid(),))
+                running[pool.submit(work, *tasks[index])] = index, again
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                index, tried = running.pop(future)
+                if not isinstance(future.exception(), BrokenExecutor):
+                    yield index, future.result()
+                elif tried:
+                    yield index, WorkerLostError(_LOST)
+                else:
+                    suspects.append(index)
+    finally:
+        if running and pool:
+            pool.shutdown(kill_workers=True)
+
+
+def _on_dask(address: str, work: Callable[..., Any], tasks: Sequence[Sequence[Any]]) -> _Outcomes:
+    import distributed
+
+    try:
+        client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at --scheduler {address}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, _PATIENCE)
+        except TimeoutError:
+            raise InputError(f"The scheduler has no workers. Start some: dask worker {address} --nthreads 1") from None
+        release = _release()
+        left = {client.submit(_on_cluster, release, work, _Whole(each), pure=False): i for i, each in enumerate(tasks)}
+        for future in distributed.as_completed(left, loop=client.loop):
+            try:
+                outcome = future.result()
+            except distributed.KilledWorker:
+                outcome = WorkerLostError(_LOST)
+            except (distributed.CancelledError, OSError) as error:
+                raise InputError(f"The Dask cluster at {address} was lost: {error}") from None
+            yield left.pop(future), outcome
+            future.release()
+
+
+class _Whole(Sequence[Any]):
+    """Arguments that Dask passes on as they are. It would take a tuple or a dataclass apart, in search of tasks."""
+
+    def __init__(self, items: Sequence[Any]) -> None:
+        self._items = items
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._items[index]
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+
+@dataclass(frozen=True)
+class Workers:
+    jobs: int
+    scheduler: str | None = None
+
+    @classmethod
+    def of(cls, jobs: int | None, scheduler: str | None = None) -> "Workers":
+        """The default is a local process for each core."""
+        from importlib.util import find_spec
+
+        from loky import cpu_count
+
+        if scheduler is not None:
+            if jobs is not None:
+                raise InputError("--jobs counts local processes, and has no meaning with --scheduler. Give one.")
+            if not (isinstance(scheduler, str) and scheduler.strip()):
+                raise InputError("--scheduler needs the address that `dask scheduler` printed.")
+            if find_spec("distributed") is None:
+                raise InputError("--scheduler needs Dask. Install it with: pip install 'dask[distributed]'")
+        return cls(cpu_count() if jobs is None else whole_number(jobs, "--jobs", 1, 1024), scheduler)
+
+    def outcomes(self, work: Callable[..., Any], tasks: Sequence[Sequence[Any]]) -> _Outcomes:
+        """Each task's index and its result, or a `WorkerLostError`, as they finish."""
+        if self.scheduler and tasks:
+            return _on_dask(self.scheduler, work, tasks)
+        if self.jobs == 1 or len(tasks) <= 1:
+            return ((index, work(*each)) for index, each in enumerate(tasks))
+        return _locally(self.jobs, work, tasks)
+
+    def results(self, work: Callable[..., Any], tasks: Sequence[Sequence[Any]]) -> _Outcomes:
+        """`outcomes`, for work that needs every one of them."""
+        for index, outcome in self.outcomes(work, tasks):
+            if isinstance(outcome, WorkerLostError):
+                raise InputError(f"A task could not be done. {outcome}")
+            yield index, outcome
