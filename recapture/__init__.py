@@ -16,9 +16,13 @@ if TYPE_CHECKING:
     from recapture.data.datasets import dataset
     from recapture.data.reader import read
     from recapture.data.trial import SelfMarking, Trial
+    from recapture.planning.design import plan
     from recapture.planning.invasion import spread
+    from recapture.planning.releases import spacing
+    from recapture.planning.simulation import simulate
     from recapture.results.analysis import Analysis
     from recapture.results.fit import Fit, load
+    from recapture.series.batches import batch
     from recapture.series.ranking import compare
     from recapture.series.sites import populations
     from recapture.series.tail import tail_check
@@ -33,6 +37,7 @@ __all__ = [
     "InputError",
     "SelfMarking",
     "Trial",
+    "batch",
     "build",
     "calibrate",
     "compare",
@@ -41,9 +46,12 @@ __all__ = [
     "describe",
     "fit",
     "load",
+    "plan",
     "populations",
     "read",
     "regress",
+    "simulate",
+    "spacing",
     "spread",
     "tail_check",
     "validate",
@@ -51,12 +59,16 @@ __all__ = [
 
 _HOMES = {
     "Analysis": "results.analysis",
+    "batch": "series.batches",
     "calibrate": "validation.calibration",
     "compare": "series.ranking",
     "daily": "classical.by_day",
     "describe": "classical.description",
     "populations": "series.sites",
     "regress": "classical.cronin",
+    "plan": "planning.design",
+    "simulate": "planning.simulation",
+    "spacing": "planning.releases",
     "spread": "planning.invasion",
     "tail_check": "series.tail",
     "validate": "validation.comparison",

@@ -52,6 +52,12 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
+def first_line(error: Exception) -> str:
+    """For a table. An error that is not the user's says its kind."""
+    text = str(error).partition("\n")[0]
+    return text if isinstance(error, InputError) else f"{type(error).__name__}: {text}".removesuffix(": ")
+
+
 def printable(text: str) -> str:
     """A user's text, with whatever a terminal would act on spelt out."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

@@ -1,11 +1,14 @@
 """Writing a file so that a failure leaves the old one whole."""
 
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
+
+SCRATCH = re.compile(r"\.[0-9a-f]{32}")  # the stem of a file that is being written
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from recapture.inference.refitter import Refitter
 from recapture.results.analysis import Draft
 from recapture.validation import scenarios, walkers
 from recapture.validation.studies import coverage, ranks, runner, scores, wileyto
+from recapture.workers import Workers
 
 
 def test_walkers_that_stop_at_a_constant_rate_end_as_k0_says():
@@ -137,13 +138,13 @@ def one_draw(case, seed):
 
 def test_an_interrupted_run_does_only_what_is_missing(tmp_path, caplog):
     tasks = [runner.Task(one_draw, (case,), trial) for case in "ab" for trial in range(5)]
-    whole, journal = runner.run("test", tasks, 1, 1, tmp_path), tmp_path / "calibrate-test.jsonl"
+    whole, journal = runner.run("test", tasks, 1, Workers(1), tmp_path), tmp_path / "calibrate-test.jsonl"
     assert whole["draw"].is_unique
     lines = journal.read_text().splitlines()
     journal.write_text("\n".join(lines[:8])[:-9])
     with caplog.at_level(logging.INFO, "recapture"):
         for seed in (1, 1, 2):
-            assert runner.run("test", tasks, seed, 1, tmp_path).equals(whole) == (seed == 1)
+            assert runner.run("test", tasks, seed, Workers(1), tmp_path).equals(whole) == (seed == 1)
     assert [text[6:].split()[0] for text in caplog.messages if "to do" in text] == ["4", "0", "10"]
 
 

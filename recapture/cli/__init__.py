@@ -6,7 +6,7 @@ import sys
 import typer
 
 from recapture import __version__
-from recapture.cli import classical, compare, fit, population, report, spread, template, validation
+from recapture.cli import batch, classical, compare, fit, planning, population, report, spread, template, validation
 from recapture.errors import InputError, printable
 
 app = typer.Typer(
@@ -21,9 +21,13 @@ for command in (
     classical.describe,
     fit.fit,
     compare.compare,
+    batch.batch,
     report.report,
     fit.tail,
     population.population,
+    planning.plan,
+    planning.simulate,
+    planning.spacing,
     spread.spread,
     classical.regress,
     classical.daily,

@@ -36,6 +36,7 @@ TrapDensity = Annotated[
 TrapRadius = Annotated[
     float | None, typer.Option(metavar="M", help="For exact removal: of a sink. [default: a tenth of the spacing]")
 ]
+Pool = Annotated[bool, typer.Option("--pool", help="Let the groups of --by borrow from each other.")]
 Approximate = Annotated[bool, typer.Option("--approximate", help="The papers' far-field form of the kernel.")]
 
 
@@ -47,7 +48,7 @@ def fit(
     removal: Removal = "none",
     trap_density: TrapDensity = None,
     trap_radius: TrapRadius = None,
-    pool: Annotated[bool, typer.Option("--pool", help="Let the groups of --by borrow from each other.")] = False,
+    pool: Pool = False,
     covariate: Covariates = None,
     distance_covariate: DistanceCovariates = None,
     approximate: Approximate = False,

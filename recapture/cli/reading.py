@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from recapture.cli.shared import number, pairs
+from recapture.cli.shared import number, numbers, pairs
 from recapture.errors import InputError
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ class Data:
                 named = pairs(self.released, "--released", form, from_right=True)
                 given["released"] = {name: number(text, "--released", form, int) for name, text in named.items()}
         if self.release_at is not None:
-            given["release_at"] = tuple(number(part, "--release-at", "X,Y") for part in self.release_at.split(","))
+            given["release_at"] = numbers(self.release_at, "--release-at", "X,Y")
         if self.day_zero not in (None, "drop"):
             given["day_zero"] = number(str(self.day_zero), "--day-zero", "days, or drop")
         return given

@@ -64,7 +64,11 @@ def number(text: str, flag: str, form: str, kind: type[float] = float) -> float:
         raise InputError(f"{flag} cannot use {text or 'an empty value'}. Write it as {form}.") from None
 
 
-def _show(text: str, cautions: Sequence[str]) -> None:
+def numbers(text: str | None, flag: str, form: str) -> tuple[float, ...] | None:
+    return None if text is None else tuple(number(part, flag, form) for part in text.split(","))
+
+
+def show(text: str, cautions: Sequence[str]) -> None:
     from recapture.report import tables
 
     print(text, flush=True)
@@ -113,8 +117,15 @@ def deliver(
 
     check_out(out, data, figures)
     fit = run(trial, settings, progress=True)
-    _show(tables.as_json(fit._result) if as_json else tables.text(fit._result), fit.warnings)
+    show(tables.as_json(fit._result) if as_json else tables.text(fit._result), fit.warnings)
     write_fit(fit, out, figures)
+
+
+def calmly(analyse: Callable[..., Found], *arguments: object, **options: object) -> Found:
+    """The caller prints each warning, without Python's file and line."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        return analyse(*arguments, **options)
 
 
 def present(
@@ -131,10 +142,8 @@ def present(
 
     if out is not None:
         folder.check_writable(out.expanduser(), data, command)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # each is printed below, without Python's file and line
-        analysis = analyse(*arguments, **options)
-    _show(analysis._json() if as_json else analysis._report(), analysis.warnings)
+    analysis = calmly(analyse, *arguments, **options)
+    show(analysis._json() if as_json else analysis._report(), analysis.warnings)
     if out is not None:
         with writing(out) as place:
             folder.write_analysis(analysis, command, place)

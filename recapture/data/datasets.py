@@ -1,12 +1,14 @@
 """The trials that come with the package: a real one, and simulated ones for the papers that print no counts."""
 
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
-from recapture.data.reader import Reading, read
+from recapture.data.options import Options
+from recapture.data.reader import Reading, opened
 from recapture.data.sites import read_sites
-from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import InputError, listed
 
 CREDITS = {
@@ -37,14 +39,20 @@ def dataset(name: str, **options: Any) -> Any:
     """
     if name not in CREDITS:
         raise InputError(f"There is no bundled trial named {name}. Choose from: {', '.join(CREDITS)}.")
-    trial: Trial | SelfMarking | None
-    with resources.as_file(resources.files("recapture.data") / "bundled" / f"{name}.csv") as path:
-        if name == "simulated-moth":
-            if options:
-                raise InputError(f"{name} is a self-marking trial, for which {listed(options)} has no meaning.")
-            [(_, trial)] = read_sites(path, None, None)[1]
-            return trial and replace(trial, source=name)
-        trial = read(path, **options)
-    reading = trial._reread
-    assert isinstance(reading, Reading)
-    return replace(reading, name=name, argument=name, notes=(CREDITS[name], *reading.notes))()
+    if name != "simulated-moth":
+        return opened_by_name(name, Options.of(**options))()
+    if options:
+        raise InputError(f"{name} is a self-marking trial, for which {listed(options)} has no meaning.")
+    with _file(name) as path:
+        [(_, trial)] = read_sites(path, None, None)[1]
+    return trial and replace(trial, source=name)
+
+
+def _file(name: str) -> AbstractContextManager[Path]:
+    return resources.as_file(resources.files("recapture.data") / "bundled" / f"{name}.csv")
+
+
+def opened_by_name(name: str, options: Options) -> Reading:
+    with _file(name) as path:
+        reading = opened(path, options)
+    return replace(reading, name=name, argument=name, notes=(CREDITS[name], *reading.notes))

@@ -9,9 +9,9 @@ import pandas as pd
 
 from recapture.data import dates, numbers, times, zeros
 from recapture.data.headers import METRES
-from recapture.data.selection import Condition
+from recapture.data.selection import Condition, Where, conditions
 from recapture.data.sources import Source
-from recapture.errors import one_of
+from recapture.errors import InputError, listed, one_of, whole_number
 
 _CHOICES = {
     "dates": times.MEANINGS,
@@ -50,6 +50,18 @@ class Options:
     search_radius: float | None = None
     covariates: tuple[str, ...] = ()
     distance_covariates: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, where: Where = None, release_date: Any = None, dimension: int = 2, **given: Any) -> "Options":
+        """From the arguments of `recapture.read`."""
+        if unknown := given.keys() - {each.name for each in fields(cls)}:
+            raise InputError(f"There is no option of reading named {listed(sorted(unknown))}. See recapture.read.")
+        given["individuals"] = bool(given.get("individuals"))
+        date, dimension = (
+            None if release_date is None else str(release_date),
+            whole_number(dimension, "--dimension", 1, 2),
+        )
+        return cls(where=conditions(where), release_date=date, dimension=dimension, **given)
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

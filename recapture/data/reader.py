@@ -72,35 +72,17 @@ def read(
 
     Raises `InputError`, which names the file, the row and the cause.
     """
-    given = Options(
-        traps=traps,
-        releases=releases,
-        unexamined=unexamined,
-        sheet=sheet,
-        columns=columns,
-        where=selection.conditions(where),
-        released=released,
-        release_at=release_at,
-        release_date=None if release_date is None else str(release_date),
-        dates=dates,
-        date_order=date_order,
-        day_zero=day_zero,
-        missing=missing,
-        unit=unit,
-        decimal=decimal,
-        encoding=encoding,
-        by=by,
-        dimension=whole_number(dimension, "--dimension", 1, 2),
-        traps_set=traps_set,
-        individuals=bool(individuals),
-        search_radius=search_radius,
-    )
-    named = named_roles(columns or {})
+    given = {name: value for name, value in locals().items() if name != "data"}
+    return opened(data, Options.of(**given))()
+
+
+def opened(data: Source, given: Options) -> "Reading":
+    named = named_roles(given.columns or {})
     headers = {key_of(part) for roles in named.values() for header in roles.values() for part in header.split("+")}
-    files = {"catches": data, "traps": traps, "releases": releases}
-    tables, notes = sheets.open_tables(files, sheet, named, headers, encoding)
-    listing = None if unexamined is None else trap_lists.open_list(unexamined, encoding)
-    return Reading(tables, given, tuple(notes), file_name(data, "catches"), listing)()
+    files = {"catches": data, "traps": given.traps, "releases": given.releases}
+    tables, notes = sheets.open_tables(files, given.sheet, named, headers, given.encoding)
+    listing = None if given.unexamined is None else trap_lists.open_list(given.unexamined, given.encoding)
+    return Reading(tables, given, tuple(notes), file_name(data, "catches"), listing)
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,7 @@ def read_sites(data: Source, alpha: float | None, beta: float | None) -> tuple[T
     if "beta" in numbers and numbers["beta"].any() and not {"second", "both"} <= {*numbers}:
         raise InputError(f"With a second mark (beta), {table.source} needs the columns second and both.")
     others = [name for name in table.columns if len(table.find(name)) == 1 and name not in numbers]
+    others = [name for name in others if name != "source" or table.origin == table.source] or others
     labels = {name: table.ids(name) for name in others} or {"row": table.cells.index.astype(str)}
     sites: list[Site] = []
     for index, row in enumerate(numbers.to_dict("records")):

@@ -51,7 +51,7 @@ class Table:
     def origin(self) -> str:
         """`source`, which says so if a column of that name calls the rows simulated, whatever the file's name."""
         said = any(self.each(key, is_simulated, bool).any() for key in self.find("source"))
-        return f"{self.source} (simulated)" if said and not is_simulated(self.source) else self.source
+        return f"simulated {self.source}" if said and not is_simulated(self.source) else self.source
 
     def keep(self, rows: np.ndarray) -> "Table":
         return replace(self, cells=self.cells.iloc[rows])

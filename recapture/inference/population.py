@@ -15,7 +15,7 @@ from recapture.inference.mode import find_mode
 from recapture.inference.posterior import Sampler, sample
 from recapture.inference.profile import Profiler, profile
 from recapture.inference.quantities import Values
-from recapture.inference.result import MISFIT, Caution, Estimate, Result
+from recapture.inference.result import MISFIT, Caution, Estimate, Interval, Result
 from recapture.inference.surface import Surface
 from recapture.models import population as forms
 from recapture.models.settings import Settings
@@ -23,13 +23,23 @@ from recapture.models.settings import Settings
 FEW_MARKED = 10
 
 
+def _limits(caught: int, missed: Interval) -> Interval:
+    return caught + (missed[0] or 0.0), None if missed[1] is None else caught + missed[1]
+
+
+def population_limits(trial: SelfMarking, level: float) -> Interval:
+    """The profile interval alone."""
+    plan = forms.joint(trial)
+    del plan.quantities["exposure"]
+    return _limits(trial.caught, profile(Surface(plan), level)[1]["missed"])
+
+
 def _likelihood_estimates(trial: SelfMarking, level: float) -> tuple[dict[str, Estimate], Profiler, Values]:
     """Eq. 3 from the conditional likelihood, and profiles from the joint one."""
     caught, surface = trial.caught, Surface(forms.conditional(trial))
     mode = find_mode(surface)
     profiler, profiles = profile(Surface(forms.joint(trial)), level)
-    (least, most), (shortest, longest) = profiles["missed"], profiles["exposure"]
-    limits = (caught + (least or 0.0), None if most is None else caught + most)
+    limits, (shortest, longest) = _limits(caught, profiles["missed"]), profiles["exposure"]
     shares = (
         None if shortest is None else float(-np.expm1(-shortest)),
         float(-np.expm1(-(longest or np.inf))),

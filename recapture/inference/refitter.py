@@ -49,16 +49,14 @@ class Refitter:
         return predictive.simulator(self.plan)
 
     def accepts(self, counts: np.ndarray) -> bool:
-        """The reader refuses a trial with nothing caught, or with more caught than released."""
-        totals = self.seen.rows.assign(count=counts).groupby("release")["count"].transform("sum")
-        return bool(counts.any() and (self.seen.released is None or (totals <= self.seen.released).all()))
+        return self.seen.could_be(counts)
 
     def load(self, counts: np.ndarray) -> None:
         pm.set_data({"counted": counts}, self.plan.model)
         self._rows = self.seen.rows.assign(count=counts)
 
     def likelihood(self) -> tuple[Mode, dict[str, Interval]]:
-        profiler, intervals = profile(self._surface, LEVEL)
+        profiler, intervals = profile(self._surface, self._settings.level)
         return profiler.mode, intervals
 
     def posterior(self, seed: np.random.SeedSequence) -> Posterior:

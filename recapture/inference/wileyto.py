@@ -22,16 +22,20 @@ Scores = Callable[[np.ndarray], np.ndarray]  # adds a last axis, of the classes
 def _compiled_scores() -> Callable[..., list[np.ndarray]]:
     log_exposure, alpha, beta = pt.dscalars(3)
     chances = class_probabilities(pt.exp(log_exposure), alpha, beta)
-    return replayed(
-        [log_exposure, alpha, beta], [pt.grad(pt.log(chances[i] / chances.sum()), log_exposure) for i in range(4)]
-    )
+    scores = [pt.grad(pt.log(chances[i] / chances.sum()), log_exposure) for i in range(4)]
+    return replayed([log_exposure, alpha, beta], [*scores, chances])
+
+
+def chances_of(trial: SelfMarking, exposure: float) -> np.ndarray:
+    """Of being caught in each class."""
+    return _compiled_scores()(np.log(exposure), trial.alpha, trial.beta)[4][: len(trial.classes)]
 
 
 def scores_of(trial: SelfMarking) -> Scores:
     """For each class, how the log of its share of the catch changes with the log of the exposure."""
 
     def scores(log_exposures: np.ndarray) -> np.ndarray:
-        rows = [_compiled_scores()(each, trial.alpha, trial.beta) for each in log_exposures]
+        rows = [_compiled_scores()(each, trial.alpha, trial.beta)[:4] for each in log_exposures]
         return np.reshape(rows, (-1, 4))[:, : len(trial.classes)]
 
     return scores

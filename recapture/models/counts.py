@@ -21,13 +21,17 @@ def _poisson_logp(count: Tensor, log_mean: Tensor) -> Tensor:
 
 
 def _kernel(count: Tensor, log_mean: Tensor) -> Tensor:
-    """log(mean^count / count!), which all four families share."""
+    """log(mean^count / count!)"""
     return count * log_mean - pt.gammaln(count + 1.0)
 
 
+def negbin_cells(count: Tensor, log_mean: Tensor, log_shape: Tensor) -> Tensor:
+    """The part of the log likelihood that holds the mean. It is linear in the count."""
+    return count * log_mean - (pt.exp(log_shape) + count) * log_one_plus_exp(log_mean - log_shape)
+
+
 def _negbin_logp(count: Tensor, log_mean: Tensor, log_shape: Tensor) -> Tensor:
-    spread = log_one_plus_exp(log_mean - log_shape)
-    return _kernel(count, log_mean) + log_rising(log_shape, count) - (pt.exp(log_shape) + count) * spread
+    return negbin_cells(count, log_mean, log_shape) + log_rising(log_shape, count) - pt.gammaln(count + 1.0)
 
 
 def _draw_poisson(log_mean: np.ndarray, rng: np.random.Generator, size: tuple[int, ...] | None) -> np.ndarray:

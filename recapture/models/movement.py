@@ -16,7 +16,7 @@ from recapture.ops.settling import Motion, alive_within, density_at_traps, summe
 
 _MOST_DAYS, _MOST_DAYS_A_GROUP = 6, 2
 _MOST_COHORTS = 50  # each is a call of the solver
-_LONG_RUN = 60.0  # mean lifetimes of movement; exp(-60) of the insects still move
+LONG_RUN = 60.0  # mean lifetimes of movement; exp(-60) of the insects still move
 
 
 def typical_day(bench: Dispersal) -> float:
@@ -66,7 +66,7 @@ def report_distances(bench: Dispersal, motion: Motion, stopping_rate: TensorVari
         motion.drift_x / stopping_rate,
         motion.drift_y / stopping_rate,
     )
-    mean, within = _snapshot(bench, per_stop, _LONG_RUN)
+    mean, within = _snapshot(bench, per_stop, LONG_RUN)
     bench.report_distances(within, mean, typical=mean)
     bench.plan.report("diffusion", Quantity(motion.diffusion, "m^2/day"))
 

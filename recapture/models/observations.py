@@ -51,6 +51,11 @@ class Observations:
     def group_caught(self) -> np.ndarray:
         return np.bincount(self.group, self["count"])
 
+    def could_be(self, counts: np.ndarray) -> bool:
+        """The reader refuses a trial with nothing caught, or with more caught than released."""
+        totals = self.rows.assign(count=counts).groupby("release")["count"].transform("sum")
+        return bool(counts.any() and (self.released is None or (totals <= self.released).all()))
+
     def for_groups(self, values: np.ndarray) -> np.ndarray | float:
         """A model without groups has numbers where one with them has vectors."""
         return values if self.groups else float(values[0])

@@ -1,24 +1,23 @@
 """`spread`: how fast a growing population invades, from given values or from a fit."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from recapture.classical.common import middle, regression
-from recapture.errors import InputError, as_tuple, interval_level, listed, number_between, whole_number
-from recapture.models.names import labelled
+from recapture.classical.common import regression
+from recapture.errors import InputError, as_tuple, number_between, whole_number
 from recapture.models.settings import TIMED
-from recapture.report.draws import draws_of
+from recapture.planning.fitted import Fitted, summary
 from recapture.results.analysis import Analysis, Draft
 from recapture.results.fit import Fit
 
 if TYPE_CHECKING:
     from recapture.models.kernel import Kernel
 
-_MOST_DRAWS, _MOST_GENERATIONS = 1000, 200
+_MOST_GENERATIONS = 200
 
 
 @dataclass(frozen=True)
@@ -34,12 +33,7 @@ class _Invader:
         return ~np.isnan(list(self.kernel.parameters.values())).any(axis=0)
 
     def summary(self, values: np.ndarray) -> dict[str, float]:
-        values = np.where(self.known, values, np.nan)
-        if self.level is None:
-            return {"estimate": values[0]}
-        low, high = middle(values[1:], self.level)
-        best = np.quantile(values[1:], 0.5, method="inverted_cdf") if values.size > 1 else values[0]
-        return {"estimate": best, "low": low, "high": high, "at_mle": values[0]}
+        return summary(np.where(self.known, values, np.nan), self.level)
 
 
 def _given(shape: float | None, mobility: float | None, growth: float) -> tuple[_Invader, Draft]:
@@ -54,38 +48,15 @@ def _given(shape: float | None, mobility: float | None, growth: float) -> tuple[
 
 
 def _fitted(fit: Fit, group: str | None, level: float | None, growth: float) -> tuple[_Invader, Draft]:
-    if not isinstance(fit, Fit) or fit._result.model == "population":
-        raise InputError("spread needs a fit of dispersal, or both --shape and --mobility.")
-    result = fit._result
-    if group not in (result.groups or [None]):
-        known = f"Choose one of {listed(result.groups)} with --group." if result.groups else "Leave out --group."
-        raise InputError(f"This fit has {'groups' if result.groups else 'no groups'}. {known}")
-    level = interval_level(result.level if level is None else level)
-    draft = Draft(
-        f"{result.source}: spread{f' of {group}' if group else ''} under {result.model}, with R0 = {growth:g}."
-    )
-    draft.note(
-        "Estimates are posterior medians. R0 is taken as exact." if result.draws else "This fit has no posterior."
-    )
-    draft.inherit(result)
-    draft.figures["source"] = result.source
+    fitted = Fitted.of(fit, group, level, "spread needs a fit of dispersal, or both --shape and --mobility.")
+    draft = fitted.draft("spread", f", with R0 = {growth:g}, taken as exact")
+    if fitted.model not in TIMED:
+        return _Invader(fitted.kernel(), fitted.level), draft
     from recapture.models.k0 import K0
-    from recapture.models.registry import KERNELS
 
-    def values(name: str) -> np.ndarray:
-        draws = draws_of(fit.idata, labelled(name, group)) if result.draws else np.zeros(0)
-        mle = result.quantities[labelled(name, group)].mle
-        return np.r_[np.nan if mle is None else mle, draws[:: max(1, draws.size // _MOST_DRAWS)]]
-
-    if result.model not in TIMED:
-        family = KERNELS[result.model]
-        parameters = {each.name: values(each.name) for each in fields(family) if not each.kw_only}
-        return _Invader(family(**parameters, dimension=result.dimension), level), draft
     draft.note("The kernel is that of the fit's long-run distances. speed and the front leave out any drift.")
-    stopping = values("settling_rate" if result.model == "settling" else "mortality")
-    scale = values("settling_scale") if result.model == "settling" else np.sqrt(values("diffusion") / stopping)
-    drifts = labelled("drift_speed", group) in result.quantities
-    return _Invader(K0(scale), level, values("drift_speed") / stopping if drifts else None), draft
+    scale, shift = fitted.at_rest()
+    return _Invader(K0(scale), fitted.level, shift), draft
 
 
 def _generations(given: int | Iterable[int]) -> np.ndarray:
@@ -173,7 +144,7 @@ def spread(
     elif (shape, mobility) != (None, None):
         raise InputError("--shape and --mobility have no meaning with a saved fit, which has its own kernel.")
     else:
-        invader, draft = _fitted(fit, None if group is None else str(group), level, growth)
+        invader, draft = _fitted(fit, group, level, growth)
     draft.note(
         "Each generation disperses once and then breeds, in a uniform habitat, with no Allee effect. The speed rests "
         "on the kernel's far tail, which traps seldom see."

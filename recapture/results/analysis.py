@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from recapture.data.trial import is_simulated
 from recapture.errors import FitWarning, printable
 from recapture.inference.result import Caution, Result, figure
 from recapture.report import tables
@@ -87,9 +88,15 @@ class Analysis:
         return self._drawn(pyplot.figure)
 
     def _drawn(self, new_figure: "Callable[..., Figure]") -> "dict[str, Figure]":
+        from matplotlib import rc_context
+
         figures = {name: new_figure(layout="constrained") for name in self._plots}
-        for name, plot in self._plots.items():
-            plot(figures[name])
+        with rc_context({"text.parse_math": False}):  # a user's name for a thing may hold dollar signs
+            for name, plot in self._plots.items():
+                plot(figures[name])
+                title, source = figures[name].get_suptitle(), self._figures.get("source", "")
+                if is_simulated(source) and not is_simulated(title):
+                    figures[name].suptitle(f"Simulated data ({printable(source)})\n{title}".strip())
         return figures
 
     def _json(self) -> str:

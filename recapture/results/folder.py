@@ -38,7 +38,7 @@ def check_writable(folder: Path, data: Iterable[Path] = (), command: str | None 
             raise InputError(f"--out {folder} would overwrite the data, {file.name}. Choose another folder.")
 
 
-def _write_texts(texts: dict[str, str], folder: Path) -> None:
+def write_texts(texts: dict[str, str], folder: Path) -> None:
     for name, text in texts.items():
         with replacing(folder / name) as scratch:
             scratch.write_text(text, encoding="utf-8")
@@ -60,7 +60,7 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
-def _csv(table: pd.DataFrame) -> str:
+def csv_text(table: pd.DataFrame) -> str:
     """CSV has no corner for the name of simulated counts, so it gets a column."""
     named = table.assign(source=table.columns.name) if table.columns.name else table
     return named.map(_inert).rename(columns=_inert).to_csv(index=False, lineterminator="\n")
@@ -69,8 +69,8 @@ def _csv(table: pd.DataFrame) -> str:
 def write_analysis(analysis: Analysis, command: str, folder: Path) -> None:
     texts = {f"{command}.txt": f"{analysis}\n", f"{command}.json": analysis._json() + "\n"}
     for name, table in analysis.tables.items():
-        texts[f"{command}-{name}.csv"] = _csv(table)
-    _write_texts(texts, folder)
+        texts[f"{command}-{name}.csv"] = csv_text(table)
+    write_texts(texts, folder)
     for name, figure in analysis._drawn(_new_figure).items():
         _write_plot(figure, folder / f"{command}-{name}.png")
 
@@ -103,9 +103,9 @@ def write(fit: Fit, folder: Path, form: str = "png", saved: bool = True) -> None
     if saved:
         fit.save(folder / "fit.nc")
     texts = {"summary.txt": f"{fit}\n", "summary.json": tables.as_json(fit._result) + "\n"}
-    _write_texts(texts | {name: _csv(table) for name, table in _fit_tables(fit).items()}, folder)
+    write_texts(texts | {name: csv_text(table) for name, table in _fit_tables(fit).items()}, folder)
     figures = fit._figures()
-    _write_texts({"report.html": fit._page(figures)}, folder)
+    write_texts({"report.html": fit._page(figures)}, folder)
     for kind, figure in figures.items():
         _write_plot(figure, folder / f"{kind}.{form}")
     # A plot of an earlier fit would pass for one of this. A user's own file of that name stays.

@@ -21,7 +21,14 @@ from recapture.models.settings import Settings
 
 FORMAT_VERSION = 1
 _NOT_DETAILS = ("catches", "_reread")
+_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
+_NOT_A_FIT = "{} is not a fit saved by recapture, or it is damaged. Fit the trial again."
 Parts = tuple[Trial | SelfMarking, xr.DataTree, Settings, Result]
+
+
+def details(trial: Trial | SelfMarking) -> dict[str, Any]:
+    """All of a trial but its table."""
+    return {each.name: getattr(trial, each.name) for each in fields(trial) if each.name not in _NOT_DETAILS}
 
 
 def write(
@@ -36,12 +43,9 @@ def write(
         # A covariate's name is the user's, and netCDF does not allow every character.
         columns = {quote(name, ":"): ("line", trial.catches[name].to_numpy()) for name in trial.catches}
         tree["trial"] = xr.Dataset(columns)
-        about = {each.name: getattr(trial, each.name) for each in fields(trial) if each.name not in _NOT_DETAILS}
-    else:
-        about = asdict(trial)
     tree.attrs.update(
         format_version=FORMAT_VERSION,
-        trial_details=json.dumps(about),
+        trial_details=json.dumps(details(trial)),
         settings=json.dumps(asdict(settings)),
         result=json.dumps(result.to_dict()),
     )
@@ -65,6 +69,17 @@ def _trial(tree: xr.DataTree, about: dict[str, Any]) -> Trial | SelfMarking:
     return Trial(catches, **with_tuples(about))
 
 
+def attributes(file: Path) -> dict[str, Any]:
+    """Those of the root, without the draws."""
+    import h5py
+
+    try:
+        with h5py.File(file) as opened:
+            return {name: value.decode() if isinstance(value, bytes) else value for name, value in opened.attrs.items()}
+    except _DAMAGE as error:
+        raise InputError(_NOT_A_FIT.format(file.name)) from error
+
+
 def read(path: str | os.PathLike[str]) -> Parts:
     file = Path(path).expanduser()
     if not file.is_file():
@@ -78,10 +93,8 @@ def read(path: str | os.PathLike[str]) -> Parts:
                 json.loads(tree.attrs.pop(key)) for key in ("trial_details", "settings", "result")
             )
             return _trial(tree, about), tree, Settings(**with_tuples(settings)), Result.from_dict(result)
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(
-            f"{file.name} is not a fit saved by recapture, or it is damaged. Fit the trial again."
-        ) from error
+    except _DAMAGE as error:
+        raise InputError(_NOT_A_FIT.format(file.name)) from error
     raise InputError(
         f"{file.name} has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade recapture."
     )

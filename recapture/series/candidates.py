@@ -7,6 +7,7 @@ import numpy as np
 
 from recapture.api import computing, quietly
 from recapture.data.trial import Trial
+from recapture.errors import InputError, first_line
 from recapture.inference.result import Estimate
 from recapture.models.names import base_of
 from recapture.models.settings import INDIVIDUALS, Settings
@@ -66,7 +67,7 @@ def _fitted(trial: Trial, settings: Settings) -> Candidate:
             break
     left = leave_out(plan, posterior, seen.at_release & (not trial.individuals), seed)
     if not np.isfinite(left.elpd).all():
-        raise FloatingPointError("it gives some catches no chance at all")
+        raise InputError("it gives some catches no chance at all")
     return replace(
         found,
         estimates={
@@ -87,4 +88,4 @@ def candidate(trial: Trial, settings: Settings) -> Candidate:
         with computing(), quietly():
             return _fitted(trial, settings)
     except Exception as error:
-        return Candidate(settings, str(error).partition("\n")[0] or type(error).__name__)
+        return Candidate(settings, first_line(error))

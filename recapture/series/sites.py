@@ -46,7 +46,7 @@ def populations(
     alpha, beta: for all rows, unless they are columns. The other arguments are those of `fit`.
     """
     table, sites, notes = read_sites(data, alpha, beta)
-    source = table.source
+    source = table.origin
     seed = given_or_fresh(seed)
     settings = Settings(priors=priors or {}, level=level, seed=seed, chains=chains, draws=draws, mle_only=mle_only)
     trials = [trial for _, trial in sites if trial is not None]

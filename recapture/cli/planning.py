@@ -1,0 +1,168 @@
+"""recapture simulate, plan and spacing"""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from recapture.cli import shared
+from recapture.cli.fit import TrapRadius
+from recapture.errors import InputError, printable
+
+Pilot = Annotated[Path | None, typer.Argument(help="A saved fit.nc, whose estimates are taken as true.")]
+Model = Annotated[str | None, typer.Option(help="In place of a fit: any model of `fit`, or population.")]
+Values = Annotated[
+    list[str] | None,
+    typer.Option("--value", metavar="NAME=NUMBER", help="Such as mean_distance=100 or trap_area=50. Repeatable."),
+]
+_LAYOUT = (
+    "grid:8x8:50 (traps, and their spacing), cross:25,50,100 or line:25,50,100 (distances on each arm), "
+    "rings:8:25,50,100 (traps on each, and radii), or a file of traps. [default: the fit's]"
+)
+Released = Annotated[int | None, typer.Option(metavar="N", help="Number in each release.")]
+Repeats = Annotated[int, typer.Option(metavar="N", help="Number of releases.")]
+Days = Annotated[str | None, typer.Option(metavar="1,3,7", help="For a model with time: when traps are emptied.")]
+Dates = Annotated[
+    str | None, typer.Option(metavar="collected|sampled", help="sampled is a short exposure. [default: collected]")
+]
+ReleaseAt = Annotated[str | None, typer.Option(metavar="X,Y", help="For a file of traps. Or LAT,LON. [default: 0,0]")]
+Counts = Annotated[
+    str | None, typer.Option(help="negbin, poisson, negbin-linear or multinomial. [default: the fit's, or negbin]")
+]
+Removal = Annotated[str | None, typer.Option(help="none, or exact for k0 and two-population. [default: the fit's]")]
+Dimension = Annotated[int | None, typer.Option(metavar="1|2", help="1 for a stream or a hedge. [default: 2]")]
+Group = Annotated[str | None, typer.Option(help="Which group of the fit.")]
+
+
+def _parsed(values: list[str] | None, days: str | None, release_at: str | None) -> dict[str, Any]:
+    named = shared.pairs(values, "--value", "NAME=NUMBER")
+    return {
+        "values": {name: shared.number(text, "--value", "NAME=NUMBER") for name, text in named.items()},
+        "days": shared.numbers(days, "--days", "1,3,7") or (),
+        "release_at": shared.numbers(release_at, "--release-at", "X,Y"),
+    }
+
+
+def simulate(
+    fit: Pilot = None,
+    model: Model = None,
+    value: Values = None,
+    layout: Annotated[str | None, typer.Option(help=_LAYOUT)] = None,
+    released: Released = None,
+    repeats: Repeats = 1,
+    days: Days = None,
+    dates: Dates = None,
+    release_at: ReleaseAt = None,
+    counts: Counts = None,
+    removal: Removal = None,
+    trap_radius: TrapRadius = None,
+    dimension: Dimension = None,
+    group: Group = None,
+    seed: shared.Seed = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR|FILE.csv", help="Write the table there, and do not print it.")
+    ] = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Write a simulated trial that `fit` reads back.
+
+    \b
+    recapture simulate --model k0 --value mean_distance=100 --value trap_area=30 \\
+        --layout grid:8x8:50 --released 5000 > simulated.csv
+    """
+    import recapture as rc
+    from recapture.planning.simulation import FILE
+    from recapture.results import folder
+
+    file = out and (out if out.suffix.casefold() == ".csv" else out / FILE).expanduser()
+    if file:
+        folder.check_writable(file.parent)
+        if file.exists() and not (file.is_file() and b"simulated: " in file.read_bytes()):
+            raise InputError(f"--out would overwrite {file}, which is not a simulated trial. Choose another name.")
+    options = _parsed(value, days, release_at) | {"model": model, "layout": layout, "released": released}
+    options |= {"repeats": repeats, "dates": dates, "counts": counts, "removal": removal, "trap_radius": trap_radius}
+    found = shared.calmly(rc.simulate, fit and rc.load(fit), **options, dimension=dimension, group=group, seed=seed)
+    if as_json or file:
+        shared.show(found._json() if as_json else found._report().replace(FILE, printable(str(file))), found.warnings)
+    else:
+        print(found, file=sys.stderr)
+        print(folder.csv_text(found.catches), end="")
+    if out and file:
+        with shared.writing(out):
+            folder.write_texts({file.name: folder.csv_text(found.catches)}, file.parent)
+            if file.parent == out.expanduser():
+                folder.write_analysis(found, "simulate", file.parent)
+        print(f"\nThe simulated catches are in {printable(str(file))}", file=sys.stderr)
+
+
+def plan(
+    fit: Pilot = None,
+    model: Model = None,
+    value: Values = None,
+    layout: Annotated[list[str] | None, typer.Option(help=f"Repeatable. {_LAYOUT}")] = None,
+    released: Released = None,
+    repeats: Repeats = 1,
+    days: Days = None,
+    dates: Dates = None,
+    release_at: ReleaseAt = None,
+    counts: Counts = None,
+    removal: Removal = None,
+    trap_radius: TrapRadius = None,
+    dimension: Dimension = None,
+    group: Group = None,
+    alpha: Annotated[list[float] | None, typer.Option(help="For population: stations per trap. Repeatable.")] = None,
+    beta: Annotated[list[float] | None, typer.Option(help="Likewise, of a second mark.")] = None,
+    caught_share: Annotated[list[float] | None, typer.Option(help="Likewise, the share to be trapped.")] = None,
+    precision: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="0.1 is plus or minus 10%. Gives the number to release.")
+    ] = None,
+    level: shared.Level = 0.95,
+    trials: Annotated[int | None, typer.Option(metavar="N", help="Check with this many simulated trials.")] = None,
+    seed: shared.Seed = None,
+    jobs: shared.Jobs = None,
+    scheduler: shared.Scheduler = None,
+    out: shared.Out = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Before a trial: what it will catch, and how precise it will be.
+
+    \b
+    recapture plan --model k0 --value mean_distance=100 --value trap_area=30 --released 5000 \\
+        --layout grid:8x8:50 --layout cross:25,50,100,200,300 --precision 0.1
+    recapture plan --model population --value population=500 --precision 0.3
+    """
+    import recapture as rc
+
+    options = _parsed(value, days, release_at) | {"model": model, "layouts": layout, "released": released}
+    options |= {"repeats": repeats, "dates": dates, "counts": counts, "removal": removal, "trap_radius": trap_radius}
+    options |= {"dimension": dimension, "group": group, "alpha": alpha, "beta": beta, "caught_share": caught_share}
+    options |= {"precision": precision, "level": level, "trials": trials, "seed": seed}
+    options |= {"jobs": jobs, "scheduler": scheduler}
+    shared.present("plan", rc.plan, [fit and rc.load(fit)], options, out, as_json, list(map(Path, layout or ())))
+
+
+def spacing(
+    fit: Annotated[Path, typer.Argument(help="A saved fit.nc.")],
+    share: Annotated[float, typer.Option(help="The least density anywhere, over the mean.")] = 0.8,
+    ratio: Annotated[float | None, typer.Option(help="Or the least ratio of released to wild insects.")] = None,
+    wild: Annotated[
+        float | None, typer.Option(metavar="DENSITY", help="For --ratio: per square metre. 100 a hectare is 0.01.")
+    ] = None,
+    released: Annotated[float | None, typer.Option(metavar="N", help="For --ratio: at each point, each time.")] = None,
+    released_per_metre: Annotated[float | None, typer.Option(metavar="N", help="Likewise, of flight line.")] = None,
+    interval: Annotated[
+        float | None, typer.Option(metavar="DAYS", help="For --ratio: between releases. [default: from --share]")
+    ] = None,
+    contain: Annotated[float, typer.Option(metavar="SHARE", help="What the buffer zone holds.")] = 0.95,
+    group: Group = None,
+    level: shared.LevelOfFit = None,
+    out: shared.Out = None,
+    as_json: shared.Json = False,
+) -> None:
+    """After a trial: how far apart to release, how often, and how wide a buffer."""
+    import recapture as rc
+
+    options: dict[str, Any] = {"share": share, "ratio": ratio, "wild": wild, "released": released, "interval": interval}
+    options |= {"released_per_metre": released_per_metre, "contain": contain, "group": group, "level": level}
+    shared.present("spacing", rc.spacing, [rc.load(fit)], options, out, as_json, [fit])

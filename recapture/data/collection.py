@@ -1,0 +1,92 @@
+"""Many trials: the files of a folder, or the parts of one table."""
+
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from recapture.data import datasets
+from recapture.data.headers import key_of
+from recapture.data.options import Options
+from recapture.data.reader import Reading, opened
+from recapture.data.selection import Condition, passing
+from recapture.data.sources import Source
+from recapture.data.table import plain_id
+from recapture.data.trial import Trial, in_order
+from recapture.errors import InputError, listed
+
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+_RESULTS = re.compile(r"batch(-\w+)?\.(csv|txt|json)")
+Readers = dict[str, Callable[[], Trial]]
+
+
+def _own_numbers(reading: Reading, name: str) -> Trial:
+    """Of numbers released by id, a trial takes those of its releases, or else that under its own name."""
+    if not isinstance(given := reading.options.released, Mapping):
+        return reading()
+    numbers = {plain_id(str(key)): number for key, number in given.items()}
+    ids = reading(released=None).catches["release"].unique()
+    own = {each: numbers[plain_id(each)] for each in ids if plain_id(each) in numbers}
+    if not (found := own or numbers.get(plain_id(name)) or numbers.get(plain_id(Path(name).stem))):
+        raise InputError(f"--released gives no number for {name}, nor for any of its releases.")
+    return reading(released=found)
+
+
+def _files(folder: Path, options: Options, notes: list[str]) -> Iterator[Path]:
+    sides = [
+        each for each in (options.traps, options.releases, options.unexamined) if not isinstance(each, pd.DataFrame)
+    ]
+    shared = {Path(each).expanduser().resolve() for each in sides if each is not None}
+    files = [each for each in sorted(folder.iterdir()) if not each.name.startswith((".", "~$")) and not each.is_dir()]
+    files = [each for each in files if each.resolve() not in shared and not _RESULTS.fullmatch(each.name)]
+    if others := [each.name for each in files if each.suffix.casefold() not in _SUFFIXES]:
+        notes.append(f"Not tables, and left out: {listed(others)}.")
+    return (each for each in files if each.suffix.casefold() in _SUFFIXES)
+
+
+def _of_folder(folder: Path, options: Options, notes: list[str]) -> Readers:
+    def read(file: Path) -> Trial:
+        return _own_numbers(opened(file, options), file.name)
+
+    if not (found := {file.name: partial(read, file) for file in _files(folder, options, notes)}):
+        raise InputError(f"The folder {folder.name} has no CSV files or workbooks.")
+    return {**found}
+
+
+def _of_table(reading: Reading, split: str, doubts: list[str]) -> Readers:
+    table = next((each for each in reading.tables.values() if each.find(split)), reading.tables["catches"])
+    key, where = table.column(split, "--split"), reading.options.where
+    table = table.keep(passing(table, where))
+    if blank := int((empty := table.is_empty(key)).sum()):
+        doubts.append(f"{blank:,} rows of {table.source} have no {split}, and are in no trial.")
+    labels = pd.Series(table.keep(~empty).ids(key), dtype=object)
+    if labels.empty:
+        raise InputError(f"No row of {table.source} that --where keeps has a {split}.")
+    others = tuple(each for each in where if key_of(each.header) != key_of(split))
+
+    def read(label: str) -> Trial:
+        options = replace(reading.options, where=(*others, Condition(split, True, (label,))))
+        trial = _own_numbers(replace(reading, options=options), label)
+        return replace(trial, source=f"{trial.source}, {split} {label}")
+
+    return {label: partial(read, label) for label in in_order(labels[~labels.map(plain_id).duplicated()])}
+
+
+def readers(data: Source, split: str | None, options: Options, notes: list[str], doubts: list[str]) -> Readers:
+    """For each trial by name, a function that reads it."""
+    if isinstance(data, str | os.PathLike) and (path := Path(data).expanduser()).is_dir():
+        if split is not None:
+            raise InputError("--split divides one file. In a folder, each file is a trial.")
+        return _of_folder(path, options, notes)
+    bundled = isinstance(data, str) and data in datasets.CREDITS and not Path(data).is_file()
+    reading = datasets.opened_by_name(str(data), options) if bundled else opened(data, options)
+    if split is None:
+        raise InputError(
+            "batch needs a folder of trials, or --split COLUMN to divide this table. Its columns are: "
+            f"{reading.tables['catches'].headers}."
+        )
+    return _of_table(reading, str(split), doubts)

@@ -1,0 +1,81 @@
+"""A fit of dispersal as the decisions see it: one group's values, at the MLE and in posterior draws."""
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from recapture.classical.common import middle
+from recapture.errors import InputError, interval_level, listed
+from recapture.models.names import labelled
+from recapture.report.draws import draws_of
+from recapture.results.analysis import Draft
+from recapture.results.fit import Fit
+
+if TYPE_CHECKING:
+    from recapture.models.kernel import Kernel
+
+_MOST_DRAWS = 1000
+
+
+def summary(values: np.ndarray, level: float | None) -> dict[str, float]:
+    """Of the MLE and then any draws. A given value has no `level`."""
+    if level is None:
+        return {"estimate": values[0]}
+    low, high = middle(values[1:], level)
+    best = np.quantile(values[1:], 0.5, method="inverted_cdf") if values.size > 1 else values[0]
+    return {"estimate": best, "low": low, "high": high, "at_mle": values[0]}
+
+
+@dataclass(frozen=True)
+class Fitted:
+    fit: Fit
+    group: str | None
+    level: float
+
+    @classmethod
+    def of(cls, fit: Fit, group: str | None, level: float | None, needs: str) -> "Fitted":
+        if not isinstance(fit, Fit) or fit._result.model == "population":
+            raise InputError(needs)
+        result, group = fit._result, None if group is None else str(group)
+        if group not in (result.groups or [None]):
+            known = f"Choose one of {listed(result.groups)} with --group." if result.groups else "Leave out --group."
+            raise InputError(f"This fit has {'groups' if result.groups else 'no groups'}. {known}")
+        return cls(fit, group, interval_level(result.level if level is None else level))
+
+    @property
+    def model(self) -> str:
+        return self.fit._result.model
+
+    def __contains__(self, name: str) -> bool:
+        return labelled(name, self.group) in self.fit._result.quantities
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        """The MLE, or NaN if there is none, and then any posterior draws."""
+        result, name = self.fit._result, labelled(name, self.group)
+        draws, mle = draws_of(self.fit.idata, name) if result.draws else np.zeros(0), result.quantities[name].mle
+        return np.r_[np.nan if mle is None else mle, draws[:: max(1, draws.size // _MOST_DRAWS)]]
+
+    def draft(self, subject: str, more: str = "") -> Draft:
+        result = self.fit._result
+        draft = Draft(
+            f"{result.source}: {subject}{f' of {self.group}' if self.group else ''} under {self.model}{more}."
+        )
+        draft.note("Estimates are posterior medians." if result.draws else "This fit has no posterior.")
+        draft.inherit(result)
+        draft.figures["source"] = result.source
+        return draft
+
+    def kernel(self) -> "Kernel":
+        """Of a model without time."""
+        from recapture.models.registry import KERNELS
+
+        family = KERNELS[self.model]
+        parameters = {each.name: self[each.name] for each in fields(family) if not each.kw_only}
+        return family(**parameters, dimension=self.fit._result.dimension)
+
+    def at_rest(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """Of a model with time: the scale of the K0 kernel of its long-run distances, and any mean shift by drift."""
+        stopping = self["settling_rate" if self.model == "settling" else "mortality"]
+        scale = self["settling_scale"] if self.model == "settling" else np.sqrt(self["diffusion"] / stopping)
+        return scale, self["drift_speed"] / stopping if "drift_speed" in self else None

@@ -1,0 +1,124 @@
+"""Where the traps of a trial to come will stand, and when they will be emptied."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from recapture.data import limits, trap_lists
+from recapture.data.rows import time_columns, trap_of
+from recapture.data.sources import Source
+from recapture.data.trial import Trial
+from recapture.errors import InputError, as_tuple, number_between, one_of, whole_number
+
+FORMS = {"grid": "grid:8x8:50", "cross": "cross:25,50,100,200", "rings": "rings:8:25,50,100", "line": "line:25,50,100"}
+Layouts = Source | Iterable[Source] | Mapping[str, Source] | None
+
+
+def _pattern(kind: str, parts: list[str]) -> np.ndarray:
+    """East plus i times north."""
+    lengths = np.array([float(each) for each in parts[-1].split(",")])
+    if len(parts) != FORMS[kind].count(":") or not ((lengths >= 0) & (lengths < 1e7)).all() or not lengths.any():
+        raise ValueError
+    numbers = [
+        whole_number(int(each), "The number of traps", 1, 300) for part in parts[:-1] for each in part.split("x")
+    ]
+    if kind == "grid":
+        [spacing], (across, up) = lengths, numbers * 2 if len(numbers) == 1 else numbers
+        return spacing * (np.arange(across) - (across - 1) / 2 + 1j * (np.arange(up)[:, None] - (up - 1) / 2)).ravel()
+    [arms] = numbers or [4 if kind == "cross" else 2]
+    turn = np.arange(lengths.size)[:, None] % 2 / 2 * (kind == "rings")  # so that no trap stands behind another
+    places = np.sort(lengths)[:, None] * np.exp(2j * np.pi * (np.arange(arms) + turn) / arms)
+    return pd.unique(places.ravel().round(3) + 0.0)
+
+
+def _traps(layout: Source, release_at: tuple[float, float] | None, dimension: int) -> tuple[pd.DataFrame, list[str]]:
+    kind, *parts = layout.replace(" ", "").casefold().split(":") if isinstance(layout, str) else [""]
+    if kind not in FORMS or (not parts and Path(kind).is_file()):
+        if isinstance(layout, str) and not Path(layout).expanduser().exists():
+            raise InputError(f"--layout {layout} is no file, nor one of: {', '.join(FORMS.values())}.")
+        return trap_lists.planned(layout, release_at, dimension)
+    try:
+        places = _pattern(kind, parts)
+    except (ValueError, IndexError):
+        raise InputError(f"--layout is {layout}. Write it like {FORMS[kind]}, with lengths in metres.") from None
+    if dimension == 1 and kind != "line":
+        raise InputError(f"With --dimension 1 the layout is a line, such as {FORMS['line']}.")
+    where = {"x": places.real, "y": places.imag} if dimension == 2 else {"position": places.real}
+    ids = [f"T{number}" for number in range(1, places.size + 1)]
+    return pd.DataFrame({"trap": ids, "distance": abs(places), **where, "effort": 1.0}), []
+
+
+def named(layouts: Layouts) -> dict[str, Source]:
+    if isinstance(layouts, Mapping):
+        return {str(name): each for name, each in layouts.items()}
+    several = (layouts,) if isinstance(layouts, pd.DataFrame) else as_tuple(layouts)
+    names = [Path(each).name if isinstance(each, str | os.PathLike) else "table" for each in several]
+    return {
+        name + f" {index + 1}" * (names.count(name) > 1): each
+        for index, (name, each) in enumerate(zip(names, several, strict=True))
+    }
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """All that the layouts of one plan share."""
+
+    released: int | None = None  # in each release
+    repeats: int = 1
+    days: Iterable[float] | float = ()
+    dates: str | None = None
+    release_at: tuple[float, float] | None = None
+
+    def _times(self, timed: bool) -> pd.DataFrame:
+        ends = np.unique(
+            [number_between(day, "--days", 1e-4, 1e4, "days after release") for day in as_tuple(self.days)]
+        )
+        if not timed:
+            if ends.size or self.dates:
+                raise InputError("--days and --dates are for settling and diffusion. This model has no time.")
+            return pd.DataFrame(index=[0])
+        if not ends.size:
+            raise InputError("This model has time. Say when the traps are emptied, such as --days 1,3,7.")
+        short = one_of(self.dates or "collected", ("collected", "sampled"), "--dates") == "sampled"
+        return pd.DataFrame({"start": ends if short else np.r_[0.0, ends[:-1]], "end": ends})
+
+    def _numbers(self, releases: Iterable[str]) -> dict[str, int] | None:
+        if self.released is None:
+            return None
+        return dict.fromkeys(releases, whole_number(self.released, "--released", 2, 10**9))
+
+    def on(self, layout: Source, timed: bool, dimension: int) -> Trial:
+        """Its counts only hold the place."""
+        (traps, doubts), times = _traps(layout, self.release_at, dimension), self._times(timed)
+        repeats = whole_number(self.repeats, "--repeats", 1, 1000)
+        limits.check("That trial", "rows", repeats * len(times) * len(traps))
+        releases = pd.DataFrame({"release": [str(n + 1) for n in range(repeats)] if repeats > 1 else [""]})
+        rows = releases.merge(times, how="cross").merge(traps, how="cross")
+        numbers = self._numbers(releases["release"])
+        return Trial(_held(rows), numbers, "simulated", doubts=tuple(doubts), dimension=dimension)
+
+    def like(self, trial: Trial, group: str | None, timed: bool) -> Trial:
+        """The traps and days of a trial that was run."""
+        if trial.individuals or trial.release_points:
+            why = "one insect a row, and no traps" if trial.individuals else "releases from several points"
+            raise InputError(f"The fit's own trial has {why}. Give a --layout.")
+        if self != Schedule(self.released):
+            raise InputError("--days, --dates, --repeats and --release-at describe a new trial. Give its --layout too.")
+        rows = trial.catches[trial.catches["group"] == group] if group else trial.catches
+        if not timed:
+            once = rows.groupby([rows["release"], trap_of(rows)], sort=False)
+            rows = rows.assign(effort=once["effort"].transform("mean"))[once.cumcount() == 0]
+            rows = rows.drop(columns=time_columns(rows))
+        kept = ["release", "start", "end", "trap", "distance", "x", "y", "position", "effort"]
+        rows, names = rows[[name for name in kept if name in rows]], rows["release"].unique()
+        numbers = self._numbers(names) or (trial.released and {name: trial.released[name] for name in names})
+        plain = Trial(_held(rows), numbers, "simulated", dimension=trial.dimension)
+        return replace(plain, examined_share=trial.examined_share, unexamined=trial.unexamined)
+
+
+def _held(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(count=(~rows["release"].duplicated()).astype(np.int64)).reset_index(drop=True)

@@ -1,0 +1,69 @@
+"""The saved fits of a batch. Each records what it was made from, so a rerun knows which are still good."""
+
+import json
+import re
+import time
+import zlib
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, replace
+from hashlib import sha256
+from pathlib import Path
+
+from recapture import __version__
+from recapture.data.trial import Trial
+from recapture.errors import InputError
+from recapture.files import SCRATCH, replacing
+from recapture.inference.result import Result
+from recapture.models.settings import Settings
+from recapture.results import storage
+
+STAMP = "fitted_from"
+_RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # on Windows
+
+
+def fingerprint(trial: Trial, settings: Settings) -> str:
+    """Of all that the numbers depend on. The notes count a whole file's rows, and so change with other trials."""
+    about = storage.details(replace(trial, notes=(), _arguments=()))
+    tables = [trial, *([trial._reread(day_zero=None)] if trial._day_zero == "drop" and trial._reread else [])]
+    text = json.dumps([__version__, asdict(settings), about, [each.catches.to_csv(index=False) for each in tables]])
+    return sha256(text.encode()).hexdigest()
+
+
+def file_names(trials: Collection[str], are_files: bool) -> dict[str, str]:
+    """Safe on any system, and distinct where letter case is not."""
+    stems = {name: Path(name).stem if are_files else name for name in trials}
+    uses = Counter(stem.casefold() for stem in stems.values())
+
+    def safe(name: str, stem: str) -> str:
+        plain = re.sub(r"[^\w .+-]", "_", stem)[:60].strip(" .-+")
+        kept = plain == stem and uses[stem.casefold()] == 1 and not _RESERVED.fullmatch(stem)
+        return f"{plain}.nc" if kept else f"_{plain}-{zlib.crc32(name.encode(errors='replace')):08x}.nc"
+
+    return {name: safe(name, stem) for name, stem in stems.items()}
+
+
+@dataclass(frozen=True)
+class Shelf:
+    folder: Path
+
+    def result(self, file: str, stamp: str) -> Result | None:
+        """If the file is whole, and was made from this input."""
+        try:
+            about = storage.attributes(self.folder / file)
+            return Result.from_dict(json.loads(about["result"])) if about.get(STAMP) == stamp else None
+        except InputError:
+            return None
+
+    def put(self, file: str, content: bytes) -> None:
+        with replacing(self.folder / file) as scratch:
+            scratch.write_bytes(content)
+
+    def sweep(self) -> None:
+        """A process that was killed as it wrote leaves a hidden scratch file. A new one may be another run's."""
+        for file in self.folder.glob(".*.nc"):
+            if SCRATCH.fullmatch(file.stem) and file.stat().st_mtime < time.time() - 60:
+                file.unlink(missing_ok=True)
+
+    def others(self, current: Collection[str]) -> list[str]:
+        return sorted(file.name for file in self.folder.glob("[!.]*.nc") if file.name not in current)

@@ -1,0 +1,116 @@
+"""`plan`, against the information matrix in SciPy and against simulated trials."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import oracles
+import pandas as pd
+import pytest
+from scipy import special, stats
+from support import analyse, codes
+
+import recapture as rc
+
+DISTANCES = np.repeat([20.0, 50, 100, 200, 300], 4)
+K0 = {"model": "k0", "values": {"mean_distance": 100, "trap_area": 50}, "layouts": "cross:20,50,100,200,300"}
+
+
+def plan(*arguments, **options):
+    return analyse(rc.plan, *arguments, **options)
+
+
+def first(analysis, table="layouts"):
+    return analysis.tables[table].iloc[0]
+
+
+@pytest.mark.parametrize("counts", ["poisson", "negbin", "negbin-linear", "multinomial"])
+def test_a_large_trial_has_the_precision_of_its_information_matrix(counts):
+    scale, scatter = 200 / np.pi, {"negbin": {"negbin_shape": 300}, "negbin-linear": {"phi": 4}}.get(counts, {})
+    values = {"mean_distance": 100, "trap_area": 1000} | scatter
+    found = first(plan(**K0 | {"values": values}, released=10**6, counts=counts))
+    mean, z = 10**9 * oracles.k0_density(DISTANCES, scale), DISTANCES / scale
+    slopes = mean * np.array([np.ones(20), z * special.k1(z) / special.k0(z) - 2])
+    covariance = {
+        "poisson": np.diag(mean),
+        "negbin": np.diag(mean + mean**2 / 300),
+        "negbin-linear": np.diag(4 * mean),
+        "multinomial": np.diag(mean) - np.outer(mean, mean) / 10**6,
+    }[counts]
+    error = np.sqrt(np.linalg.inv(slopes @ np.linalg.solve(covariance, slopes.T))[1, 1])
+    assert found[["precision", "r95_precision"]].tolist() == pytest.approx([196 * error] * 2, rel=2e-3)
+    assert found["recaptures"] == pytest.approx(mean.sum())
+    assert found["beyond_traps"] == pytest.approx(100 * z[-1] * special.k1(z[-1]))
+
+
+def test_the_number_to_release_gives_the_precision_and_a_tenth_fewer_does_not():
+    number = int(first(plan(**K0, released=1000, precision=0.2), "needed")["released"])
+    enough, short = (first(plan(**K0, released=each))["precision"] for each in (number, int(0.9 * number)))
+    assert enough <= 20.01 < short
+
+
+def test_overdispersion_sets_a_floor_that_only_more_traps_or_releases_lower():
+    found = plan(**K0, released=1000, precision=0.1)
+    assert "more_traps" in codes(found)
+    assert pd.isna(first(found, "needed")["released"])
+    z = DISTANCES * np.pi / 200
+    floor = 196 / np.sqrt(5 * 20 * np.var(z * special.k1(z) / special.k0(z)))
+    assert first(found, "needed")["best_precision"] == pytest.approx(floor, rel=0.03)
+    assert first(plan(**K0, released=1000, precision=0.1, repeats=4), "needed")["released"] > 1000
+
+
+def test_layouts_share_one_kind_of_trap_and_are_drawn():
+    layouts = {"near": "rings:6:20,40", "$far$": "rings:6:20,40,300"}
+    found = plan(model="k0", values={"mean_distance": 100, "recapture_rate": 0.05}, layouts=layouts, released=2000)
+    near, far = oracles.k0_density(np.array([20, 40]), 200 / np.pi).sum(), oracles.k0_density(300, 200 / np.pi)
+    assert found.tables["layouts"]["recaptures"].tolist() == pytest.approx([100, 100 * (1 + far / near)], rel=1e-4)
+    assert {"beyond_traps", "weak_design"} <= codes(found)
+    assert set(found.plot()) == {"precision", "layouts"}
+
+
+def test_simulated_trials_have_the_predicted_widths():
+    found = plan(**K0, released=20_000, trials=50, seed=1, jobs=1)
+    assert first(found, "simulated")["simulated_precision"] == pytest.approx(first(found)["precision"], rel=0.15)
+    assert first(found, "simulated")["coverage"] >= 100 * stats.binom.ppf(0.001, 50, 0.95) / 50
+
+
+def test_a_pilot_gives_the_insect_and_its_traps():
+    pilot = rc.load(Path(__file__).parent / "saved" / "format-1-simulated-k0.nc")
+    medians = pilot.summary()["median"]
+    found = first(plan(pilot, layouts=K0["layouts"], released=5000))
+    density = oracles.k0_density(DISTANCES, 2 * medians["mean_distance"] / np.pi)
+    assert found["recaptures"] == pytest.approx(5000 * medians["trap_area"] * density.sum(), rel=1e-6)
+
+
+def test_self_marking_has_the_variance_of_wileytos_closed_form():
+    """With alpha 1, N = K^2 / 2R, and the delta method gives its variance."""
+    size, share = 10**5, 0.3
+    chances = np.array([share - share**2 / 2, share**2 / 2])
+    slopes = np.array([2 / share, 2 / share - 1 / chances[1]])
+    error = np.sqrt(slopes @ (np.diag(chances) - np.outer(chances, chances)) @ slopes / size)
+    found = first(plan(model="population", values={"population": size}, alpha=1, caught_share=share), "schemes")
+    assert found[["caught", "marked"]].tolist() == pytest.approx([size * share, size * chances[1]])
+    assert found["precision"] == pytest.approx(196 * error, rel=1e-3)
+
+
+def test_the_share_to_trap_holds_in_simulated_trials(command):
+    words = "plan --model population --value population=1000 --alpha 1 --beta 1 --precision 0.3 --trials 12 --seed 1"
+    status, printed = command(*words.split(), "--json")
+    best = json.loads(printed.out)["best"]
+    assert (status, best["precision"]) == (0, pytest.approx(30, rel=1e-3))
+    assert best["simulated_precision"] == pytest.approx(30, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"released": None}, "--released N"),
+        ({"precision": 10}, "0.1 is plus or minus 10%"),
+        ({"alpha": 1}, "--alpha has no meaning"),
+        ({"jobs": 2}, "without --trials"),
+        ({"model": "gamma", "removal": "exact"}, "k0 or two-population"),
+    ],
+)
+def test_a_mistake_is_named(changes, cause):
+    with pytest.raises(rc.InputError, match=cause):
+        rc.plan(**K0 | {"released": 999} | changes)
