@@ -139,10 +139,14 @@ def test_captures_are_positive_and_add_up_to_at_most_one(kind):
             solve = replayed([scale, log_areas], captures(sites, Gaps(sites.places), radius, walk, log_areas))
             for size in radius * 10 ** rng.uniform(-1.5, 4, 60):
                 efforts = rng.normal(0, rng.choice([0, 1, 10]), len(sites.places))
-                caught, left = solve(size, dimension * np.log(size) + rng.uniform(-5, 30) + efforts)
+                areas = dimension * np.log(size) + rng.uniform(-5, 30) + efforts
+                caught, left = solve(size, areas)
                 assert (left > 0).all()
                 assert (left <= 1 + 1e-9).all()
-                assert caught.min() > -1e-14
+                z = sites.distance[sites.distance > 0] / size
+                density = special.k0(z) / (2 * np.pi * size**2) if dimension == 2 else np.exp(-z) / (2 * size)
+                chances = (left * np.exp(areas))[sites.distance > 0] * density
+                assert chances == pytest.approx(caught[sites.distance > 0], rel=1e-6, abs=1e-8)
                 assert caught.sum() <= 1 + 1e-12
                 most = max(most, caught.sum())
     assert most > 0.99
@@ -176,13 +180,14 @@ def test_the_gradient_is_that_of_the_likelihood(model):
 
 
 def test_a_large_lattice_gives_equation_8():
-    line = 20 * (np.arange(32) - 15.5)
-    table = pd.DataFrame({"x": np.tile(line, 32), "y": np.repeat(line, 32), "count": 0})
+    """Eq. 8 spreads the traps' pull evenly, so its own error goes as the square of their spacing."""
+    line = 12 * (np.arange(50) - 24.5)
+    table = pd.DataFrame({"x": np.tile(line, 50), "y": np.repeat(line, 50), "count": 0})
     table.loc[:1, "count"], r = 1, np.hypot(table["x"], table["y"])
     at = exact(rc.read(table, released=10**6), values={"mean_distance": 90.0}, pressure=0.6)
     natural = (np.pi / 180) ** 2
     removal = natural * at["removed_share"] / (1 - at["removed_share"])
-    equation_8 = 10**6 * removal * 400 / (2 * np.pi) * special.k0(r * np.sqrt(natural + removal))
+    equation_8 = 10**6 * removal * 144 / (2 * np.pi) * special.k0(r * np.sqrt(natural + removal))
     inner = (r > 20) & (r < 220)
     assert at["expected_catch"][inner] == pytest.approx(equation_8[inner], rel=0.01)
     assert at["apparent_mean_distance"] == pytest.approx(np.pi / 2 / np.sqrt(natural + removal), rel=0.01)
@@ -191,7 +196,7 @@ def test_a_large_lattice_gives_equation_8():
 def test_insects_followed_one_by_one_give_the_natural_distance_where_the_plain_fit_is_short():
     places, insects = CROSS[["x", "y"]].to_numpy(), 200_000
     counts = walkers.walk_on_circles(
-        np.random.default_rng(0), np.full(insects, 60.0), places, 1.0, np.full((insects, 20), 0.5)
+        np.random.default_rng(0), np.full(insects, 60.0), places, 1.0, np.full((insects, 20), 0.1)
     )
     trial = rc.read(CROSS.assign(count=counts), released=insects)
     assert 0.4 < counts.sum() / insects < 0.55
@@ -221,8 +226,11 @@ def test_a_whole_fit_reports_both_distances_and_comes_back_from_its_file(tmp_pat
 
 
 def test_more_than_perfect_sinks_could_catch_is_flagged():
-    table = CROSS.assign(count=np.tile([150, 50, 20, 6, 1], 4))
-    assert "trap_limit" in codes(fit(rc.read(table, released=1000), "k0", removal="exact", mle_only=True))
+    chances = solved(CROSS[["x", "y"]].to_numpy(), 60.0, np.full(20, 1e9), 2.5)
+    trial = rc.read(CROSS.assign(count=(10_000 * chances).round()), released=10_000)
+    assert "trap_limit" in codes(fit(trial, "k0", removal="exact", mle_only=True, trap_radius=0.5))
+    wider = fit(trial, "k0", removal="exact", mle_only=True, trap_radius=2.5)
+    assert wider.summary().loc["mean_distance", "mle"] == pytest.approx(30 * np.pi, rel=0.02)
 
 
 def test_traps_that_missed_occasions_are_flagged():

@@ -7,7 +7,7 @@ import numpy as np
 import oracles
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 from support import analyse, codes
 
 import recapture as rc
@@ -53,9 +53,17 @@ def test_overdispersion_sets_a_floor_that_only_more_traps_or_releases_lower():
     found = plan(**K0, released=1000, precision=0.1)
     assert "more_traps" in codes(found)
     assert pd.isna(first(found, "needed")["released"])
-    z = DISTANCES * np.pi / 200
-    floor = 196 / np.sqrt(5 * 20 * np.var(z * special.k1(z) / special.k0(z)))
-    assert first(found, "needed")["best_precision"] == pytest.approx(floor, rel=0.03)
+    true = 10**7 * 50 * oracles.k0_density(DISTANCES, 200 / np.pi)
+
+    def excess(distance):
+        def deviance(level):
+            mean = 10**7 * 50 * level * oracles.k0_density(DISTANCES, 2 * distance / np.pi)
+            return 2 * np.sum(true * np.log(true / mean) - (true + 5) * np.log((true + 5) / (mean + 5)))
+
+        return optimize.minimize_scalar(deviance, bounds=(0.01, 100)).fun - stats.chi2.ppf(0.95, 1)
+
+    floor = (optimize.brentq(excess, 100, 200) - optimize.brentq(excess, 50, 100)) / 2
+    assert first(found, "needed")["best_precision"] == pytest.approx(floor, rel=1e-3)
     assert first(plan(**K0, released=1000, precision=0.1, repeats=4), "needed")["released"] > 1000
 
 

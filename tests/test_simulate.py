@@ -102,7 +102,7 @@ def test_the_users_traps_keep_their_ids_and_are_placed_from_the_release():
 def test_any_saved_fit_gives_a_trial_at_its_medians(path):
     fitted = rc.load(path)
     record, options = fitted.to_dict(), {}
-    if getattr(fitted.trial, "individuals", False):
+    if getattr(fitted.trial, "individuals", False) or getattr(fitted.trial, "release_points", None):
         options = {"layout": "cross:10,30,90", "released": 999, "values": {"recapture_rate": 0.05}}
     group = record["groups"][-1] if record["groups"] else None
     truth = simulate(fitted, group=group, seed=1, **options).tables["truth"].set_index("quantity")["value"]

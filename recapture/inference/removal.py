@@ -108,7 +108,8 @@ def _sinks(result: Result, seen: Observations) -> Iterator[Caution]:
             "trap_limit",
             "The traps caught about as many as perfect sinks of this radius could. The model can then raise the catch "
             "only by changing the distances, so those may be off. Check the number released. If the traps draw "
-            "insects from afar, give that range as --trap-radius, and see whether the distances move.",
+            "insects from afar, give that range as --trap-radius. If this warning stays, their ranges nearly meet, "
+            "and small sinks cannot describe them.",
         )
     elif names := [name for name in smaller[""] if moved(name, estimates[name], smaller)]:
         yield Caution(

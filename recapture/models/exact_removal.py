@@ -61,7 +61,10 @@ def captures(
     if central.any():
         diagonal = pt.switch(central, source + resistance, diagonal)
     caught = Competition(gaps, walk.dimension)(1 / scale, diagonal, source)[0]
-    return caught, (caught / source + _ROUNDING / diagonal) * resistance
+    rounding = _ROUNDING
+    if walk.dimension == 1:  # two strong sinks that are close on a line make the system nearly singular
+        rounding *= 1 + 0.01 / (gaps.distinct.min(initial=np.inf) / scale + resistance)
+    return caught, (caught / source + rounding / diagonal) * resistance
 
 
 def _cut_short(distance: np.ndarray, walk: Walk) -> TensorVariable:

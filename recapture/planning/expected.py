@@ -47,7 +47,7 @@ class Forecast:
             name: replace(each, start=truth.parameters[name][0]) for name, each in truth.plan.parameters.items()
         }
         self._plan = replace(truth.plan, parameters=parameters)
-        self.released = float(np.mean(list((truth.seen.trial.released or {"": np.nan}).values())))
+        self.released = float(np.mean(list((truth.seen.trial.released or {}).values())))
         with self._plan.model:
             log_factor = self._plan.data("log_release_factor", 0.0)
         self._objective, self._surfaces = _expected_log_likelihood(truth, log_factor), dict[str, Surface]()

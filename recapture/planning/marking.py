@@ -129,7 +129,7 @@ def plan(
     size, schemes = _values(fit, given, ("population",), draft)["population"], _schemes(*choices[:2])
     if wanted and as_tuple(choices[2]):
         raise InputError("--precision finds the share to trap, so --caught-share has no meaning with it.")
-    shares, rows = [_share(each) for each in as_tuple(choices[2]) or _SHARES], []
+    shares, rows = [_share(each) for each in as_tuple(choices[2]) or _SHARES], list[Row]()
     with computing():
         for alpha, beta in schemes:
             for share in [_share_for(size, alpha, beta, wanted, level)] if wanted else shares:

@@ -128,14 +128,14 @@ def _spacings(fitted: Fitted, table: "Standing", aim: _Aim, farthest: float, dra
                 "or the fit has no single MLE. Check the numbers and their units.",
             )
             continue
-        draw, column = np.nanargmin(abs(found - row["estimate"])), abs(table.spacings - row["estimate"]).argmin()
-        unseen += [pattern.name] * (_unseen(pattern, table, int(draw), int(column), farthest) > _UNSEEN)
+        draw, column = (int(np.nanargmin(abs(each - row["estimate"]))) for each in (found, table.spacings))
+        unseen += [pattern.name] * (_unseen(pattern, table, draw, column, farthest) > _UNSEEN)
         places = _MAP + 1j * _MAP[:, None] * (pattern.power == 2)
         cut, distinct = slice(column, column + evenness.DISTANCES.size), places[: None if pattern.power == 2 else 1]
         shares = evenness.relative_density(
             pattern.weights(distinct.ravel()), table.scaled[draw, cut], table.beyond[draw, cut]
         )
-        density = shares.reshape(distinct.shape) * aim.mean(pattern, table.spacings[column], int(draw))
+        density = shares.reshape(distinct.shape) * aim.mean(pattern, table.spacings[column], draw)
         maps.append(spacing_plots.Map(pattern.name, row["estimate"], _MAP, density, pattern.releases, pattern.lines))
     if not any(map(aim.serves, patterns)):
         raise InputError("On a line, insects are released at points. Give --released, not --released-per-metre.")

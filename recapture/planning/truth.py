@@ -50,19 +50,20 @@ class Truth:
 
 def _levels(plan: Blueprint, values: Mapping[str, float], model: str) -> dict[str, float]:
     """Each value on its free scale."""
-    known, usual = {**plan.parameters, **plan.quantities}, portable(model, plan.quantities)
+    known = {name: each.scale for kind in (plan.parameters, plan.quantities) for name, each in kind.items()}
+    usual = portable(model, plan.quantities)
     needs = f"--model {model} needs a --value for each of: {', '.join(name for name in usual if name not in DRIFT)}."
     for name, value in values.items():
         if name not in known:
             more = " It needs --released." * (name in ("trap_area", "recapture_rate") and "trap_area" not in known)
             raise InputError(f"--value names {name}, which is not in this model.{more} {needs}")
-        low, high = known[name].scale.domain
+        low, high = known[name].domain
         if not low < value < high:
             raise InputError(f"--value {name} is {value:g}. It must lie between {low:g} and {high:g}.")
     if len(values) != len(plan.parameters):
         others = "recapture_rate may stand for trap_area, and" if "recapture_rate" in known else "Also,"
         raise InputError(f"{needs} It has {listed(values) or 'none'}. {others} r95 or another quantity for a distance.")
-    return {name: float(known[name].scale.forward(value)) for name, value in values.items()}
+    return {name: float(known[name].forward(value)) for name, value in values.items()}
 
 
 def _solved(surface: Surface, values: Mapping[str, float], model: str) -> np.ndarray:
@@ -126,7 +127,7 @@ def truths(guess: Guess, trials: Mapping[str, Trial], draft: Draft) -> dict[str,
         found[name] = truth = _truth(trial, settings, values, draft)
         own = {each: truth.quantities[each] for each in portable(str(settings.model), truth.quantities)}
         values = {key: value for key, value in values.items() if key in DRIFT} | own
-        share = truth.expected.sum() / sum((trial.released or {"": np.inf}).values())
+        share = truth.expected.sum() / sum(trial.released.values()) if trial.released else 0.0
         if settings.removal == "none" and share > MUCH:
             draft.warn(
                 "removal",
@@ -134,8 +135,8 @@ def truths(guess: Guess, trials: Mapping[str, Trial], draft: Draft) -> dict[str,
                 f"this model leaves that out. For {' and '.join(REMOVING)}, --removal exact allows for it.",
             )
     shown = (f"{name} {figure(value)}" for name, value in values.items() if name not in DRIFT or abs(value) > 1e-9)
-    radius = f" and sinks of radius {settings.trap_radius:g} m" if settings.trap_radius else ""
-    removal = f", {settings.removal} removal{radius}" * (settings.removal != "none")
+    sinks = f" and sinks of radius {settings.trap_radius:g} m" if settings.trap_radius else ""
+    removal = f", {settings.removal} removal{sinks}" * (settings.removal != "none")
     draft.note(f"Supposed: {settings.model} with {settings.counts} counts{removal}; {', '.join(shown)}.")
     if len(trials) > 1 and {*guess.given} & {*LEVELS[2:]}:
         draft.note("The catch that was given is that of the first layout. The others have the same kind of trap.")

@@ -13,6 +13,7 @@ from recapture.validation.checks import Findings, Found
 from recapture.validation.intervals import estimate
 from recapture.validation.studies import runner
 from recapture.validation.studies.wileyto import one_setting
+from recapture.workers import Workers
 
 _NEAR_THE_PEAK = (0.9, 0.875, 0.85)
 
@@ -44,7 +45,9 @@ def _simulations(paper: Mapping[str, Any]) -> Findings:
     settings = [(scheme, 250, free) for scheme in paper["schemes"] for free in (*_NEAR_THE_PEAK, 0.5)]
     settings += [("D", 1000, 0.5), ("A", 250, 0.2)]
     tasks = [runner.Task(one_setting, (*setting, paper["trials"])) for setting in settings]
-    table = runner.run("wileyto", tasks, seed=0, jobs=1, folder=None).set_index(["scheme", "population", "p"])
+    table = runner.run("wileyto", tasks, seed=0, workers=Workers(1), folder=None).set_index(
+        ["scheme", "population", "p"]
+    )
 
     def found(key: str, row: pd.Series, column: str) -> Found:
         return Found(key, row[column], row[f"{column}_mc"])
