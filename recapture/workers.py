@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -15,11 +15,27 @@ from recapture.errors import InputError, whole_number
 _PATIENCE = 20  # seconds, for a scheduler and for its first worker
 _LOST = "The process that ran it was killed more than once. It may need more memory."
 _ONE_AT_A_TIME = threading.Lock()  # PyTensor's settings are global, and a Dask worker may have several threads
+_IN_WORKER = threading.Event()
 _Outcomes = Iterator[tuple[int, Any]]
 
 
 class WorkerLostError(InputError):
     """A task ended its process every time that it was tried."""
+
+
+def cores() -> int:
+    """That this process may use. A worker takes one, since others work beside it."""
+    if _IN_WORKER.is_set():
+        return 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(work: Callable[[Any], Any], parts: Sequence[Any]) -> list[Any]:
+    """For work that releases the GIL."""
+    if min(len(parts), cores()) == 1:
+        return list(map(work, parts))
+    with ThreadPoolExecutor(cores()) as threads:
+        return list(threads.map(work, parts))
 
 
 def _release() -> str:
@@ -31,6 +47,7 @@ def _release() -> str:
 def _on_cluster(release: str, work: Callable[..., Any], arguments: Sequence[Any]) -> Any:
     if _release() != release:
         raise InputError(f"A worker has recapture {_release()}, and this is {release}. Install the same on all.")
+    _IN_WORKER.set()
     with _ONE_AT_A_TIME:
         return work(*arguments)
 
@@ -43,6 +60,7 @@ def _follow(parent: int) -> None:
             time.sleep(1)
         os._exit(1)
 
+    _IN_WORKER.set()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.getppid() == parent:  # on Windows a launcher stands between them
         threading.Thread(target=watch, daemon=True).start()

@@ -16,7 +16,7 @@ from recapture.models.exact_removal import captures
 from recapture.models.k0 import K0
 from recapture.ops.competition import Gaps
 from recapture.ops.modes import interpreted
-from recapture.ops.replay import replayed
+from recapture.ops.replay import Replay
 from recapture.validation import walkers
 from recapture.validation.removal_designs import design
 
@@ -136,7 +136,7 @@ def test_captures_are_positive_and_add_up_to_at_most_one(kind):
         radius = usual_radius(places) * rng.choice([1, 30])
         sites, walk = Sites.of(places, radius * (dimension - 1)), K0(scale, dimension=dimension)
         with interpreted():
-            solve = replayed([scale, log_areas], captures(sites, Gaps(sites.places), radius, walk, log_areas))
+            solve = Replay([scale, log_areas], captures(sites, Gaps(sites.places), radius, walk, log_areas))
             for size in radius * 10 ** rng.uniform(-1.5, 4, 60):
                 efforts = rng.normal(0, rng.choice([0, 1, 10]), len(sites.places))
                 areas = dimension * np.log(size) + rng.uniform(-5, 30) + efforts

@@ -8,7 +8,7 @@ from scipy import special
 from recapture.models.special import log_normal_tail
 from recapture.ops.gamma_tail import log_gamma_tail
 from recapture.ops.gamma_tail_core import log_q_at
-from recapture.ops.replay import replayed
+from recapture.ops.replay import Replay
 
 
 def exact(a, log_x):
@@ -36,4 +36,4 @@ def test_the_op_runs_under_pytensors_numba_backend():
 
 def test_the_normal_tail_holds_where_erfc_underflows():
     z, at = pt.dvector(), np.array([-40, -3, 0, 2, 29.9, 30.1, 60, 1e4])
-    assert replayed([z], [log_normal_tail(z)])(at)[0] == pytest.approx(special.log_ndtr(-at), rel=1e-12, abs=1e-15)
+    assert Replay([z], [log_normal_tail(z)])(at)[0] == pytest.approx(special.log_ndtr(-at), rel=1e-12, abs=1e-15)

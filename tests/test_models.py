@@ -15,7 +15,7 @@ import recapture as rc
 from recapture.inference.quantities import Evaluator
 from recapture.models.settings import COUNTS, EMPIRICAL, TIMED, WALKS
 from recapture.ops.modes import interpreted
-from recapture.ops.replay import replayed
+from recapture.ops.replay import Replay
 from recapture.validation.published import published
 
 DISPERSAL = [*WALKS, *TIMED, *EMPIRICAL]
@@ -110,7 +110,7 @@ def test_the_searches_see_the_same_likelihood_and_gradient_as_pytensor(name):
         outputs = [model.logp(), model.dlogp()]
         point = [value + 0.3 for value in model.initial_point().values()]
         expected = pm.compile(model.value_vars, outputs)(*point)
-        for found, wanted in zip(replayed(model.value_vars, outputs)(*point), expected, strict=True):
+        for found, wanted in zip(Replay(model.value_vars, outputs)(*point), expected, strict=True):
             assert found == pytest.approx(wanted, rel=1e-12)
 
 

@@ -8,10 +8,10 @@ import pytensor.tensor as pt
 import pytest
 
 from recapture.ops.modes import interpreted
-from recapture.ops.replay import replayed
+from recapture.ops.replay import Replay
 
 X, Y = pt.dvector("x"), pt.dvector("y")
-UNARY = "neg exp log sqr sqrt reciprocal log1p expm1 abs sigmoid softplus erfc sinh cosh sign isnan tanh"
+UNARY = "neg exp log sqr sqrt reciprocal log1p expm1 abs sigmoid softplus erfc sinh cosh sign isnan tanh sin cos arcsinh"
 BINARY = "add mul sub true_div pow maximum minimum lt gt le ge eq neq arctan2"
 ODD = np.array([-np.inf, -800, -2.5, -1, 0, 1e-20, 0.3, 1, 2, 45, np.inf, np.nan])
 
@@ -19,7 +19,7 @@ ODD = np.array([-np.inf, -800, -2.5, -1, 0, 1e-20, 0.3, 1, 2, 45, np.inf, np.nan
 def agree(outputs, *values):
     with interpreted():
         expected = pytensor.function([X, Y], outputs, on_unused_input="ignore")(*values)
-        for found, wanted, graph in zip(replayed([X, Y], outputs)(*values), expected, outputs, strict=True):
+        for found, wanted, graph in zip(Replay([X, Y], outputs)(*values), expected, outputs, strict=True):
             np.testing.assert_allclose(found, wanted.astype(float), rtol=1e-13, strict=True, err_msg=str(graph))
 
 
@@ -50,7 +50,7 @@ def test_indexing_reductions_and_their_gradients_agree():
 
 
 def test_threads_do_not_share_their_work_and_each_shape_has_its_tape():
-    function = replayed([X], [pt.cumsum(pt.exp(X)).sum()])
+    function = Replay([X], [pt.cumsum(pt.exp(X)).sum()])
     points = [np.random.default_rng(seed).normal(size=2000 + seed % 2) for seed in range(200)]
     with ThreadPoolExecutor(4) as threads:
         found = [result for [result] in threads.map(function, points)]
@@ -59,7 +59,7 @@ def test_threads_do_not_share_their_work_and_each_shape_has_its_tape():
 
 def test_new_data_reach_a_tape_that_is_already_recorded():
     data = pytensor.shared(np.array([1.0, 2.0]))
-    function = replayed([X], [(X * pt.log(data)).sum()])
+    function = Replay([X], [(X * pt.log(data)).sum()])
     for values in ([1.0, 2.0], [3.0, 5.0]):
         data.set_value(np.array(values))
         assert function(np.array([1.0, 2.0]))[0] == pytest.approx(np.log(values[0] * values[1] ** 2))

@@ -13,7 +13,7 @@ from recapture.classical.common import Row, r_squared
 from recapture.data.geometry import Catchment
 from recapture.models.exponential_power import ExponentialPower
 from recapture.models.generalized_gamma import POWER_LIMITS
-from recapture.ops.replay import replayed
+from recapture.ops.replay import Replay
 
 Curve = Callable[[float, float], np.ndarray]  # of the mean distance and the power
 
@@ -23,7 +23,7 @@ def _kernel() -> Callable[..., list[np.ndarray]]:
     """The density and the share within, at some radii, and the scale."""
     mean, power, radii = pt.dscalar(), pt.dscalar(), pt.dvector()
     kernel = ExponentialPower(mean / ExponentialPower(1.0, power).mean, power)
-    return replayed([mean, power, radii], [pt.exp(kernel.log_density(radii)), kernel.within(radii), kernel.scale])
+    return Replay([mean, power, radii], [pt.exp(kernel.log_density(radii)), kernel.within(radii), kernel.scale])
 
 
 def _cell_masses(traps: pd.DataFrame, cell: tuple[float, float]) -> Curve:

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from recapture.classical.common import Row, daily_totals, estimate, mean_of, regression
 from recapture.errors import listed
 from recapture.ops import Motion, settling_density
-from recapture.ops.replay import replayed
+from recapture.ops.replay import Replay
 from recapture.results.analysis import Draft
 
 _SETTLED = 12.0  # sigma t, by which too few still move for a day to tell D from sigma
@@ -44,9 +44,7 @@ def mortality(rows: pd.DataFrame, level: float, draft: Draft) -> dict[str, Row]:
 def _prediction(traps: pd.DataFrame, day: float, cell: tuple[float, float], alive: float) -> Prediction:
     values = pt.dvector()
     motion = Motion(values[0], values[1], 0.0, values[2], values[3])
-    return replayed(
-        [values], [alive * np.prod(cell) * settling_density(motion, traps["x"], traps["y"], day, cell=cell)]
-    )
+    return Replay([values], [alive * np.prod(cell) * settling_density(motion, traps["x"], traps["y"], day, cell=cell)])
 
 
 def _one_day(traps: pd.DataFrame, day: float, predict: Prediction) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The command line. It parses arguments and prints; the work is done elsewhere, and imported only when needed."""
 
+import atexit
+import gc
 import logging
 import sys
 
@@ -51,6 +53,9 @@ def _about(
 
 
 def main() -> None:
+    # Imports and graphs make millions of lasting objects. Looking for garbage among them took a fifth of a fit.
+    gc.set_threshold(200_000, 5, 10)
+    atexit.register(gc.freeze)
     log = logging.getLogger("recapture")
     log.handlers = [logging.StreamHandler()]
     log.setLevel(logging.INFO)

@@ -41,7 +41,7 @@ def leave_out(plan: Blueprint, posterior: Posterior, at_release: np.ndarray, see
     """A trap at the release point alone fixes the kernel's peak, so Pareto k cannot be trusted to flag it."""
     model, rows = plan.model, at_release.size
     [observed] = model.observed_RVs
-    pointwise = Batched(model.free_RVs, [pm.logp(observed, model.rvs_to_values[observed], warn_rvs=False)], 50 * rows)
+    pointwise = Batched(model.free_RVs, [pm.logp(observed, model.rvs_to_values[observed], warn_rvs=False)])
     [logs] = pointwise(thinned(posterior, max(_CELLS // rows, 400))[1])
     elpd, pareto_k, rough = -_log_mean(-logs), np.zeros(rows), np.ptp(logs, axis=0) > _STEADY
     if rough.any():

@@ -1,7 +1,6 @@
 """NUTS through nutpie, on the model's log density and its gradient."""
 
 import logging
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +18,8 @@ from recapture.errors import InputError
 from recapture.inference.quantities import Batched, Values
 from recapture.models.blueprint import Blueprint
 from recapture.models.settings import Settings
-from recapture.ops.replay import replayed
+from recapture.ops.replay import Replay
+from recapture.workers import cores
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ class Sampler:
         [logp, *naturals], free = join_nonshared_inputs(first, [density, *naturals], model.value_vars)
         vector = pt.tensor("free", dtype="float64", shape=(sum(value.size for value in first.values()),))
         self._to_natural = Batched([vector], graph_replace(naturals, {free: free.type.filter_variable(vector)}))
-        self._compiled = replayed([free], [logp, pt.grad(logp, free)])
+        self._compiled = Replay([free], [logp, pt.grad(logp, free)])
 
     def _centre(self, changes: Mapping[str, float]) -> dict[str, np.ndarray]:
         """The priors' medians, with these changes, on the sampler's scales."""
@@ -75,8 +75,7 @@ class Sampler:
 
     def density(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density and its gradient, on the sampler's scales."""
-        with np.errstate(all="ignore"):  # each of nutpie's threads has its own setting
-            value, gradient = self._compiled(point)
+        value, gradient = self._compiled(point)
         return float(value), gradient
 
     def natural(self, points: np.ndarray) -> dict[str, np.ndarray]:
@@ -98,19 +97,16 @@ class Sampler:
             step = np.random.default_rng(seed).uniform(-1, 1, start.size)
             return next(filter(is_possible, (start + step / 2**halvings for halvings in range(30))), start)
 
+        density = self._compiled.fixed(start)
         return from_pyfunc(
             start.size,
-            lambda: self.density,
+            lambda: lambda point: tuple(density(point)),
             lambda *_: lambda point: {"free": point.copy()},
             [np.dtype("float64")],
             [start.shape],
             ["free"],
             make_initial_point_fn=scattered,
         )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _diagnose(draws: dict[str, np.ndarray]) -> tuple[dict[str, float], dict[str, float]]:
@@ -146,7 +142,7 @@ def sample(
             draws=draws,
             tune=_TUNE,
             chains=chains,
-            cores=min(chains, _cores()),
+            cores=min(chains, cores()),
             seed=int(seed.spawn(1)[0].generate_state(1)[0]),
             target_accept=_ACCEPTANCE[caution],
             save_warmup=False,

@@ -1,19 +1,22 @@
 """Counts simulated from a model, and how the real ones compare with them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pymc.pytensorf import collect_default_updates, reseed_rngs
 from pymc.pytensorf import compile as compile_graph
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from recapture.data.rows import trap_of
 from recapture.inference.quantities import Values
 from recapture.models.blueprint import Blueprint
+from recapture.ops.replay import Replay
 
 _BANDS = 6
 _LARGEST_RESIDUAL = 3.0  # a stray insect in a far trap would otherwise outweigh all the rest
@@ -43,28 +46,57 @@ def _seed(seed: np.random.SeedSequence) -> int:
 class Drawer:
     """Random draws of some of a model's variables, given others. It is compiled once, and seeded at each call."""
 
-    def __init__(self, given: Sequence[TensorVariable], drawn: Mapping[str, TensorVariable]) -> None:
-        self._given, self._names, outputs = [each.name for each in given], list(drawn), list(drawn.values())
-        self._generators = list(collect_default_updates(outputs, inputs=given))
-        self._draw = compile_graph(given, outputs, on_unused_input="ignore")
+    def __init__(self, given: Sequence[TensorVariable], drawn: Sequence[TensorVariable]) -> None:
+        self._generators = list(collect_default_updates(list(drawn), inputs=given))
+        self._draw = compile_graph(given, drawn, on_unused_input="ignore")
 
-    def __call__(self, values: Values, times: int, seed: np.random.SeedSequence) -> dict[str, np.ndarray]:
+    def seeded(self, seed: np.random.SeedSequence) -> Callable[..., list[np.ndarray]]:
         reseed_rngs(self._generators, _seed(seed))
-        draws = [self._draw(*(values[name][index] for name in self._given)) for index in range(times)]
-        return dict(zip(self._names, map(np.array, zip(*draws, strict=True)), strict=True))
+        return self._draw
+
+
+def _stacked(rows: Iterator[Sequence[np.ndarray]], count: int) -> list[np.ndarray]:
+    """A list of them all would double the memory of a large trial."""
+    first = next(rows)
+    columns = [np.empty((count, *np.shape(each)), each.dtype) for each in first]
+    for index, row in enumerate(chain([first], rows)):
+        for column, each in zip(columns, row, strict=True):
+            column[index] = each
+    return columns
 
 
 def prior_drawer(plan: Blueprint) -> Callable[[int, np.random.SeedSequence], Values]:
-    return partial(Drawer([], {each.name: each for each in plan.model.free_RVs}), {})
+    names, drawer = [each.name for each in plan.model.free_RVs], Drawer([], plan.model.free_RVs)
+
+    def draws(times: int, seed: np.random.SeedSequence) -> Values:
+        draw = drawer.seeded(seed)
+        return dict(zip(names, _stacked((draw() for _ in range(times)), times), strict=True))
+
+    return draws
 
 
 def simulator(plan: Blueprint, checked: bool = True) -> Callable[[Values, np.random.SeedSequence], Replicates]:
     """A trial for each point of the values. Unless they are to be `checked`, only the catches."""
-    outputs = {"catch": plan.model.observed_RVs[0]}
+    [observed], given, fixed = plan.model.observed_RVs, plan.model.free_RVs, {}
     if checked:
-        outputs |= dict(zip(("mean", "variance"), plan.moments, strict=True)) if plan.moments else {"ranks": plan.ranks}
-    draw = Drawer(plan.model.free_RVs, outputs)
-    return lambda values, seed: Replicates(**draw(values, len(next(iter(values.values()))), seed))
+        fixed = dict(zip(("mean", "variance"), plan.moments, strict=True)) if plan.moments else {"ranks": plan.ranks}
+    # The tape gives the distribution's arguments, which are nearly all the work.
+    arguments = [*dict.fromkeys(each for each in observed.owner.inputs if {*given} & {*ancestors([each])})]
+    stand_ins = [each.type() for each in arguments]
+    drawer = Drawer(stand_ins, [graph_replace(observed, dict(zip(arguments, stand_ins, strict=True)))])
+    compute = Replay(given, [*arguments, *fixed.values()])
+
+    def trials(values: Values, seed: np.random.SeedSequence) -> Replicates:
+        draw, batches = drawer.seeded(seed), [values[each.name] for each in given]
+
+        def trial(*point: np.ndarray) -> list[np.ndarray]:
+            found = compute(*point)
+            typed = (np.asarray(value, each.dtype) for value, each in zip(found, arguments, strict=False))
+            return [*draw(*typed), *found[len(arguments) :]]
+
+        return Replicates(**dict(zip(["catch", *fixed], _stacked(map(trial, *batches), len(batches[0])), strict=True)))
+
+    return trials
 
 
 def simulate(plan: Blueprint, values: Values, seed: np.random.SeedSequence, checked: bool = True) -> Replicates:

@@ -1,41 +1,52 @@
 """Evaluating a model's graph at many parameter values at once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.pytensorf import compile as compile_graph
-from pytensor.graph.replace import vectorize_graph
 from pytensor.tensor import TensorVariable
 from scipy.optimize import elementwise
 
 from recapture.models.blueprint import Blueprint, Contrast, Radius, Within
+from recapture.ops.replay import Replay
 
 Values = Mapping[str, np.ndarray]  # by name, each with one leading axis of points
-_CELLS_AT_ONCE = 2_000_000
+_MISS = 1e-8
 
 
 class Batched:
     """`outputs` as a function of the `inputs`, for a batch of their values."""
 
-    def __init__(self, inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable], rows: int = 1) -> None:
-        batches = [pt.tensor(dtype=variable.dtype, shape=(None, *variable.type.shape)) for variable in inputs]
-        graph = vectorize_graph(list(outputs), dict(zip(inputs, batches, strict=True)))
-        self._function = compile_graph(batches, graph, on_unused_input="ignore")
-        self._names, self._chunk = [variable.name for variable in inputs], max(1, _CELLS_AT_ONCE // rows)
+    def __init__(self, inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable]) -> None:
+        self._function, self._names = Replay(inputs, outputs), [variable.name for variable in inputs]
 
     def __call__(self, values: Values) -> list[np.ndarray]:
-        arrays = [values[name] for name in self._names]
-        starts = range(0, len(arrays[0]), self._chunk)
-        chunks = [self._function(*(array[start : start + self._chunk] for array in arrays)) for start in starts]
-        return [np.concatenate(parts) for parts in zip(*chunks, strict=True)]
+        return self._function.over(*(np.asarray(values[name]) for name in self._names))
 
 
 def straightened(share: Any, xp: Any = np) -> Any:
     """A share within a radius, on a scale that is nearly linear in the log of the radius."""
     return xp.log(-xp.log1p(-xp.clip(share, np.float64(1e-300), np.float64(1 - 1e-15))))
+
+
+def _roots(gap: Callable[[np.ndarray, np.ndarray], np.ndarray], guess: np.ndarray) -> np.ndarray:
+    """Of nearly straight, rising functions, given by their index. Secants settle most, and brackets the rest."""
+    x, left, slope = guess.copy(), np.arange(guess.size), np.full(guess.size, 1.3)
+    miss = gap(x, left)
+    for _ in range(7):
+        if not (left := left[(abs(miss[left]) > _MISS) & (slope[left] > 0)]).size:
+            break
+        step, before = np.clip(-miss[left] / slope[left], -1, 1), miss[left]
+        x[left] += step
+        miss[left] = gap(x[left], left)
+        slope[left] = (miss[left] - before) / step
+    if (left := np.flatnonzero(~(abs(miss) <= _MISS))).size:
+        points = (left.astype(float),)
+        bracket = elementwise.bracket_root(gap, guess[left] - 0.2, guess[left] + 0.2, args=points, maxiter=9).bracket
+        x[left] = elementwise.find_root(gap, bracket, args=points, tolerances={"xatol": 1e-9, "fatol": _MISS}).x
+    return x
 
 
 class Evaluator:
@@ -49,7 +60,7 @@ class Evaluator:
     @cached_property
     def _explicit(self) -> Batched:
         outputs = [value.guess if isinstance(value, Radius) else value for value in self._own.values()]
-        return Batched(self._plan.model.free_RVs, outputs, rows=len(self._plan.model.coords["row"]))
+        return Batched(self._plan.model.free_RVs, outputs)
 
     def share_within(self, within: Within, radii: np.ndarray, values: Values) -> np.ndarray:
         if within not in self._within:
@@ -65,10 +76,7 @@ class Evaluator:
             held = self.share_within(radius.within, np.exp(log_radius), chosen)
             return straightened(held) - straightened(radius.share)
 
-        points, centre = (np.arange(guess.size, dtype=float),), np.log(guess)
-        bracket = elementwise.bracket_root(gap, centre - 0.2, centre + 0.2, args=points, maxiter=9).bracket
-        root = elementwise.find_root(gap, bracket, args=points, tolerances={"xatol": 1e-9, "fatol": 1e-8})
-        return np.exp(root.x)
+        return np.exp(_roots(gap, np.log(guess)))
 
     def __call__(self, values: Values) -> dict[str, np.ndarray]:
         results = dict(zip(self._own, self._explicit(values), strict=True))

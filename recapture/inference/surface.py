@@ -17,7 +17,7 @@ from pytensor.tensor import TensorVariable
 
 from recapture.inference.quantities import Evaluator, straightened
 from recapture.models.blueprint import Blueprint, Contrast, Radius
-from recapture.ops.replay import replayed
+from recapture.ops.replay import Replay
 
 IMPOSSIBLE = -1e15
 _SPLIT_LIMIT = 40.0
@@ -56,7 +56,7 @@ class Surface:
 
     def _with_gradient(self, graph: TensorVariable, *inputs: TensorVariable) -> Callable[..., list[np.ndarray]]:
         [value] = self._in_free([graph])
-        return replayed([self._free, *inputs], [value, pt.grad(value, self._free)])
+        return Replay([self._free, *inputs], [value, pt.grad(value, self._free)])
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The log likelihood and its gradient."""
@@ -84,12 +84,11 @@ class Surface:
         return np.clip(np.concatenate([*parameters, *splits]), self.lower, self.upper)
 
     @cached_property
-    def _to_natural(self) -> Callable[..., list[np.ndarray]]:
-        return replayed([self._free], list(self._natural.values()))
+    def _to_natural(self) -> Replay:
+        return Replay([self._free], list(self._natural.values()))
 
     def natural(self, points: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
-        columns = zip(*(self._to_natural(point) for point in points), strict=True)
-        return {name: np.array(column) for name, column in zip(self._natural, columns, strict=True)}
+        return dict(zip(self._natural, self._to_natural.over(np.array(points)), strict=True))
 
     def levels(self, points: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
         """Every quantity at these points, each on its own free scale."""

@@ -12,7 +12,7 @@ from scipy.optimize import elementwise
 from recapture.data.trial import SelfMarking
 from recapture.inference.result import Estimate
 from recapture.models.population import class_probabilities
-from recapture.ops.replay import replayed
+from recapture.ops.replay import Replay
 
 LOG_EXPOSURES = (-35.0, np.log(25.0))  # at a longer exposure, the estimate is the number caught
 Scores = Callable[[np.ndarray], np.ndarray]  # adds a last axis, of the classes
@@ -23,7 +23,7 @@ def _compiled_scores() -> Callable[..., list[np.ndarray]]:
     log_exposure, alpha, beta = pt.dscalars(3)
     chances = class_probabilities(pt.exp(log_exposure), alpha, beta)
     scores = [pt.grad(pt.log(chances[i] / chances.sum()), log_exposure) for i in range(4)]
-    return replayed([log_exposure, alpha, beta], [*scores, chances])
+    return Replay([log_exposure, alpha, beta], [*scores, chances])
 
 
 def chances_of(trial: SelfMarking, exposure: float) -> np.ndarray:

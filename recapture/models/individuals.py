@@ -13,7 +13,7 @@ from pytensor.tensor import TensorVariable
 from recapture.models.blueprint import Blueprint
 from recapture.models.kernel import Kernel, tensor
 from recapture.models.observations import Observations
-from recapture.ops.replay import replayed
+from recapture.ops.replay import Replay
 
 _LEAST_SHARE = 1e-9  # below this, rounding would let a search radius inflate the likelihood
 _TRIES = 8
@@ -32,7 +32,7 @@ def _sampler(kernel: Kernel, radius: float | None) -> Callable[..., np.ndarray]:
     @cache
     def within() -> Callable[..., list[np.ndarray]]:
         columns = [pt.dvector() for _ in kernel.parameters]
-        return replayed(columns, [_with(kernel, columns).within(reach * _GRID)])
+        return Replay(columns, [_with(kernel, columns).within(reach * _GRID)])
 
     def draw(*values: np.ndarray, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
         parameters = np.array([np.broadcast_to(value, size).ravel() for value in values])

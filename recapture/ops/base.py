@@ -30,7 +30,8 @@ class SensitivityOp(PullbackOp):
     sources: ClassVar[tuple[ModuleType, ...]]
 
     def perform(self, node: Any, inputs: Sequence[Any], storage: Sequence[list[Any]]) -> None:
-        for cell, result in zip(storage, type(self).core(*inputs), strict=True):
+        # Numba would compile again for an array that is read-only, or a view.
+        for cell, result in zip(storage, type(self).core(*[each.copy() for each in inputs]), strict=True):
             cell[0] = result
 
     def chain_rule(
@@ -54,6 +55,10 @@ class SpecialFunction(SensitivityOp):
     def make_node(self, first: TensorLike, second: TensorLike) -> Apply:
         inputs = pt.broadcast_arrays(*(pt.as_tensor(value).astype("float64") for value in (first, second)))
         return Apply(self, list(inputs), [inputs[1].type() for _ in range(3)])
+
+    def perform(self, node: Any, inputs: Sequence[Any], storage: Sequence[list[Any]]) -> None:
+        for cell, result in zip(storage, type(self).core(*[each.flatten() for each in inputs]), strict=True):
+            cell[0] = result.reshape(inputs[0].shape)
 
     def infer_shape(self, *context: Any) -> list[Any]:
         return [context[-1][1]] * 3

@@ -7,18 +7,30 @@ at t0 + s it lies below its peak by
 
 Both terms are positive, so nothing cancels or overflows at any order. The integrand is analytic and dies
 double-exponentially, which makes the trapezoid rule exact to rounding.
+
+Many ordinary arguments at one order share their nodes instead, and the processor then takes several at a time.
 """
 
 import math
 
 import numpy as np
-from numba import njit
+
+from recapture.ops.compiling import compiled
 
 NEGLIGIBLE = 42.0  # exp(-42) is below rounding
 SMALLEST_ARGUMENT = 1e-150  # b holds the argument's square
+_LOW, _HIGH, _HIGH_ORDER = 1e-5, 100.0, 20.0  # what is ordinary
+_FEW, _BLOCK = 4, 256
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_ROUNDER = 1.5 * 2**52 + 1023  # adding it leaves a whole number, plus the bias of an exponent, in the low bits
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(forceinline=True)
+def _step(curvature: float) -> float:
+    return 1.0 / (1.5 * math.sqrt(9.0 + curvature))
+
+
+@compiled()
 def log_k_at(order: float, z: float) -> tuple[float, float, float]:
     v = abs(order)
     if z == 0.0:
@@ -31,7 +43,7 @@ def log_k_at(order: float, z: float) -> tuple[float, float, float]:
     curvature = math.hypot(v, z)
     a = 0.5 * curvature + 0.5 * v
     b = 0.25 * z * (z / a)
-    step = 1.0 / (1.5 * math.sqrt(9.0 + curvature))
+    step = _step(curvature)
     growth = math.expm1(step)
 
     total, first_moment, z_cosh = 1.0, 0.0, curvature
@@ -61,12 +73,62 @@ def log_k_at(order: float, z: float) -> tuple[float, float, float]:
     return value, by_order if order >= 0 else -by_order, -z_cosh / total / z
 
 
-@njit(cache=True, error_model="numpy", nogil=True)
+@compiled(forceinline=True, fastmath={"contract"})
+def _exp(x: float) -> float:
+    """For x up to 0. A call to the C library's would stop a loop from being vectorised."""
+    x = max(x, -600.0)
+    rounded = x * 1.4426950408889634 + _ROUNDER
+    twos = rounded - _ROUNDER
+    rest, series = (x - twos * 0.6931471803691238) - twos * 1.9082149292705877e-10, 0.0
+    for coefficient in _TAYLOR:
+        series = series * rest + coefficient
+    return series * np.int64(np.float64(rounded).view(np.int64) << 52).view(np.float64)
+
+
+@compiled(fastmath={"contract"})
+def _together(order: float, z: np.ndarray, value: np.ndarray, by_order: np.ndarray, by_z: np.ndarray) -> None:
+    """K_v(z) exp(z) is the integral of exp(-z (cosh t - 1)) cosh(v t) over positive t."""
+    least, most = _HIGH, _LOW
+    for i in range(z.size):
+        least, most = min(least, max(z[i], _LOW)), max(most, min(z[i], _HIGH))
+        value[i], by_order[i], by_z[i] = 0.5, 0.0, 0.0
+    step = _step(math.hypot(order, most))
+    last = math.log((2 * NEGLIGIBLE + 6 + 3 * (abs(order) + math.hypot(order, least))) / least)
+    for node in range(1, int(last / step) + 2):
+        t = node * step
+        rise, even, odd = 2 * math.sinh(t / 2) ** 2, math.cosh(order * t), t * math.sinh(order * t)
+        for i in range(z.size):
+            weight = _exp(-z[i] * rise)
+            value[i] += weight * even
+            by_order[i] += weight * odd
+            by_z[i] += weight * (even * rise)
+    for i in range(z.size):
+        if _LOW <= z[i] <= _HIGH:
+            total = value[i]
+            value[i], by_order[i], by_z[i] = math.log(step * total) - z[i], by_order[i] / total, -1 - by_z[i] / total
+        else:
+            value[i], by_order[i], by_z[i] = log_k_at(order, z[i])
+
+
+@compiled()
+def fill_log_k(order: np.ndarray, z: np.ndarray, value: np.ndarray, by_order: np.ndarray, by_z: np.ndarray) -> None:
+    """All five are vectors of one length."""
+    start = 0
+    while start < z.size:
+        end = start + 1
+        while end < min(z.size, start + _BLOCK) and order[end] == order[start]:
+            end += 1
+        if end - start > _FEW and abs(order[start]) <= _HIGH_ORDER:
+            _together(order[start], z[start:end], value[start:end], by_order[start:end], by_z[start:end])
+        else:
+            for i in range(start, end):
+                value[i], by_order[i], by_z[i] = log_k_at(order[i], z[i])
+        start = end
+
+
+@compiled()
 def log_k(order: np.ndarray, argument: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """log K and its derivatives in the order and the argument, for two arrays of one shape."""
-    orders, arguments = order.ravel(), argument.ravel()
-    value, by_order, by_argument = np.empty(order.shape), np.empty(order.shape), np.empty(order.shape)
-    flat_value, flat_order, flat_argument = value.ravel(), by_order.ravel(), by_argument.ravel()
-    for i in range(orders.size):
-        flat_value[i], flat_order[i], flat_argument[i] = log_k_at(orders[i], arguments[i])
-    return value, by_order, by_argument
+    value, by_order, by_z = np.empty(order.shape), np.empty(order.shape), np.empty(order.shape)
+    fill_log_k(order.flatten(), argument.flatten(), value.ravel(), by_order.ravel(), by_z.ravel())
+    return value, by_order, by_z

@@ -6,41 +6,54 @@ function returns its value and then its derivatives.
 
 import math
 
-from numba import njit
+import numpy as np
+
+from recapture.ops.compiling import compiled
 
 _ROOT_PI = math.sqrt(math.pi)
 
 
-@njit(cache=True, error_model="numpy")
-def along_axis(offset: float, side: float, width: float) -> tuple[float, float, float]:
-    """Density on one axis, `offset` from the cloud's centre, averaged over a cell of this `side` if any.
+@compiled(forceinline=True)
+def _edge(u: float) -> tuple[float, float]:
+    """Twice the share beyond an edge on its own side, where erfc keeps its relative precision; and the bell."""
+    return (math.erfc(abs(u)), math.exp(-u * u)) if abs(u) < 26.0 else (0.0, 0.0)
+
+
+@compiled()
+def along_axis(
+    places: np.ndarray, lines: np.ndarray, centre: float, side: float, width: float, out: np.ndarray
+) -> None:
+    """Density on one axis at `places[lines]`, averaged over a cell of this `side` if any. It fills `out[:, lines]`.
 
     `width` is sqrt(4 D tau). The derivatives are in log D and in the centre's position.
     """
-    if side == 0.0:
-        u = offset / width
-        density = math.exp(-u * u) / (_ROOT_PI * width)
-        return density, density * (u * u - 0.5), density * 2.0 * u / width
-    # Mirrored to the positive side, where erfc keeps its relative precision far out.
-    near, far = (abs(offset) - 0.5 * side) / width, (abs(offset) + 0.5 * side) / width
-    if near > 27.0:
-        return 0.0, 0.0, 0.0
-    at_near, at_far = math.exp(-near * near) / (_ROOT_PI * side), math.exp(-far * far) / (_ROOT_PI * side)
-    return (
-        0.5 * (math.erfc(near) - math.erfc(far)) / side,
-        0.5 * (near * at_near - far * at_far),
-        math.copysign((at_near - at_far) / width, offset),
-    )
+    last, high, beyond_high, at_high = -math.inf, 0.0, 0.0, 0.0
+    per_width, per_side = 1.0 / width, 1.0 / (_ROOT_PI * side)
+    for i in lines:
+        if side == 0.0:
+            u = (places[i] - centre) * per_width
+            density = math.exp(-u * u) * per_width / _ROOT_PI
+            out[0, i], out[1, i], out[2, i] = density, density * (u * u - 0.5), density * 2.0 * u * per_width
+            continue
+        low, beyond_low, at_low = high, beyond_high, at_high
+        if abs(places[i] - last - side) > 1e-13 * side:  # or else it shares that edge with the last cell
+            low = (places[i] - 0.5 * side - centre) * per_width
+            beyond_low, at_low = _edge(low)
+        last, high = places[i], (places[i] + 0.5 * side - centre) * per_width
+        beyond_high, at_high = _edge(high)
+        inside = 2.0 - beyond_low - beyond_high if low < 0.0 < high else abs(beyond_low - beyond_high)
+        out[0, i], out[1, i] = 0.5 * _ROOT_PI * inside * per_side, 0.5 * (low * at_low - high * at_high) * per_side
+        out[2, i] = (at_low - at_high) * per_side * per_width
 
 
-@njit(cache=True, error_model="numpy")
+@compiled()
 def _poisson(count: float, mean: float) -> float:
     if count == 0.0:
         return math.exp(-mean)
     return math.exp(count * math.log(mean) - mean - math.lgamma(count + 1.0))
 
 
-@njit(cache=True, error_model="numpy")
+@compiled()
 def _first_count(mean: float) -> float:
     """The count below which a Poisson distribution holds nothing that matters."""
     return max(0.0, math.floor(mean - 9.0 * math.sqrt(mean)))
@@ -51,7 +64,7 @@ def _first_count(mean: float) -> float:
 _GAUSSIAN_SHIFT = 1e6
 
 
-@njit(cache=True, error_model="numpy")
+@compiled()
 def in_disc(reach: float, shift: float) -> tuple[float, float, float]:
     """Share within a radius of the release point, where `reach` = (radius / width)^2.
 
@@ -79,7 +92,7 @@ def in_disc(reach: float, shift: float) -> tuple[float, float, float]:
     return share, by_reach, by_shift
 
 
-@njit(cache=True, error_model="numpy")
+@compiled()
 def mean_radius(shift: float) -> tuple[float, float]:
     """Mean distance from the release point in units of the width, and its derivative in `shift`."""
     if not shift <= _GAUSSIAN_SHIFT:

@@ -6,24 +6,25 @@ Both are summed at a + ih for a tiny h, so the imaginary part carries the deriva
 import math
 
 import numpy as np
-from numba import njit
+
+from recapture.ops.compiling import compiled
 
 _H = 1e-100
 _MOST_TERMS = 100_000
 
 
-@njit(cache=True, error_model="numpy")
+@compiled()
 def digamma(a: float) -> float:
     if not a > 0.0:
         return math.nan
     shift = 0.0
-    while a < 20.0:
-        shift, a = shift - 1.0 / a, a + 1.0
+    while a < 20.0:  # two steps to a division
+        shift, a = shift - (2.0 * a + 1.0) / (a * (a + 1.0)), a + 2.0
     square = 1.0 / (a * a)
     return shift + math.log(a) - 0.5 / a - square * (1 / 12 - square * (1 / 120 - square * (1 / 252 - square / 240)))
 
 
-@njit(cache=True, error_model="numpy")
+@compiled()
 def _series(a: complex, x: float) -> complex:
     term = total = 1.0 / a
     for n in range(1, _MOST_TERMS):
@@ -34,7 +35,7 @@ def _series(a: complex, x: float) -> complex:
     return total
 
 
-@njit(cache=True, error_model="numpy")
+@compiled()
 def _fraction(a: complex, x: float) -> complex:
     """From the far end, which is at rounding level after this many terms for any x above a + 1."""
     rest = 0j
@@ -43,7 +44,7 @@ def _fraction(a: complex, x: float) -> complex:
     return 1.0 / (x + 1 - a + rest)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled()
 def log_q_at(a: float, log_x: float) -> tuple[float, float, float]:
     if not (0.0 < a < 1e8 and log_x == log_x):
         return math.nan, math.nan, math.nan
@@ -59,7 +60,7 @@ def log_q_at(a: float, log_x: float) -> tuple[float, float, float]:
     return -math.log1p(odds), -odds * by_shape, -odds / total.real
 
 
-@njit(cache=True, error_model="numpy", nogil=True)
+@compiled()
 def log_q(shape: np.ndarray, log_x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     results = np.empty(shape.shape), np.empty(shape.shape), np.empty(shape.shape)
     value, by_shape, by_log_x = results[0].ravel(), results[1].ravel(), results[2].ravel()

@@ -26,6 +26,8 @@ from recapture.compat import INDEXING_OPS, SCALAR_SYNONYMS
 from recapture.ops.bessel import LogBesselK
 from recapture.ops.gamma_tail import LogGammaTail
 from recapture.ops.modes import light_mode
+from recapture.ops.recording import Recording, span
+from recapture.ops.settling import SettlingSolver
 from recapture.ops.tape import Tape
 from recapture.ops.tape_core import BESSEL, GAMMA_TAIL, Code
 
@@ -86,6 +88,8 @@ class _Recorder:
             return self._elementwise(node)
         if type(op) in _SPECIAL:
             return self.tape.special(_SPECIAL[type(op)], [self.slots_of(each) for each in inputs])
+        if isinstance(op, SettlingSolver):
+            return self.tape.settling([self.slots_of(each) for each in inputs])
         if isinstance(op, CAReduce) and (code := _code(node)) in _NEUTRAL and all(self._shape(inputs[0])):
             terms = self.slots[inputs[0]]
             kept = [1 if op.axis is None or axis in op.axis else size for axis, size in enumerate(terms.shape)]
@@ -94,6 +98,9 @@ class _Recorder:
             return [self.tape.accumulate(code, start, terms, places)]
         if isinstance(op, basic.MakeVector):
             return [np.array([self.slots_of(each) for each in inputs])]
+        if isinstance(op, basic.Join):
+            parts = [self.slots_of(each).astype(float) if each.ndim else self.known[each] for each in inputs]
+            return [_perform(node, parts)[0].astype(np.int32)] if node.outputs[0].dtype == "float64" else None
         with suppress(KeyError):  # an index that is not known
             if isinstance(op, DimShuffle) or (isinstance(op, _MOVERS) and node.outputs[0].dtype == "float64"):
                 moved = _perform(
@@ -128,7 +135,11 @@ class _Recorder:
 
     def _by_perform(self, node: Apply) -> list[np.ndarray]:
         arguments = [self.known.get(each) for each in node.inputs]
-        varying = [(i, self.slots[each], each.dtype) for i, each in enumerate(node.inputs) if each not in self.known]
+        varying = [
+            (i, self.slots[each].astype(np.intp), each.dtype)
+            for i, each in enumerate(node.inputs)
+            if each not in self.known
+        ]
 
         def compute(read: Callable[[np.ndarray], Any]) -> list[np.ndarray]:
             values = list(arguments)
@@ -137,59 +148,53 @@ class _Recorder:
             return _perform(node, values)
 
         outputs = [self.tape.new(np.shape(example)) for example in compute(np.ones_like)]
-        spans = [slice(slots.flat[0], slots.flat[0] + slots.size) if slots.size else slice(0) for slots in outputs]
+        spans = list(map(span, outputs))
 
+        @np.errstate(all="ignore")  # each of nutpie's threads has its own setting
         def step(memory: np.ndarray) -> None:
-            for span, result in zip(spans, compute(memory.take), strict=True):
-                memory[span] = np.ravel(result)
+            for place, result in zip(spans, compute(memory.take), strict=True):
+                memory[place] = np.ravel(result)
 
         self.tape.call(step)
         return outputs
 
 
-def _recorded(graph: FunctionGraph, known: dict[Variable, Any], examples: Sequence[Any]) -> Callable[..., list[Any]]:
+def _recorded(graph: FunctionGraph, known: dict[Variable, Any], examples: Sequence[Any]) -> Recording:
     recorder = _Recorder(known)
     inputs = [recorder.tape.new(np.shape(example)) for example in examples]
     recorder.slots.update(zip(graph.inputs, inputs, strict=False))
     for node in graph.toposort():
         recorder.record(node)
     outputs = [recorder.slots_of(each) for each in graph.outputs]
-    (steps, blank), idle = recorder.tape.finish(), list[np.ndarray]()
-
-    def call(*values: Any) -> list[Any]:
-        try:  # each caller gets a memory of its own; nutpie's threads would lose a thread-local one between calls
-            memory = idle.pop()
-        except IndexError:
-            memory = blank.copy()
-        for slots, value in zip(inputs, values, strict=True):
-            memory[slots] = value
-        for step in steps:
-            step(memory)
-        results = [memory[slots] for slots in outputs]
-        idle.append(memory)
-        return results
-
-    return call
+    return Recording(*recorder.tape.finish(), inputs, outputs)
 
 
-def replayed(inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable]) -> Callable[..., list[Any]]:
+class Replay:
     """A function of float64 values, which several threads may call at once.
 
     It checks nothing, and draws nothing at random. Each shape of input gets its own tape. So do new values of any
     `pm.Data`, and the graph is not compiled again for them.
     """
-    function = compile_graph(inputs, outputs, mode=light_mode(), on_unused_input="ignore")
-    graph = function.maker.fgraph
-    known = {each: each.data for each in graph.variables if isinstance(each, Constant)}
-    cells = [each.storage for each in function.input_storage[len(inputs) :]]
-    tapes: dict[tuple[Any, ...], tuple[list[Any], Callable[..., list[Any]]]] = {}
 
-    def call(*values: Any) -> list[Any]:
-        shapes, data = tuple(getattr(value, "shape", ()) for value in values), [cell[0] for cell in cells]
-        if shapes not in tapes or not all(map(is_, data, tapes[shapes][0])):
-            held = dict(zip(graph.inputs[len(inputs) :], data, strict=True))
+    def __init__(self, inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable]) -> None:
+        function = compile_graph(inputs, outputs, mode=light_mode(), on_unused_input="ignore")
+        self._graph = function.maker.fgraph
+        self._cells = [each.storage for each in function.input_storage[len(inputs) :]]
+        self._tapes: dict[tuple[Any, ...], tuple[list[Any], Recording]] = {}
+
+    def fixed(self, *values: Any) -> Recording:
+        """For values of these shapes, and the data as they now are. It is quicker to call."""
+        shapes, data = tuple([getattr(value, "shape", ()) for value in values]), [cell[0] for cell in self._cells]
+        if shapes not in self._tapes or not all(map(is_, data, self._tapes[shapes][0])):
+            known = {each: each.data for each in self._graph.variables if isinstance(each, Constant)}
+            known |= zip(self._graph.inputs[len(values) :], data, strict=True)
             with np.errstate(all="ignore"):
-                tapes[shapes] = data, _recorded(graph, known | held, values)
-        return tapes[shapes][1](*values)
+                self._tapes[shapes] = data, _recorded(self._graph, known, values)
+        return self._tapes[shapes][1]
 
-    return call
+    def __call__(self, *values: Any) -> list[Any]:
+        return self.fixed(*values)(*values)
+
+    def over(self, *batches: np.ndarray) -> list[np.ndarray]:
+        """For each point along the first axis."""
+        return self.fixed(*(each[0] for each in batches)).over(batches)

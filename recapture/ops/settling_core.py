@@ -15,9 +15,9 @@ times and carries C along, so days share their nodes, and sites in one grid line
 import math
 
 import numpy as np
-from numba import njit
 
 from recapture.ops.cloud import along_axis, in_disc, mean_radius
+from recapture.ops.compiling import compiled
 
 # What a site measures: density at a point or in a cell, the share in a disc, or the mean distance.
 DENSITY, DISC, DISTANCE = 0, 1, 2
@@ -31,31 +31,31 @@ _ROOT_WIDTH = 1.6  # widest panel, in sqrt(rate x tau)
 _NEGLIGIBLE = 36.0
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(forceinline=True)
 def _look(
     tau: float,
     motion: np.ndarray,
     places: np.ndarray,
     cell: np.ndarray,
     sites: np.ndarray,
+    lines: tuple[np.ndarray, np.ndarray],
     axes: np.ndarray,
     seen: np.ndarray,
 ) -> None:
-    """Fill `seen` with G(tau) at each site. `axes` is scratch space for the two factors of a density."""
+    """Fill `seen` with G(tau) at each site. `axes` takes the two factors of a density, along the grid `lines`."""
     diffusion, vx, vy = motion[0], motion[3], motion[4]
     width = math.sqrt(4.0 * diffusion * tau)
     per_d, pull = 1.0 / diffusion, 0.5 * tau / diffusion
     shift = 0.5 * (vx * vx + vy * vy) * pull
+    if lines[0].size:
+        along_axis(places[:, 0], lines[0], vx * tau, cell[0], width, axes[0])
+        along_axis(places[:, 1], lines[1], vy * tau, cell[1], width, axes[1])
     for i in range(sites.shape[0]):
-        kind, ix, iy = sites[i, 0], sites[i, 1], sites[i, 2]
+        kind, ix, iy = sites[i, 0], np.uint64(sites[i, 1]), np.uint64(sites[i, 2])
         if kind == DENSITY:
-            if ix == i:
-                axes[i, 0], axes[i, 1], axes[i, 2] = along_axis(places[i, 0] - vx * tau, cell[0], width)
-            if iy == i:
-                axes[i, 3], axes[i, 4], axes[i, 5] = along_axis(places[i, 1] - vy * tau, cell[1], width)
-            fx, fy = axes[ix, 0], axes[iy, 3]
-            value, by_log_d = fx * fy, axes[ix, 1] * fy + fx * axes[iy, 4]
-            by_vx, by_vy = axes[ix, 2] * fy * tau, fx * axes[iy, 5] * tau
+            fx, fy = axes[0, 0, ix], axes[1, 0, iy]
+            value, by_log_d = fx * fy, axes[0, 1, ix] * fy + fx * axes[1, 1, iy]
+            by_vx, by_vy = axes[0, 2, ix] * fy * tau, fx * axes[1, 2, iy] * tau
         else:
             if kind == DISC:
                 reach = (places[i, 0] / width) ** 2
@@ -67,20 +67,19 @@ def _look(
                 by_log_d = 0.5 * value
             by_log_d -= by_shift * shift
             by_vx, by_vy = by_shift * vx * pull, by_shift * vy * pull
-        seen[i, VALUE], seen[i, BY_D], seen[i, BY_VX], seen[i, BY_VY] = value, by_log_d * per_d, by_vx, by_vy
+        seen[VALUE, i], seen[BY_D, i], seen[BY_VX, i], seen[BY_VY, i] = value, by_log_d * per_d, by_vx, by_vy
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(forceinline=True)
 def _add(total: np.ndarray, part: np.ndarray, weight: float, by_sigma: float, by_mu: float) -> None:
     """total += weight x part, for a weight that depends on sigma and mu."""
-    for i in range(total.shape[0]):
-        for column in range(6):
-            total[i, column] += weight * part[i, column]
-        total[i, BY_SIGMA] += by_sigma * part[i, VALUE]
-        total[i, BY_MU] += by_mu * part[i, VALUE]
+    for column in range(6):
+        extra = by_sigma if column == BY_SIGMA else by_mu if column == BY_MU else 0.0
+        for i in range(total.shape[1]):
+            total[column, i] += weight * part[column, i] + extra * part[VALUE, i]
 
 
-@njit(cache=True, error_model="numpy")
+@compiled()
 def _time_alive(start: float, end: float, mu: float) -> tuple[float, float]:
     """W, the integral of exp(-mu t) from `start` to `end`, and its derivative in mu."""
     span = end - start
@@ -94,7 +93,7 @@ def _time_alive(start: float, end: float, mu: float) -> tuple[float, float]:
     return scale * mean, -scale * (start * mean + span * moment)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled()
 def _extent(places: np.ndarray, cell: np.ndarray, sites: np.ndarray) -> tuple[float, float]:
     """The distances from the release point at which the sites first see a change, and last."""
     nearest, farthest = math.inf, 0.0
@@ -112,7 +111,17 @@ def _extent(places: np.ndarray, cell: np.ndarray, sites: np.ndarray) -> tuple[fl
     return nearest, farthest
 
 
-@njit(cache=True, error_model="numpy")
+@compiled()
+def _lines(sites: np.ndarray, column: int) -> np.ndarray:
+    """The sites that are the first with their x, or their y."""
+    found, count = np.empty(sites.shape[0], np.uint64), 0
+    for i in range(sites.shape[0]):
+        if sites[i, 0] == DENSITY and sites[i, column] == i:
+            found[count], count = i, count + 1
+    return found[:count]
+
+
+@compiled()
 def _panel_end(start: float, stop: float, rate: float, root_width: float, rise: float) -> float:
     """Panels are even in log tau while little has happened, and even in sqrt(tau) afterwards.
 
@@ -124,7 +133,7 @@ def _panel_end(start: float, stop: float, rate: float, root_width: float, rise: 
     return stop if width >= remaining else start * math.exp(width)
 
 
-@njit(cache=True, error_model="numpy", nogil=True)
+@compiled()
 def solve(
     motion: np.ndarray,
     places: np.ndarray,
@@ -163,9 +172,10 @@ def solve(
     over = (math.sqrt(0.5 * farthest * math.sqrt(loss / diffusion)) + math.sqrt(_NEGLIGIBLE)) ** 2 / loss
 
     count = sites.shape[0]
-    axes, seen, settled = np.zeros((count, 6)), np.zeros((count, 6)), np.zeros((count, 6))
-    instant = np.zeros((times.size if has_instants else 0, count, 6))
-    interval = np.zeros((times.size if has_intervals else 0, count, 6))
+    lines = _lines(sites, 1), _lines(sites, 2)
+    axes, seen, settled = np.zeros((2, 3, count)), np.zeros((6, count)), np.zeros((6, count))
+    instant = np.zeros((times.size if has_instants else 0, 6, count))
+    interval = np.zeros((times.size if has_intervals else 0, 6, count))
     for step in range(1, times.size):
         start, end = times[step - 1], times[step]
         stop = min(end, over)
@@ -185,7 +195,7 @@ def solve(
                 else:
                     tau = start * math.exp(span * _NODES[node])
                     weight = tau * span * _WEIGHTS[node]
-                _look(tau, motion, places, cell, sites, axes, seen)
+                _look(tau, motion, places, cell, sites, lines, axes, seen)
                 weight *= math.exp(-sigma * tau)
                 _add(settled, seen, sigma * weight, (1.0 - sigma * tau) * weight, 0.0)
                 if has_intervals:
@@ -196,7 +206,7 @@ def solve(
                     _add(interval[step], seen, exposure, by_sigma, weight * (sigma * by_mu - tau * survival))
             start = edge
         if has_instants:
-            _look(end, motion, places, cell, sites, axes, seen)
+            _look(end, motion, places, cell, sites, lines, axes, seen)
             survival, moving = math.exp(-mu * end), math.exp(-(mu + sigma) * end)
             _add(instant[step], seen, moving, -end * moving, -end * moving)
             _add(instant[step], settled, survival, 0.0, -end * survival)
@@ -205,7 +215,7 @@ def solve(
         site, opened, closed = rows[row, 0], rows[row, 1], rows[row, 2]
         table = instant if opened == closed else interval
         for step in range(min(opened + 1, closed), closed + 1):
-            value[row] += table[step, site, VALUE]
+            value[row] += table[step, VALUE, site]
             for parameter in range(5):
-                slopes[row, parameter] += table[step, site, parameter + 1]
+                slopes[row, parameter] += table[step, parameter + 1, site]
     return value, slopes

@@ -2,13 +2,23 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from recapture.ops.tape_core import ACCUMULATE, EACH, GATHER, Code, run
+from recapture.ops.tape_core import ACCUMULATE, EACH, GATHER, SETTLING, SUM, Code, run
 
 Step = Callable[[np.ndarray], None]  # acts on the memory
+
+
+class Loop(NamedTuple):
+    """A step that needs no Python."""
+
+    instructions: np.ndarray
+    places: np.ndarray
+
+    def __call__(self, memory: np.ndarray) -> None:
+        run(self.instructions, self.places, memory)
 
 
 class Tape:
@@ -63,10 +73,24 @@ class Tape:
 
     def special(self, kind: int, operands: Sequence[np.ndarray]) -> list[np.ndarray]:
         """A special function and its two derivatives."""
-        return self._elementwise(kind, 0, operands, 3)
+        adjacent = [self.each(Code.IDENTITY, [slots]) for slots in np.broadcast_arrays(*operands)]
+        return self._elementwise(kind, 0, adjacent, 3)
+
+    def settling(self, operands: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """The solver's values and slopes."""
+        given = self.each(Code.IDENTITY, [np.concatenate([slots.ravel() for slots in operands])])
+        times, sites, rows = map(len, operands[3:])
+        value, slopes = self.new((rows,)), self.new((rows, 5))
+        self._emit(SETTLING, 0, value, rows, given[0], 0, sites, 0, times)
+        return [value, slopes]
 
     def accumulate(self, code: int, start: np.ndarray, terms: np.ndarray, places: np.ndarray) -> np.ndarray:
         """A copy of `start`, with each of the `terms` combined into the element at its flat place."""
+        if code == Code.ADD and start.size == 1 and places.size:
+            self._emit(
+                SUM, 0, out := self.new(start.shape), places.size, *self._operand(terms, places.shape), start.item()
+            )
+            return out
         source, out = self._operand(terms, places.shape), self.each(Code.IDENTITY, [start])
         self._emit(ACCUMULATE, code, out, places.size, *source, self._keep(places))
         return out
@@ -75,7 +99,7 @@ class Tape:
         if self._instructions:
             instructions = np.array(self._instructions, dtype=np.uint64)
             places = np.concatenate([np.zeros(0, np.int32), *self._places]).astype(np.uint32)
-            self._steps.append(lambda memory: run(instructions, places, memory))
+            self._steps.append(Loop(instructions, places))
             self._instructions, self._places, self._place_count = [], [], 0
 
     def call(self, step: Step) -> None:

@@ -9,10 +9,11 @@ from enum import IntEnum, auto
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from recapture.ops.bessel_core import log_k_at
+from recapture.ops.bessel_core import fill_log_k
+from recapture.ops.compiling import compiled
 from recapture.ops.gamma_tail_core import digamma, log_q_at
+from recapture.ops.settling_core import solve
 
 
 class Code(IntEnum):
@@ -52,12 +53,16 @@ class Code(IntEnum):
     COSH = auto()
     SIGN = auto()
     ISNAN = auto()
+    SIN = auto()
+    COS = auto()
+    ARCTAN2 = auto()
+    ARCSINH = auto()
 
 
-EACH, GATHER, ACCUMULATE, BESSEL, GAMMA_TAIL = range(5)
+EACH, GATHER, SUM, ACCUMULATE, BESSEL, GAMMA_TAIL, SETTLING = range(7)
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@compiled(forceinline=True)
 def _apply(code: int, x: float, y: float, z: float) -> float:
     if code == Code.IDENTITY:
         return x
@@ -127,22 +132,46 @@ def _apply(code: int, x: float, y: float, z: float) -> float:
         return np.sign(x)
     if code == Code.ISNAN:
         return 1.0 * (x != x)
+    if code == Code.SIN:
+        return np.sin(x)
+    if code == Code.COS:
+        return np.cos(x)
+    if code == Code.ARCTAN2:
+        return np.arctan2(x, y)
+    if code == Code.ARCSINH:
+        return np.arcsinh(x)
     return math.nan
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@compiled(forceinline=True)
 def _each(code: int, layout: Any, memory: np.ndarray) -> None:
     out, n, a, step_a, b, step_b, c, step_c = layout
     for i in range(n):
         memory[out + i] = _apply(code, memory[a + i * step_a], memory[b + i * step_b], memory[c + i * step_c])
 
 
-@njit(cache=True, error_model="numpy", nogil=True)
+@compiled()
+def _settle(out: np.ndarray, rows: int, given: np.ndarray, sites: int, times: int) -> None:
+    """`given` holds the arguments of `solve`, one after another."""
+    cell = 5 + 2 * sites
+    links = cell + 2 + times
+    table = given[links : links + 3 * (sites + rows)].astype(np.int64).reshape(sites + rows, 3)
+    places = given[5:cell].reshape(sites, 2)
+    value, slopes = solve(
+        given[:5], places, given[cell : cell + 2], given[cell + 2 : links], table[:sites], table[sites:]
+    )
+    for row in range(rows):
+        out[row] = value[row]
+        for column in range(5):
+            out[rows + 5 * row + column] = slopes[row, column]
+
+
+@compiled()
 def run(instructions: np.ndarray, places: np.ndarray, memory: np.ndarray) -> None:
     """GATHER reads from `places[b:]`. ACCUMULATE combines its first operand into the results at `places[b:]`.
 
-    BESSEL and GAMMA_TAIL write n values, and then n of each derivative. All integers are unsigned, which spares
-    each index the test for a negative one.
+    SUM adds its first operand to its second. BESSEL and GAMMA_TAIL read adjacent values, and write n results and
+    then n of each derivative. All integers are unsigned, which spares each index the test for a negative one.
     """
     for row in range(len(instructions)):
         kind, code, out, n, a, step_a, b, step_b, c, step_c = instructions[row]
@@ -150,14 +179,29 @@ def run(instructions: np.ndarray, places: np.ndarray, memory: np.ndarray) -> Non
         if kind == GATHER:
             for i in range(n):
                 memory[out + i] = memory[places[b + i]]
+        elif kind == SUM:
+            total = memory[b]
+            for i in range(n):
+                total += memory[a + i * step_a]
+            memory[out] = total
         elif kind == ACCUMULATE:
             for i in range(n):
                 at, term = out + places[b + i], memory[a + i * step_a]
                 memory[at] = memory[at] + term if operation == Code.ADD else _apply(operation, memory[at], term, 0.0)
-        elif kind != EACH:
+        elif kind == BESSEL:
+            end = out + n + n + n
+            fill_log_k(
+                memory[a : a + n],
+                memory[b : b + n],
+                memory[out : out + n],
+                memory[out + n : end - n],
+                memory[end - n : end],
+            )
+        elif kind == SETTLING:
+            _settle(memory[out:], np.int64(n), memory[a:], np.int64(b), np.int64(c))
+        elif kind == GAMMA_TAIL:
             for i in range(n):
-                x, y = memory[a + i * step_a], memory[b + i * step_b]
-                results = log_k_at(x, y) if kind == BESSEL else log_q_at(x, y)
+                results = log_q_at(memory[a + i], memory[b + i])
                 memory[out + i], memory[out + n + i], memory[out + n + n + i] = results
         # With a constant code the compiler drops the other branches. These are the commonest.
         elif operation == Code.MUL:
@@ -174,3 +218,18 @@ def run(instructions: np.ndarray, places: np.ndarray, memory: np.ndarray) -> Non
             _each(Code.SWITCH, layout, memory)
         else:
             _each(operation, layout, memory)
+
+
+@compiled()
+def run_each(
+    instructions: np.ndarray, places: np.ndarray, memory: np.ndarray, points: np.ndarray, outputs: np.ndarray
+) -> np.ndarray:
+    """For each row of `points` at the start of the memory, the values that end at `outputs`."""
+    results = np.empty((len(points), outputs.size))
+    for row in range(len(points)):
+        for i in range(points.shape[1]):
+            memory[i] = points[row, i]
+        run(instructions, places, memory)
+        for i in range(outputs.size):
+            results[row, i] = memory[outputs[i]]
+    return results

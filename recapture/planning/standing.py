@@ -12,7 +12,7 @@ from recapture.models.k0 import K0
 from recapture.models.kernel import Kernel
 from recapture.models.movement import LONG_RUN
 from recapture.models.settings import TIMED
-from recapture.ops.replay import replayed
+from recapture.ops.replay import Replay
 from recapture.ops.settling import Motion, alive_within
 from recapture.planning.evenness import DISTANCES, STEP
 from recapture.planning.fitted import Fitted
@@ -48,7 +48,7 @@ def tabulated(fitted: Fitted) -> Standing:
     inputs = {name: pt.dscalar(name) for name in kernel.parameters}
     one = replace(kernel, **inputs)
     logs = [one.log_density(radii) - one.log_mass + kernel.dimension * np.log(radii), one.log_beyond(radii)]
-    scaled, beyond = np.exp(Batched(list(inputs.values()), logs, rows=100 * radii.size)(kernel.parameters))
+    scaled, beyond = np.exp(Batched(list(inputs.values()), logs)(kernel.parameters))
     return Standing(spacings, radii, scaled, beyond)
 
 
@@ -58,7 +58,7 @@ def buffer_radius(fitted: Fitted, standing: Standing, share: float) -> np.ndarra
         logs, level = np.log(standing.radii), straightened(share)
         return np.exp([np.interp(level, straightened(1 - each), logs, right=np.inf) for each in standing.beyond])
     (scale, shift), radius, drift = fitted.at_rest(), pt.dscalar(), pt.dscalar()
-    held = replayed([radius, drift], [alive_within(Motion(1.0, 1.0, 0.0, drift), radius[None], LONG_RUN)[0]])
+    held = Replay([radius, drift], [alive_within(Motion(1.0, 1.0, 0.0, drift), radius[None], LONG_RUN)[0]])
 
     def in_scales(drift: float) -> float:
         if np.isnan(drift):

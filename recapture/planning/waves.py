@@ -13,7 +13,7 @@ from recapture.models.gamma import Gamma
 from recapture.models.gaussian import Gaussian
 from recapture.models.k0 import K0
 from recapture.models.kernel import Kernel
-from recapture.ops.replay import replayed
+from recapture.ops.replay import Replay
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _STEP = 0.0125
@@ -23,7 +23,7 @@ LogMoment = Callable[[np.ndarray], np.ndarray]  # of psi: the log of the mean of
 
 def _values(kernel: Kernel, graph: Callable[[Kernel], pt.TensorVariable]) -> np.ndarray:
     inputs = {name: pt.dvector() for name in kernel.parameters}
-    return replayed(list(inputs.values()), [graph(replace(kernel, **inputs))])(*kernel.parameters.values())[0]
+    return Replay(list(inputs.values()), [graph(replace(kernel, **inputs))])(*kernel.parameters.values())[0]
 
 
 def as_walk(kernel: Kernel) -> Gamma | Gaussian | None:
@@ -108,7 +108,7 @@ def front(walk: Gamma | Gaussian, generations: np.ndarray, growth: float, margin
             np.sqrt(walk.mobility * tau),
         )
     inputs, distance = {name: pt.dvector() for name in later.parameters}, pt.dvector()
-    log_density = replayed([distance, *inputs.values()], [replace(later, **inputs).log_density(distance)])
+    log_density = Replay([distance, *inputs.values()], [replace(later, **inputs).log_density(distance)])
 
     def excess(log_r: np.ndarray, log_size: np.ndarray, *parameters: np.ndarray) -> np.ndarray:
         flat = (np.ravel(each) for each in np.broadcast_arrays(np.exp(log_r), *parameters))

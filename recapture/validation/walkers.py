@@ -3,19 +3,20 @@
 import math
 
 import numpy as np
-from numba import njit
+
+from recapture.ops.compiling import compiled
 
 _STEPS = 40  # to a stretch of walking. The mean distance is then within 0.2% of Brownian motion's
 _STEPS_A_LIFE = 400  # among traps, whose size the steps must not exceed
 
 
-@njit(cache=True)
+@compiled()
 def _step(rng: np.random.Generator, length: float) -> tuple[float, float]:
     angle = 2 * math.pi * rng.random()
     return length * math.cos(angle), length * math.sin(angle)
 
 
-@njit(cache=True)
+@compiled()
 def walk(rng: np.random.Generator, days: np.ndarray, diffusion: float) -> np.ndarray:
     """x and y of insects that each walk for their number of days. A day adds 4 D to the mean squared distance."""
     places = np.zeros((days.size, 2))
@@ -28,7 +29,7 @@ def walk(rng: np.random.Generator, days: np.ndarray, diffusion: float) -> np.nda
     return places
 
 
-@njit(cache=True)
+@compiled()
 def walk_among_traps(
     rng: np.random.Generator, days: np.ndarray, diffusion: float, spacing: float, pull: np.ndarray
 ) -> np.ndarray:
@@ -51,7 +52,7 @@ def walk_among_traps(
     return caught
 
 
-@njit(cache=True)
+@compiled()
 def _chance_to_cross(z: float) -> float:
     """That a walk from the centre of a circle of z scales reaches its edge before it stops: 1 / I0(z)."""
     total, term, k = 1.0, 1.0, 0
@@ -62,7 +63,7 @@ def _chance_to_cross(z: float) -> float:
     return 1 / total
 
 
-@njit(cache=True)
+@compiled()
 def _nearest(traps: np.ndarray, x: float, y: float) -> tuple[int, float]:
     trap, least = 0, math.inf
     for other in range(len(traps)):
@@ -72,7 +73,7 @@ def _nearest(traps: np.ndarray, x: float, y: float) -> tuple[int, float]:
     return trap, math.sqrt(least)
 
 
-@njit(cache=True)
+@compiled()
 def walk_on_circles(
     rng: np.random.Generator, scales: np.ndarray, traps: np.ndarray, radius: float, chances: np.ndarray
 ) -> np.ndarray:

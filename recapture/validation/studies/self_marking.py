@@ -28,7 +28,7 @@ class Scheme:
 
         counts, size, exposure = pt.dvector("counts"), pt.dscalar("size"), pt.dscalar("exposure")
         chances = population.class_probabilities(exposure, alpha, beta)[: self.classes]
-        self._joint = Batched([counts, size, exposure], [population.joint_logp(counts, size, exposure, chances)], 40)
+        self._joint = Batched([counts, size, exposure], [population.joint_logp(counts, size, exposure, chances)])
 
         def log_density(counts: np.ndarray) -> np.ndarray:
             refitter.load(counts)

@@ -1,0 +1,41 @@
+"""The benchmarks' trials. All but medfly are simulated."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import recapture as rc
+
+
+def scattered(traps: int) -> pd.DataFrame:
+    """On a sunflower's spiral, so that no two traps share a distance, and so none share the kernel's work."""
+    number = np.arange(1, traps + 1)
+    places = 400 * (number / traps) ** 0.75 * np.exp(1j * number * np.pi * (3 - np.sqrt(5)))
+    return pd.DataFrame({"x": places.real, "y": places.imag}).round(3)
+
+
+def _simulated(seed: int = 1, **options: Any) -> pd.DataFrame:
+    with warnings.catch_warnings(action="ignore", category=rc.FitWarning):
+        return rc.simulate(**options, seed=seed).catches
+
+
+def gamma(traps: int = 96, seed: int = 1) -> pd.DataFrame:
+    values = {"mean_distance": 120, "shape": 0.8, "recapture_rate": 0.05}
+    return _simulated(seed, model="gamma", values=values, layout=scattered(traps), released=200 * traps)
+
+
+def removed(layout: str | pd.DataFrame) -> pd.DataFrame:
+    values = {"mean_distance": 120, "removed_share": 0.3}
+    return _simulated(model="k0", removal="exact", values=values, layout=layout, released=10_000)
+
+
+def trap_days(traps: int, days: int) -> pd.DataFrame:
+    values = {"mean_distance": 120, "settling_rate": 0.3, "mortality": 0.05, "recapture_rate": 0.05}
+    options = {"layout": scattered(traps), "days": range(1, days + 1), "released": 1000 * traps}
+    return _simulated(model="settling", values=values, **options)
+
+
+def medfly() -> pd.DataFrame:
+    return rc.dataset("medfly").catches.rename(columns={"end": "day"})[["x", "y", "day", "effort", "count"]]
