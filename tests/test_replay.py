@@ -11,7 +11,9 @@ from recapture.ops.modes import interpreted
 from recapture.ops.replay import Replay
 
 X, Y = pt.dvector("x"), pt.dvector("y")
-UNARY = "neg exp log sqr sqrt reciprocal log1p expm1 abs sigmoid softplus erfc sinh cosh sign isnan tanh sin cos arcsinh"
+UNARY = (
+    "neg exp log sqr sqrt reciprocal log1p expm1 abs sigmoid softplus erfc sinh cosh sign isnan tanh sin cos arcsinh"
+)
 BINARY = "add mul sub true_div pow maximum minimum lt gt le ge eq neq arctan2"
 ODD = np.array([-np.inf, -800, -2.5, -1, 0, 1e-20, 0.3, 1, 2, 45, np.inf, np.nan])
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import nutpie
 import pytensor.tensor as pt
-from nutpie.compiled_pyfunc import from_pyfunc
 from pymc.initial_point import make_initial_point_fn
 from pymc.pytensorf import join_nonshared_inputs
 from pytensor.graph.replace import graph_replace
 
 from recapture.compat import arviz
 from recapture.errors import InputError
+from recapture.inference import bridge
 from recapture.inference.quantities import Batched, Values
 from recapture.models.blueprint import Blueprint
 from recapture.models.settings import Settings
@@ -97,16 +97,7 @@ class Sampler:
             step = np.random.default_rng(seed).uniform(-1, 1, start.size)
             return next(filter(is_possible, (start + step / 2**halvings for halvings in range(30))), start)
 
-        density = self._compiled.fixed(start)
-        return from_pyfunc(
-            start.size,
-            lambda: lambda point: tuple(density(point)),
-            lambda *_: lambda point: {"free": point.copy()},
-            [np.dtype("float64")],
-            [start.shape],
-            ["free"],
-            make_initial_point_fn=scattered,
-        )
+        return bridge.model(self._compiled.fixed(start), start.size, scattered)
 
 
 def _diagnose(draws: dict[str, np.ndarray]) -> tuple[dict[str, float], dict[str, float]]:

@@ -16,6 +16,7 @@ from typing import Any
 
 import numba
 from numba.core import caching, serialize
+from numba.core.ccallback import CFunc
 
 from recapture.files import replacing
 
@@ -68,16 +69,30 @@ class _Nowhere(caching.NullCache):
         _announce(False)
 
 
+def _cache_of(function: Callable[..., Any]) -> Any:
+    try:
+        kept = caching.FunctionCache(function)
+    except RuntimeError:  # neither the install nor the user's cache folder can be written
+        return _Nowhere()
+    kept._cache_file = _Files(Path(kept.cache_path), function)
+    return kept
+
+
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """`numba.njit`, with NumPy's rules for division by zero, and without the GIL."""
 
     def decorate(function: Callable[..., Any]) -> Any:
         dispatcher = numba.njit(function, error_model="numpy", nogil=True, **options)
-        try:
-            dispatcher._cache = kept = caching.FunctionCache(function)
-            kept._cache_file = _Files(Path(kept.cache_path), function)
-        except RuntimeError:  # neither the install nor the user's cache folder can be written
-            dispatcher._cache = _Nowhere()
+        dispatcher._cache = _cache_of(function)
         return dispatcher
 
     return decorate
+
+
+@cache
+def callback(dispatcher: Any, signature: Any) -> CFunc:
+    """A `compiled` function, for a caller outside Python."""
+    made = CFunc(dispatcher.py_func, (signature.args, signature.return_type), {}, {"error_model": "numpy"})
+    made._cache = _cache_of(dispatcher.py_func)
+    made.compile()
+    return made

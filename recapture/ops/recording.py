@@ -21,9 +21,16 @@ class Recording:
     """The inputs have the first slots of the memory."""
 
     def __init__(
-        self, steps: Sequence[Step], blank: np.ndarray, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]
+        self,
+        steps: Sequence[Step],
+        blank: np.ndarray,
+        constants: np.ndarray,
+        inputs: Sequence[np.ndarray],
+        outputs: Sequence[np.ndarray],
     ) -> None:
-        self._steps, self._blank, self._idle = steps, blank, list[np.ndarray]()
+        self._steps, self.blank, self.constants, self._idle = steps, blank, constants, list[np.ndarray]()
+        self.loop = steps[0] if len(steps) == 1 and isinstance(steps[0], Loop) else None  # if that is all
+        self.outputs = np.concatenate([slots.ravel() for slots in outputs]).astype(np.intp)
         self._inputs = [span(slots) if slots.ndim <= 1 else slots for slots in inputs]
         self._outputs = [slots.astype(np.intp)[()] for slots in outputs]
 
@@ -31,7 +38,7 @@ class Recording:
         try:  # each caller gets a memory of its own; nutpie's threads would lose a thread-local one between calls
             memory = self._idle.pop()
         except IndexError:
-            memory = self._blank.copy()
+            memory = self.blank.copy()
         for place, value in zip(self._inputs, values, strict=True):
             memory[place] = value
         for step in self._steps:
@@ -42,13 +49,12 @@ class Recording:
 
     def over(self, batches: Sequence[np.ndarray]) -> list[np.ndarray]:
         """For each point along the first axis."""
-        if len(self._steps) != 1 or not isinstance(loop := self._steps[0], Loop):
+        if (loop := self.loop) is None:
             return [np.array(column) for column in zip(*map(self, *batches), strict=True)]
         points = np.concatenate([np.reshape(each, (len(each), -1)) for each in batches], axis=1, dtype=float)
-        outputs = np.concatenate([np.ravel(slots) for slots in self._outputs])
 
         def of(part: np.ndarray) -> np.ndarray:
-            return run_each(loop.instructions, loop.places, self._blank.copy(), part.copy(), outputs)
+            return run_each(loop.instructions, loop.places, self.blank.copy(), part.copy(), self.outputs)
 
         # In parts, so that Ctrl-C is heard.
         found = np.concatenate(in_threads(of, np.array_split(points, 1 + len(points) // _SHARED_FROM)))

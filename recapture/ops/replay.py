@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 import pytensor.scalar as ps
-from pymc.pytensorf import compile as compile_graph
+from pymc.logprob.utils import CheckParameterValue
+from pytensor.compile import SharedVariable
 from pytensor.compile.ops import DeepCopyOp, ViewOp
 from pytensor.graph.basic import Apply, Constant, Variable
-from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.traversal import toposort
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable, basic, subtensor
 from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
@@ -25,7 +26,6 @@ from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 from recapture.compat import INDEXING_OPS, SCALAR_SYNONYMS
 from recapture.ops.bessel import LogBesselK
 from recapture.ops.gamma_tail import LogGammaTail
-from recapture.ops.modes import light_mode
 from recapture.ops.recording import Recording, span
 from recapture.ops.settling import SettlingSolver
 from recapture.ops.tape import Tape
@@ -67,11 +67,22 @@ class _Recorder:
     def _shape(self, variable: Variable) -> tuple[int, ...]:
         return np.shape(self.known[variable] if variable in self.known else self.slots[variable])
 
+    def repeat(self, first: Apply, node: Apply) -> None:
+        for earlier, output in zip(first.outputs, node.outputs, strict=True):
+            store = self.known if earlier in self.known else self.slots
+            store[output] = store[earlier]
+
     def record(self, node: Apply) -> None:
         op, inputs = node.op, node.inputs
         if isinstance(op, Elemwise) and isinstance(op.scalar_op, ps.Second):
             store = self.known if inputs[1] in self.known else self.slots
             store[node.outputs[0]] = np.broadcast_to(store[inputs[1]], np.broadcast_shapes(*map(self._shape, inputs)))
+        elif isinstance(op, CheckParameterValue):  # as PyMC has it, the log density is then minus infinity
+            value = self.slots_of(inputs[0])
+            for condition in inputs[1:]:
+                if not self.known.get(condition, False):
+                    value = self.tape.each(Code.SWITCH, [self.slots_of(condition), value, self.tape.constant(-np.inf)])
+            self.slots[node.outputs[0]] = value
         elif all(each in self.known for each in inputs):
             self.known.update(zip(node.outputs, _perform(node, [self.known[each] for each in inputs]), strict=True))
         elif isinstance(op, Shape | Shape_i):
@@ -159,37 +170,57 @@ class _Recorder:
         return outputs
 
 
-def _recorded(graph: FunctionGraph, known: dict[Variable, Any], examples: Sequence[Any]) -> Recording:
-    recorder = _Recorder(known)
-    inputs = [recorder.tape.new(np.shape(example)) for example in examples]
-    recorder.slots.update(zip(graph.inputs, inputs, strict=False))
-    for node in graph.toposort():
-        recorder.record(node)
-    outputs = [recorder.slots_of(each) for each in graph.outputs]
-    return Recording(*recorder.tape.finish(), inputs, outputs)
+def _twins(nodes: Sequence[Apply]) -> dict[Apply, Apply]:
+    """For each node that repeats the work of an earlier one, that one."""
+    names, first, twins = dict[Variable, Any](), dict[Any, Apply](), {}
+    for node in nodes:
+        key = (
+            node.op,
+            *(each.signature() if isinstance(each, Constant) else names.get(each, each) for each in node.inputs),
+        )
+        if (twin := first.setdefault(key, node)) is not node:
+            twins[node] = twin
+            names.update(zip(node.outputs, twin.outputs, strict=True))
+    return twins
 
 
 class Replay:
     """A function of float64 values, which several threads may call at once.
 
     It checks nothing, and draws nothing at random. Each shape of input gets its own tape. So do new values of any
-    `pm.Data`, and the graph is not compiled again for them.
+    `pm.Data`.
     """
 
     def __init__(self, inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable]) -> None:
-        function = compile_graph(inputs, outputs, mode=light_mode(), on_unused_input="ignore")
-        self._graph = function.maker.fgraph
-        self._cells = [each.storage for each in function.input_storage[len(inputs) :]]
+        self._inputs, self._outputs = list(inputs), list(outputs)
+        self._nodes = list(toposort(self._outputs, self._inputs))
+        self._twins = _twins(self._nodes)
+        used = {*outputs, *(each for node in self._nodes for each in node.inputs)}
+        self._constants = {each: each.data for each in used if isinstance(each, Constant)}
+        self._cells = {each: each.container.storage for each in used if isinstance(each, SharedVariable)}
         self._tapes: dict[tuple[Any, ...], tuple[list[Any], Recording]] = {}
+
+    def _recorded(self, examples: Sequence[Any], data: Sequence[Any]) -> Recording:
+        recorder = _Recorder(self._constants | dict(zip(self._cells, data, strict=True)))
+        inputs = [recorder.tape.new(np.shape(example)) for example in examples]
+        recorder.slots.update(zip(self._inputs, inputs, strict=True))
+        for node in self._nodes:
+            if twin := self._twins.get(node):
+                recorder.repeat(twin, node)
+            else:
+                recorder.record(node)
+        outputs = [recorder.slots_of(each) for each in self._outputs]
+        return Recording(*recorder.tape.finish(), inputs, outputs)
 
     def fixed(self, *values: Any) -> Recording:
         """For values of these shapes, and the data as they now are. It is quicker to call."""
-        shapes, data = tuple([getattr(value, "shape", ()) for value in values]), [cell[0] for cell in self._cells]
+        shapes, data = (
+            tuple([getattr(value, "shape", ()) for value in values]),
+            [cell[0] for cell in self._cells.values()],
+        )
         if shapes not in self._tapes or not all(map(is_, data, self._tapes[shapes][0])):
-            known = {each: each.data for each in self._graph.variables if isinstance(each, Constant)}
-            known |= zip(self._graph.inputs[len(values) :], data, strict=True)
             with np.errstate(all="ignore"):
-                self._tapes[shapes] = data, _recorded(self._graph, known, values)
+                self._tapes[shapes] = data, self._recorded(values, data)
         return self._tapes[shapes][1]
 
     def __call__(self, *values: Any) -> list[Any]:

@@ -107,10 +107,10 @@ class Tape:
         self._flush()
         self._steps.append(step)
 
-    def finish(self) -> tuple[list[Step], np.ndarray]:
-        """The steps, and a memory that holds the constants."""
+    def finish(self) -> tuple[list[Step], np.ndarray, np.ndarray]:
+        """The steps, a memory that holds the constants, and their slots."""
         self._flush()
         memory = np.zeros(self._size + 1)
         for slots, value in self._constants:
             memory[slots] = value
-        return self._steps, memory
+        return self._steps, memory, np.concatenate([np.zeros(0, int), *(slots.ravel() for slots, _ in self._constants)])

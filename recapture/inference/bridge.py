@@ -1,0 +1,51 @@
+"""A recorded log density, in a form that nutpie samples. Each draw is the point itself, named free."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import nutpie
+from nutpie.compiled_pyfunc import from_pyfunc
+
+from recapture.ops import callbacks
+from recapture.ops.recording import Recording
+
+_KNOWN = "0.16."  # nutpie does not promise its C interface, so any other release is called through Python
+_LARGE = 500_000  # values on the tape. Beside so many, Python's share is small
+Start = Callable[[int], np.ndarray]
+
+
+def through_python(density: Recording, size: int, start: Start) -> Any:
+    return from_pyfunc(
+        size,
+        lambda: lambda point: tuple(density(point)),
+        lambda *_: lambda point: {"free": point.copy()},
+        [np.dtype("float64")],
+        [(size,)],
+        ["free"],
+        make_initial_point_fn=start,
+    )
+
+
+def directly(density: Recording, size: int, start: Start) -> Any:
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    logp, draw = callbacks.density_and_draw()
+    return CompiledPyMCModel(
+        compiled_logp_func=logp,
+        compiled_expand_func=draw,
+        initial_point_func=start,
+        user_data=callbacks.parcel(density),
+        n_expanded=size,
+        shape_info=(["free"], [slice(size)], [(size,)]),
+        _n_dim=size,
+        _shapes={"free": (size,)},
+        **{name: {} for name in ("dims", "_coords", "shared_data", "shared_var_keys")},
+        **dict.fromkeys(("logp_func", "expand_func")),
+    )
+
+
+def model(density: Recording, size: int, start: Start) -> Any:
+    """Both ways give the same draws."""
+    direct = density.loop and density.blank.size < _LARGE and nutpie.__version__.startswith(_KNOWN)
+    return (directly if direct else through_python)(density, size, start)
