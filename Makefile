@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test studies examples notebooks lint
+.PHONY: demo test studies examples notebooks lint bench
 
 demo: $(VENV)/.installed
 	$(BIN)/recapture fit medfly --seed 1 --out demo-output
@@ -16,6 +16,9 @@ studies: $(VENV)/.installed-test
 
 examples: $(VENV)/.installed-test $(VENV)/.installed-notebooks
 	$(BIN)/python -m pytest -n 2 --dist loadgroup -m example
+
+bench: $(VENV)/.installed-test
+	$(BIN)/python -m benchmarks
 
 notebooks: $(VENV)/.installed-notebooks
 	$(BIN)/jupyter execute --inplace notebooks/*.ipynb

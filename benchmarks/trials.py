@@ -31,9 +31,9 @@ def removed(layout: str | pd.DataFrame) -> pd.DataFrame:
     return _simulated(model="k0", removal="exact", values=values, layout=layout, released=10_000)
 
 
-def trap_days(traps: int, days: int) -> pd.DataFrame:
+def trap_days(across: int, up: int, days: int) -> pd.DataFrame:
     values = {"mean_distance": 120, "settling_rate": 0.3, "mortality": 0.05, "recapture_rate": 0.05}
-    options = {"layout": scattered(traps), "days": range(1, days + 1), "released": 1000 * traps}
+    options: dict[str, Any] = {"layout": f"grid:{across}x{up}:25", "days": range(1, days + 1), "released": 10**6}
     return _simulated(model="settling", values=values, **options)
 
 

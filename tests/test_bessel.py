@@ -74,3 +74,18 @@ def test_second_derivatives_are_refused_and_never_silently_zero():
     argument = pt.dscalar()
     with pytest.raises(NotImplementedError, match="second derivatives"):
         pt.grad(pt.grad(log_bessel_k(0.0, argument), argument), argument)
+
+
+@pytest.mark.parametrize("order", [0, 1e-6, 0.3, -2.7, 19.5])
+@pytest.mark.parametrize("span", [(1e-5, 100), (1e-5, 1e-4), (0.5, 2), (60, 100)])
+def test_arguments_that_share_their_nodes_are_as_exact(log_k, order, span):
+    arguments = np.geomspace(*span, 5)
+    ours = np.array(log_k(np.full(5, float(order)), arguments)).T
+    expected = np.array([by_mpmath(order, argument) for argument in arguments], dtype=float)
+    assert ours == pytest.approx(expected, rel=1e-13, abs=1e-13)
+
+
+def test_an_odd_argument_spoils_no_other(log_k):
+    arguments = np.r_[np.nan, -1, 0, np.inf, np.geomspace(1e-7, 600, 700)]
+    value = log_k(np.full(arguments.size, 1.5), arguments)[0]
+    np.testing.assert_allclose(value, np.log(special.kv(1.5, arguments)), rtol=1e-12, atol=1e-13)

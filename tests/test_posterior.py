@@ -10,6 +10,7 @@ from support import codes, fit, plan_of, simulated_rings
 
 import recapture as rc
 from recapture.compat import arviz
+from recapture.inference import bridge
 from recapture.inference.posterior import Sampler, sample
 from recapture.inference.quantities import Evaluator
 from recapture.models.settings import Settings
@@ -101,6 +102,14 @@ def test_the_same_seed_gives_the_same_draws_and_a_short_run_is_flagged():
 
 
 @pytest.mark.xdist_group("posterior")
+def test_nutpie_draws_the_same_through_python_as_through_c(monkeypatch):
+    trial, draws = rc.read(simulated_rings(shape=4.0)), []
+    for way in (bridge.directly, bridge.through_python):
+        monkeypatch.setattr(bridge, "model", way)
+        draws.append(fit(trial, "gamma", chains=2, draws=100).idata["posterior"])
+    xr.testing.assert_identical(*draws)
+
+
 def test_a_prior_that_fights_the_data_is_flagged():
     assert "prior_conflict" in codes(
         fit(rc.read(RINGS), "k0", priors={"mean_distance": "LogNormal(median=300, sigma=0.05)"})

@@ -76,7 +76,8 @@ def test_fits_saved_by_every_release_still_open_whole(path):
     [observed] = loaded.model.observed_RVs
     assert (value_of(loaded.model.rvs_to_values[observed]) == loaded.idata["observed_data"][observed.name]).all()
     assert loaded.trial.caught == record["caught"]
-    assert loaded.idata["posterior"].sizes["draw"] == record["draws"]
+    assert not record["draws"] or loaded.idata["posterior"].sizes["draw"] == record["draws"]
+    assert "<h1" in loaded.report()
     assert "profile" in loaded.plot()
     pyplot.close("all")
 

@@ -107,7 +107,7 @@ def test_any_saved_fit_gives_a_trial_at_its_medians(path):
     group = record["groups"][-1] if record["groups"] else None
     truth = simulate(fitted, group=group, seed=1, **options).tables["truth"].set_index("quantity")["value"]
     name = "population" if record["model"] == "population" else "mean_distance"
-    median = record["quantities"][name + f"[{group}]" * bool(group)]["median"]
+    median = record["quantities"][name + f"[{group}]" * bool(group)]["median" if record["draws"] else "mle"]
     assert truth[name] == pytest.approx(median, rel=0.1 if record["model"] in ("two-population", "settling") else 1e-6)
 
 

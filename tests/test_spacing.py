@@ -85,7 +85,7 @@ def test_a_ratio_to_the_wild_population():
 
 def test_the_interval_keeps_the_number_alive_above_its_share():
     found, at = fitted("diffusion")
-    days = analyse(rc.spacing, found, share=0.6).to_dict()["release_interval"]
+    days = analyse(rc.spacing, found, share=0.6).to_dict()["days_between"]
     assert np.exp(-at["mortality"] * days * np.arange(1, 999)).sum() * at["mortality"] * days == pytest.approx(0.6)
 
 

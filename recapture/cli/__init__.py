@@ -53,8 +53,8 @@ def _about(
 
 
 def main() -> None:
-    # Imports and graphs make millions of lasting objects. Looking for garbage among them took a fifth of a fit.
-    gc.set_threshold(200_000, 5, 10)
+    # Imports and graphs make millions of lasting objects. By default, Python searches them for garbage far too often.
+    gc.set_threshold(50_000, 5, 10)
     atexit.register(gc.freeze)
     log = logging.getLogger("recapture")
     log.handlers = [logging.StreamHandler()]

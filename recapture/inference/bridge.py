@@ -1,6 +1,7 @@
 """A recorded log density, in a form that nutpie samples. Each draw is the point itself, named free."""
 
 from collections.abc import Callable
+from dataclasses import MISSING, fields
 from typing import Any
 
 import numpy as np
@@ -31,18 +32,11 @@ def directly(density: Recording, size: int, start: Start) -> Any:
     from nutpie.compile_pymc import CompiledPyMCModel
 
     logp, draw = callbacks.density_and_draw()
-    return CompiledPyMCModel(
-        compiled_logp_func=logp,
-        compiled_expand_func=draw,
-        initial_point_func=start,
-        user_data=callbacks.parcel(density),
-        n_expanded=size,
-        shape_info=(["free"], [slice(size)], [(size,)]),
-        _n_dim=size,
-        _shapes={"free": (size,)},
-        **{name: {} for name in ("dims", "_coords", "shared_data", "shared_var_keys")},
-        **dict.fromkeys(("logp_func", "expand_func")),
-    )
+    given = {"compiled_logp_func": logp, "compiled_expand_func": draw, "user_data": callbacks.parcel(density)}
+    given |= {"initial_point_func": start, "n_expanded": size, "_n_dim": size, "_shapes": {"free": (size,)}}
+    given["shape_info"] = ["free"], [slice(size)], [(size,)]
+    unused: dict[str, Any] = {each.name: {} for each in fields(CompiledPyMCModel) if each.default is MISSING}
+    return CompiledPyMCModel(**unused | given)
 
 
 def model(density: Recording, size: int, start: Start) -> Any:

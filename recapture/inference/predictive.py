@@ -77,7 +77,7 @@ def prior_drawer(plan: Blueprint) -> Callable[[int, np.random.SeedSequence], Val
 
 def simulator(plan: Blueprint, checked: bool = True) -> Callable[[Values, np.random.SeedSequence], Replicates]:
     """A trial for each point of the values. Unless they are to be `checked`, only the catches."""
-    [observed], given, fixed = plan.model.observed_RVs, plan.model.free_RVs, {}
+    [observed], given, fixed = plan.model.observed_RVs, plan.model.free_RVs, dict[str, Any]()
     if checked:
         fixed = dict(zip(("mean", "variance"), plan.moments, strict=True)) if plan.moments else {"ranks": plan.ranks}
     # The tape gives the distribution's arguments, which are nearly all the work.

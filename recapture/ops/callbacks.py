@@ -24,9 +24,9 @@ def parcel(recording: Recording) -> np.ndarray:
 
 
 @compiled()
-def _density(size: int, point: Any, gradient: Any, value: Any, address: Any) -> int:
+def _density(length: int, point: Any, gradient: Any, value: Any, address: Any) -> int:
     """Returns 0, or a positive number where nutpie should count a divergence."""
-    head, size = carray(address, _HEAD, np.int64), np.int64(size)
+    head, size = carray(address, _HEAD, np.int64), np.int64(length)
     block, first = carray(address, head[0], np.uint64), _HEAD + 1 + size
     held, count = first + _WIDTH * head[2], head[3]
     memory, constants = np.empty(head[1]), block[held + count : held + 2 * count].view(np.float64)

@@ -92,7 +92,7 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 @cache
 def callback(dispatcher: Any, signature: Any) -> CFunc:
     """A `compiled` function, for a caller outside Python."""
-    made = CFunc(dispatcher.py_func, (signature.args, signature.return_type), {}, {"error_model": "numpy"})
+    made: Any = CFunc(dispatcher.py_func, (signature.args, signature.return_type), {}, {"error_model": "numpy"})
     made._cache = _cache_of(dispatcher.py_func)
     made.compile()
     return made

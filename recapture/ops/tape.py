@@ -8,8 +8,6 @@ import numpy as np
 
 from recapture.ops.tape_core import ACCUMULATE, EACH, GATHER, SETTLING, SUM, Code, run
 
-Step = Callable[[np.ndarray], None]  # acts on the memory
-
 
 class Loop(NamedTuple):
     """A step that needs no Python."""
@@ -19,6 +17,9 @@ class Loop(NamedTuple):
 
     def __call__(self, memory: np.ndarray) -> None:
         run(self.instructions, self.places, memory)
+
+
+Step = Loop | Callable[[np.ndarray], None]  # acts on the memory
 
 
 class Tape:

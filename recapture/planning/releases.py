@@ -85,7 +85,7 @@ def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, draft
     draft.add(
         "interval", f"The longest interval that keeps the number alive above {share:.0%} of its mean, in days", row
     )
-    _keep(draft, "release_interval", row)
+    _keep(draft, "days_between", row)
     draft.note("Densities are those of living insects of all ages, under steady releases. They leave out any drift.")
     if not aim.wild:
         draft.note(

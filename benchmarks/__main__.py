@@ -1,0 +1,19 @@
+"""python -m benchmarks [NAME ...]"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import bessel, fits, size
+
+ALL = {
+    each.__name__: each
+    for each in (bessel.bessel, fits.gamma, fits.settling, fits.batch, fits.removal, size.rows, size.memory)
+}
+
+if unknown := set(sys.argv[1:]) - set(ALL):
+    sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from: {', '.join(ALL)}.")
+print(f"{'Work (on simulated trials, but for medfly)':<58}{'Ratio':>8}  {'Target':<14}Measured", flush=True)
+for name in sys.argv[1:] or ALL:
+    with tempfile.TemporaryDirectory() as scratch:
+        ALL[name](Path(scratch))

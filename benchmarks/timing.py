@@ -1,0 +1,57 @@
+"""Timing commands and functions in turn, so that a busy machine slows both sides of a ratio alike."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import median
+from typing import Any
+
+ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    printed: Any
+    said: str
+
+
+class DifferentAnswersError(Exception):
+    pass
+
+
+def python(*words: object, **variables: str) -> Run:
+    """Of a module that prints JSON."""
+    start = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-m", *map(str, words)], capture_output=True, text=True, env=os.environ | variables
+    )
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return Run(time.perf_counter() - start, json.loads(done.stdout), done.stderr)
+
+
+def in_turn(sides: Mapping[str, Callable[[], Run]], rounds: int = ROUNDS) -> dict[str, list[Run]]:
+    """After one round that warms the caches."""
+    runs = [[side() for side in sides.values()] for _ in range(rounds + 1)][1:]
+    return dict(zip(sides, map(list, zip(*runs, strict=True)), strict=True))
+
+
+def timed(function: Callable[[], Any]) -> Callable[[], Run]:
+    def side() -> Run:
+        start, found = time.perf_counter(), function()
+        return Run(time.perf_counter() - start, found, "")
+
+    return side
+
+
+def seconds(runs: Sequence[Run]) -> float:
+    return median(run.seconds for run in runs)
+
+
+def show(work: str, ratio: float, target: str, detail: str) -> None:
+    print(f"{work:<58}{ratio:>8.3g}  {target:<14}{detail}", flush=True)
