@@ -95,6 +95,12 @@ def test_a_task_that_kills_its_worker_is_lost_alone_and_one_killed_once_is_done_
     assert found == {0: "a", 1: "once", 2: "b", 4: "c"}
 
 
+def as_in_a_terminal():
+    """A job in the background inherits deafness to Ctrl-C."""
+    os.setsid()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="process groups")
 def test_ctrl_c_and_a_kill_lose_no_fit_and_the_number_of_workers_changes_nothing(trials, tmp_path):
@@ -104,14 +110,15 @@ def test_ctrl_c_and_a_kill_lose_no_fit_and_the_number_of_workers_changes_nothing
     words = [sys.executable, "-m", "recapture", "batch", trials, "--out", out, "--json"]
     words += [f"--{name}={value}" for name, value in QUICK.items()]
     for jobs, sign in [(2, signal.SIGINT), (1, signal.SIGKILL)]:
-        running = subprocess.Popen([*words, f"--jobs={jobs}"], stderr=subprocess.PIPE, start_new_session=True)
+        running = subprocess.Popen([*words, f"--jobs={jobs}"], stderr=subprocess.PIPE, preexec_fn=as_in_a_terminal)
         while len(written(out)) == len(kept):
             assert running.poll() is None, running.stderr.read()
             time.sleep(0.05)
         os.killpg(running.pid, sign)
         assert b"Traceback" not in running.communicate()[1]
         assert running.returncode
-        assert kept.items() < (kept := written(out)).items()
+        assert kept.items() < written(out).items()
+        kept = written(out)
     assert len(kept) < 6
     resumed = json.loads(subprocess.check_output([*words, "--jobs=1"]))
     assert kept.items() < written(out).items()

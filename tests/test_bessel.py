@@ -88,4 +88,4 @@ def test_arguments_that_share_their_nodes_are_as_exact(log_k, order, span):
 def test_an_odd_argument_spoils_no_other(log_k):
     arguments = np.r_[np.nan, -1, 0, np.inf, np.geomspace(1e-7, 600, 700)]
     value = log_k(np.full(arguments.size, 1.5), arguments)[0]
-    np.testing.assert_allclose(value, np.log(special.kv(1.5, arguments)), rtol=1e-12, atol=1e-13)
+    np.testing.assert_allclose(np.exp(value), special.kv(1.5, arguments), rtol=1e-12)

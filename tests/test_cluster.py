@@ -60,7 +60,7 @@ def plan(**workers):
 
 
 def calibration(**workers):
-    return analyse(rc.calibrate, "wrong-models", trials=2, **workers)
+    return analyse(rc.calibrate, "ranks", trials=2, **workers)
 
 
 @pytest.mark.parametrize("analysis", [comparison, plan, pytest.param(calibration, marks=pytest.mark.example)])

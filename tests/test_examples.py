@@ -14,7 +14,7 @@ from recapture import kernels
 
 ROOT = Path(__file__).parents[1]
 PAPERS = ["plant1991", "cronin2000", "yamamura2002", "wileyto1994", "yamamura2003"]
-NOTEBOOKS = [*PAPERS, "start-here"]
+NOTEBOOKS = [*PAPERS, "start-here", "plan-a-trial"]
 
 
 def code_cells(name):

@@ -8,9 +8,14 @@ import oracles
 import pandas as pd
 import pytest
 from scipy import optimize, special, stats
-from support import analyse, codes
+from support import analyse, codes, fit
 
 import recapture as rc
+from recapture.api import computing
+from recapture.inference.refitter import Refitter
+from recapture.planning.checking import precision
+from recapture.validation import designs, scenarios
+from recapture.validation.published import published
 
 DISTANCES = np.repeat([20.0, 50, 100, 200, 300], 4)
 K0 = {"model": "k0", "values": {"mean_distance": 100, "trap_area": 50}, "layouts": "cross:20,50,100,200,300"}
@@ -80,6 +85,45 @@ def test_simulated_trials_have_the_predicted_widths():
     found = plan(**K0, released=20_000, trials=50, seed=1, jobs=1)
     assert first(found, "simulated")["simulated_precision"] == pytest.approx(first(found)["precision"], rel=0.15)
     assert first(found, "simulated")["coverage"] >= 100 * stats.binom.ppf(0.001, 50, 0.95) / 50
+
+
+def papers_values(model):
+    """The published estimates that `scenarios` gives its walking insects."""
+    if model == "k0":
+        paper = published("yamamura2003")
+        return {"removed_share": paper["delta_d"] / (paper["delta_d"] + paper["lambda_d"])}
+    if model == "gamma":
+        paper = published("yamamura2002")
+        return {"shape": 1 / paper["inverse_shape"], "trap_area": 1e6 * paper["trap_area"]}
+    if model == "two-population":
+        (slow, fast), areas = designs.cronin_kinds()
+        return {"slow_scale": slow, "fast_scale": fast, "slow_share": areas[0] / areas.sum(), "trap_area": areas.sum()}
+    paper = published("plant1991")
+    drift = paper["drift_speed"] * np.exp(1j * paper["drift_angle"])
+    return {
+        "settling_scale": np.sqrt(paper["diffusion"] / paper["settling_rate"]),
+        "trap_constant": paper["initial_catch"] * paper["spacing"] ** 2,
+        "negbin_shape": scenarios.MEDFLY_TRAP_SHAPE,
+        **{"drift_x": drift.real, "drift_y": drift.imag, **{k: paper[k] for k in ("settling_rate", "mortality")}},
+    }
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("model", scenarios.BY_MODEL)
+def test_widths_on_the_papers_designs_are_those_of_insects_followed_one_by_one(model):
+    scenario, rng, names = scenarios.BY_MODEL[model](), np.random.default_rng(1), ["mean_distance", "r95"]
+    trial, values = scenario.trial(rng), {"negbin_shape": scenarios.TRAP_SHAPE} | papers_values(model)
+    values |= {"mean_distance": scenario.truth["mean_distance"]} if model in ("k0", "gamma") else {}
+    found = first(plan(fit(trial, **scenario.options, mle_only=True), values=values))
+    with computing():
+        refitter, widths = Refitter(trial, scenario.options, names), []
+        for _ in range(200):
+            refitter.load(scenario.trial(rng).catches["count"].to_numpy())
+            intervals = refitter.likelihood()[1]
+            widths.append([precision(scenario.truth[name], intervals[name]) for name in names])
+    predicted, simulated = found[["precision", "r95_precision"]].tolist(), np.median(widths, axis=0)
+    print(model, "predicted", predicted, "simulated", simulated)
+    assert predicted == pytest.approx(simulated, rel=0.15)
 
 
 def test_a_pilot_gives_the_insect_and_its_traps():
