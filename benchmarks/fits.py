@@ -75,7 +75,7 @@ def settling(folder: Path) -> None:
 
 
 def batch(folder: Path) -> None:
-    """The batch saves each fit. The single command writes nothing."""
+    """The batch saves each fit. The single command does so only with --out, and then draws its report too."""
     files = [_file(trials.gamma(seed=seed), folder / "many" / f"simulated-{seed}.csv") for seed in range(_TRIALS)]
     _file(trials.gamma(seed=0), folder / "one" / files[0].name)
 
@@ -83,18 +83,16 @@ def batch(folder: Path) -> None:
         shutil.rmtree(folder / "out", ignore_errors=True)
         return python("recapture", "batch", folder / name, "--out", folder / "out", *_OPTIONS)
 
-    sides = {"alone": partial(_fit, files[0]), "one": partial(of, "one"), "many": partial(of, "many")}
+    sides = {"alone": partial(_fit, files[0]), "saved": partial(_fit, files[0], "--out", folder / "alone")}
+    sides |= {"one": partial(of, "one"), "many": partial(of, "many")}
     runs = in_turn(sides, rounds=1)
     first = runs["many"][0].printed["tables"]["estimates"][0]
     if first["median"] != runs["alone"][0].printed["quantities"][first["quantity"]]["median"]:
         raise DifferentAnswersError(f"batch gave {first}")
-    alone, later = seconds(runs["alone"]), (seconds(runs["many"]) - seconds(runs["one"])) / (_TRIALS - 1)
-    show(
-        "Later trials of a batch, against the whole command",
-        alone / later,
-        "5 or more",
-        f"{later:.1f} s, {alone:.1f} s",
-    )
+    later = (seconds(runs["many"]) - seconds(runs["one"])) / (_TRIALS - 1)
+    for name, side in [("with --out", "saved"), ("writing nothing", "alone")]:
+        whole = seconds(runs[side])
+        show(f"Later trials of a batch, against fit {name}", whole / later, "5 or more", f"{later:.1f} s, {whole:.1f} s")
 
 
 def removal(folder: Path) -> None:

@@ -154,7 +154,7 @@ class Table:
 
     def required(self, key: str) -> np.ndarray:
         values = self.numbers(key)
-        self.refuse(np.isnan(values), key, f"A row with a count needs its {key.replace('_', ' ')}. Fill it in.")
+        self.refuse(np.isnan(values), key, f"This row needs its {key.replace('_', ' ')}. Fill it in.")
         return values
 
     def counts(self, key: str, if_negative: str = "Counts cannot be negative.") -> np.ndarray:

@@ -19,7 +19,8 @@ def interpreted() -> Iterator[None]:
     """Run in `light_mode`.
 
     Searches visit absurd parameter values, and both sides of a switch are computed. NumPy's complaints
-    about that are noise: callers check that what they keep is finite.
+    about that are noise: callers check that what they keep is finite. Noting where each variable was made would take
+    a tenth of a fit.
     """
-    with pytensor.config.change_flags(mode=light_mode(), cxx=""), np.errstate(all="ignore"):
+    with pytensor.config.change_flags(mode=light_mode(), cxx="", traceback__limit=0), np.errstate(all="ignore"):
         yield
