@@ -228,7 +228,7 @@ def test_a_whole_fit_reports_both_distances_and_comes_back_from_its_file(tmp_pat
 def test_more_than_perfect_sinks_could_catch_is_flagged():
     chances = solved(CROSS[["x", "y"]].to_numpy(), 60.0, np.full(20, 1e9), 2.5)
     trial = rc.read(CROSS.assign(count=(10_000 * chances).round()), released=10_000)
-    assert "trap_limit" in codes(fit(trial, "k0", removal="exact", mle_only=True, trap_radius=0.5))
+    assert {"trap_limit", "heavy_removal"} <= codes(fit(trial, "k0", removal="exact", mle_only=True, trap_radius=0.5))
     wider = fit(trial, "k0", removal="exact", mle_only=True, trap_radius=2.5)
     assert wider.summary().loc["mean_distance", "mle"] == pytest.approx(30 * np.pi, rel=0.02)
 

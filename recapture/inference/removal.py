@@ -20,6 +20,7 @@ from recapture.models.shortening import shortening
 from recapture.models.sink_layouts import default_radius
 
 Choices = dict[str, dict[str, float | None]]
+_MOST = 0.5  # recaptured; docs/models/removal.md has the coverage beyond it
 _SAID = {"uncorrected": "Without the correction", "half_radius": "With sinks of half the radius"}
 
 
@@ -116,6 +117,13 @@ def _sinks(result: Result, seen: Observations) -> Iterator[Caution]:
             "trap_radius",
             f"The radius of the sinks moves {listed(names, 4)} by more than the interval shows. Give the range over "
             "which a trap draws insects as --trap-radius, and report results for more than one.",
+        )
+    if (seen.group_caught / seen.group_released).max() > _MOST:
+        yield Caution(
+            "heavy_removal",
+            "Over half of those released were recaptured. In simulated trials with so many, the corrected distances "
+            "had no bias, but on a cross their 95% intervals held the truth only 87% of the time. Take the intervals "
+            "as somewhat too short. Next time, use fewer or weaker traps near the release point.",
         )
     if time_columns(seen.rows):
         yield Caution(
