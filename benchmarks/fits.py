@@ -92,7 +92,9 @@ def batch(folder: Path) -> None:
     later = (seconds(runs["many"]) - seconds(runs["one"])) / (_TRIALS - 1)
     for name, side in [("with --out", "saved"), ("writing nothing", "alone")]:
         whole = seconds(runs[side])
-        show(f"Later trials of a batch, against fit {name}", whole / later, "5 or more", f"{later:.1f} s, {whole:.1f} s")
+        show(
+            f"Later trials of a batch, against fit {name}", whole / later, "5 or more", f"{later:.1f} s, {whole:.1f} s"
+        )
 
 
 def removal(folder: Path) -> None:

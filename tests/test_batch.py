@@ -73,6 +73,14 @@ def test_one_table_splits_by_a_column_whose_values_are_never_paths(tmp_path):
     assert len(written(tmp_path / "out")) == len(list(tmp_path.rglob("*.nc"))) == 3
 
 
+def test_a_table_splits_by_a_release_that_two_columns_name(tmp_path):
+    ids = [("old", "May"), ("new", "May"), ("old", "June")]
+    table = pd.concat([simulated_rings(20.0 * (1 + i), seed=i).assign(lure=a, month=b) for i, (a, b) in enumerate(ids)])
+    options = {"reading": {"columns": {"release": "lure+month"}}, "mle_only": True, "chains": None, "draws": None}
+    means = batch(table, tmp_path, split="release", **options).tables["trials"].set_index("trial")["estimate"]
+    assert means.to_dict() == pytest.approx({"old May": 31.4, "new May": 62.8, "old June": 94.2}, rel=0.05)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [({"split": "site"}, "each file is a trial"), ({"jobs": 2, "scheduler": "x"}, "Give one"), ({"jobs": 0}, "--jobs")],

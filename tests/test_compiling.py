@@ -57,7 +57,9 @@ def test_the_first_run_compiles_and_so_does_one_after_damage_or_a_change_to_anot
 @pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME")
 def test_with_nowhere_to_write_it_still_runs(install):
     (install / "__pycache__").touch()  # unlike a permission, this stops root too
-    printed, said = run(install, XDG_CACHE_HOME=str(install / "__pycache__"))
+    (install / "cache").mkdir()
+    (install / "cache" / "numba").touch()
+    printed, said = run(install, XDG_CACHE_HOME=str(install / "cache"))
     assert printed == "6.0"
     assert "NUMBA_CACHE_DIR" in said
 

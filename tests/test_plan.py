@@ -1,6 +1,7 @@
 """`plan`, against the information matrix in SciPy and against simulated trials."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -69,7 +70,32 @@ def test_overdispersion_sets_a_floor_that_only_more_traps_or_releases_lower():
 
     floor = (optimize.brentq(excess, 100, 200) - optimize.brentq(excess, 50, 100)) / 2
     assert first(found, "needed")["best_precision"] == pytest.approx(floor, rel=1e-3)
-    assert first(plan(**K0, released=1000, precision=0.1, repeats=4), "needed")["released"] > 1000
+    assert "repeated_traps" not in codes(found)
+
+
+def test_the_times_that_it_asks_for_suffice_and_fewer_do_not():
+    found = plan(**K0, released=5000, precision=0.1)
+    times = int(re.search(r"about (\d+) times", " ".join(found.warnings))[1])
+    enough, short = (plan(**K0, released=5000, repeats=each) for each in (times, times - 1))
+    assert first(enough)["precision"] <= 10 < first(short)["precision"]
+    assert "repeated_traps" in codes(enough)
+    assert f"Planned: {times} releases of 5,000 each." in enough.notes
+
+
+def test_a_layout_that_no_number_would_help_is_told_so():
+    found = plan(**K0 | {"layouts": "rings:8:50"}, released=10**5)
+    assert "no number released would fix the distance" in " ".join(found.warnings)
+
+
+def test_mortality_has_the_precision_of_its_information_matrix():
+    values = {"diffusion": 900, "mortality": 0.2, "trap_area": 50}
+    options = {"layouts": "line:20,60,150", "days": [1, 3, 7], "dates": "sampled", "counts": "poisson"}
+    found = first(plan(model="diffusion", values=values, released=10**7, **options))
+    r, day = np.repeat([20, 60, 150], 6), np.tile([1, 3, 7], 6)
+    mean = 50 * 10**7 * np.exp(-0.2 * day - r**2 / (3600 * day)) / (3600 * np.pi * day)
+    slopes = np.array([np.ones(18), r**2 / (3600 * day), -0.2 * day])
+    error = np.sqrt(np.linalg.inv(slopes * mean @ slopes.T)[2, 2])
+    assert found["mortality_precision"] == pytest.approx(196 * error, rel=2e-3)
 
 
 def test_layouts_share_one_kind_of_trap_and_are_drawn():
@@ -114,7 +140,9 @@ def test_widths_on_the_papers_designs_are_those_of_insects_followed_one_by_one(m
     scenario, rng, names = scenarios.BY_MODEL[model](), np.random.default_rng(1), ["mean_distance", "r95"]
     trial, values = scenario.trial(rng), {"negbin_shape": scenarios.TRAP_SHAPE} | papers_values(model)
     values |= {"mean_distance": scenario.truth["mean_distance"]} if model in ("k0", "gamma") else {}
-    found = first(plan(fit(trial, **scenario.options, mle_only=True), values=values))
+    found = first(
+        plan(fit(trial, **scenario.options, mle_only=True), values=values, released=None if trial.released else 10**6)
+    )
     with computing():
         refitter, widths = Refitter(trial, scenario.options, names), []
         for _ in range(200):

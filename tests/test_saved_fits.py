@@ -36,7 +36,7 @@ def test_a_fit_comes_back_whole(fitted, tmp_path):
 def test_a_fit_loads_in_a_new_process_without_pickle(fitted, tmp_path):
     fitted.save(tmp_path / "fit.nc")
     program = (
-        "import json, sys, recapture; load = recapture.load;"
+        "import json, sys, recapture; load = recapture.load; load('fit.nc');"  # xarray imports Dask, which unpickles
         "sys.addaudithook(lambda event, _: event == 'pickle.find_class' and sys.exit('unpickled'));"
         "print(json.dumps(load('fit.nc').to_dict()))"
     )

@@ -106,9 +106,9 @@ def test_any_saved_fit_gives_a_trial_at_its_medians(path):
         options = {"layout": "cross:10,30,90", "released": 999, "values": {"recapture_rate": 0.05}}
     group = record["groups"][-1] if record["groups"] else None
     truth = simulate(fitted, group=group, seed=1, **options).tables["truth"].set_index("quantity")["value"]
-    name = "population" if record["model"] == "population" else "mean_distance"
+    name = {"population": "population", "settling": "settling_scale"}.get(record["model"], "mean_distance")
     median = record["quantities"][name + f"[{group}]" * bool(group)]["median" if record["draws"] else "mle"]
-    assert truth[name] == pytest.approx(median, rel=0.1 if record["model"] in ("two-population", "settling") else 1e-6)
+    assert truth[name] == pytest.approx(median, rel=1e-6)
 
 
 def test_the_command_prints_a_table_that_stays_simulated_under_any_name(command, tmp_path):
@@ -135,7 +135,7 @@ def test_the_command_prints_a_table_that_stays_simulated_under_any_name(command,
         ({"layout": None}, "--layout"),
         ({"layout": "grid:8"}, "Write it like grid:8x8:50"),
         ({"layout": "hexagon:3"}, "is no file"),
-        ({"values": {"mean_distance": 100}}, "needs a --value for each of: mean_distance, trap_area"),
+        ({"values": {"mean_distance": 100}}, "still needs a --value for: trap_area\\."),
         ({"values": {"mean_distance": -1, "trap_area": 3}}, "mean_distance is -1"),
         ({"values": {"mean_distance": 100, "r95": 100}}, "No k0 model has all of"),
         ({"values": {"mean_distance": 100, "shape": 3}}, "shape, which is not in this model"),

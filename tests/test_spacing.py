@@ -130,3 +130,9 @@ def test_the_command_gives_posterior_intervals_and_maps(command, tmp_path):
 def test_a_mistake_is_named(options, cause):
     with pytest.raises(rc.InputError, match=cause):
         rc.spacing(rc.load(SAVED), **options)
+
+
+def test_a_close_rival_and_a_density_in_hectares_are_flagged():
+    first = rc.load(Path(__file__).parent / "saved" / "format-1-simulated-comparison.nc")
+    found = analyse(rc.spacing, first, ratio=10, wild=20, released=10**6)
+    assert {"cannot_tell", "reading"} <= codes(found)

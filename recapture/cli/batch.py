@@ -15,7 +15,9 @@ from recapture.errors import printable
 def batch(
     data: Data,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the tables, and a saved fit of each trial.")],
-    split: Annotated[str | None, typer.Option(metavar="COLUMN", help="Each of its values is a trial.")] = None,
+    split: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Each of its values is a trial. A+B joins two.")
+    ] = None,
     model: fit.Model = None,
     counts: fit.Counts = None,
     removal: fit.Removal = "none",
@@ -48,5 +50,9 @@ def batch(
     options |= {"priors": shared.pairs(prior, "--prior", "NAME=SPEC"), "level": level, "seed": seed, "chains": chains}
     options |= {"draws": draws, "mle_only": mle_only, "jobs": jobs, "scheduler": scheduler}
     with shared.writing(out):
-        shared.present("batch", rc.batch, [data.data, model], options, None, as_json)
+        try:
+            shared.present("batch", rc.batch, [data.data, model], options, None, as_json)
+        except KeyboardInterrupt:
+            print("\nStopped. The finished fits are kept: run the same command to go on.", file=sys.stderr)
+            raise
     print(f"\nThe results are in {printable(str(out))}", file=sys.stderr)

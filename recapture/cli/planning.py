@@ -21,7 +21,7 @@ _LAYOUT = (
     "rings:8:25,50,100 (traps on each, and radii), or a file of traps. [default: the fit's]"
 )
 Released = Annotated[int | None, typer.Option(metavar="N", help="Number in each release.")]
-Repeats = Annotated[int, typer.Option(metavar="N", help="Number of releases.")]
+Repeats = Annotated[int | None, typer.Option(metavar="N", help="Number of releases on a --layout. [default: 1]")]
 Days = Annotated[str | None, typer.Option(metavar="1,3,7", help="For a model with time: when traps are emptied.")]
 Dates = Annotated[
     str | None, typer.Option(metavar="collected|sampled", help="sampled is a short exposure. [default: collected]")
@@ -50,7 +50,7 @@ def simulate(
     value: Values = None,
     layout: Annotated[str | None, typer.Option(help=_LAYOUT)] = None,
     released: Released = None,
-    repeats: Repeats = 1,
+    repeats: Repeats = None,
     days: Days = None,
     dates: Dates = None,
     release_at: ReleaseAt = None,
@@ -102,7 +102,7 @@ def plan(
     value: Values = None,
     layout: Annotated[list[str] | None, typer.Option(help=f"Repeatable. {_LAYOUT}")] = None,
     released: Released = None,
-    repeats: Repeats = 1,
+    repeats: Repeats = None,
     days: Days = None,
     dates: Dates = None,
     release_at: ReleaseAt = None,

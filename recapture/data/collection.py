@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from recapture.data import datasets
@@ -57,23 +58,33 @@ def _of_folder(folder: Path, options: Options, notes: list[str]) -> Readers:
     return {**found}
 
 
+def _headers(reading: Reading, split: str) -> list[str]:
+    """It names a column, several joined by +, or a role that --column gave to those."""
+    if any(each.find(split) for each in reading.tables.values()):
+        return [split]
+    return [each.strip() for each in ((reading.options.columns or {}).get(split) or split).split("+")]
+
+
 def _of_table(reading: Reading, split: str, doubts: list[str]) -> Readers:
-    table = next((each for each in reading.tables.values() if each.find(split)), reading.tables["catches"])
-    key, where = table.column(split, "--split"), reading.options.where
-    table = table.keep(passing(table, where))
-    if blank := int((empty := table.is_empty(key)).sum()):
-        doubts.append(f"{blank:,} rows of {table.source} have no {split}, and are in no trial.")
-    labels = pd.Series(table.keep(~empty).ids(key), dtype=object)
-    if labels.empty:
+    headers, where = _headers(reading, split), reading.options.where
+    table = next((each for each in reading.tables.values() if each.find(headers[0])), reading.tables["catches"])
+    keys, table = [table.column(each, "--split") for each in headers], table.keep(passing(table, where))
+    if blank := int((empty := np.any([table.is_empty(key) for key in keys], axis=0)).sum()):
+        doubts.append(f"{table.source} has no {split} in {blank:,} of its rows, and those are in no trial.")
+    values = pd.DataFrame({key: table.keep(~empty).ids(key) for key in keys}, dtype=object)
+    if values.empty:
         raise InputError(f"No row of {table.source} that --where keeps has a {split}.")
-    others = tuple(each for each in where if key_of(each.header) != key_of(split))
+    values = values[~values.map(plain_id).duplicated()]
+    if len(parts := {" ".join(each): each for each in values.itertuples(index=False)}) < len(values):
+        raise InputError(f"Two trials of --split {split} would have one name. Add a column that names each.")
+    others = tuple(each for each in where if key_of(each.header) not in map(key_of, headers))
 
     def read(label: str) -> Trial:
-        options = replace(reading.options, where=(*others, Condition(split, True, (label,))))
-        trial = _own_numbers(replace(reading, options=options), label)
+        own = (Condition(header, True, (value,)) for header, value in zip(headers, parts[label], strict=True))
+        trial = _own_numbers(replace(reading, options=replace(reading.options, where=(*others, *own))), label)
         return replace(trial, source=f"{trial.source}, {split} {label}")
 
-    return {label: partial(read, label) for label in in_order(labels[~labels.map(plain_id).duplicated()])}
+    return {label: partial(read, label) for label in in_order(pd.Series(list(parts), dtype=object))}
 
 
 def readers(data: Source, split: str | None, options: Options, notes: list[str], doubts: list[str]) -> Readers:

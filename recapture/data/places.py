@@ -178,7 +178,7 @@ def places(
         return _distances(table, release_at, dimension, notes)
     points = coordinates(table, axes)
     if (origin := _origins(table, axes, release_at)) is None:
-        advice = "Give it with --release-at LAT,LON, or in a table of --releases."
+        advice = "Give it with --release-at LAT,LON. A fit also takes it from a table of --releases."
         if "distance" not in table:
             raise InputError(f"{table.source} has latitude and longitude, but no release point. {advice}")
         doubts.append(

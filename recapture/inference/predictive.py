@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from pymc.pytensorf import collect_default_updates, reseed_rngs
 from pymc.pytensorf import compile as compile_graph
-from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
@@ -82,8 +81,9 @@ def simulator(plan: Blueprint, checked: bool = True) -> Callable[[Values, np.ran
         fixed = dict(zip(("mean", "variance"), plan.moments, strict=True)) if plan.moments else {"ranks": plan.ranks}
     # The tape gives the distribution's arguments, which are nearly all the work.
     arguments = [*dict.fromkeys(each for each in observed.owner.inputs if {*given} & {*ancestors([each])})]
-    stand_ins = [each.type() for each in arguments]
-    drawer = Drawer(stand_ins, [graph_replace(observed, dict(zip(arguments, stand_ins, strict=True)))])
+    stand_ins = {each: each.type() for each in arguments}
+    node = observed.owner.clone_with_new_inputs([stand_ins.get(each, each) for each in observed.owner.inputs])
+    drawer = Drawer(list(stand_ins.values()), [node.outputs[observed.index]])
     compute = Replay(given, [*arguments, *fixed.values()])
 
     def trials(values: Values, seed: np.random.SeedSequence) -> Replicates:

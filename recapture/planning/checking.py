@@ -9,12 +9,19 @@ import pandas as pd
 
 from recapture.classical.common import Row
 from recapture.inference.result import Interval
+from recapture.models.settings import POWER_TAILS, TIMED
 from recapture.workers import Workers
 
 log = logging.getLogger(__name__)
 
-CAPTION = ". simulated_ is the median in simulated trials, and coverage the percent of those that held the truth"
+CAPTION = ". A simulated precision is the median of the trials, and coverage the percent of them that held the truth"
 _AT_ONCE = 25  # trials for each task. Each task has its own seed, so this must not depend on the workers
+
+
+def judged(model: str) -> dict[str, str]:
+    """The quantities whose precision is given, each with the start of its columns' names. The first is the aim."""
+    survival = {"mortality": "mortality_"} if model in TIMED else {}
+    return {"median_distance" if model in POWER_TAILS else "mean_distance": "", "r95": "r95_", **survival}
 
 
 def precision(truth: float, interval: Interval) -> float:

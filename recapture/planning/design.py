@@ -10,13 +10,11 @@ import numpy as np
 
 from recapture.api import computing, given_or_fresh, quietly
 from recapture.classical.common import Row
-from recapture.data.rows import trap_of
 from recapture.data.trial import Trial
 from recapture.errors import InputError, interval_level, number_between, whole_number
-from recapture.inference.result import FEW
-from recapture.models.settings import POWER_TAILS, Settings
+from recapture.models.settings import Settings
 from recapture.planning import checking, marking
-from recapture.planning.guess import Guess, checked, model_of
+from recapture.planning.guess import LEVELS, Guess, checked, model_of
 from recapture.planning.layouts import Layouts, Schedule
 from recapture.report import planning_plots
 from recapture.results.analysis import Analysis, Draft
@@ -24,18 +22,11 @@ from recapture.results.fit import Fit
 from recapture.workers import Workers
 
 if TYPE_CHECKING:
-    from recapture.planning.expected import Forecast
     from recapture.planning.truth import Truth
 
 log = logging.getLogger(__name__)
 
 _FACTORS = 10 ** np.linspace(-1, 1, 5)
-_ROUGH = 50.0  # percent
-
-
-def _judged(model: str) -> dict[str, str]:
-    """The quantities whose precision is given, each with the start of its columns' names."""
-    return {"median_distance" if model in POWER_TAILS else "mean_distance": "", "r95": "r95_"}
 
 
 def _profiles(
@@ -49,7 +40,7 @@ def _profiles(
     """A trial that could not be fitted counts as one with open intervals."""
     from recapture.inference.refitter import Refitter
 
-    names, found = _judged(str(settings.model)), []
+    names, found = checking.judged(str(settings.model)), []
     with computing(), quietly():
         refitter = Refitter(trial, asdict(settings), names)
         for counts in refitter.simulate({k: v.repeat(number, axis=0) for k, v in parameters.items()}, seed).catch:
@@ -70,80 +61,33 @@ def _case(truth: "Truth", level: float) -> tuple[Any, ...]:
     return trial, replace(truth.settings, level=level), truth.parameters, truth.quantities
 
 
-def _outlook(name: str, truth: "Truth", forecast: "Forecast", draft: Draft) -> Row:
-    from recapture.inference.dispersal import share_beyond
-    from recapture.inference.dispersal_cautions import MUCH
-
-    seen, names = truth.seen, _judged(str(truth.settings.model))
-    [beyond], caught = share_beyond(truth.plan, truth.surface.evaluate, seen, truth.parameters), truth.expected.sum()
-    row: Row = {"layout": name, "traps": int(trap_of(seen.rows).max() + 1), "recaptures": caught}
-    row |= {"recaptured": 100 * caught / seen.group_released[0], "beyond_traps": 100 * beyond}
-    for quantity, (low, high) in forecast.intervals(names).items():
-        value = truth.quantities[quantity]
-        row[f"{names[quantity]}precision"] = checking.precision(value, (low, high))
-        expected = {"layout": name, "quantity": quantity, "supposed": value, "low": low, "high": high}
-        draft.add("intervals", "The profile intervals of a typical trial, in metres. A dash is an open end", expected)
-    if beyond > MUCH:
-        draft.warn(
-            "beyond_traps",
-            f"{name}: {beyond:.0%} would pass the farthest trap. The precision holds only if the model's shape does. "
-            f"Set some traps near {truth.quantities['r95']:,.0f} m.",
-        )
-    if caught < FEW or not row["precision"] < _ROUGH:
-        draft.warn(
-            "weak_design",
-            f"{name}: with {caught:.3g} recaptures expected, the trial would say little, and its precision would vary "
-            "much from one trial to the next. Release more, set more traps, or check with --trials.",
-        )
-    return row
-
-
-def _needed(row: Row, quantity: str, forecast: "Forecast", wanted: float, draft: Draft) -> Row:
-    from recapture.planning.expected import MOST
-
-    number, best = forecast.released_for(quantity, wanted), forecast.precision(quantity, MOST)
-    times = np.ceil((row["precision"] / wanted) ** 2)
-    more = f" With the planned number in each release, it takes about {times:.0f} times the traps or the releases."
-    if number is None:
-        draft.warn(
-            "more_traps",
-            f"{row['layout']}: no number released gives {wanted:g}%"
-            + (
-                f". Even {MOST:,} give {best:.3g}%, because traps differ more than by chance and each is only one "
-                f"measurement. Only more traps, or more releases, will do.{more if np.isfinite(times) else ''}"
-                if np.isfinite(best)
-                else ": this layout cannot bound the distance under this model. Set traps at more distances."
-            ),
-        )
-    elif best > wanted / np.sqrt(2) and times > 1 and np.isfinite(times):
-        draft.note(f"{row['layout']}: differences between traps, more than the number caught, limit it.{more}")
-    return {"layout": row["layout"], "released": number, "best_precision": best}
-
-
 def _of_dispersal(
     guess: Guess, trials: Mapping[str, Trial], wanted: float | None, level: float, check: Any, draft: Draft
 ) -> None:
+    from recapture.planning import outlook
     from recapture.planning.expected import Forecast
     from recapture.planning.truth import truths
 
     found, rows, curves = truths(guess, trials, draft), [], {}
-    quantity = next(iter(_judged(str(guess.settings.model))))
+    quantity = next(iter(checking.judged(str(guess.settings.model))))
     for name, truth in found.items():
         log.info("Weighing %s.", name)
         forecast = Forecast(truth, level)
-        rows.append(_outlook(name, truth, forecast, draft))
+        outlook.describe(truth, draft)
+        rows.append(outlook.outlook(name, truth, forecast, draft))
         numbers = forecast.released * _FACTORS
-        curves[name] = numbers, np.array([forecast.precision(quantity, each) for each in numbers])
         if wanted:
             caption = f"The number in each release for a precision of {100 * wanted:g}%, and the best that any gives"
-            draft.add("needed", caption, _needed(rows[-1], quantity, forecast, 100 * wanted, draft))
+            draft.add("needed", caption, row := outlook.needed(name, quantity, forecast, 100 * wanted, draft))
+            numbers = np.union1d(numbers, row["released"] or numbers)
+        curves[name] = numbers, np.array([forecast.precision(quantity, each) for each in numbers])
     if check:
         simulated = checking.run(_profiles, [_case(truth, level) for truth in found.values()], *check)
         caption = f"The same in {check[0]:,} simulated trials{checking.CAPTION}"
         draft.add("simulated", caption, *({"layout": name} | row for name, row in zip(found, simulated, strict=True)))
     caption = (
         f"What to expect. precision is half the width of the {level * 100:g}% interval of {quantity}, in percent of "
-        "it; likewise for r95. recaptured and beyond_traps are percent of those released"
+        "it; likewise for the others. recaptured and beyond_traps are percent of those released"
     )
     draft.add("layouts", caption, *rows)
     draft.rows = {"layouts": draft.rows.pop("layouts"), **draft.rows}
@@ -163,7 +107,7 @@ def plan(
     values: Mapping[str, float] | None = None,
     layouts: Layouts = None,
     released: int | None = None,
-    repeats: int = 1,
+    repeats: int | None = None,
     days: float | Iterable[float] = (),
     dates: str | None = None,
     release_at: tuple[float, float] | None = None,
@@ -209,6 +153,11 @@ def plan(
         return draft.finished()
     marking.refuse(choices, f"for --model {name}")
     guess = Guess.of(fit, Settings(name, counts, removal or "", trap_radius=trap_radius), given, dimension, group)
+    if guess.pilot and not (getattr(fit and fit.trial, "released", None) or {*given} & {*LEVELS}):
+        raise InputError(
+            "The fit has no number released, so it does not say how well the traps catch. Fit it with --released. Or "
+            "give this plan --released N, and --value recapture_rate=SHARE for the share that you expect to catch."
+        )
     guess, designs = guess.trials(layouts, Schedule(released, repeats, days, dates, release_at), draft)
     if any(each.released is None for each in designs.values()):
         raise InputError("A plan needs the number in each release. Give it with --released N.")

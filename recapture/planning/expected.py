@@ -3,7 +3,7 @@
 That likelihood's curvature is the expected information. Its profile also shows a skewed interval, and an open one.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
@@ -50,28 +50,41 @@ class Forecast:
         self.released = float(np.mean(list((truth.seen.trial.released or {}).values())))
         with self._plan.model:
             log_factor = self._plan.data("log_release_factor", 0.0)
-        self._objective, self._surfaces = _expected_log_likelihood(truth, log_factor), dict[str, Surface]()
+            copies = self._plan.data("trial_copies", 1.0)
+        self._objective, self._surfaces = copies * _expected_log_likelihood(truth, log_factor), dict[str, Surface]()
 
-    def intervals(self, names: Collection[str], released: float | None = None) -> dict[str, Interval]:
-        """For the planned number in each release, or for this one."""
+    def intervals(
+        self, names: Collection[str], released: float | None = None, copies: float = 1.0
+    ) -> dict[str, Interval]:
+        """For the planned number in each release, or for this one; and for so many independent copies of each trap."""
         if (key := " ".join(names)) not in self._surfaces:
             plan = replace(self._plan, quantities={name: self._plan.quantities[name] for name in names})
             self._surfaces[key] = Surface(plan, self._objective)
-        pm.set_data({"log_release_factor": np.log(released / self.released) if released else 0.0}, self._plan.model)
+        log_factor = np.log(released / self.released) if released else 0.0
+        pm.set_data({"log_release_factor": log_factor, "trial_copies": copies}, self._plan.model)
         return profile(self._surfaces[key], self._level)[1]
 
-    def precision(self, name: str, released: float | None = None) -> float:
-        return precision(self._truth.quantities[name], self.intervals([name], released)[name])
+    def precision(self, name: str, released: float | None = None, copies: float = 1.0) -> float:
+        return precision(self._truth.quantities[name], self.intervals([name], released, copies)[name])
 
     def released_for(self, name: str, wanted: float) -> int | None:
         """The number in each release that gives this precision, in percent. None if no number does."""
+        return _least(lambda number: self.precision(name, number) / wanted, FEWEST, MOST)
 
-        def excess(log_number: float) -> float:
-            return min(float(np.log(self.precision(name, np.exp(log_number)) / wanted)), 5.0)
+    def copies_for(self, name: str, wanted: float) -> int | None:
+        """Likewise, how many times the traps."""
+        return _least(lambda number: self.precision(name, copies=number) / wanted, 1, 10**4)
 
-        low, high = np.log([FEWEST, MOST])
-        if excess(high) > 0:
-            return None
-        number = np.exp(optimize.brentq(excess, low, high, xtol=2e-3) if excess(low) > 0 else low)
-        step = 10 ** max(int(np.log10(number)) - 1, 0)
-        return int(step * np.ceil(number / step - 1e-9))
+
+def _least(ratio: Callable[[float], float], fewest: int, most: int) -> int | None:
+    """Where a falling ratio reaches 1, rounded up to two digits."""
+
+    def excess(log_number: float) -> float:
+        return min(float(np.log(ratio(np.exp(log_number)))), 5.0)
+
+    low, high = np.log([fewest, most])
+    if excess(high) > 0:
+        return None
+    number = np.exp(optimize.brentq(excess, low, high, xtol=2e-3) if excess(low) > 0 else low)
+    step = 10 ** max(int(np.log10(number)) - 1, 0)
+    return int(step * np.ceil(number / step - 1e-9))

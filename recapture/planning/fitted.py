@@ -63,6 +63,13 @@ class Fitted:
         )
         draft.note("Estimates are posterior medians." if result.draws else "This fit has no posterior.")
         draft.inherit(result)
+        close = [each["model"] for each in result.comparison.get("models", ()) if each["close"] == "yes"]
+        if others := [name for name in dict.fromkeys(close) if name != self.model]:
+            draft.warn(
+                "cannot_tell",
+                f"This rests on the first model of a comparison alone, and others came close: "
+                f"{listed(others)}. Fit those too, and see whether the answer moves.",
+            )
         draft.figures["source"] = result.source
         return draft
 

@@ -68,7 +68,7 @@ class Schedule:
     """All that the layouts of one plan share."""
 
     released: int | None = None  # in each release
-    repeats: int = 1
+    repeats: int | None = None
     days: Iterable[float] | float = ()
     dates: str | None = None
     release_at: tuple[float, float] | None = None
@@ -94,7 +94,7 @@ class Schedule:
     def on(self, layout: Source, timed: bool, dimension: int) -> Trial:
         """Its counts only hold the place."""
         (traps, doubts), times = _traps(layout, self.release_at, dimension), self._times(timed)
-        repeats = whole_number(self.repeats, "--repeats", 1, 1000)
+        repeats = whole_number(1 if self.repeats is None else self.repeats, "--repeats", 1, 1000)
         limits.check("That trial", "rows", repeats * len(times) * len(traps))
         releases = pd.DataFrame({"release": [str(n + 1) for n in range(repeats)] if repeats > 1 else [""]})
         rows = releases.merge(times, how="cross").merge(traps, how="cross")

@@ -10,6 +10,7 @@ from scipy import optimize, special
 from recapture.api import computing
 from recapture.data.trial import Trial
 from recapture.errors import InputError, listed, number_between
+from recapture.inference.result import figure
 from recapture.planning import evenness
 from recapture.planning.evenness import Pattern
 from recapture.planning.fitted import Fitted, summary
@@ -93,8 +94,9 @@ def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, draft
             f"mean. For {share:.0%} there too, give --share {share**0.5:.2f}."
         )
         return aim
+    whose = "" if days is None else " That --interval takes the place of the one in the table."
     days = row["estimate"] if days is None else number_between(days, "--interval", 1e-3, 1e3, "days")
-    draft.note(f"With releases {days:.3g} days apart, the ratio counts only those still alive as the next is made.")
+    draft.note(f"With releases {days:.3g} days apart, the ratio counts only those alive as the next is made.{whose}")
     return _Aim(aim.floor, aim.wild, aim.released, aim.per_metre, 1 / np.expm1(mortality * days))
 
 
@@ -183,9 +185,13 @@ def spacing(
     )
     assert isinstance(trial, Trial)
     draft.figures.update(share=share, contain=contain, level=fitted.level)
-    draft.note("The habitat is uniform, and the area wide: its edges get fewer. To be safe, use the limit low.")
+    draft.note("The habitat is uniform, and the area wide: its edges get fewer.")
+    if fit._result.draws and "not_converged" not in fit._result.warning_codes:
+        draft.note("To be safe, take the limit low of a spacing or an interval, and high of the buffer.")
+    if aim.wild and aim.wild >= 1 and trial.dimension == 2:
+        draft.warn("reading", f"--wild is per square metre. For {aim.wild:g} a hectare, give {aim.wild / 1e4:g}.")
     if aim.wild and trial.dimension == 2:
-        draft.note(f"The wild population is taken as exactly {aim.wild * 1e4:.4g} a hectare, evenly spread.")
+        draft.note(f"The wild population is taken as exactly {figure(aim.wild * 1e4)} a hectare, evenly spread.")
     if not fit._result.draws:
         draft.warn("no_posterior", "Without the posterior these figures have no intervals. Fit without --mle-only.")
     aim = _interval(fitted, share, aim, interval, draft)
@@ -199,9 +205,7 @@ def spacing(
         table = standing.tabulated(fitted)
         _spacings(fitted, table, aim, farthest, draft)
         row = summary(standing.buffer_radius(fitted, table, contain), fitted.level)
-    draft.add(
-        "buffer", f"The radius that holds {100 * contain:g}% of the insects, in metres. To be safe, use high", row
-    )
+    draft.add("buffer", f"The radius that holds {100 * contain:g}% of the insects, in metres", row)
     _keep(draft, "buffer", row)
     if np.fmax(row["estimate"], row["high"]) > farthest:
         draft.warn(

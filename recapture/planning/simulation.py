@@ -85,7 +85,7 @@ def simulate(
     values: Mapping[str, float] | None = None,
     layout: Source | None = None,
     released: int | None = None,
-    repeats: int = 1,
+    repeats: int | None = None,
     days: float | Iterable[float] = (),
     dates: str | None = None,
     release_at: tuple[float, float] | None = None,
@@ -103,7 +103,7 @@ def simulate(
         The model population takes population, caught_share, alpha and beta.
     layout: "grid:8x8:50", "cross:25,50,100", "rings:8:25,50,100", "line:25,50,100", or a table of traps. The
         default is the fit's own.
-    released, repeats: the number in each release, and the number of releases.
+    released, repeats: the number in each release, and the number of releases: 1, or on its own layout the fit's.
     days, dates: for a model with time, when the traps are "collected", or "sampled" by a short exposure.
     release_at: for a table of traps, as in `read`.
     counts, removal, trap_radius, dimension: as in `fit` and `read`. The defaults are the fit's.
@@ -116,7 +116,9 @@ def simulate(
     if name == "population":
         others: dict[str, Any] = {"layout": layout, "released": released, "days": days, "dates": dates, "group": group}
         marking.refuse(others | {"counts": counts, "removal": removal, "dimension": dimension})
-        table, true = marking.simulated(fit, given, whole_number(repeats, "--repeats", 1, 10**5), seed, draft)
+        table, true = marking.simulated(
+            fit, given, whole_number(1 if repeats is None else repeats, "--repeats", 1, 10**5), seed, draft
+        )
         units = {"population": "insects"}
     else:
         guess = Guess.of(fit, Settings(name, counts, removal or "", trap_radius=trap_radius), given, dimension, group)

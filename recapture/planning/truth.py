@@ -1,6 +1,6 @@
 """A model on a layout, with its parameters set so that the guessed quantities hold."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from recapture.data.trial import Trial
-from recapture.errors import InputError, listed
+from recapture.errors import InputError
 from recapture.inference.dispersal_cautions import MUCH
 from recapture.inference.quantities import Batched
 from recapture.inference.result import figure
@@ -48,6 +48,15 @@ class Truth:
         return {name: value.repeat(number, axis=0) for name, value in self.parameters.items()}
 
 
+def _lacking(values: Collection[str], usual: list[str], model: str) -> str:
+    """A value that is not one of the usual ones stands for the level of the catch, or else for the first distance."""
+    others = [name for name in values if name not in {*usual, *DRIFT}]
+    met = {*values, *(LEVELS if {*others} & {*LEVELS} else ()), *(usual[:1] if {*others} - {*LEVELS} else ())}
+    if missing := [name for name in usual if name not in {*met, *DRIFT}]:
+        return f"--model {model} still needs a --value for: {', '.join(missing)}."
+    return f"--model {model} takes one --value for each of {', '.join(usual)}, and it has {', '.join(values)}."
+
+
 def _levels(plan: Blueprint, values: Mapping[str, float], model: str) -> dict[str, float]:
     """Each value on its free scale."""
     known = {name: each.scale for kind in (plan.parameters, plan.quantities) for name, each in kind.items()}
@@ -62,7 +71,7 @@ def _levels(plan: Blueprint, values: Mapping[str, float], model: str) -> dict[st
             raise InputError(f"--value {name} is {value:g}. It must lie between {low:g} and {high:g}.")
     if len(values) != len(plan.parameters):
         others = "recapture_rate may stand for trap_area, and" if "recapture_rate" in known else "Also,"
-        raise InputError(f"{needs} It has {listed(values) or 'none'}. {others} r95 or another quantity for a distance.")
+        raise InputError(f"{_lacking(values, usual, model)} {others} r95 or another quantity for a distance.")
     return {name: float(known[name].forward(value)) for name, value in values.items()}
 
 

@@ -21,7 +21,9 @@ def precision(
     figure.set_size_inches(7.5, 5.6)
     for index, (name, (at, found)) in enumerate(curves.items()):
         look = {"color": style.COLOURS[index % kinds], "linestyle": style.DASHES[(index + index // kinds) % kinds]}
-        label = printable(name)[:40] + " (no upper limit)" * bool(np.isinf(found).all())
+        label = printable(name)[:40] + (
+            " (no upper limit)" if np.isinf(found).all() else " (partly off the top)" * bool(found.max() > 150)
+        )
         axes.plot(at, np.where(found < 300, found, np.nan), marker="o" * (at.size < 10), label=label, **look)  # type: ignore[arg-type]
     if wanted:
         axes.axhline(100 * wanted, color="0.4", linewidth=1, label="wanted")

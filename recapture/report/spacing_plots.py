@@ -27,7 +27,7 @@ class Map(NamedTuple):
 
 
 def densities(figure: Figure, maps: Sequence[Map], floor: float, label: str) -> None:
-    top = max(1.5 * floor, *(np.quantile(each.density, 0.97) for each in maps))
+    top = float(f"{max(1.5 * floor, *(np.quantile(each.density, 0.97) for each in maps)):.2g}")
     figure.set_size_inches(max(7.0, 3.7 * len(maps) + 1), 4.4 if len(maps) > 1 else 5.5)
     panels, mesh = figure.subplots(1, len(maps), squeeze=False)[0], None
     for axes, each in zip(panels, maps, strict=True):
@@ -47,7 +47,7 @@ def densities(figure: Figure, maps: Sequence[Map], floor: float, label: str) -> 
         axes.set(xlim=at[[0, -1]], ylim=at[[0, -1]], aspect="equal", xlabel="x (m)")
     if mesh is not None:
         panels[0].set_ylabel("y (m)")
-        ticks = [floor, *(float(f"{each:.2g}") for each in np.geomspace(floor, top, 6)[1:-1])]
+        ticks = [floor, *(float(f"{each:.2g}") for each in np.geomspace(floor, top, 5)[1:])]
         bar = figure.colorbar(mesh, ax=panels, label=label, extend="max", shrink=0.8, ticks=ticks, format=style.PLAIN)
         bar.ax.yaxis.set_minor_locator(NullLocator())
     figure.suptitle("Expected density at the widest spacing" + ". Releases are orange" * (mesh is not None))
@@ -57,17 +57,15 @@ def buffer(figure: Figure, radius: Mapping[str, float], share: float, rows: pd.D
     axes, middle = figure.subplots(), radius["estimate"]
     figure.set_size_inches(7, 7)
     high = min(radius["high"], 5 * middle) if radius["high"] > 0 else middle
+    label = f"holds {100 * share:g}%: {rounded(middle, 3)} m"
+    axes.add_patch(Circle((0, 0), middle, fill=False, color=style.MODEL, linewidth=2, label=label))
     if radius["low"] > 0:
         look = {"color": style.MODEL, "alpha": 0.2, "linewidth": 0, "label": "its interval"}
         axes.add_patch(Wedge((0, 0), high, 0, 360, width=high - radius["low"], **look))
-    label = f"holds {100 * share:g}%: {rounded(middle, 3)} m"
-    axes.add_patch(Circle((0, 0), middle, fill=False, color=style.MODEL, linewidth=2, label=label))
-    axes.add_patch(
-        Circle((0, 0), farthest, fill=False, color="0.4", linestyle="--", label="farthest seen by the trial")
-    )
+    axes.add_patch(Circle((0, 0), farthest, fill=False, color="0.4", linestyle="--", label="the trial's reach"))
     if "y" in rows:
         traps = places_of(rows)
-        axes.plot(traps["x"], traps["y"], ".", color="0.5", markersize=4, label="its places")
+        axes.plot(traps["x"], traps["y"], ".", color="0.5", markersize=4, label="where it looked")
     ground(axes, 1.08 * max(high, farthest))
     figure.suptitle("Buffer zone about one release")
     style.legend_below(axes, 3)

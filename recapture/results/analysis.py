@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 Plot = Callable[["Figure"], None]
 _EXACT = ("day", "from", "to", "beyond", "published", "ours", "reference")
-_WHOLE = ("median", "interval_low", "interval_high")  # of a population
+_WHOLE = ("median", "interval_low", "interval_high", "caught")  # of insects
 
 
 def plain(value: Any) -> Any:

@@ -104,7 +104,7 @@ def _report(outcomes: Outcomes, files: Mapping[str, str], settings: Settings, dr
         draft.add("trials", caption, *_glance(name, outcome))
         draft.add("estimates", "Every quantity of every trial", *_estimates(name, outcome, files[name]))
         if isinstance(outcome, str):
-            draft.warn("trial_failed", f"{name}: {outcome}")
+            draft.warn("trial_failed", outcome if outcome.startswith(name) else f"{name}: {outcome}")
         else:
             said = zip(outcome.warning_codes, outcome.warnings, strict=True)
             draft.add("warning_texts", "Each fit's warnings", *({"trial": name, "code": c, "text": t} for c, t in said))
