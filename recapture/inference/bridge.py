@@ -12,7 +12,6 @@ from recapture.ops import callbacks
 from recapture.ops.recording import Recording
 
 _KNOWN = "0.16."  # nutpie does not promise its C interface, so any other release is called through Python
-_LARGE = 500_000  # values on the tape. Beside so many, Python's share is small
 Start = Callable[[int], np.ndarray]
 
 
@@ -41,5 +40,5 @@ def directly(density: Recording, size: int, start: Start) -> Any:
 
 def model(density: Recording, size: int, start: Start) -> Any:
     """Both ways give the same draws."""
-    direct = density.loop and density.blank.size < _LARGE and nutpie.__version__.startswith(_KNOWN)
+    direct = density.loop and density.is_small and nutpie.__version__.startswith(_KNOWN)
     return (directly if direct else through_python)(density, size, start)

@@ -17,7 +17,7 @@ from recapture.inference.quantities import Values
 from recapture.models.blueprint import Blueprint
 from recapture.ops.replay import Replay
 
-_BANDS = 6
+_BANDS, _CELLS = 6, 1_000_000
 _LARGEST_RESIDUAL = 3.0  # a stray insect in a far trap would otherwise outweigh all the rest
 
 
@@ -103,9 +103,20 @@ def simulate(plan: Blueprint, values: Values, seed: np.random.SeedSequence, chec
     return simulator(plan, checked)(values, seed)
 
 
-def _misfit(catch: np.ndarray, replicates: Replicates, groups: np.ndarray | None) -> np.ndarray:
+def _in_blocks(statistic: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
+    """For a few simulated trials at a time. With a large table, each temporary array would be as big as they all are."""
+
+    def of(catch: np.ndarray, replicates: Replicates, groups: np.ndarray | None) -> np.ndarray:
+        mean, variance, step = replicates.mean, replicates.variance, 1 + _CELLS // catch.shape[-1]
+        catch, blocks = np.broadcast_to(catch, mean.shape), [slice(at, at + step) for at in range(0, len(mean), step)]
+        return np.concatenate([statistic(catch[each] - mean[each], variance[each], groups) for each in blocks])
+
+    return of
+
+
+@_in_blocks
+def _misfit(excess: np.ndarray, variance: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
     """Pearson's chi-square of the rows, or of the groups' totals, against each replicate's own mean."""
-    excess, variance = catch - replicates.mean, replicates.variance
     if groups is not None:
         members = groups[:, None] == np.unique(groups)
         excess, variance = excess @ members, variance @ members
@@ -124,9 +135,10 @@ def _bands(values: np.ndarray) -> np.ndarray:
     return np.searchsorted(edges, values)
 
 
-def _persistence(catch: np.ndarray, replicates: Replicates, trap: np.ndarray) -> np.ndarray:
+@_in_blocks
+def _persistence(excess: np.ndarray, variance: np.ndarray, trap: np.ndarray) -> np.ndarray:
     """The variance of a trap's summed residuals, over what it would be if they were independent."""
-    residuals = (catch - replicates.mean) / np.sqrt(np.maximum(replicates.variance, 1e-200))
+    residuals = excess / np.sqrt(np.maximum(variance, 1e-200))
     residuals = np.clip(residuals, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
     sums = np.array([np.bincount(trap, each) for each in residuals])
     return np.sum(sums**2, axis=1) / np.maximum(np.sum(residuals**2, axis=1), 1e-200)

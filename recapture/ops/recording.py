@@ -9,7 +9,7 @@ from recapture.ops.tape import Loop, Step
 from recapture.ops.tape_core import run_each
 from recapture.workers import in_threads
 
-_SHARED_FROM = 500  # points
+_SHARED_FROM, _LARGE = 500, 500_000  # points, and slots
 
 
 def span(slots: np.ndarray) -> slice:
@@ -30,6 +30,7 @@ class Recording:
     ) -> None:
         self._steps, self.blank, self.constants, self._idle = steps, blank, constants, list[np.ndarray]()
         self.loop = steps[0] if len(steps) == 1 and isinstance(steps[0], Loop) else None  # if that is all
+        self.is_small = blank.size < _LARGE  # so that a copy for each thread or call costs little
         self.outputs = np.concatenate([slots.ravel() for slots in outputs]).astype(np.intp)
         self._inputs = [span(slots) if slots.ndim <= 1 else slots for slots in inputs]
         self._outputs = [slots.astype(np.intp)[()] for slots in outputs]
@@ -57,6 +58,7 @@ class Recording:
             return run_each(loop.instructions, loop.places, self.blank.copy(), part.copy(), self.outputs)
 
         # In parts, so that Ctrl-C is heard.
-        found = np.concatenate(in_threads(of, np.array_split(points, 1 + len(points) // _SHARED_FROM)))
+        parts = np.array_split(points, 1 + len(points) // _SHARED_FROM)
+        found = np.concatenate(in_threads(of, parts) if self.is_small else list(map(of, parts)))
         columns = np.split(found, np.cumsum([slots.size for slots in self._outputs])[:-1], axis=1)
         return [each.reshape(len(points), *slots.shape) for each, slots in zip(columns, self._outputs, strict=True)]
