@@ -104,7 +104,7 @@ def simulate(plan: Blueprint, values: Values, seed: np.random.SeedSequence, chec
 
 
 def _in_blocks(statistic: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
-    """For a few simulated trials at a time. With a large table, each temporary array would be as big as they all are."""
+    """For a few simulated trials at a time. Each temporary array would otherwise be as big as them all."""
 
     def of(catch: np.ndarray, replicates: Replicates, groups: np.ndarray | None) -> np.ndarray:
         mean, variance, step = replicates.mean, replicates.variance, 1 + _CELLS // catch.shape[-1]
