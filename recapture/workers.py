@@ -7,12 +7,14 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from recapture.errors import InputError, whole_number
 
-_PATIENCE = 20  # seconds, for a scheduler and for its first worker
+_PATIENCE = 20  # seconds, for a scheduler and for a worker
+_PAUSE = 0.2  # seconds between looks at a cluster
 _LOST = "The process that ran it was killed more than once. It may need more memory."
 _ONE_AT_A_TIME = threading.Lock()  # PyTensor's settings are global, and a Dask worker may have several threads
 _IN_WORKER = threading.Event()
@@ -93,6 +95,14 @@ def _locally(jobs: int, work: Callable[..., Any], tasks: Sequence[Sequence[Any]]
             pool.shutdown(kill_workers=True)
 
 
+def _need_worker(client: Any, address: str) -> None:
+    """Dask itself would wait for ever, and say nothing."""
+    try:
+        client.wait_for_workers(1, _PATIENCE)
+    except TimeoutError:
+        raise InputError(f"The scheduler has no workers. Start some: dask worker {address} --nthreads 1") from None
+
+
 def _on_dask(address: str, work: Callable[..., Any], tasks: Sequence[Sequence[Any]]) -> _Outcomes:
     import distributed
 
@@ -102,20 +112,24 @@ def _on_dask(address: str, work: Callable[..., Any], tasks: Sequence[Sequence[An
         raise InputError(f"No Dask scheduler answers at --scheduler {address}: {error}") from None
     with client:
         try:
-            client.wait_for_workers(1, _PATIENCE)
-        except TimeoutError:
-            raise InputError(f"The scheduler has no workers. Start some: dask worker {address} --nthreads 1") from None
-        release = _release()
-        left = {client.submit(_on_cluster, release, work, _Whole(each), pure=False): i for i, each in enumerate(tasks)}
-        for future in distributed.as_completed(left, loop=client.loop):
-            try:
-                outcome = future.result()
-            except distributed.KilledWorker:
-                outcome = WorkerLostError(_LOST)
-            except (distributed.CancelledError, OSError) as error:
-                raise InputError(f"The Dask cluster at {address} was lost: {error}") from None
-            yield left.pop(future), outcome
-            future.release()
+            _need_worker(client, address)
+            send = partial(client.submit, _on_cluster, _release(), work, pure=False)
+            left = {send(_Whole(each)): index for index, each in enumerate(tasks)}
+            finished = distributed.as_completed(left, loop=client.loop)
+            while left:
+                while not finished.has_ready():
+                    time.sleep(_PAUSE)
+                    if not client.nthreads():  # one that only pauses to free memory still counts
+                        _need_worker(client, address)
+                future = next(finished)
+                try:
+                    outcome = future.result()
+                except distributed.KilledWorker:
+                    outcome = WorkerLostError(_LOST)
+                yield left.pop(future), outcome
+                future.release()
+        except (distributed.CancelledError, OSError) as error:
+            raise InputError(f"The Dask cluster at {address} was lost: {error}") from None
 
 
 class _Whole(Sequence[Any]):

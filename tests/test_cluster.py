@@ -1,24 +1,27 @@
 """A real Dask scheduler with two workers on loopback. All trials here are simulated."""
 
 import json
+import os
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 import pytest
 from support import analyse, simulated_rings
 
 import recapture as rc
+from recapture.workers import WorkerLostError, Workers
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]
 DASK = [sys.executable, "-m", "dask"]
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
-@pytest.fixture(scope="module")
-def address(tmp_path_factory):
+@contextmanager
+def cluster(folder, threads):
     """The workers stand in a folder of their own, so a relative path of the client's means nothing to them."""
-    folder, started = tmp_path_factory.mktemp("cluster"), []
+    started = []
 
     def start(*words):
         started.append(subprocess.Popen([*DASK, *words, *LOCAL], cwd=folder, stderr=subprocess.DEVNULL))
@@ -29,13 +32,19 @@ def address(tmp_path_factory):
             assert started[0].poll() is None
             time.sleep(0.1)
         found = json.loads(file.read_text())["address"]
-        for threads in "12":
-            start("worker", found, "--nthreads", threads, "--no-nanny", "--memory-limit", "0")
-        yield found
+        for each in threads:
+            start("worker", found, "--nthreads", each, "--no-nanny", "--memory-limit", "0")
+        yield found, started[0]
     finally:
         for process in started:
             process.kill()
             process.wait()
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    with cluster(tmp_path_factory.mktemp("cluster"), "12") as (found, _):
+        yield found
 
 
 def test_a_batch_needs_no_shared_disk(address, tmp_path, monkeypatch):
@@ -66,3 +75,28 @@ def calibration(**workers):
 @pytest.mark.parametrize("analysis", [comparison, plan, pytest.param(calibration, marks=pytest.mark.example)])
 def test_other_commands_give_what_they_give_here(address, analysis):
     assert analysis(scheduler=address).to_dict() == analysis(jobs=1).to_dict()
+
+
+def test_a_killed_worker_s_task_is_done_again_and_losing_the_last_worker_is_an_error(tmp_path, monkeypatch):
+    def work(name):
+        if name == "always" or not (tmp_path / name).exists():
+            (tmp_path / name).touch()
+            os._exit(1)
+        return name
+
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "1")
+    with cluster(tmp_path, "1111") as (found, _):
+        workers = Workers.of(None, found)
+        assert list(workers.outcomes(work, [("once",)])) == [(0, "once")]
+        assert isinstance(dict(workers.outcomes(work, [("always",)]))[0], WorkerLostError)
+        with pytest.raises(rc.InputError, match="no workers"):
+            list(workers.outcomes(work, [("always",)]))
+
+
+def test_a_killed_scheduler_is_an_error(tmp_path):
+    with cluster(tmp_path, "11") as (found, scheduler):
+        outcomes = Workers.of(None, found).outcomes(time.sleep, [(0,), (600,)])
+        assert next(outcomes) == (0, None)
+        scheduler.kill()
+        with pytest.raises(rc.InputError, match="was lost"):
+            next(outcomes)
