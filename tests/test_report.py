@@ -123,3 +123,8 @@ def test_a_population_without_recaptures_is_given_as_a_bound():
 )
 def test_numbers_are_rounded_to_what_their_intervals_support(value, interval, shown):
     assert rounding.shown(value, interval) == shown
+
+
+def test_rows_are_named_in_words():
+    page = rc.load(next((Path(__file__).parent / "saved").glob("*settling*.nc"))).report()
+    assert all(name in page for name in ["Radius holding 90%", "Radius holding 95%, day 1", "Mean distance, day 1"])

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from collections.abc import Iterator, Mapping
 from importlib import resources
 from typing import Any, NamedTuple
@@ -22,11 +23,13 @@ _MOST_TRAPS = 100
 _NAMES = {
     "mean_distance": "Mean distance",
     "median_distance": "Median distance",
-    "r90": "Radius holding 90%",
-    "r95": "Radius holding 95%",
     "mean_distance_ratio": "Ratio of mean distances",
     "r95_ratio": "Ratio of 95% radii",
     "r95_difference": "Difference of 95% radii",
+    "mean_distance_difference": "Difference of mean distances",
+    "lambda_d": "Rate of stopping over diffusion, \N{GREEK SMALL LETTER LAMDA}/D",
+    "delta_d": "Rate of removal over diffusion, \N{GREEK SMALL LETTER DELTA}/D",
+    "negbin_shape": "Shape of the negative binomial",
 }
 _CHECKS = {
     "dispersion": "Scatter of the catches",
@@ -59,7 +62,8 @@ def _picture(figure: Figure) -> dict[str, Any]:
 
 def _name(quantity: str) -> str:
     base, label = base_of(quantity), label_of(quantity)
-    words = _NAMES.get(base) or base.replace("r95_day", "radius holding 95%, day").replace("_", " ").capitalize()
+    words = _NAMES.get(base) or re.sub(r"^r([\d.]+)", r"radius holding \1%", base).replace("_day_", ", day ")
+    words = words[0].upper() + words[1:].replace("_", " ")
     return words if label is None else f"{words}: {label}"
 
 
