@@ -23,7 +23,7 @@ def calibrate(
 ) -> None:
     """Measure how often the intervals hold the truth, in simulated trials.
 
-    In full it takes hours. With --out, the same command goes on after an interruption.
+    In full it takes about an hour. With --out, the same command goes on after an interruption.
     """
     import recapture as rc
 

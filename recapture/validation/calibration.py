@@ -22,7 +22,7 @@ def calibrate(
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Analysis:
-    """Measure bias and coverage on simulated trials. In full it takes hours.
+    """Measure bias and coverage on simulated trials. In full it takes about an hour.
 
     studies: any of wileyto, coverage, ranks, wrong-models and removal. The default is all.
     trials: for each setting. The defaults are 5,000 for wileyto, 400 for coverage and otherwise 200.
