@@ -27,6 +27,13 @@ def summary(values: np.ndarray, level: float | None) -> dict[str, float]:
     return {"estimate": best, "low": low, "high": high, "at_mle": values[0]}
 
 
+def pass_on_warnings(fit: Fit, draft: Draft, whose: str) -> None:
+    """Their remedies are options of `fit`, which the command at hand lacks or cannot apply to a finished fit."""
+    draft.inherit(fit._result, f"Of the {whose}")
+    if any("--" in text for text in fit.warnings):
+        draft.note(f"The options in the {whose}'s warnings are those of `recapture fit`. To use one, fit again.")
+
+
 @dataclass(frozen=True)
 class Fitted:
     fit: Fit
@@ -62,7 +69,7 @@ class Fitted:
             f"{result.source}: {subject}{f' of {self.group}' if self.group else ''} under {self.model}{more}."
         )
         draft.note("Estimates are posterior medians." if result.draws else "This fit has no posterior.")
-        draft.inherit(result)
+        pass_on_warnings(self.fit, draft, "fit")
         close = [each["model"] for each in result.comparison.get("models", ()) if each["close"] == "yes"]
         if others := [name for name in dict.fromkeys(close) if name != self.model]:
             draft.warn(

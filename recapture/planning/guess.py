@@ -7,7 +7,7 @@ from recapture.data.trial import Trial
 from recapture.errors import InputError, is_number, one_of, whole_number
 from recapture.models.names import base_of, labelled
 from recapture.models.settings import INDIVIDUALS, MODELS, POWER_TAILS, TIMED, Settings
-from recapture.planning.fitted import Fitted
+from recapture.planning.fitted import Fitted, pass_on_warnings
 from recapture.planning.layouts import Layouts, Schedule, named
 from recapture.results.analysis import Draft
 from recapture.results.fit import Fit
@@ -126,7 +126,7 @@ class Guess:
         draft.note(f"Values are the {'posterior medians' if result.draws else 'MLEs'} of {result.source}, as if exact.")
         if own.covariates or own.distance_covariates:
             draft.note("Covariates are at their first level, or their mean.")
-        draft.inherit(result, "Of the pilot")
+        pass_on_warnings(pilot.fit, draft, "pilot")
         if {*self.given} & {*LEVELS}:
             return
         if (own.released is None) != (trial.released is None):

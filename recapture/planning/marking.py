@@ -16,6 +16,7 @@ from recapture.classical.common import Row
 from recapture.data.trial import SelfMarking
 from recapture.errors import InputError, as_tuple, listed, number_between, whole_number
 from recapture.planning import checking
+from recapture.planning.fitted import pass_on_warnings
 from recapture.planning.guess import estimate_of
 from recapture.report import planning_plots
 from recapture.results.analysis import Draft
@@ -37,7 +38,7 @@ def _values(fit: Fit | None, given: Mapping[str, float], names: Sequence[str], d
     if fit is not None and isinstance(fit.trial, SelfMarking):
         values = {name: estimate_of(fit, name) for name in ("population", "caught_share")}
         values |= {"alpha": fit.trial.alpha, "beta": fit.trial.beta}
-        draft.inherit(fit._result, "Of the pilot")
+        pass_on_warnings(fit, draft, "pilot")
     values |= given
     if {*given} - {*names} or {*names} - {*values}:
         raise InputError(
