@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special
-from support import codes, fit, simulated_rings
+from support import analyse, codes, fit, simulated_rings
 
 import recapture as rc
 from recapture.validation import scenarios
@@ -40,6 +40,22 @@ def test_heavy_recapture_is_flagged_with_the_shortening_of_equation_14():
     [warning] = quick(table, released=round(table["count"].sum() / 0.36)).warnings
     assert "36% of those released were recaptured" in warning
     assert "by about 20%" in warning
+    assert warning.endswith("report the distances as too short.")
+
+
+def test_removal_can_lengthen_a_free_tail_and_the_warning_allows_for_that():
+    """Two kinds of insect on Cronin's cross come out 11% long when followed one by one (docs/models/removal.md)."""
+    table = simulated_rings()
+    fitted = quick(table, "two-population", released=round(table["count"].sum() / 0.36))
+    assert "can be too long" in fitted.warnings[fitted.to_dict()["warning_codes"].index("removal")]
+
+
+@pytest.mark.parametrize("command", [rc.plan, rc.spacing])
+def test_a_decision_says_that_the_remedies_of_its_fit_need_a_new_fit(command):
+    table = simulated_rings(shape=8.0)
+    heavy, light = (quick(table, released=round(table["count"].sum() / share)) for share in (0.36, 0.01))
+    assert "To use one, fit again." in " ".join(analyse(command, heavy).notes)
+    assert "fit again" not in " ".join(analyse(command, light).notes)
 
 
 def test_a_trap_density_per_hectare_is_flagged():

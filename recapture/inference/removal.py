@@ -21,6 +21,7 @@ from recapture.models.sink_layouts import default_radius
 
 Choices = dict[str, dict[str, float | None]]
 _MOST = 0.5  # recaptured; docs/models/removal.md has the coverage beyond it
+_EITHER_WAY = "biased: most likely too short, but removal also bends the curve, and a fitted tail can be too long"
 _SAID = {"uncorrected": "Without the correction", "half_radius": "With sinks of half the radius"}
 
 
@@ -63,12 +64,13 @@ def _shares(estimates: Mapping[str, Estimate], seen: Observations, settings: Set
     taken = min(share / seen.trial.examined_share, 1.0)
     if settings.removal == "none" and taken > MUCH:
         all_traps = f", which is about {taken:.0%} in all the traps set" * (seen.trial.examined_share < 1)
+        error = "too short" if settings.model == "k0" else _EITHER_WAY
         yield Caution(
             "removal",
             f"{share:.0%} of those released{f' in {whose}' if whose else ''} were recaptured{all_traps}. Traps that "
             "take so many stop insects that would have gone farther, so removal shortens the distances: on a uniform "
             f"lattice by about {1 - shortening(taken):.0%} (Yamamura et al. 2003, Eq. 14). {_remedy(seen, settings)} "
-            "Otherwise report the distances as too short.",
+            f"Otherwise report the distances as {error}.",
         )
     elif settings.removal == "lattice":
         if abs(seen["effort"].mean() - 1) > MUCH:

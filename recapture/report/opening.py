@@ -15,7 +15,7 @@ _BEWARE = {
     "one_sided": "some figures are bounded on one side only",
     "count_family": "the answer depends on how the scatter of the counts is modelled",
     "beyond_traps": "many insects went beyond the farthest trap",
-    "removal": "the traps took so many that the distances are too short",
+    "removal": "the traps took so many that the distances are biased, most likely short",
     "few_recaptures": "few were recaptured",
     "day_zero": "the answer depends on the catches of the day of release",
     "trap_effects": "some traps stay better than others, so the intervals are too narrow",
