@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from recapture.classical.cronin import regress
     from recapture.classical.description import describe
     from recapture.data.datasets import dataset
-    from recapture.data.reader import read
+    from recapture.data.reading.reader import read
     from recapture.data.trial import SelfMarking, Trial
     from recapture.planning.design import plan
     from recapture.planning.invasion import spread
@@ -79,7 +79,7 @@ _HOMES = {
     "dataset": "data.datasets",
     "fit": "api",
     "load": "results.fit",
-    "read": "data.reader",
+    "read": "data.reading.reader",
 }
 
 

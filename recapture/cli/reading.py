@@ -105,7 +105,7 @@ class Data:
 
     def trial(self) -> "Trial":
         from recapture.data.datasets import CREDITS, dataset
-        from recapture.data.reader import read
+        from recapture.data.reading.reader import read
 
         if self.is_saved_fit:
             raise InputError(f"{self.path.name} is a saved fit, and this command needs the table of catches.")

@@ -6,9 +6,9 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from recapture.data.options import Options
-from recapture.data.reader import Reading, opened
-from recapture.data.sites import read_sites
+from recapture.data.reading.options import Options
+from recapture.data.reading.reader import Reading, opened
+from recapture.data.reading.sites import read_sites
 from recapture.errors import InputError, listed
 
 CREDITS = {

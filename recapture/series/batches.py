@@ -10,9 +10,9 @@ from typing import Any
 
 from recapture.api import quietly, run
 from recapture.classical.common import Row
-from recapture.data import collection
-from recapture.data.options import Options, file_name
-from recapture.data.sources import Source
+from recapture.data.reading import collection
+from recapture.data.reading.options import Options, file_name
+from recapture.data.reading.sources import Source
 from recapture.data.trial import Trial, is_simulated
 from recapture.errors import InputError, as_tuple, first_line, listed
 from recapture.inference.result import Result

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from recapture.api import given_or_fresh, run
-from recapture.data.sites import read_sites
+from recapture.data.reading.sites import read_sites
 from recapture.errors import InputError
 from recapture.inference.result import Result
 from recapture.models.settings import Settings

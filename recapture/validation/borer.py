@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from recapture.api import fit
-from recapture.data.reader import read
+from recapture.data.reading.reader import read
 from recapture.validation.checks import Findings, Found
 
 

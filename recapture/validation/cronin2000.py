@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from recapture.classical.cronin import regress
-from recapture.data.reader import read
+from recapture.data.reading.reader import read
 from recapture.results.fit import Fit
 from recapture.validation.checks import Findings, Found
 from recapture.validation.designs import cronin_cross

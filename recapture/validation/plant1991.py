@@ -8,7 +8,7 @@ import numpy as np
 from recapture.api import computing, fit
 from recapture.classical.by_day import daily
 from recapture.data.datasets import dataset
-from recapture.data.reader import read
+from recapture.data.reading.reader import read
 from recapture.ops import Motion, settling_density
 from recapture.results.fit import Fit
 from recapture.validation.checks import Findings, Found

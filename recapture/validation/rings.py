@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from recapture.classical.description import describe
-from recapture.data.reader import read
+from recapture.data.reading.reader import read
 from recapture.validation.checks import Findings, Found
 
 

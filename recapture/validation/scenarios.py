@@ -15,7 +15,7 @@ from numpy.random import Generator
 from scipy.spatial import KDTree
 
 from recapture.data.datasets import dataset
-from recapture.data.reader import read
+from recapture.data.reading.reader import read
 from recapture.data.trial import Trial
 from recapture.validation import designs, walkers
 from recapture.validation.published import published

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from recapture.api import fit
-from recapture.data.reader import read
+from recapture.data.reading.reader import read
 from recapture.results.fit import Fit
 from recapture.validation.checks import Findings, Found
 from recapture.validation.designs import yamamura_lattice

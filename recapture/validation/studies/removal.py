@@ -8,7 +8,7 @@ import pymc as pm
 
 from recapture.classical.common import Row, middle
 from recapture.classical.cronin import share_left
-from recapture.data.reader import read
+from recapture.data.reading.reader import read
 from recapture.inference.refitter import LEVEL, Refitter
 from recapture.results.analysis import Draft
 from recapture.validation.removal_designs import RELEASED, design

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from recapture.data.table import Table
+from recapture.data.reading.table import Table
 from recapture.errors import InputError, listed, number_between
 
 _COUNT_WORDS = re.compile(r"count|catch|caught|capt|recap|total|trap|freq|mean|average|^(n|no|nb|num.*|n[_. ].*)$")

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from recapture.data import columns, individuals, insects, joins, selection, times, zeros
-from recapture.data.headers import PLACES
-from recapture.data.options import Options
-from recapture.data.table import Table, codes_of, plain_id, shared_codes
+from recapture.data.reading import columns, individuals, insects, joins, selection, times, zeros
+from recapture.data.reading.headers import PLACES
+from recapture.data.reading.options import Options
+from recapture.data.reading.table import Table, codes_of, plain_id, shared_codes
 from recapture.errors import InputError, listed
 
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from recapture.data import places
-from recapture.data.headers import PLACES, ROLES
-from recapture.data.table import ADDED, Table, codes_of, fixed_by, plain_id, shared_codes
-from recapture.data.times import WHEN, Calendar
+from recapture.data.reading import places
+from recapture.data.reading.headers import PLACES, ROLES
+from recapture.data.reading.table import ADDED, Table, codes_of, fixed_by, plain_id, shared_codes
+from recapture.data.reading.times import WHEN, Calendar
 from recapture.errors import InputError, listed
 
 POINTS = "\0points"  # hidden: the east, north and share of each point of a row's release, if it has several

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from recapture.data import dates, numbers, wide
-from recapture.data.headers import (
+from recapture.data.reading import dates, numbers, wide
+from recapture.data.reading.headers import (
     DAYS,
     LENGTHS,
     METRES,
@@ -19,7 +19,7 @@ from recapture.data.headers import (
     meaning,
     unit_of,
 )
-from recapture.data.table import Column, Table
+from recapture.data.reading.table import Column, Table
 from recapture.errors import InputError, listed
 
 KINDS = {

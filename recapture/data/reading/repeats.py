@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from recapture.data import wide
-from recapture.data.assembly import Assembled
-from recapture.data.table import codes_of, fixed_by
+from recapture.data.reading import wide
+from recapture.data.reading.assembly import Assembled
+from recapture.data.reading.table import codes_of, fixed_by
 from recapture.errors import listed
 
 _ADDED = ("count", "unmarked")

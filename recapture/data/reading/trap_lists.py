@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from recapture.data import columns, groups, limits, places, sheets
-from recapture.data.sources import Source, open_sheets
-from recapture.data.table import Table, plain_id
+from recapture.data import limits
+from recapture.data.reading import columns, groups, places, sheets
+from recapture.data.reading.sources import Source, open_sheets
+from recapture.data.reading.table import Table, plain_id
 from recapture.errors import InputError
 
 _SAME_PLACE = 0.05  # metres

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from recapture.data.table import LARGEST, Table, plain_id
+from recapture.data.reading.table import LARGEST, Table, plain_id
 from recapture.errors import InputError, listed, whole_number
 
 

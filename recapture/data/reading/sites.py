@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recapture.data.columns import with_marks
-from recapture.data.sheets import main_sheet
-from recapture.data.sources import Source, open_sheets
-from recapture.data.table import Table
+from recapture.data.reading.columns import with_marks
+from recapture.data.reading.sheets import main_sheet
+from recapture.data.reading.sources import Source, open_sheets
+from recapture.data.reading.table import Table
 from recapture.data.trial import SelfMarking
 from recapture.errors import InputError
 

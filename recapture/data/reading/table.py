@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recapture.data import numbers
-from recapture.data.headers import DAYS, LENGTHS, METRES, TIMES, key_of
+from recapture.data.reading import numbers
+from recapture.data.reading.headers import DAYS, LENGTHS, METRES, TIMES, key_of
 from recapture.data.trial import is_simulated
 from recapture.errors import InputError, listed, printable
 

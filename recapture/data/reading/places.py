@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from recapture.data.headers import METRES
-from recapture.data.table import Table, codes_of
-from recapture.data.times import Columns, has_pair
+from recapture.data.reading.headers import METRES
+from recapture.data.reading.table import Table, codes_of
+from recapture.data.reading.times import Columns, has_pair
 from recapture.errors import InputError, is_number
 
 _FAR = 5.0  # times the width of the layout

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from recapture.data import insects, limits
-from recapture.data.headers import PLACES, TIMES
-from recapture.data.table import ADDED, Table, codes_of, fixed_by, plain_id, shared_codes
-from recapture.data.times import RELEASED_ON, WHEN, Clock, release_of
+from recapture.data import limits
+from recapture.data.reading import insects
+from recapture.data.reading.headers import PLACES, TIMES
+from recapture.data.reading.table import ADDED, Table, codes_of, fixed_by, plain_id, shared_codes
+from recapture.data.reading.times import RELEASED_ON, WHEN, Clock, release_of
 
 MEANINGS = ("zero", "not-run")
 _SMALL = 5  # a table whose least count is above this need not have had any zeros

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from recapture.data import dates
-from recapture.data.table import Table, codes_of, plain_id
+from recapture.data.reading import dates
+from recapture.data.reading.table import Table, codes_of, plain_id
 from recapture.errors import InputError, is_number, listed
 
 WHEN, RELEASED_ON = "\0when", "\0released on"  # hidden columns

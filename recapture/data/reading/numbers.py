@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Collection, Iterable
 
-from recapture.data.headers import unit_of
+from recapture.data.reading.headers import unit_of
 
 EMPTY = ("", "na", "n/a", "n.a.", "nan", "#n/a", "<na>", "nat", "null", "none")
 MARKS = {"point": ".", "comma": ","}

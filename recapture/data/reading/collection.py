@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from recapture.data import datasets
-from recapture.data.headers import key_of
-from recapture.data.options import Options
-from recapture.data.reader import Reading, opened
-from recapture.data.selection import Condition, passing
-from recapture.data.sources import Source
-from recapture.data.table import plain_id
+from recapture.data.reading.headers import key_of
+from recapture.data.reading.options import Options
+from recapture.data.reading.reader import Reading, opened
+from recapture.data.reading.selection import Condition, passing
+from recapture.data.reading.sources import Source
+from recapture.data.reading.table import plain_id
 from recapture.data.trial import Trial, in_order
 from recapture.errors import InputError, listed
 

@@ -10,7 +10,7 @@ from typing import IO, Any
 from xml.parsers import expat
 
 from recapture.data import limits
-from recapture.data.text_files import Rows
+from recapture.data.formats.text_files import Rows
 from recapture.errors import InputError
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

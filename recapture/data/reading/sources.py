@@ -11,10 +11,11 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from recapture.data import limits, text_files, workbooks
-from recapture.data.headers import key_of, meaning, unit_of
-from recapture.data.numbers import is_number
-from recapture.data.table import Column, Table
+from recapture.data import limits
+from recapture.data.formats import text_files, workbooks
+from recapture.data.reading.headers import key_of, meaning, unit_of
+from recapture.data.reading.numbers import is_number
+from recapture.data.reading.table import Column, Table
 from recapture.errors import InputError, listed
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recapture.data import groups, individuals, joins, limits, places, repeats, selection, sheets, times, trap_lists
-from recapture.data.assembly import Assembled, assemble
-from recapture.data.columns import named_roles
+from recapture.data import limits
 from recapture.data.geometry import spans_the_plane
-from recapture.data.headers import key_of
-from recapture.data.options import Options, file_name
-from recapture.data.released import check_totals, numbers_released
+from recapture.data.reading import groups, individuals, joins, places, repeats, selection, sheets, times, trap_lists
+from recapture.data.reading.assembly import Assembled, assemble
+from recapture.data.reading.columns import named_roles
+from recapture.data.reading.headers import key_of
+from recapture.data.reading.options import Options, file_name
+from recapture.data.reading.released import check_totals, numbers_released
+from recapture.data.reading.sources import Source
+from recapture.data.reading.table import Table
 from recapture.data.rows import trap_of
-from recapture.data.sources import Source
-from recapture.data.table import Table
 from recapture.data.trial import Trial
 from recapture.errors import InputError, listed, whole_number
 

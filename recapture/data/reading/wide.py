@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from recapture.data import dates, limits
-from recapture.data.table import Column, Table
+from recapture.data import limits
+from recapture.data.reading import dates
+from recapture.data.reading.table import Column, Table
 from recapture.errors import InputError, listed
 
 PART = "column"  # the key that says which of several joined columns a count came from

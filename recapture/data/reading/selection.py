@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from recapture.data import dates
-from recapture.data.headers import key_of
-from recapture.data.table import Table, plain_id
+from recapture.data.reading import dates
+from recapture.data.reading.headers import key_of
+from recapture.data.reading.table import Table, plain_id
 from recapture.errors import InputError, as_tuple, listed
 
 Where = str | Iterable[str] | Mapping[str, Any] | None

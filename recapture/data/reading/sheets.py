@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Mapping
 
-from recapture.data import columns, wide
-from recapture.data.headers import PLACES, key_of
-from recapture.data.sources import Source, open_sheets
-from recapture.data.table import Table
+from recapture.data.reading import columns, wide
+from recapture.data.reading.headers import PLACES, key_of
+from recapture.data.reading.sources import Source, open_sheets
+from recapture.data.reading.table import Table
 from recapture.errors import InputError, listed
 
 Opened = dict[str, tuple[Table, list[str]]]

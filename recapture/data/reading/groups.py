@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from recapture.data.table import Table, plain_id
-from recapture.data.times import Columns
+from recapture.data.reading.table import Table, plain_id
+from recapture.data.reading.times import Columns
 from recapture.data.trial import covariate_column, in_order
 from recapture.errors import InputError, listed
 

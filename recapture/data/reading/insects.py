@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from recapture.data.table import Table, plain_id
+from recapture.data.reading.table import Table, plain_id
 from recapture.errors import listed
 
 _MARK = re.compile(r"(?<![a-z])(mark(ed|ing|s)?|colou?r|dye|dust|powder)(?![a-z])")

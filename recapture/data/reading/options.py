@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from recapture.data import dates, numbers, times, zeros
-from recapture.data.headers import METRES
-from recapture.data.selection import Condition, Where, conditions
-from recapture.data.sources import Source
+from recapture.data.reading import dates, numbers, times, zeros
+from recapture.data.reading.headers import METRES
+from recapture.data.reading.selection import Condition, Where, conditions
+from recapture.data.reading.sources import Source
 from recapture.errors import InputError, listed, one_of, whole_number
 
 _CHOICES = {

@@ -1,0 +1,1 @@
+"""From rows of cells to a `Trial`, and the account of that reading."""
