@@ -10,7 +10,7 @@ from typing import Any
 
 from recapture.api import quietly, run
 from recapture.classical.common import Row
-from recapture.data.reading import collection
+from recapture.data import collection
 from recapture.data.reading.options import Options, file_name
 from recapture.data.reading.sources import Source
 from recapture.data.trial import Trial, is_simulated
