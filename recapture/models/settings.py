@@ -20,6 +20,7 @@ COUNTS = ("negbin", "poisson", "negbin-linear", "multinomial")
 REMOVALS = ("none", "exact", "lattice", "quick")
 REMOVING = ("k0", "two-population")  # the models that exact removal serves
 INDIVIDUALS = "individuals"  # in the place of a count family
+MOST_DRAWS_IN_ALL = 10**7  # of all chains. Each takes 0.5 kB of memory or more
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Settings:
             **{name: bool(getattr(self, name)) for name in ("mle_only", "approximate", "pool", "least_squares")},
             **wholes,
         )
+        settings._check_size()
         settings._check_model(trial)
         settings._check_removal(trial)
         if isinstance(trial, Trial):
@@ -89,6 +91,14 @@ class Settings:
         ]:
             if self.mle_only and value is not None:
                 raise InputError(f"{flag} acts on the posterior, which --mle-only skips. Leave out one of them.")
+
+    def _check_size(self) -> None:
+        """Either option alone, within its own range, stays under the limit."""
+        if self.chains and self.draws and self.chains * self.draws > MOST_DRAWS_IN_ALL:
+            raise InputError(
+                f"--chains {self.chains} times --draws {self.draws} is {self.chains * self.draws:,} draws, and the "
+                f"limit is {MOST_DRAWS_IN_ALL:,}, since all are kept in memory. Give fewer of either."
+            )
 
     def _check_model(self, trial: Trial | SelfMarking) -> None:
         if isinstance(trial, SelfMarking):
