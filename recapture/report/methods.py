@@ -1,12 +1,12 @@
 """A report's methods paragraph, its references, and the command that repeats it."""
 
-import shlex
 from collections.abc import Iterator
 from dataclasses import fields
 
 from recapture.data.trial import SelfMarking, Trial
 from recapture.inference.result import Result
 from recapture.models.settings import INDIVIDUALS, Settings
+from recapture.report import shell
 
 _REFERENCES = {
     "Cronin et al. 2000": "Cronin, Reeve, Wilkens & Turchin (2000). The pattern and range of movement of a checkered "
@@ -56,7 +56,8 @@ def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, v
     if result.removal == "exact":
         yield "Removal was corrected by taking each trap as a small sink, in competition with the others."
     if result.by:
-        yield f"The groups of {result.by} were fitted jointly{', with partial pooling' * settings.pool}."
+        pooling = ", with partial pooling" if settings.pool else ""
+        yield f"The groups of {result.by} were fitted jointly{pooling}."
     if isinstance(trial, Trial):
         for names, what in [(trial.covariates, "catch"), (trial.distance_covariates, "distance")]:
             if names:
@@ -95,10 +96,14 @@ def command(trial: Trial | SelfMarking, settings: Settings, result: Result) -> s
     if isinstance(trial, SelfMarking):
         given = trial.classes | {"alpha": trial.alpha} | ({"beta": trial.beta} if trial.beta else {})
         words = ["population", *(part for name, value in given.items() for part in (f"--{name}", str(value)))]
-        return shlex.join(["recapture", *words, *_flags(settings, ["priors", *_OF_A_COMPARISON])])
-    data = trial._arguments or (trial.source,)
+        return shell.join(["recapture", *words, *_flags(settings, ["priors", *_OF_A_COMPARISON])])
+    file, *reading = trial._arguments or (trial.source,)
+    data = [
+        f"./{file}" if file.startswith(("-", "~")) else file,
+        *reading,
+    ]  # or it would be an option, or a home folder
     if result.comparison:
-        return shlex.join(
+        return shell.join(
             ["recapture", "compare", *data, *result.comparison["arguments"], *_flags(settings, [*_OF_A_COMPARISON])]
         )
-    return shlex.join(["recapture", "fit", *data, *_flags(settings, names)])
+    return shell.join(["recapture", "fit", *data, *_flags(settings, names)])

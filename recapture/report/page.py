@@ -16,7 +16,7 @@ from recapture.errors import printable
 from recapture.inference.result import MISFIT, Result
 from recapture.models.names import base_of, label_of
 from recapture.models.settings import Settings
-from recapture.report import methods, opening, rounding, tables
+from recapture.report import checksum, methods, opening, rounding, tables
 
 _LARGEST_SVG = 400_000  # bytes; a plot of thousands of points is lighter as pixels
 _MOST_TRAPS = 100
@@ -156,7 +156,7 @@ def html(
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     template = (resources.files("recapture.report") / "page.html").read_text(encoding="utf-8")
-    return pages.from_string(template).render(
+    page = pages.from_string(template).render(
         result=result,
         simulated=is_simulated(result.source),
         opening=opening.paragraph(result),
@@ -179,5 +179,7 @@ def html(
         traps=_traps(trial),
         methods=text,
         references=references,
-        command=methods.command(trial, settings, result),
+        # It is escaped here so that `printable` passes it by, which would change what it does.
+        command=pages.filters["escape"](methods.command(trial, settings, result)),
     )
+    return checksum.with_checksum(page)
