@@ -1,6 +1,6 @@
 """Which plots suit a fit."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import xarray as xr
 from matplotlib import rc_context
@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from recapture.data.trial import is_simulated
 from recapture.errors import InputError, printable
 from recapture.inference.result import Result
-from recapture.report import comparison_plot, groups_plot, predictive_plots, profile_plot, trial_plots
+from recapture.report import comparison_plot, fonts, groups_plot, predictive_plots, profile_plot, trial_plots
 
 KINDS: dict[str, Callable[[Figure, Result, xr.DataTree], None]] = {
     "map": trial_plots.trap_map,
@@ -54,11 +54,13 @@ def draw_on(figure: Figure, kind: str, result: Result, idata: xr.DataTree) -> No
 
 def draw(
     result: Result, idata: xr.DataTree, new_figure: Callable[..., Figure], only: str | None = None
-) -> Iterator[tuple[str, Figure]]:
+) -> dict[str, Figure]:
     kinds = _suitable(result, idata)
     if only is not None and only not in kinds:
         raise InputError(f"This fit has no plot named {only}. Choose from: {', '.join(kinds)}.")
-    for kind in kinds if only is None else [only]:
-        figure = new_figure(figsize=(7, 4.8), layout="constrained")
+    chosen = kinds if only is None else [only]
+    figures = {kind: new_figure(figsize=(7, 4.8), layout="constrained") for kind in chosen}
+    for kind, figure in figures.items():
         draw_on(figure, kind, result, idata)
-        yield kind, figure
+    fonts.supply_letters(figures.values())
+    return figures

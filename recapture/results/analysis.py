@@ -90,6 +90,8 @@ class Analysis:
     def _drawn(self, new_figure: "Callable[..., Figure]") -> "dict[str, Figure]":
         from matplotlib import rc_context
 
+        from recapture.report.fonts import supply_letters
+
         figures = {name: new_figure(layout="constrained") for name in self._plots}
         with rc_context({"text.parse_math": False}):  # a user's name for a thing may hold dollar signs
             for name, plot in self._plots.items():
@@ -97,6 +99,7 @@ class Analysis:
                 title, source = figures[name].get_suptitle(), self._figures.get("source", "")
                 if is_simulated(source) and not is_simulated(title):
                     figures[name].suptitle(f"Simulated data ({printable(source)})\n{title}".strip())
+        supply_letters(figures.values())
         return figures
 
     def _json(self) -> str:
