@@ -9,6 +9,7 @@ import typer
 
 from recapture import __version__
 from recapture.cli import batch, classical, compare, fit, planning, population, report, spread, template, validation
+from recapture.cli.streams import tolerant
 from recapture.errors import InputError, printable
 
 app = typer.Typer(
@@ -56,14 +57,16 @@ def main() -> None:
     # Imports and graphs make millions of lasting objects. By default, Python searches them for garbage far too often.
     gc.set_threshold(50_000, 5, 10)
     atexit.register(gc.freeze)
-    log = logging.getLogger("recapture")
-    log.handlers = [logging.StreamHandler()]
-    log.setLevel(logging.INFO)
-    log.propagate = False
     if hasattr(sys.stdout, "reconfigure"):  # a Windows code page cannot hold every trap's name
         sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        app(prog_name="recapture")
-    except InputError as error:
-        print(f"Error: {printable(str(error))}", file=sys.stderr)
-        sys.exit(2)
+    with tolerant("stderr"):
+        log = logging.getLogger("recapture")
+        log.handlers = [logging.StreamHandler()]
+        log.setLevel(logging.INFO)
+        log.propagate = False
+        try:
+            with tolerant("stdout"):
+                app(prog_name="recapture")
+        except InputError as error:
+            print(f"Error: {printable(str(error))}", file=sys.stderr)
+            sys.exit(2)
