@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -62,6 +63,39 @@ def test_a_rerun_fits_only_what_changed_or_was_damaged(trials, tmp_path, caplog)
     with caplog.at_level(logging.INFO):
         assert "stale_fits" in codes(batch(trials, out, **options, counts="poisson"))
     assert "2 of 2 trials to fit" in caplog.text
+
+
+MLE_ONLY = {"mle_only": True, "chains": None, "draws": None}
+
+
+@pytest.mark.parametrize("is_a_fit", [False, True])
+def test_a_users_file_under_fits_stops_the_batch_before_any_trial(trials, tmp_path, is_a_fit):
+    saved = Path(__file__).parent / "saved" / "format-1-simulated-k0.nc"
+    (own := tmp_path / "out" / "fits" / "simulated-2.nc").parent.mkdir(parents=True)
+    own.write_bytes(content := saved.read_bytes() if is_a_fit else b"weather")
+    with pytest.raises(rc.InputError, match=r"simulated-2\.nc, which recapture did not write"):
+        batch(trials, tmp_path / "out", **MLE_ONLY)
+    assert [file.read_bytes() for file in own.parent.iterdir()] == [content]
+
+
+def test_a_batch_without_records_is_written_again_even_among_its_trials(trials):
+    batch(trials, trials, **MLE_ONLY)
+    assert batch(trials, trials, **MLE_ONLY).to_dict()["failed"] == 0
+    for file in [*trials.rglob(".recapture.json"), trials / "batch-tables.xlsx"]:
+        file.unlink()
+    (trials / "fits" / "simulated-1.nc").write_bytes((trials / "fits" / "simulated-1.nc").read_bytes()[:9000])
+    assert batch(trials, trials, **MLE_ONLY, counts="poisson").to_dict()["fitted"] == 3
+
+
+def test_a_batch_whose_tables_cannot_be_written_still_prints_them(trials, tmp_path, command, monkeypatch):
+    def fill_the_disk(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("recapture.results.folder.write_analysis", fill_the_disk)
+    status, printed = command("batch", trials, "--model", "k0", "--mle-only", "--jobs", 1, "--out", tmp_path / "out")
+    assert status == 2
+    assert "simulated-2.csv" in printed.out
+    assert "Make room on the disk" in printed.err
 
 
 def test_one_table_splits_by_a_column_whose_values_are_never_paths(tmp_path):

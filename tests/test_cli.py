@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,8 @@ from support import simulated_rings
 
 import recapture as rc
 from recapture.cli import main
+from recapture.results import names
+from recapture.results.ownership import RECORD
 
 
 def run(*arguments, cwd=None, flags=()):
@@ -36,7 +39,7 @@ def test_the_demo_sets_posterior_beside_profile_and_bounds_the_settling_rate_fro
     assert {"one_sided", "misfit", "count_family"} == set(result["warning_codes"])
     plots = {f"{kind}.png" for kind in ("map", "distance", "within", "residuals", "days", "counts", "prior", "profile")}
     tables = {"fit.nc", "summary.txt", "summary.json", "summary.csv", "fitted.csv", "within.csv", "report.html"}
-    assert {path.name for path in (tmp_path / "out").iterdir()} == plots | tables
+    assert {path.name for path in (tmp_path / "out").iterdir()} == plots | tables | {"tables.xlsx", RECORD}
     assert str(rc.load(tmp_path / "out" / "fit.nc")).startswith(done.stdout.rstrip())
 
 
@@ -80,6 +83,7 @@ def test_help_and_mistakes_are_answered_without_pymc(arguments):
         ("--day-zero 0.5", "needs a table with times"),
         ("--level 95", "such as 0.95"),
         ("--draws 0", "--draws is 0"),
+        ("--chains 64 --draws 1000000", "the limit is 10,000,000"),
         ("--mle-only --draws 100", "--mle-only skips"),
         ("--prior shape", "NAME=SPEC"),
         ("--prior shape=Cauchy(0,1)", "Write one of"),
@@ -184,7 +188,8 @@ def test_each_analysis_prints_strict_json_and_writes_tables_that_no_spreadsheet_
     assert key in result
     assert printed.err.count("Warning: ") == len(result["warnings"])
     files = {f"{name}.txt", f"{name}.json", *(f"{name}-{table}.csv" for table in result["tables"])}
-    assert {path.name for path in Path("out").iterdir()} == files
+    assert {path.name for path in Path("out").iterdir()} == files | {f"{name}-tables.xlsx", RECORD}
+    assert files <= set(names.of_analysis(name))
     assert not any(line[0] in "=@" for path in Path("out").glob("*.csv") for line in path.read_text().splitlines())
 
 
@@ -195,3 +200,28 @@ def test_a_bad_file_exits_2_without_a_traceback_and_its_text_stays_text(tmp_path
     assert done.stderr == "Error: bad.csv, row 2: count is \\x1b[2J. Write a number. " + (
         "Leave it empty if the trap was not run, and write 0 if it caught nothing.\n"
     )
+
+
+POPULATION = ["population", "--unmarked", "60", "--marked", "15", "--alpha", "1", "--chains", "1", "--draws", "20"]
+
+
+@pytest.mark.slow
+def test_a_closed_pipe_does_not_discard_a_finished_fit(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run(
+        [sys.executable, "-m", "recapture", *POPULATION, "--out", tmp_path], stdout=writer, stderr=writer
+    )
+    os.close(writer)
+    assert done.returncode == 0
+    assert rc.load(tmp_path / "fit.nc").to_dict()["draws"] == 20
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_results_that_cannot_be_printed_are_still_written_and_the_command_says_so(data, tmp_path):
+    with open("/dev/full", "wb") as full:
+        words = [sys.executable, "-m", "recapture", "describe", data, "--out", tmp_path / "out"]
+        done = subprocess.run(words, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2
+    assert done.stderr.endswith("Cannot print the results: No space left on device. Send them somewhere else.\n")
+    assert (tmp_path / "out" / "describe.txt").is_file()

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib
@@ -44,17 +45,48 @@ def test_a_fit_loads_in_a_new_process_without_pickle(fitted, tmp_path):
     assert json.loads(printed) == fitted.to_dict()
 
 
-def test_a_failed_write_leaves_the_old_file_whole(fitted, tmp_path, monkeypatch):
-    def fill_the_disk(tree, path, **options):
-        Path(path).write_bytes(b"half a file")
-        raise OSError(28, "No space left on device")
-
+@pytest.mark.skipif(sys.platform == "win32", reason="limits on resources")
+def test_a_full_disk_is_an_error_that_leaves_the_old_file_whole(fitted, tmp_path):
     fitted.save(tmp_path / "fit.nc")
     before = (tmp_path / "fit.nc").read_bytes()
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
-    with pytest.raises(OSError, match="No space"):
-        fitted.save(tmp_path / "fit.nc")
+    program = (
+        "import resource, recapture; fit = recapture.load('fit.nc');"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)); fit.save('fit.nc')"
+    )
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert done.stderr.endswith("File too large\n")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="flock")
+def test_a_locked_fit_is_read_and_is_never_called_damaged(fitted, tmp_path):
+    import fcntl
+
+    fitted.save(tmp_path / "fit.nc")
+    with (tmp_path / "fit.nc").open("rb+") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)  # as HDF5 does in order to write
+        assert str(rc.load(tmp_path / "fit.nc")) == str(fitted)
+        held.truncate(5000)
+        with pytest.raises(rc.InputError, match="locked by another program"):
+            rc.load(tmp_path / "fit.nc")
+
+
+def test_a_fit_that_may_not_be_read_is_not_called_damaged(fitted, tmp_path, monkeypatch):
+    def refuse(path, *_):
+        raise PermissionError(13, "Permission denied", str(path))
+
+    fitted.save(tmp_path / "fit.nc")
+    monkeypatch.setattr(Path, "open", refuse)  # a file's mode does not stop root
+    with pytest.raises(rc.InputError, match=r"Cannot read .*fit\.nc: Permission denied"):
+        rc.load(tmp_path / "fit.nc")
+
+
+def test_a_fit_saved_with_more_draws_than_the_limit_still_opens(fitted, tmp_path):
+    replace(fitted, _settings=replace(fitted._settings, chains=64, draws=10**6)).save(tmp_path / "fit.nc")
+    loaded = rc.load(tmp_path / "fit.nc")
+    assert "--chains 64" in loaded.report()
+    assert loaded.model.observed_RVs
 
 
 def test_files_that_cannot_be_opened_say_why(fitted, tmp_path):

@@ -8,7 +8,6 @@ import typer
 
 from recapture.cli import fit, shared
 from recapture.cli.reading import Data, reads_data
-from recapture.errors import printable
 
 
 @reads_data
@@ -43,6 +42,7 @@ def batch(
     Run the same command again to fit only what is missing or has changed.
     """
     import recapture as rc
+    from recapture.series.batches import TablesNotWrittenError
 
     options: dict[str, Any] = {"out": out, "split": split, "reading": data.options, "counts": counts, "pool": pool}
     options |= {"removal": removal, "trap_density": trap_density, "trap_radius": trap_radius, "quantiles": quantile}
@@ -51,8 +51,11 @@ def batch(
     options |= {"draws": draws, "mle_only": mle_only, "jobs": jobs, "scheduler": scheduler}
     with shared.writing(out):
         try:
-            shared.present("batch", rc.batch, [data.data, model], options, None, as_json)
+            shared.show_analysis(shared.calmly(rc.batch, data.data, model, **options), as_json)
+        except TablesNotWrittenError as error:
+            shared.show_analysis(error.analysis, as_json)
+            raise error.reason from None
         except KeyboardInterrupt:
             print("\nStopped. The finished fits are kept: run the same command to go on.", file=sys.stderr)
             raise
-    print(f"\nThe results are in {printable(str(out))}", file=sys.stderr)
+    shared.announce_results(out)

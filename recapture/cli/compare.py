@@ -37,8 +37,10 @@ def compare(
     With --out it also writes the best model's fit, and a report of both.
     """
     import recapture as rc
+    from recapture.models.settings import Settings
 
-    shared.check_out(out, data.paths, figures)
+    trial, first = data.trial(), Settings(model[0] if model else None, mle_only=mle_only)
+    shared.check_out(trial, first, out, figures, data.paths, compared=True)
     options: dict[str, object] = {
         "counts": counts,
         "covariates": covariate,
@@ -47,5 +49,6 @@ def compare(
         "scheduler": scheduler,
     }
     options |= {"level": level, "seed": seed, "chains": chains, "draws": draws, "mle_only": mle_only}
-    found = shared.present("compare", rc.compare, [data.trial(), model], options, out, as_json, data.paths)
-    shared.write_fit(found.best, out, figures)
+    found = shared.calmly(rc.compare, trial, model, **options)
+    shared.show_analysis(found, as_json)
+    shared.write_fit(found.best, out, figures, data.paths, comparison=found)

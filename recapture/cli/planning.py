@@ -8,7 +8,7 @@ import typer
 
 from recapture.cli import shared
 from recapture.cli.fit import TrapRadius
-from recapture.errors import InputError, printable
+from recapture.errors import printable
 
 Pilot = Annotated[Path | None, typer.Argument(help="A saved fit.nc, whose estimates are taken as true.")]
 Model = Annotated[str | None, typer.Option(help="In place of a fit: any model of `fit`, or population.")]
@@ -73,13 +73,14 @@ def simulate(
     """
     import recapture as rc
     from recapture.planning.simulation import FILE
-    from recapture.results import folder
+    from recapture.results import contents, folder, names
+    from recapture.results.spreadsheets import csv_text
 
-    file = out and (out if out.suffix.casefold() == ".csv" else out / FILE).expanduser()
+    alone = out is not None and out.suffix.casefold() == ".csv"
+    file = out and (out if alone else out / FILE).expanduser()
+    layouts = [Path(layout)] if layout else []
     if file:
-        folder.check_writable(file.parent)
-        if file.exists() and not (file.is_file() and b"simulated: " in file.read_bytes()):
-            raise InputError(f"--out would overwrite {file}, which is not a simulated trial. Choose another name.")
+        folder.check_writable(file.parent, [file.name, *([] if alone else names.of_analysis("simulate"))], layouts)
     options = _parsed(value, days, release_at) | {"model": model, "layout": layout, "released": released}
     options |= {"repeats": repeats, "dates": dates, "counts": counts, "removal": removal, "trap_radius": trap_radius}
     found = shared.calmly(rc.simulate, fit and rc.load(fit), **options, dimension=dimension, group=group, seed=seed)
@@ -87,12 +88,16 @@ def simulate(
         shared.show(found._json() if as_json else found._report().replace(FILE, printable(str(file))), found.warnings)
     else:
         print(found, file=sys.stderr)
-        print(folder.csv_text(found.catches), end="")
+        print(csv_text(found.catches), end="")
     if out and file:
+        files = {file.name: csv_text(found.catches).encode()}
+        if not alone:
+            files |= contents.of_analysis(found, "simulate", more_sheets={"simulated": found.catches})
         with shared.writing(out):
-            folder.write_texts({file.name: folder.csv_text(found.catches)}, file.parent)
-            if file.parent == out.expanduser():
-                folder.write_analysis(found, "simulate", file.parent)
+            if file.name == FILE:  # even alone, it makes the tables of an earlier simulation stale
+                folder.write_files(files, file.parent, "simulate", earlier=names.of_analysis("simulate"), data=layouts)
+            else:
+                folder.write_files(files, file.parent, unit=file.name)
         print(f"\nThe simulated catches are in {printable(str(file))}", file=sys.stderr)
 
 
@@ -139,7 +144,8 @@ def plan(
     options |= {"dimension": dimension, "group": group, "alpha": alpha, "beta": beta, "caught_share": caught_share}
     options |= {"precision": precision, "level": level, "trials": trials, "seed": seed}
     options |= {"jobs": jobs, "scheduler": scheduler}
-    shared.present("plan", rc.plan, [fit and rc.load(fit)], options, out, as_json, list(map(Path, layout or ())))
+    data = [Path(each) for each in (fit, *(layout or ())) if each]
+    shared.present("plan", rc.plan, [fit and rc.load(fit)], options, out, as_json, data)
 
 
 def spacing(

@@ -19,17 +19,24 @@ def report(
 ) -> None:
     """Write the HTML report of a saved fit. Without --out it goes to standard output."""
     import recapture as rc
+    from recapture.results import folder
 
     alone = out is None or out.suffix.casefold() in (".html", ".htm")
     if out is None and sys.stdout.isatty():
         raise InputError("Say where the report goes, with --out DIR or --out report.html.")
-    shared.check_out(None if alone else out, (), figures)
+    shared.check_figures(None if alone else out, figures)
+    if out is not None and not alone:
+        folder.check_writable(out.expanduser())
     fitted = rc.load(fit / "fit.nc" if fit.expanduser().is_dir() else fit)
     if out is None:
-        sys.stdout.buffer.write(fitted.report().encode())
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(encoding="utf-8", newline="\n")
+        print(fitted.report(), end="")
     elif alone:
-        with shared.writing(out):
-            fitted.report(out)
+        with shared.writing(out) as file:
+            folder.write_page(fitted, file)
         print(f"The report is {printable(str(out))}", file=sys.stderr)
     else:
-        shared.write_fit(fitted, out, figures, saved=False)
+        with shared.writing(out) as place:
+            folder.write_report(fitted, place, figures)
+        shared.announce_report(out)

@@ -1,5 +1,6 @@
 """The options that the commands share, and how they deliver their results."""
 
+import errno
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -76,31 +77,66 @@ def show(text: str, cautions: Sequence[str]) -> None:
         print(tables.warnings_text(cautions)[1:], file=sys.stderr)
 
 
+def show_analysis(analysis: "Analysis", as_json: bool) -> None:
+    show(analysis._json() if as_json else analysis._report(), analysis.warnings)
+
+
 @contextmanager
 def writing(out: Path) -> Iterator[Path]:
     try:
         yield out.expanduser()
     except OSError as error:
-        raise InputError(f"Cannot write under --out {out}: {error}. No file there is half written.") from None
+        file = f" ({Path(error.filename).name})" if isinstance(error.filename, str) else ""
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            remedy = "Make room on the disk"
+        else:
+            remedy = "Close any program that has a file there open, check the permissions"
+        raise InputError(
+            f"Cannot write under --out {out}: {error.strerror or error}{file}. No file there is half written. "
+            f"{remedy}, and run the command again."
+        ) from None
 
 
-def check_out(out: Path | None, data: Sequence[Path], figures: str) -> None:
-    """Before a fit is made, that it can be written."""
-    from recapture.results import folder
+def check_figures(out: Path | None, figures: str) -> None:
+    from recapture.results import names
 
-    if one_of(figures, folder.FORMS, "--figures") != "png" and out is None:
+    if one_of(figures, names.FORMS, "--figures") != "png" and out is None:
         raise InputError(f"--figures {figures} writes files, and so needs --out DIR.")
+
+
+def check_out(
+    trial: "Trial | SelfMarking",
+    settings: "Settings",
+    out: Path | None,
+    figures: str,
+    data: Sequence[Path],
+    compared: bool = False,
+) -> None:
+    """Check, before a fit is made, that it can be written."""
+    from recapture.results import folder, names
+
+    check_figures(out, figures)
     if out is not None:
-        folder.check_writable(out.expanduser(), data)
+        folder.check_writable(out.expanduser(), names.of_fit(trial, settings.resolved(trial), figures, compared), data)
 
 
-def write_fit(fit: "Fit", out: Path | None, figures: str, saved: bool = True) -> None:
+def announce_report(out: Path) -> None:
+    print(f"\nOpen {printable(str(out / 'report.html'))}. The tables and figures are beside it.", file=sys.stderr)
+
+
+def announce_results(out: Path) -> None:
+    print(f"\nThe results are in {printable(str(out))}", file=sys.stderr)
+
+
+def write_fit(
+    fit: "Fit", out: Path | None, figures: str, data: Sequence[Path], comparison: "Analysis | None" = None
+) -> None:
     from recapture.results import folder
 
     if out is not None:
         with writing(out) as place:
-            folder.write(fit, place, figures, saved)
-        print(f"\nOpen {printable(str(out / 'report.html'))}. The tables and figures are beside it.", file=sys.stderr)
+            folder.write(fit, place, figures, comparison, data)
+        announce_report(out)
 
 
 def deliver(
@@ -115,10 +151,10 @@ def deliver(
     from recapture.api import run
     from recapture.report import tables
 
-    check_out(out, data, figures)
+    check_out(trial, settings, out, figures, data)
     fit = run(trial, settings, progress=True)
     show(tables.as_json(fit._result) if as_json else tables.text(fit._result), fit.warnings)
-    write_fit(fit, out, figures)
+    write_fit(fit, out, figures, data)
 
 
 def calmly(analyse: Callable[..., Found], *arguments: object, **options: object) -> Found:
@@ -138,14 +174,14 @@ def present(
     data: Sequence[Path] = (),
 ) -> Found:
     """Run an analysis other than a fit, print it and write it."""
-    from recapture.results import folder
+    from recapture.results import folder, names
 
     if out is not None:
-        folder.check_writable(out.expanduser(), data, command)
+        folder.check_writable(out.expanduser(), names.of_analysis(command), data)
     analysis = calmly(analyse, *arguments, **options)
-    show(analysis._json() if as_json else analysis._report(), analysis.warnings)
+    show_analysis(analysis, as_json)
     if out is not None:
         with writing(out) as place:
-            folder.write_analysis(analysis, command, place)
-        print(f"\nThe results are in {printable(str(out))}", file=sys.stderr)
+            folder.write_analysis(analysis, command, place, data)
+        announce_results(out)
     return analysis

@@ -1,6 +1,7 @@
 """recapture validate and recapture calibrate"""
 
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -30,7 +31,8 @@ def calibrate(
     if out is None:
         print("Without --out, an interrupted run cannot be resumed, and no plots are drawn.", file=sys.stderr)
     options = {"trials": trials, "seed": seed, "jobs": jobs, "scheduler": scheduler, "out": out}
-    shared.present("calibrate", rc.calibrate, [studies], options, out, as_json)
+    with nullcontext() if out is None else shared.writing(out):  # each trial is written as it finishes
+        shared.present("calibrate", rc.calibrate, [studies], options, out, as_json)
 
 
 def validate(

@@ -2,8 +2,10 @@
 
 import json
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -11,6 +13,7 @@ import xarray as xr
 
 from recapture.data.trial import SelfMarking, Trial
 from recapture.files import replacing
+from recapture.files.scratch import recover
 from recapture.inference.result import Result
 from recapture.models.settings import Settings
 from recapture.report import tables
@@ -60,7 +63,7 @@ class Fit:
 
         from recapture.report.figures import draw
 
-        return dict(draw(self._result, self.idata, pyplot.figure, kind))
+        return draw(self._result, self.idata, pyplot.figure, kind)
 
     def report(self, path: str | os.PathLike[str] | None = None) -> str:
         """The report, as HTML that needs no other file. It is also written to `path`, if given."""
@@ -76,7 +79,7 @@ class Fit:
 
         from recapture.report.figures import draw
 
-        return dict(draw(self._result, self.idata, Figure))
+        return draw(self._result, self.idata, Figure)
 
     def _page(self, figures: "dict[str, Figure]") -> str:
         from recapture.report.page import html
@@ -85,7 +88,12 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file with the draws, the data and the settings. A failure leaves any old file whole."""
-        storage.write(path, self.trial, self.idata, self._settings, self._result)
+        content = self._to_bytes()
+        with replacing(path) as scratch:
+            scratch.write_bytes(content)
+
+    def _to_bytes(self) -> bytes:
+        return storage.to_bytes(self.trial, self.idata, self._settings, self._result)
 
     def __repr__(self) -> str:
         return tables.text(self._result) + tables.warnings_text(self.warnings)
@@ -93,4 +101,6 @@ class Fit:
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a fit that `Fit.save` or `--out` wrote."""
+    with suppress(OSError):  # a folder that cannot be repaired may still be read
+        recover(Path(path).expanduser().parent)
     return Fit(*storage.read(path))

@@ -1,115 +1,134 @@
-"""The files that `--out` writes."""
+"""The `--out` folder: checking it before the work, and replacing its files as one."""
 
-import re
+import logging
+import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
+from hashlib import sha256
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from recapture.data.trial import SelfMarking
-from recapture.errors import InputError
+from recapture.errors import InputError, listed
 from recapture.files import replacing
-from recapture.report import tables
+from recapture.files.scratch import sweep
+from recapture.files.transaction import transaction
+from recapture.results import contents, names, storage
 from recapture.results.analysis import Analysis
 from recapture.results.fit import Fit
+from recapture.results.ownership import RECORD, Entry, Record
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+log = logging.getLogger(__name__)
 
-_TABLES = ("fit.nc", "summary.txt", "summary.json", "summary.csv", "fitted.csv", "within.csv", "report.html")
-FORMS = ("png", "svg", "pdf")
-_SIGNATURE = "recapture --out"
+_FIT = "fit"  # the unit of a fit's files, and of those of the comparison in which it came first
 
 
-def check_writable(folder: Path, data: Iterable[Path] = (), command: str | None = None) -> None:
-    """Before the fit, so that no one waits for a result that cannot be kept. Creates nothing."""
+def check_writable(folder: Path, planned: Collection[str] = (), data: Iterable[Path] = ()) -> None:
+    """Refuse before the work, so that no one waits for a result that cannot be kept.
+
+    It creates nothing, but clears up after a run that was killed. `planned` are the names that will be written.
+    """
     try:
-        nearest = next(place for place in (folder.absolute(), *folder.absolute().parents) if place.exists())
+        nearest = next(place for place in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(place))
         tempfile.TemporaryFile(dir=nearest).close()
+        sweep(folder)
+        for name in _data_in(folder, data) & {name.casefold() for name in planned}:
+            raise InputError(f"--out {folder} would overwrite the data, {name}. Choose another folder.")
+        if planned:
+            Record.read(folder).check(planned)
     except OSError as error:
         raise InputError(
             f"Cannot write under --out {folder}: {error.strerror}. Give a folder that you may write in."
         ) from None
-    for file in (each.resolve() for each in data if each.resolve().parent == folder.resolve()):
-        name = file.name.casefold()
-        if name in _TABLES if command is None else re.fullmatch(rf"{command}(\.txt|\.json|-\w+\.csv)", name):
-            raise InputError(f"--out {folder} would overwrite the data, {file.name}. Choose another folder.")
 
 
-def write_texts(texts: dict[str, str], folder: Path) -> None:
-    for name, text in texts.items():
-        with replacing(folder / name) as scratch:
-            scratch.write_text(text, encoding="utf-8")
+def _data_in(folder: Path, data: Iterable[Path]) -> set[str]:
+    files = (each.expanduser().resolve() for each in data)
+    return {file.name.casefold() for file in files if file.parent == folder.resolve()}
 
 
-def _new_figure(**look: Any) -> "Figure":
-    from matplotlib.figure import Figure
+def write_files(
+    files: Mapping[str, bytes],
+    folder: Path,
+    unit: str,
+    *,
+    earlier: Iterable[str] = (),
+    spared: Collection[str] = (),
+    data: Iterable[Path] = (),
+) -> None:
+    """Write the files of a unit, and delete what is left of its last run, all or nothing.
 
-    return Figure(**look)
-
-
-def _write_plot(figure: "Figure", path: Path) -> None:
-    with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=130, metadata={"Software" if path.suffix == ".png" else "Creator": _SIGNATURE})
-
-
-def _inert(cell: Any) -> Any:
-    """A spreadsheet would run a cell that begins like a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-
-
-def csv_text(table: pd.DataFrame) -> str:
-    """CSV has no corner for the name of simulated counts, so it gets a column."""
-    named = table.assign(source=table.columns.name) if table.columns.name else table
-    return named.map(_inert).rename(columns=_inert).to_csv(index=False, lineterminator="\n")
-
-
-def write_analysis(analysis: Analysis, command: str, folder: Path) -> None:
-    texts = {f"{command}.txt": f"{analysis}\n", f"{command}.json": analysis._json() + "\n"}
-    for name, table in analysis.tables.items():
-        texts[f"{command}-{name}.csv"] = csv_text(table)
-    write_texts(texts, folder)
-    for name, figure in analysis._drawn(_new_figure).items():
-        _write_plot(figure, folder / f"{command}-{name}.png")
-
-
-def _fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
-    from recapture.report.predictive_plots import rows_of
-
-    result = fit._result
-    if isinstance(fit.trial, SelfMarking):
-        rows = pd.DataFrame(list(fit.trial.classes.items()), columns=["class", "count"])
-    else:
-        rows = rows_of(fit.idata)
-    if "expected_catch" in fit.idata["mode"]:
-        rows["expected"] = fit.idata["mode"]["expected_catch"].to_numpy()
-    found = {"summary": fit.summary().reset_index(), "fitted": rows.loc[:, (rows != "").any()]}
-    if "within" in fit.idata.children:
-        shares = fit.idata["within"]["share"].assign_coords(
-            group=list(result.groups or [""]), quantile=["low", "share", "high"]
-        )
-        table = shares.to_dataset("quantile").to_dataframe().reset_index()
-        found["within"] = table[
-            [*["group"] * bool(result.groups), "radius", "share", *["low", "high"] * bool(result.draws)]
+    earlier: names that the last run may have written without a record.
+    spared: names of the unit that still hold.
+    data: the files that were read, which are never deleted.
+    """
+    inputs = _data_in(folder, data)
+    checksums = {name: sha256(content).hexdigest() for name, content in files.items()}
+    with transaction(folder, files) as pending:
+        record = Record.read(folder)
+        record.check(files, unit)
+        recorded = [name for name, entry in record.entries.items() if entry.unit == unit]
+        before = record.entries.get(names.SAVED_FIT)
+        is_same_fit = before is not None and before.sha256 == checksums.get(names.SAVED_FIT)
+        is_new_fit = unit == _FIT and names.SAVED_FIT in files and not is_same_fit
+        derived = [name for name, entry in record.entries.items() if entry.from_fit and is_new_fit]
+        candidates = [
+            name
+            for name in dict.fromkeys([*recorded, *derived, *earlier])
+            if name not in files and name not in spared and os.path.lexists(folder / name)
         ]
-    return {f"{name}.csv": tables.with_origin(table, result.source) for name, table in found.items()}
+        stale = [name for name in candidates if name.casefold() not in inputs and record.objection(name) is None]
+        entries = {name: entry for name, entry in record.entries.items() if name not in stale}
+        entries |= {name: Entry(each, unit, from_fit=names.SAVED_FIT in inputs) for name, each in checksums.items()}
+        pending.add(RECORD, Record(folder, entries).to_bytes())
+        pending.commit(stale)
+    if deleted := [name for name in derived if name in stale]:
+        log.warning("Note: these were made from the earlier fit, and were deleted with it: %s.", listed(deleted))
+    if kept := [name for name in candidates if name in record.entries and name not in stale]:
+        log.warning("Note: these are of an earlier run, and stay because you edited or used them: %s.", listed(kept))
 
 
-def write(fit: Fit, folder: Path, form: str = "png", saved: bool = True) -> None:
-    from recapture.report.figures import KINDS
+def write_analysis(analysis: Analysis, command: str, folder: Path, data: Iterable[Path] = ()) -> None:
+    write_files(contents.of_analysis(analysis, command), folder, command, earlier=names.of_analysis(command), data=data)
 
-    if saved:
-        fit.save(folder / "fit.nc")
-    texts = {"summary.txt": f"{fit}\n", "summary.json": tables.as_json(fit._result) + "\n"}
-    write_texts(texts | {name: csv_text(table) for name, table in _fit_tables(fit).items()}, folder)
-    figures = fit._figures()
-    write_texts({"report.html": fit._page(figures)}, folder)
-    for kind, figure in figures.items():
-        _write_plot(figure, folder / f"{kind}.{form}")
-    # A plot of an earlier fit would pass for one of this. A user's own file of that name stays.
-    others = [(kind, other) for kind in KINDS for other in FORMS if kind not in figures or (saved and other != form)]
-    for stale in (folder / f"{kind}.{other}" for kind, other in others):
-        if stale.is_file() and _SIGNATURE.encode() in stale.read_bytes():
-            stale.unlink()
+
+def write(
+    fit: Fit, folder: Path, form: str = "png", comparison: Analysis | None = None, data: Iterable[Path] = ()
+) -> None:
+    """Write a new fit, and the comparison in which it came first."""
+    files = contents.of_fit(fit, form, comparison=comparison)
+    write_files(files, folder, _FIT, earlier=names.of_any_fit(), data=data)
+
+
+def _refuse_another_fit(fit: Fit, folder: Path) -> None:
+    saved = folder / names.SAVED_FIT
+    if (storage.is_saved_fit(saved) and not storage.has_result(saved, fit._result)) or storage.is_damaged(saved):
+        raise InputError(f"{saved} is another fit, and a folder holds only one. Give another --out.")
+
+
+def _has_summary_of(fit: Fit, folder: Path) -> bool:
+    summary = folder / "summary.json"
+    return summary.is_file() and storage.is_result(summary.read_bytes(), fit._result)
+
+
+def write_report(fit: Fit, folder: Path, form: str) -> None:
+    """Write all but the saved fit. In the folder of the same fit, its other files stay."""
+    _refuse_another_fit(fit, folder)
+    files = contents.of_fit(fit, form, saved=False)
+    _refuse_another_fit(fit, folder)  # one may have been written while the plots were drawn
+    spared = names.of_any_fit() if _has_summary_of(fit, folder) else [names.SAVED_FIT]
+    write_files(files, folder, _FIT, earlier=names.of_any_fit(), spared=spared)
+
+
+def write_page(fit: Fit, file: Path) -> None:
+    """Write the report alone. It holds its own checksum, and so needs no record beside it."""
+    folder = file.parent
+    check_writable(folder, [file.name])
+    record = Record.read(folder)
+    if file.name == names.REPORT:
+        _refuse_another_fit(fit, folder)
+        is_a_results_folder = (folder / "summary.json").is_file() and record.objection("summary.json") is None
+        if is_a_results_folder and not _has_summary_of(fit, folder):
+            raise InputError(f"{file} would stand among the tables of another fit. Give another --out.")
+    page = fit.report().encode()
+    record.check([file.name])
+    with replacing(file) as scratch:
+        scratch.write_bytes(page)

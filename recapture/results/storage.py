@@ -3,11 +3,14 @@
 Every later release must open these files. To change what is written, raise FORMAT_VERSION and migrate in `read`.
 """
 
+import io
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 from urllib.parse import quote, unquote
 
 import pandas as pd
@@ -15,14 +18,16 @@ import xarray as xr
 
 from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import InputError
-from recapture.files import replacing
+from recapture.files.locks import is_locked
 from recapture.inference.result import Result, with_tuples
 from recapture.models.settings import Settings
 
 FORMAT_VERSION = 1
+STAMP = "fitted_from"  # an attribute of the fits of a batch
 _NOT_DETAILS = ("catches", "_reread")
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
 _NOT_A_FIT = "{} is not a fit saved by recapture, or it is damaged. Fit the trial again."
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 Parts = tuple[Trial | SelfMarking, xr.DataTree, Settings, Result]
 
 
@@ -31,13 +36,8 @@ def details(trial: Trial | SelfMarking) -> dict[str, Any]:
     return {each.name: getattr(trial, each.name) for each in fields(trial) if each.name not in _NOT_DETAILS}
 
 
-def write(
-    path: str | os.PathLike[str],
-    trial: Trial | SelfMarking,
-    idata: xr.DataTree,
-    settings: Settings,
-    result: Result,
-) -> None:
+def to_bytes(trial: Trial | SelfMarking, idata: xr.DataTree, settings: Settings, result: Result) -> bytes:
+    """Return the file's content. HDF5 is kept from the disk, because it crashes the process when that is full."""
     tree = idata.copy()
     if isinstance(trial, Trial):
         # A covariate's name is the user's, and netCDF does not allow every character.
@@ -57,8 +57,8 @@ def write(
         }
         for node in tree.subtree
     }
-    with replacing(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+    tree.to_netcdf(stream := io.BytesIO(), engine="h5netcdf", encoding=encoding)
+    return stream.getvalue()
 
 
 def _trial(tree: xr.DataTree, about: dict[str, Any]) -> Trial | SelfMarking:
@@ -69,23 +69,72 @@ def _trial(tree: xr.DataTree, about: dict[str, Any]) -> Trial | SelfMarking:
     return Trial(catches, **with_tuples(about))
 
 
+@contextmanager
+def _opened(file: Path) -> Iterator[BinaryIO]:
+    """Yield the file, and name the cause of any failure to read it. HDF5 takes no lock on a file that Python opens."""
+    try:
+        if not file.is_file():
+            raise InputError(f"There is no file {file}. Give the path of a saved fit, such as fit.nc.")
+        with file.open("rb") as probe:
+            probe.read(1)  # a lock on Windows stops the reading, and not the opening
+        stream = file.open("rb")
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {file}: {error.strerror}. Close any program that has it open, and check its permissions."
+        ) from error
+    try:
+        with stream:
+            yield stream
+    except _DAMAGE as error:
+        if is_locked(file):
+            raise InputError(f"{file} is locked by another program. Close it there, and try again.") from error
+        raise InputError(_NOT_A_FIT.format(file.name)) from error
+
+
 def attributes(file: Path) -> dict[str, Any]:
-    """Those of the root, without the draws."""
+    """Return those of the root, without reading the draws."""
     import h5py
 
+    with _opened(file) as stream, h5py.File(stream, "r") as opened:
+        return {name: value.decode() if isinstance(value, bytes) else value for name, value in opened.attrs.items()}
+
+
+def is_saved_fit(file: Path) -> bool:
     try:
-        with h5py.File(file) as opened:
-            return {name: value.decode() if isinstance(value, bytes) else value for name, value in opened.attrs.items()}
-    except _DAMAGE as error:
-        raise InputError(_NOT_A_FIT.format(file.name)) from error
+        return {"format_version", "recapture_version", "result"} <= attributes(file).keys()
+    except InputError:
+        return False
+
+
+def is_damaged(file: Path) -> bool:
+    """Return whether the file begins as a saved fit does, is not locked, and yet cannot be opened."""
+    try:
+        attributes(file)
+    except InputError:
+        with suppress(OSError):
+            if file.is_file() and not is_locked(file):
+                with file.open("rb") as stream:
+                    return _HDF5_SIGNATURE.startswith(stream.read(len(_HDF5_SIGNATURE)))
+    return False
+
+
+def is_result(text: str | bytes, result: Result) -> bool:
+    """Return whether this JSON text, of any release, is of that result."""
+    try:
+        saved = Result.from_dict(json.loads(text))
+    except (*_DAMAGE, AttributeError):
+        return False
+    return json.dumps(saved.to_dict()) == json.dumps(result.to_dict())
+
+
+def has_result(file: Path, result: Result) -> bool:
+    return is_result(attributes(file)["result"], result)
 
 
 def read(path: str | os.PathLike[str]) -> Parts:
     file = Path(path).expanduser()
-    if not file.is_file():
-        raise InputError(f"There is no file {file}. Give the path of a saved fit, such as fit.nc.")
-    try:
-        with xr.open_datatree(file, engine="h5netcdf") as opened:
+    with _opened(file) as stream:
+        with xr.open_datatree(stream, engine="h5netcdf") as opened:
             tree = opened.load()
         version = int(tree.attrs.pop("format_version"))
         if version <= FORMAT_VERSION:
@@ -93,8 +142,6 @@ def read(path: str | os.PathLike[str]) -> Parts:
                 json.loads(tree.attrs.pop(key)) for key in ("trial_details", "settings", "result")
             )
             return _trial(tree, about), tree, Settings(**with_tuples(settings)), Result.from_dict(result)
-    except _DAMAGE as error:
-        raise InputError(_NOT_A_FIT.format(file.name)) from error
     raise InputError(
         f"{file.name} has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade recapture."
     )

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -20,8 +19,10 @@ from recapture.models.names import base_of
 from recapture.models.settings import Settings
 from recapture.report import tables
 from recapture.results import folder
+from recapture.results import names as output_names
 from recapture.results.analysis import Analysis, Draft
-from recapture.series.shelf import STAMP, Shelf, file_names, fingerprint
+from recapture.results.storage import STAMP
+from recapture.series.shelf import Shelf, file_names, fingerprint
 from recapture.workers import Workers
 
 log = logging.getLogger(__name__)
@@ -29,14 +30,21 @@ log = logging.getLogger(__name__)
 Outcomes = dict[str, Result | str]  # for each trial, its result or what went wrong
 
 
+class TablesNotWrittenError(InputError, OSError):
+    """The trials were fitted, and `analysis` has their tables, but `reason` kept those from the disk."""
+
+    def __init__(self, analysis: Analysis, reason: InputError | OSError) -> None:
+        super().__init__(str(reason))
+        self.analysis, self.reason = analysis, reason
+
+
 def _fitted(trial: Trial, settings: Settings, stamp: str) -> tuple[Result, bytes] | str:
     """The saved fit travels back as bytes. Whatever goes wrong stops no other trial."""
     try:
-        with quietly(), tempfile.TemporaryDirectory() as scratch:
+        with quietly():
             fit = run(trial, settings, progress=False)
             fit.idata.attrs[STAMP] = stamp
-            fit.save(file := Path(scratch) / "fit.nc")
-            return fit._result, file.read_bytes()
+            return fit._result, fit._to_bytes()
     except Exception as error:
         return first_line(error)
 
@@ -62,6 +70,7 @@ def _outcomes(
             found[name] = kept
         else:
             tasks[name] = _light(trial), settings, stamp
+    shelf.check([files[name] for name in tasks])
     log.info("%d of %d trials to fit.", len(tasks), len(readers))
     names = list(tasks)
     for count, (index, outcome) in enumerate(workers.outcomes(_fitted, list(tasks.values())), 1):
@@ -173,10 +182,12 @@ def batch(
     options = Options.of(**(reading or {}))
     options = replace(options, covariates=as_tuple(covariates), distance_covariates=as_tuple(distance_covariates))
     given = [Path(each) for each in (data, options.traps, options.releases) if isinstance(each, str | os.PathLike)]
-    folder.check_writable(place, given, "batch")
+    folder.check_writable(place, output_names.of_analysis("batch"), given)
     folder.check_writable(place / "fits")
     notes, doubts = list[str](), list[str]()
     readers = collection.readers(data, split, options, notes, doubts)
+    if split is None:  # the results may stand in the folder of the trials
+        readers = {name: read for name, read in readers.items() if name != output_names.workbook_of("batch")}
     source = file_name(Path(data).resolve() if isinstance(data, str) else data, "catches")
     draft = Draft(f"{source}: {len(readers):,} trials, each fitted on its own with seed {seed}.", notes)
     draft.figures.update(source=source, level=level, seed=seed)
@@ -184,7 +195,6 @@ def batch(
     for doubt in doubts:
         draft.warn("reading", doubt)
     files, shelf = file_names(readers, are_files=split is None), Shelf(place / "fits")
-    shelf.sweep()
     outcomes = _outcomes(readers, settings, shelf, files, workers)
     if not (good := {files[name] for name, each in outcomes.items() if isinstance(each, Result)}):
         raise InputError("No trial could be fitted. {}: {}".format(*next(iter(outcomes.items()))))
@@ -194,5 +204,8 @@ def batch(
             "stale_fits", f"These files under fits are from earlier runs, and are not in the table: {listed(stale)}."
         )
     analysis = draft.finished()
-    folder.write_analysis(analysis, "batch", place)
+    try:
+        folder.write_analysis(analysis, "batch", place, given)
+    except (InputError, OSError) as error:
+        raise TablesNotWrittenError(analysis, error) from error
     return analysis

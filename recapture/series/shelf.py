@@ -2,7 +2,6 @@
 
 import json
 import re
-import time
 import zlib
 from collections import Counter
 from collections.abc import Collection
@@ -13,12 +12,10 @@ from pathlib import Path
 from recapture import __version__
 from recapture.data.trial import Trial
 from recapture.errors import InputError
-from recapture.files import SCRATCH, replacing
 from recapture.inference.result import Result
 from recapture.models.settings import Settings
-from recapture.results import storage
+from recapture.results import folder, storage
 
-STAMP = "fitted_from"
 _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # on Windows
 
 
@@ -51,19 +48,18 @@ class Shelf:
         """If the file is whole, and was made from this input."""
         try:
             about = storage.attributes(self.folder / file)
-            return Result.from_dict(json.loads(about["result"])) if about.get(STAMP) == stamp else None
+            return Result.from_dict(json.loads(about["result"])) if about.get(storage.STAMP) == stamp else None
         except InputError:
             return None
 
-    def put(self, file: str, content: bytes) -> None:
-        with replacing(self.folder / file) as scratch:
-            scratch.write_bytes(content)
+    def check(self, files: Collection[str]) -> None:
+        """Refuse, before any fitting, if one of these names is taken by a file that is not ours."""
+        folder.check_writable(self.folder, files)
 
-    def sweep(self) -> None:
-        """A process that was killed as it wrote leaves a hidden scratch file. A new one may be another run's."""
-        for file in self.folder.glob(".*.nc"):
-            if SCRATCH.fullmatch(file.stem) and file.stat().st_mtime < time.time() - 60:
-                file.unlink(missing_ok=True)
+    def put(self, file: str, content: bytes) -> None:
+        folder.write_files({file: content}, self.folder, unit=file)
 
     def others(self, current: Collection[str]) -> list[str]:
-        return sorted(file.name for file in self.folder.glob("[!.]*.nc") if file.name not in current)
+        """Return the names of the saved fits that are not among these."""
+        files = (file for file in self.folder.glob("[!.]*.nc") if file.name not in current)
+        return sorted(file.name for file in files if storage.is_saved_fit(file))

@@ -40,6 +40,9 @@ def calibrate(
         folder.check_writable(place)
     from recapture.validation.studies import runner
 
+    if place is not None:
+        for name in names:
+            runner.check_journal(name, place)
     draft = Draft(f"Calibration on simulated trials, with seed {seed}.")
     draft.figures.update(source="simulated trials", seed=seed, studies=names)
     for name in names:

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -13,9 +14,12 @@ import pandas as pd
 from recapture import __version__
 from recapture.api import computing, quietly
 from recapture.classical.common import Row
+from recapture.errors import InputError
 from recapture.workers import Workers
 
 log = logging.getLogger(__name__)
+
+_ENTRY_START = b'["[\\"'  # of each line of a journal: a list that begins with a `Task.key`
 
 
 class Task(NamedTuple):
@@ -35,6 +39,24 @@ def _perform(task: Task, seed: int) -> tuple[str, list[Row]]:
         return task.key(seed), task.work(*task.case, stream)
 
 
+def _journal(name: str, folder: Path) -> Path:
+    return folder / f"calibrate-{name}.jsonl"
+
+
+def check_journal(name: str, folder: Path) -> None:
+    """Refuse to add to a file that is not a journal. Any line of one may have been cut short by an interruption."""
+    journal = _journal(name, folder)
+    if not os.path.lexists(journal):
+        return
+    if journal.is_file() and not journal.is_symlink():
+        starts = (line.strip(b"\0")[: len(_ENTRY_START)] for line in journal.read_bytes().splitlines())
+        if all(_ENTRY_START.startswith(start) for start in starts):
+            return
+    raise InputError(
+        f"--out would write in {journal}, which recapture did not write. Move or rename it, or give another --out."
+    )
+
+
 def _kept(journal: Path | None) -> dict[str, list[Row]]:
     done = {}
     for line in journal.read_bytes().splitlines() if journal and journal.is_file() else []:
@@ -48,7 +70,9 @@ def _kept(journal: Path | None) -> dict[str, list[Row]]:
 
 def run(name: str, tasks: Sequence[Task], seed: int, workers: Workers, folder: Path | None) -> pd.DataFrame:
     """The rows of all the tasks, in their order."""
-    journal = folder and folder / f"calibrate-{name}.jsonl"
+    journal = folder and _journal(name, folder)
+    if folder:
+        check_journal(name, folder)
     done = _kept(journal)
     left = [task for task in tasks if task.key(seed) not in done]
     log.info("%s: %d of %d tasks to do.", name, len(left), len(tasks))

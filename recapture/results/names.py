@@ -1,0 +1,82 @@
+"""The names of the files that each command may write under `--out`, so that they can be checked before the work."""
+
+from recapture.data.trial import SelfMarking, Trial
+from recapture.models.settings import TIMED, Settings
+
+FORMS = ("png", "svg", "pdf")
+SAVED_FIT, WORKBOOK, REPORT = "fit.nc", "tables.xlsx", "report.html"
+_TEXTS = ("summary.txt", "summary.json", "summary.csv", "fitted.csv", REPORT, WORKBOOK)
+_TABLES = {
+    "batch": ("trials", "estimates", "warning_texts"),
+    "calibrate": ("coverage", "quadrature", "ranks", "removal", "wileyto", "wileyto_summary", "wrong_models"),
+    "compare": ("models", "estimates", "averaged"),
+    "daily": ("curves", "mortality", "pattern", "predicted", "settling", "settling_median", "symmetry"),
+    "describe": ("indices", "rings", "mortality"),
+    "plan": ("intervals", "layouts", "needed", "schemes", "simulated"),
+    "population": ("populations",),
+    "regress": ("displacement", "means", "releases", "test", "two_populations"),
+    "simulate": ("truth",),
+    "spacing": ("buffer", "interval", "spacing"),
+    "spread": ("front", "speed"),
+    "tail": ("refits",),
+    "validate": (
+        "checks",
+        *(f"intervals_{model}" for model in ("k0", "gamma", "two_population", "settling", "population")),
+    ),
+}
+_PLOTS = {
+    "calibrate": ("ranks", "wileyto-bias", "wileyto-intervals"),
+    "compare": ("models",),
+    "plan": ("layouts", "precision"),
+    "spacing": ("buffer", "spacing"),
+}
+
+
+def workbook_of(command: str) -> str:
+    return f"{command}-{WORKBOOK}"
+
+
+def of_analysis(command: str) -> list[str]:
+    """Return every name that this command may write. The tables of `compare` go in the workbook of its fit."""
+    return [
+        f"{command}.txt",
+        f"{command}.json",
+        *([] if command == "compare" else [workbook_of(command)]),
+        *(f"{command}-{table}.csv" for table in _TABLES[command]),
+        *(f"{command}-{plot}.png" for plot in _PLOTS.get(command, ())),
+    ]
+
+
+def of_fit(trial: Trial | SelfMarking, settings: Settings, form: str, compared: bool = False) -> list[str]:
+    """Return the names that a fit with these resolved settings will write, as far as they are known beforehand."""
+    if isinstance(trial, SelfMarking):
+        return [SAVED_FIT, *_TEXTS, f"classes.{form}", f"profile.{form}"]
+    mapped, counted = "x" in trial.catches, not trial.individuals
+    drawn = {
+        "map": mapped,
+        "distance": True,
+        "within": True,
+        "residuals": mapped and counted,
+        "days": settings.model in TIMED or (trial.has_times and not _is_summed(trial)),
+        "counts": counted,
+        "prior": not settings.mle_only,
+        "profile": True,
+        "groups": bool(trial.by),
+        "models": compared,
+    }
+    plots = [f"{kind}.{form}" for kind, is_drawn in drawn.items() if is_drawn]
+    return [SAVED_FIT, *_TEXTS, "within.csv", *plots, *(of_analysis("compare") if compared else [])]
+
+
+def _is_summed(trial: Trial) -> bool:
+    from recapture.models.observations import observe
+
+    return "end" not in observe(trial, timed=False).rows
+
+
+def of_any_fit() -> list[str]:
+    """Return every name that some fit writes."""
+    from recapture.report.figures import KINDS
+
+    plots = [f"{kind}.{form}" for kind in KINDS for form in FORMS]
+    return [SAVED_FIT, *_TEXTS, "within.csv", *plots, *of_analysis("compare")]
