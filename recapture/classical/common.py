@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 from scipy.sparse import csgraph
 
+from recapture.data.geometry import is_one_ring
 from recapture.data.rows import exposure_of, trap_of
 from recapture.data.trial import Trial
 from recapture.errors import InputError
@@ -23,6 +24,7 @@ def opening(trial: Trial, subject: str, level: float, modelled: bool = False) ->
         raise InputError(f"Cannot use a {type(trial).__name__} here. Make a trial with recapture.read.")
     draft = Draft(f"{trial.source}: {subject}. {trial.caught:,} caught in {len(trial.catches):,} rows.", [*trial.notes])
     draft.figures.update(source=trial.source, observations=len(trial.catches), caught=trial.caught, level=level)
+    draft.figures["ledger"] = trial.ledger
     for doubt in trial.doubts:
         draft.warn("reading", doubt)
     if trial.release_points and not modelled:
@@ -38,6 +40,10 @@ def needs_traps_in_the_plane(trial: Trial, command: str) -> None:
     if trial.individuals or trial.dimension == 1:
         other = "one insect a row (--individuals)" if trial.individuals else "--dimension 1"
         raise InputError(f"{command} is for counts at traps in the plane, not for {other}.")
+    if is_one_ring(trial.catches["distance"].min(), trial.catches["distance"].max()):
+        raise InputError(
+            f"{trial.source}: the traps all stand at one distance from the release point, and {command} needs several."
+        )
 
 
 def each_group(trial: Trial, draft: Draft) -> Iterator[tuple[Row, pd.DataFrame]]:

@@ -8,6 +8,7 @@ import pandas as pd
 from recapture.classical import indices
 from recapture.classical.common import Row, each_group, opening, whose
 from recapture.classical.rings import Rings, round_width
+from recapture.data.geometry import is_one_ring
 from recapture.data.trial import Trial
 from recapture.errors import InputError, interval_level, number_between
 from recapture.inference.result import Result
@@ -67,8 +68,18 @@ def _indices(trial: Trial, label: Row, rows: pd.DataFrame, width: float, level: 
         return list(indices.of_individuals(rows, level))
     rng, rings, of = np.random.default_rng(0), Rings.of(rows, width, trial.dimension), whose(label)
     draft.add("rings", "Rings, in metres. The corrected catch allows for area and traps", *_ring_rows(label, rings))
-    _ring_cautions(rings, width, draft, of)
-    found = [*indices.recapture(trial, rows, level), *indices.distances(rings, rng, level)]
+    found = list(indices.recapture(trial, rows, level))
+    if is_one_ring(rows["distance"].min(), rows["distance"].max()):
+        draft.warn(
+            "one_distance",
+            f"The traps{of} all stand at one distance, about {rows['distance'].median():,.0f} m from the release "
+            "point. That cannot show how far the insects go, so there is no mdt, fr50 or fr90. Trap at two or more "
+            "distances.",
+        )
+        found.append(indices.no_distance())
+    else:
+        _ring_cautions(rings, width, draft, of)
+        found += indices.distances(rings, rng, level)
     if (line := indices.decline(rows, trial.released, draft, of)) is not None:
         found += indices.survival(line, level)
     if "unmarked" in rows and trial.released is None:
@@ -94,7 +105,7 @@ def _beside(row: Row, result: Result) -> Row:
     name = "life_expectancy" if row["index"] == "daily_survival" else _COUNTERPARTS.get(row["index"], "")
     values = np.full(3, np.nan)
     if (each := result.quantities.get(labelled(name, row.get("group")))) is not None:
-        middle, (low, high) = (each.median, each.interval) if result.draws else (each.mle, each.profile)
+        middle, (low, high) = (each.median, each.interval) if result.draws else (each.best, each.profile)
         values = np.array([middle, low, high], dtype=float)
     values = np.exp(-1 / values) if row["index"] == "daily_survival" else values
     return row | dict(zip(("model", "model_low", "model_high"), values, strict=True))

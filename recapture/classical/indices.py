@@ -48,6 +48,11 @@ def distances(rings: Rings, rng: np.random.Generator, level: float) -> Iterator[
             yield _index(name, "m", estimate(float(value), (np.minimum(low, value), np.maximum(high, value))))
 
 
+def no_distance() -> Row:
+    """The key mdt is always there, if only as null."""
+    return _index("mdt", "m", estimate(np.nan, (np.nan, np.nan)))
+
+
 def decline(rows: pd.DataFrame, released: Mapping[str, int] | None, draft: Draft, whose: str) -> Regression | None:
     """Of ln(catch + 1) on the day. Catches are brought to the mean effort, so with equal effort they are the counts."""
     if "end" not in rows or len(days := daily_totals(rows, draft, released)) < 2 or not days["count"].any():

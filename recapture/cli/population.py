@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from recapture.cli import shared
+from recapture.cli import reading, shared
 from recapture.errors import InputError
 
 
@@ -26,6 +26,14 @@ def population(
     out: shared.Out = None,
     figures: shared.Figures = "png",
     as_json: shared.Json = False,
+    sheet: reading.Sheet = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ROLE=HEADER", help="Which column is unmarked, marked, second, both, alpha or beta."),
+    ] = None,
+    where: reading.Where = None,
+    decimal: reading.Decimal = None,
+    encoding: reading.Encoding = None,
 ) -> None:
     """Estimate how many insects there are, from self-marking stations.
 
@@ -40,10 +48,15 @@ def population(
     given: dict[str, Any] = {name: value for name, value in values.items() if value is not None}
     options: dict[str, Any] = {"level": level, "seed": seed, "chains": chains, "draws": draws, "mle_only": mle_only}
     options["priors"] = shared.pairs(prior, "--prior", "NAME=SPEC")
+    flags = {"sheet": sheet, "column": column, "where": where, "decimal": decimal, "encoding": encoding}
     if table is not None:
+        options |= {name: value for name, value in flags.items() if name != "column"}
+        options["columns"] = shared.pairs(column, "--column", "ROLE=HEADER", may_be_empty=True)
         if counts := [name for name in given if name not in ("alpha", "beta")]:
             raise InputError(f"--{counts[0]} has no meaning with the table {table.name}, which holds the counts.")
         shared.present("population", rc.populations, [table], given | options, out, as_json, [table.expanduser()])
+    elif unused := [name for name, value in flags.items() if value]:
+        raise InputError(f"--{unused[0]} is for reading a table, and none is given.")
     elif missing := [name for name in ("unmarked", "marked", "alpha") if name not in given]:
         raise InputError(f"--{missing[0]} is missing. Give --unmarked, --marked and --alpha, or a table.")
     else:

@@ -15,20 +15,25 @@ from recapture.errors import InputError
 if TYPE_CHECKING:
     from recapture.data.trial import Trial
 
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet of catches.")]
+Where = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep these rows; also !=. Repeatable.")]
+Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="For numbers such as 1,200.")]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Of text files, such as cp1250.")]
+
 
 @dataclass(frozen=True)
 class Data:
     data: Annotated[str, typer.Argument(help="A CSV, TSV, xlsx, xls or ods file, or a bundled trial such as medfly.")]
-    traps: Annotated[Path | None, typer.Option(metavar="FILE", help="A table of all the traps and their places.")] = (
-        None
-    )
+    traps: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table, GPX or KML file of all the traps and their places.")
+    ] = None
     releases: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of the releases: place, date and number.")
     ] = None
     unexamined: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Traps that stood but were not examined, for --removal exact.")
     ] = None
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet of catches.")] = None
+    sheet: Sheet = None
     column: Annotated[
         list[str] | None,
         typer.Option(
@@ -37,33 +42,50 @@ class Data:
             "Also ROLE=A+B, ROLE= for none, and traps.ROLE or releases.ROLE. Repeatable.",
         ),
     ] = None
-    where: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep these rows; also !=. Repeatable.")
-    ] = None
+    where: Where = None
     by: Annotated[str | None, typer.Option(metavar="COLUMN", help="Groups to compare, such as sex.")] = None
     released: Annotated[
         list[str] | None, typer.Option(metavar="N|ID=N", help="Number in each release, or in one. Repeatable.")
     ] = None
     release_at: Annotated[
-        str | None, typer.Option(metavar="X,Y", help="The release point, or its LAT,LON. [default: 0,0]")
+        str | None, typer.Option(metavar="X,Y", help="The release point, its LAT,LON, or X on a line. [default: 0,0]")
     ] = None
     release_date: Annotated[
-        str | None, typer.Option(metavar="DATE|first", help="first takes each release's first collection.")
+        str | None,
+        typer.Option(
+            metavar="DATE|first", help="With its time of day, if known. first takes each release's first collection."
+        ),
     ] = None
     dates: Annotated[
         str | None,
         typer.Option(metavar="collected|set|sampled", help="What a date marks. sampled is a short exposure."),
     ] = None
-    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy", help="For dates that could be either.")] = None
+    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="For dates such as 03/06/24.")] = None
     day_zero: Annotated[
         str | None, typer.Option(metavar="DAYS|drop", help="How long those caught on day 0 had been out.")
     ] = None
     missing: Annotated[
         str | None, typer.Option(metavar="zero|not-run", help="What a catch without a row is. [default: detected]")
     ] = None
-    unit: Annotated[str | None, typer.Option(metavar="m|km|ft|...", help="Of lengths that name none.")] = None
-    decimal: Annotated[str | None, typer.Option(metavar="point|comma", help="For numbers such as 1,200.")] = None
-    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Of text files, such as cp1250.")] = None
+    unit: Annotated[
+        str | None, typer.Option(metavar="m|km|ft|20m", help="Of lengths that name none, or the step that they count.")
+    ] = None
+    time_unit: Annotated[str | None, typer.Option(metavar="d|h|min|wk", help="Of times that name none.")] = None
+    across: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ROLE",
+            help="What numbered columns, or the sheets, stand for: day, date, distance, trap, release or replicate.",
+        ),
+    ] = None
+    count_as: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KIND", help="What the counts are: number, cumulative, mean or percent. [default: detected]"
+        ),
+    ] = None
+    decimal: Decimal = None
+    encoding: Encoding = None
     dimension: Annotated[int, typer.Option(metavar="1|2", help="1 for a stream, a hedge or another line.")] = 2
     traps_set: Annotated[
         int | None, typer.Option(metavar="N", help="Traps that stood, if only some were examined.")

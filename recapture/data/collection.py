@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,17 +11,18 @@ import numpy as np
 import pandas as pd
 
 from recapture.data import datasets
-from recapture.data.reading.headers import key_of
-from recapture.data.reading.options import Options
+from recapture.data.reading.cells.headers import key_of
+from recapture.data.reading.cells.table import plain_id
+from recapture.data.reading.layout.sources import is_only_text
+from recapture.data.reading.options import Options, Source
 from recapture.data.reading.reader import Reading, opened
 from recapture.data.reading.selection import Condition, passing
-from recapture.data.reading.sources import Source
-from recapture.data.reading.table import plain_id
 from recapture.data.trial import Trial, in_order
 from recapture.errors import InputError, listed
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
-_RESULTS = re.compile(r"batch(-\w+)?\.(csv|txt|json)")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_RESULTS = re.compile(r"batch(-\w+)?\.(csv|txt|json|xlsx)")
+_LARGEST_NOTE = 100_000  # bytes
 Readers = dict[str, Callable[[], Trial]]
 
 
@@ -37,16 +38,22 @@ def _own_numbers(reading: Reading, name: str) -> Trial:
     return reading(released=found)
 
 
-def _files(folder: Path, options: Options, notes: list[str]) -> Iterator[Path]:
+def _is_a_note(file: Path, options: Options) -> bool:
+    """A large file is taken for a table unseen, so that it is not read twice."""
+    return file.is_file() and file.stat().st_size < _LARGEST_NOTE and is_only_text(file, options.encoding)
+
+
+def _files(folder: Path, options: Options, notes: list[str]) -> list[Path]:
     sides = [
         each for each in (options.traps, options.releases, options.unexamined) if not isinstance(each, pd.DataFrame)
     ]
     shared = {Path(each).expanduser().resolve() for each in sides if each is not None}
     files = [each for each in sorted(folder.iterdir()) if not each.name.startswith((".", "~$")) and not each.is_dir()]
     files = [each for each in files if each.resolve() not in shared and not _RESULTS.fullmatch(each.name)]
-    if others := [each.name for each in files if each.suffix.casefold() not in _SUFFIXES]:
+    tables = [each for each in files if each.suffix.casefold() in _SUFFIXES and not _is_a_note(each, options)]
+    if others := [each.name for each in files if each not in tables]:
         notes.append(f"Not tables, and left out: {listed(others)}.")
-    return (each for each in files if each.suffix.casefold() in _SUFFIXES)
+    return tables
 
 
 def _of_folder(folder: Path, options: Options, notes: list[str]) -> Readers:

@@ -44,7 +44,7 @@ def dataset(name: str, **options: Any) -> Any:
     if options:
         raise InputError(f"{name} is a self-marking trial, for which {listed(options)} has no meaning.")
     with _file(name) as path:
-        [(_, trial)] = read_sites(path, None, None)[1]
+        [(_, trial)] = read_sites(path, None, None, Options())[1]
     return trial and replace(trial, source=name)
 
 

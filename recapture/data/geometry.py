@@ -1,11 +1,13 @@
 """What the layout of the traps allows: a grid, a drift, and a catchment at the release point."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 _ROUNDING = 0.01  # of the spacing
 _GRID_FILL = 0.6
+_ONE_RING = 1.1  # the farthest trap over the nearest. Rounding and a GPS's error stay within this
 
 
 def _grid_axis(values: np.ndarray) -> tuple[float, np.ndarray] | None:
@@ -28,6 +30,11 @@ def grid_cell(x: np.ndarray, y: np.ndarray) -> tuple[float, float] | None:
     filled = len(np.unique(np.column_stack([across[1], up[1]]), axis=0))
     cells = (across[1].max() + 1) * (up[1].max() + 1)
     return (float(across[0]), float(up[0])) if filled >= _GRID_FILL * cells else None
+
+
+def is_one_ring(nearest: Any, farthest: Any) -> Any:
+    """Whether traps between these distances stand at what is in effect one. They may be arrays."""
+    return farthest <= _ONE_RING * nearest
 
 
 def spans_the_plane(x: np.ndarray, y: np.ndarray) -> bool:

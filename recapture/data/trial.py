@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -51,6 +52,8 @@ class Trial:
     release_points: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
     # For each release: east, north and effort of the traps that stood but were not examined
     unexamined: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
+    # What became of the table's rows and insects: the key ledger of the JSON.
+    ledger: Mapping[str, Any] = field(default_factory=dict)
     _time_fault: str | None = None  # why its dates could not be used as times
     _day_zero: float | str | None = None
     _arguments: tuple[str, ...] = ()  # of a command that reads it again

@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -84,20 +86,27 @@ def share_beyond(plan: Blueprint, evaluate: Evaluator, seen: Observations, value
     return np.array(shares)
 
 
+def _is_unknown(result: Result) -> np.ndarray:
+    """For each group: whether its shares would come from the edge of the search, for want of a posterior."""
+    has_posterior = any(each.median is not None for each in result.quantities.values())
+    return np.array([not has_posterior and result.has_no_distance(group) for group in result.groups or [None]])
+
+
 def _shares_within(
     plan: Blueprint, evaluate: Evaluator, seen: Observations, values: Values, result: Result
 ) -> xr.Dataset:
     """For each group: the median share within each of a range of radii, between the limits of its interval."""
     outer = [each for name, each in result.quantities.items() if base_of(name) == "r95"]
-    radii = [each.interval[1] or each.median or each.profile[1] or 1.4 * (each.mle or 0.0) for each in outer]
+    radii = [each.interval[1] or each.median or each.profile[1] or 1.4 * (each.best or 0.0) for each in outer]
     farthest = seen["distance"].max()
     radius = np.clip(1.1 * max(radii), 0.2 * farthest, 10 * farthest) * np.linspace(1e-3, 1, _RADII) ** 1.5
     step = max(len(next(iter(values.values()))) // _CURVES, 1)
     points = {name: each[::step].repeat(_RADII, axis=0) for name, each in values.items()}
     at, shares = np.resize(radius, len(next(iter(points.values())))), low_median_high(result.level)
-    found = [
+    found: Any = [
         np.quantile(evaluate.share_within(each, at, points).reshape(-1, _RADII), shares, axis=0) for each in plan.within
     ]
+    found = np.where(_is_unknown(result)[:, None, None], np.nan, found)
     return xr.Dataset({"share": (("group", "quantile", "radius"), found)}, {"quantile": shares, "radius": radius})
 
 
@@ -168,7 +177,6 @@ def analyse(trial: Trial, settings: Settings, progress: bool) -> tuple[Result, x
         seed=settings.seed,
         pearson_phi=phi,
         checks=predictive.p_values(seen.rows, replicates),
-        share_beyond_traps=record.finite(beyond.max()),
         count_families=refits.count_families(trial, settings, mode),
         notes=(
             *trial.notes,
@@ -182,7 +190,10 @@ def analyse(trial: Trial, settings: Settings, progress: bool) -> tuple[Result, x
         dimension=trial.dimension,
         by=trial.by,
         groups=seen.groups,
+        ledger=dict(trial.ledger),
     )
+    beyond = np.where(_is_unknown(result), np.nan, beyond)
+    result = replace(result, share_beyond_traps=record.finite(beyond.max()))
     found = list(_cautions(result, profiler, seen, settings, beyond))
     tree = record.tree(plan, seen.rows, at_mode, replicates, _curves(profiler, estimates), groups)
     tree["within"] = _shares_within(plan, evaluate, seen, values, result)

@@ -93,14 +93,16 @@ def count_family(result: Result) -> Iterator[Caution]:
 
 
 def beyond_traps(shares: np.ndarray, seen: Observations) -> Iterator[Caution]:
-    """`shares` are each group's."""
+    """`shares` are each group's, and NaN where the distances have no estimate."""
     share, of = shares.max(), f" of {seen.groups[shares.argmax()]}" if seen.groups else ""
     radius = seen.trial.search_radius
-    if share > MUCH and (radius or not seen.trial.individuals):
+    if not share <= MUCH and (radius or not seen.trial.individuals):
         edge, farther = ("search radius", "search") if radius else ("farthest trap", "set traps")
+        many = f"About {share:.0%} of the insects{of} are estimated to"
+        many = f"An unknown share of the insects{of} may" if np.isnan(share) else many
         yield Caution(
             "beyond_traps",
-            f"About {share:.0%} of the insects{of} are estimated to end beyond the {edge}, at "
+            f"{many} end beyond the {edge}, at "
             f"{amount(radius or seen['distance'].max(), 'm')}. They were not seen, so the mean distance and the outer "
             f"radii rest on the model's shape. Compare other models, and {farther} farther out next time.",
         )

@@ -43,7 +43,7 @@ def notes(others: Choices, estimates: Mapping[str, Estimate]) -> Iterator[str]:
         moves = [
             f"{name} is {amount(value, 'm')} ({value / own - 1:+.1%})"
             for name, value in values.items()
-            if base_of(name) == "mean_distance" and value and (own := estimates[name].mle)
+            if base_of(name) == "mean_distance" and value and (own := estimates[name].best)
         ]
         if moves:
             yield f"{_SAID[choice]}, the MLE of {listed(moves, 4)}."

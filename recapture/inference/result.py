@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
+from recapture.models.names import labelled
+
 Interval = tuple[float | None, float | None]
 MISFIT = 0.01  # a predictive p-value below this
 FEW = 30  # fewer recaptures than this earn a warning
@@ -36,6 +38,11 @@ class Estimate:
     def runs_off(self) -> str | None:
         """`at_limit`, but for an estimate at a true boundary, such as a population of just those caught."""
         return None if self.mle in self.profile else self.at_limit
+
+    @property
+    def best(self) -> float | None:
+        """`mle`, unless that is only where the search ended. This is the figure to show."""
+        return None if self.runs_off else self.mle
 
     @property
     def in_conflict(self) -> bool:
@@ -78,6 +85,12 @@ class Result:
     prior_sensitivity: dict[str, float] = field(default_factory=dict)
     comparison: dict[str, Any] = field(default_factory=dict)  # if this fit came first in one
     classical: dict[str, Any] = field(default_factory=dict)
+    ledger: dict[str, Any] = field(default_factory=dict)
+
+    def has_no_distance(self, group: str | None = None) -> bool:
+        """Whether the likelihood puts the group's distances at the edge of the search."""
+        median = self.quantities.get(labelled("median_distance", group))
+        return median is not None and bool(median.runs_off)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

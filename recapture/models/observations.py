@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from recapture.data.geometry import Catchment, grid_cell, spans_the_plane
+from recapture.data.geometry import Catchment, grid_cell, is_one_ring, spans_the_plane
 from recapture.data.rows import time_columns
 from recapture.data.trial import Trial, covariate_column, in_order
 from recapture.errors import InputError, listed
@@ -137,9 +137,12 @@ def _without_empty_groups(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 
 def _check_distances(seen: Observations) -> None:
-    distances = seen.rows["distance"].round(9).groupby(seen.stratum).transform("nunique").groupby(seen.group).max()
-    if distances.min() < 2:
-        whose = f", group {seen.groups[distances.argmin()]}" if seen.groups else ""
+    distance = seen.rows["distance"].round(9).groupby(seen.stratum)
+    nearest, farthest = distance.transform("min"), distance.transform("max")
+    # Traps that are equally near to one of several release points still differ in their distances from the others.
+    is_single = nearest == farthest if seen.trial.release_points else is_one_ring(nearest, farthest)
+    if (of_group := is_single.groupby(seen.group).all()).any():
+        whose = f", group {seen.groups[of_group.argmax()]}" if seen.groups else ""
         what = "insects all lie" if seen.trial.individuals else "traps that ran together all stand"
         raise InputError(
             f"{seen.trial.source}{whose}: the {what} at one distance from the release point. "

@@ -48,6 +48,12 @@ class Fitted:
         if group not in (result.groups or [None]):
             known = f"Choose one of {listed(result.groups)} with --group." if result.groups else "Leave out --group."
             raise InputError(f"This fit has {'groups' if result.groups else 'no groups'}. {known}")
+        if not result.draws and result.has_no_distance(group):
+            raise InputError(
+                f"The fit of {result.source} has no estimate of how far the insects go, only a bound, so nothing can "
+                "be worked out from it. Fit without --mle-only, with a --prior for what is known, or try "
+                "another --model."
+            )
         return cls(fit, group, interval_level(result.level if level is None else level))
 
     @property
@@ -61,7 +67,8 @@ class Fitted:
         """The MLE, or NaN if there is none, and then any posterior draws."""
         result, name = self.fit._result, labelled(name, self.group)
         draws, mle = draws_of(self.fit.idata, name) if result.draws else np.zeros(0), result.quantities[name].mle
-        return np.r_[np.nan if mle is None else mle, draws[:: max(1, draws.size // _MOST_DRAWS)]]
+        is_known = mle is not None and not result.has_no_distance(self.group)
+        return np.r_[mle if is_known else np.nan, draws[:: max(1, draws.size // _MOST_DRAWS)]]
 
     def draft(self, subject: str, more: str = "") -> Draft:
         result = self.fit._result

@@ -10,7 +10,7 @@ import pandas as pd
 
 from recapture.data import limits
 from recapture.data.reading import trap_lists
-from recapture.data.reading.sources import Source
+from recapture.data.reading.options import Source
 from recapture.data.rows import time_columns, trap_of
 from recapture.data.trial import Trial
 from recapture.errors import InputError, as_tuple, number_between, one_of, whole_number

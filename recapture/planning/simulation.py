@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from recapture.api import computing, given_or_fresh
-from recapture.data.reading.sources import Source
+from recapture.data.reading.options import Source
 from recapture.errors import InputError, whole_number
 from recapture.models.settings import Settings
 from recapture.planning import marking

@@ -12,7 +12,7 @@ from recapture.report import style
 
 
 def _panel(axes: Axes, estimates: list[Estimate], sampled: bool) -> None:
-    kinds = [("MLE and profile interval", style.PROFILE, [(each.mle, *each.profile) for each in estimates])]
+    kinds = [("MLE and profile interval", style.PROFILE, [(each.best, *each.profile) for each in estimates])]
     if sampled:
         kinds.append(("posterior median and interval", style.MODEL, [(e.median, *e.interval) for e in estimates]))
     edges = style.edges_of(np.array([rows for _, _, rows in kinds], float))

@@ -57,6 +57,5 @@ def posterior(each: Estimate) -> Shown:
 
 
 def likelihood(each: Estimate) -> Shown:
-    found = shown(each.mle, each.profile, each.unit == "insects")
-    sign = {"upper": "≥ ", "lower": "≤ ", None: ""}[each.runs_off]
-    return found._replace(value=sign + found.value)
+    found = shown(each.best, each.profile, each.unit == "insects")
+    return found._replace(value="open") if each.runs_off else found

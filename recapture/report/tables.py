@@ -8,7 +8,7 @@ import pandas as pd
 
 from recapture.data.trial import is_simulated
 from recapture.errors import printable
-from recapture.inference.result import Estimate, Interval, Result, figure
+from recapture.inference.result import Interval, Result, figure
 from recapture.models.settings import INDIVIDUALS
 
 _WIDTH = 100
@@ -25,14 +25,14 @@ _MEANINGS = {
 
 
 def frame(result: Result) -> pd.DataFrame:
-    """An open end of a profile interval is NaN here."""
+    """An open end of a profile interval is NaN here, and so is an MLE at the edge of the search."""
     rows = {
         name: {
             "unit": each.unit,
             "median": each.median,
             "interval_low": each.interval[0],
             "interval_high": each.interval[1],
-            "mle": each.mle,
+            "mle": each.best,
             "se": each.se,
             "se_scaled": each.se_scaled,
             "profile_low": each.profile[0],
@@ -67,10 +67,6 @@ def _span(interval: Interval, missing: str = "open") -> str:
     return f"{low} to {high}"
 
 
-def _sign(each: Estimate) -> str:
-    return {"upper": ">= ", "lower": "<= ", None: ""}[each.runs_off]
-
-
 def aligned(rows: Sequence[Sequence[str]], left: int) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
@@ -87,7 +83,7 @@ def _estimates(result: Result) -> list[str]:
     if result.draws:
         columns["posterior", "median"] = [_number(each.median, missing="infinite") for each in each_of]
         columns["posterior", f"{level} interval"] = [_span(each.interval, "infinite") for each in each_of]
-    columns["", "MLE"] = [_sign(each) + _number(each.mle) for each in each_of]
+    columns["", "MLE"] = ["open" if each.runs_off else _number(each.mle) for each in each_of]
     columns["", "SE"] = [_number(each.se, 3) for each in each_of]
     if result.pearson_phi is not None:
         columns["SE scaled", "by phi"] = [_number(each.se_scaled, 3) for each in each_of]
@@ -120,8 +116,8 @@ def _footnotes(result: Result) -> Iterable[str]:
     each_of = [each for each in result.quantities.values() if not each.posterior_only]
     if any(None in each.profile for each in each_of):
         yield "open: the data set no limit on that side."
-    if any(map(_sign, each_of)):
-        yield ">= or <=: the likelihood is highest at the end of the range, and no different from this value on."
+    if any(each.runs_off for each in each_of):
+        yield "An MLE of open: the likelihood keeps rising to one side, so only the profile interval says anything."
     if any(each.mle is None for each in each_of):
         yield "An MLE of -: the data favour no single finite value."
     yield from diagnostics(result)

@@ -49,7 +49,9 @@ def within(figure: Figure, result: Result, idata: xr.DataTree) -> None:
         few = len(groups) <= _MOST_CURVES
         colour, dashes = (style.COLOURS[index], style.DASHES[index]) if few else (style.MODEL, "-")
         label = f"{result.by} {group}" if group and few else "each group" if group else "estimate"
-        axes.plot(radius, middle, color=colour, linestyle=dashes, label=label * (few or not index))
+        if np.isnan(middle).all():
+            label = f"{label}: none, only bounds"
+        axes.plot(radius, middle, color=colour, linestyle=dashes, label=label if few or not index else "")
         if few and result.draws:
             axes.fill_between(radius, low, high, color=colour, alpha=0.2, linewidth=0)
         for name, share in _RADII.items() if few and not result.draws else []:

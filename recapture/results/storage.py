@@ -22,7 +22,7 @@ from recapture.files.locks import is_locked
 from recapture.inference.result import Result, with_tuples
 from recapture.models.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 has no ledger, and opens with an empty one
 STAMP = "fitted_from"  # an attribute of the fits of a batch
 _NOT_DETAILS = ("catches", "_reread")
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError)

@@ -10,8 +10,7 @@ from typing import Any
 from recapture.api import quietly, run
 from recapture.classical.common import Row
 from recapture.data import collection
-from recapture.data.reading.options import Options, file_name
-from recapture.data.reading.sources import Source
+from recapture.data.reading.options import Options, Source, file_name
 from recapture.data.trial import Trial, is_simulated
 from recapture.errors import InputError, as_tuple, first_line, listed
 from recapture.inference.result import Result
@@ -97,7 +96,7 @@ def _glance(name: str, outcome: Result | str) -> Iterator[Row]:
         return
     for quantity, each in outcome.quantities.items():
         if base_of(quantity) == "mean_distance":
-            middle, (low, high) = (each.median, each.interval) if outcome.draws else (each.mle, each.profile)
+            middle, (low, high) = (each.median, each.interval) if outcome.draws else (each.best, each.profile)
             about = {"trial": name + quantity.removeprefix("mean_distance"), "model": outcome.model}
             about["warnings"] = " ".join(dict.fromkeys(outcome.warning_codes))
             yield about | {"caught": outcome.caught, "estimate": middle, "low": low, "high": high}
@@ -186,8 +185,6 @@ def batch(
     folder.check_writable(place / "fits")
     notes, doubts = list[str](), list[str]()
     readers = collection.readers(data, split, options, notes, doubts)
-    if split is None:  # the results may stand in the folder of the trials
-        readers = {name: read for name, read in readers.items() if name != output_names.workbook_of("batch")}
     source = file_name(Path(data).resolve() if isinstance(data, str) else data, "catches")
     draft = Draft(f"{source}: {len(readers):,} trials, each fitted on its own with seed {seed}.", notes)
     draft.figures.update(source=source, level=level, seed=seed)

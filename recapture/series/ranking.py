@@ -96,9 +96,7 @@ def _ranked(fitted: list[Candidate], rng: np.random.Generator) -> tuple[list[Can
 def _estimates(ranked: list[Candidate], name: str) -> Iterator[Row]:
     for each in (each for each in ranked if name in each.estimates):
         own = each.estimates[name]
-        middle, (low, high) = (
-            (own.median, own.interval) if each.draws else (None if own.at_limit else own.mle, own.profile)
-        )
+        middle, (low, high) = (own.median, own.interval) if each.draws else (own.best, own.profile)
         about = {"quantity": name, "model": each.settings.model, "counts": each.settings.counts, "unit": own.unit}
         yield about | {"estimate": middle, "low": low, "high": high}
 
@@ -111,7 +109,10 @@ def _averaged(ranked: list[Candidate], shares: np.ndarray, name: str) -> Row:
         low, middle, high = weights.mixed_quantiles([each.draws[name] for each, _ in kept], own, low_median_high(level))
     else:
         found = [each.estimates[name] for each, _ in kept]
-        [middle] = weights.mixed_quantiles([np.array([each.mle or np.inf]) for each in found], own, [0.5])
+        [middle] = weights.mixed_quantiles(
+            [np.array([each.best or (0.0 if each.runs_off == "lower" else np.inf)]) for each in found], own, [0.5]
+        )
+        middle = np.nan if middle in (0, np.inf) and any(each.runs_off for each in found) else middle
         ends = np.array([each.profile for each in found], float)[own >= min(_SOME_WEIGHT, own.max())]
         low, high = ends[:, 0].min(), ends[:, 1].max()
     return {"quantity": name, "unit": ranked[0].estimates[name].unit, "estimate": middle, "low": low, "high": high}

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from recapture.data.reading.table import Table, plain_id
-from recapture.data.reading.times import Columns
+from recapture.data.reading.cells.table import Table, plain_id
+from recapture.data.reading.ledger import Account
+from recapture.data.reading.timing.times import Columns
 from recapture.data.trial import covariate_column, in_order
 from recapture.errors import InputError, listed
 
@@ -29,7 +30,7 @@ def _releases(table: Table) -> np.ndarray:
     return ids
 
 
-def releases_and_groups(table: Table, by: str | None, notes: list[str]) -> tuple[Columns, bool]:
+def releases_and_groups(table: Table, by: str | None, account: Account) -> tuple[Columns, bool]:
     """Where a release holds several groups, each part is a release of its own. Also says whether that happened."""
     release = _releases(table)
     if by is None:
@@ -43,7 +44,7 @@ def releases_and_groups(table: Table, by: str | None, notes: list[str]) -> tuple
             + " For a measurement such as temperature, use --distance-covariate."
             * (len(names) > 1)
         )
-    notes.append(f"Groups by {by}: {listed(names)}.")
+    account.notes.append(f"Groups by {by}: {listed(names)}.")
     divided = bool((pd.Series(group).groupby(release).nunique() > 1).any())
     if divided:
         release = release + "/" + group if (release != "").any() else group

@@ -7,13 +7,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from recapture.data.reading import places
-from recapture.data.reading.headers import PLACES, ROLES
-from recapture.data.reading.table import ADDED, Table, codes_of, fixed_by, plain_id, shared_codes
-from recapture.data.reading.times import WHEN, Calendar
+from recapture.data.reading.cells.headers import PLACES, RELEASE, RELEASE_PLACES, ROLES, letters_of
+from recapture.data.reading.cells.table import ADDED, Table, codes_by, codes_of, fixed_by, shared_codes
+from recapture.data.reading.ledger import Account
+from recapture.data.reading.leftovers import lengths
+from recapture.data.reading.placing import places
+from recapture.data.reading.timing.calendars import Calendar
+from recapture.data.reading.timing.times import WHEN
 from recapture.errors import InputError, listed
 
 POINTS = "\0points"  # hidden: the east, north and share of each point of a row's release, if it has several
+_RELEASE_POINT = re.compile(rf"rp|releas.*|(?:point|punto|ponto|site|sitio|local)?{RELEASE}.*")
 _APART = 5.0  # metres, between two records of one trap's place
 
 
@@ -31,25 +35,30 @@ def _attached(table: Table, side: Table, rows: np.ndarray, keys: Sequence[str], 
     return table
 
 
-def release_keys(table: Table, releases: Table, by: str | None) -> list[str]:
+def _release_keys(table: Table, releases: Table, by: str | None, is_one: bool) -> list[str]:
+    """`is_one` says that the user has unset the role of release."""
     keys = [key for key in dict.fromkeys(["release", *releases.find(by or "")]) if key in table and key in releases]
-    if "release" in releases and "release" not in table and len({*releases.each("release", plain_id)}) > 1:
+    if "release" in releases and "release" not in table and len(releases.values("release")) > 1:
         raise InputError(
             f"{releases.source} has several releases, and {table.source} does not say which each row is of. "
             "Name that column with --column release=HEADER, or choose one release with --where."
         )
     shared = [key for key in releases.columns if key in table and key not in (*ROLES, *keys)]
-    for key in shared if "release" not in keys else []:
-        if len(ids := {*releases.each(key, plain_id)}) > 1 and len(ids & {*table.each(key, plain_id)}) > 1:
+    for key in shared if "release" not in keys and not is_one else []:
+        ids, own = releases.values(key), table.values(key)
+        # A house or a plot may hold a trap and a release point alike, without telling releases apart.
+        is_place = own - ids and fixed_by(table.ids(key), codes_by(table, ["trap", *PLACES])) == 1
+        if len(ids & own) > 1 and not is_place:
             header = table.columns[key].header
             raise InputError(
                 f"{releases.source} has several values of {header}, as the catches have. If each is a release, give "
-                f"--column 'release={header}'. Otherwise give --by '{header}', or choose one with --where."
+                f"--column 'release={header}'. If they are the points of one release, give --column release=. Or "
+                f"give --by '{header}', or choose one with --where."
             )
     return keys
 
 
-def _one_row_each(releases: Table, codes: np.ndarray, notes: list[str], doubts: list[str]) -> Table:
+def _one_row_each(releases: Table, codes: np.ndarray, account: Account) -> Table:
     """Several rows of one release are its points. It gets their total number, and their centre."""
     axes, sizes = places.axes_of(releases, "release_"), np.bincount(codes)
     if sizes.max() == 1:
@@ -62,13 +71,18 @@ def _one_row_each(releases: Table, codes: np.ndarray, notes: list[str], doubts: 
         )
         releases.refuse(pd.Series(codes).duplicated(), key, advice)
     numbers = releases.numbers("released", whole=True) if "released" in releases else np.full(codes.size, np.nan)
+    if "released" in releases:  # a number that is merged over the points is their total
+        is_merged = releases.cells.index.isin(releases.columns["released"].merged)
+        numbers[is_merged & pd.DataFrame({"code": codes, "number": numbers}).duplicated().to_numpy()] = np.nan
     totals = pd.Series(numbers).groupby(codes).transform("sum", min_count=1).to_numpy()
     unknown = pd.Series(np.isnan(numbers)).groupby(codes).transform("any").to_numpy()
     shares = np.where(unknown, 1 / sizes[codes], numbers / totals)
     if "released" in releases:
         releases.refuse(numbers < 1, "released", "It must be a whole number above 0.")
         releases = releases.having("released", totals)
-    notes.append(f"Rows of one release in {releases.source} were taken as its parts, and their numbers added up.")
+    account.notes.append(
+        f"Rows of one release in {releases.source} were taken as its parts, and their numbers added up."
+    )
     if axes is None:
         return releases
     found, centres, points = places.coordinates(releases, axes), np.empty((codes.size, 2)), np.full(codes.size, None)
@@ -81,22 +95,22 @@ def _one_row_each(releases: Table, codes: np.ndarray, notes: list[str], doubts: 
             for row in np.flatnonzero(rows):
                 points[row] = own
     if (unknown & pd.notna(points)).any():
-        doubts.append(
+        account.doubts.append(
             f"{releases.source} does not give the number released at each point, so equal shares were assumed. "
             "If they were far from equal, the distances are off: add a column released."
         )
     for key, values in zip(axes, centres.T, strict=True):
         unit = None if key.endswith(("lat", "lon")) else "m"
-        releases = releases.having(key, values, replace(releases.columns[key], unit=unit))
+        releases = releases.having(key, values, replace(releases.columns[key], unit=unit, factor=1.0))
     return releases.having(POINTS, points)
 
 
 def with_releases(
-    table: Table, kept: np.ndarray, releases: Table, by: str | None, notes: list[str], doubts: list[str]
+    table: Table, kept: np.ndarray, releases: Table, by: str | None, is_one: bool, account: Account
 ) -> Table:
-    keys = release_keys(table, releases, by)
+    keys = _release_keys(table, releases, by, is_one)
     if "release" in table and "release" not in releases and len(releases) > 1:
-        several = len({*table.keep(kept).each("release", plain_id)}) > 1
+        several = len(table.keep(kept).values("release")) > 1
         if several and "released" in releases:
             raise InputError(
                 f"{releases.source} does not say which release each row is. Name that column with --column "
@@ -111,14 +125,14 @@ def with_releases(
         )
         table.refuse(kept & (rows < 0), keys[0], advice)
         if not used.all():
-            notes.append(
+            account.notes.append(
                 f"Releases with no row of catches were left out: {listed(dict.fromkeys(releases.ids(keys[0])[~used]))}."
             )
     releases, codes = releases.keep(used), codes[used]
-    releases = _one_row_each(releases, codes_of(codes), notes, doubts)
+    releases = _one_row_each(releases, codes_of(codes), account)
     wanted = [key for key in releases.cells if key not in keys and (key in ROLES or key not in table)]
     if twice := [key for key in wanted if key in table]:
-        notes.append(f"{releases.source} overrules the catches on: {listed(twice)}.")
+        account.notes.append(f"{releases.source} overrules the catches on: {listed(twice)}.")
     return _attached(table, releases, _first_with(own, codes), wanted, "releases")
 
 
@@ -154,21 +168,21 @@ def _dated_rows(table: Table, traps: Table, own: np.ndarray, codes: np.ndarray, 
     return found["row"].sort_index().fillna(-1).to_numpy(int)
 
 
-def _compare_places(table: Table, joined: Table, source: str, doubts: list[str]) -> None:
+def _compare_places(table: Table, joined: Table, source: str, account: Account) -> None:
     axes = places.axes_of(joined)
     if axes and all(key in table for key in axes):
         own, listed_at = (np.column_stack([each.numbers(key) for key in axes]) for each in (table, joined))
         known = ~np.isnan(own + listed_at).any(axis=1)
         gaps = np.hypot(*places.offsets(own[known], listed_at[known], axes[0] == "lat").T)
         if (apart := gaps > _APART).any():
-            doubts.append(
+            account.doubts.append(
                 f"The places in {source} were used, but {apart.sum():,} rows of the catches put their trap up to "
                 f"{gaps.max():,.0f} m from there (row {listed(table.cells.index[known][apart], 3)}). If those traps "
                 f"were moved, use the rows' own places with --column traps.{axes[0]}= --column traps.{axes[1]}=."
             )
 
 
-def with_traps(table: Table, traps: Table, calendar: Calendar, notes: list[str], doubts: list[str]) -> Table:
+def with_traps(table: Table, traps: Table, calendar: Calendar, account: Account) -> Table:
     keys = trap_keys(table, traps)
     own, codes = shared_codes(table, traps, keys)
     placed = [key for key in PLACES if key in traps]
@@ -180,10 +194,12 @@ def with_traps(table: Table, traps: Table, calendar: Calendar, notes: list[str],
         f"{traps.source} does not list that trap. Add it there, or leave it out with --where.",
     )
     if (idle := ~np.isin(codes, own)).any():
-        notes.append(f"Traps with no row were taken as not run: {listed(dict.fromkeys(traps.ids('trap')[idle]))}.")
+        account.notes.append(
+            f"Traps with no row were taken as not run: {listed(dict.fromkeys(traps.ids('trap')[idle]))}."
+        )
     wanted = [key for key in traps.columns if key in placed or key not in (*table.cells, "date", "day", "release")]
     joined = _attached(table, traps, rows, wanted, "traps")
-    _compare_places(table, joined, traps.source, doubts)
+    _compare_places(table, joined, traps.source, account)
     for key in traps.columns.keys() - {*wanted, *keys, "date", "day", "release"}:  # the catches' own cells win
         gaps = joined.is_empty(key) & (rows >= 0)
         joined = joined.having(
@@ -204,14 +220,22 @@ def _before_it_stood(table: Table, traps: Table, codes: np.ndarray, rows: np.nda
     return (table.cells.index == ADDED) & (table.cells[WHEN].to_numpy(float) <= late)
 
 
-def real_traps(table: Table, traps: Table, notes: list[str]) -> Table:
-    """A list of places may hold the release point too, which would pass for a trap that never caught anything."""
+def with_listed_release_point(table: Table, traps: Table, is_given: bool, account: Account) -> tuple[Table, Table]:
+    """A list of places may hold the release point too, which would pass for a trap that never caught anything.
+
+    Returns the catches, which get that point unless they have one, and the list without it.
+    """
     own, codes = shared_codes(table, traps, trap_keys(table, traps)[:1])
-    point = traps.each("trap", lambda text: re.fullmatch("(?i)rp|releas.*", text) is not None, bool) & ~np.isin(
-        codes, own
-    )
-    if point.any():
-        notes.append(
-            f"In {traps.source}, {listed(traps.ids('trap')[point])} is no trap. For a release there, give --release-at."
-        )
-    return traps.keep(~point)
+    is_point = traps.each("trap", lambda text: _RELEASE_POINT.fullmatch(letters_of(text)) is not None, bool)
+    if not (is_point := is_point & ~np.isin(codes, own)).any():
+        return table, traps
+    names, axes = listed(traps.ids("trap")[is_point]), [key for key in PLACES[1:] if key in traps]
+    is_placed = axes and not lengths.is_polar(traps) and not any(traps.is_empty(key)[is_point].any() for key in axes)
+    if is_point.sum() == 1 and is_placed and not (is_given or {*RELEASE_PLACES} & {*table.columns}):
+        for key in axes:
+            column = replace(traps.columns[key], own=False)
+            table = table.having(f"release_{key}", traps.cells[key].iloc[int(np.argmax(is_point))], column)
+        account.notes.append(f"In {traps.source}, {names} was taken as the release point, and not as a trap.")
+    else:
+        account.notes.append(f"In {traps.source}, {names} is no trap. For a release there, give --release-at.")
+    return table, traps.keep(~is_point)

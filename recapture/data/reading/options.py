@@ -1,24 +1,28 @@
 """The options for reading a trial, checked, and the tables that they open."""
 
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-from recapture.data.reading import dates, numbers, times, zeros
-from recapture.data.reading.headers import METRES
+from recapture.data.reading.cells import dates, numbers
+from recapture.data.reading.cells.units import METRES, step_of
 from recapture.data.reading.selection import Condition, Where, conditions
-from recapture.data.reading.sources import Source
-from recapture.errors import InputError, listed, one_of, whole_number
+from recapture.errors import InputError, is_number, listed, one_of, whole_number
 
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+DATE_MEANINGS = ("collected", "set", "sampled")
 _CHOICES = {
-    "dates": times.MEANINGS,
+    "dates": DATE_MEANINGS,
     "date_order": dates.ORDERS,
     "decimal": numbers.MARKS,
-    "unit": METRES,
-    "missing": zeros.MEANINGS,
+    "time_unit": ("d", "h", "min", "wk"),
+    "across": ("day", "date", "distance", "trap", "release", "replicate"),
+    "count_as": ("number", "cumulative", "mean", "percent"),
+    "missing": ("zero", "not-run"),
 }
 _FLAGS = {"columns": "column", "covariates": "covariate", "distance_covariates": "distance-covariate"}
 
@@ -34,7 +38,7 @@ class Options:
     columns: Mapping[str, str | None] | None = None
     where: tuple[Condition, ...] = ()
     released: int | Mapping[str, int] | None = None
-    release_at: tuple[float, float] | None = None
+    release_at: tuple[float, ...] | None = None
     release_date: str | None = None
     dates: str | None = None
     date_order: str | None = None
@@ -48,6 +52,9 @@ class Options:
     traps_set: int | None = None
     individuals: bool = False
     search_radius: float | None = None
+    time_unit: str | None = None
+    across: str | None = None
+    count_as: str | None = None
     covariates: tuple[str, ...] = ()
     distance_covariates: tuple[str, ...] = ()
 
@@ -56,6 +63,8 @@ class Options:
         """From the arguments of `recapture.read`."""
         if unknown := given.keys() - {each.name for each in fields(cls)}:
             raise InputError(f"There is no option of reading named {listed(sorted(unknown))}. See recapture.read.")
+        if is_number(given.get("release_at")):  # on a line
+            given["release_at"] = (given["release_at"],)
         given["individuals"] = bool(given.get("individuals"))
         date, dimension = (
             None if release_date is None else str(release_date),
@@ -67,6 +76,16 @@ class Options:
         for name, choices in _CHOICES.items():
             if getattr(self, name) is not None:
                 one_of(getattr(self, name), choices, f"--{name.replace('_', '-')}")
+        if self.unit is not None and not (isinstance(self.unit, str) and step_of(self.unit)):
+            raise InputError(f"--unit is {self.unit}. Choose from: {', '.join(METRES)}; or give a step such as 20m.")
+
+    @property
+    def is_of_individuals(self) -> bool:
+        return self.individuals or self.search_radius is not None
+
+    def choosing_headers(self) -> list[str]:
+        """Those of the columns by whose values the user keeps or groups the rows."""
+        return [*(each.header for each in self.where if each.equal), self.by or ""]
 
     def arguments(self) -> Iterator[str]:
         """As a command takes them."""

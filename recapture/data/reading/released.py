@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from recapture.data.reading.table import LARGEST, Table, plain_id
+from recapture.data.reading.cells.table import LARGEST, Table, plain_id
+from recapture.data.reading.ledger import Account
 from recapture.errors import InputError, listed, whole_number
 
 
@@ -24,7 +25,7 @@ def _released_column(table: Table, release: np.ndarray) -> dict[str, int]:
 
 
 def numbers_released(
-    table: Table, release: np.ndarray, given: int | Mapping[str, int] | None, notes: list[str]
+    table: Table, release: np.ndarray, given: int | Mapping[str, int] | None, account: Account
 ) -> dict[str, int] | None:
     ids = list(dict.fromkeys(release))
     from_column = "released" in table and (given is None or isinstance(given, Mapping))
@@ -38,7 +39,7 @@ def numbers_released(
                 raise InputError(f"--released names {name}, which {table.source} does not hold. {known}")
             released[name if name in ids else own] = whole_number(number, "--released", 1, int(LARGEST))
     if not released:
-        notes.append("The number released is not known, so only its product with the trap area is estimated.")
+        account.notes.append("The number released is not known, so only its product with the trap area is estimated.")
         return None
     if missing := [name for name in ids if name not in released]:
         raise InputError(f"The number released is missing for {listed(missing)}. Add --released ID=N for each.")
@@ -47,7 +48,7 @@ def numbers_released(
         each = "" if given is None or isinstance(given, Mapping) else f", {int(given):,} in each"
         total += f" in {len(ids):,} releases{each}"
     overruled = " The option overrules the column." if given is not None and "released" in table else ""
-    notes.append(f"Released: {total}.{overruled}")
+    account.notes.append(f"Released: {total}.{overruled}")
     return released
 
 

@@ -1,15 +1,23 @@
 """A table of traps that have no counts: those set but not examined, or those of a trial to come."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
 from recapture.data import limits
-from recapture.data.reading import columns, groups, places, sheets
-from recapture.data.reading.sources import Source, open_sheets
-from recapture.data.reading.table import Table, plain_id
+from recapture.data.reading import groups
+from recapture.data.reading.cells.table import Table, plain_id
+from recapture.data.reading.layout import columns, sheets
+from recapture.data.reading.layout.roles import KINDS
+from recapture.data.reading.layout.sources import open_sheets
+from recapture.data.reading.ledger import Account
+from recapture.data.reading.leftovers.lengths import is_polar
+from recapture.data.reading.leftovers.step import with_leftovers
+from recapture.data.reading.options import Options, Source
+from recapture.data.reading.placing import places
 from recapture.errors import InputError
 
 _SAME_PLACE = 0.05  # metres
@@ -25,11 +33,10 @@ def open_list(data: Source, encoding: str | None) -> Table:
     return table
 
 
-def _with_roles(
-    table: Table, named: Mapping[str, str], unit: str | None, decimal: str | None, notes: list[str], doubts: list[str]
-) -> Table:
-    own = {role: header for role, header in named.items() if role in columns.KINDS["traps"] and table.find(header)}
-    return columns.with_roles(table, "traps", own, unit, decimal, notes, doubts)[0]
+def _with_roles(table: Table, named: Mapping[str, str], given: Options, account: Account) -> Table:
+    own = {role: header for role, header in named.items() if role in KINDS["traps"] and table.find(header)}
+    side = Account(account.notes, account.doubts)
+    return with_leftovers(columns.with_roles(table, "traps", own, given, side), "traps", own, given, side)
 
 
 def effort_of(table: Table) -> np.ndarray:
@@ -42,11 +49,11 @@ def effort_of(table: Table) -> np.ndarray:
 
 def planned(data: Source, release_at: tuple[float, float] | None, dimension: int) -> tuple[pd.DataFrame, list[str]]:
     """Each trap's id, place and effort, and any doubts."""
-    doubts: list[str] = []
-    table = _with_roles(open_list(data, None), {}, None, None, [], doubts)
-    where = places.places(table, release_at, dimension, [], doubts)
+    account = Account()
+    table = _with_roles(open_list(data, None), {}, Options(dimension=dimension), account)
+    where = places.places(table, release_at, dimension, account)
     traps = pd.DataFrame({"trap": groups.ids_of(table, "trap"), **where, "effort": effort_of(table)})
-    return traps.drop_duplicates() if "trap" in table else traps, doubts
+    return traps.drop_duplicates() if "trap" in table else traps, account.doubts
 
 
 def unexamined(
@@ -54,10 +61,8 @@ def unexamined(
     table: Table,
     catches: pd.DataFrame,
     named: Mapping[str, str],
-    release_at: tuple[float, float] | None,
-    decimal: str | None,
-    notes: list[str],
-    doubts: list[str],
+    given: Options,
+    account: Account,
 ) -> dict[str, list[list[float]]]:
     """For each release: east, north and effort of the listed traps that have no count in it.
 
@@ -65,11 +70,13 @@ def unexamined(
     """
     if not {"x", "position"} & {*catches}:
         raise InputError(f"--unexamined needs traps with coordinates, and {table.source} has distances only.")
-    length = next((table.columns[key].unit for key in ("x", "distance") if key in table), None)
-    listing = _with_roles(listing, named, length, decimal, notes, doubts)
+    axes = ("distance",) if is_polar(table) else ("x", "distance")
+    length = next((table.columns[key] for key in axes if key in table), None)
+    unit = f"{length.factor:g}{length.unit}" if length and length.unit else None
+    listing = _with_roles(listing, named, replace(given, unit=unit), account)
     found, effort, ids = {}, effort_of(listing), pd.Series(groups.ids_of(listing, "trap")).map(plain_id)
     for release, rows in catches.groupby("release").indices.items():
-        own, at = catches.iloc[rows], places.beside(listing, table, rows[0], release_at, "x" not in catches)
+        own, at = catches.iloc[rows], places.beside(listing, table, rows[0], given.release_at, "x" not in catches)
         examined = own[["x", "y"]].to_numpy() if "x" in own else np.outer(own["position"], [1.0, 0.0])
         if "trap" in listing and (own["trap"] != "").any():
             kept = ~ids.isin(own["trap"].map(plain_id)).to_numpy() & ~(ids.duplicated() & (ids != "")).to_numpy()
@@ -81,8 +88,8 @@ def unexamined(
         listing.refuse(kept & far, next(key for key in ("x", "lat", "distance") if key in listing), _FAR)
         found[str(release)] = np.column_stack([at, effort])[kept].tolist()
     if not (most := max(map(len, found.values()))):
-        doubts.append(
+        account.doubts.append(
             f"Every trap in {listing.source} has a count, so --unexamined adds none. Check its ids and places."
         )
-    notes.append(f"{listing.source} adds {most:,} traps that stood but were not examined.")
+    account.notes.append(f"{listing.source} adds {most:,} traps that stood but were not examined.")
     return found

@@ -1,0 +1,158 @@
+"""Dates, times of day and durations, as people and spreadsheets write them. A date is a whole number of days."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import date
+from functools import lru_cache
+
+ORDERS = ("dmy", "mdy", "ymd")
+SERIALS = (20_000, 80_000)  # a spreadsheet's numbers for 1954 to 2119
+_SERIAL_ZERO = date(1899, 12, 30).toordinal()
+_SERIAL = re.compile(r"[0-9]{5}([.,][0-9]*)?")
+_MONTHS = (
+    "jan|ene", "feb|fev", "mar|mrz", "apr|avr|abr", "may|mai", "jun|juin",
+    "jul|juil", "aug|aou|ago", "sep|set", "oct|okt|out", "nov", "dec|dez|dic",
+)  # fmt: skip
+_MONTH_ENDINGS = (
+    "|uary|ruary|ch|il|e|y|ust|t|tember|ober|ember|ro|rero|zo|o|io|sto|tiembre|ubre|iembre|eiro|ereiro|co|ho|"
+    "embro|ubro|vier|v|rier|r|s|let|tembre|obre|embre"
+)
+_TIME = r"([0-9]{1,2})(?:(?::| ?h ?)([0-9]{2})(?::([0-9]{2}(?:\.[0-9]+)?))?|(?= ?(?:[ap]\.? ?m|h$)))"
+_TIME += r" ?(?:([ap])\.? ?m\.?|h|hrs?)? ?(?:z|utc|[+-][0-9:]{2,5})?"
+_CLOCK = re.compile(rf"(?:t|,? +(?:at |a |as )?){_TIME}$")
+_FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=[0-9])(?:st|nd|rd|th|er)\b|\b(?:of|de)\b")
+_SECONDS = r"([0-9]+(?:\.[0-9]+)?)"
+_DURATIONS = (  # each gives days, hours, minutes and seconds
+    re.compile(rf"(?:([0-9]+) ?(?:d|days?),? ?)?([0-9]+):([0-5][0-9])(?::{_SECONDS})?(?: ?h)?"),
+    re.compile(r"(?:([0-9]+) ?(?:d|days?),? ?)?([0-9]+) ?h ?(?:([0-5]?[0-9]) ?(?:m|min)?)?()"),
+    re.compile(rf"p(?:([0-9]+)d)?t(?:([0-9]+)h)?(?:([0-9]+)m)?(?:{_SECONDS}s)?"),
+)
+_HALF_A_YEAR = 183
+Readings = tuple[int | None, int | None, int | None]
+
+
+def _plain(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text[:60].casefold())
+    return "".join(each for each in letters if not unicodedata.combining(each)).strip()
+
+
+def _month(word: str) -> int:
+    return next((number for number, starts in enumerate(_MONTHS, 1) if re.match(starts, word)), 0)
+
+
+def month_named(word: str) -> int:
+    """From 1, or 0 if the word is not the name of a month or its abbreviation."""
+    word = _plain(word).rstrip(".")
+    return _month(word) if re.fullmatch(f"({'|'.join(_MONTHS)})({_MONTH_ENDINGS})", word) else 0
+
+
+def day_of(year: str, month: str | int, day: str) -> int | None:
+    """None if there is no such date."""
+    try:
+        full = int(year) if len(year) == 4 else 1969 + (int(year) - 69) % 100
+        return date(full, int(month), int(day)).toordinal() if len(year) in (2, 4) and 1900 < full < 2200 else None
+    except (ValueError, OverflowError):
+        return None
+
+
+def _parts(text: str) -> tuple[str, list[str], list[str]]:
+    """The date without its time of day, its words and its figures."""
+    plain = _FILLER.sub(" ", _CLOCK.sub("", _plain(text))).strip()
+    parts = re.findall(r"[0-9]+|[a-z]+", plain)
+    return plain, [each for each in parts if each.isalpha()], [each for each in parts if each.isdigit()]
+
+
+@lru_cache(100_000)
+def readings(text: str) -> Readings:
+    """The day under each of `ORDERS`. They are the same if the spelling leaves no doubt."""
+    (plain, words, figures), found = _parts(text), None
+    if _SERIAL.fullmatch(plain):
+        found = _SERIAL_ZERO + int(plain[:5]) if SERIALS[0] < int(plain[:5]) < SERIALS[1] else None
+    elif re.fullmatch(r"[0-9]{8}", plain):
+        found = day_of(plain[:4], plain[4:6], plain[6:])
+    elif (len(words), len(figures)) == (1, 2):
+        year, day = figures if len(figures[0]) == 4 else figures[::-1]
+        found = day_of(year, _month(words[0]), day)
+        if len(year) == 2 and re.fullmatch(r"[0-9]{2}\W*[a-z]+\W*[0-9]{2}", plain):
+            return found, found, day_of(day, _month(words[0]), year)
+    elif (len(words), len(figures)) == (0, 3):
+        first, second, last = figures
+        if len(first) < 4:
+            year_first = day_of(first, second, last) if len(last) < 4 else None
+            return day_of(last, second, first), day_of(last, first, second), year_first
+        found = day_of(first, second, last)
+    return found, found, found
+
+
+def is_date(text: str) -> bool:
+    return any(readings(text))
+
+
+def readings_near(text: str, near: int) -> Readings:
+    """As `readings`, but a date without a year, such as 14 Jun or 14/06, gets that which puts it nearest `near`."""
+    if any(found := readings(text)):
+        return found
+    plain, words, figures = _parts(text)
+    if len(words) == len(figures) == 1:
+        pairs = [(month_named(words[0]), figures[0])] * 3
+    elif re.fullmatch(r"[0-9]{1,2}[/-][0-9]{1,2}|[0-9]{1,2}\.[0-9]{1,2}\.", plain):
+        pairs = [(int(figures[1]), figures[0]), (int(figures[0]), figures[1]), (0, "0")]
+    else:
+        return found
+    year = date.fromordinal(near).year
+
+    def nearest(month: int, day: str) -> int | None:
+        days = (day_of(str(each), month, day) for each in (year - 1, year, year + 1))
+        return next((each for each in days if each and abs(each - near) <= _HALF_A_YEAR), None)
+
+    first, second, third = (nearest(*pair) for pair in pairs)
+    return first, second, third
+
+
+def lacks_year(text: str) -> bool:
+    return not is_date(text) and any(readings_near(text, date(2000, 7, 1).toordinal()))
+
+
+def orders_allowed(found: Iterable[Readings]) -> set[str]:
+    """Those under which every date exists."""
+    days = [each for each in found if any(each)]
+    return {order for place, order in enumerate(ORDERS) if all(each[place] for each in days)}
+
+
+def _part_of_day(found: re.Match[str] | None) -> float:
+    if found is None:
+        return math.nan
+    hours, minutes, seconds = (float(found[place] or 0) for place in (1, 2, 3))
+    if found[4]:
+        hours = hours % 12 + (12 if found[4] == "p" else 0)
+    return (hours + minutes / 60 + seconds / 3600) / 24 if hours <= 24 and minutes < 60 else math.nan
+
+
+def time_in_date(text: str) -> float:
+    """The time of day that goes with a date, as a part of a day. NaN if there is none."""
+    if serial := _SERIAL.fullmatch(text):
+        return float(f"0.{(serial[1] or '.')[1:]}") or math.nan
+    return _part_of_day(_CLOCK.search(_plain(text)))
+
+
+def time_of_day(text: str) -> float:
+    """Of a cell that holds a time alone, such as 18:30, 6 pm or 18h30. NaN for anything else."""
+    return _part_of_day(re.fullmatch(_TIME, _plain(text)))
+
+
+def is_time_of_day(text: str) -> bool:
+    return not math.isnan(time_of_day(text))
+
+
+def duration(text: str) -> float:
+    """In days, of 30:15, 30:15:00, 30h15, PT30H15M or 1 day, 6:15. NaN for anything else."""
+    if not (found := next(filter(None, (each.fullmatch(text.casefold()) for each in _DURATIONS)), None)):
+        return math.nan
+    days, hours, minutes, seconds = (float(each or 0) for each in found.groups())
+    return days + (hours + minutes / 60 + seconds / 3600) / 24
+
+
+def spelt(day: float) -> str:
+    return date.fromordinal(int(day)).isoformat()

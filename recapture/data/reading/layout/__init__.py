@@ -1,0 +1,1 @@
+"""How a file is laid out: its sheets, its header, and the role of each column."""

@@ -1,0 +1,1 @@
+"""From distances and coordinates to metres from the release, and doubts about them."""

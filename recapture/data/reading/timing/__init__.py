@@ -1,0 +1,1 @@
+"""From days, dates and times of day to the interval of each catch."""
