@@ -136,11 +136,11 @@ def _without_empty_groups(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return rows[~empty]
 
 
-def _check_distances(seen: Observations) -> None:
+def _check_distances(seen: Observations, is_planned: bool) -> None:
     distance = seen.rows["distance"].round(9).groupby(seen.stratum)
     nearest, farthest = distance.transform("min"), distance.transform("max")
     # Traps that are equally near to one of several release points still differ in their distances from the others.
-    is_single = nearest == farthest if seen.trial.release_points else is_one_ring(nearest, farthest)
+    is_single = nearest == farthest if is_planned or seen.trial.release_points else is_one_ring(nearest, farthest)
     if (of_group := is_single.groupby(seen.group).all()).any():
         whose = f", group {seen.groups[of_group.argmax()]}" if seen.groups else ""
         what = "insects all lie" if seen.trial.individuals else "traps that ran together all stand"
@@ -150,7 +150,8 @@ def _check_distances(seen: Observations) -> None:
         )
 
 
-def observe(trial: Trial, timed: bool) -> Observations:
+def observe(trial: Trial, timed: bool, is_planned: bool = False) -> Observations:
+    """A layout that `is_planned` may be a single ring. Its plan then says what that would show."""
     rows, notes, by_occasion = trial.catches.drop(columns="unmarked", errors="ignore"), list[str](), False
     on_grid = "x" in rows and trial.dimension == 2 and not (trial.individuals or trial.release_points)
     cell = grid_cell(rows["x"].to_numpy(), rows["y"].to_numpy()) if on_grid else None
@@ -172,5 +173,5 @@ def observe(trial: Trial, timed: bool) -> Observations:
     group = (pd.Index(groups).get_indexer(rows["group"]) if groups else np.zeros(len(rows))).astype(np.int64)
     stratum = rows.groupby([group, *keys]).ngroup().to_numpy()
     seen = Observations(trial, rows, groups, group, stratum, one_level, cell, tuple(notes))
-    _check_distances(seen)
+    _check_distances(seen, is_planned)
     return seen

@@ -46,10 +46,10 @@ KERNELS: dict[str, type[Kernel]] = {
 }
 
 
-def dispersal_model(trial: Trial, settings: Settings) -> tuple[Blueprint, Observations]:
+def dispersal_model(trial: Trial, settings: Settings, is_planned: bool = False) -> tuple[Blueprint, Observations]:
     """A model is the function `define` of its module."""
     name = str(settings.model)
-    seen = observe(trial, timed=name in TIMED)
+    seen = observe(trial, timed=name in TIMED, is_planned=is_planned)
     plan = Blueprint(
         settings.priors,
         groups=seen.groups,

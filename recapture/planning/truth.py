@@ -110,7 +110,7 @@ def _solved(surface: Surface, values: Mapping[str, float], model: str) -> np.nda
 
 def _truth(trial: Trial, settings: Settings, values: Mapping[str, float], draft: Draft) -> Truth:
     settings = settings.resolved(trial)
-    plan, seen = dispersal_model(trial, settings)
+    plan, seen = dispersal_model(trial, settings, is_planned=True)
     if "drift_x" in plan.quantities:
         values = dict(values) if {"drift_speed", "shift_x"} & {*values} else DRIFT | dict(values)
     elif any(values.get(name) for name in DRIFT) and "mortality" in plan.quantities:
@@ -130,7 +130,7 @@ def truths(guess: Guess, trials: Mapping[str, Trial], draft: Draft) -> dict[str,
     for trial in trials.values():
         settings.resolved(trial)
     if settings.removal == "exact" and settings.trap_radius is None:
-        radius = min(default_radius(observe(trial, timed=False)) for trial in trials.values())
+        radius = min(default_radius(observe(trial, timed=False, is_planned=True)) for trial in trials.values())
         settings = replace(settings, trap_radius=radius or None)
     for name, trial in trials.items():
         found[name] = truth = _truth(trial, settings, values, draft)

@@ -6,8 +6,9 @@ Every later release must open these files. To change what is written, raise FORM
 import io
 import json
 import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -57,7 +58,10 @@ def to_bytes(trial: Trial | SelfMarking, idata: xr.DataTree, settings: Settings,
         }
         for node in tree.subtree
     }
-    tree.to_netcdf(stream := io.BytesIO(), engine="h5netcdf", encoding=encoding)
+    # With a Dask client about, xarray would ask its scheduler for a lock, and those have no name for a file in memory.
+    dask = sys.modules.get("dask")
+    with dask.config.set(scheduler="synchronous") if dask else nullcontext():
+        tree.to_netcdf(stream := io.BytesIO(), engine="h5netcdf", encoding=encoding)
     return stream.getvalue()
 
 

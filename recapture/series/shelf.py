@@ -20,7 +20,7 @@ _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # on Window
 
 
 def fingerprint(trial: Trial, settings: Settings) -> str:
-    """Of all that the numbers depend on. The notes and the ledger count a whole file's rows, and so change with other trials."""
+    """Of all that the numbers depend on. The notes and the ledger change with a file's other trials."""
     about = storage.details(replace(trial, notes=(), ledger={}, _arguments=()))
     tables = [trial, *([trial._reread(day_zero=None)] if trial._day_zero == "drop" and trial._reread else [])]
     text = json.dumps([__version__, asdict(settings), about, [each.catches.to_csv(index=False) for each in tables]])

@@ -75,7 +75,7 @@ def attempt(command, monkeypatch):
         ("distance,marked,count|10,yes,5|10,no,20|30,yes,0", "", [{"caught": 5}, {"caught": 25}]),
         ("distance,N,total caught|10,4,50|30,8,20|60,16,0", "", [{"effort": 28}, {"effort": 3}]),
         ("distance,total,mean per trap|10,40,10|30,24,3|60,0,0", "", [{"effort": 3}]),
-        ("distance,mean catch,pots|10,2.5,4|30,1,8", "", [("HEADER", "pots", {"caught": 18}), None]),
+        ("distance,mean catch,jars|10,2.5,4|30,1,8", "", [("HEADER", "jars", {"caught": 18}), None]),
         ("distance,mean catch|10,3|30,1", "", [None, {"caught": 4}]),
         ("trap,distance,% recaptured|A,10,10|B,30,3", "", [("N", "200", {"caught": 26}), {"caught": 13}]),
         ("trap,distance,n,% recaptured|A,10,200,10|B,30,200,3", "", [{"caught": 26}, {"caught": 400}]),

@@ -160,6 +160,13 @@ def test_sheets_by_other_names_are_releases_if_the_user_says_so_and_errors_name_
         rc.read(workbook(tmp_path / "b.xlsx", {"Day 1": [HEADER, *ROWS], "Day 2": [HEADER, ["A", 10, -1]]}))
 
 
+def test_a_sheet_of_wild_insects_is_not_added_to_its_day_and_a_sheet_of_notes_may_give_the_unit(tmp_path):
+    with pytest.raises(rc.InputError, match="several sheets"):
+        rc.read(workbook(tmp_path / "a.xlsx", dict.fromkeys(["Day 1", "Day 3", "Day 3 wild"], (HEADER, *ROWS))))
+    file = workbook(tmp_path / "b.xlsx", {"Data": [HEADER, *ROWS], "Notes": [["All distances are in yards."]]})
+    assert rc.read(file).catches["distance"].max() == pytest.approx(54.864)
+
+
 def test_a_kmz_file_gives_the_traps_and_the_release_point(tmp_path, typed):
     """At 45 degrees on WGS 84, a degree of latitude is 111,132 m long."""
     marks = "".join(

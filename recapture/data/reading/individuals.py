@@ -19,6 +19,7 @@ _OF_INSECTS = (
     r"sex[eo]?|individuos?|individus?|resight\w*|track\w*|mass|weight|wing\w*"
 )
 _OF_PLACES = "name|nombre|nome|nom|point|punto|ponto|house|site"
+_MOST_ON_A_RING = 12  # more rows at each distance earn a doubt, as insects whose distances were rounded
 _TRAP_ID = re.compile(rf"(?i)(?:{TRAP}|t|tr|bgs?|cdc|st|station|wp|ovi)[ _-]?[0-9]+[a-z]?")
 
 
@@ -54,7 +55,9 @@ def _is_laid_out(table: Table) -> bool:
         return False
     repeats = np.unique(places, axis=0, return_counts=True)[1]
     if places.shape[1] == 1:
-        return bool(np.ptp(repeats) == 0 and ((places % 5 == 0).all() or repeats[0] > 1))
+        return bool(
+            np.ptp(repeats) == 0 and ((places % 5 == 0).all() or repeats[0] > 1) and repeats[0] <= _MOST_ON_A_RING
+        )
     radii = np.unique(np.hypot(*places.T).round())
     on_rings = 3 * radii.size <= len(places) and radii.size < 25 and np.ptp(places) > 40
     lines = min(np.unique(axis).size for axis in places.T)

@@ -138,8 +138,8 @@ def time_in_date(text: str) -> float:
 
 
 def time_of_day(text: str) -> float:
-    """Of a cell that holds a time alone, such as 18:30, 6 pm or 18h30. NaN for anything else."""
-    return _part_of_day(re.fullmatch(_TIME, _plain(text)))
+    """Of a cell that holds a time alone, such as 18:30, 1830, 6 pm or 18h30. NaN for anything else."""
+    return _part_of_day(re.fullmatch(_TIME, re.sub(r"^([0-2]?[0-9])([0-5][0-9])$", r"\1:\2", _plain(text))))
 
 
 def is_time_of_day(text: str) -> bool:

@@ -17,7 +17,7 @@ NUMBERS = ("count", "released", "effort", "unmarked", *TIMES[:3], *PLACES, *RELE
 _FILLERS = re.compile(r"\b(?:of|the|de|del|des|du|do|da|dos|das|la|le|el|al|au|ao|a|d|l)\b")
 SEX = "((fe)?males?|machos?|hembras?|femeas?|femelles?)"
 _INSECTS = (
-    "(insects|adults|individuals|mosquitoes|moz|flies|beetles|moths|weevils|(fe)?males|"
+    "(insects|adults|individuals|mosquitoes|moz|flies|beetles|moths|(fe)?males|"
     "insec?tos|insectes|adultos|adultes|individuos|individus|mosquitos|moustiques|moscas|mouches|"
     "machos|hembras|femeas|femelles)"
 )
@@ -28,7 +28,7 @@ _CAUGHT = f"(counts?|catch(es)?|caught|captur(ed|es?|as?|ad[oa]s|ees?)|trapped|c
 MARKED = "(marked|steriles?|dyed|dusted|tagged|irradiated|colou?red|marcad[oa]s?|marquee?s?|esteril(es)?|estereis)"
 WILD = (
     f"((un|not|non|no|nao){MARKED}|wild(type)?|natives?|feral|fertiles?|ferteis|"
-    "silvestres?|salvajes?|selvage(m|ns)|sauvages?|nativ[oa]s?|(sin|sem)marca)"
+    "silvestres?|salvajes?|selvage(m|ns)|sauvages?|nativ[oa]s?|(sin|sem)marca|no(dye|dust|mark|colou?r))"
 )
 RELEASE = "(release|liberacion|liberacao|soltura|suelta|lacher|lachage)"
 TRAP = "(trap|trampa|armadilha|piege)"
@@ -100,10 +100,16 @@ _FORMS = {
     "per_trap": r"(per|por|par) (trap|trampa|armadilha|piege|station)",
 }
 _STEPS = r"sections?|steps?|units?|segments?|reach(es)?|intervals?|tramos?|trechos?|troncons?|secc?(ion(es)?|oes|ao)"
+_KIND_OF_TRAP = (
+    "active|working|sticky|pan|pitfall|light|bgs?|cdc|pheromone|ovi|gravid|delta|funnel|jackson|mcphail|yellow|baited"
+)
+_IN_USE = "active|activas|ativas|actifs|set|run|used|deployed|checked|working|installed|operating|pooled"
+_IN_A_RING = (
+    "(per|in|at|por|par)?(each)?(ring|distance|distancia|annulus|anillo|anel|anneau|band|circle|row|site|station)"
+)
 _NUMBER_OF_TRAPS = re.compile(
-    rf"{NUMBER_OF}?(active|working)?([a-z]{{0,8}}{TRAP}s|stations|cards)(active|activas|ativas|actifs|set|run|used|deployed|checked|"
-    rf"working|installed|operating|pooled|(per|in|at|por|par)?(each)?(ring|distance|distancia|annulus|anillo|anel|anneau|"
-    rf"band|circle|row|site|station))?|(n|nb|nbre|qtde?|count|cuenta|contagem){TRAP}(id)?|{TRAP}count|{TRAP}s?n"
+    f"{NUMBER_OF}?({_KIND_OF_TRAP})*({TRAP}s|stations|cards)({_IN_USE}|{_IN_A_RING})?|"
+    f"(n|nb|nbre|qtde?|count|cuenta|contagem){TRAP}(id)?|{TRAP}count"
 )
 SECTION = re.compile(rf"{_STEPS}")
 
@@ -191,6 +197,7 @@ def form_of(text: str) -> tuple[str | None, str]:
 def meaning(header: str) -> Meaning:
     name = plain(header.replace("#", " no ") if header.strip(" #") else header)
     form, rest = form_of(header)
+    rest = re.sub(r"\bof released\b", "", rest)
     rest = re.sub(r"\b(?:se|sem|sd|ee|ep|n|released)\b", "", rest).strip()
     if form and (not rest or _role(rest)[0] == "count" or (_role(name)[0] == "count" and form != "proportion")):
         return Meaning(None, not rest, form=form)

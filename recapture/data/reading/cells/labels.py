@@ -24,6 +24,10 @@ COLOURS = (
     "red|blue|green|yellow|pink|orange|white|purple|rojos?|azul(?:es)?|verdes?|amarillos?|vermelh[oa]s?|amarel[oa]s?|"
     "rosa|rouges?|bleus?|verts?|jaunes?"
 )
+_NOT_DAYS = (
+    "visits?|checks?|collections?|occasions?|visitas?|revisiones|coletas?|releves?|heights?|altura|hauteur|observers?|"
+    "lures?|baits?|treatments?|sites?|samples?|sectors?|quadrants?"
+)
 _NUMBER = r"[0-9]{1,4}(?:[.,][0-9]+)?"
 _COUNT_WORDS = r"counts?|catch(?:es)?|caught|n|no|(?:re)?captur[a-z]*|recaps?"
 _AFTER_RELEASE = rf" ?(?:(?:after|post|since|apos|apres|tras|despues de la)[ -](?:a |le |la )?{RELEASE})$"
@@ -71,7 +75,7 @@ def _simple(text: str) -> Label | None:
     for role, pattern in [("release", RELEASE), ("trap", f"{TRAP}|t|station"), ("replicate", f"{REPLICATE}|r")]:
         if re.fullmatch(rf"(?:{pattern})(?:[ .#-]*(?:no )?[0-9]{{1,4}}| [a-z]| [ivx]+)", text):
             return {role: text}
-    if re.fullmatch(rf"(?:grand )?(?:{TOTAL})(?: gen?eral| geral)?", words_of(text)):
+    if re.fullmatch(rf"(?:grand )?(?:{TOTAL})(?: general| geral)?|tot|all|both|m f", words_of(text)):
         return {"total": text}
     return None
 
@@ -113,7 +117,7 @@ def numbered_by(text: str) -> Label | None:
     for role, pattern in [
         ("replicate", REPLICATE),
         ("direction", "bearings?|azimuths?|azimutes?|directions?|rumbo"),
-        ("occasion", "visits?|checks?|collections?|occasions?|visitas?|revisiones|coletas?|releves?"),
+        ("occasion", _NOT_DAYS),
     ]:
         if says(rest, pattern):
             return {"role": role}

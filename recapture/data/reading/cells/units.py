@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from functools import lru_cache
 
 METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "yd": 0.9144, "mi": 1609.344}
@@ -18,14 +19,14 @@ _SPELLINGS = {
     "d": "days?|dias?|jours?",
     "h": "hours?|hrs?|horas?|heures?",
     "wk": "weeks?|wks|semanas?|semaines?",
-    "min": "minut[eo]s?|mins",
+    "min": "minut[eo]s?|mins|mm:ss|min:s(ec)?",
     "s": "seconds?|secs?|segundos|secondes",
     "mo": "months|meses",
 }
 _FIGURE = r"[0-9]{1,3}(?:[,.' ]000)+|[0-9]+(?:[.,][0-9]+)?"
 _MULTIPLIERS: tuple[tuple[str, float | None], ...] = (
     (r"(?:(?<![a-z])x ?)?(?<![0-9])(?:10 ?\^ ?|1e\+?)(?P<power>[0-9])", None),
-    (rf"(?<![a-z])x ?(?P<figure>(?=[0-9][0-9,.' ]?[0-9])(?:{_FIGURE}))(?! ?[0-9])", None),
+    (rf"(?<![a-z0-9])(?<![0-9] )x ?(?P<figure>(?=[0-9][0-9,.' ]?[0-9])(?:{_FIGURE}))(?= ?k?m?(?:[)\]]|$))", None),
     (r"(?<![0-9a-z])(?P<figure>10+|1[,.' ]000)'?s\b", None),
     (r"(?<=[(\[])(?P<figure>1[,.' ]?000)(?=[)\]])", None),
     (r"(?<![0-9a-z,.])['\u2019]?000'?s?\b|(?<=[(\[_])k\b", 1e3),
@@ -62,6 +63,14 @@ def step_of(text: str) -> tuple[float, str] | None:
         return None
     size = float((found[1] or "1").replace(",", "."))
     return (size, str(unit)) if size else None
+
+
+def measures_in(text: str) -> Iterator[tuple[set[str], str]]:
+    """Each list of numbers that a unit follows, as in 2, 4 and 8 hours. `text` is `plain`."""
+    number = r"[0-9]+(?:\.[0-9]+)?"
+    for found in re.finditer(rf"({number}(?:(?:, ?|,? (?:and|y|e|et|&) ){number})*)[ -]?([a-z]+)", text):
+        if unit := unit_of(found[2]):
+            yield {*re.findall(number, found[1])}, unit
 
 
 def without_multiplier(text: str) -> tuple[str, float]:

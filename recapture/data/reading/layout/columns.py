@@ -72,6 +72,13 @@ def _one_each(table: Table, kind: str, suggested: Roles, account: Account) -> Ro
     return found
 
 
+def _rough_distances(table: Table, roles: Roles) -> np.ndarray:
+    """Good enough to see whether a column falls with them: in any unit, and from 0, 0. NaN where there is none."""
+    keys = roles.get("distance") or [*roles.get("x", ()), *roles.get("y", ())]
+    lengths = [table.copied(key, "distance", table.columns[key]).numbers("distance", strict=False) for key in keys]
+    return np.linalg.norm(lengths, axis=0) if lengths else np.full(len(table), np.nan)
+
+
 def _with_count(table: Table, chosen: Roles, suggested: Roles) -> Roles:
     """`suggested`, with one column of counts if there is any."""
     others = {role: keys for role, keys in suggested.items() if role != "count"}
@@ -84,8 +91,8 @@ def _with_count(table: Table, chosen: Roles, suggested: Roles) -> Roles:
             f"--column count={'+'.join('n' + ''.join(arms)).upper()}. Otherwise give --column count=N."
         )
     keys = [key for role, _, key in candidates(table, "catches", busy) if role == "count"]
-    [distance] = (chosen | others).get("distance", [""])[:1]
-    found = count_column.choose(table, keys, best, others.get("unmarked", []), free, distance or None)
+    distance = _rough_distances(table, chosen | others)
+    found = count_column.choose(table, keys, best, others.get("unmarked", []), free, distance)
     return others | {
         role: [key]
         for role, key in [("count", found.key), ("effort", found.traps)]

@@ -77,13 +77,13 @@ def _without_wild(table: Table, key: str, wild: Sequence[str], free: Sequence[st
     return key
 
 
-def _refuse_flat_part(table: Table, key: str, free: Sequence[str], distance: str) -> None:
+def _refuse_flat_part(table: Table, key: str, free: Sequence[str], far: np.ndarray) -> None:
     """Whatever wild insects are called, they are the large part of a total that does not fall with distance."""
-    if says_marked(table.header(key)) or len(table) < 4:
+    if says_marked(table.header(key)) or np.sum(~np.isnan(far)) < 4:
         return
     parts = [each for each in free if each != key and table.holds_numbers(each)]
     parts = [each for each in parts if (label_of(table.header(each)) or {}).keys() <= {"colour"}]
-    total, far = _values(table, key), _values(table, distance)
+    total = _values(table, key)
     outer, inner = far > np.nanmedian(far), far <= np.nanmedian(far)
     for pair in combinations(parts[:_MOST_PARTS], 2):
         if outer.any() and wide.is_sum(table, key, pair):
@@ -126,11 +126,11 @@ def _derived(table: Table, free: Sequence[str]) -> list[str]:
     )
 
 
-def _beside_n(table: Table, n: str, derived: str, free: Sequence[str], distance: str | None) -> Choice:
+def _beside_n(table: Table, n: str, derived: str, free: Sequence[str], distance: np.ndarray) -> Choice:
     """A column n beside a mean is the number of traps, unless the mean was worked out from it."""
     said, number, values = meaning(table.header(derived)), _values(table, n), _values(table, derived)
     if said.form in _MEANS:
-        falls = distance is not None and rank_correlation(values, _values(table, distance)) < -0.5
+        falls = rank_correlation(values, distance) < -0.5
         has_traps = any(says_number_of_traps(table.header(key)) for key in free)
         is_total = divisors(number, values) is not None
         if (falls or not said.loose) and not (has_traps or is_total) and (number >= 1).all():
@@ -152,7 +152,7 @@ def choose(
     best: Sequence[str],
     wild: Sequence[str],
     free: Sequence[str],
-    distance: str | None,
+    distance: np.ndarray,
 ) -> Choice:
     """`keys` could be counts by their names, and `best` have the most usual names. `free` play no other role."""
     if marked := _marked_part(table, keys, best, wild):
@@ -163,7 +163,7 @@ def choose(
     if best and derived and _BARE_NUMBER.fullmatch(letters_of(table.header(best[0]))):
         return _beside_n(table, best[0], derived[0], free, distance)
     if best:
-        if not wild and distance is not None:
+        if not wild:
             _refuse_flat_part(table, best[0], free, distance)
         return Choice(_without_wild(table, best[0], wild, free) if wild else best[0])
     # A bare "mean" may be of anything, such as the length of a single insect's wings.

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from recapture.data.reading.cells.headers import form_of, meaning
+from recapture.data.reading.cells.headers import NUMBER_OF, form_of, meaning, says
 from recapture.data.reading.cells.table import Table
 
 _STATED = re.compile(
@@ -11,27 +11,39 @@ _STATED = re.compile(
 )
 
 
-def _forms_in(title: str) -> Iterator[str | None]:
-    words = title.split()
+def _stated(title: str) -> str | None:
+    """A form that the title says outright: it begins with it, or says that the values are such."""
+    if stated := _STATED.search(title.casefold()):
+        return form_of(stated[1])[0]
+    words = re.sub(r"^(?i:table|tabla|tabela|tableau) ?[0-9]*[.:]? ", "", title).split()[:8]
+    starts = (meaning(" ".join(words[:size]).strip(".,:;")) for size in range(len(words), 1, -1))
+    return next((each.form for each in starts if each.form and not each.loose), None)
+
+
+def _mentioned(title: str) -> Iterator[str]:
+    words = title[:200].split()
     for size in (4, 3, 2, 1):
         for start in range(len(words) - size + 1):
             said = meaning(" ".join(words[start : start + size]).strip(".,:;()"))
-            yield said.form if not said.loose or said.form == "cumulative" else None
-    if stated := _STATED.search(title.casefold()):
-        yield form_of(stated[1])[0]
+            if said.form and (not said.loose or said.form == "cumulative"):
+                yield said.form
 
 
 def form(table: Table, keys: Sequence[str], given: str | None) -> str | None:
-    """What the counts under these keys are, or None for numbers of insects. A title must be borne out by the cells."""
+    """What the counts under these keys are, or None for numbers of insects."""
     if given is not None:
         return None if given == "number" else given
     column = table.columns[keys[0]]
-    if own := form_of(column.header)[0] if meaning(column.header).form or len(keys) == 1 else None:
+    if (meaning(column.header).form or len(keys) == 1) and (own := form_of(column.header)[0]):
         return own
-    if above := next(filter(None, (form_of(each)[0] for each in column.captions if any(_forms_in(each)))), None):
+    if above := next((each for caption in column.captions for each in _mentioned(caption)), None):
         return above
-    stated = next(filter(None, (each for title in table.titles for each in _forms_in(title[:200]))), None)
-    if stated == "cumulative":
+    stated = next(filter(None, map(_stated, table.titles)), None)
+    mentioned = stated or next((each for title in table.titles for each in _mentioned(title)), None)
+    if mentioned == "cumulative":
         return "perhaps cumulative"
-    has_fractions = stated and any((table.numbers(key, strict=False) % 1 > 0).any() for key in keys)
-    return stated if has_fractions else None
+    # A title may be about the study, as in Recapture rate of sterile males, so whole numbers need it to be explicit.
+    if stated in ("mean", "percent") and not says(column.header, f"{NUMBER_OF}|counts?"):
+        return stated
+    has_fractions = mentioned and any((table.numbers(key, strict=False) % 1 > 0).any() for key in keys)
+    return mentioned if has_fractions else None

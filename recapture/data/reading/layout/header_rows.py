@@ -9,7 +9,7 @@ from recapture.data import limits
 from recapture.data.formats.text_files import HEADER_WITHIN, Rows
 from recapture.data.formats.workbooks import Sheet
 from recapture.data.reading.cells import compass
-from recapture.data.reading.cells.headers import PLACES, RELEASE, key_of, letters_of, meaning
+from recapture.data.reading.cells.headers import PLACES, RELEASE, form_of, key_of, letters_of, meaning
 from recapture.data.reading.cells.labels import label_of, numbered_by
 from recapture.data.reading.cells.numbers import is_number
 from recapture.data.reading.cells.units import plain, unit_of, without_multiplier
@@ -71,13 +71,17 @@ def _cells(row: Sequence[str], width: int) -> list[str]:
 def _as_aside(cell: str) -> str | None:
     """What a row of units adds to the name above it."""
     text = cell.strip(" ()[]")
-    is_aside = unit_of(text) or text == "%" or without_multiplier(plain(f"({text})"))[1] != 1
+    is_aside = (
+        unit_of(text)
+        or (form_of(text)[0] and not form_of(text)[1].strip())
+        or without_multiplier(plain(f"({text})"))[1] != 1
+    )
     return text if is_aside and not is_number(text) else None
 
 
 def _is_row_of_units(below: list[str]) -> bool:
     others = [cell for cell in below if not _as_aside(cell)]
-    is_sexes = {"m", "f"} <= {cell.casefold() for cell in below} or {"M", "H"} <= {*below}
+    is_sexes = {"m", "f"} <= {cell.casefold() for cell in below} or ({"M"} < {*below} and {"H", "U"} & {*below})
     return (len(others) < len(below) or "-" in below) and not is_sexes and not re.search("[0-9]", "".join(others))
 
 
@@ -89,7 +93,10 @@ def _continues(upper: list[str], lower: list[str], after: list[str]) -> bool:
         return sum(bool(cell and is_number(below)) for cell, below in zip(lower, after, strict=True)) >= 2
     # Labels such as 1, 2, 3 stand under a caption that spans them, and beside the names of the first columns.
     spanned = [place for place in range(1, len(upper)) if lower[place] and upper[place] in ("", upper[place - 1])]
-    return bool(spanned and upper[0] and not lower[0] and after[0] and all(label_of(lower[each]) for each in spanned))
+    if not (spanned and after[0] and all(label_of(lower[each]) for each in spanned)):
+        return False
+    names_rows = lower[0] and not is_number(lower[0]) and not upper[0] and numbered_by(upper[spanned[0] - 1])
+    return bool(names_rows or (upper[0] and not lower[0]))
 
 
 def _spread(row: list[str], lowest: list[str]) -> list[str]:
@@ -156,6 +163,8 @@ def find(rows: Rows, named: Collection[str]) -> Header:
     while last - first < _MOST_CAPTION_ROWS and not _is_title(row(first - 1)):
         first -= 1
     names, body = row(last), last + 1
+    if last > first and {"M", "U"} <= {*names}:  # beside U, M is not for males
+        names = [{"M": "marked", "U": "unmarked"}.get(name, name) for name in names]
     above = [_spread(row(index), names) for index in range(first, last)]
     columns = [_name(tuple(each[place] for each in above if each[place]), name) for place, name in enumerate(names)]
     names = [name for _, name in columns]

@@ -9,7 +9,7 @@ import numpy as np
 
 from recapture.data import limits
 from recapture.data.reading.cells.headers import form_of, says
-from recapture.data.reading.cells.labels import TOTAL, Label
+from recapture.data.reading.cells.labels import TOTAL, Label, label_of
 from recapture.data.reading.cells.table import Column, Table
 from recapture.data.reading.ledger import Account
 from recapture.data.reading.options import Options
@@ -105,8 +105,8 @@ def lengthened(table: Table, labels: Mapping[str, Label], form: str | None, give
         long = _with_label(long, part, marked.values(), len(table), given)
     if any(label.get("doubtful") == "occasion" for label in marked.values()):
         long = long.annotated(
-            time_fault=f"{table.source}: the columns {listed(map(table.header, marked), 4)} number the visits, and may "
-            "not be days after release. If they are, give --across day."
+            time_fault=f"{table.source}: the columns {listed(map(table.header, marked), 4)} may not be days after "
+            "release, going by their caption. If they are, give --across day."
         )
     return long
 
@@ -116,6 +116,7 @@ def overlooked(table: Table) -> Iterator[str]:
     repeated = [key for key in table.unused if table.columns[key].captions and len(table.find(table.header(key))) > 1]
     keys = [key for key in table.unused if re.search("[0-9]", table.header(key)) or key in repeated]
     keys = [key for key in keys if table.holds_numbers(key) and not form_of(table.header(key))[0]]
+    keys = [key for key in keys if "total" not in (label_of(table.header(key)) or ())]
     if keys := [key for key in keys if not says(table.header(key), TOTAL)]:
         yield (
             f"Columns that look like further counts were left out: {listed(map(table.header, keys))}. "

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from recapture.data.reading.cells.headers import key_of
+from recapture.data.reading.cells.headers import key_of, says
 from recapture.data.reading.cells.table import Table
 from recapture.data.reading.layout import roles, stacking
 from recapture.data.reading.layout.sheet_kinds import SheetJudge, is_named_as
@@ -10,7 +10,15 @@ from recapture.data.reading.layout.sources import Opened, open_sheets
 from recapture.data.reading.options import Options, Source
 from recapture.errors import InputError, listed
 
+_OF_NOTES = "notes?|read ?me|info|metadata|notas?|remarques?"
+_OF_MEASURES = "dist[a-z]*|coord[a-z]*|times?"
 _NAMES = {"catches": ("catches", "catch"), "traps": ("traps", "trap"), "releases": ("releases", "release")}
+
+
+def _texts(table: Table) -> list[str]:
+    """Of a sheet of notes, which may say what the units are."""
+    cells = [*(each.header for each in table.columns.values()), *table.cells.iloc[:50].to_numpy().ravel()]
+    return [*table.titles, *(cell for cell in cells if isinstance(cell, str) and says(cell, _OF_MEASURES))]
 
 
 def _named(sheets: Collection[str], kind: str) -> list[str]:
@@ -64,7 +72,11 @@ def _catches(sheets: Opened, judge: SheetJudge, given: Options) -> tuple[Table, 
         for name in names:
             del sheets[name]
         return table, [f"The sheets {listed(names)} were read as one table."]
-    advice = " If each is a release of one trial, give --across release." if len(likely) > 1 else ""
+    advice = (
+        " If each is a day, name them as in Day 3. If each is a release of one trial, give --across release."
+        if len(likely) > 1
+        else ""
+    )
     return sheets.pop(main_sheet(sheets, given.sheet, likely, advice))
 
 
@@ -91,6 +103,8 @@ def open_tables(data: Source, given: Options) -> tuple[dict[str, Table], list[st
         for kind, (table, said) in found.items()
         for note in said
     ]
+    texts = [text for name, (table, _) in own.items() if says(name, _OF_NOTES) for text in _texts(table)]
+    found = {kind: (table.annotated(titles=(*table.titles, *texts)), said) for kind, (table, said) in found.items()}
     if own:
         notes.append(f"Sheets not used: {listed(own)}.")
     return {kind: table for kind, (table, _) in found.items()}, notes

@@ -91,13 +91,14 @@ def _from_frame(data: pd.DataFrame, named: Collection[str]) -> Table:
 def _not_data(table: Table) -> tuple[np.ndarray, dict[tuple[str, str], np.ndarray]]:
     """The blank rows, and the others that are not data, by the reason and the words for it."""
     filled, words, repeats = (np.zeros(len(table), int) for _ in range(3))
-    says_total = np.zeros(len(table), bool)  # in its first filled cell
+    says_total, is_sure = np.zeros((2, len(table)), bool)  # by its first filled cell
     for key, column in table.columns.items():
         if table.cells[key].dtype.kind in "iuf":
             filled += table.cells[key].notna().to_numpy()
             continue
         codes, texts = table.distinct(key)
         says_total |= totals.labelled(table, key) & (filled == 0)
+        is_sure |= totals.labelled(table, key, is_sure=True) & (filled == 0)
         filled += np.array([bool(text) for text in texts])[codes]
         repeats += np.array([bool(text) and text == column.header for text in texts])[codes]
         last = (texts[code] for code in codes[-_LAST_ROWS:])
@@ -112,7 +113,7 @@ def _not_data(table: Table) -> tuple[np.ndarray, dict[tuple[str, str], np.ndarra
     # A row of totals leaves cells empty, or comes last. The others are found once the columns have their roles.
     at_end = np.logical_and.accumulate((says_total | (filled <= words))[::-1])[::-1]
     is_remark = at_end & (filled == 1) & (words == 1) & (usual > 1)
-    is_total = says_total & (filled <= usual) & (at_end | (filled < usual)) & ~is_remark
+    is_total = says_total & (filled <= usual) & ((at_end & is_sure) | (filled < usual)) & ~is_remark
     return filled == 0, {
         ("total", totals.SENTENCE): is_total & ~again,
         ("header", "Left out, as a repeat of the header: row {where}."): again,

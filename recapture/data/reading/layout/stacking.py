@@ -24,7 +24,7 @@ def _said_by(name: str, across: str | None) -> tuple[str, str] | None:
         return "trap" if across == "trap" else "release", name
     if "number" in label and across == "day":
         return "day", label["number"]
-    if "from" in label:
+    if label.keys() - {"day", "unit", "date", "release", "replicate"} or len(label.keys() - {"unit"}) > 1:
         return None
     if "day" in label:
         return "day", f"{label['day']} {label['unit']}"
@@ -82,6 +82,8 @@ def stacked(tables: Mapping[str, Table], given: Options) -> tuple[Table, list[st
     said = {name: _said_by(name, given.across) for name in tables if not says(name, _SUMMARY)}
     found = {name: each for name, each in said.items() if each}
     if len(found) < max(len(said), 2) or len(kinds := {role for role, _ in found.values()}) > 1:
+        return None
+    if len({*found.values()}) < len(found):
         return None
     [role], first = kinds, tables[next(iter(found))]
     parts = {name: _like(tables[name], first) for name in found}

@@ -21,6 +21,11 @@ _SYLLABLES = (
     "ens", "comb", "pool", "\u03c3", "\u2211",
 )  # fmt: skip
 _PLAINLY = re.compile(rf"(grand? )?({TOTAL})\b.{{0,20}}|.{{1,30}} (sub ?)?total|mean|average|promedio")
+_SURELY = re.compile(
+    r"(grand? |sub ?|sous )?tot(al(s|es)?|ais|aux)( (general|geral|catch|caught|(re)?captur[a-z]+|[0-9]+ k?m))?|"
+    r"[0-9 ]+(k?m )?total|mean|average|promedio"
+)
+_MOST_SHAPES, _LEAST_TOTAL = 6, 20
 # These could be an id or a remark, so the numbers must bear them out.
 _PERHAPS = re.compile(
     r"(all|tod[oa]s|tou(te)?s|both|ambos|mean|average|media|moyenne|overall)( .{1,20})?|"
@@ -42,9 +47,9 @@ def _saying(table: Table, key: str, pattern: re.Pattern[str]) -> np.ndarray:
     return found if found.mean() < 0.6 else np.zeros(len(table), bool)  # such a word in most rows is a label
 
 
-def labelled(table: Table, key: str) -> np.ndarray:
-    """The rows whose cell of this column calls them a total or a mean."""
-    found = _saying(table, key, _PLAINLY)
+def labelled(table: Table, key: str, is_sure: bool = False) -> np.ndarray:
+    """The rows whose cell of this column calls them a total or a mean. If `is_sure`, it can be no place's name."""
+    found = _saying(table, key, _SURELY if is_sure else _PLAINLY)
     if found.any():  # a standard error may follow a mean. Alone, SE is as likely a direction
         is_statistic = table.each(key, lambda text: _STATISTIC.fullmatch(text) is not None, bool)
         for row in np.flatnonzero(is_statistic[1:]) + 1:
@@ -91,17 +96,33 @@ def _says_mean(text: str) -> bool:
     return re.match("mean|average|media|moyenne|promedio", words_of(text)) is not None
 
 
+def _of_other_names(table: Table, counts: np.ndarray) -> np.ndarray:
+    """Rows such as Ring 1 or T1-T5, whose ids are unlike the traps' own and whose counts are exactly sums of those."""
+    shapes = pd.Series(table.each("trap", lambda text: re.sub("[0-9]+", "0", text.casefold())))
+    found = np.zeros(len(table), bool)
+    sizes = shapes.value_counts()
+    for shape in {*sizes.index[sizes > 1][:_MOST_SHAPES], shapes.iloc[-1]} if len(sizes) > 1 else ():
+        rows = (shapes == shape).to_numpy()
+        parts = pd.Series(np.where(rows, np.nan, counts))
+        above = parts.groupby(np.cumsum(rows) - rows)
+        sums, lengths = above.transform("sum").to_numpy()[rows], above.transform("count").to_numpy()[rows]
+        if (counts[rows] == sums).all() and lengths.min() > 1 and lengths.sum() > 3 and sums.sum() >= _LEAST_TOTAL:
+            found |= rows
+    return found
+
+
 def rows_of_totals(table: Table, count_keys: Sequence[str], chosen_by: Collection[str]) -> np.ndarray:
     """`chosen_by` are the keys of the columns by which the user chooses or groups the rows."""
     found = np.zeros(len(table), bool)
     ids = [key for key in _IDS if key in table]
     for key in ids:
-        if key not in chosen_by:
-            found |= labelled(table, key)
         if key in (*PLACES, *TIMES) and table.mostly(key, lambda text: is_number(text) or dates.is_date(text)):
-            found |= _saying(table, key, _PERHAPS)
+            found |= labelled(table, key) | _saying(table, key, _PERHAPS)
+        elif key not in chosen_by:
+            found |= labelled(table, key, is_sure=True)
     if not count_keys:
         return found
+    counts = np.nansum([table.numbers(each, strict=False) for each in count_keys], axis=0)
     for key in [*ids, *table.unused]:
         if key in chosen_by or key in count_keys:
             continue
@@ -109,9 +130,9 @@ def rows_of_totals(table: Table, count_keys: Sequence[str], chosen_by: Collectio
         if key in ids and key != "release":
             rows |= table.is_empty(key)
         if 0 < (rows := rows[~found]).sum() <= rows.size / 2:
-            rest = table.keep(~found)
-            counts = np.nansum([rest.numbers(each, strict=False) for each in count_keys], axis=0)
-            found[~found] = _borne_out(rest, key, rows, counts, ids)
+            found[~found] = _borne_out(table.keep(~found), key, rows, counts[~found], ids)
+    if "trap" in table and "trap" not in chosen_by and not found.all():
+        found[~found] = _of_other_names(table.keep(~found), counts[~found])
     return found
 
 

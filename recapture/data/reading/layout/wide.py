@@ -10,7 +10,7 @@ from recapture.data.reading.cells import dates
 from recapture.data.reading.cells.headers import PLACES, SINCE_RELEASE, TIMES, meaning, says
 from recapture.data.reading.cells.labels import REPLICATE, TOTAL, Label, label_of, numbered_by
 from recapture.data.reading.cells.table import Table, plain_id
-from recapture.data.reading.cells.units import words_of
+from recapture.data.reading.cells.units import DAYS, measures_in, plain, words_of
 from recapture.data.reading.options import Options
 from recapture.errors import InputError, listed
 
@@ -31,6 +31,10 @@ def _asked_for(given: Options) -> Label | None:
 
 def _by_titles(table: Table) -> Label | None:
     """A title is weaker evidence than a caption, so it must say outright what the columns are."""
+    headers = {each.header for each in table.columns.values()}
+    for numbers, unit in (each for title in table.titles for each in measures_in(plain(title))):
+        if len(numbers) > 1 and numbers <= headers:
+            return {"role": "day" if unit in DAYS else "distance", "unit": unit}
     found = (_BY_TITLE.search(words_of(title)) for title in table.titles)
     return next((numbered_by(each[0]) for each in found if each), None)
 
@@ -197,7 +201,8 @@ def columns_of_counts(
             _check_bare_numbers(table, labels, roles)
             if "trap" in parts and any(key in reserved for role in ("trap", *PLACES) for key in roles.get(role, ())):
                 return {key: _as_replicate(label) for key, label in labels.items()}
-            return _with_unlisted_traps(table, labels, free) if parts == {"trap"} else labels
+            wild = {key: each for key, each in found.items() if each.get("mark") == "wild" and each.keys() & parts}
+            return _with_unlisted_traps(table, labels, free) if parts == {"trap"} else wild | labels
     return {}
 
 

@@ -51,7 +51,7 @@ def _joined_by_the_user(table: Table, role: str, header: str, given: Options) ->
     return _as_dates(table, role, parts if len(parts) == len(keys) else dict(zip(_PARTS, keys, strict=False)), given)
 
 
-def _has_own_column(table: Table) -> bool:
+def has_own_column(table: Table) -> bool:
     """Whether the days stand in a column of the file, and not in its headers."""
     return any(each.own and each.role == "day" for each in table.columns.values())
 
@@ -99,7 +99,7 @@ def with_dates(table: Table, kind: str, named: Named, given: Options) -> Table:
     if "day" not in table:
         return _as_dates(table, "date", parts, given) if "day" in parts and "day" not in named else table
     header = table.header("day")
-    if "day" in named or not _has_own_column(table) or _counts_from_release(table, parts["month"], given):
+    if "day" in named or not has_own_column(table) or _counts_from_release(table, parts["month"], given):
         return table
     table, key = _without_role_of_day(table)
     fault = (
@@ -140,10 +140,10 @@ def without_false_days(table: Table, named: Named, given: Options) -> Table:
     if "day" not in table or is_settled:
         return table
     if "date" in table:
-        return _without_role_of_day(table)[0] if _has_own_column(table) and _repeats_the_date(table) else table
+        return _without_role_of_day(table)[0] if has_own_column(table) and _repeats_the_date(table) else table
     if not _may_be_of_a_calendar(table, given):
         return table
-    header, has_column = table.header("day"), _has_own_column(table)
+    header, has_column = table.header("day"), has_own_column(table)
     if has_column and (given.release_date is not None or (says(header, _OF_A_CALENDAR) and "release_date" in table)):
         table, key = _without_role_of_day(table)
         return columns.with_role(table, "date", [key], given)

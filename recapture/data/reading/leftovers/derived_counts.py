@@ -41,7 +41,12 @@ def _from_shares(table: Table, given: Options, account: Account) -> Table:
     whole = 100 if table.columns["count"].form == "percent" else 1
     released = table.numbers("released", whole=True) if "released" in table else np.nan
     released = float(given.released) if isinstance(given.released, int | float) else released
-    if abs(np.nansum(values) / whole - 1) < 0.02 or np.isnan(released).any():
+    if abs(np.nansum(values) / whole - 1) < 0.02:
+        raise InputError(
+            f"{table.source}: {header} holds shares of the whole catch, and how sure a result is depends on the "
+            f"numbers caught. Give those. {AS_NUMBERS}"
+        )
+    if np.isnan(released).any():
         raise InputError(
             f"{table.source}: {header} holds shares, and how sure a result is depends on the numbers caught. If they "
             f"are shares of those released, give --released N. Otherwise give the numbers themselves. {AS_NUMBERS}"

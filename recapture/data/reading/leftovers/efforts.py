@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from recapture.data.reading import insects
-from recapture.data.reading.cells.headers import NUMBER_OF, PLACES, TIMES, meaning, says, says_number_of_traps
+from recapture.data.reading.cells.headers import NUMBER_OF, PLACES, TIMES, TRAP, meaning, says, says_number_of_traps
 from recapture.data.reading.cells.table import Table, codes_by, rank_correlation
 from recapture.data.reading.layout import columns
 from recapture.data.reading.layout.count_column import divisors
@@ -12,12 +12,12 @@ from recapture.data.reading.options import Options
 from recapture.errors import InputError
 
 _UNITS_OF_EFFORT = (
-    "sites|points|plants|trees|samples|pots|nets|houses|plots|quadrats|reps|repl?icates|obs|observations|puntos|pontos|"
+    "sites|points|plants|trees|samples|pots|nets|houses|plots|quadrats|reps|repl?icates|collectors|observations|puntos|pontos|"
     "plantas|plantes|muestras|amostras|repeticiones|repeticoes|repetitions"
 )
 _EXPOSURE = (
     r"trap(?:ping)? (?:days|nights|hours)|(?:days|nights|hours|h) (?:open|exposed|out|set|run|active|operat\w+)|"
-    r"days in (?:the )?field|exposure(?: time| days| hours| period| d| h)?$|dias trampa|jours pieges?|"
+    r"^nights$|days in (?:the )?field|exposure(?: time| days| hours| period| d| h)?$|dias trampa|jours pieges?|"
     r"(?:dias|horas|jours|heures|tiempo|tempo) (?:de |d )?exposi\w+"
 )
 
@@ -30,7 +30,8 @@ def _counts_traps(table: Table, key: str) -> bool:
         return False
     values = pd.unique(number[known])
     is_running = values.size > 3 and (values == np.arange(1, values.size + 1)).all()
-    if is_running and "trap" not in table and not says(table.header(key), f"{NUMBER_OF}|count"):
+    is_plural = says(table.header(key), f"[a-z]*{TRAP}s") and says(table.header(key), f"{NUMBER_OF}|count")
+    if is_running and "trap" not in table and not is_plural:
         return False
     kinds = [each for each in table.columns if insects.is_kind(table, each) or each == "sex"]
     occasion = codes_by(table, ["release", *TIMES, *kinds])
@@ -50,7 +51,7 @@ def _sizes_of_rings(table: Table) -> list[str]:
     """In a table without trap ids or coordinates, a number of plants or replicates is that of the traps."""
     if {"trap", "x", "lat"} & {*table.columns} or "distance" not in table or "count" not in table:
         return []
-    names = f"{NUMBER_OF}({_UNITS_OF_EFFORT})|reps|repl?icates"
+    names = f"{NUMBER_OF}?({_UNITS_OF_EFFORT})|{NUMBER_OF}(obs|bgs?|cdcs?)"
     if says(table.header("count"), "sum"):  # a pivot table counts the rows that it sums
         names += "|count[a-z]+"
     return table.unused_named(names)

@@ -1,24 +1,18 @@
-"""What leftovers say of places: a unit outside the header, sections of a line, and bearings."""
-
-import re
-from collections.abc import Iterator
+"""What leftovers say of places: sections of a line, and bearings."""
 
 import numpy as np
 
 from recapture.data.reading.cells import compass
-from recapture.data.reading.cells.headers import LENGTHS, PLACES, RELEASE, SECTION, UNIT, says
+from recapture.data.reading.cells.headers import LENGTHS, PLACES, RELEASE, SECTION, says
 from recapture.data.reading.cells.table import Column, Table
-from recapture.data.reading.cells.units import METRES, plain, step_of, unit_of
+from recapture.data.reading.cells.units import plain
 from recapture.data.reading.layout import columns
 from recapture.data.reading.layout.roles import Named, flag_for
+from recapture.data.reading.leftovers.stated_units import is_section
 from recapture.data.reading.options import Options
 from recapture.errors import InputError
 
 POLAR = "distance and bearing"  # the header of coordinates that were worked out from those
-_STATED_UNIT = re.compile(
-    rf"\b(?:dist[a-z]*|coord[a-z]*|posi[a-z]*|{UNIT})\b(?:(?: [a-z]+){{0,6}}? (?:in|en|em) ([a-z]+)|"
-    r"(?: [a-z]+){0,3}? ?[(:=\[] ?([a-z]+)\b)"
-)
 _ALONG = rf"(?:position|pos|location|loc|chainage|posicion|posicao|{SECTION.pattern})(?:no|number)?"
 _POSITION = rf"(?:(?:re)?capture[d]?|stream|trap|final|found|end)?{_ALONG}(?:(?:re)?captur(?:ed?|a)|found)?"
 _ORIGIN = rf"(?:{RELEASE}d?|rel|mark(?:ed|ing)?|origin(?:al)?|initial|start|home|marquage|marcacao|marcado)"
@@ -31,49 +25,9 @@ _BEARING = (
 _IN_DEGREES = r"bearing|azimuth?e?|rumbo|rumo|deg|degrees|grados|graus|degres"
 
 
-def _stated_units(table: Table) -> Iterator[tuple[float, str]]:
-    """In a title or a remark, as in Distances are in feet, or Sections of 20 m."""
-    has_sections = any(_is_section(table.header(key)) for key in LENGTHS if key in table)
-    for title in table.titles:
-        units = (unit_of(each[1] or each[2]) for each in _STATED_UNIT.finditer(plain(title)))
-        yield from ((1.0, str(unit)) for unit in units if unit in METRES)
-        if has_sections and _is_section(title):
-            yield from filter(None, map(step_of, re.findall(r"[0-9]+(?:[.,][0-9]+)?[ -]?[a-z]+", plain(title))))
-
-
-def _is_section(header: str) -> bool:
-    return says(header, SECTION.pattern)
-
-
-def _with_column_of_units(table: Table, keys: list[str]) -> Table | None:
-    """A column such as unit or distance unit, which holds km or ft."""
-    for key in table.unused_named(f"(?:dist[a-z]*)?(?:{UNIT})(?:dist[a-z]*)?"):
-        metres = table.each(key, lambda text: METRES.get(unit_of(text) or "", np.nan), float)
-        if not np.isnan(metres[~table.is_empty(key)]).any():
-            for each in keys:
-                table = table.having(each, table.numbers(each) * metres).described(each, unit="m", factor=1.0)
-            return table.described(key, role="unit")
-    return None
-
-
-def with_stated_units(table: Table) -> Table:
-    """Lengths that name no unit get the one that the table states elsewhere. Sections must have one."""
-    keys = [key for key in LENGTHS if key in table and not table.columns[key].unit]
-    if not keys:
-        return table
-    if converted := _with_column_of_units(table, keys):
-        return converted
-    stated = {*_stated_units(table)}
-    if len(stated) > 1:
-        raise InputError(f"{table.source}: the text around the table names several units of length. Give --unit.")
-    for (factor, unit), key in ((step, key) for step in stated for key in keys):
-        table = table.described(key, unit=unit, factor=factor * table.columns[key].factor)
-    return table
-
-
 def refuse_bare_sections(table: Table) -> None:
     for key in LENGTHS:
-        if key in table and _is_section(table.header(key)) and not table.columns[key].unit:
+        if key in table and is_section(table.header(key)) and not table.columns[key].unit:
             raise InputError(
                 f"{table.source}: {table.header(key)} counts sections, and their length is not known. Give it as in "
                 "--unit 20m. If the numbers are metres, give --unit m."

@@ -10,50 +10,53 @@ from recapture.data.reading.cells.table import Table
 from recapture.data.reading.cells.units import plain, without_multiplier
 from recapture.data.reading.layout.roles import Named
 from recapture.data.reading.ledger import Account
+from recapture.data.reading.options import Options
 from recapture.errors import InputError
 
-_FACTOR = r"multipl\w+|dilution|dilucion|diluicao|(?:sub ?sampl\w+|scal\w+|expansion) factor|^fa[ck]?t(?:eu|o)r$"
-_SUBSAMPLE = r"ali[cq]u?ot\w*|sub ?(?:sampl\w+|muestra|amostra)"
+_SUBSAMPLE = "ali[cq]u?ot[a-z]*|sub(?:sampl[a-z]+|muestra|amostra)|split"
+_FACTOR = (
+    f"(?:count|catch|sample)?(?:multipl[a-z]+|dilution|dilucion|diluicao|{_SUBSAMPLE})(?:factor|by)?|"
+    "(?:scal[a-z]+|expansion|raising)factor|fa[c]?t(?:eu|o)r(?:dilu|multipl)[a-z]+"
+)
+_SHARE = "(?:percent|pct|prop|proportion|fraction|portion|part|share)"
+_SHARE_COUNTED = f"{_SHARE}?(?:{_SUBSAMPLE})(?:d|{_SHARE})?|{_SHARE}?(?:catch|sample)?(?:counted|sorted){_SHARE}?"
 _STATED = re.compile(r"(?:\b(?:in|en|em) [a-z]+|\(.*\)|\bx ?10[0-9,^]*)\.?$")
-
-
-def _is_share_counted(table: Table, key: str) -> bool:
-    header, values = table.header(key), table.numbers(key, strict=False)
-    form = form_of(header)[0]
-    is_named = says(header, _SUBSAMPLE) or (
-        form in ("percent", "proportion") and says(header, "counted|sorted|examined")
-    )
-    return is_named and bool(
-        np.nanmin(values) < 100 if form == "percent" else np.nanmin(values) < np.nanmax(values) <= 1
-    )
 
 
 def _refuse_unused(table: Table, named: Named) -> None:
     """The counts may have been multiplied already, and nothing shows whether they were."""
-    for key in table.unused:
-        header = table.header(key)
-        if not says(header, f"{_FACTOR}|{_SUBSAMPLE}|counted|sorted|examined") or not table.holds_numbers(key):
+    for key in table.unused_named(f"{_FACTOR}|{_SHARE_COUNTED}"):
+        header, values = table.header(key), table.numbers(key, strict=False)
+        if not (known := values[values > 0]).size or (known == 1).all():
             continue
+        is_percent = form_of(header)[0] == "percent" and known.min() < 100
+        if (is_percent or known.max() <= 1) and "effort" not in named and "effort" not in table:
+            raise InputError(
+                f"{table.source} has a column {header}. If each count is of that part of the catch, give --column "
+                f"'effort={header}'. If it is of the whole catch, give --column effort=."
+            )
+        is_id = np.array_equal(np.unique(known), np.arange(1, known.max() + 1)) and says(header, _SUBSAMPLE)
         if (
-            says(header, _FACTOR)
-            and "multiplier" not in named
-            and (abs(table.numbers(key, strict=False) - 1) > 0).any()
+            known.max() > 1
+            and key in table.unused_named(_FACTOR)
+            and not (is_percent or is_id or "multiplier" in named)
         ):
             raise InputError(
                 f"{table.source} has a column {header}. If each count is still to be multiplied by it, give --column "
                 f"'multiplier={header}'. If not, give --column multiplier=."
             )
-        if "effort" not in named and "effort" not in table and _is_share_counted(table, key):
-            raise InputError(
-                f"{table.source} has a column {header}. If each count is of that part of the catch, give --column "
-                f"'effort={header}'. If it is of the whole catch, give --column effort=."
-            )
 
 
-def of_counts(table: Table, named: Named, account: Account) -> Table:
+def of_counts(table: Table, named: Named, given: Options, account: Account) -> Table:
     """Where only a part of each catch was counted."""
     if "count" not in table:
         return table
+    if given.count_as == "number":
+        table = table.described("count", factor=1.0)
+    if (factor := table.columns["count"].factor) != 1:
+        account.notes.append(
+            f"Each count was multiplied by {factor:,g}, as its header says. --count-as number undoes that."
+        )
     if (key := table.playing("multiplier")) is None:
         _refuse_unused(table, named)
         return table

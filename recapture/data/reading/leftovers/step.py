@@ -11,6 +11,7 @@ from recapture.data.reading.leftovers import (
     numbers_released,
     time_columns,
 )
+from recapture.data.reading.leftovers.stated_units import LENGTH, with_stated_units
 from recapture.data.reading.options import Options
 
 
@@ -20,14 +21,14 @@ def with_leftovers(table: Table, kind: str, named: Named, given: Options, accoun
     table = multipliers.of_released(table)
     if given.dimension == 1:
         table = lengths.on_a_line(table, named, given)
-    table = lengths.with_stated_units(table)
+    table = with_stated_units(table, LENGTH, account)
     if given.dimension == 2 and kind != "releases":
         table = lengths.with_bearings(table, kind, named)
     if kind != "traps":
-        table = time_columns.from_leftovers(table, kind, named, given)
+        table = time_columns.from_leftovers(table, kind, named, given, account)
     if kind != "releases" and "effort" not in table and "effort" not in named and not given.individuals:
         table = efforts.from_leftovers(table, given)
     if kind == "catches":
-        table = multipliers.of_counts(derived_counts.as_numbers(table, given, account), named, account)
+        table = multipliers.of_counts(derived_counts.as_numbers(table, given, account), named, given, account)
         table = numbers_released.with_a_release_a_row(table, named, given, account)
     return table

@@ -1,17 +1,18 @@
 """What leftovers say of times: a time of day, a time since release, a day of release, or a unit."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from recapture.data.reading.cells import dates
-from recapture.data.reading.cells.headers import COLLECTION, PLACES, RELEASE, SINCE_RELEASE, TIMES, UNIT, meaning, says
+from recapture.data.reading.cells.headers import COLLECTION, PLACES, RELEASE, SINCE_RELEASE, TIMES, meaning, says
 from recapture.data.reading.cells.table import Table, codes_by, fixed_by
 from recapture.data.reading.cells.units import DAYS, unit_of, words_of
 from recapture.data.reading.layout import columns
 from recapture.data.reading.layout.roles import Named
+from recapture.data.reading.ledger import Account
 from recapture.data.reading.leftovers import calendar_days
+from recapture.data.reading.leftovers.stated_units import TIME, is_stated, with_stated_units
 from recapture.data.reading.options import Options
 
 _CLOCK = "(?:time|hour|hora|heure|horario|timeday)"
@@ -30,7 +31,6 @@ _ELAPSED = (
     "(?:elapsed)?(?:time|t|tiempo|tempo|temps|hours|hrs|horas|heures|weeks|semanas|semaines|minutes)?"
     f"(?:elapsed|transcurrido|decorrido|ecoule)?{_UNIT}"
 )
-_STATED_UNIT = re.compile(r"\b(?:times?|tiempos?|tempos?|temps)\b(?: [a-z]+){0,4}? (?:in|en|em) ([a-z]+)")
 _EARLIEST_HOUR = 5  # at which traps are set, so that a start of 8 or 800 may be on the clock
 
 
@@ -80,7 +80,7 @@ def _is_elapsed(table: Table, key: str, given: Options) -> bool:
     in_cells = table.mostly(key, lambda text: text[-1].isalpha())
     if words_of(header) == "hour" and np.nanmax(table.numbers(key, strict=False), initial=0) <= 24:
         return False
-    return table.holds_numbers(key) and (in_header or in_cells or bool(given.time_unit or _stated_unit(table)))
+    return table.holds_numbers(key) and (in_header or in_cells or bool(given.time_unit) or is_stated(table, key, TIME))
 
 
 def _with_elapsed(table: Table, named: Named, given: Options) -> Table:
@@ -91,22 +91,6 @@ def _with_elapsed(table: Table, named: Named, given: Options) -> Table:
         key for key in table.unused_named(_ELAPSED) if _is_elapsed(table, key, given) and _repeats_traps(table, key)
     ]
     return columns.with_role(table, "day", keys[:1], given) if keys else table
-
-
-def _stated_unit(table: Table) -> str | None:
-    """In a title, or in a column of units."""
-    stated = {unit_of(each[1]) for title in table.titles for each in _STATED_UNIT.finditer(words_of(title))}
-    for key in table.unused:
-        if says(table.header(key), UNIT):
-            stated |= {unit_of(text) for text in table.distinct(key)[1] if len(text) > 1 or text == "h"}
-    return stated.pop() if len(stated := stated & {*DAYS}) == 1 else None
-
-
-def _with_stated_unit(table: Table) -> Table:
-    for key in TIMES[:3]:
-        if key in table and not table.columns[key].unit:
-            table = table.described(key, unit=_stated_unit(table))
-    return table
 
 
 def _from_release_day(table: Table, named: Named) -> Table:
@@ -134,6 +118,8 @@ def _from_release_day(table: Table, named: Named) -> Table:
 def _without_bare_hours(table: Table) -> Table:
     if "day" not in table or table.columns["day"].unit or table.time_fault:
         return table
+    if says(table.header("day"), "days?|dias?|jours?|dpr|dar") and calendar_days.has_own_column(table):
+        return table
     values = {*np.unique(table.numbers("day", strict=False))}
     if not ({24, 48} <= values and len(values) < 12):
         return table
@@ -143,10 +129,10 @@ def _without_bare_hours(table: Table) -> Table:
     )
 
 
-def from_leftovers(table: Table, kind: str, named: Named, given: Options) -> Table:
+def from_leftovers(table: Table, kind: str, named: Named, given: Options, account: Account) -> Table:
     table = calendar_days.with_dates(table, kind, named, given)
     if kind == "releases":
         return _with_clocks(table, kind, named)
     table = _with_elapsed(_with_start_and_end(table, named, given), named, given)
-    table = _from_release_day(_with_stated_unit(_with_clocks(table, kind, named)), named)
+    table = _from_release_day(with_stated_units(_with_clocks(table, kind, named), TIME, account), named)
     return calendar_days.without_false_days(_without_bare_hours(table), named, given)
