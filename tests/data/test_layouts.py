@@ -175,6 +175,10 @@ def test_codes_for_arms_are_no_bearings(read, cells):
         ("trap,distance,count,remark|A,10,3,|B,30,0,ants|C,60,1,two bags in total", {}, [3, 0, 1], [1] * 3),
         ("trap,distance,day,sex,count|A,10,1,m,3|A,10,1,f,4|A,10,1,both,7|B,30,1,m,0", {}, [7, 0], [1, 1]),
         ("trap,distance,sex,count|A,10,m,3|A,10,total,7|B,30,m,0|B,30,total,1", {"where": "sex=total"}, [7, 1], [1, 1]),
+        ("Distance,Traps set,Traps lost,Recaptured|20,4,0,60|50,8,1,44|100,12,2,3", {}, [60, 44, 3], [4, 7, 10]),
+        ("Distance,Sample size,Recaptured|20,4,60|50,8,44|100,12,3", {}, [60, 44, 3], [4, 8, 12]),
+        ("Distance,Traps,Recaptures|20,4,15|50,8,4||Values are means per trap", {}, [60, 32], [4, 8]),
+        ("trap,distance,count,Days in field|A,10,5,30|Promedio,30,2,60|C,50,1,90", {}, [5, 1, 2], [1, 1, 1]),
         ("trap,distance,day,sex,effort,count|A,10,1,m,3,5|A,10,1,f,3,4|B,30,1,m,3,0", {}, [9, 0], [3, 3]),
         ("trap,distance,day,pot,count|A,10,1,1,5|A,10,1,2,4|B,30,1,1,0", {}, [9, 0], [1, 0.5]),
         ("trap,distance,males,females|A,10,4,|B,50,0,1", {"columns": {"count": "males+females"}}, [4, 1], [1, 1]),
@@ -207,6 +211,12 @@ def test_counts_are_marked_insects_with_their_effort(read, text, options, counts
 )
 def test_a_multiplier_of_the_number_released_is_used(read, header):
     assert read(f"trap,distance,count,{header}|A,10,3,2.5|B,30,0,2.5").released == {"": 2500}
+
+
+def test_columns_that_could_be_hours_are_added_up_as_traps_only_when_asked(read):
+    with pytest.raises(rc.InputError, match="could be hours or traps"):
+        read(wide("T24,T48"))
+    assert read(wide("T24,T48"), across="replicate").catches["count"].tolist() == [8, 2]
 
 
 def test_a_title_may_give_the_multiplier(read):

@@ -14,7 +14,7 @@ _STATED = re.compile(
 def _stated(title: str) -> str | None:
     """A form that the title says outright: it begins with it, or says that the values are such."""
     if stated := _STATED.search(title.casefold()):
-        return form_of(stated[1])[0]
+        return form_of(re.sub(r"s\b", "", stated[1]))[0]
     words = re.sub(r"^(?i:table|tabla|tabela|tableau) ?[0-9]*[.:]? ", "", title).split()[:8]
     starts = (meaning(" ".join(words[:size]).strip(".,:;")) for size in range(len(words), 1, -1))
     return next((each.form for each in starts if each.form and not each.loose), None)

@@ -23,7 +23,7 @@ _SYLLABLES = (
 _PLAINLY = re.compile(rf"(grand? )?({TOTAL})\b.{{0,20}}|.{{1,30}} (sub ?)?total|mean|average|promedio")
 _SURELY = re.compile(
     r"(grand? |sub ?|sous )?tot(al(s|es)?|ais|aux)( (general|geral|catch|caught|(re)?captur[a-z]+|[0-9]+ k?m))?|"
-    r"[0-9 ]+(k?m )?total|mean|average|promedio"
+    r"[0-9 ]+(k?m )?total|mean|average"
 )
 _MOST_SHAPES, _LEAST_TOTAL = 6, 20
 # These could be an id or a remark, so the numbers must bear them out.

@@ -175,6 +175,16 @@ def _check_bare_numbers(table: Table, labels: Labels, roles: Roles) -> None:
         )
 
 
+def _refuse_hours_as_traps(table: Table, labels: Labels, given: Options) -> None:
+    """T24, T48 and T72 beside a column of traps are more likely times than three more traps."""
+    numbers = [re.fullmatch(r"(?i)t ?([0-9]+)", table.header(key)) for key in labels]
+    if not given.across and all(each and int(each[1]) % 6 == 0 for each in numbers):
+        raise InputError(
+            f"{table.source}: the columns {listed(map(table.header, labels), 4)} could be hours or traps. If they are "
+            "hours, head them as in 24 h. If they are traps, give --across replicate."
+        )
+
+
 def _with_unlisted_traps(table: Table, labels: Labels, free: Sequence[str]) -> Labels:
     """A column that is named like the listed traps is a trap too, and must not be dropped in silence."""
     shapes = {re.sub(r"[0-9]+|^[a-z]$", "0", key) for key in labels}
@@ -200,6 +210,7 @@ def columns_of_counts(
         if _fits(table, parts, labels, roles):
             _check_bare_numbers(table, labels, roles)
             if "trap" in parts and any(key in reserved for role in ("trap", *PLACES) for key in roles.get(role, ())):
+                _refuse_hours_as_traps(table, labels, given)
                 return {key: _as_replicate(label) for key, label in labels.items()}
             wild = {key: each for key, each in found.items() if each.get("mark") == "wild" and each.keys() & parts}
             return _with_unlisted_traps(table, labels, free) if parts == {"trap"} else wild | labels

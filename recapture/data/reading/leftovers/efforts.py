@@ -15,9 +15,10 @@ _UNITS_OF_EFFORT = (
     "sites|points|plants|trees|samples|pots|nets|houses|plots|quadrats|reps|repl?icates|collectors|observations|puntos|pontos|"
     "plantas|plantes|muestras|amostras|repeticiones|repeticoes|repetitions"
 )
+_LOST_TRAPS = f"{NUMBER_OF}?({TRAP}s(lost|missing|stolen|destroyed)|(lost|missing|stolen|destroyed){TRAP}s)"
 _EXPOSURE = (
     r"trap(?:ping)? (?:days|nights|hours)|(?:days|nights|hours|h) (?:open|exposed|out|set|run|active|operat\w+)|"
-    r"^nights$|days in (?:the )?field|exposure(?: time| days| hours| period| d| h)?$|dias trampa|jours pieges?|"
+    r"^nights$|exposure(?: time| days| hours| period| d| h)?$|dias trampa|jours pieges?|"
     r"(?:dias|horas|jours|heures|tiempo|tempo) (?:de |d )?exposi\w+"
 )
 
@@ -51,7 +52,7 @@ def _sizes_of_rings(table: Table) -> list[str]:
     """In a table without trap ids or coordinates, a number of plants or replicates is that of the traps."""
     if {"trap", "x", "lat"} & {*table.columns} or "distance" not in table or "count" not in table:
         return []
-    names = f"{NUMBER_OF}?({_UNITS_OF_EFFORT})|{NUMBER_OF}(obs|bgs?|cdcs?)"
+    names = f"{NUMBER_OF}?({_UNITS_OF_EFFORT})|{NUMBER_OF}(obs|bgs?|cdcs?)|samplesize"
     if says(table.header("count"), "sum"):  # a pivot table counts the rows that it sums
         names += "|count[a-z]+"
     return table.unused_named(names)
@@ -92,6 +93,17 @@ def _implied_by_means(table: Table) -> Table:
     return table
 
 
+def _less_lost_traps(table: Table) -> Table:
+    """The traps of a ring that were lost caught nothing that was counted."""
+    lost = [key for key in table.unused_named(_LOST_TRAPS) if table.holds_numbers(key)]
+    if not lost or not says(table.header("effort"), "set|deployed|placed|installed"):
+        return table
+    left = table.numbers("effort") - np.nan_to_num(table.numbers(lost[0], whole=True))
+    table.refuse(left < 0, lost[0], f"That is more than {table.header('effort')}.")
+    header = f"{table.header('effort')} - {table.header(lost[0])}"
+    return table.described(lost[0], role="effort").having("effort", left).described("effort", header=header)
+
+
 def from_leftovers(table: Table, given: Options) -> Table:
     """With an effort, if a column that has no role gives one."""
     traps = [key for key in table.unused if says_number_of_traps(table.header(key))] or _sizes_of_rings(table)
@@ -113,6 +125,6 @@ def from_leftovers(table: Table, given: Options) -> Table:
         table = columns.with_role(table, "effort", [traps[0], exposures[0]], given)
         return table.having("effort", product).described("effort", header=table.header("effort").replace("+", " x "))
     if keys := exposures or traps:
-        return columns.with_role(table, "effort", keys[:1], given)
+        return _less_lost_traps(columns.with_role(table, "effort", keys[:1], given))
     _refuse_unexplained_n(table)
     return _implied_by_means(table) if "count" in table else table
