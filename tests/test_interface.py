@@ -1,6 +1,7 @@
 """The public interface, line by line. A release may add lines to interface.txt, and never changes or drops one."""
 
 import inspect
+import json
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 
@@ -93,10 +94,17 @@ def json_lines(folder):
         yield from keys(f"json {name} ", result.to_dict())
 
 
-@pytest.mark.parametrize("kind", ["python", "command", "json"])
+def prior_lines():
+    """pinned.json is held against the models by their own tests."""
+    for case, each in json.loads((TESTS / "models" / "pinned.json").read_text()).items():
+        names = [prior.split()[0] for prior in each["priors"]] if "priors" in each else each.get("free", ())
+        yield from (f"prior {case.split()[0]} {name}" for name in names)
+
+
+@pytest.mark.parametrize("kind", ["python", "command", "json", "prior"])
 def test_the_public_interface_is_the_pinned_one(kind, tmp_path):
-    lines = {"python": python_lines(), "command": command_lines(), "json": json_lines(tmp_path)}[kind]
-    assert set(lines) == {line for line in PINNED if line.startswith(kind)}
+    lines = {"python": python_lines(), "command": command_lines(), "json": json_lines(tmp_path), "prior": prior_lines()}
+    assert set(lines[kind]) == {line for line in PINNED if line.startswith(kind)}
 
 
 def test_the_manual_lists_every_name_and_command():

@@ -1,0 +1,21 @@
+"""The models are those of release 0.1, which gave the values in pinned.json."""
+
+import pytest
+from pinned import CASES, SAVED, figures_of, pinned, reported_by, saved_figures
+
+PINNED = pinned()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_model_keeps_its_density_its_names_and_its_order(case):
+    wanted = dict(PINNED[case])
+    found = figures_of(case, wanted["point"]) | reported_by(case)
+    assert found.pop("log_density") == pytest.approx(wanted.pop("log_density"), rel=1e-11)
+    assert found.pop("gradient") == pytest.approx(wanted.pop("gradient"), rel=1e-8, abs=1e-8)
+    assert found == wanted
+
+
+@pytest.mark.parametrize("file", sorted(SAVED.glob("*.nc")), ids=lambda file: file.name)
+def test_the_model_of_a_saved_fit_keeps_its_likelihood(file):
+    wanted = PINNED[file.name]
+    assert saved_figures(file, wanted["point"])["log_likelihood"] == pytest.approx(wanted["log_likelihood"], rel=1e-11)
