@@ -178,7 +178,7 @@ def test_codes_for_arms_are_no_bearings(read, cells):
         ("Distance,Traps set,Traps lost,Recaptured|20,4,0,60|50,8,1,44|100,12,2,3", {}, [60, 44, 3], [4, 7, 10]),
         ("Distance,Sample size,Recaptured|20,4,60|50,8,44|100,12,3", {}, [60, 44, 3], [4, 8, 12]),
         ("Distance,Traps,Recaptures|20,4,15|50,8,4||Values are means per trap", {}, [60, 32], [4, 8]),
-        ("trap,distance,count,Days in field|A,10,5,30|Promedio,30,2,60|C,50,1,90", {}, [5, 1, 2], [1, 1, 1]),
+        ("trap,distance,count,Days in field|A,10,5,30|Promedio,30,2,60|C,50,1,90", {}, [5, 2, 1], [1, 1, 1]),
         ("trap,distance,day,sex,effort,count|A,10,1,m,3,5|A,10,1,f,3,4|B,30,1,m,3,0", {}, [9, 0], [3, 3]),
         ("trap,distance,day,pot,count|A,10,1,1,5|A,10,1,2,4|B,30,1,1,0", {}, [9, 0], [1, 0.5]),
         ("trap,distance,males,females|A,10,4,|B,50,0,1", {"columns": {"count": "males+females"}}, [4, 1], [1, 1]),
