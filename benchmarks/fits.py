@@ -13,9 +13,9 @@ import recapture as rc
 from benchmarks import trials
 from benchmarks.timing import DifferentAnswersError, Run, in_turn, python, seconds, show, timed
 from recapture.api import computing
-from recapture.inference.posterior import Sampler, sample
-from recapture.models.registry import dispersal_model
-from recapture.models.settings import Settings
+from recapture.inference.bayes.posterior import Sampler, sample
+from recapture.models.building.registry import dispersal_model
+from recapture.models.building.settings import Settings
 
 _OPTIONS = ("--chains", 4, "--draws", 1000, "--seed", 1, "--json")
 _NEAR = 0.25  # posterior standard deviations. Monte Carlo error alone gives about 0.06

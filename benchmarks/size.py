@@ -13,9 +13,9 @@ import recapture as rc
 from benchmarks import trials
 from benchmarks.timing import Run, in_turn, seconds, show, timed
 from recapture.api import computing
-from recapture.inference.surface import Surface
-from recapture.models.registry import dispersal_model
-from recapture.models.settings import Settings
+from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.models.building.registry import dispersal_model
+from recapture.models.building.settings import Settings
 
 
 def _gradient(table: pd.DataFrame) -> Callable[[], Run]:

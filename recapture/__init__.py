@@ -10,22 +10,22 @@ from recapture.errors import FitWarning, InputError
 
 if TYPE_CHECKING:
     from recapture.api import build, fit
+    from recapture.batches.sites import populations
+    from recapture.batches.trials import batch
     from recapture.classical.by_day import daily
     from recapture.classical.cronin import regress
     from recapture.classical.description import describe
+    from recapture.comparison.ranking import compare
+    from recapture.comparison.tail import tail_check
     from recapture.data.datasets import dataset
     from recapture.data.reading.reader import read
     from recapture.data.trial import SelfMarking, Trial
-    from recapture.planning.design import plan
-    from recapture.planning.invasion import spread
-    from recapture.planning.releases import spacing
-    from recapture.planning.simulation import simulate
+    from recapture.planning.design.plans import plan
+    from recapture.planning.design.simulation import simulate
+    from recapture.planning.spacing.releases import spacing
+    from recapture.planning.spread.invasion import spread
     from recapture.results.analysis import Analysis
     from recapture.results.fit import Fit, load
-    from recapture.series.batches import batch
-    from recapture.series.ranking import compare
-    from recapture.series.sites import populations
-    from recapture.series.tail import tail_check
     from recapture.validation.calibration import calibrate
     from recapture.validation.comparison import validate
 
@@ -59,18 +59,18 @@ __all__ = [
 
 _HOMES = {
     "Analysis": "results.analysis",
-    "batch": "series.batches",
+    "batch": "batches.trials",
     "calibrate": "validation.calibration",
-    "compare": "series.ranking",
+    "compare": "comparison.ranking",
     "daily": "classical.by_day",
     "describe": "classical.description",
-    "populations": "series.sites",
+    "populations": "batches.sites",
     "regress": "classical.cronin",
-    "plan": "planning.design",
-    "simulate": "planning.simulation",
-    "spacing": "planning.releases",
-    "spread": "planning.invasion",
-    "tail_check": "series.tail",
+    "plan": "planning.design.plans",
+    "simulate": "planning.design.simulation",
+    "spacing": "planning.spacing.releases",
+    "spread": "planning.spread.invasion",
+    "tail_check": "comparison.tail",
     "validate": "validation.comparison",
     "Fit": "results.fit",
     "SelfMarking": "data.trial",

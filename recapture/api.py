@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import FitWarning, InputError, as_tuple
-from recapture.models.settings import Settings
+from recapture.models.building.settings import Settings
 from recapture.results.fit import Fit
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def build(
     trial = with_columns(trial, by, covariates, distance_covariates)
     settings = Settings(model, counts, removal, trap_density, priors or {}, approximate=approximate, pool=pool)
     settings = replace(settings, trap_radius=trap_radius).resolved(trial)
-    from recapture.models.registry import generative_model
+    from recapture.models.building.registry import generative_model
 
     return generative_model(trial, settings)
 
@@ -111,7 +111,7 @@ def with_columns(
 
 @contextmanager
 def computing() -> Iterator[None]:
-    from recapture.ops.modes import interpreted
+    from recapture.backend.modes import interpreted
 
     # The matrices are tiny, and threads that wait for them only take time from the chains.
     with interpreted(), threadpool_limits(1, "blas"):

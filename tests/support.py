@@ -8,12 +8,12 @@ import pandas as pd
 import pymc as pm
 
 import recapture as rc
-from recapture.inference.mode import find_mode
-from recapture.inference.profile import Profiler
-from recapture.inference.surface import Surface
-from recapture.models.registry import dispersal_model
-from recapture.models.settings import Settings
-from recapture.ops.modes import interpreted, light_mode
+from recapture.backend.modes import interpreted, light_mode
+from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.mode import find_mode
+from recapture.inference.likelihood.profile import Profiler
+from recapture.models.building.registry import dispersal_model
+from recapture.models.building.settings import Settings
 
 
 def value_of(graph):

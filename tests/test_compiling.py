@@ -34,7 +34,7 @@ def run(folder, **variables):
 @pytest.fixture
 def install(tmp_path):
     for name, text in SMALL.items():
-        (tmp_path / name).write_text(f"from recapture.ops.compiling import compiled\n{text}")
+        (tmp_path / name).write_text(f"from recapture.compiling import compiled\n{text}")
     return tmp_path
 
 

@@ -11,7 +11,7 @@ from recapture.classical.common import Row, each_group, mean_of, needs_traps_in_
 from recapture.data.rows import exposure_of, trap_of
 from recapture.data.trial import Trial, in_order
 from recapture.errors import InputError, interval_level, listed, whole_number
-from recapture.models.settings import shares_within
+from recapture.models.building.settings import shares_within
 from recapture.results.analysis import Analysis, Draft
 
 _MATCH = 0.05  # of its distance: how far a trap may stand from the mirror image of another

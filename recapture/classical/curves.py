@@ -9,11 +9,11 @@ import pandas as pd
 import pytensor.tensor as pt
 from scipy import optimize
 
+from recapture.backend.compiled_graph import Replay
 from recapture.classical.common import Row, r_squared
 from recapture.data.geometry import Catchment
-from recapture.models.exponential_power import ExponentialPower
-from recapture.models.generalized_gamma import POWER_LIMITS
-from recapture.ops.replay import Replay
+from recapture.models.empirical.exponential_power import ExponentialPower
+from recapture.models.empirical.generalized_gamma import POWER_LIMITS
 
 Curve = Callable[[float, float], np.ndarray]  # of the mean distance and the power
 

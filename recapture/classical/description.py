@@ -12,7 +12,7 @@ from recapture.data.geometry import is_one_ring
 from recapture.data.trial import Trial
 from recapture.errors import InputError, interval_level, number_between
 from recapture.inference.result import Result
-from recapture.models.names import labelled
+from recapture.models.building.names import labelled
 from recapture.results.analysis import Analysis, Draft
 from recapture.results.fit import Fit
 

@@ -10,7 +10,7 @@ from recapture.classical.common import Regression, Row, daily_totals, estimate, 
 from recapture.classical.rings import Rings, excess_scatter
 from recapture.data.rows import trap_of
 from recapture.data.trial import Trial
-from recapture.models.shortening import shortening
+from recapture.models.components.shortening import shortening
 from recapture.results.analysis import Draft
 
 DRAWS = 20_000

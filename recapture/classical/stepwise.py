@@ -7,10 +7,10 @@ import pandas as pd
 import pytensor.tensor as pt
 from scipy import optimize, stats
 
+from recapture.backend.compiled_graph import Replay
 from recapture.classical.common import Row, daily_totals, estimate, mean_of, regression
 from recapture.errors import listed
 from recapture.ops import Motion, settling_density
-from recapture.ops.replay import Replay
 from recapture.results.analysis import Draft
 
 _SETTLED = 12.0  # sigma t, by which too few still move for a day to tell D from sigma

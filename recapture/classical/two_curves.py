@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
 from recapture.classical.common import Row, estimate, middle, r_squared, regression, t_interval, whose
-from recapture.models.names import radius_name
+from recapture.models.building.names import radius_name
 from recapture.results.analysis import Draft
 
 _SHORTEST, _LONGEST = 0.1, 100.0  # a scale, over the nearest and the farthest distance

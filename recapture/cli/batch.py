@@ -42,7 +42,7 @@ def batch(
     Run the same command again to fit only what is missing or has changed.
     """
     import recapture as rc
-    from recapture.series.batches import TablesNotWrittenError
+    from recapture.batches.trials import TablesNotWrittenError
 
     options: dict[str, Any] = {"out": out, "split": split, "reading": data.options, "counts": counts, "pool": pool}
     options |= {"removal": removal, "trap_density": trap_density, "trap_radius": trap_radius, "quantiles": quantile}

@@ -37,7 +37,7 @@ def compare(
     With --out it also writes the best model's fit, and a report of both.
     """
     import recapture as rc
-    from recapture.models.settings import Settings
+    from recapture.models.building.settings import Settings
 
     trial, first = data.trial(), Settings(model[0] if model else None, mle_only=mle_only)
     shared.check_out(trial, first, out, figures, data.paths, compared=True)

@@ -72,7 +72,7 @@ def fit(
     A prior is written like this: --prior "mean_distance=LogNormal(median=100, sigma=0.5)"
     """
     from recapture.api import with_columns
-    from recapture.models.settings import Settings
+    from recapture.models.building.settings import Settings
 
     priors = shared.pairs(prior, "--prior", "NAME=SPEC")
     trial = with_columns(data.trial(), None, covariate, distance_covariate)
@@ -102,7 +102,7 @@ def tail(
     as_json: shared.Json = False,
 ) -> None:
     """Check a kernel's tail by refitting without the nearest traps."""
-    from recapture.series.tail import tail_check
+    from recapture.comparison.tail import tail_check
 
     options = {"beyond": beyond, "counts": counts, "covariates": covariate, "approximate": approximate, "level": level}
     shared.present("tail", tail_check, [data.trial(), model], options, out, as_json, data.paths)

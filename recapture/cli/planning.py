@@ -72,7 +72,7 @@ def simulate(
         --layout grid:8x8:50 --released 5000 > simulated.csv
     """
     import recapture as rc
-    from recapture.planning.simulation import FILE
+    from recapture.planning.design.simulation import FILE
     from recapture.results import contents, folder, names
     from recapture.results.spreadsheets import csv_text
 

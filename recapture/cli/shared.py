@@ -14,7 +14,7 @@ from recapture.errors import FitWarning, InputError, one_of, printable
 
 if TYPE_CHECKING:
     from recapture.data.trial import SelfMarking, Trial
-    from recapture.models.settings import Settings
+    from recapture.models.building.settings import Settings
     from recapture.results.analysis import Analysis
     from recapture.results.fit import Fit
 

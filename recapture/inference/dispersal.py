@@ -10,18 +10,21 @@ import numpy as np
 import xarray as xr
 
 from recapture.data.trial import Trial
-from recapture.inference import cautions, day_zero, dispersal_cautions, predictive, record, refits, removal
-from recapture.inference.mode import Mode
-from recapture.inference.posterior import Posterior, Sampler, sample
-from recapture.inference.profile import HigherPointError, Profiler, profile
+from recapture.inference import record
+from recapture.inference.bayes import predictive
+from recapture.inference.bayes.posterior import Posterior, Sampler, sample
+from recapture.inference.diagnostics import any_fit, day_zero, dispersal_fit, removal
+from recapture.inference.likelihood import refits
+from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.mode import Mode
+from recapture.inference.likelihood.profile import HigherPointError, Profiler, profile
 from recapture.inference.quantities import Evaluator, Values
 from recapture.inference.result import Caution, Estimate, Interval, Result, low_median_high
-from recapture.inference.surface import Surface
-from recapture.models.blueprint import Blueprint
-from recapture.models.names import base_of
-from recapture.models.observations import Observations
-from recapture.models.registry import dispersal_model
-from recapture.models.settings import Settings
+from recapture.models.building.model_data import Observations
+from recapture.models.building.names import base_of
+from recapture.models.building.registry import dispersal_model
+from recapture.models.building.settings import Settings
+from recapture.models.building.spec import Blueprint
 
 log = logging.getLogger(__name__)
 
@@ -114,26 +117,26 @@ def _cautions(
     result: Result, profiler: Profiler, seen: Observations, settings: Settings, beyond: np.ndarray
 ) -> Iterator[Caution]:
     quantities, estimates = profiler.surface.plan.quantities, result.quantities
-    unbounded = dispersal_cautions.possibly_infinite_means(estimates)
+    unbounded = dispersal_fit.possibly_infinite_means(estimates)
     headline = [name for name, quantity in quantities.items() if quantity.headline]
     rest = [name for name, quantity in quantities.items() if not (quantity.headline or quantity.nuisance)]
     order = [name for name in headline + rest if name not in {*profiler.failed, *unbounded}]
     yield from (Caution("reading", doubt) for doubt in seen.trial.doubts)
     if settings.model == "two-population":
         gain = result.log_likelihood - refits.one_population(seen.trial, settings)
-        yield from dispersal_cautions.one_population(gain, result)
-    yield from dispersal_cautions.infinite_mean(unbounded, estimates)
-    remedy = dispersal_cautions.remedy_for_open_ends(settings, seen)
-    yield from cautions.open_ends(estimates, order, not settings.mle_only, remedy)
-    yield from cautions.failed_profiles(profiler.failed - {*unbounded})
-    yield from cautions.prior_conflict(estimates, [] if settings.pool else headline)
-    yield from dispersal_cautions.misfit(result.checks, settings, result.pearson_phi)
-    yield from dispersal_cautions.trap_effects(result.checks, seen)
-    yield from dispersal_cautions.count_family(result)
+        yield from dispersal_fit.one_population(gain, result)
+    yield from dispersal_fit.infinite_mean(unbounded, estimates)
+    remedy = dispersal_fit.remedy_for_open_ends(settings, seen)
+    yield from any_fit.open_ends(estimates, order, not settings.mle_only, remedy)
+    yield from any_fit.failed_profiles(profiler.failed - {*unbounded})
+    yield from any_fit.prior_conflict(estimates, [] if settings.pool else headline)
+    yield from dispersal_fit.misfit(result.checks, settings, result.pearson_phi)
+    yield from dispersal_fit.trap_effects(result.checks, seen)
+    yield from dispersal_fit.count_family(result)
     yield from day_zero.cautions(result)
-    yield from dispersal_cautions.beyond_traps(beyond, seen)
+    yield from dispersal_fit.beyond_traps(beyond, seen)
     yield from removal.cautions(result, seen, settings)
-    yield from dispersal_cautions.few_recaptures(seen, settings)
+    yield from dispersal_fit.few_recaptures(seen, settings)
 
 
 def analyse(trial: Trial, settings: Settings, progress: bool) -> tuple[Result, xr.DataTree]:

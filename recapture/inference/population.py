@@ -10,15 +10,18 @@ from scipy import stats
 
 from recapture.data.trial import SelfMarking
 from recapture.errors import InputError
-from recapture.inference import cautions, predictive, record, wileyto
-from recapture.inference.mode import find_mode
-from recapture.inference.posterior import Sampler, sample
-from recapture.inference.profile import Profiler, profile
+from recapture.inference import record
+from recapture.inference.bayes import predictive
+from recapture.inference.bayes.posterior import Sampler, sample
+from recapture.inference.diagnostics import any_fit
+from recapture.inference.likelihood import wileyto
+from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.mode import find_mode
+from recapture.inference.likelihood.profile import Profiler, profile
 from recapture.inference.quantities import Values
 from recapture.inference.result import MISFIT, Caution, Estimate, Interval, Result
-from recapture.inference.surface import Surface
 from recapture.models import population as forms
-from recapture.models.settings import Settings
+from recapture.models.building.settings import Settings
 
 FEW_MARKED = 10
 
@@ -116,7 +119,7 @@ def _cautions(trial: SelfMarking, result: Result, bounds: tuple[int, int]) -> It
             f"The posterior reaches the prior's bounds on the population, {bounds[0]:,} to {bounds[1]:,}, so they set "
             "its interval. Unless you know that they hold, widen them: --prior 'population=LogUniform(lower, upper)'.",
         )
-    yield from cautions.prior_conflict(result.quantities, [] if size.at_limit else ["population"])
+    yield from any_fit.prior_conflict(result.quantities, [] if size.at_limit else ["population"])
 
 
 def _check_bounds(size: Estimate, bounds: tuple[int, int]) -> None:
@@ -179,6 +182,6 @@ def analyse(trial: SelfMarking, settings: Settings, progress: bool) -> tuple[Res
             "The population is taken as closed: no births, deaths or migration while the traps stood.",
         ),
     )
-    found = [*cautions.failed_profiles(profiler.failed), *_cautions(trial, result, bounds)]
+    found = [*any_fit.failed_profiles(profiler.failed), *_cautions(trial, result, bounds)]
     tree = record.tree(plan, rows, at_mode, replicates, _curves(profiler, trial, estimates["population"]), groups)
     return record.completed(result, plan, posterior, found), tree

@@ -9,8 +9,8 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from scipy.optimize import elementwise
 
-from recapture.models.blueprint import Blueprint, Contrast, Radius, Within
-from recapture.ops.replay import Replay
+from recapture.backend.compiled_graph import Replay
+from recapture.models.building.spec import Blueprint, Contrast, Radius, Within
 
 Values = Mapping[str, np.ndarray]  # by name, each with one leading axis of points
 _MISS = 1e-8

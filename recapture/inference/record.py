@@ -10,14 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from recapture import __version__
-from recapture.inference import sensitivity
-from recapture.inference.cautions import convergence
-from recapture.inference.posterior import Posterior
-from recapture.inference.predictive import Replicates, prior_drawer, scatter, simulate
+from recapture.inference.bayes import sensitivity
+from recapture.inference.bayes.posterior import Posterior, thinned
+from recapture.inference.bayes.predictive import Replicates, prior_drawer, scatter, simulate
+from recapture.inference.diagnostics.any_fit import convergence
 from recapture.inference.quantities import Values
 from recapture.inference.result import Caution, Estimate, Result, low_median_high
-from recapture.models.blueprint import Blueprint
-from recapture.models.names import labelled
+from recapture.models.building.names import labelled
+from recapture.models.building.spec import Blueprint
 
 Curves = dict[str, tuple[np.ndarray, np.ndarray]]
 
@@ -59,13 +59,6 @@ def completed(result: Result, plan: Blueprint, posterior: Posterior | None, foun
         ]
         result = replace(result, prior_sensitivity=sensitivity.to_priors(plan, posterior, main))
     return replace(result, warnings=tuple(c.text for c in found), warning_codes=tuple(c.code for c in found))
-
-
-def thinned(posterior: Posterior, most: int) -> tuple[np.ndarray, Values]:
-    """Evenly spaced draws of each chain, about `most` in all: their indices, and their values in one batch."""
-    chains, draws = posterior.shape
-    kept = np.arange(0, draws, max(1, chains * draws // most))
-    return kept, {name: v[:, kept].reshape(-1, *v.shape[2:]) for name, v in posterior.draws.items()}
 
 
 def _draws(plan: Blueprint, arrays: Mapping[str, np.ndarray], draw: np.ndarray | None = None) -> xr.Dataset:

@@ -9,18 +9,19 @@ import numpy as np
 import pymc as pm
 
 from recapture.data.trial import SelfMarking, Trial
-from recapture.inference import dispersal_cautions, predictive
+from recapture.inference.bayes import predictive
+from recapture.inference.bayes.posterior import Posterior, Sampler, sample
+from recapture.inference.diagnostics import dispersal_fit
 from recapture.inference.dispersal import share_beyond
-from recapture.inference.mode import Mode
+from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.mode import Mode
+from recapture.inference.likelihood.profile import profile
 from recapture.inference.population import draw_population
-from recapture.inference.posterior import Posterior, Sampler, sample
-from recapture.inference.profile import profile
 from recapture.inference.quantities import Values
 from recapture.inference.result import MISFIT, Interval
-from recapture.inference.surface import Surface
 from recapture.models import population
-from recapture.models.registry import dispersal_model
-from recapture.models.settings import Settings
+from recapture.models.building.registry import dispersal_model
+from recapture.models.building.settings import Settings
 
 LEVEL = 0.95
 DRAWS = 1000  # of one chain; twice that where the posterior is forked
@@ -66,7 +67,7 @@ class Refitter:
         """Would a fit warn of that?"""
         values = {name: draws[0, ::10] for name, draws in posterior.draws.items()}
         shares = share_beyond(self.plan, self._surface.evaluate, self.seen, values)
-        return any(dispersal_cautions.beyond_traps(shares, self.seen))
+        return any(dispersal_fit.beyond_traps(shares, self.seen))
 
     def misfits(self, mode: Mode, seed: np.random.SeedSequence) -> bool:
         """Would the predictive checks at the MLE raise a warning?"""

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from recapture.models.names import labelled
+from recapture.models.building.names import labelled
 
 Interval = tuple[float | None, float | None]
 MISFIT = 0.01  # a predictive p-value below this

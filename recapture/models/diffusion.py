@@ -3,8 +3,8 @@
 du/dt = D laplacian(u) - v . grad(u) - mu u
 """
 
-from recapture.models import movement
-from recapture.models.dispersal import Dispersal
+from recapture.models.building.builder import Dispersal
+from recapture.models.components import movement
 
 
 def define(bench: Dispersal) -> None:

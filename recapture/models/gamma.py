@@ -5,9 +5,9 @@ from typing import Any, Self
 
 from pytensor.tensor import TensorLike
 
-from recapture.models.blueprint import Quantity
-from recapture.models.dispersal import Dispersal
-from recapture.models.walk import Walk
+from recapture.models.building.builder import Dispersal
+from recapture.models.building.spec import Quantity
+from recapture.models.components.walk import Walk
 
 
 @dataclass(frozen=True)

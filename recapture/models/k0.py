@@ -7,11 +7,11 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models import exact_removal, removal
-from recapture.models.blueprint import Quantity
-from recapture.models.dispersal import Dispersal
-from recapture.models.kernel import tensor
-from recapture.models.walk import Walk
+from recapture.models.building.builder import Dispersal
+from recapture.models.building.spec import Quantity
+from recapture.models.components import exact_removal, removal
+from recapture.models.components.kernel import tensor
+from recapture.models.components.walk import Walk
 
 
 @dataclass(frozen=True)

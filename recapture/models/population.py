@@ -19,11 +19,11 @@ from scipy import special
 
 from recapture.data.trial import SelfMarking
 from recapture.errors import InputError
-from recapture.models.blueprint import Blueprint, Quantity
-from recapture.models.kernel import tensor
-from recapture.models.priors import Prior
-from recapture.models.scales import LOG, LOGIT
-from recapture.models.special import log_rising
+from recapture.models.building.priors import Prior
+from recapture.models.building.spec import Blueprint, Quantity
+from recapture.models.building.transforms import LOG, LOGIT
+from recapture.models.components.kernel import tensor
+from recapture.models.components.special import log_rising
 
 _POPULATION, _CAUGHT_SHARE = Prior("LogUniform", (1.0, 1e10)), Prior("LogUniform", (1e-8, 1.0))
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)

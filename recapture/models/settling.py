@@ -8,9 +8,9 @@ Traps sample u + s.
 
 import pytensor.tensor as pt
 
-from recapture.models import movement
-from recapture.models.blueprint import Quantity
-from recapture.models.dispersal import Dispersal
+from recapture.models.building.builder import Dispersal
+from recapture.models.building.spec import Quantity
+from recapture.models.components import movement
 
 
 def define(bench: Dispersal) -> None:

@@ -6,14 +6,14 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models import exact_removal
-from recapture.models.blueprint import Quantity
-from recapture.models.dispersal import Dispersal
+from recapture.models.building.builder import Dispersal
+from recapture.models.building.priors import Prior
+from recapture.models.building.spec import Quantity
+from recapture.models.building.transforms import LOG, LOGIT
+from recapture.models.components import exact_removal
+from recapture.models.components.kernel import Kernel, Size, tensor
+from recapture.models.components.special import log_add
 from recapture.models.k0 import K0, report_amplitude
-from recapture.models.kernel import Kernel, Size, tensor
-from recapture.models.priors import Prior
-from recapture.models.scales import LOG, LOGIT
-from recapture.models.special import log_add
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from recapture.ops.compiling import compiled
+from recapture.compiling import compiled
 
 NEGLIGIBLE = 42.0  # exp(-42) is below rounding
 SMALLEST_ARGUMENT = 1e-150  # b holds the argument's square

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from recapture.ops.compiling import compiled
+from recapture.compiling import compiled
 
 _ROOT_PI = math.sqrt(math.pi)
 

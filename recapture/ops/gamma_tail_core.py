@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from recapture.ops.compiling import compiled
+from recapture.compiling import compiled
 
 _H = 1e-100
 _MOST_TERMS = 100_000

@@ -16,8 +16,8 @@ import math
 
 import numpy as np
 
+from recapture.compiling import compiled
 from recapture.ops.cloud import along_axis, in_disc, mean_radius
-from recapture.ops.compiling import compiled
 
 # What a site measures: density at a point or in a cell, the share in a disc, or the mean distance.
 DENSITY, DISC, DISTANCE = 0, 1, 2

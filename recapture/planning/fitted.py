@@ -7,13 +7,13 @@ import numpy as np
 
 from recapture.classical.common import middle
 from recapture.errors import InputError, interval_level, listed
-from recapture.models.names import labelled
+from recapture.models.building.names import labelled
 from recapture.report.draws import draws_of
 from recapture.results.analysis import Draft
 from recapture.results.fit import Fit
 
 if TYPE_CHECKING:
-    from recapture.models.kernel import Kernel
+    from recapture.models.components.kernel import Kernel
 
 _MOST_DRAWS = 1000
 
@@ -89,7 +89,7 @@ class Fitted:
 
     def kernel(self) -> "Kernel":
         """Of a model without time."""
-        from recapture.models.registry import KERNELS
+        from recapture.models.building.registry import KERNELS
 
         family = KERNELS[self.model]
         parameters = {each.name: self[each.name] for each in fields(family) if not each.kw_only}

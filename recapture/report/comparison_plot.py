@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from recapture.inference.result import Result
-from recapture.models.names import base_of
+from recapture.models.building.names import base_of
 from recapture.report import style
 
 _MOST_PANELS = 4

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from recapture.models.names import base_of, label_of
+from recapture.models.building.names import base_of, label_of
 
 
 def draws_of(idata: xr.DataTree, name: str) -> np.ndarray:

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from recapture.inference.result import Estimate, Result
-from recapture.models.names import labelled
-from recapture.models.settings import POWER_TAILS
+from recapture.models.building.names import labelled
+from recapture.models.building.settings import POWER_TAILS
 from recapture.report import style
 
 

@@ -5,7 +5,7 @@ from dataclasses import fields
 
 from recapture.data.trial import SelfMarking, Trial
 from recapture.inference.result import Result
-from recapture.models.settings import INDIVIDUALS, Settings
+from recapture.models.building.settings import INDIVIDUALS, Settings
 from recapture.report import shell
 
 _REFERENCES = {

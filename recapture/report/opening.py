@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from recapture.inference.result import Result
-from recapture.models.names import base_of, label_of, labelled
-from recapture.models.settings import INDIVIDUALS
+from recapture.models.building.names import base_of, label_of, labelled
+from recapture.models.building.settings import INDIVIDUALS
 from recapture.report import rounding
 
 _MOST_GROUPS = 4

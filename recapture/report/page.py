@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from recapture.data.trial import SelfMarking, Trial, is_simulated
 from recapture.errors import printable
 from recapture.inference.result import MISFIT, Result
-from recapture.models.names import base_of, label_of
-from recapture.models.settings import Settings
+from recapture.models.building.names import base_of, label_of
+from recapture.models.building.settings import Settings
 from recapture.report import checksum, methods, opening, rounding, tables
 
 _LARGEST_SVG = 400_000  # bytes; a plot of thousands of points is lighter as pixels

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from recapture.data.trial import in_order
 from recapture.inference.result import Result
-from recapture.models.settings import INDIVIDUALS
+from recapture.models.building.settings import INDIVIDUALS
 from recapture.report import style
 
 _MOST_PANELS = 6

@@ -9,7 +9,7 @@ import pandas as pd
 from recapture.data.trial import is_simulated
 from recapture.errors import printable
 from recapture.inference.result import Interval, Result, figure
-from recapture.models.settings import INDIVIDUALS
+from recapture.models.building.settings import INDIVIDUALS
 
 _WIDTH = 100
 _MEANINGS = {

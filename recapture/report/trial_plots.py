@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from recapture.errors import printable
 from recapture.inference.result import Result
-from recapture.models.names import labelled
+from recapture.models.building.names import labelled
 from recapture.report import style
 from recapture.report.predictive_plots import rows_of
 

@@ -15,7 +15,7 @@ from recapture.data.trial import SelfMarking, Trial
 from recapture.files import replacing
 from recapture.files.scratch import recover
 from recapture.inference.result import Result
-from recapture.models.settings import Settings
+from recapture.models.building.settings import Settings
 from recapture.report import tables
 from recapture.results import storage
 
@@ -44,7 +44,7 @@ class Fit:
     @cached_property
     def model(self) -> "pm.Model":
         """The PyMC model, as `recapture.build` makes it."""
-        from recapture.models.registry import generative_model
+        from recapture.models.building.registry import generative_model
 
         return generative_model(self.trial, self._settings)
 

@@ -1,7 +1,7 @@
 """The names of the files that each command may write under `--out`, so that they can be checked before the work."""
 
 from recapture.data.trial import SelfMarking, Trial
-from recapture.models.settings import TIMED, Settings
+from recapture.models.building.settings import TIMED, Settings
 
 FORMS = ("png", "svg", "pdf")
 SAVED_FIT, WORKBOOK, REPORT = "fit.nc", "tables.xlsx", "report.html"
@@ -69,7 +69,7 @@ def of_fit(trial: Trial | SelfMarking, settings: Settings, form: str, compared: 
 
 
 def _is_summed(trial: Trial) -> bool:
-    from recapture.models.observations import observe
+    from recapture.models.building.model_data import observe
 
     return "end" not in observe(trial, timed=False).rows
 

@@ -21,7 +21,7 @@ from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import InputError
 from recapture.files.locks import is_locked
 from recapture.inference.result import Result, with_tuples
-from recapture.models.settings import Settings
+from recapture.models.building.settings import Settings
 
 FORMAT_VERSION = 2  # format 1 has no ledger, and opens with an empty one
 STAMP = "fitted_from"  # an attribute of the fits of a batch

@@ -12,8 +12,8 @@ from typing import Any
 from recapture.classical.common import Row
 from recapture.errors import FitWarning, InputError, as_tuple, one_of
 from recapture.results.analysis import Analysis, Draft
-from recapture.validation import intervals
-from recapture.validation.checks import Found, judged
+from recapture.validation.papers import intervals
+from recapture.validation.papers.checks import Found, judged
 from recapture.validation.published import published
 from recapture.workers import Workers
 
@@ -40,7 +40,7 @@ def _field_folder(given: str | os.PathLike[str] | None) -> Path:
 
 def _one_paper(paper: str, field: Path) -> tuple[list[Row], dict[str, Any] | None]:
     """Its checks, and the intervals of its model. An error fails the checks that were still to come."""
-    figures, module = published(paper), import_module(f"recapture.validation.{paper}")
+    figures, module = published(paper), import_module(f"recapture.validation.papers.{paper}")
     checks, causes = figures["checks"], figures.get("causes", {})
     found, trouble, table, given = dict[str, Found](), None, None, list[Any]()
     if "file" in figures and not (field / figures["file"]).is_file():

@@ -14,8 +14,8 @@ import pandas as pd
 from pymc.initial_point import make_initial_point_fn
 
 import recapture as rc
-from recapture.ops.modes import interpreted
-from recapture.ops.replay import Replay
+from recapture.backend.compiled_graph import Replay
+from recapture.backend.modes import interpreted
 
 FILE, SAVED = Path(__file__).with_name("pinned.json"), Path(__file__).parents[1] / "saved"
 WALKS, TIMED = ("k0", "gamma", "two-population"), ("settling", "diffusion")

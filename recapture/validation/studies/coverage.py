@@ -10,7 +10,7 @@ from recapture.classical.common import Row, middle
 from recapture.inference.refitter import LEVEL, Refitter
 from recapture.inference.result import Interval
 from recapture.results.analysis import Draft
-from recapture.validation.scenarios import BY_MODEL
+from recapture.validation.simulators.scenarios import BY_MODEL
 from recapture.validation.studies import scores
 from recapture.validation.studies.runner import Task
 

@@ -12,13 +12,13 @@ import pandas as pd
 from scipy import stats
 
 from recapture.classical.common import Row
-from recapture.inference import predictive
-from recapture.inference.posterior import Posterior
+from recapture.inference.bayes import predictive
+from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.quantities import Values
 from recapture.inference.refitter import PopulationRefitter, Refitter
 from recapture.results.analysis import Draft
 from recapture.validation.published import published
-from recapture.validation.scenarios import BY_MODEL
+from recapture.validation.simulators.scenarios import BY_MODEL
 from recapture.validation.studies import plots
 from recapture.validation.studies.runner import Task
 

@@ -11,7 +11,7 @@ from recapture.classical.cronin import share_left
 from recapture.data.reading.reader import read
 from recapture.inference.refitter import LEVEL, Refitter
 from recapture.results.analysis import Draft
-from recapture.validation.removal_designs import RELEASED, design
+from recapture.validation.simulators.removal_designs import RELEASED, design
 from recapture.validation.studies import scores
 from recapture.validation.studies.runner import Task
 

@@ -7,7 +7,7 @@ from scipy import special
 from scipy.interpolate import make_interp_spline
 from scipy.optimize import elementwise
 
-from recapture.inference import wileyto
+from recapture.inference.likelihood import wileyto
 from recapture.inference.quantities import Batched
 from recapture.inference.refitter import LEVEL, PopulationRefitter
 from recapture.models import population

@@ -8,8 +8,8 @@ import pandas as pd
 from recapture.classical.common import Row
 from recapture.inference.population import FEW_MARKED
 from recapture.results.analysis import Draft
-from recapture.validation import walkers
 from recapture.validation.published import published
+from recapture.validation.simulators import walkers
 from recapture.validation.studies import plots, scores
 from recapture.validation.studies.runner import Task
 from recapture.validation.studies.self_marking import Scheme

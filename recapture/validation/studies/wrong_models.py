@@ -8,9 +8,9 @@ import pandas as pd
 
 from recapture.classical.common import Row
 from recapture.inference.refitter import Refitter
-from recapture.models.settings import COUNTS
+from recapture.models.building.settings import COUNTS
 from recapture.results.analysis import Draft
-from recapture.validation import scenarios
+from recapture.validation.simulators import scenarios
 from recapture.validation.studies import scores
 from recapture.validation.studies.runner import Task
 

@@ -1,0 +1,1 @@
+"""Ways to run a PyTensor graph, and to hand it to the sampler."""

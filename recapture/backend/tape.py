@@ -1,0 +1,117 @@
+"""Recording array instructions for `tape_core.run`. An array here is its slots: where its elements lie in memory."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from recapture.backend.tape_core import ACCUMULATE, EACH, GATHER, SETTLING, SUM, Code, run
+
+
+class Loop(NamedTuple):
+    """A step that needs no Python."""
+
+    instructions: np.ndarray
+    places: np.ndarray
+
+    def __call__(self, memory: np.ndarray) -> None:
+        run(self.instructions, self.places, memory)
+
+
+Step = Loop | Callable[[np.ndarray], None]  # acts on the memory
+
+
+class Tape:
+    def __init__(self) -> None:
+        self._size = 0
+        self._constants: list[tuple[np.ndarray, np.ndarray]] = []
+        self._steps: list[Step] = []
+        self._instructions: list[list[int]] = []
+        self._places: list[np.ndarray] = []
+        self._place_count = 0
+
+    def new(self, shape: tuple[int, ...]) -> np.ndarray:
+        start, self._size = self._size, self._size + math.prod(shape)
+        return np.arange(start, self._size, dtype=np.int32).reshape(shape)
+
+    def constant(self, value: Any) -> np.ndarray:
+        slots = self.new(np.shape(value))
+        self._constants.append((slots, value))
+        return slots
+
+    def _keep(self, places: np.ndarray) -> int:
+        self._places.append(places.ravel())
+        self._place_count += places.size
+        return self._place_count - places.size
+
+    def _emit(self, kind: int, code: int, out: np.ndarray, size: int, *operands: int) -> None:
+        if size:
+            self._instructions.append([kind, code, out.flat[0], size, *operands, *[0] * (6 - len(operands))])
+
+    def _operand(self, slots: np.ndarray, shape: tuple[int, ...]) -> tuple[int, int]:
+        """Its start and step. Scattered slots are gathered first."""
+        if slots.size <= 1:
+            return (slots.flat[0] if slots.size else 0), 0
+        flat = np.broadcast_to(slots, shape).ravel()
+        gaps = flat[1:] - flat[:-1]
+        if not gaps.size or (gaps[0] >= 0 and (gaps == gaps[0]).all()):
+            return slots.flat[0], gaps[0] if gaps.size else 0
+        gathered = self.new(flat.shape)
+        self._emit(GATHER, 0, gathered, flat.size, 0, 0, self._keep(flat))
+        return gathered[0], 1
+
+    def _elementwise(self, kind: int, code: int, operands: Sequence[np.ndarray], results: int) -> list[np.ndarray]:
+        shape = np.broadcast_shapes(*(slots.shape for slots in operands))
+        sources = [number for slots in operands for number in self._operand(slots, shape)]
+        outputs = [self.new(shape) for _ in range(results)]
+        self._emit(kind, code, outputs[0], outputs[0].size, *sources)
+        return outputs
+
+    def each(self, code: int, operands: Sequence[np.ndarray]) -> np.ndarray:
+        """Element by element, with broadcasting."""
+        return self._elementwise(EACH, code, operands, 1)[0]
+
+    def special(self, kind: int, operands: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """A special function and its two derivatives."""
+        adjacent = [self.each(Code.IDENTITY, [slots]) for slots in np.broadcast_arrays(*operands)]
+        return self._elementwise(kind, 0, adjacent, 3)
+
+    def settling(self, operands: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """The solver's values and slopes."""
+        given = self.each(Code.IDENTITY, [np.concatenate([slots.ravel() for slots in operands])])
+        times, sites, rows = map(len, operands[3:])
+        value, slopes = self.new((rows,)), self.new((rows, 5))
+        self._emit(SETTLING, 0, value, rows, given[0], 0, sites, 0, times)
+        return [value, slopes]
+
+    def accumulate(self, code: int, start: np.ndarray, terms: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """A copy of `start`, with each of the `terms` combined into the element at its flat place."""
+        if code == Code.ADD and start.size == 1 and places.size:
+            self._emit(
+                SUM, 0, out := self.new(start.shape), places.size, *self._operand(terms, places.shape), start.item()
+            )
+            return out
+        source, out = self._operand(terms, places.shape), self.each(Code.IDENTITY, [start])
+        self._emit(ACCUMULATE, code, out, places.size, *source, self._keep(places))
+        return out
+
+    def _flush(self) -> None:
+        if self._instructions:
+            instructions = np.array(self._instructions, dtype=np.uint64)
+            places = np.concatenate([np.zeros(0, np.int32), *self._places]).astype(np.uint32)
+            self._steps.append(Loop(instructions, places))
+            self._instructions, self._places, self._place_count = [], [], 0
+
+    def call(self, step: Step) -> None:
+        """Something that the loop cannot do, between two runs of it."""
+        self._flush()
+        self._steps.append(step)
+
+    def finish(self) -> tuple[list[Step], np.ndarray, np.ndarray]:
+        """The steps, a memory that holds the constants, and their slots."""
+        self._flush()
+        memory = np.zeros(self._size + 1)
+        for slots, value in self._constants:
+            memory[slots] = value
+        return self._steps, memory, np.concatenate([np.zeros(0, int), *(slots.ravel() for slots, _ in self._constants)])

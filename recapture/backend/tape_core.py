@@ -1,0 +1,235 @@
+"""A loop over a list of array instructions. It is compiled once, and then runs any model.
+
+All values lie in one vector, `memory`. An instruction is a row of integers: what to do, where its n results go,
+and for each operand where it starts and how far it advances.
+"""
+
+import math
+from enum import IntEnum, auto
+from typing import Any
+
+import numpy as np
+
+from recapture.compiling import compiled
+from recapture.ops.bessel_core import fill_log_k
+from recapture.ops.gamma_tail_core import digamma, log_q_at
+from recapture.ops.settling_core import solve
+
+
+class Code(IntEnum):
+    """Named as PyTensor's scalar operations are."""
+
+    IDENTITY = auto()
+    ADD = auto()
+    MUL = auto()
+    SUB = auto()
+    TRUEDIV = auto()
+    NEG = auto()
+    SWITCH = auto()
+    EXP = auto()
+    LOG = auto()
+    POW = auto()
+    SQR = auto()
+    SQRT = auto()
+    RECIPROCAL = auto()
+    LOG1P = auto()
+    EXPM1 = auto()
+    MAXIMUM = auto()
+    MINIMUM = auto()
+    CLIP = auto()
+    LT = auto()
+    GT = auto()
+    LE = auto()
+    GE = auto()
+    EQ = auto()
+    NEQ = auto()
+    ABS = auto()
+    SIGMOID = auto()
+    SOFTPLUS = auto()
+    GAMMALN = auto()
+    PSI = auto()
+    ERFC = auto()
+    SINH = auto()
+    COSH = auto()
+    SIGN = auto()
+    ISNAN = auto()
+    SIN = auto()
+    COS = auto()
+    ARCTAN2 = auto()
+    ARCSINH = auto()
+
+
+EACH, GATHER, SUM, ACCUMULATE, BESSEL, GAMMA_TAIL, SETTLING = range(7)
+
+
+@compiled(forceinline=True)
+def _apply(code: int, x: float, y: float, z: float) -> float:
+    if code == Code.IDENTITY:
+        return x
+    if code == Code.ADD:
+        return x + y
+    if code == Code.MUL:
+        return x * y
+    if code == Code.SUB:
+        return x - y
+    if code == Code.TRUEDIV:
+        return x / y
+    if code == Code.NEG:
+        return -x
+    if code == Code.SWITCH:
+        return y if x != 0.0 else z
+    if code == Code.EXP:
+        return np.exp(x)
+    if code == Code.LOG:
+        return np.log(x)
+    if code == Code.POW:
+        return x * x if y == 2.0 else x if y == 1.0 else x**y
+    if code == Code.SQR:
+        return x * x
+    if code == Code.SQRT:
+        return np.sqrt(x)
+    if code == Code.RECIPROCAL:
+        return 1.0 / x
+    if code == Code.LOG1P:
+        return np.log1p(x)
+    if code == Code.EXPM1:
+        return np.expm1(x)
+    if code == Code.MAXIMUM:
+        return np.maximum(x, y)
+    if code == Code.MINIMUM:
+        return np.minimum(x, y)
+    if code == Code.CLIP:
+        return y if x < y else z if x > z else x
+    if code == Code.LT:
+        return 1.0 * (x < y)
+    if code == Code.GT:
+        return 1.0 * (x > y)
+    if code == Code.LE:
+        return 1.0 * (x <= y)
+    if code == Code.GE:
+        return 1.0 * (x >= y)
+    if code == Code.EQ:
+        return 1.0 * (x == y)
+    if code == Code.NEQ:
+        return 1.0 * (x != y)
+    if code == Code.ABS:
+        return abs(x)
+    if code == Code.SIGMOID:
+        return 1.0 / (1.0 + np.exp(-x))
+    if code == Code.SOFTPLUS:
+        return max(x, 0.0) + np.log1p(np.exp(-abs(x)))
+    if code == Code.GAMMALN:
+        return math.lgamma(x)
+    if code == Code.PSI:
+        return digamma(x)
+    if code == Code.ERFC:
+        return math.erfc(x)
+    if code == Code.SINH:
+        return np.sinh(x)
+    if code == Code.COSH:
+        return np.cosh(x)
+    if code == Code.SIGN:
+        return np.sign(x)
+    if code == Code.ISNAN:
+        return 1.0 * (x != x)
+    if code == Code.SIN:
+        return np.sin(x)
+    if code == Code.COS:
+        return np.cos(x)
+    if code == Code.ARCTAN2:
+        return np.arctan2(x, y)
+    if code == Code.ARCSINH:
+        return np.arcsinh(x)
+    return math.nan
+
+
+@compiled(forceinline=True)
+def _each(code: int, layout: Any, memory: np.ndarray) -> None:
+    out, n, a, step_a, b, step_b, c, step_c = layout
+    for i in range(n):
+        memory[out + i] = _apply(code, memory[a + i * step_a], memory[b + i * step_b], memory[c + i * step_c])
+
+
+@compiled()
+def _settle(out: np.ndarray, rows: int, given: np.ndarray, sites: int, times: int) -> None:
+    """`given` holds the arguments of `solve`, one after another."""
+    cell = 5 + 2 * sites
+    links = cell + 2 + times
+    table = given[links : links + 3 * (sites + rows)].astype(np.int64).reshape(sites + rows, 3)
+    places = given[5:cell].reshape(sites, 2)
+    value, slopes = solve(
+        given[:5], places, given[cell : cell + 2], given[cell + 2 : links], table[:sites], table[sites:]
+    )
+    for row in range(rows):
+        out[row] = value[row]
+        for column in range(5):
+            out[rows + 5 * row + column] = slopes[row, column]
+
+
+@compiled()
+def run(instructions: np.ndarray, places: np.ndarray, memory: np.ndarray) -> None:
+    """GATHER reads from `places[b:]`. ACCUMULATE combines its first operand into the results at `places[b:]`.
+
+    SUM adds its first operand to its second. BESSEL and GAMMA_TAIL read adjacent values, and write n results and
+    then n of each derivative. All integers are unsigned, which spares each index the test for a negative one.
+    """
+    for row in range(len(instructions)):
+        kind, code, out, n, a, step_a, b, step_b, c, step_c = instructions[row]
+        layout, operation = (out, n, a, step_a, b, step_b, c, step_c), np.int64(code)
+        if kind == GATHER:
+            for i in range(n):
+                memory[out + i] = memory[places[b + i]]
+        elif kind == SUM:
+            total = memory[b]
+            for i in range(n):
+                total += memory[a + i * step_a]
+            memory[out] = total
+        elif kind == ACCUMULATE:
+            for i in range(n):
+                at, term = out + places[b + i], memory[a + i * step_a]
+                memory[at] = memory[at] + term if operation == Code.ADD else _apply(operation, memory[at], term, 0.0)
+        elif kind == BESSEL:
+            end = out + n + n + n
+            fill_log_k(
+                memory[a : a + n],
+                memory[b : b + n],
+                memory[out : out + n],
+                memory[out + n : end - n],
+                memory[end - n : end],
+            )
+        elif kind == SETTLING:
+            _settle(memory[out:], np.int64(n), memory[a:], np.int64(b), np.int64(c))
+        elif kind == GAMMA_TAIL:
+            for i in range(n):
+                results = log_q_at(memory[a + i], memory[b + i])
+                memory[out + i], memory[out + n + i], memory[out + n + n + i] = results
+        # With a constant code the compiler drops the other branches. These are the commonest.
+        elif operation == Code.MUL:
+            _each(Code.MUL, layout, memory)
+        elif operation == Code.ADD:
+            _each(Code.ADD, layout, memory)
+        elif operation == Code.SUB:
+            _each(Code.SUB, layout, memory)
+        elif operation == Code.TRUEDIV:
+            _each(Code.TRUEDIV, layout, memory)
+        elif operation == Code.NEG:
+            _each(Code.NEG, layout, memory)
+        elif operation == Code.SWITCH:
+            _each(Code.SWITCH, layout, memory)
+        else:
+            _each(operation, layout, memory)
+
+
+@compiled()
+def run_each(
+    instructions: np.ndarray, places: np.ndarray, memory: np.ndarray, points: np.ndarray, outputs: np.ndarray
+) -> np.ndarray:
+    """For each row of `points` at the start of the memory, the values that end at `outputs`."""
+    results = np.empty((len(points), outputs.size))
+    for row in range(len(points)):
+        for i in range(points.shape[1]):
+            memory[i] = points[row, i]
+        run(instructions, places, memory)
+        for i in range(outputs.size):
+            results[row, i] = memory[outputs[i]]
+    return results

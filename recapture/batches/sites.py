@@ -1,0 +1,85 @@
+"""`populations`: a table of self-marking trials gives a table of estimates."""
+
+import logging
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from recapture.api import given_or_fresh, run
+from recapture.data.reading.options import Options
+from recapture.data.reading.selection import Where
+from recapture.data.reading.sites import read_sites
+from recapture.errors import InputError
+from recapture.inference.result import Result
+from recapture.models.building.settings import Settings
+from recapture.results.analysis import Analysis, Draft
+
+log = logging.getLogger(__name__)
+
+
+def _figures(result: Result, sampled: bool) -> dict[str, Any]:
+    size, classical = result.quantities["population"], result.classical
+    posterior = {"median": size.median, "interval_low": size.interval[0], "interval_high": size.interval[1]}
+    likelihood = {"mle": size.best, "se": size.se, "profile_low": size.profile[0], "profile_high": size.profile[1]}
+    low, high = classical.get("two_se_interval", (None, None))
+    others = {"jackknife": classical.get("jackknife"), "two_se_low": low, "two_se_high": high}
+    fit = {"chi_square_p": classical["chi_square_p"]} if "chi_square_p" in classical else {}
+    return (posterior if sampled else {}) | likelihood | others | fit
+
+
+def populations(
+    data: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    alpha: float | None = None,
+    beta: float | None = None,
+    priors: Mapping[str, str] | None = None,
+    level: float = 0.95,
+    seed: int | None = None,
+    chains: int | None = None,
+    draws: int | None = None,
+    mle_only: bool = False,
+    sheet: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    where: Where = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Analysis:
+    """Estimate the population at each site or date of a table. Every row is fitted on its own.
+
+    data: a file or DataFrame with columns unmarked and marked, and for two marks second and both. Other columns
+        name the rows.
+    alpha, beta: for all rows, unless they are columns.
+    sheet, columns, where, decimal, encoding: as in `read`. The roles are unmarked, marked, second, both, alpha and
+        beta. The other arguments are those of `fit`.
+    """
+    given = Options.of(sheet=sheet, columns=columns, where=where, decimal=decimal, encoding=encoding)
+    table, sites, account = read_sites(data, alpha, beta, given)
+    source = table.origin
+    seed = given_or_fresh(seed)
+    settings = Settings(priors=priors or {}, level=level, seed=seed, chains=chains, draws=draws, mle_only=mle_only)
+    trials = [trial for _, trial in sites if trial is not None]
+    if not trials:
+        raise InputError(f"{source}: nothing was caught in any row.")
+    settings.resolved(trials[0])
+    draft = Draft(f"{source}: the population model, for each of {len(sites):,} rows.", account.notes)
+    for doubt in account.doubts:
+        draft.warn("reading", doubt)
+    draft.figures.update(source=source, level=level, seed=seed)
+    draft.note("mle is Wileyto's Eq. 3. Each population is taken as closed. A dash is an open end, or no estimate.")
+    for number, (labels, trial) in enumerate(sites, 1):
+        name, figures = ", ".join(f"{column} {cell}" for column, cell in labels.items()), dict[str, Any]()
+        if trial is None:
+            draft.warn("nothing_caught", f"{name}: nothing was caught, so there is no estimate.")
+        else:
+            log.info("Row %d of %d.", number, len(sites))
+            result = run(trial, settings, progress=False)._result
+            figures = _figures(result, not mle_only)
+            draft.notes += [f"Prior of {key}: {prior}. Seed {seed}." for key, prior in result.priors.items()]
+            for code, text in zip(result.warning_codes, result.warnings, strict=True):
+                draft.warn(code, f"{name}: {text}")
+        figures = {"caught": trial.caught if trial else 0} | figures
+        labels = {f"{column}_given" if column in figures else column: cell for column, cell in labels.items()}
+        draft.add("populations", f"Insects, with {level * 100:g}% intervals", labels | figures)
+    return draft.finished()

@@ -1,0 +1,208 @@
+"""`batch`: one model fitted to each of many trials, with a saved fit each and one table of them all."""
+
+import logging
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from recapture.api import quietly, run
+from recapture.batches.fit_cache import Shelf, file_names, fingerprint
+from recapture.classical.common import Row
+from recapture.data import collection
+from recapture.data.reading.options import Options, Source, file_name
+from recapture.data.trial import Trial, is_simulated
+from recapture.errors import InputError, as_tuple, first_line, listed
+from recapture.inference.result import Result
+from recapture.models.building.names import base_of
+from recapture.models.building.settings import Settings
+from recapture.report import tables
+from recapture.results import folder
+from recapture.results import names as output_names
+from recapture.results.analysis import Analysis, Draft
+from recapture.results.storage import STAMP
+from recapture.workers import Workers
+
+log = logging.getLogger(__name__)
+
+Outcomes = dict[str, Result | str]  # for each trial, its result or what went wrong
+
+
+class TablesNotWrittenError(InputError, OSError):
+    """The trials were fitted, and `analysis` has their tables, but `reason` kept those from the disk."""
+
+    def __init__(self, analysis: Analysis, reason: InputError | OSError) -> None:
+        super().__init__(str(reason))
+        self.analysis, self.reason = analysis, reason
+
+
+def _fitted(trial: Trial, settings: Settings, stamp: str) -> tuple[Result, bytes] | str:
+    """The saved fit travels back as bytes. Whatever goes wrong stops no other trial."""
+    try:
+        with quietly():
+            fit = run(trial, settings, progress=False)
+            fit.idata.attrs[STAMP] = stamp
+            return fit._result, fit._to_bytes()
+    except Exception as error:
+        return first_line(error)
+
+
+def _light(trial: Trial) -> Trial:
+    """Only catches on the day of release make a fit read its tables again."""
+    again = trial.has_times and (trial._day_zero is not None or (trial.catches["end"] == 0).any())
+    return trial if again else replace(trial, _reread=None)
+
+
+def _outcomes(
+    readers: collection.Readers, settings: Settings, shelf: Shelf, files: Mapping[str, str], workers: Workers
+) -> Outcomes:
+    found, tasks = Outcomes(), {}
+    for name, read in readers.items():
+        try:
+            trial = read()
+            stamp = fingerprint(trial, settings.resolved(trial))
+        except Exception as error:
+            found[name] = first_line(error)
+            continue
+        if (kept := shelf.result(files[name], stamp)) is not None:
+            found[name] = kept
+        else:
+            tasks[name] = _light(trial), settings, stamp
+    shelf.check([files[name] for name in tasks])
+    log.info("%d of %d trials to fit.", len(tasks), len(readers))
+    names = list(tasks)
+    for count, (index, outcome) in enumerate(workers.outcomes(_fitted, list(tasks.values())), 1):
+        if isinstance(outcome, tuple):
+            shelf.put(files[names[index]], outcome[1])
+        found[names[index]] = outcome[0] if isinstance(outcome, tuple) else str(outcome)
+        log.info("%d of %d: %a.", count, len(tasks), names[index])
+    return {name: found[name] for name in readers}
+
+
+def _estimates(name: str, outcome: Result | str, file: str) -> Iterator[Row]:
+    if isinstance(outcome, str):
+        yield {"trial": name, "error": outcome}
+        return
+    about = {"trial": name, "model": outcome.model, "counts": outcome.counts, "caught": outcome.caught}
+    ending = {"warnings": " ".join(dict.fromkeys(outcome.warning_codes)), "error": "", "file": f"fits/{file}"}
+    for row in tables.frame(outcome).reset_index().to_dict("records"):
+        yield about | {str(key): value for key, value in row.items()} | ending
+
+
+def _glance(name: str, outcome: Result | str) -> Iterator[Row]:
+    if isinstance(outcome, str):
+        yield {"trial": name, "warnings": "failed"}
+        return
+    for quantity, each in outcome.quantities.items():
+        if base_of(quantity) == "mean_distance":
+            middle, (low, high) = (each.median, each.interval) if outcome.draws else (each.best, each.profile)
+            about = {"trial": name + quantity.removeprefix("mean_distance"), "model": outcome.model}
+            about["warnings"] = " ".join(dict.fromkeys(outcome.warning_codes))
+            yield about | {"caught": outcome.caught, "estimate": middle, "low": low, "high": high}
+
+
+def _report(outcomes: Outcomes, files: Mapping[str, str], settings: Settings, draft: Draft) -> None:
+    fits = {name: each for name, each in outcomes.items() if isinstance(each, Result)}
+    kind = "MLE and profile" if settings.mle_only else "posterior median and"
+    caption = (
+        f"The mean distance in metres: {kind} {settings.level * 100:g}% interval. batch-estimates.csv has the rest"
+    )
+    for name, outcome in outcomes.items():
+        draft.add("trials", caption, *_glance(name, outcome))
+        draft.add("estimates", "Every quantity of every trial", *_estimates(name, outcome, files[name]))
+        if isinstance(outcome, str):
+            draft.warn("trial_failed", outcome if outcome.startswith(name) else f"{name}: {outcome}")
+        else:
+            said = zip(outcome.warning_codes, outcome.warnings, strict=True)
+            draft.add("warning_texts", "Each fit's warnings", *({"trial": name, "code": c, "text": t} for c, t in said))
+    for table in ("trials", "estimates"):  # a failed trial may come first, and must not set the columns' order
+        columns = max(draft.rows[table], key=len)
+        draft.rows[table] = [{column: row.get(column) for column in columns} for row in draft.rows[table]]
+    draft.unprinted |= {"estimates", "warning_texts"}
+    for code in dict.fromkeys(code for fit in fits.values() for code in fit.warning_codes):
+        names = [name for name, fit in fits.items() if code in fit.warning_codes]
+        text = fits[names[0]].warnings[fits[names[0]].warning_codes.index(code)]
+        draft.warn(code, f"{len(names):,} of {len(fits):,} fits warn of {code}: {listed(names, 5)}. The first: {text}")
+    if len(models := {fit.model for fit in fits.values()}) > 1:
+        draft.warn(
+            "mixed_models",
+            f"The trials got different models ({listed(sorted(models))}), because only some have times. Their "
+            "distances mean different things. Give one --model for all.",
+        )
+    if simulated := [name for name, fit in fits.items() if is_simulated(fit.source)]:
+        draft.note(f"These trials are simulated: {listed(simulated)}.")
+        if not is_simulated(source := draft.figures["source"]):
+            draft.figures["source"] = f"{source}, {'all' if len(simulated) == len(fits) else 'partly'} simulated"
+    draft.figures.update(fitted=len(fits), failed=len(outcomes) - len(fits))
+
+
+def batch(
+    data: Source,
+    model: str | None = None,
+    *,
+    out: str | os.PathLike[str],
+    split: str | None = None,
+    reading: Mapping[str, Any] | None = None,
+    counts: str | None = None,
+    removal: str = "none",
+    trap_density: float | None = None,
+    trap_radius: float | None = None,
+    priors: Mapping[str, str] | None = None,
+    pool: bool = False,
+    covariates: str | Iterable[str] = (),
+    distance_covariates: str | Iterable[str] = (),
+    approximate: bool = False,
+    quantiles: float | Iterable[float] = (),
+    level: float = 0.95,
+    seed: int = 0,
+    chains: int | None = None,
+    draws: int | None = None,
+    mle_only: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Analysis:
+    """Fit each of many trials on its own. The table `estimates` has a row for each trial and quantity.
+
+    data: a folder with a file for each trial, or one table to `split` by a column.
+    out: a folder for the tables, with a saved fit for each trial under fits. A second call fits only the trials
+        that are missing or have changed.
+    reading: options of `read` for every trial, such as {"released": 800}.
+    seed: every trial gets it, so `fit` with this seed repeats any one.
+    jobs, scheduler: as in `compare`. The other arguments are those of `fit`.
+    """
+    settings = Settings(model, counts, removal, trap_density, priors or {}, level, seed, chains, draws, mle_only)
+    settings = replace(settings, approximate=approximate, quantiles=as_tuple(quantiles), pool=pool)
+    settings, workers, place = (
+        replace(settings, trap_radius=trap_radius),
+        Workers.of(jobs, scheduler),
+        Path(out).expanduser(),
+    )
+    options = Options.of(**(reading or {}))
+    options = replace(options, covariates=as_tuple(covariates), distance_covariates=as_tuple(distance_covariates))
+    given = [Path(each) for each in (data, options.traps, options.releases) if isinstance(each, str | os.PathLike)]
+    folder.check_writable(place, output_names.of_analysis("batch"), given)
+    folder.check_writable(place / "fits")
+    notes, doubts = list[str](), list[str]()
+    readers = collection.readers(data, split, options, notes, doubts)
+    source = file_name(Path(data).resolve() if isinstance(data, str) else data, "catches")
+    draft = Draft(f"{source}: {len(readers):,} trials, each fitted on its own with seed {seed}.", notes)
+    draft.figures.update(source=source, level=level, seed=seed)
+    draft.note("Each fit is saved under fits. `recapture report` on one shows how it was read, and its checks.")
+    for doubt in doubts:
+        draft.warn("reading", doubt)
+    files, shelf = file_names(readers, are_files=split is None), Shelf(place / "fits")
+    outcomes = _outcomes(readers, settings, shelf, files, workers)
+    if not (good := {files[name] for name, each in outcomes.items() if isinstance(each, Result)}):
+        raise InputError("No trial could be fitted. {}: {}".format(*next(iter(outcomes.items()))))
+    _report(outcomes, files, settings, draft)
+    if stale := shelf.others(good):
+        draft.warn(
+            "stale_fits", f"These files under fits are from earlier runs, and are not in the table: {listed(stale)}."
+        )
+    analysis = draft.finished()
+    try:
+        folder.write_analysis(analysis, "batch", place, given)
+    except (InputError, OSError) as error:
+        raise TablesNotWrittenError(analysis, error) from error
+    return analysis

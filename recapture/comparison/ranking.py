@@ -1,0 +1,236 @@
+"""`compare`: several models on the same observations, ranked and averaged."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from recapture.api import given_or_fresh, run, with_columns
+from recapture.classical.common import Row, opening
+from recapture.comparison import weights
+from recapture.comparison.candidates import Candidate, candidate
+from recapture.data.trial import Trial
+from recapture.errors import InputError, as_tuple, listed
+from recapture.inference.result import figure, low_median_high
+from recapture.models.building.model_data import observe
+from recapture.models.building.names import base_of
+from recapture.models.building.settings import TIMED, Settings
+from recapture.results.analysis import Analysis, Draft, plain
+from recapture.results.fit import Fit
+from recapture.workers import Workers
+
+log = logging.getLogger(__name__)
+
+_KERNELS = ("two-population", "gamma", "k0", "exponential", "gaussian", "lognormal")
+_FOR_INDIVIDUALS = ("weibull", "inverse-gaussian")
+_FAMILIES = ("negbin", "negbin-linear", "poisson")
+_CLOSE = 4.0  # in elpd or in AIC
+_SOME_WEIGHT = 0.05  # unlike two standard errors, this does not excuse a model for a few dreadful predictions
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Analysis):
+    """An `Analysis` whose `best` is the full fit of the first model. That fit's report shows the comparison too."""
+
+    best: Fit
+
+
+def _entries(trial: Trial, models: Sequence[str], counts: Sequence[str], shared: Settings) -> list[Settings]:
+    if not models:
+        models = TIMED if shared.resolved(trial).model in TIMED else _KERNELS + _FOR_INDIVIDUALS * trial.individuals
+    families: Sequence[Any] = counts or ([None] if trial.individuals else _FAMILIES)
+    pairs = dict.fromkeys((model, family) for model in models for family in families)
+    entries = [replace(shared, model=model, counts=family).resolved(trial) for model, family in pairs]
+    if len({each.model in TIMED for each in entries}) > 1:
+        raise InputError(
+            "Models with time see each day's catch, and the others see its sum, so their scores cannot be compared. "
+            f"Compare {' and '.join(TIMED)} in one run, and the kernels in another."
+        )
+    if "multinomial" in counts:
+        raise InputError("Multinomial counts have no likelihood for a single row, which compare needs. Use poisson.")
+    if len(entries) < 2:
+        raise InputError("compare needs two models or count families. Give --model twice, or leave it out.")
+    observe(trial, timed=entries[0].model in TIMED)  # a fault of the data is no model's failure
+    return entries
+
+
+def _candidates(trial: Trial, entries: Sequence[Settings], workers: Workers) -> list[Candidate]:
+    log.info("Fitting %d models.", len(entries))
+    found: dict[int, Candidate] = {}
+    for index, each in workers.outcomes(candidate, [(replace(trial, _reread=None), each) for each in entries]):
+        found[index] = each if isinstance(each, Candidate) else Candidate(entries[index], str(each))
+        log.info("%d of %d: %s.", len(found), len(entries), found[index].name)
+    return [found[index] for index in sorted(found)]
+
+
+def _ranked(fitted: list[Candidate], rng: np.random.Generator) -> tuple[list[Candidate], list[Row]]:
+    sampled = not fitted[0].settings.mle_only
+    ranked = sorted(fitted, key=lambda each: -each.elpd.sum() if sampled else each.aic)
+    by_aic, best = weights.akaike([each.aic for each in ranked]), ranked[0]
+    shares, rows = weights.pseudo_bma(np.array([each.elpd for each in ranked]), rng) if sampled else by_aic, []
+    for each, share in zip(ranked, shares, strict=True):
+        row: Row = {"model": each.settings.model, "counts": each.settings.counts}
+        behind = each.aic - min(other.aic for other in ranked)
+        close = behind < _CLOSE
+        if sampled:
+            gap, error = np.sum(each.elpd - best.elpd), weights.total_error(each.elpd - best.elpd)
+            row |= {
+                "elpd_loo": each.elpd.sum(),
+                "se": weights.total_error(each.elpd),
+                "elpd_diff": gap,
+                "diff_se": error,
+            }
+            row |= {"pareto_k": each.pareto_k, "refits": each.refits, "unreliable": each.unreliable}
+            close = -gap < _CLOSE or share >= _SOME_WEIGHT
+        row |= {"aic": each.aic, "aic_diff": behind, "weight": round(share, 4), "close": "yes" if close else "no"}
+        rows.append(
+            row
+            | {"log_likelihood": each.log_likelihood, "parameters": each.parameters, "observations": each.observations}
+        )
+    return ranked, rows
+
+
+def _estimates(ranked: list[Candidate], name: str) -> Iterator[Row]:
+    for each in (each for each in ranked if name in each.estimates):
+        own = each.estimates[name]
+        middle, (low, high) = (own.median, own.interval) if each.draws else (own.best, own.profile)
+        about = {"quantity": name, "model": each.settings.model, "counts": each.settings.counts, "unit": own.unit}
+        yield about | {"estimate": middle, "low": low, "high": high}
+
+
+def _averaged(ranked: list[Candidate], shares: np.ndarray, name: str) -> Row:
+    """Without a posterior: the weighted median of the MLEs, and the span of the profiles that have any weight."""
+    kept = [(each, share) for each, share in zip(ranked, shares, strict=True) if name in each.estimates and share]
+    level, own = ranked[0].settings.level, np.array([share for _, share in kept])
+    if ranked[0].draws:
+        low, middle, high = weights.mixed_quantiles([each.draws[name] for each, _ in kept], own, low_median_high(level))
+    else:
+        found = [each.estimates[name] for each, _ in kept]
+        [middle] = weights.mixed_quantiles(
+            [np.array([each.best or (0.0 if each.runs_off == "lower" else np.inf)]) for each in found], own, [0.5]
+        )
+        middle = np.nan if middle in (0, np.inf) and any(each.runs_off for each in found) else middle
+        ends = np.array([each.profile for each in found], float)[own >= min(_SOME_WEIGHT, own.max())]
+        low, high = ends[:, 0].min(), ends[:, 1].max()
+    return {"quantity": name, "unit": ranked[0].estimates[name].unit, "estimate": middle, "low": low, "high": high}
+
+
+def _cautions(ranked: list[Candidate], rows: list[Row], draft: Draft) -> None:
+    close = [each for each, row in zip(ranked, rows, strict=True) if row["close"] == "yes"]
+    if len(close) > 1:
+        name = next(name for name in ranked[0].estimates if base_of(name) == "r95")
+        values = [row["estimate"] for row in _estimates(close, name) if row["estimate"]]
+        span = f" Among them {name} runs from {figure(min(values), 3)} to {figure(max(values), 3)} m." if values else ""
+        draft.warn(
+            "cannot_tell",
+            f"These data cannot tell {len(close)} models apart: {listed(each.name for each in close)}.{span} "
+            "Report the averaged figures, and do not take the first model as proved.",
+        )
+    if doubtful := [each.name for each in ranked if each.unreliable]:
+        draft.warn(
+            "pareto",
+            f"Single catches sway {listed(doubtful)} too much (Pareto k above 0.7), and there were more of them than "
+            "could be refitted. Those scores are likely too good. Such a model usually allows too little scatter.",
+        )
+    if unsettled := [each.name for each in ranked if not each.converged]:
+        draft.warn(
+            "not_converged",
+            f"The sampler did not converge for {listed(unsettled)}, so those scores and intervals are rough. If they "
+            "have weight, raise --draws or leave them out.",
+        )
+
+
+def _tabulate(ranked: list[Candidate], rows: list[Row], draft: Draft) -> None:
+    level, shares = f"{ranked[0].settings.level * 100:g}%", np.array([row["weight"] for row in rows])
+    if ranked[0].draws:
+        score = (
+            "The elpd is how well each predicts a row that it has not seen; higher is better. Rows with a Pareto k "
+            "above 0.7 get exact refits, up to five. A close model is within 4 of the first, or has 5% of the weight"
+        )
+        each, averaged = f"Posterior medians and {level} intervals", "The posteriors, mixed by pseudo-BMA+ weight"
+    else:
+        score = "A lower AIC is better. A close model is within 4 of the first"
+        each = f"MLEs and {level} profile intervals. A dash is an open end"
+        averaged = "The median MLE by Akaike weight, and the span of the intervals of models with 5% or more of it"
+    draft.add("models", f"The models, best first. {score}", *rows)
+    for name in ranked[0].estimates:
+        draft.add("estimates", each, *_estimates(ranked, name))
+        draft.add("averaged", f"Averaged over the models. {averaged}", _averaged(ranked, shares, name))
+    draft.unprinted |= {"log_likelihood", "observations"}
+
+
+def compare(
+    trial: Trial,
+    models: str | Iterable[str] = (),
+    *,
+    counts: str | Iterable[str] = (),
+    by: str | None = None,
+    covariates: str | Iterable[str] = (),
+    distance_covariates: str | Iterable[str] = (),
+    level: float = 0.95,
+    seed: int | None = None,
+    chains: int | None = None,
+    draws: int | None = None,
+    mle_only: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Comparison:
+    """Rank models by PSIS-LOO and AIC, and average their distances. The result's `best` is the first model's `Fit`.
+
+    models: the default is settling and diffusion where the trial has times, and otherwise six kernels.
+    counts: each model is tried with each. The default is negbin, negbin-linear and poisson.
+    mle_only: skip the posteriors, and rank by AIC alone.
+    jobs: processes to use. The default is one for each core.
+    scheduler: the address of a Dask scheduler, to use its workers in their place.
+
+    The other arguments are those of `fit`.
+    """
+    from recapture.report import figures
+
+    grouped = with_columns(trial, by, covariates, distance_covariates)
+    if not isinstance(grouped, Trial):
+        raise InputError("compare needs catches around a release point. Make a trial with recapture.read.")
+    seed = given_or_fresh(seed)
+    shared = Settings(level=level, seed=seed, chains=chains, draws=draws, mle_only=mle_only)
+    entries = _entries(grouped, as_tuple(models), as_tuple(counts), shared)
+    workers = Workers.of(jobs, scheduler)
+    draft, fitted = opening(grouped, f"{len(entries)} models compared", level, modelled=True), []
+    if not as_tuple(models) and entries[0].model in TIMED:
+        draft.note(
+            "The table has times, so the models with time are compared. For kernels, give --model k0 --model gamma."
+        )
+    if {each.model for each in entries} == {*TIMED}:
+        draft.note("Distances under settling are those of the living in the long run, and under diffusion at death.")
+    for each in _candidates(grouped, entries, workers):
+        if each.error is None:
+            fitted.append(each)
+        else:
+            draft.warn("model_failed", f"{each.name} could not be fitted, and is left out: {each.error}")
+    if not fitted:
+        raise InputError(f"No model could be fitted to {grouped.source}. {draft.cautions[-1].text}")
+    ranked, rows = _ranked(fitted, np.random.default_rng(seed))
+    _tabulate(ranked, rows, draft)
+    _cautions(ranked, rows, draft)
+
+    best = run(
+        grouped,
+        replace(shared, model=rows[0]["model"], counts=None if grouped.individuals else rows[0]["counts"]),
+        False,
+    )
+    own = [each for each in draft.cautions if each.code != "reading"]
+    record: dict[str, Any] = plain(draft.rows) | {"captions": draft.captions, "warnings": [each.text for each in own]}
+    record["arguments"] = [
+        part
+        for flag, names in [("--model", models), ("--counts", counts)]
+        for name in as_tuple(names)
+        for part in (flag, name)
+    ]
+    best = replace(best, _result=replace(best._result, comparison=record))
+    draft.notes = list(best._result.notes) + draft.notes
+    draft.inherit(best._result, f"Of {ranked[0].name}")
+    draft.figures.update(observations=rows[0]["observations"], seed=seed, models=rows)
+    draft.plots["models"] = partial(figures.draw_on, kind="models", result=best._result, idata=best.idata)
+    return Comparison(**vars(draft.finished()), best=best)

@@ -1,0 +1,63 @@
+"""How well a model predicts each row that it has not seen: PSIS-LOO, with exact refits where that fails."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+import pytensor
+from scipy import special
+
+from recapture.compat import psis_loo
+from recapture.inference.bayes.posterior import Posterior, Sampler, sample, thinned
+from recapture.inference.quantities import Batched, Values
+from recapture.models.building.settings import Settings
+from recapture.models.building.spec import Blueprint
+
+PARETO_LIMIT = 0.7
+MOST_REFITS = 5
+_CELLS = 20_000_000  # of draws by rows
+_STEADY = 0.5  # a row whose log likelihood varies by less needs no smoothing, and its Pareto k means nothing
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """For each row."""
+
+    elpd: np.ndarray
+    pareto_k: np.ndarray
+    refitted: np.ndarray
+
+    @property
+    def unreliable(self) -> int:
+        return int(np.sum((self.pareto_k > PARETO_LIMIT) & ~self.refitted))
+
+
+def _log_mean(logs: np.ndarray) -> np.ndarray:
+    return special.logsumexp(logs, axis=0) - np.log(len(logs))
+
+
+def leave_out(plan: Blueprint, posterior: Posterior, at_release: np.ndarray, seed: np.random.SeedSequence) -> LeftOut:
+    """A trap at the release point alone fixes the kernel's peak, so Pareto k cannot be trusted to flag it."""
+    model, rows = plan.model, at_release.size
+    [observed] = model.observed_RVs
+    pointwise = Batched(model.free_RVs, [pm.logp(observed, model.rvs_to_values[observed], warn_rvs=False)])
+    [logs] = pointwise(thinned(posterior, max(_CELLS // rows, 400))[1])
+    elpd, pareto_k, rough = -_log_mean(-logs), np.zeros(rows), np.ptp(logs, axis=0) > _STEADY
+    if rough.any():
+        elpd[rough], pareto_k[rough] = psis_loo(logs[:, rough], min(1.0, min(posterior.ess.values()) / len(logs)))
+    pareto_k = np.nan_to_num(pareto_k, nan=np.inf)
+
+    doubt = np.where(at_release & (pareto_k > 0.5), np.inf, pareto_k)
+    worst, refitted = np.argsort(-doubt, kind="stable")[:MOST_REFITS], np.zeros(rows, bool)
+    if doubt.max() > PARETO_LIMIT:
+        hidden = pytensor.shared(np.zeros(rows))
+        sampler = Sampler(plan, less=(model.logp(observed, sum=False)[0] * hidden).sum())
+        for row in worst[doubt[worst] > PARETO_LIMIT]:
+            hidden.set_value(1.0 * (np.arange(rows) == row))
+            without = sample(sampler, Settings(chains=2, draws=500), _nothing, seed, progress=False)
+            elpd[row], refitted[row] = _log_mean(pointwise(thinned(without, 1000)[1])[0][:, row]), True
+    return LeftOut(elpd, pareto_k, refitted)
+
+
+def _nothing(_: Values) -> Values:
+    return {}

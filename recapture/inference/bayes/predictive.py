@@ -1,0 +1,183 @@
+"""Counts simulated from a model, and how the real ones compare with them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pymc.pytensorf import collect_default_updates, reseed_rngs
+from pymc.pytensorf import compile as compile_graph
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
+
+from recapture.backend.compiled_graph import Replay
+from recapture.data.rows import trap_of
+from recapture.inference.quantities import Values
+from recapture.models.building.spec import Blueprint
+
+_BANDS, _CELLS = 6, 1_000_000
+_LARGEST_RESIDUAL = 3.0  # a stray insect in a far trap would otherwise outweigh all the rest
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """Simulated trials, one a row, with the mean and variance that each count was drawn from.
+
+    Where a row is one insect, `catch` is its distance, and the real distances have `ranks` in place of those two.
+    """
+
+    catch: np.ndarray
+    mean: np.ndarray = field(default_factory=lambda: np.empty(0))
+    variance: np.ndarray = field(default_factory=lambda: np.empty(0))
+    ranks: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+
+def replicate_count(rows: int) -> int:
+    return int(np.clip(5_000_000 // rows, 200, 1000))
+
+
+def _seed(seed: np.random.SeedSequence) -> int:
+    return int(seed.spawn(1)[0].generate_state(1)[0])
+
+
+class Drawer:
+    """Random draws of some of a model's variables, given others. It is compiled once, and seeded at each call."""
+
+    def __init__(self, given: Sequence[TensorVariable], drawn: Sequence[TensorVariable]) -> None:
+        self._generators = list(collect_default_updates(list(drawn), inputs=given))
+        self._draw = compile_graph(given, drawn, on_unused_input="ignore")
+
+    def seeded(self, seed: np.random.SeedSequence) -> Callable[..., list[np.ndarray]]:
+        reseed_rngs(self._generators, _seed(seed))
+        return self._draw
+
+
+def _stacked(rows: Iterator[Sequence[np.ndarray]], count: int) -> list[np.ndarray]:
+    """A list of them all would double the memory of a large trial."""
+    first = next(rows)
+    columns = [np.empty((count, *np.shape(each)), each.dtype) for each in first]
+    for index, row in enumerate(chain([first], rows)):
+        for column, each in zip(columns, row, strict=True):
+            column[index] = each
+    return columns
+
+
+def prior_drawer(plan: Blueprint) -> Callable[[int, np.random.SeedSequence], Values]:
+    names, drawer = [each.name for each in plan.model.free_RVs], Drawer([], plan.model.free_RVs)
+
+    def draws(times: int, seed: np.random.SeedSequence) -> Values:
+        draw = drawer.seeded(seed)
+        return dict(zip(names, _stacked((draw() for _ in range(times)), times), strict=True))
+
+    return draws
+
+
+def simulator(plan: Blueprint, checked: bool = True) -> Callable[[Values, np.random.SeedSequence], Replicates]:
+    """A trial for each point of the values. Unless they are to be `checked`, only the catches."""
+    [observed], given, fixed = plan.model.observed_RVs, plan.model.free_RVs, dict[str, Any]()
+    if checked:
+        fixed = dict(zip(("mean", "variance"), plan.moments, strict=True)) if plan.moments else {"ranks": plan.ranks}
+    # The tape gives the distribution's arguments, which are nearly all the work.
+    arguments = [*dict.fromkeys(each for each in observed.owner.inputs if {*given} & {*ancestors([each])})]
+    stand_ins = {each: each.type() for each in arguments}
+    node = observed.owner.clone_with_new_inputs([stand_ins.get(each, each) for each in observed.owner.inputs])
+    drawer = Drawer(list(stand_ins.values()), [node.outputs[observed.index]])
+    compute = Replay(given, [*arguments, *fixed.values()])
+
+    def trials(values: Values, seed: np.random.SeedSequence) -> Replicates:
+        draw, batches = drawer.seeded(seed), [values[each.name] for each in given]
+
+        def trial(*point: np.ndarray) -> list[np.ndarray]:
+            found = compute(*point)
+            typed = (np.asarray(value, each.dtype) for value, each in zip(found, arguments, strict=False))
+            return [*draw(*typed), *found[len(arguments) :]]
+
+        return Replicates(**dict(zip(["catch", *fixed], _stacked(map(trial, *batches), len(batches[0])), strict=True)))
+
+    return trials
+
+
+def simulate(plan: Blueprint, values: Values, seed: np.random.SeedSequence, checked: bool = True) -> Replicates:
+    return simulator(plan, checked)(values, seed)
+
+
+def _in_blocks(statistic: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
+    """For a few simulated trials at a time. Each temporary array would otherwise be as big as them all."""
+
+    def of(catch: np.ndarray, replicates: Replicates, groups: np.ndarray | None) -> np.ndarray:
+        mean, variance, step = replicates.mean, replicates.variance, 1 + _CELLS // catch.shape[-1]
+        catch, blocks = np.broadcast_to(catch, mean.shape), [slice(at, at + step) for at in range(0, len(mean), step)]
+        return np.concatenate([statistic(catch[each] - mean[each], variance[each], groups) for each in blocks])
+
+    return of
+
+
+@_in_blocks
+def _misfit(excess: np.ndarray, variance: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
+    """Pearson's chi-square of the rows, or of the groups' totals, against each replicate's own mean."""
+    if groups is not None:
+        members = groups[:, None] == np.unique(groups)
+        excess, variance = excess @ members, variance @ members
+    return np.minimum(excess**2 / np.maximum(variance, 1e-200), 1e200).sum(axis=1)
+
+
+def scatter(rows: pd.DataFrame, replicates: Replicates) -> dict[str, np.ndarray]:
+    """The mean squared Pearson residual of each simulated trial, and of the real one against the same mean."""
+    catches = {"simulated": replicates.catch, "observed": rows["count"].to_numpy()}
+    return {name: _misfit(catch, replicates, None) / len(rows) for name, catch in catches.items()}
+
+
+def _bands(values: np.ndarray) -> np.ndarray:
+    distinct = np.unique(values)
+    edges = distinct if distinct.size <= _BANDS else np.quantile(values, np.arange(1, _BANDS) / _BANDS)
+    return np.searchsorted(edges, values)
+
+
+@_in_blocks
+def _persistence(excess: np.ndarray, variance: np.ndarray, trap: np.ndarray) -> np.ndarray:
+    """The variance of a trap's summed residuals, over what it would be if they were independent."""
+    residuals = excess / np.sqrt(np.maximum(variance, 1e-200))
+    residuals = np.clip(residuals, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
+    sums = np.array([np.bincount(trap, each) for each in residuals])
+    return np.sum(sums**2, axis=1) / np.maximum(np.sum(residuals**2, axis=1), 1e-200)
+
+
+def _anderson_darling(ranks: np.ndarray) -> np.ndarray:
+    """Of each row against the uniform distribution, up to a constant."""
+    ranks, weights = np.clip(np.sort(ranks), 1e-12, 1 - 1e-12), np.arange(1, 2 * ranks.shape[1], 2) / ranks.shape[1]
+    return -(weights * (np.log(ranks) + np.log1p(-ranks[:, ::-1]))).sum(axis=1)
+
+
+def _distances_p_value(rows: pd.DataFrame, ranks: np.ndarray) -> float:
+    """The ranks of simulated distances are uniform, whatever the kernel."""
+    groups = rows.groupby("group").indices.values() if "group" in rows else [np.arange(len(rows))]
+    real, simulated = (
+        np.sum([_anderson_darling(each[:, index]) for index in groups], axis=0)
+        for each in (ranks, np.random.default_rng(0).random(ranks.shape))
+    )
+    return float(np.mean(simulated >= real))
+
+
+def p_values(rows: pd.DataFrame, replicates: Replicates) -> dict[str, float]:
+    """For each aspect of the counts, the share of simulated trials at least as far from the model."""
+    if replicates.ranks.size:
+        return {"distance": _distances_p_value(rows, replicates.ranks)}
+    catch = rows["count"].to_numpy()
+    groupings: dict[str, np.ndarray | None] = {"dispersion": None}
+    for aspect, column in [("distance", "distance"), ("day", "end")]:
+        if column in rows and rows[column].nunique() > 1:
+            group = pd.factorize(rows["group"])[0] if "group" in rows else 0
+            groupings[aspect] = _bands(rows[column].to_numpy()) + _BANDS * group
+    shares: dict[str, Any] = {
+        aspect: np.mean(_misfit(replicates.catch, replicates, groups) >= _misfit(catch, replicates, groups))
+        for aspect, groups in groupings.items()
+    }
+    if "distance" in rows and (trap := trap_of(rows)).max() + 1 < len(rows):
+        shares["traps"] = np.mean(
+            _persistence(replicates.catch, replicates, trap) >= _persistence(catch, replicates, trap)
+        )
+    zeros, simulated = np.sum(catch == 0), np.sum(replicates.catch == 0, axis=1)
+    shares["zeros"] = min(1.0, 2 * float(np.mean(simulated >= zeros)), 2 * float(np.mean(simulated <= zeros)))
+    return {aspect: float(share) for aspect, share in shares.items()}

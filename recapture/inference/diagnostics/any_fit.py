@@ -1,0 +1,86 @@
+"""Warnings that any fit can earn. Each says what is wrong in a field worker's words, and what to do next."""
+
+from collections.abc import Collection, Iterator, Mapping
+
+from recapture.errors import listed
+from recapture.inference.bayes.posterior import MOST_DRAWS, R_HAT, Posterior
+from recapture.inference.result import Caution, Estimate, figure
+from recapture.models.building.names import base_of, label_of
+
+_LEAST_ESS = 400
+
+
+def amount(value: float, unit: str) -> str:
+    return f"{figure(value, 3)} {unit.replace('1/day', 'per day')}".strip()
+
+
+def convergence(posterior: Posterior) -> Iterator[Caution]:
+    faults = []
+    if worst := [name for name, value in posterior.r_hat.items() if not value <= R_HAT]:
+        name = max(worst, key=posterior.r_hat.__getitem__)
+        faults.append(f"the chains disagree on {name} (R-hat {posterior.r_hat[name]:.3f})")
+    if not (least := min(posterior.ess.values(), default=0.0)) >= _LEAST_ESS:
+        faults.append(f"the draws are worth only {least:.0f} independent ones")
+    if posterior.divergences:
+        faults.append(f"{posterior.divergences:,} steps diverged")
+    if faults:
+        more = "Leave out --draws or raise it. If that does not help, try" if posterior.shape[1] < MOST_DRAWS else "Try"
+        yield Caution(
+            "not_converged",
+            f"The sampler did not converge: {'; '.join(faults)}. Do not report the posterior columns; the MLE and "
+            f"profile do not depend on it. {more} a simpler model, or a narrower --prior on what the data leave open.",
+        )
+
+
+def open_ends(
+    estimates: Mapping[str, Estimate], order: Collection[str], sampled: bool, remedy: str
+) -> Iterator[Caution]:
+    """`order` names the quantities that matter, the most important first."""
+    below, above, neither = [], [], []
+    for name in order:
+        (low, high), unit = estimates[name].profile, estimates[name].unit
+        if low is None and high is None:
+            neither.append(name)
+        elif high is None and low is not None:
+            below.append((name, f"at least {amount(low, unit)}"))
+        elif low is None and high is not None:
+            above.append((name, f"at most {amount(high, unit)}"))
+    sentences = []
+    for side, found in [("below", below), ("above", above)]:
+        if found:
+            (name, limit), others = found[0], listed(other for other, _ in found[1:])
+            likewise = f", and likewise {others}" if others else ""
+            sentences.append(f"These data bound {_in_words(name)} only from {side} ({name} is {limit}){likewise}.")
+    if neither:
+        sentences.append(f"These data set no limit on either side of {listed(neither)}.")
+    if sentences:
+        prior = "Where the profile is open, the prior supplies the posterior's limit, and moves its median. "
+        yield Caution(
+            "one_sided",
+            f"{' '.join(sentences)} {prior * sampled}Report such a quantity as a bound, not as an estimate. {remedy}",
+        )
+
+
+def _in_words(name: str) -> str:
+    special = {"r90": "90% radius", "r95": "95% radius", "shape": "kernel's shape"}
+    base, label = base_of(name), label_of(name)
+    return "the " + special.get(base, base.replace("_", " ")) + (f" of {label}" if label else "")
+
+
+def failed_profiles(names: Collection[str]) -> Iterator[Caution]:
+    if names:
+        yield Caution(
+            "profile_failed",
+            f"The search for a profile limit of {listed(sorted(names))} did not settle, so that end is shown as "
+            "open. The data may bound it all the same. Use the posterior interval, or a simpler model.",
+        )
+
+
+def prior_conflict(estimates: Mapping[str, Estimate], names: Collection[str]) -> Iterator[Caution]:
+    if moved := [name for name, each in estimates.items() if name in names and each.in_conflict]:
+        yield Caution(
+            "prior_conflict",
+            f"The posterior and the likelihood disagree on {listed(moved)}: one's estimate lies outside the "
+            "other's interval. The prior is pulling against the data. Check the priors in force, and try "
+            "another with --prior.",
+        )

@@ -1,0 +1,66 @@
+"""How far the estimates move with the treatment of catches on the day of release."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+from recapture.data.trial import Trial
+from recapture.errors import InputError
+from recapture.inference.diagnostics.any_fit import amount
+from recapture.inference.diagnostics.dispersal_fit import moved
+from recapture.inference.likelihood import refits
+from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.mode import Mode, find_mode
+from recapture.inference.result import Caution, Estimate, Result
+from recapture.models.building.names import base_of
+from recapture.models.building.settings import TIMED, Settings
+
+Choices = dict[str, dict[str, float | None]]
+_MOST_SAID = 4
+
+
+def _label(choice: float | str | None, timed: bool) -> str:
+    return "drop" if choice == "drop" else f"{choice:g}" if timed else "keep"
+
+
+def choices(trial: Trial, settings: Settings, own: Mode) -> Choices:
+    """The main MLEs under the choice in force, and then under others."""
+    if not (trial.has_times and trial._reread):
+        return {}
+    plain = trial if trial._day_zero is None else trial._reread(day_zero=None)
+    if not (plain.catches["end"] == 0).any():
+        return {}
+    timed = settings.model in TIMED
+    found = {_label(trial._day_zero, timed): refits.compared(own)}
+    for choice in (0.1, 0.5, "drop") if timed else (None, "drop"):
+        if _label(choice, timed) not in found:
+            with suppress(InputError):  # nothing may be left, or a collection may come sooner
+                other = plain if choice is None else trial._reread(day_zero=choice)
+                plan = refits.likelihood_plan(other, settings, refits.COMPARED)
+                found[_label(choice, timed)] = refits.compared(find_mode(Surface(plan)))
+    return found if len(found) > 1 else {}
+
+
+def _values(found: Choices, name: str, unit: str) -> str:
+    words = {"keep": "with those catches", "drop": "without those catches"}
+    return f"{name} is " + ", ".join(
+        f"{'open' if (value := each.get(name)) is None else amount(value, unit)} {words.get(label, f'at {label} days')}"
+        for label, each in found.items()
+    )
+
+
+def notes(found: Choices, estimates: Mapping[str, Estimate]) -> Iterator[str]:
+    if found:
+        names = [name for name in next(iter(found.values())) if base_of(name) != "r95"][:_MOST_SAID]
+        said = "; ".join(_values(found, name, estimates[name].unit) for name in names)
+        yield f"The day of release (--day-zero): the MLE of {said}."
+
+
+def cautions(result: Result) -> Iterator[Caution]:
+    found = result.day_zero
+    if names := [name for name, own in result.quantities.items() if moved(name, own, found)]:
+        said = "; ".join(_values(found, name, result.quantities[name].unit) for name in names[:_MOST_SAID])
+        yield Caution(
+            "day_zero",
+            f"The answer moves with the catches on the day of release, by more than its interval shows. The MLE of "
+            f"{said}. Give --day-zero the time from the release to that collection, and report this range too.",
+        )

@@ -1,0 +1,117 @@
+"""Local maximisation of a log likelihood: free, with parameters held, or with a quantity held."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from recapture.inference.likelihood.log_likelihood import Surface
+
+Constraint = Callable[[np.ndarray], tuple[float, np.ndarray]]
+_BUDGET = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    free: np.ndarray
+    log_likelihood: float
+
+
+def whitener(information: np.ndarray) -> np.ndarray:
+    """W, such that a unit step in z moves W z by about one standard error, and by at most 1 where it is flat."""
+    curvatures, directions = np.linalg.eigh(information)
+    return directions / np.sqrt(abs(curvatures) + 1)
+
+
+def _remembered(function: Constraint) -> Constraint:
+    """SLSQP asks for a value and its gradient in two calls."""
+    last: dict[bytes, tuple[float, np.ndarray]] = {}
+
+    def call(z: np.ndarray) -> tuple[float, np.ndarray]:
+        key = z.tobytes()
+        if key not in last:
+            last.clear()
+            last[key] = function(z)
+        return last[key]
+
+    return call
+
+
+def refine(
+    surface: Surface,
+    start: np.ndarray,
+    steps: np.ndarray,
+    constraint: Constraint | None = None,
+    tolerance: float = 1e-9,
+) -> Point:
+    """Maximise over start + steps @ z, inside the limits, keeping any constraint at zero."""
+
+    def along(function: Constraint, sign: float) -> Constraint:
+        def in_z(z: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = function(start + steps @ z)
+            return sign * value, sign * gradient @ steps
+
+        return _remembered(in_z)
+
+    moves = steps.any(axis=1)
+    room, walls = (
+        np.r_[(start - surface.lower)[moves], (surface.upper - start)[moves]],
+        np.r_[steps[moves], -steps[moves]],
+    )
+    conditions = [{"type": "ineq", "fun": lambda z: room + walls @ z, "jac": lambda z: walls}]
+    if constraint is not None:
+        gap = along(constraint, 1.0)
+        conditions.append({"type": "eq", "fun": lambda z: gap(z)[0], "jac": lambda z: gap(z)[1]})
+    loss = along(surface, -1.0)
+    visited = [np.zeros(steps.shape[1])]
+    budget = iter(range(_BUDGET + 3 * start.size))
+
+    def limited_loss(z: np.ndarray) -> tuple[float, np.ndarray]:
+        next(budget)  # SLSQP would spend hundreds of calls on a constraint that cannot be met
+        return loss(z)
+
+    with suppress(StopIteration):
+        result = optimize.minimize(
+            limited_loss,
+            visited[0],
+            jac=True,
+            method="SLSQP",
+            constraints=conditions,
+            callback=lambda z: visited.append(z),
+            options={"ftol": tolerance},
+        )
+        visited.append(result.x)
+    z = next(z for z in reversed(visited) if np.isfinite(z).all())
+    return Point(np.clip(start + steps @ z, surface.lower, surface.upper), -loss(z)[0])
+
+
+def climb(surface: Surface, start: np.ndarray, held: Sequence[int] = ()) -> Point:
+    """The nearest maximum, with the parameters in `held` left as they start."""
+    moving = np.setdiff1d(np.arange(start.size), held)
+    if not moving.size:
+        return Point(start, surface(start)[0])
+    lower, upper = start.copy(), start.copy()
+    lower[moving], upper[moving] = surface.lower[moving], surface.upper[moving]
+
+    def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = surface(point)
+        return -value, -gradient
+
+    options = {"ftol": 1e-9, "maxfun": 300}
+    rough = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=np.c_[lower, upper], options=options).x
+    best = Point(rough, surface(rough)[0])
+    for _ in range(4):
+        steps = np.zeros((start.size, moving.size))
+        steps[moving] = whitener(surface.information(best.free)[np.ix_(moving, moving)])
+        found = refine(surface, best.free, steps)
+        gain = found.log_likelihood - best.log_likelihood
+        best = found if gain > 0 else best
+        if gain < 1e-3:
+            break
+    return best
+
+
+def highest(points: Sequence[Point]) -> Point:
+    return max(points, key=lambda point: point.log_likelihood)

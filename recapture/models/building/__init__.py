@@ -1,0 +1,1 @@
+"""The bookkeeping of a model: its options, data, priors and quantities."""

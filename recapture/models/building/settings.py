@@ -1,0 +1,189 @@
+"""The options of a fit, checked before PyMC is imported."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from recapture.data.trial import SelfMarking, Trial
+from recapture.errors import InputError, as_tuple, interval_level, is_number, number_between, one_of, whole_number
+from recapture.models.building.priors import Prior
+
+WALKS = ("k0", "gamma", "two-population")
+TIMED = ("settling", "diffusion")
+EMPIRICAL = (
+    "gaussian", "exponential", "exponential-power", "wallace", "2dt", "power-law",
+    "lognormal", "weibull", "inverse-gaussian", "gamma-distance", "generalized-gamma",
+)  # fmt: skip
+POWER_TAILS = ("2dt", "power-law")  # their mean may be infinite
+MODELS = (*WALKS, *TIMED, *EMPIRICAL, "population")
+COUNTS = ("negbin", "poisson", "negbin-linear", "multinomial")
+REMOVALS = ("none", "exact", "lattice", "quick")
+REMOVING = ("k0", "two-population")  # the models that exact removal serves
+INDIVIDUALS = "individuals"  # in the place of a count family
+MOST_DRAWS_IN_ALL = 10**7  # of all chains. Each takes 0.5 kB of memory or more
+
+
+@dataclass(frozen=True)
+class Settings:
+    model: str | None = None
+    counts: str | None = None
+    removal: str = "none"
+    trap_density: float | None = None
+    priors: Mapping[str, str] = field(default_factory=dict)
+    level: float = 0.95
+    seed: int | None = None
+    chains: int | None = None
+    draws: int | None = None
+    mle_only: bool = False
+    approximate: bool = False
+    quantiles: tuple[float, ...] = ()
+    pool: bool = False
+    least_squares: bool = False
+    trap_radius: float | None = None
+
+    def resolved(self, trial: Trial | SelfMarking) -> "Settings":
+        """Fill in the defaults that depend on the trial, and refuse what the model cannot use."""
+        if isinstance(trial, SelfMarking):
+            model, counts = "population", "multinomial"
+        elif isinstance(trial, Trial):
+            timed = (trial.has_times or trial._time_fault) and trial.dimension == 2
+            model, counts = "settling" if timed else "gamma", "negbin"
+        else:
+            raise InputError(f"Cannot fit a {type(trial).__name__}. Make a trial of it with recapture.read.")
+        self._check_numbers()
+        wholes: dict[str, Any] = {
+            name: whole_number(getattr(self, name), f"--{name}", least, most)
+            for name, least, most in [("seed", 0, 2**63 - 1), ("chains", 1, 64), ("draws", 10, 10**6)]
+            if getattr(self, name) is not None
+        }
+        settings = replace(
+            self,
+            model=one_of(model if self.model is None else self.model, MODELS, "--model"),
+            counts=one_of(counts if self.counts is None else self.counts, COUNTS, "--counts"),
+            removal=one_of(self.removal, REMOVALS, "--removal"),
+            trap_density=None if self.trap_density is None else float(self.trap_density),
+            trap_radius=None if self.trap_radius is None else float(self.trap_radius),
+            priors={name: Prior.parse(name, text).spec for name, text in self.priors.items()},
+            level=interval_level(self.level),
+            quantiles=shares_within(self.quantiles),
+            **{name: bool(getattr(self, name)) for name in ("mle_only", "approximate", "pool", "least_squares")},
+            **wholes,
+        )
+        settings._check_size()
+        settings._check_model(trial)
+        settings._check_removal(trial)
+        if isinstance(trial, Trial):
+            settings._check_pairs(trial, counts_given=self.counts is not None)
+        return replace(settings, counts=INDIVIDUALS) if isinstance(trial, Trial) and trial.individuals else settings
+
+    def _check_numbers(self) -> None:
+        if self.trap_density is not None and not (is_number(self.trap_density) and self.trap_density > 0):
+            raise InputError(f"--trap-density is {self.trap_density}. Give traps per square metre, above 0.")
+        if self.trap_radius is not None:
+            number_between(self.trap_radius, "--trap-radius", 1e-6, 1e5, "metres")
+        if not isinstance(self.priors, Mapping):
+            raise InputError('priors must map names to priors, as in {"shape": "LogNormal(0, 1)"}.')
+        for flag, value in [
+            ("--prior", self.priors or None),
+            ("--chains", self.chains),
+            ("--draws", self.draws),
+            ("--pool", self.pool or None),
+        ]:
+            if self.mle_only and value is not None:
+                raise InputError(f"{flag} acts on the posterior, which --mle-only skips. Leave out one of them.")
+
+    def _check_size(self) -> None:
+        """Either option alone, within its own range, stays under the limit."""
+        if self.chains and self.draws and self.chains * self.draws > MOST_DRAWS_IN_ALL:
+            raise InputError(
+                f"--chains {self.chains} times --draws {self.draws} is {self.chains * self.draws:,} draws, and the "
+                f"limit is {MOST_DRAWS_IN_ALL:,}, since all are kept in memory. Give fewer of either."
+            )
+
+    def _check_model(self, trial: Trial | SelfMarking) -> None:
+        if isinstance(trial, SelfMarking):
+            if (self.model, self.counts) != ("population", "multinomial"):
+                raise InputError("A self-marking trial has one model, population, with multinomial counts.")
+            if self.approximate or self.quantiles or self.pool or self.least_squares:
+                raise InputError("approximate, quantiles, pool and least_squares have no meaning for population.")
+        elif self.model == "population":
+            raise InputError("The model population is for self-marking trials: use `recapture population`.")
+        elif self.model in TIMED and (trial.individuals or trial.dimension == 1):
+            other = "one insect a row (--individuals)" if trial.individuals else "--dimension 1"
+            raise InputError(f"--model {self.model} is for traps in the plane, not for {other}. Try --model k0.")
+        elif self.model in TIMED and not trial.has_times:
+            raise InputError(
+                trial._time_fault
+                or f"--model {self.model} needs times, and {trial.source} has none. Give it a column day, start "
+                "and end, or dates with --release-date; or choose a model without time, such as gamma."
+            )
+        elif self.model in TIMED and (trial.catches["end"] == 0).any():
+            raise InputError(
+                f"{trial.source} has rows on day 0, the day of release, when --model {self.model} has every "
+                "insect at one point. Say how long they had been out with --day-zero DAYS, such as 0.25, "
+                "or leave them out with --day-zero drop."
+            )
+
+    def _check_removal(self, trial: Trial | SelfMarking) -> None:
+        flag = f"--removal {self.removal}"
+        if self.removal != "lattice" and self.trap_density is not None:
+            raise InputError("--trap-density is used only with --removal lattice.")
+        if self.trap_radius is not None and (self.removal != "exact" or getattr(trial, "dimension", 2) == 1):
+            raise InputError("--trap-radius is used only with --removal exact, and in the plane.")
+        if self.removal == "none":
+            return
+        models = REMOVING if self.removal == "exact" else REMOVING[:1]
+        if self.model not in models or not isinstance(trial, Trial):
+            raise InputError(f"{flag} holds only for --model {' or '.join(models)}, not for --model {self.model}.")
+        if trial.individuals:
+            raise InputError(f"{flag} corrects for traps, and one insect a row (--individuals) has none.")
+        if trial.released is None:
+            raise InputError(f"{flag} needs the number released. Give it with --released N.")
+        if self.removal == "lattice" and self.trap_density is None:
+            ground = "square metre" if trial.dimension == 2 else "metre"
+            raise InputError(f"{flag} needs --trap-density, in traps per {ground}.")
+        if self.removal == "exact":
+            return self._check_sinks(trial)
+        for _, rows in trial.catches.groupby("group") if trial.by else [(None, trial.catches)]:
+            if rows["count"].sum() >= trial.examined_share * sum(trial.released[name] for name in {*rows["release"]}):
+                raise InputError(f"With --traps-set and --released as given, {flag} would have every insect trapped.")
+
+    def _check_sinks(self, trial: Trial) -> None:
+        if not {"x", "position"} & {*trial.catches}:
+            wanted = "x and y, or lat and lon" if trial.dimension == 2 else "x, negative on one side of the release"
+            raise InputError(
+                f"--removal exact needs the traps' coordinates, and {trial.source} has distances only. Give {wanted}. "
+                "If the traps stood evenly, --removal quick needs none."
+            )
+        if trial.examined_share < 1 and not any(trial.unexamined.values()):
+            raise InputError(
+                "--removal exact needs the places of the traps that --traps-set counts. List them with --unexamined."
+            )
+        if self.approximate:
+            raise InputError("--approximate has no meaning with --removal exact, which needs K0 near each trap.")
+
+    def _check_pairs(self, trial: Trial, counts_given: bool) -> None:
+        """Options that have no meaning together."""
+        singly, model = "one insect a row (--individuals)", f"--model {self.model}"
+        for clash, first, second, why in [
+            (self.approximate and self.model not in WALKS, "--approximate", model, f"It is for {', '.join(WALKS)}."),
+            (trial.individuals and counts_given, "--counts", singly, "There are no counts."),
+            (trial.individuals and self.least_squares, "--least-squares", singly, "There are no counts."),
+            (trial.individuals and trial.covariates, "--covariate", singly, "Use --distance-covariate."),
+            (
+                self.removal == "lattice" and trial.covariates,
+                "--covariate",
+                "--removal lattice",
+                "Its traps are alike.",
+            ),
+        ]:
+            if clash:
+                raise InputError(f"{first} has no meaning with {second}. {why}")
+        if self.pool and len(trial.groups) < 3:
+            raise InputError("--pool needs --by with three groups or more, to learn how much groups differ.")
+
+
+def shares_within(quantiles: Any) -> tuple[float, ...]:
+    return tuple(
+        number_between(each, "--quantile", 0.001, 0.999, "a share such as 0.667") for each in as_tuple(quantiles)
+    )

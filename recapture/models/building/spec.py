@@ -1,0 +1,199 @@
+"""A PyMC model together with what inference needs to know about its parameters and results."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import Interval, logodds
+from pytensor.tensor import TensorVariable
+
+from recapture.errors import InputError
+from recapture.models.building.names import labelled
+from recapture.models.building.priors import Prior
+from recapture.models.building.transforms import LOG, Scale
+
+Within = Callable[[TensorVariable], TensorVariable]  # the share of insects within each of a vector of radii
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """`limits` fence the search for the mode. They are so wide that to reach one means "without bound"."""
+
+    prior: Prior
+    scale: Scale
+    limits: tuple[float, float]
+    start: float | np.ndarray
+    shape: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Radius:
+    """The distance that holds `share` of the insects. It is found by root-finding, from near `guess`."""
+
+    within: Within
+    share: float
+    guess: TensorVariable
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """The ratio, or else the difference, of two other quantities."""
+
+    first: str
+    second: str
+    ratio: bool
+
+    def of(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return first / second if self.ratio else first - second
+
+
+@dataclass(frozen=True)
+class Quantity:
+    value: TensorVariable | Radius | Contrast
+    unit: str
+    scale: Scale = LOG
+    headline: bool = False  # warnings name it first
+    plotted: bool = True  # if it is a headline, its profile is
+    nuisance: bool = False  # an open end is ordinary, and earns no warning
+    needs: str | None = None  # has no meaning where this other quantity may be zero
+    negligible: float = 0.0  # a profile that gets below this is open: zero is inside its interval
+    spatial: bool = True  # in metres, it is comparable with the distances of the traps
+
+
+@dataclass
+class Blueprint:
+    """Model files fill this in, inside `model`'s context.
+
+    Data and the priors' arguments enter the graph as `pm.Data`. A user who samples the model with
+    PyMC's own compiler then finds the next trial's machine code in its cache.
+    """
+
+    chosen_priors: Mapping[str, str]
+    groups: tuple[str, ...] = ()
+    model: pm.Model = field(default_factory=lambda: pm.Model(model=None))
+    parameters: dict[str, Parameter] = field(default_factory=dict)
+    splits: dict[str, np.ndarray] = field(default_factory=dict)  # shares that sum to 1, with their starts
+    quantities: dict[str, Quantity] = field(default_factory=dict)
+    starts: list[dict[str, float]] = field(default_factory=list)  # further starts, where they differ
+    notes: list[str] = field(default_factory=list)
+    moments: tuple[TensorVariable, TensorVariable] | None = None  # mean and variance of each count
+    ranks: TensorVariable | None = None  # with one insect a row: the share of those found that would lie nearer
+    within: Sequence[Within] = ()  # for each group
+    axes: dict[str, str] = field(default_factory=dict)  # the model's dimension for each quantity that is a vector
+    forked: bool = False  # the posterior has arms that no coordinates straighten, and needs small steps
+    distances: tuple[float, float] = (0.0, np.inf)  # a profile that passes one of these is open
+
+    def __post_init__(self) -> None:
+        if self.groups:
+            self.model.add_coord("group", self.groups)
+
+    @property
+    def by_group(self) -> str | None:
+        """The axis of whatever each group has for itself."""
+        return "group" if self.groups else None
+
+    def data(self, name: str, values: np.ndarray | float) -> TensorVariable:
+        """A name that is asked for again gives the same variable."""
+        if name in self.model.named_vars:
+            return self.model[name]
+        array = np.ascontiguousarray(values) if np.ndim(values) else np.float64(values)
+        return pm.Data(name, array)
+
+    def declare(
+        self,
+        name: str,
+        default: Prior,
+        scale: Scale,
+        limits: tuple[float, float],
+        start: float | np.ndarray | None = None,
+        axis: str | None = None,
+    ) -> Prior:
+        """Record a parameter, and return the prior in force."""
+        prior = Prior.parse(name, self.chosen_priors[name]) if name in self.chosen_priors else default
+        low, high = scale.domain
+        if prior.family != "Normal" and not (low <= prior.support[0] and prior.support[1] <= high):
+            raise InputError(
+                f"The prior {prior} allows values that {name} cannot take: it lies in ({low:g}, {high:g})."
+            )
+        first = default.quantile(0.5, scale.domain) if start is None else start
+        shape = () if axis is None else (len(self.model.coords[axis]),)
+        self.parameters[name] = Parameter(prior, scale, limits, first, shape)
+        return prior
+
+    def parameter(
+        self,
+        name: str,
+        default: Prior,
+        scale: Scale,
+        limits: tuple[float, float],
+        start: float | np.ndarray | None = None,
+        axis: str | None = None,
+    ) -> TensorVariable:
+        """With an `axis` it is a vector, whose parts are independent under the prior."""
+        prior = self.declare(name, default, scale, limits, start, axis)
+        arguments = {key: self.data(f"{name}_prior_{key}", value) for key, value in prior.arguments.items()}
+        if axis is not None:
+            arguments |= {"dims": axis, "shape": self.parameters[name].shape}
+        low, high = scale.domain
+        if prior.family == "Normal" and low == 0:
+            return pm.TruncatedNormal(name, **arguments, lower=low, upper=high if np.isfinite(high) else None)
+        if prior.family == "LogUniform":
+            return _log_uniform(name, **arguments)
+        if prior.family == "LogitNormal":  # PyMC gives it no transform, and steps past 0 would diverge
+            arguments["default_transform"] = logodds
+        return getattr(pm, prior.family)(name, **arguments)
+
+    def split(self, name: str, start: np.ndarray) -> TensorVariable:
+        self.splits[name] = start
+        return pm.Dirichlet(name, np.ones(start.size))
+
+    def report(self, name: str, quantity: Quantity, axis: str = "group") -> None:
+        """A vector gives a quantity for each label of `axis`."""
+        value = quantity.value
+        assert not isinstance(value, Radius | Contrast)
+        if name not in self.model.named_vars:
+            pm.Deterministic(name, value, dims=(axis,) if value.ndim else None)
+        if value.ndim:
+            parts = [
+                replace(quantity, value=value[index], needs=quantity.needs and labelled(quantity.needs, label))
+                for index, label in enumerate(self.labels(axis))
+            ]
+            self.report_each(name, parts, axis)
+        else:
+            self.quantities[name] = quantity
+
+    def report_each(self, name: str, parts: Sequence[Quantity], axis: str | None) -> None:
+        if axis is None:
+            [self.quantities[name]] = parts
+        else:
+            self.axes[name] = axis
+            self.quantities |= {labelled(name, at): part for at, part in zip(self.labels(axis), parts, strict=True)}
+
+    def labels(self, axis: str) -> tuple[str, ...]:
+        return tuple(self.model.coords[axis])
+
+    def check_priors(self) -> None:
+        for name in self.chosen_priors:
+            if name not in self.parameters:
+                raise InputError(
+                    f"--prior names {name}, which this model does not sample. Its priors are on: "
+                    f"{', '.join(self.parameters)}. The other quantities follow from these."
+                )
+
+
+def _log_uniform(name: str, lower: TensorVariable, upper: TensorVariable, **layout: object) -> TensorVariable:
+    def logp(value: TensorVariable, low: TensorVariable, high: TensorVariable) -> TensorVariable:
+        return pt.switch((value >= low) & (value <= high), -pt.log(value * pt.log(high / low)), -np.inf)
+
+    return pm.CustomDist(
+        name,
+        lower,
+        upper,
+        logp=logp,
+        random=lambda low, high, rng, size: low * (high / low) ** rng.random(size),
+        support_point=lambda variable, size, low, high: pt.full_like(variable, pt.sqrt(low * high)),
+        default_transform=Interval(bounds_fn=lambda *inputs: inputs[-2:]),
+        **layout,
+    )

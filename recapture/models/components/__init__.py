@@ -1,0 +1,1 @@
+"""What the models share: kernels, traps, counts, covariates and removal."""

@@ -1,0 +1,85 @@
+"""Random walks of gamma-distributed duration, with shape k: Yamamura (2002), Eqs. 9 and 22.
+
+With z = r / scale, and v = k - 1 in the plane or k - 1/2 on a line,
+
+    f(r) = 2 (z/2)^v K_v(z) / [Gamma(k) (4 pi scale^2)^(dimension / 2)]
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
+
+from recapture.models.components.kernel import Kernel, Size, log_beyond_along_axis, tensor
+from recapture.ops import log_bessel_k
+from recapture.ops.gamma_tail import log_gamma_tail
+
+
+@dataclass(frozen=True)
+class Walk(Kernel):
+    """`approximate` puts the far-field form (Eq. 12) in the place of K, which gives Eqs. 13, 14 and 23.
+
+    Distance is then gamma distributed, and f no longer integrates to 1.
+    """
+
+    approximate: bool = field(default=False, kw_only=True, repr=False)
+
+    @property
+    @abstractmethod
+    def _shape_and_scale(self) -> tuple[Any, Any]:
+        """k, and sqrt(m / k)."""
+
+    @property
+    def _far_field_shape(self) -> Any:
+        return self._shape_and_scale[0] + (self.dimension - 1) / 2
+
+    def _log_bessel_term(self, order: TensorLike, distance: TensorLike) -> TensorVariable:
+        """log[2 (z/2)^order K_order(z) / Gamma(k)]"""
+        k, scale = map(tensor, self._shape_and_scale)
+        z = distance / scale
+        log_k = 0.5 * pt.log(np.pi / (2 * z)) - z if self.approximate else log_bessel_k(order, z)
+        return np.log(2.0) + order * pt.log(z / 2) + log_k - pt.gammaln(k)
+
+    def log_density(self, distance: TensorLike) -> TensorVariable:
+        (k, scale), half = map(tensor, self._shape_and_scale), self.dimension / 2
+        return self._log_bessel_term(k - half, distance) - half * pt.log(4 * np.pi * scale**2)
+
+    def log_beyond(self, distance: TensorLike) -> TensorVariable:
+        k, scale = map(tensor, self._shape_and_scale)
+        if self.approximate:
+            return log_gamma_tail(self._far_field_shape, pt.log(distance / scale))
+        if self.dimension == 1:
+            return log_beyond_along_axis(replace(self, dimension=2), distance)
+        return self._log_bessel_term(k, distance)
+
+    @property
+    def _mean_root_duration(self) -> TensorVariable:
+        k = tensor(self._shape_and_scale[0])
+        return pt.exp(pt.gammaln(k + 0.5) - pt.gammaln(k))
+
+    @property
+    def mean(self) -> TensorVariable:
+        scale = tensor(self._shape_and_scale[1])
+        if self.approximate:
+            return scale * self._far_field_shape
+        return scale * self._mean_root_duration * (np.sqrt(np.pi) if self.dimension == 2 else 2 / np.sqrt(np.pi))
+
+    @property
+    def log_mass(self) -> TensorLike:
+        if not self.approximate:
+            return 0.0
+        on_line = (1 - tensor(self._shape_and_scale[0])) * np.log(2.0)
+        return on_line + (self.dimension - 1) * pt.log(np.sqrt(np.pi / 2) * self._mean_root_duration)
+
+    @property
+    def tail_rate(self) -> np.ndarray:
+        return 1 / np.asarray(self._shape_and_scale[1])
+
+    def draw(self, rng: np.random.Generator, size: Size = None) -> np.ndarray:
+        k, scale = self._shape_and_scale
+        if self.approximate:
+            return scale * rng.standard_gamma(self._far_field_shape, size)
+        return scale * np.sqrt(2 * rng.standard_gamma(k, size) * rng.chisquare(self.dimension, size))

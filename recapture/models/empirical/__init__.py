@@ -1,0 +1,1 @@
+"""The kernels that describe distances without a model of movement."""

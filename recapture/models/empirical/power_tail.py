@@ -1,0 +1,64 @@
+"""Kernels whose tail falls as a power of distance: f(r) proportional to [1 + (r/b)^p]^-c.
+
+The share beyond r falls as r^-alpha, where the tail index alpha is p c less the dimension. The mean distance is
+infinite unless alpha is above 1.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
+
+from recapture.models.building.builder import Dispersal
+from recapture.models.building.spec import Quantity
+from recapture.models.components.kernel import Kernel, Size, tensor
+
+
+def _log_beta(first: TensorLike, second: TensorLike) -> TensorVariable:
+    return pt.gammaln(tensor(first)) + pt.gammaln(tensor(second)) - pt.gammaln(tensor(first) + second)
+
+
+@dataclass(frozen=True)
+class PowerTail(Kernel):
+    """`scale` is b and `power` is c. (r/b)^p is the ratio of two gamma variables."""
+
+    scale: TensorLike
+    power: TensorLike
+    p: ClassVar[int]
+
+    @property
+    def _shapes(self) -> tuple[float, Any]:
+        return self.dimension / self.p, self.power - self.dimension / self.p
+
+    def _log_base(self, distance: TensorLike) -> TensorVariable:
+        return pt.log1p((distance / tensor(self.scale)) ** self.p)
+
+    def log_density(self, distance: TensorLike) -> TensorVariable:
+        log_ground = self.log_perimeter(self.scale) + pt.log(tensor(self.scale) / self.p) + _log_beta(*self._shapes)
+        return -self._log_base(distance) * self.power - log_ground
+
+    @property
+    def mean(self) -> TensorVariable:
+        upper, lower = self._shapes
+        spare = tensor(lower) - 1 / self.p
+        log_ratio = _log_beta(upper + 1 / self.p, pt.maximum(spare, 1e-100)) - _log_beta(upper, lower)
+        return pt.switch(spare > 0, self.scale * pt.exp(log_ratio), np.inf)
+
+    def draw(self, rng: np.random.Generator, size: Size = None) -> np.ndarray:
+        upper, lower = (rng.standard_gamma(shape, size) for shape in self._shapes)
+        return self.scale * (upper / np.maximum(lower, 1e-200)) ** (1 / self.p)
+
+
+def define_power_tail(bench: Dispersal, family: type[PowerTail]) -> None:
+    """The mean may not exist, so the width of the peak is sampled. It stays finite as c grows."""
+    plan, dimension = bench.plan, bench.seen.dimension
+    core = bench.distance("core_distance")
+    index = bench.shape("tail_index", 3, (0.05, 1e4), starts=(0.7, 30))
+    power = (index + dimension) / family.p
+    kernel = family(core * power ** (1 / family.p), power, dimension=dimension)
+    bench.report_distances(kernel, kernel.mean, typical=core * 2 ** (1 / index))
+    plan.report("scale", Quantity(kernel.scale, "m", nuisance=True, spatial=False))
+    plan.report("power", Quantity(power, "", nuisance=True))
+    bench.catch_from(kernel)

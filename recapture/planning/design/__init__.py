@@ -1,0 +1,1 @@
+"""What a trial will catch, and how precise it will be."""

@@ -1,0 +1,158 @@
+"""What is supposed of an insect and its traps: values that the user gives, or those of a pilot's fit."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+from recapture.data.trial import Trial
+from recapture.errors import InputError, is_number, one_of, whole_number
+from recapture.models.building.names import base_of, labelled
+from recapture.models.building.settings import INDIVIDUALS, MODELS, POWER_TAILS, TIMED, Settings
+from recapture.planning.design.layouts import Layouts, Schedule, named
+from recapture.planning.fitted import Fitted, pass_on_warnings
+from recapture.results.analysis import Draft
+from recapture.results.fit import Fit
+
+LEVELS = ("trap_area", "trap_constant", "recapture_rate", "removed_share", "total_catch", "trap_pressure")
+SCATTER = {"negbin": {"negbin_shape": 5.0}, "negbin-linear": {"phi": 3.0}}  # the borer's traps have a shape of 5.4
+DRIFT = {"drift_x": 0.0, "drift_y": 0.0}
+_MOVEMENT = {
+    "two-population": ("slow_scale", "fast_scale", "slow_share"),
+    "settling": ("settling_scale", "settling_rate", "mortality"),
+    "diffusion": ("diffusion", "mortality"),
+    **dict.fromkeys(POWER_TAILS, ("median_distance", "tail_index")),
+}
+
+
+def portable(model: str, reported: Collection[str]) -> list[str]:
+    """The quantities that fix a model, and that mean the same on any layout."""
+    movement = _MOVEMENT.get(model, ("mean_distance", "shape", "power", "log_sd"))
+    level = "trap_area" if "trap_area" in reported else "trap_constant"
+    return [name for name in (*movement, *DRIFT, level, "negbin_shape", "phi") if name in reported]
+
+
+def checked(values: Mapping[str, float] | None) -> dict[str, float]:
+    if not isinstance(values or {}, Mapping):
+        raise InputError('values must map names to numbers, as in {"mean_distance": 100, "trap_area": 50}.')
+    for name, value in (values or {}).items():
+        if not is_number(value):
+            raise InputError(f"--value {name} is {value}. Give a number.")
+    return {str(name): float(value) for name, value in (values or {}).items()}
+
+
+def model_of(fit: Fit | None, model: str | None) -> str:
+    if fit is None:
+        if model is None:
+            raise InputError("Give a saved fit, or a --model with each --value, such as --value mean_distance=100.")
+        return one_of(model, MODELS, "--model")
+    if not isinstance(fit, Fit):
+        raise InputError(f"The first argument is a Fit, not a {type(fit).__name__}. Name a model with model=.")
+    if model is not None:
+        raise InputError("--model has no meaning with a saved fit, which has its own.")
+    return fit._result.model
+
+
+def estimate_of(fit: Fit, name: str) -> float:
+    each = fit._result.quantities[name]
+    if (value := each.mle if each.median is None else each.median) is None:
+        raise InputError(f"The fit has no estimate of {name}. Give a --model and values, or fit with the posterior.")
+    return value
+
+
+@dataclass(frozen=True)
+class Guess:
+    """`settings` are not yet resolved for any layout. `given` are the values that the user named."""
+
+    settings: Settings
+    values: Mapping[str, float]
+    dimension: int
+    given: Collection[str] = ()
+    pilot: Fitted | None = None
+
+    @classmethod
+    def of(
+        cls, fit: Fit | None, wanted: Settings, values: Mapping[str, float], dimension: int | None, group: str | None
+    ) -> "Guess":
+        """In `wanted`, an empty removal is the pilot's, or none."""
+        if fit is None:
+            if group is not None:
+                raise InputError("--group needs a saved fit.")
+            settings = replace(wanted, counts=wanted.counts or "negbin", removal=wanted.removal or "none")
+            return cls(settings, values, whole_number(dimension or 2, "--dimension", 1, 2), [*values])
+        pilot, own = Fitted.of(fit, group, None, "That needs a fit of dispersal."), fit._settings
+        if dimension not in (None, fit._result.dimension):
+            raise InputError("--dimension has no meaning with a saved fit, which has its own.")
+        labels = {
+            name: label
+            for name in map(base_of, fit._result.quantities)
+            for label in (labelled(name, pilot.group), name)
+            if label in fit._result.quantities
+        }
+        counts = wanted.counts or ("negbin" if own.counts == INDIVIDUALS else own.counts)
+        replaced = {*values, *(LEVELS if {*values} & {*LEVELS} else ())}
+        replaced |= {name for family, names in SCATTER.items() if family != counts for name in names}
+        known = {name: estimate_of(fit, labels[name]) for name in portable(pilot.model, labels) if name not in replaced}
+        settings = Settings(pilot.model, counts, wanted.removal or own.removal, approximate=own.approximate)
+        if settings.removal == own.removal:
+            settings = replace(settings, trap_density=own.trap_density, trap_radius=_radius_of(fit))
+        elif "trap_area" in known and "none" in (own.removal, settings.removal):
+            raise InputError(
+                f"The fit has --removal {own.removal}, so its trap_area and distances do not hold with --removal "
+                f"{settings.removal}. Fit the pilot that way, or give a --model and values."
+            )
+        settings = replace(settings, trap_radius=wanted.trap_radius or settings.trap_radius)
+        return cls(settings, known | dict(values), fit._result.dimension, [*values], pilot)
+
+    def trials(self, layouts: Layouts, schedule: Schedule, draft: Draft) -> tuple["Guess", dict[str, Trial]]:
+        """By name, with counts that only hold the place. Also this guess, as it holds for those layouts."""
+        timed, guess = self.settings.model in TIMED, self
+        if chosen := named(layouts):
+            trials = {name: schedule.on(each, timed, self.dimension) for name, each in chosen.items()}
+            if self.settings.removal in ("lattice", "quick"):
+                draft.note("On a new layout, removal is exact: each trap is a sink.")
+                guess = replace(self, settings=replace(self.settings, removal="exact", trap_density=None))
+        elif self.pilot is not None and isinstance(own := self.pilot.fit.trial, Trial):
+            trials = {"the fit's own": schedule.like(own, self.pilot.group, timed)}
+        else:
+            raise InputError("Say where the traps stand with --layout, such as grid:8x8:50 or a file of traps.")
+        if self.pilot is not None:
+            self._say_of_pilot(self.pilot, next(iter(trials.values())), draft)
+        for doubt in (doubt for trial in trials.values() for doubt in trial.doubts):
+            draft.warn("reading", doubt)
+        return guess, trials
+
+    def _say_of_pilot(self, pilot: Fitted, trial: Trial, draft: Draft) -> None:
+        result, own = pilot.fit._result, pilot.fit.trial
+        assert isinstance(own, Trial)
+        draft.note(f"Values are the {'posterior medians' if result.draws else 'MLEs'} of {result.source}, as if exact.")
+        if own.covariates or own.distance_covariates:
+            draft.note("Covariates are at their first level, or their mean.")
+        pass_on_warnings(pilot.fit, draft, "pilot")
+        if {*self.given} & {*LEVELS}:
+            return
+        if (own.released is None) != (trial.released is None):
+            raise InputError(
+                "The fit has no number released, so it does not say how well the traps catch. Fit it with --released, "
+                "or give --value recapture_rate=SHARE."
+                if own.released is None
+                else "Give the number in each release with --released N."
+            )
+        if pilot.model in TIMED and _is_short(own) != _is_short(trial):
+            raise InputError(
+                f"The fit's traps {'had short exposures' if _is_short(own) else 'stood open between collections'}, and "
+                f"its trap_area holds only for those. Give --dates {'sampled' if _is_short(own) else 'collected'}, or "
+                "--value recapture_rate=SHARE."
+            )
+
+
+def _is_short(trial: Trial) -> bool:
+    return bool((trial.catches["start"] == trial.catches["end"]).all())
+
+
+def _radius_of(fit: Fit) -> float | None:
+    """A trap area belongs with its radius."""
+    from recapture.models.building.model_data import observe
+    from recapture.models.components.sink_layouts import default_radius
+
+    if fit._settings.removal != "exact" or not isinstance(fit.trial, Trial):
+        return None
+    return fit._settings.trap_radius or default_radius(observe(fit.trial, timed=False)) or None

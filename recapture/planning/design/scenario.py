@@ -1,0 +1,152 @@
+"""A model on a layout, with its parameters set so that the guessed quantities hold."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize
+
+from recapture.data.trial import Trial
+from recapture.errors import InputError
+from recapture.inference.diagnostics.dispersal_fit import MUCH
+from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.quantities import Batched
+from recapture.inference.result import figure
+from recapture.models.building.model_data import Observations, observe
+from recapture.models.building.registry import dispersal_model
+from recapture.models.building.settings import REMOVING, Settings
+from recapture.models.building.spec import Blueprint
+from recapture.models.components.sink_layouts import default_radius
+from recapture.planning.design.assumptions import DRIFT, LEVELS, SCATTER, Guess, portable
+from recapture.results.analysis import Draft
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    settings: Settings
+    plan: Blueprint
+    seen: Observations
+    surface: Surface
+    point: np.ndarray
+
+    @cached_property
+    def parameters(self) -> dict[str, np.ndarray]:
+        """As a batch of one."""
+        return self.surface.natural([self.point])
+
+    @cached_property
+    def quantities(self) -> dict[str, float]:
+        return {name: float(value[0]) for name, value in self.surface.evaluate(self.parameters).items()}
+
+    @cached_property
+    def expected(self) -> np.ndarray:
+        model = self.plan.model
+        return Batched(model.free_RVs, [model["expected_catch"]])(self.parameters)[0][0]
+
+    def times(self, number: int) -> dict[str, np.ndarray]:
+        return {name: value.repeat(number, axis=0) for name, value in self.parameters.items()}
+
+
+def _lacking(values: Collection[str], usual: list[str], model: str) -> str:
+    """A value that is not one of the usual ones stands for the level of the catch, or else for the first distance."""
+    others = [name for name in values if name not in {*usual, *DRIFT}]
+    met = {*values, *(LEVELS if {*others} & {*LEVELS} else ()), *(usual[:1] if {*others} - {*LEVELS} else ())}
+    if missing := [name for name in usual if name not in {*met, *DRIFT}]:
+        return f"--model {model} still needs a --value for: {', '.join(missing)}."
+    return f"--model {model} takes one --value for each of {', '.join(usual)}, and it has {', '.join(values)}."
+
+
+def _levels(plan: Blueprint, values: Mapping[str, float], model: str) -> dict[str, float]:
+    """Each value on its free scale."""
+    known = {name: each.scale for kind in (plan.parameters, plan.quantities) for name, each in kind.items()}
+    usual = portable(model, plan.quantities)
+    needs = f"--model {model} needs a --value for each of: {', '.join(name for name in usual if name not in DRIFT)}."
+    for name, value in values.items():
+        if name not in known:
+            more = " It needs --released." * (name in ("trap_area", "recapture_rate") and "trap_area" not in known)
+            raise InputError(f"--value names {name}, which is not in this model.{more} {needs}")
+        low, high = known[name].domain
+        if not low < value < high:
+            raise InputError(f"--value {name} is {value:g}. It must lie between {low:g} and {high:g}.")
+    if len(values) != len(plan.parameters):
+        others = "recapture_rate may stand for trap_area, and" if "recapture_rate" in known else "Also,"
+        raise InputError(f"{_lacking(values, usual, model)} {others} r95 or another quantity for a distance.")
+    return {name: float(known[name].forward(value)) for name, value in values.items()}
+
+
+def _solved(surface: Surface, values: Mapping[str, float], model: str) -> np.ndarray:
+    plan, size = surface.plan, surface.parameter_count
+    levels, rest = _levels(plan, values, model), surface.start({})[size:]
+
+    def gaps(free: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
+        for name, level in levels.items():
+            if name in plan.quantities:
+                gap, gradient = surface.gap(name)(np.r_[free, rest], level)
+                yield gap, gradient[:size]
+            else:
+                unit = np.eye(size)[list(plan.parameters).index(name)]
+                yield unit @ free - level, unit
+
+    for changes in [{}, *plan.starts]:
+        found = optimize.least_squares(
+            lambda free: np.array([gap for gap, _ in gaps(free)]),
+            surface.start({**changes, **values})[:size],
+            lambda free: np.array([gradient for _, gradient in gaps(free)]),
+            (surface.lower[:size], surface.upper[:size]),
+            **dict.fromkeys(("xtol", "ftol", "gtol"), 1e-14),
+        )
+        if abs(found.fun).max() < 1e-7 and np.linalg.matrix_rank(found.jac, tol=1e-9) == size:
+            return np.r_[found.x, rest]
+    if "removed_share" in values and "trap_pressure" in plan.parameters:
+        why = "Traps of this radius may be unable to take so many: try a larger --trap-radius."
+    elif "trap_area" in values and "recapture_rate" in plan.parameters:
+        why = "Such traps may catch more insects than were released: lower trap_area, or use --removal exact."
+    else:
+        why = "Check their units."
+    said = ", ".join(f"{name}={value:g}" for name, value in values.items())
+    raise InputError(f"No {model} model has all of {said} on this layout, or those do not fix it. {why}")
+
+
+def _truth(trial: Trial, settings: Settings, values: Mapping[str, float], draft: Draft) -> Truth:
+    settings = settings.resolved(trial)
+    plan, seen = dispersal_model(trial, settings, is_planned=True)
+    if "drift_x" in plan.quantities:
+        values = dict(values) if {"drift_speed", "shift_x"} & {*values} else DRIFT | dict(values)
+    elif any(values.get(name) for name in DRIFT) and "mortality" in plan.quantities:
+        draft.warn("no_drift", "Traps on one line, or without coordinates, cannot show a drift. It is left out.")
+    values = {name: value for name, value in values.items() if name in plan.quantities or name not in DRIFT}
+    for name, usual in SCATTER.get(str(settings.counts), {}).items():
+        if name not in values:
+            draft.note(f"{name} was not given, so it is {usual:g}: real traps differ. It matters to the precision.")
+            values[name] = usual
+    surface = Surface(plan)
+    return Truth(settings, plan, seen, surface, _solved(surface, values, str(settings.model)))
+
+
+def truths(guess: Guess, trials: Mapping[str, Trial], draft: Draft) -> dict[str, Truth]:
+    """One insect and one kind of trap on every layout. A share recaptured is that of the first."""
+    settings, values, found = guess.settings, guess.values, {}
+    for trial in trials.values():
+        settings.resolved(trial)
+    if settings.removal == "exact" and settings.trap_radius is None:
+        radius = min(default_radius(observe(trial, timed=False, is_planned=True)) for trial in trials.values())
+        settings = replace(settings, trap_radius=radius or None)
+    for name, trial in trials.items():
+        found[name] = truth = _truth(trial, settings, values, draft)
+        own = {each: truth.quantities[each] for each in portable(str(settings.model), truth.quantities)}
+        values = {key: value for key, value in values.items() if key in DRIFT} | own
+        share = truth.expected.sum() / sum(trial.released.values()) if trial.released else 0.0
+        if settings.removal == "none" and share > MUCH:
+            draft.warn(
+                "removal",
+                f"{name}: {share:.0%} would be recaptured. Real traps that take so many shorten the distances, and "
+                f"this model leaves that out. For {' and '.join(REMOVING)}, --removal exact allows for it.",
+            )
+    shown = (f"{name} {figure(value)}" for name, value in values.items() if name not in DRIFT or abs(value) > 1e-9)
+    sinks = f" and sinks of radius {settings.trap_radius:g} m" if settings.trap_radius else ""
+    removal = f", {settings.removal} removal{sinks}" * (settings.removal != "none")
+    draft.note(f"Supposed: {settings.model} with {settings.counts} counts{removal}; {', '.join(shown)}.")
+    if len(trials) > 1 and {*guess.given} & {*LEVELS[2:]}:
+        draft.note("The catch that was given is that of the first layout. The others have the same kind of trap.")
+    return found

@@ -1,0 +1,137 @@
+"""`simulate`: a table of catches from any model, at given values or from a fit."""
+
+import shlex
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from recapture.api import computing, given_or_fresh
+from recapture.data.reading.options import Source
+from recapture.errors import InputError, whole_number
+from recapture.models.building.settings import Settings
+from recapture.planning.design import marking
+from recapture.planning.design.assumptions import Guess, checked, model_of
+from recapture.planning.design.layouts import Schedule
+from recapture.results.analysis import Analysis, Draft
+from recapture.results.fit import Fit
+
+if TYPE_CHECKING:
+    from recapture.planning.design.scenario import Truth
+
+FILE = "simulated.csv"
+_TRIES = 100
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Analysis):
+    """An `Analysis` whose `catches` is the simulated table, for `recapture.read`. Its table `truth` is what made it."""
+
+    catches: pd.DataFrame
+
+
+def _counts(truth: "Truth", seed: int, draft: Draft) -> np.ndarray:
+    from recapture.inference.bayes.predictive import simulator
+
+    draw, stream = simulator(truth.plan, checked=False), np.random.SeedSequence(seed)
+    for tries in range(_TRIES):
+        if truth.seen.could_be(counts := draw(truth.parameters, stream).catch[0]):
+            if tries:
+                draft.warn(
+                    "redrawn",
+                    f"{tries} earlier draws caught nothing, or more than were released, and were set aside. So trials "
+                    "simulated with these values are not quite the model's. Change --released or the trap area.",
+                )
+            return counts
+    raise InputError(
+        f"These values give {truth.expected.sum():.3g} recaptures on average, and {_TRIES} draws gave no trial that "
+        "could be fitted. Change --released or the trap area."
+    )
+
+
+def _table(truth: "Truth", counts: np.ndarray) -> pd.DataFrame:
+    """With only the columns that say something, under names that the reader knows."""
+    rows = truth.seen.rows.assign(count=counts, released=truth.seen.released).rename(columns={"position": "x"})
+    rows = rows.drop(columns=["distance"] * ("x" in rows))
+    if "end" in rows and (rows["start"] == rows["end"]).all():
+        rows = rows.drop(columns="start").rename(columns={"end": "day"})
+    plain = {"trap": "", "release": "", "effort": 1.0, "released": 0}
+    idle = [name for name, value in plain.items() if (rows[name].isna() | (rows[name] == value)).all()]
+    order = ["release", "released", "trap", "distance", "x", "y", "day", "start", "end", "effort", "count"]
+    rows = rows[[name for name in order if name in rows and name not in idle]]
+    return rows.astype({"released": np.int64} if "released" in rows else {})
+
+
+def _how_to_fit(truth: "Truth") -> str:
+    settings, trial = truth.settings, truth.seen.trial
+    words = ["recapture", "fit", FILE, "--model", str(settings.model)]
+    for flag, value, usual in [
+        ("--counts", settings.counts, "negbin"),
+        ("--removal", settings.removal, "none"),
+        ("--trap-density", settings.trap_density, None),
+        ("--dimension", trial.dimension, 2),
+    ]:
+        words += [flag, str(value)] * (value != usual)
+    more = " Name the traps that were not examined again, as in the fit." * (trial.examined_share < 1)
+    return f"To fit it: {shlex.join(words + ['--approximate'] * settings.approximate)}{'.' * bool(more)}{more}"
+
+
+def simulate(
+    fit: Fit | None = None,
+    *,
+    model: str | None = None,
+    values: Mapping[str, float] | None = None,
+    layout: Source | None = None,
+    released: int | None = None,
+    repeats: int | None = None,
+    days: float | Iterable[float] = (),
+    dates: str | None = None,
+    release_at: tuple[float, float] | None = None,
+    counts: str | None = None,
+    removal: str | None = None,
+    trap_radius: float | None = None,
+    dimension: int | None = None,
+    group: str | None = None,
+    seed: int | None = None,
+) -> Simulation:
+    """Simulate a trial. `recapture.read(result.catches)` reads it back, and knows that it is simulated.
+
+    fit: its posterior medians, or else its MLEs, are taken as true. Or give a `model` and `values`.
+    values: by the names that a fit reports, such as {"mean_distance": 100, "trap_area": 50}. They overrule a fit's.
+        The model population takes population, caught_share, alpha and beta.
+    layout: "grid:8x8:50", "cross:25,50,100", "rings:8:25,50,100", "line:25,50,100", or a table of traps. The
+        default is the fit's own.
+    released, repeats: the number in each release, and the number of releases: 1, or on its own layout the fit's.
+    days, dates: for a model with time, when the traps are "collected", or "sampled" by a short exposure.
+    release_at: for a table of traps, as in `read`.
+    counts, removal, trap_radius, dimension: as in `fit` and `read`. The defaults are the fit's.
+    group: which group of the fit.
+    """
+    name, given, seed = model_of(fit, model), checked(values), given_or_fresh(seed)
+    seed, schedule = whole_number(seed, "--seed", 0, 2**63 - 1), Schedule(released, repeats, days, dates, release_at)
+    draft = Draft(f"A simulated trial under {name}, with seed {seed}.")
+    draft.figures.update(source="simulated", model=name, seed=seed)
+    if name == "population":
+        others: dict[str, Any] = {"layout": layout, "released": released, "days": days, "dates": dates, "group": group}
+        marking.refuse(others | {"counts": counts, "removal": removal, "dimension": dimension})
+        table, true = marking.simulated(
+            fit, given, whole_number(1 if repeats is None else repeats, "--repeats", 1, 10**5), seed, draft
+        )
+        units = {"population": "insects"}
+    else:
+        guess = Guess.of(fit, Settings(name, counts, removal or "", trap_radius=trap_radius), given, dimension, group)
+        guess, trials = guess.trials(None if layout is None else [layout], schedule, draft)
+        with computing():
+            from recapture.planning.design.scenario import truths
+
+            [truth] = truths(guess, trials, draft).values()
+            table, true = _table(truth, _counts(truth, seed, draft)), truth.quantities
+        units = {key: each.unit for key, each in truth.plan.quantities.items()}
+        draft.note(f"{table['count'].sum():,} were caught in {len(table):,} rows. {_how_to_fit(truth)}")
+    rows = ({"quantity": key, "unit": units.get(key, ""), "value": value} for key, value in true.items())
+    draft.add("truth", "The true values", *rows)
+    catches = table.assign(source=f"simulated: {name}, seed {seed}")
+    draft.figures["catches"] = catches.to_dict("records")
+    return Simulation(**vars(draft.finished()), catches=catches)

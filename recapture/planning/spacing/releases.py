@@ -1,0 +1,219 @@
+"""`spacing`: how far apart releases may be, in space and in time, and how wide a buffer zone must be."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import optimize, special
+
+from recapture.api import computing
+from recapture.data.trial import Trial
+from recapture.errors import InputError, listed, number_between
+from recapture.inference.result import figure
+from recapture.planning.fitted import Fitted, summary
+from recapture.planning.spacing import evenness
+from recapture.planning.spacing.evenness import Pattern
+from recapture.report import spacing_plots
+from recapture.results.analysis import Analysis, Draft
+from recapture.results.fit import Fit
+
+if TYPE_CHECKING:
+    from recapture.planning.spacing.steady_state import Standing
+
+_UNSEEN = 0.25  # of the insects at the thinnest place
+_MAP = np.linspace(-1.1, 1.1, 67)
+
+
+@dataclass(frozen=True)
+class _Aim:
+    """The least density is `floor` times the mean, or with `wild` times that. `alive` is for each draw."""
+
+    floor: float
+    wild: float | None = None
+    released: float | None = None
+    per_metre: float | None = None
+    alive: np.ndarray | None = None
+
+    def serves(self, pattern: Pattern) -> bool:
+        return self.wild is None or (self.per_metre if pattern.lines else self.released) is not None
+
+    def mean(self, pattern: Pattern, spacing: np.ndarray, draw: int) -> np.ndarray:
+        """The mean density, in the unit of `floor`."""
+        if self.wild is None:
+            return np.ones_like(spacing)
+        number = (self.per_metre if pattern.lines else self.released) or 0.0
+        return (
+            number
+            * (1 if self.alive is None else self.alive[draw])
+            / (pattern.rise * spacing**pattern.power * self.wild)
+        )
+
+
+def _aim(
+    share: float, ratio: float | None, wild: float | None, released: float | None, per_metre: float | None
+) -> _Aim:
+    if (ratio, wild, released, per_metre) == (None,) * 4:
+        return _Aim(share)
+    if ratio is None or wild is None or (released is None and per_metre is None):
+        raise InputError(
+            "A ratio to the wild population needs all of --ratio, --wild, and --released or --released-per-metre."
+        )
+    released, per_metre = (
+        None if value is None else number_between(value, flag, 1e-6, 1e12, "a number of insects")
+        for value, flag in [(released, "--released"), (per_metre, "--released-per-metre")]
+    )
+    density = number_between(wild, "--wild", 1e-12, 1e6, "insects per square metre")
+    return _Aim(number_between(ratio, "--ratio", 1e-3, 1e6, "released to wild"), density, released, per_metre)
+
+
+def _keep(draft: Draft, name: str, row: dict[str, float]) -> None:
+    draft.figures |= {name: row["estimate"], f"{name}_interval": (row["low"], row["high"])}
+
+
+def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, draft: Draft) -> _Aim:
+    """With releases T apart, the number alive falls to mu T / (exp(mu T) - 1) of its mean."""
+    if days is not None and not (aim.wild and "mortality" in fitted):
+        raise InputError("--interval needs a fit with mortality, and a --ratio to the wild population.")
+    if "mortality" not in fitted:
+        draft.note(
+            "This model has no time, so it gives no interval between releases. Densities are those of one release "
+            "once it has spread, with every insect alive."
+        )
+        return aim
+    mortality = fitted["mortality"]
+    row = summary(optimize.brentq(lambda x: 1 / special.exprel(x) - share, 1e-9, 20) / mortality, fitted.level)
+    draft.add(
+        "interval", f"The longest interval that keeps the number alive above {share:.0%} of its mean, in days", row
+    )
+    _keep(draft, "days_between", row)
+    draft.note("Densities are those of living insects of all ages, under steady releases. They leave out any drift.")
+    if not aim.wild:
+        draft.note(
+            f"The dips in space and in time combine: the worst place at the worst time has about {share**2:.0%} of the "
+            f"mean. For {share:.0%} there too, give --share {share**0.5:.2f}."
+        )
+        return aim
+    whose = "" if days is None else " That --interval takes the place of the one in the table."
+    days = row["estimate"] if days is None else number_between(days, "--interval", 1e-3, 1e3, "days")
+    draft.note(f"With releases {days:.3g} days apart, the ratio counts only those alive as the next is made.{whose}")
+    return _Aim(aim.floor, aim.wild, aim.released, aim.per_metre, 1 / np.expm1(mortality * days))
+
+
+def _unseen(pattern: Pattern, table: "Standing", draw: int, column: int, farthest: float) -> float:
+    """The share of the insects at the thinnest place that came from beyond the traps."""
+    cut = slice(column, column + evenness.DISTANCES.size)
+    scaled, beyond, far = table.scaled[draw, cut], table.beyond[draw, cut], table.radii[cut] > farthest
+    [whole] = evenness.relative_density(pattern.probes, scaled, beyond)
+    [part] = evenness.relative_density(pattern.probes, scaled * far, np.minimum(beyond, beyond[far].max(initial=0)))
+    return float(part[whole.argmin()] / whole.min())
+
+
+def _spacings(fitted: Fitted, table: "Standing", aim: _Aim, farthest: float, draft: Draft) -> None:
+    patterns = evenness.IN_THE_PLANE if fitted.fit._result.dimension == 2 else evenness.ON_A_LINE
+    unit, maps, unseen = "the wild population" if aim.wild else "its mean", [], []
+    floor = f"{aim.floor:g} times" if aim.wild else f"{aim.floor:.0%} of"
+    caption = f"The widest spacing that keeps the density everywhere above {floor} {unit}, in metres"
+    for pattern in filter(aim.serves, patterns):
+        found = np.empty(len(table.scaled))
+        for draw in range(found.size):
+            least = evenness.relative_density(pattern.probes, table.scaled[draw], table.beyond[draw]).min(axis=1)
+            found[draw] = evenness.widest(table.spacings, least * aim.mean(pattern, table.spacings, draw) / aim.floor)
+        row = summary(found, fitted.level)
+        draft.add("spacing", caption, {"pattern": pattern.name} | row)
+        if "spacing" not in draft.figures:
+            _keep(draft, "spacing", row)
+        if not 0 < row["estimate"] < np.inf:
+            draft.warn(
+                "out_of_range",
+                f"{pattern.name}: the spacing is not between {table.spacings[0]:.3g} and {table.spacings[-1]:,.0f} m, "
+                "or the fit has no single MLE. Check the numbers and their units.",
+            )
+            continue
+        draw, column = (int(np.nanargmin(abs(each - row["estimate"]))) for each in (found, table.spacings))
+        unseen += [pattern.name] * (_unseen(pattern, table, draw, column, farthest) > _UNSEEN)
+        places = _MAP + 1j * _MAP[:, None] * (pattern.power == 2)
+        cut, distinct = slice(column, column + evenness.DISTANCES.size), places[: None if pattern.power == 2 else 1]
+        shares = evenness.relative_density(
+            pattern.weights(distinct.ravel()), table.scaled[draw, cut], table.beyond[draw, cut]
+        )
+        density = shares.reshape(distinct.shape) * aim.mean(pattern, table.spacings[column], draw)
+        maps.append(spacing_plots.Map(pattern.name, row["estimate"], _MAP, density, pattern.releases, pattern.lines))
+    if not any(map(aim.serves, patterns)):
+        raise InputError("On a line, insects are released at points. Give --released, not --released-per-metre.")
+    if unseen:
+        draft.warn(
+            "beyond_traps",
+            f"{listed(unseen)}: over {_UNSEEN:.0%} of the insects at the thinnest place would come from beyond the "
+            f"farthest trap, at {farthest:,.0f} m. That spacing rests on the model's tail. Compare other models.",
+        )
+    if maps:
+        label = f"Density over {unit}"
+        draft.plots["spacing"] = partial(spacing_plots.densities, maps=maps, floor=aim.floor, label=label)
+
+
+def spacing(
+    fit: Fit,
+    *,
+    share: float = 0.8,
+    ratio: float | None = None,
+    wild: float | None = None,
+    released: float | None = None,
+    released_per_metre: float | None = None,
+    interval: float | None = None,
+    contain: float = 0.95,
+    group: str | None = None,
+    level: float | None = None,
+) -> Analysis:
+    """The widest spacing of release points and flight lines, the interval between releases, and a buffer zone.
+
+    share: the least density anywhere, over the mean. It also sets the least number alive, over its mean.
+    ratio, wild: in its place, the least ratio to a wild population of this density, per square metre or on a line
+        per metre. They need the number `released` at each point, or `released_per_metre` of flight line.
+    interval: for a ratio, the days between releases. The default is the interval that `share` gives.
+    contain: the share of the insects that the buffer zone holds.
+    group: which group of the fit.
+    level: of the intervals: that of the fit by default.
+    """
+    fitted = Fitted.of(fit, group, level, "spacing needs a fit of dispersal.")
+    share = number_between(share, "--share", 0.01, 0.99, "a share such as 0.8")
+    contain = number_between(contain, "--contain", 0.01, 0.9999, "a share such as 0.95")
+    aim, draft, trial = (
+        _aim(share, ratio, wild, released, released_per_metre),
+        fitted.draft("release spacing"),
+        fit.trial,
+    )
+    assert isinstance(trial, Trial)
+    draft.figures.update(share=share, contain=contain, level=fitted.level)
+    draft.note("The habitat is uniform, and the area wide: its edges get fewer.")
+    if fit._result.draws and "not_converged" not in fit._result.warning_codes:
+        draft.note("To be safe, take the limit low of a spacing or an interval, and high of the buffer.")
+    if aim.wild and aim.wild >= 1 and trial.dimension == 2:
+        draft.warn("reading", f"--wild is per square metre. For {aim.wild:g} a hectare, give {aim.wild / 1e4:g}.")
+    if aim.wild and trial.dimension == 2:
+        draft.note(f"The wild population is taken as exactly {figure(aim.wild * 1e4)} a hectare, evenly spread.")
+    if not fit._result.draws:
+        draft.warn("no_posterior", "Without the posterior these figures have no intervals. Fit without --mle-only.")
+    aim = _interval(fitted, share, aim, interval, draft)
+    rows = trial.catches[trial.catches["group"] == fitted.group] if fitted.group else trial.catches
+    farthest = trial.search_radius or float(rows["distance"].max())
+    if np.isnan(fitted["median_distance"]).all():
+        raise InputError("The fit has no single MLE of its distances. Fit it with the posterior, or a simpler model.")
+    with computing():
+        from recapture.planning.spacing import steady_state
+
+        table = steady_state.tabulated(fitted)
+        _spacings(fitted, table, aim, farthest, draft)
+        row = summary(steady_state.buffer_radius(fitted, table, contain), fitted.level)
+    draft.add("buffer", f"The radius that holds {100 * contain:g}% of the insects, in metres", row)
+    _keep(draft, "buffer", row)
+    if np.fmax(row["estimate"], row["high"]) > farthest:
+        draft.warn(
+            "beyond_traps",
+            f"The buffer{'' if row['estimate'] > farthest else ', at its upper limit,'} reaches beyond the farthest "
+            f"trap, at {farthest:,.0f} m, so it rests on the model's tail. Compare other models before relying on it.",
+        )
+    if np.isfinite(row["estimate"]):
+        draft.plots["buffer"] = partial(spacing_plots.buffer, radius=row, share=contain, rows=rows, farthest=farthest)
+    draft.rows = {name: draft.rows[name] for name in ("spacing", "interval", "buffer") if name in draft.rows}
+    return draft.finished()

@@ -1,1 +1,0 @@
-"""Several fits, gathered into one table."""

@@ -1,0 +1,1 @@
+"""Simulated insects and the papers' trap layouts. No kernel is used here."""

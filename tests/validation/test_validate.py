@@ -1,0 +1,112 @@
+"""`validate` as a user runs it, its verdicts, and the reference values that its data declare."""
+
+import json
+import math
+import subprocess
+import sys
+
+import pytest
+import references
+from support import analyse
+
+import recapture as rc
+from recapture import kernels
+from recapture.validation.papers.checks import Found, judged
+from recapture.validation.published import published
+
+FIVE = {"yamamura2003", "yamamura2002", "cronin2000", "plant1991", "wileyto1994"}
+
+
+@pytest.mark.example
+def test_no_published_figure_fails_and_each_model_has_its_three_intervals(tmp_path):
+    done = subprocess.run([sys.executable, "-m", "recapture", "validate", "--out", tmp_path], capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    found = json.loads((tmp_path / "validate.json").read_text())
+    computed = [row for row in found["checks"] if row["ours"] is not None and row["evidence"] != "recovery"]
+    assert sum(row["paper"] in FIVE for row in computed) >= 80
+    assert {row["paper"] for row in computed} >= FIVE | {"rings"}
+    assert all(row["reason"] and row["reference"] is not None for row in computed if row["status"] == "differs")
+    for model in ("k0", "gamma", "two_population", "settling", "population"):
+        for row in found["tables"][f"intervals_{model}"]:
+            assert row["posterior_low"] < row["mle"] < row["posterior_high"]
+            assert row["wald_low"] + row["wald_high"] == pytest.approx(2 * row["mle"])
+            assert (row["cause"] == "open") == (row["profile_high"] is None)
+
+
+@pytest.mark.slow
+def test_a_broken_kernel_turns_rows_to_fails_and_the_command_exits_1(monkeypatch, command):
+    def statuses():
+        code, printed = command("validate", "yamamura2003", "--json", "--jobs", 1)
+        return code, {row["figure"]: row["status"] for row in json.loads(printed.out)["checks"]}, printed.err
+
+    code, sound, _ = statuses()
+    assert not code
+    assert "fails" not in sound.values()
+    right = kernels.K0.log_density
+    monkeypatch.setattr(kernels.K0, "log_density", lambda self, r: right(self, 1.02 * r))
+    code, broken, complaints = statuses()
+    assert code == 1
+    assert broken["Eq. 6: apparent mean distance, m"] == broken["Eq. 12: natural mean distance, m"] == "fails"
+    assert "Do not rely on this installation" in " ".join(complaints.split())
+
+
+@pytest.mark.parametrize(
+    ("check", "found", "status"),
+    [
+        ({"published": "1.20"}, Found("", 1.2049), "agrees"),
+        ({"published": "1.20"}, Found("", 1.2051), "fails"),
+        ({"published": "1.20e-5"}, Found("", 1.21e-5), "fails"),
+        ({"published": "1.20", "carried": 0.01}, Found("", 1.214), "agrees"),
+        ({"published": "95"}, Found("", 93.7, 0.3), "agrees"),
+        ({"published": "95"}, Found("", 93.5, 0.3), "fails"),
+        ({"published": "44", "reference": "31"}, Found("", 30.7), "differs"),
+        ({"published": "44", "reference": "31"}, Found("", 44.0), "fails"),
+        ({"published": "1"}, Found("", float("nan")), "fails"),
+        ({"published": "1"}, Found("", 1.0, float("nan")), "fails"),
+        ({"published": "1"}, Found("", 7.0, float("inf")), "fails"),
+        ({"published": "1"}, None, "fails"),
+    ],
+)
+def test_the_printed_digits_set_the_tolerance(check, found, status):
+    assert judged({"figure": "", "evidence": "exact"} | check, found, {}, None)["status"] == status
+
+
+def test_the_borer_is_unavailable_without_its_counts(tmp_path):
+    checks = analyse(rc.validate, ["borer", "rings"], field=tmp_path, jobs=1).tables["checks"]
+    assert list(checks["status"]) == ["unavailable", "unavailable", "agrees"]
+    assert "--field" in checks["reason"][0]
+
+
+def test_the_borer_agrees_with_its_published_fit(field):
+    assert list(analyse(rc.validate, "borer", field=field).tables["checks"]["status"]) == ["agrees", "agrees"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"), [(["cronin"], "cronin2000"), (["--field", "nowhere"], "no such"), (["--jobs", 0], "--jobs")]
+)
+def test_a_mistake_is_named(command, arguments, cause):
+    code, printed = command("validate", *arguments)
+    assert code == 2
+    assert cause in printed.err
+
+
+def assert_declared(paper, values):
+    declared = {check["key"]: check for check in published(paper)["checks"] if "reference" in check}
+    for key, value in values.items():
+        assert judged(declared[key], Found(key, value), {}, None)["status"] == "differs", (key, value)
+
+
+@pytest.mark.parametrize("day", [1, 3])
+def test_the_medfly_references_follow_from_scipy(day):
+    assert_declared("plant1991", references.medfly_day(day))
+
+
+def test_day_3_fixes_the_ratio_of_diffusion_to_settling_and_neither_alone():
+    alive = 669 * math.exp(-0.268 * 3)
+    (squares, scale), (faster, _) = (references.medfly_settling(3, sigma, alive) for sigma in (5, 20))
+    assert faster == pytest.approx(squares, rel=1e-4)
+    assert_declared("plant1991", {"settling_scale 3": scale})
+
+
+def test_the_profile_s_coverage_near_the_boundary_follows_from_an_exact_sum():
+    assert_declared("wileyto1994", {"profile trapped out": references.profile_coverage_of_scheme_a(250, 0.2)})
