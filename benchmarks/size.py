@@ -13,16 +13,16 @@ import recapture as rc
 from benchmarks import trials
 from benchmarks.timing import Run, in_turn, seconds, show, timed
 from recapture.api import computing
-from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.models.building.registry import dispersal_model
 from recapture.models.building.settings import Settings
 
 
 def _gradient(table: pd.DataFrame) -> Callable[[], Run]:
     trial = rc.read(table)
-    surface = Surface(dispersal_model(trial, Settings().resolved(trial))[0])
-    point = surface.start({})
-    return timed(lambda: [surface(point) for _ in range(10)])
+    likelihood = LogLikelihood(dispersal_model(trial, Settings().resolved(trial))[0])
+    point = likelihood.start({})
+    return timed(lambda: [likelihood(point) for _ in range(10)])
 
 
 def rows(_: Path) -> None:

@@ -9,7 +9,7 @@ import pymc as pm
 
 import recapture as rc
 from recapture.backend.modes import interpreted, light_mode
-from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.mode import find_mode
 from recapture.inference.likelihood.profile import Profiler
 from recapture.models.building.registry import dispersal_model
@@ -21,14 +21,14 @@ def value_of(graph):
         return graph.eval(mode=light_mode())
 
 
-def plan_of(trial, model, **options):
+def spec_of(trial, model, **options):
     with interpreted():
         return dispersal_model(trial, Settings(model, **options).resolved(trial))[0]
 
 
 def mode_of(trial, model, **options):
     with interpreted():
-        return find_mode(Surface(plan_of(trial, model, **options)))
+        return find_mode(LogLikelihood(spec_of(trial, model, **options)))
 
 
 def at_values(model, values):
@@ -62,8 +62,8 @@ def mles(trial, model, **options):
 def intervals_of(trial, model, names, **options):
     """The MLE and the profile interval of these quantities alone."""
     with interpreted():
-        surface = Surface(plan_of(trial, model, **options))
-        profiler = Profiler(surface, find_mode(surface), 0.95)
+        likelihood = LogLikelihood(spec_of(trial, model, **options))
+        profiler = Profiler(likelihood, find_mode(likelihood), 0.95)
         intervals = profiler.intervals(names)
     assert not profiler.failed
     return profiler.mode, intervals

@@ -184,7 +184,7 @@ def _twins(nodes: Sequence[Apply]) -> dict[Apply, Apply]:
     return twins
 
 
-class Replay:
+class CompiledGraph:
     """A function of float64 values, which several threads may call at once.
 
     It checks nothing, and draws nothing at random. Each shape of input gets its own tape. So do new values of any

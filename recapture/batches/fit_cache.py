@@ -41,7 +41,7 @@ def file_names(trials: Collection[str], are_files: bool) -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class Shelf:
+class FitCache:
     folder: Path
 
     def result(self, file: str, stamp: str) -> Result | None:

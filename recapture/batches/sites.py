@@ -14,7 +14,7 @@ from recapture.data.reading.sites import read_sites
 from recapture.errors import InputError
 from recapture.inference.result import Result
 from recapture.models.building.settings import Settings
-from recapture.results.analysis import Analysis, Draft
+from recapture.results.analysis import Analysis, AnalysisBuilder
 
 log = logging.getLogger(__name__)
 
@@ -63,23 +63,23 @@ def populations(
     if not trials:
         raise InputError(f"{source}: nothing was caught in any row.")
     settings.resolved(trials[0])
-    draft = Draft(f"{source}: the population model, for each of {len(sites):,} rows.", account.notes)
+    analysis = AnalysisBuilder(f"{source}: the population model, for each of {len(sites):,} rows.", account.notes)
     for doubt in account.doubts:
-        draft.warn("reading", doubt)
-    draft.figures.update(source=source, level=level, seed=seed)
-    draft.note("mle is Wileyto's Eq. 3. Each population is taken as closed. A dash is an open end, or no estimate.")
+        analysis.warn("reading", doubt)
+    analysis.figures.update(source=source, level=level, seed=seed)
+    analysis.note("mle is Wileyto's Eq. 3. Each population is taken as closed. A dash is an open end, or no estimate.")
     for number, (labels, trial) in enumerate(sites, 1):
         name, figures = ", ".join(f"{column} {cell}" for column, cell in labels.items()), dict[str, Any]()
         if trial is None:
-            draft.warn("nothing_caught", f"{name}: nothing was caught, so there is no estimate.")
+            analysis.warn("nothing_caught", f"{name}: nothing was caught, so there is no estimate.")
         else:
             log.info("Row %d of %d.", number, len(sites))
             result = run(trial, settings, progress=False)._result
             figures = _figures(result, not mle_only)
-            draft.notes += [f"Prior of {key}: {prior}. Seed {seed}." for key, prior in result.priors.items()]
+            analysis.notes += [f"Prior of {key}: {prior}. Seed {seed}." for key, prior in result.priors.items()]
             for code, text in zip(result.warning_codes, result.warnings, strict=True):
-                draft.warn(code, f"{name}: {text}")
+                analysis.warn(code, f"{name}: {text}")
         figures = {"caught": trial.caught if trial else 0} | figures
         labels = {f"{column}_given" if column in figures else column: cell for column, cell in labels.items()}
-        draft.add("populations", f"Insects, with {level * 100:g}% intervals", labels | figures)
-    return draft.finished()
+        analysis.add("populations", f"Insects, with {level * 100:g}% intervals", labels | figures)
+    return analysis.finished()

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from recapture.api import quietly, run
-from recapture.batches.fit_cache import Shelf, file_names, fingerprint
+from recapture.batches.fit_cache import FitCache, file_names, fingerprint
 from recapture.classical.common import Row
 from recapture.data import collection
 from recapture.data.reading.options import Options, Source, file_name
@@ -20,7 +20,7 @@ from recapture.models.building.settings import Settings
 from recapture.report import tables
 from recapture.results import folder
 from recapture.results import names as output_names
-from recapture.results.analysis import Analysis, Draft
+from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.storage import STAMP
 from recapture.workers import Workers
 
@@ -55,7 +55,7 @@ def _light(trial: Trial) -> Trial:
 
 
 def _outcomes(
-    readers: collection.Readers, settings: Settings, shelf: Shelf, files: Mapping[str, str], workers: Workers
+    readers: collection.Readers, settings: Settings, fit_cache: FitCache, files: Mapping[str, str], workers: Workers
 ) -> Outcomes:
     found, tasks = Outcomes(), {}
     for name, read in readers.items():
@@ -65,16 +65,16 @@ def _outcomes(
         except Exception as error:
             found[name] = first_line(error)
             continue
-        if (kept := shelf.result(files[name], stamp)) is not None:
+        if (kept := fit_cache.result(files[name], stamp)) is not None:
             found[name] = kept
         else:
             tasks[name] = _light(trial), settings, stamp
-    shelf.check([files[name] for name in tasks])
+    fit_cache.check([files[name] for name in tasks])
     log.info("%d of %d trials to fit.", len(tasks), len(readers))
     names = list(tasks)
     for count, (index, outcome) in enumerate(workers.outcomes(_fitted, list(tasks.values())), 1):
         if isinstance(outcome, tuple):
-            shelf.put(files[names[index]], outcome[1])
+            fit_cache.put(files[names[index]], outcome[1])
         found[names[index]] = outcome[0] if isinstance(outcome, tuple) else str(outcome)
         log.info("%d of %d: %a.", count, len(tasks), names[index])
     return {name: found[name] for name in readers}
@@ -102,39 +102,43 @@ def _glance(name: str, outcome: Result | str) -> Iterator[Row]:
             yield about | {"caught": outcome.caught, "estimate": middle, "low": low, "high": high}
 
 
-def _report(outcomes: Outcomes, files: Mapping[str, str], settings: Settings, draft: Draft) -> None:
+def _report(outcomes: Outcomes, files: Mapping[str, str], settings: Settings, analysis: AnalysisBuilder) -> None:
     fits = {name: each for name, each in outcomes.items() if isinstance(each, Result)}
     kind = "MLE and profile" if settings.mle_only else "posterior median and"
     caption = (
         f"The mean distance in metres: {kind} {settings.level * 100:g}% interval. batch-estimates.csv has the rest"
     )
     for name, outcome in outcomes.items():
-        draft.add("trials", caption, *_glance(name, outcome))
-        draft.add("estimates", "Every quantity of every trial", *_estimates(name, outcome, files[name]))
+        analysis.add("trials", caption, *_glance(name, outcome))
+        analysis.add("estimates", "Every quantity of every trial", *_estimates(name, outcome, files[name]))
         if isinstance(outcome, str):
-            draft.warn("trial_failed", outcome if outcome.startswith(name) else f"{name}: {outcome}")
+            analysis.warn("trial_failed", outcome if outcome.startswith(name) else f"{name}: {outcome}")
         else:
             said = zip(outcome.warning_codes, outcome.warnings, strict=True)
-            draft.add("warning_texts", "Each fit's warnings", *({"trial": name, "code": c, "text": t} for c, t in said))
+            analysis.add(
+                "warning_texts", "Each fit's warnings", *({"trial": name, "code": c, "text": t} for c, t in said)
+            )
     for table in ("trials", "estimates"):  # a failed trial may come first, and must not set the columns' order
-        columns = max(draft.rows[table], key=len)
-        draft.rows[table] = [{column: row.get(column) for column in columns} for row in draft.rows[table]]
-    draft.unprinted |= {"estimates", "warning_texts"}
+        columns = max(analysis.rows[table], key=len)
+        analysis.rows[table] = [{column: row.get(column) for column in columns} for row in analysis.rows[table]]
+    analysis.unprinted |= {"estimates", "warning_texts"}
     for code in dict.fromkeys(code for fit in fits.values() for code in fit.warning_codes):
         names = [name for name, fit in fits.items() if code in fit.warning_codes]
         text = fits[names[0]].warnings[fits[names[0]].warning_codes.index(code)]
-        draft.warn(code, f"{len(names):,} of {len(fits):,} fits warn of {code}: {listed(names, 5)}. The first: {text}")
+        analysis.warn(
+            code, f"{len(names):,} of {len(fits):,} fits warn of {code}: {listed(names, 5)}. The first: {text}"
+        )
     if len(models := {fit.model for fit in fits.values()}) > 1:
-        draft.warn(
+        analysis.warn(
             "mixed_models",
             f"The trials got different models ({listed(sorted(models))}), because only some have times. Their "
             "distances mean different things. Give one --model for all.",
         )
     if simulated := [name for name, fit in fits.items() if is_simulated(fit.source)]:
-        draft.note(f"These trials are simulated: {listed(simulated)}.")
-        if not is_simulated(source := draft.figures["source"]):
-            draft.figures["source"] = f"{source}, {'all' if len(simulated) == len(fits) else 'partly'} simulated"
-    draft.figures.update(fitted=len(fits), failed=len(outcomes) - len(fits))
+        analysis.note(f"These trials are simulated: {listed(simulated)}.")
+        if not is_simulated(source := analysis.figures["source"]):
+            analysis.figures["source"] = f"{source}, {'all' if len(simulated) == len(fits) else 'partly'} simulated"
+    analysis.figures.update(fitted=len(fits), failed=len(outcomes) - len(fits))
 
 
 def batch(
@@ -186,23 +190,23 @@ def batch(
     notes, doubts = list[str](), list[str]()
     readers = collection.readers(data, split, options, notes, doubts)
     source = file_name(Path(data).resolve() if isinstance(data, str) else data, "catches")
-    draft = Draft(f"{source}: {len(readers):,} trials, each fitted on its own with seed {seed}.", notes)
-    draft.figures.update(source=source, level=level, seed=seed)
-    draft.note("Each fit is saved under fits. `recapture report` on one shows how it was read, and its checks.")
+    analysis = AnalysisBuilder(f"{source}: {len(readers):,} trials, each fitted on its own with seed {seed}.", notes)
+    analysis.figures.update(source=source, level=level, seed=seed)
+    analysis.note("Each fit is saved under fits. `recapture report` on one shows how it was read, and its checks.")
     for doubt in doubts:
-        draft.warn("reading", doubt)
-    files, shelf = file_names(readers, are_files=split is None), Shelf(place / "fits")
-    outcomes = _outcomes(readers, settings, shelf, files, workers)
+        analysis.warn("reading", doubt)
+    files, fit_cache = file_names(readers, are_files=split is None), FitCache(place / "fits")
+    outcomes = _outcomes(readers, settings, fit_cache, files, workers)
     if not (good := {files[name] for name, each in outcomes.items() if isinstance(each, Result)}):
         raise InputError("No trial could be fitted. {}: {}".format(*next(iter(outcomes.items()))))
-    _report(outcomes, files, settings, draft)
-    if stale := shelf.others(good):
-        draft.warn(
+    _report(outcomes, files, settings, analysis)
+    if stale := fit_cache.others(good):
+        analysis.warn(
             "stale_fits", f"These files under fits are from earlier runs, and are not in the table: {listed(stale)}."
         )
-    analysis = draft.finished()
+    finished = analysis.finished()
     try:
-        folder.write_analysis(analysis, "batch", place, given)
+        folder.write_analysis(finished, "batch", place, given)
     except (InputError, OSError) as error:
-        raise TablesNotWrittenError(analysis, error) from error
-    return analysis
+        raise TablesNotWrittenError(finished, error) from error
+    return finished

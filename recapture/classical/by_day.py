@@ -10,7 +10,7 @@ from recapture.classical.common import Row, each_group, needs_traps_in_the_plane
 from recapture.data.geometry import grid_cell
 from recapture.data.trial import Trial
 from recapture.errors import InputError, as_tuple, interval_level, listed, number_between, one_of
-from recapture.results.analysis import Analysis, Draft
+from recapture.results.analysis import Analysis, AnalysisBuilder
 
 _AVERAGES = {
     "frequencies": "Each release's frequencies are averaged, so releases weigh alike.",
@@ -19,11 +19,11 @@ _AVERAGES = {
 Cell = tuple[float, float] | None
 
 
-def _days(rows: pd.DataFrame, average: str, draft: Draft) -> dict[float, pd.DataFrame]:
+def _days(rows: pd.DataFrame, average: str, analysis: AnalysisBuilder) -> dict[float, pd.DataFrame]:
     """The traps of each day that caught anything. A trial without times is one day, NaN."""
     days = dict(iter(rows.groupby("end"))) if "end" in rows else {np.nan: rows}
     if empty := [f"{day:g}" for day, each in days.items() if not each["count"].any()]:
-        draft.note(f"Nothing was caught on day {listed(empty)}.")
+        analysis.note(f"Nothing was caught on day {listed(empty)}.")
     return {day: pattern.frequencies(each, average) for day, each in days.items() if each["count"].any()}
 
 
@@ -37,23 +37,25 @@ def _has_holes(traps: pd.DataFrame, cell: tuple[float, float]) -> bool:
     return bool(np.sum(np.hypot(*np.meshgrid(*lines)) <= 0.97 * radius) > np.sum(traps["distance"] <= 0.98 * radius))
 
 
-def _one_day(label: Row, traps: pd.DataFrame, cell: Cell, integrate: bool, radii: list[float], draft: Draft) -> None:
+def _one_day(
+    label: Row, traps: pd.DataFrame, cell: Cell, integrate: bool, radii: list[float], analysis: AnalysisBuilder
+) -> None:
     from recapture.classical import curves
 
     within = {f"within_{radius:g}": traps["share"][traps["distance"] <= radius].sum() for radius in radii}
     seen = {"traps": len(traps), "caught": traps["count"].sum()}
     caption = "The pattern of the catch (Table 1), in metres. major, minor and angle are its standard ellipse"
-    draft.add(
+    analysis.add(
         "pattern",
         caption if "x" in traps else "The mean distance of the catch, in metres",
         label | seen | pattern.statistics(traps) | within,
     )
     if "x" in traps and (test := pattern.symmetry(traps)):
         caption = "Radial symmetry over eight sectors. Trust p_shuffled: p_poisson takes all traps to be alike"
-        draft.add("symmetry", caption, label | test)
+        analysis.add("symmetry", caption, label | test)
     if traps["distance"].round(6).nunique() > 2:
         caption = "Curves exp[-(r / beta)^gamma] by least squares (Table 2). A dash: the catches fix no single curve"
-        draft.add(
+        analysis.add(
             "curves",
             caption,
             *(
@@ -88,7 +90,7 @@ def daily(
         given["initial_catch"] = number_between(initial_catch, "--initial-catch", 1e-6, 1e12, "insects")
     if mortality is not None:
         given["mortality"] = number_between(mortality, "--mortality", 0, 100, "a rate per day")
-    draft, catches = opening(trial, "the analyses of Plant & Cunningham (1991)", level), trial.catches
+    analysis, catches = opening(trial, "the analyses of Plant & Cunningham (1991)", level), trial.catches
     needs_traps_in_the_plane(trial, "daily")
     cell = grid_cell(catches["x"].to_numpy(), catches["y"].to_numpy()) if "x" in catches else None
     snapshots = trial.has_times and catches["start"].equals(catches["end"])
@@ -98,43 +100,43 @@ def daily(
         lacks = "short exposures in a column day" if cell else "x and y that form a grid"
         if given:
             raise InputError(f"--initial-catch and --mortality serve the settling fits, which need {lacks}.")
-        draft.note(f"The day-by-day settling fits need {lacks}.")
+        analysis.note(f"The day-by-day settling fits need {lacks}.")
     if catches["release"].nunique() > max(len(trial.groups), 1):
-        draft.note(_AVERAGES[average])
+        analysis.note(_AVERAGES[average])
     if cell is None:
-        draft.warn(
+        analysis.warn(
             "not_a_grid",
             "The traps do not form a grid, so they do not sample the ground evenly. The mean distance, kurtosis, "
             "ellipse and share within a radius describe the catch, and depend on where the traps stood. For the "
             "insects, use `recapture describe` or `recapture fit`.",
         )
-    draft.note(f"Curves are compared with each trap's {'cell' if cell and integrate else 'point'}.")
+    analysis.note(f"Curves are compared with each trap's {'cell' if cell and integrate else 'point'}.")
     from recapture.classical import stepwise
 
-    for label, rows in each_group(trial, draft):
-        days = _days(rows, average, draft)
+    for label, rows in each_group(trial, analysis):
+        days = _days(rows, average, analysis)
         for day, traps in days.items():
-            _one_day(label | ({"day": day} if trial.has_times else {}), traps, cell, integrate, within, draft)
+            _one_day(label | ({"day": day} if trial.has_times else {}), traps, cell, integrate, within, analysis)
         holed = bool(cell and any(_has_holes(traps, cell) for traps in days.values()))
         if holed:
-            draft.warn(
+            analysis.warn(
                 "uneven_trapping",
                 "The grid lacks a trap where most insects are. The pattern and initial_catch leave those out, and "
                 "so are wrong. The curves allow for it, and the settling fits are skipped. Use `recapture fit`.",
             )
         elif cell and len({len(traps) for traps in days.values()}) > 1:
-            draft.warn(
+            analysis.warn(
                 "uneven_trapping", "Some days lack traps of the grid, and their statistics leave out those cells."
             )
-        decline = stepwise.mortality(rows, level, draft) if trial.has_times else {}
+        decline = stepwise.mortality(rows, level, analysis) if trial.has_times else {}
         caption = f"From the daily totals: initial_catch x exp(-mortality x day), with {level * 100:g}% intervals"
-        draft.add("mortality", caption, *(label | {"quantity": name} | row for name, row in decline.items()))
+        analysis.add("mortality", caption, *(label | {"quantity": name} | row for name, row in decline.items()))
         used = {name: row["estimate"] for name, row in decline.items()} | given
         later = {day: traps for day, traps in days.items() if day > 0 and len(traps) > 4}
         if cell and snapshots and later and not holed and len(used) == 2 and used["mortality"] >= 0:
-            stepwise.report(label, later, cell, used["initial_catch"], used["mortality"], draft)
+            stepwise.report(label, later, cell, used["initial_catch"], used["mortality"], analysis)
     if given:
-        draft.note(
+        analysis.note(
             f"The settling fits use {' and '.join(f'{name} {value:g}' for name, value in given.items())}, as given."
         )
-    return draft.finished()
+    return analysis.finished()

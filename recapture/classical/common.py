@@ -14,26 +14,28 @@ from recapture.data.rows import exposure_of, trap_of
 from recapture.data.trial import Trial
 from recapture.errors import InputError
 from recapture.inference.result import FEW
-from recapture.results.analysis import Draft
+from recapture.results.analysis import AnalysisBuilder
 
 Row = dict[str, Any]
 
 
-def opening(trial: Trial, subject: str, level: float, modelled: bool = False) -> Draft:
+def opening(trial: Trial, subject: str, level: float, modelled: bool = False) -> AnalysisBuilder:
     if not isinstance(trial, Trial):
         raise InputError(f"Cannot use a {type(trial).__name__} here. Make a trial with recapture.read.")
-    draft = Draft(f"{trial.source}: {subject}. {trial.caught:,} caught in {len(trial.catches):,} rows.", [*trial.notes])
-    draft.figures.update(source=trial.source, observations=len(trial.catches), caught=trial.caught, level=level)
-    draft.figures["ledger"] = trial.ledger
+    analysis = AnalysisBuilder(
+        f"{trial.source}: {subject}. {trial.caught:,} caught in {len(trial.catches):,} rows.", [*trial.notes]
+    )
+    analysis.figures.update(source=trial.source, observations=len(trial.catches), caught=trial.caught, level=level)
+    analysis.figures["ledger"] = trial.ledger
     for doubt in trial.doubts:
-        draft.warn("reading", doubt)
+        analysis.warn("reading", doubt)
     if trial.release_points and not modelled:
-        draft.warn(
+        analysis.warn(
             "several_points",
             "The insects came from several points, and these figures measure from the nearest. So their distances "
             "are too short. `recapture fit` sums over the points.",
         )
-    return draft
+    return analysis
 
 
 def needs_traps_in_the_plane(trial: Trial, command: str) -> None:
@@ -46,15 +48,15 @@ def needs_traps_in_the_plane(trial: Trial, command: str) -> None:
         )
 
 
-def each_group(trial: Trial, draft: Draft) -> Iterator[tuple[Row, pd.DataFrame]]:
+def each_group(trial: Trial, analysis: AnalysisBuilder) -> Iterator[tuple[Row, pd.DataFrame]]:
     """The cells that begin each group's rows of a table, and its catches."""
     for label in [{"group": name} for name in trial.groups] or [{}]:
         rows = trial.catches[trial.catches["group"] == label["group"]] if label else trial.catches
         if not (caught := rows["count"].sum()):
-            draft.note(f"Nothing{whose(label)} was caught, so it is left out.")
+            analysis.note(f"Nothing{whose(label)} was caught, so it is left out.")
             continue
         if caught < FEW:
-            draft.warn("few_recaptures", f"The figures{whose(label)} rest on {caught} recaptured, and are rough.")
+            analysis.warn("few_recaptures", f"The figures{whose(label)} rest on {caught} recaptured, and are rough.")
         yield label, rows
 
 
@@ -77,7 +79,9 @@ def levels(count: np.ndarray, exposure: np.ndarray, kept: np.ndarray, other: np.
     return weights
 
 
-def daily_totals(rows: pd.DataFrame, draft: Draft, released: Mapping[str, int] | None = None) -> pd.DataFrame:
+def daily_totals(
+    rows: pd.DataFrame, analysis: AnalysisBuilder, released: Mapping[str, int] | None = None
+) -> pd.DataFrame:
     """By day: the `count`, and the `total` that all the traps would take with one unit of effort in one day.
 
     A day is the middle of an interval. Missing traps would pass for deaths, so only those that always ran are used.
@@ -90,7 +94,7 @@ def daily_totals(rows: pd.DataFrame, draft: Draft, released: Mapping[str, int] |
         rows["exposure"] = levels(rows["count"].to_numpy(), exposure.to_numpy(), day, release)
         shared = pd.crosstab(release, day).to_numpy()
         if not released and csgraph.connected_components(shared @ shared.T)[0] > 1:
-            draft.warn(
+            analysis.warn(
                 "uneven_trapping",
                 "Some releases share no day with the others, so a difference in their sizes would pass for survival. "
                 "Give --released.",
@@ -98,10 +102,10 @@ def daily_totals(rows: pd.DataFrame, draft: Draft, released: Mapping[str, int] |
     cells = rows[rows["exposure"] > 0].groupby(["day", "site"], as_index=False)[["count", "exposure"]].sum()
     always = cells.groupby("site")["day"].transform("size") == cells["day"].nunique()
     if not always.all() and cells["count"][always].sum() >= 0.5 * cells["count"].sum():
-        draft.note(f"Daily totals use the {cells['site'][always].nunique():,} traps that ran on every day.")
+        analysis.note(f"Daily totals use the {cells['site'][always].nunique():,} traps that ran on every day.")
         cells = cells[always]
     elif not always.all():
-        draft.warn(
+        analysis.warn(
             "uneven_trapping",
             "Different traps ran on different days, so daily totals follow the traps' places as well as survival. "
             "`recapture fit` allows for that.",
@@ -117,7 +121,7 @@ class Regression:
     coefficients: np.ndarray
     covariance: np.ndarray
     squares: float
-    spare: int
+    residual_df: int
     r_squared: float
 
     @property
@@ -125,11 +129,11 @@ class Regression:
         return np.sqrt(np.diag(self.covariance))
 
     def interval(self, index: int, level: float) -> np.ndarray:
-        return t_interval(self.coefficients[index], self.errors[index], self.spare, level)
+        return t_interval(self.coefficients[index], self.errors[index], self.residual_df, level)
 
     def p_value(self, index: int) -> float:
         with np.errstate(divide="ignore", invalid="ignore"):
-            return float(2 * stats.t.sf(abs(self.coefficients[index] / self.errors[index]), self.spare))
+            return float(2 * stats.t.sf(abs(self.coefficients[index] / self.errors[index]), self.residual_df))
 
 
 def r_squared(observed: np.ndarray, squares: float) -> float:
@@ -139,15 +143,15 @@ def r_squared(observed: np.ndarray, squares: float) -> float:
 def regression(y: Any, *predictors: Any) -> Regression:
     y = np.asarray(y, dtype=float)
     design = np.column_stack([np.ones(y.size), *predictors])
-    inverse, spare = np.linalg.pinv(design), y.size - design.shape[1]
+    inverse, residual_df = np.linalg.pinv(design), y.size - design.shape[1]
     coefficients = inverse @ y
     squares = float(np.sum((y - design @ coefficients) ** 2))
-    variance = squares / spare if spare > 0 else np.nan
-    return Regression(coefficients, variance * inverse @ inverse.T, squares, spare, r_squared(y, squares))
+    variance = squares / residual_df if residual_df > 0 else np.nan
+    return Regression(coefficients, variance * inverse @ inverse.T, squares, residual_df, r_squared(y, squares))
 
 
-def t_interval(centre: float, error: float, spare: int, level: float) -> np.ndarray:
-    return centre + np.array([-1, 1]) * error * stats.t.ppf((1 + level) / 2, spare)
+def t_interval(centre: float, error: float, residual_df: int, level: float) -> np.ndarray:
+    return centre + np.array([-1, 1]) * error * stats.t.ppf((1 + level) / 2, residual_df)
 
 
 def estimate(value: float, interval: Any) -> Row:

@@ -12,13 +12,13 @@ from recapture.data.rows import exposure_of, trap_of
 from recapture.data.trial import Trial, in_order
 from recapture.errors import InputError, interval_level, listed, whole_number
 from recapture.models.building.settings import shares_within
-from recapture.results.analysis import Analysis, Draft
+from recapture.results.analysis import Analysis, AnalysisBuilder
 
 _MATCH = 0.05  # of its distance: how far a trap may stand from the mirror image of another
 _ON_AXIS = 0.17  # likewise, from an axis
 
 
-def _trap_totals(rows: pd.DataFrame, draft: Draft) -> pd.DataFrame:
+def _trap_totals(rows: pd.DataFrame, analysis: AnalysisBuilder) -> pd.DataFrame:
     """Of one release. `catch` is per unit of effort, for the longest time that any trap stood."""
     exposure = exposure_of(rows)
     traps = rows.assign(exposure=exposure, time=exposure / rows["effort"]).groupby(trap_of(rows))
@@ -26,7 +26,7 @@ def _trap_totals(rows: pd.DataFrame, draft: Draft) -> pd.DataFrame:
         traps[["count", "exposure", "time"]].sum().join(traps[[c for c in ("distance", "x", "y") if c in rows]].first())
     )
     if not np.allclose(totals["time"], totals["time"].max()):
-        draft.warn(
+        analysis.warn(
             "uneven_trapping",
             "Some traps missed collections. Their catch was scaled up by the time missed, which is wrong if the catch "
             "changed over time. `recapture fit` allows for that.",
@@ -82,34 +82,39 @@ def _means(label: Row, table: pd.DataFrame, level: float, least: float = -np.inf
 
 
 def _one_group(
-    label: Row, rows: pd.DataFrame, released: Mapping[str, int], shares: tuple[float, ...], level: float, draft: Draft
+    label: Row,
+    rows: pd.DataFrame,
+    released: Mapping[str, int],
+    shares: tuple[float, ...],
+    level: float,
+    analysis: AnalysisBuilder,
 ) -> dict[str, pd.Series]:
     """Returns the corrected catches of each release that could be fitted."""
     catches, lines, shifts = {}, [], []
     for name in in_order(rows["release"]):
-        traps, release = _trap_totals(rows[rows["release"] == name], draft), {**label, "release": name or "all"}
+        traps, release = _trap_totals(rows[rows["release"] == name], analysis), {**label, "release": name or "all"}
         if "x" in traps:
             shifts.append(release | _displacement(traps))
         catch = _by_distance(traps, released.get(name))
         if (catch > 0).sum() >= 3:
             catches[name] = catch
             lines.append(release | {"distances": int((catch > 0).sum())} | _one_release(catch, shares))
-    draft.add(
+    analysis.add(
         "releases", "One population (Eq. 3): catch = a exp(-r / b) / sqrt(r), with r, b and the radii in metres", *lines
     )
     averaged = pd.DataFrame(lines).drop(columns=[*label, "release", "distances", "curvature_p"], errors="ignore")
-    draft.add("displacement", "Net displacement in metres, without traps that lack a twin opposite", *shifts)
+    analysis.add("displacement", "Net displacement in metres, without traps that lack a twin opposite", *shifts)
     moved = pd.DataFrame(shifts, columns=["x", "y"]).add_prefix("displacement_")
     caption = f"Means over releases, with {level * 100:g}% t intervals"
-    draft.add("means", caption, *_means(label, averaged, level, least=0), *_means(label, moved, level))
+    analysis.add("means", caption, *_means(label, averaged, level, least=0), *_means(label, moved, level))
     if left_out := [name or "all" for name in in_order(rows["release"]) if name not in catches]:
-        draft.note(f"No line for {listed(left_out)}: it needs catches at three distances or more.")
+        analysis.note(f"No line for {listed(left_out)}: it needs catches at three distances or more.")
     if level_or_rising := [line["release"] for line in lines if np.isnan(line["b"])]:
-        draft.warn(
+        analysis.warn(
             "no_decline", f"The catch of {listed(level_or_rising)} falls too slowly to give b. Trap farther out."
         )
     if any((catch == 0).any() for catch in catches.values()):
-        draft.warn(
+        analysis.warn(
             "zeros_dropped",
             "Some distances caught nothing, and a log cannot hold them. Leaving them out makes b and the radii too "
             "long. `recapture fit --model k0 --approximate` fits the same curve with the zeros.",
@@ -134,19 +139,19 @@ def regress(
     """
     level, shares = interval_level(level), tuple(sorted({0.5, 0.667, 0.95, *shares_within(quantiles)}))
     resamples, seed = whole_number(resamples, "--resamples", 100, 10**5), whole_number(seed, "--seed", 0, 2**63 - 1)
-    draft, numbers = opening(trial, "the regressions of Cronin et al. (2000)", level), trial.released or {}
+    analysis, numbers = opening(trial, "the regressions of Cronin et al. (2000)", level), trial.released or {}
     needs_traps_in_the_plane(trial, "regress")
     corrected = depletion and bool(numbers)
-    draft.note(
+    analysis.note(
         "Catches are corrected for those taken nearer in." if corrected else "Catches are not corrected for depletion."
     )
     if not numbers and trial.catches["release"].nunique() > 1:
-        draft.note("To pool releases of unknown number, each is divided by its own total catch.")
-    for label, rows in each_group(trial, draft):
-        if catches := _one_group(label, rows, numbers if corrected else {}, shares, level, draft):
+        analysis.note("To pool releases of unknown number, each is divided by its own total catch.")
+    for label, rows in each_group(trial, analysis):
+        if catches := _one_group(label, rows, numbers if corrected else {}, shares, level, analysis):
             sizes = numbers or rows.groupby("release")["count"].sum()
             pooled = [catch / sizes[name] for name, catch in catches.items()]
-            two_curves.report(label, pooled, shares, resamples, level, np.random.default_rng(seed), draft)
-    if "releases" not in draft.rows:
+            two_curves.report(label, pooled, shares, resamples, level, np.random.default_rng(seed), analysis)
+    if "releases" not in analysis.rows:
         raise InputError(f"{trial.source}: no release has catches at three distances or more. Use `recapture fit`.")
-    return draft.finished()
+    return analysis.finished()

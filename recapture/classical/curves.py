@@ -9,7 +9,7 @@ import pandas as pd
 import pytensor.tensor as pt
 from scipy import optimize
 
-from recapture.backend.compiled_graph import Replay
+from recapture.backend import compile_graph
 from recapture.classical.common import Row, r_squared
 from recapture.data.geometry import Catchment
 from recapture.models.empirical.exponential_power import ExponentialPower
@@ -23,7 +23,7 @@ def _kernel() -> Callable[..., list[np.ndarray]]:
     """The density and the share within, at some radii, and the scale."""
     mean, power, radii = pt.dscalar(), pt.dscalar(), pt.dvector()
     kernel = ExponentialPower(mean / ExponentialPower(1.0, power).mean, power)
-    return Replay([mean, power, radii], [pt.exp(kernel.log_density(radii)), kernel.within(radii), kernel.scale])
+    return compile_graph([mean, power, radii], [pt.exp(kernel.log_density(radii)), kernel.within(radii), kernel.scale])
 
 
 def _cell_masses(traps: pd.DataFrame, cell: tuple[float, float]) -> Curve:

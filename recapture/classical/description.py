@@ -13,64 +13,66 @@ from recapture.data.trial import Trial
 from recapture.errors import InputError, interval_level, number_between
 from recapture.inference.result import Result
 from recapture.models.building.names import labelled
-from recapture.results.analysis import Analysis, Draft
+from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
 
 _COUNTERPARTS = {"mdt": "mean_distance", "fr50": "median_distance", "fr90": "r90", "life_expectancy": "life_expectancy"}
 
 
-def _ring_cautions(rings: Rings, width: float, draft: Draft, of: str) -> None:
+def _ring_diagnostics(rings: Rings, width: float, analysis: AnalysisBuilder, of: str) -> None:
     if empty := round(rings.outer[-1] / width) - rings.outer.size:
-        draft.warn(
+        analysis.warn(
             "empty_rings",
             f"{empty:,} of the rings{of} hold no trap, so their insects are left out of the distances. "
             "Give a larger --ring-width.",
         )
     corrected = rings.caught * rings.worth
     if (share := corrected[0] / corrected.sum()) > 0.6 or corrected.size < 3:
-        draft.warn(
+        analysis.warn(
             "coarse_rings",
             f"The innermost ring holds {share:.0%} of the corrected catch{of}, and there are "
             f"{corrected.size} in all. So the width decides mdt more than the insects do, and fr50 and fr90 are rough "
             "or cannot be given. Give a smaller --ring-width, or use `recapture fit`, which needs no rings.",
         )
     if (share := corrected[-1] / corrected.sum()) > 0.1 and corrected.size > 1:
-        draft.warn(
+        analysis.warn(
             "beyond_traps",
             f"The outermost ring holds {share:.0%} of the corrected catch{of}, so many insects went farther. "
             "mdt, fr50 and fr90 leave those out and are too short. `recapture fit` allows for them.",
         )
 
 
-def _width(trial: Trial, given: float | None, draft: Draft) -> float:
+def _width(trial: Trial, given: float | None, analysis: AnalysisBuilder) -> float:
     distance = trial.catches["distance"].to_numpy()
     if trial.individuals:
         if given is not None:
             raise InputError("--ring-width has no meaning with one insect a row (--individuals), which needs no rings.")
-        draft.note("The indices are the plain mean and quantiles of the distances found.")
+        analysis.note("The indices are the plain mean and quantiles of the distances found.")
         return np.nan
     if not distance.any():
         raise InputError(f"{trial.source}: every trap stands at the release point, so there are no distances.")
     width = round_width(distance) if given is None else given
     width = number_between(width, "--ring-width", distance.max() / 1e4, 1e9, "metres")
-    draft.note(f"Rings are {width:g} m wide; --ring-width changes that. A trap on a boundary is in the inner ring.")
+    analysis.note(f"Rings are {width:g} m wide; --ring-width changes that. A trap on a boundary is in the inner ring.")
     return width
 
 
-def _indices(trial: Trial, label: Row, rows: pd.DataFrame, width: float, level: float, draft: Draft) -> list[Row]:
+def _indices(
+    trial: Trial, label: Row, rows: pd.DataFrame, width: float, level: float, analysis: AnalysisBuilder
+) -> list[Row]:
     if trial.individuals:
         if trial.search_radius:
-            draft.warn(
+            analysis.warn(
                 "beyond_traps",
                 "The indices leave out the insects beyond the search radius, and so are too short. `recapture fit` "
                 "allows for them.",
             )
         return list(indices.of_individuals(rows, level))
     rng, rings, of = np.random.default_rng(0), Rings.of(rows, width, trial.dimension), whose(label)
-    draft.add("rings", "Rings, in metres. The corrected catch allows for area and traps", *_ring_rows(label, rings))
+    analysis.add("rings", "Rings, in metres. The corrected catch allows for area and traps", *_ring_rows(label, rings))
     found = list(indices.recapture(trial, rows, level))
     if is_one_ring(rows["distance"].min(), rows["distance"].max()):
-        draft.warn(
+        analysis.warn(
             "one_distance",
             f"The traps{of} all stand at one distance, about {rows['distance'].median():,.0f} m from the release "
             "point. That cannot show how far the insects go, so there is no mdt, fr50 or fr90. Trap at two or more "
@@ -78,15 +80,15 @@ def _indices(trial: Trial, label: Row, rows: pd.DataFrame, width: float, level: 
         )
         found.append(indices.no_distance())
     else:
-        _ring_cautions(rings, width, draft, of)
+        _ring_diagnostics(rings, width, analysis, of)
         found += indices.distances(rings, rng, level)
-    if (line := indices.decline(rows, trial.released, draft, of)) is not None:
+    if (line := indices.decline(rows, trial.released, analysis, of)) is not None:
         found += indices.survival(line, level)
     if "unmarked" in rows and trial.released is None:
-        draft.note("The Lincoln estimate of the wild population needs --released.")
+        analysis.note("The Lincoln estimate of the wild population needs --released.")
     elif "unmarked" in rows and trial.released is not None:
         found += indices.lincoln(rows, trial.released, line, rings, rng, level)
-        draft.note(
+        analysis.note(
             "wild_population is the Lincoln estimate, for the ground over which the marked insects mixed. It is too "
             "high if many of them died or left before they could be caught."
         )
@@ -124,20 +126,22 @@ def describe(trial: Trial | Fit, *, ring_width: float | None = None, level: floa
     if fit and level not in (None, fit._result.level):
         raise InputError(f"--level {level} has no meaning with a saved fit, whose level is {fit._result.level}.")
     level = fit._result.level if fit else interval_level(0.95 if level is None else level)
-    draft = opening(source, "indices that need no model", level)
-    width = draft.figures["ring_width"] = _width(source, ring_width, draft)
+    analysis = opening(source, "indices that need no model", level)
+    width = analysis.figures["ring_width"] = _width(source, ring_width, analysis)
     if fit:
         column = "posterior median and interval" if fit._result.draws else "MLE and profile interval"
-        draft.note(f"The columns model, model_low and model_high are the {column} of the {fit._result.model} fit.")
-        draft.inherit(fit._result)
+        analysis.note(f"The columns model, model_low and model_high are the {column} of the {fit._result.model} fit.")
+        analysis.inherit(fit._result)
 
-    for label, rows in each_group(source, draft):
-        found = _indices(source, label, rows, width, level, draft)
+    for label, rows in each_group(source, analysis):
+        found = _indices(source, label, rows, width, level, analysis)
         shown = (_beside(label | row, fit._result) if fit else label | row for row in found)
-        draft.add("indices", f"Indices, with {level * 100:g}% intervals", *shown)
+        analysis.add("indices", f"Indices, with {level * 100:g}% intervals", *shown)
     if source.by:
         # The figures beside the tables are the whole trial's. Groups may or may not share their wild insects.
-        found = _indices(source, {}, source.catches.drop(columns="unmarked", errors="ignore"), width, level, Draft(""))
+        found = _indices(
+            source, {}, source.catches.drop(columns="unmarked", errors="ignore"), width, level, AnalysisBuilder("")
+        )
     for row in found:
-        draft.figures |= {row["index"]: row["estimate"], f"{row['index']}_interval": (row["low"], row["high"])}
-    return draft.finished()
+        analysis.figures |= {row["index"]: row["estimate"], f"{row['index']}_interval": (row["low"], row["high"])}
+    return analysis.finished()

@@ -11,7 +11,7 @@ from recapture.classical.rings import Rings, excess_scatter
 from recapture.data.rows import trap_of
 from recapture.data.trial import Trial
 from recapture.models.components.shortening import shortening
-from recapture.results.analysis import Draft
+from recapture.results.analysis import AnalysisBuilder
 
 DRAWS = 20_000
 _RANGES = {"fr50": 0.5, "fr90": 0.9}
@@ -53,19 +53,21 @@ def no_distance() -> Row:
     return _index("mdt", "m", estimate(np.nan, (np.nan, np.nan)))
 
 
-def decline(rows: pd.DataFrame, released: Mapping[str, int] | None, draft: Draft, whose: str) -> Regression | None:
+def decline(
+    rows: pd.DataFrame, released: Mapping[str, int] | None, analysis: AnalysisBuilder, whose: str
+) -> Regression | None:
     """Of ln(catch + 1) on the day. Catches are brought to the mean effort, so with equal effort they are the counts."""
-    if "end" not in rows or len(days := daily_totals(rows, draft, released)) < 2 or not days["count"].any():
+    if "end" not in rows or len(days := daily_totals(rows, analysis, released)) < 2 or not days["count"].any():
         return None
     catch = days["total"] * days["count"].sum() / days["total"].sum()
     line = regression(np.log1p(catch), days.index)
     if line.coefficients[1] >= 0:
-        draft.warn(
+        analysis.warn(
             "no_decline", f"Catches{whose} did not fall over the days, so they give no survival. Trap for longer."
         )
         return None
     if np.mean(catch < 3) > 0.25:
-        draft.warn(
+        analysis.warn(
             "sparse_days",
             f"Many days{whose} caught next to nothing. The conventional log(catch + 1) flattens the line there, so "
             "daily_survival and life_expectancy are too high. `recapture fit` gives the mortality without that.",
@@ -112,7 +114,7 @@ def lincoln(
     )
     if line is not None:
         by_day, slope = products.groupby((rows["start"] + rows["end"]) / 2).sum(), line.coefficients[1]
-        slopes = slope + line.errors[1] * rng.standard_t(max(line.spare, 1), DRAWS)
+        slopes = slope + line.errors[1] * rng.standard_t(max(line.residual_df, 1), DRAWS)
         sizes = np.exp(np.outer(np.minimum(np.r_[slope, slopes], 0), by_day.index)) @ by_day.to_numpy()
         interval = middle(sizes[1:] * noise[1] / noise[0], level)
         yield _index("wild_population_with_survival", "insects", estimate(sizes[0], interval))

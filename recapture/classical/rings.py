@@ -26,14 +26,14 @@ def round_width(distance: np.ndarray) -> float:
     return next(w for w in widths if np.unique(ring := ring_of(distance, w)).size == ring.max() + 1 <= 10)
 
 
-def excess_scatter(count: np.ndarray, expected: np.ndarray, spare: int) -> float:
+def excess_scatter(count: np.ndarray, expected: np.ndarray, residual_df: int) -> float:
     """The a in variance = mean + a mean^2 that brings Pearson's chi-square down to its degrees of freedom."""
     count, expected = count[expected > 0], expected[expected > 0]
 
     def surplus(a: float) -> float:
-        return float(np.sum((count - expected) ** 2 / (expected + a * expected**2)) - spare)
+        return float(np.sum((count - expected) ** 2 / (expected + a * expected**2)) - residual_df)
 
-    return optimize.brentq(surplus, 0, 1e12) if spare > 0 and surplus(0) > 0 else 0.0
+    return optimize.brentq(surplus, 0, 1e12) if residual_df > 0 and surplus(0) > 0 else 0.0
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from scipy import optimize, special, stats
 
 from recapture.classical.common import Row, estimate, middle, r_squared, regression, t_interval, whose
 from recapture.models.building.names import radius_name
-from recapture.results.analysis import Draft
+from recapture.results.analysis import AnalysisBuilder
 
 _SHORTEST, _LONGEST = 0.1, 100.0  # a scale, over the nearest and the farthest distance
 
@@ -102,20 +102,20 @@ def report(
     resamples: int,
     level: float,
     rng: np.random.Generator,
-    draft: Draft,
+    analysis: AnalysisBuilder,
 ) -> None:
     """`releases` hold the share of each that a trap caught, by distance."""
     r, y = straightened(pd.concat(releases))
     if np.unique(r).size < 5:
-        draft.note(f"Two populations{whose(label)} need catches at five distances or more.")
+        analysis.note(f"Two populations{whose(label)} need catches at five distances or more.")
         return
-    best, spare = _fit(r, y, _starts(r, y)), r.size - 4
-    figures, variance = _figures(best.x, shares), max(2 * best.cost / spare, 1e-20)
+    best, residual_df = _fit(r, y, _starts(r, y)), r.size - 4
+    figures, variance = _figures(best.x, shares), max(2 * best.cost / residual_df, 1e-20)
     slopes = np.r_[0, 0, -figures["b1"], figures["b2"]]
     unique = not best.at_limit and np.linalg.cond(best.jac) < 1e6
     error = np.sqrt(variance * np.sum((slopes @ np.linalg.pinv(best.jac)) ** 2)) if unique else np.nan
-    low, high = t_interval(figures["b2_minus_b1"], error, spare, level)
-    p_value = float(stats.f.sf((regression(y, r).squares - 2 * best.cost) / 2 / variance, 2, spare))
+    low, high = t_interval(figures["b2_minus_b1"], error, residual_df, level)
+    p_value = float(stats.f.sf((regression(y, r).squares - 2 * best.cost) / 2 / variance, 2, residual_df))
     supported = bool(low > 0 and p_value < 1 - level)
     verdict = {
         "supported": "yes" if supported else "no",
@@ -124,7 +124,7 @@ def report(
         "high": high,
     }
     caption = f"Are there two populations? The asymptotic {level * 100:g}% interval, and the F test against one"
-    draft.add("test", caption, label | verdict | {"f_test_p": p_value, "r_squared": r_squared(y, 2 * best.cost)})
+    analysis.add("test", caption, label | verdict | {"f_test_p": p_value, "r_squared": r_squared(y, 2 * best.cost)})
     if not supported:
         why = "the interval of b2 - b1 holds 0" if low <= 0 else "they fit no better than one"
         advice = "Report the figures for one population."
@@ -133,7 +133,7 @@ def report(
                 f"Yet two curves fit better than one (F test, p = {p_value:.2g}), so the figures for one population "
                 "may be too short. Use `recapture fit --model two-population`, whose intervals need not be symmetric."
             )
-        draft.warn(
+        analysis.warn(
             "one_population",
             f"By the paper's test, these data{whose(label)} do not support two populations: "
             f"{why if unique else 'the fit has no single solution'}. {advice}",
@@ -144,12 +144,12 @@ def report(
         _bootstrap(releases, best.x, shares, resamples, rng) if len(releases) >= 3 else pd.DataFrame(columns=[*figures])
     )
     if len(releases) < 10:
-        draft.note("A bootstrap over releases needs three of them, and with under ten its intervals are too narrow.")
+        analysis.note("A bootstrap over releases needs three of them, and with under ten its intervals are too narrow.")
     caption = (
         f"Two populations (Eq. 5), per insect and in metres, with {level * 100:g}% bootstrap intervals over releases"
     )
     for name, value in figures.items():
-        draft.add(
+        analysis.add(
             "two_populations",
             caption,
             label | {"quantity": name} | estimate(value, middle(draws[name].to_numpy(float), level)),

@@ -69,12 +69,12 @@ def numbers(text: str | None, flag: str, form: str) -> tuple[float, ...] | None:
     return None if text is None else tuple(number(part, flag, form) for part in text.split(","))
 
 
-def show(text: str, cautions: Sequence[str]) -> None:
+def show(text: str, diagnostics: Sequence[str]) -> None:
     from recapture.report import tables
 
     print(text, flush=True)
-    if cautions:
-        print(tables.warnings_text(cautions)[1:], file=sys.stderr)
+    if diagnostics:
+        print(tables.warnings_text(diagnostics)[1:], file=sys.stderr)
 
 
 def show_analysis(analysis: "Analysis", as_json: bool) -> None:

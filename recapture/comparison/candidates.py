@@ -45,28 +45,28 @@ def _fitted(trial: Trial, settings: Settings) -> Candidate:
     from recapture.inference.bayes.loo import leave_out
     from recapture.inference.bayes.posterior import Sampler, sample
     from recapture.inference.diagnostics import any_fit
-    from recapture.inference.likelihood.log_likelihood import Surface
+    from recapture.inference.likelihood.log_likelihood import LogLikelihood
     from recapture.inference.likelihood.profile import profile
     from recapture.models.building.registry import dispersal_model
 
-    plan, seen = dispersal_model(trial, settings)
-    plan.quantities = {name: each for name, each in plan.quantities.items() if base_of(name) in SHOWN}
-    profiler, intervals = profile(surface := Surface(plan), settings.level)
+    spec, data = dispersal_model(trial, settings)
+    spec.quantities = {name: each for name, each in spec.quantities.items() if base_of(name) in SHOWN}
+    profiler, intervals = profile(likelihood := LogLikelihood(spec), settings.level)
     estimates = {
-        name: Estimate(plan.quantities[name].unit, each.mle, each.se, intervals[name], each.at_limit)
+        name: Estimate(spec.quantities[name].unit, each.mle, each.se, intervals[name], each.at_limit)
         for name, each in profiler.mode.values.items()
     }
     found = Candidate(
-        settings, None, len(seen.rows), profiler.mode.log_likelihood, profiler.mode.point.free.size, estimates
+        settings, None, len(data.rows), profiler.mode.log_likelihood, profiler.mode.point.free.size, estimates
     )
     if settings.mle_only:
         return found
-    seed, sampler = np.random.SeedSequence([settings.seed or 0, zlib.crc32(found.name.encode())]), Sampler(plan)
-    for draws in [settings.draws] if settings.draws else [_FIRST_DRAWS * 2**plan.forked, None]:
-        posterior = sample(sampler, replace(settings, draws=draws), surface.evaluate, seed, progress=False)
+    seed, sampler = np.random.SeedSequence([settings.seed or 0, zlib.crc32(found.name.encode())]), Sampler(spec)
+    for draws in [settings.draws] if settings.draws else [_FIRST_DRAWS * 2**spec.needs_small_steps, None]:
+        posterior = sample(sampler, replace(settings, draws=draws), likelihood.evaluate, seed, progress=False)
         if converged := not any(any_fit.convergence(posterior)):
             break
-    left = leave_out(plan, posterior, seen.at_release & (not trial.individuals), seed)
+    left = leave_out(spec, posterior, data.at_release & (not trial.individuals), seed)
     if not np.isfinite(left.elpd).all():
         raise InputError("it gives some catches no chance at all")
     return replace(

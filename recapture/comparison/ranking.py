@@ -18,7 +18,7 @@ from recapture.inference.result import figure, low_median_high
 from recapture.models.building.model_data import observe
 from recapture.models.building.names import base_of
 from recapture.models.building.settings import TIMED, Settings
-from recapture.results.analysis import Analysis, Draft, plain
+from recapture.results.analysis import Analysis, AnalysisBuilder, plain
 from recapture.results.fit import Fit
 from recapture.workers import Workers
 
@@ -118,32 +118,32 @@ def _averaged(ranked: list[Candidate], shares: np.ndarray, name: str) -> Row:
     return {"quantity": name, "unit": ranked[0].estimates[name].unit, "estimate": middle, "low": low, "high": high}
 
 
-def _cautions(ranked: list[Candidate], rows: list[Row], draft: Draft) -> None:
+def _diagnostics(ranked: list[Candidate], rows: list[Row], analysis: AnalysisBuilder) -> None:
     close = [each for each, row in zip(ranked, rows, strict=True) if row["close"] == "yes"]
     if len(close) > 1:
         name = next(name for name in ranked[0].estimates if base_of(name) == "r95")
         values = [row["estimate"] for row in _estimates(close, name) if row["estimate"]]
         span = f" Among them {name} runs from {figure(min(values), 3)} to {figure(max(values), 3)} m." if values else ""
-        draft.warn(
+        analysis.warn(
             "cannot_tell",
             f"These data cannot tell {len(close)} models apart: {listed(each.name for each in close)}.{span} "
             "Report the averaged figures, and do not take the first model as proved.",
         )
     if doubtful := [each.name for each in ranked if each.unreliable]:
-        draft.warn(
+        analysis.warn(
             "pareto",
             f"Single catches sway {listed(doubtful)} too much (Pareto k above 0.7), and there were more of them than "
             "could be refitted. Those scores are likely too good. Such a model usually allows too little scatter.",
         )
     if unsettled := [each.name for each in ranked if not each.converged]:
-        draft.warn(
+        analysis.warn(
             "not_converged",
             f"The sampler did not converge for {listed(unsettled)}, so those scores and intervals are rough. If they "
             "have weight, raise --draws or leave them out.",
         )
 
 
-def _tabulate(ranked: list[Candidate], rows: list[Row], draft: Draft) -> None:
+def _tabulate(ranked: list[Candidate], rows: list[Row], analysis: AnalysisBuilder) -> None:
     level, shares = f"{ranked[0].settings.level * 100:g}%", np.array([row["weight"] for row in rows])
     if ranked[0].draws:
         score = (
@@ -155,11 +155,11 @@ def _tabulate(ranked: list[Candidate], rows: list[Row], draft: Draft) -> None:
         score = "A lower AIC is better. A close model is within 4 of the first"
         each = f"MLEs and {level} profile intervals. A dash is an open end"
         averaged = "The median MLE by Akaike weight, and the span of the intervals of models with 5% or more of it"
-    draft.add("models", f"The models, best first. {score}", *rows)
+    analysis.add("models", f"The models, best first. {score}", *rows)
     for name in ranked[0].estimates:
-        draft.add("estimates", each, *_estimates(ranked, name))
-        draft.add("averaged", f"Averaged over the models. {averaged}", _averaged(ranked, shares, name))
-    draft.unprinted |= {"log_likelihood", "observations"}
+        analysis.add("estimates", each, *_estimates(ranked, name))
+        analysis.add("averaged", f"Averaged over the models. {averaged}", _averaged(ranked, shares, name))
+    analysis.unprinted |= {"log_likelihood", "observations"}
 
 
 def compare(
@@ -197,31 +197,34 @@ def compare(
     shared = Settings(level=level, seed=seed, chains=chains, draws=draws, mle_only=mle_only)
     entries = _entries(grouped, as_tuple(models), as_tuple(counts), shared)
     workers = Workers.of(jobs, scheduler)
-    draft, fitted = opening(grouped, f"{len(entries)} models compared", level, modelled=True), []
+    analysis, fitted = opening(grouped, f"{len(entries)} models compared", level, modelled=True), []
     if not as_tuple(models) and entries[0].model in TIMED:
-        draft.note(
+        analysis.note(
             "The table has times, so the models with time are compared. For kernels, give --model k0 --model gamma."
         )
     if {each.model for each in entries} == {*TIMED}:
-        draft.note("Distances under settling are those of the living in the long run, and under diffusion at death.")
+        analysis.note("Distances under settling are those of the living in the long run, and under diffusion at death.")
     for each in _candidates(grouped, entries, workers):
         if each.error is None:
             fitted.append(each)
         else:
-            draft.warn("model_failed", f"{each.name} could not be fitted, and is left out: {each.error}")
+            analysis.warn("model_failed", f"{each.name} could not be fitted, and is left out: {each.error}")
     if not fitted:
-        raise InputError(f"No model could be fitted to {grouped.source}. {draft.cautions[-1].text}")
+        raise InputError(f"No model could be fitted to {grouped.source}. {analysis.diagnostics[-1].text}")
     ranked, rows = _ranked(fitted, np.random.default_rng(seed))
-    _tabulate(ranked, rows, draft)
-    _cautions(ranked, rows, draft)
+    _tabulate(ranked, rows, analysis)
+    _diagnostics(ranked, rows, analysis)
 
     best = run(
         grouped,
         replace(shared, model=rows[0]["model"], counts=None if grouped.individuals else rows[0]["counts"]),
         False,
     )
-    own = [each for each in draft.cautions if each.code != "reading"]
-    record: dict[str, Any] = plain(draft.rows) | {"captions": draft.captions, "warnings": [each.text for each in own]}
+    own = [each for each in analysis.diagnostics if each.code != "reading"]
+    record: dict[str, Any] = plain(analysis.rows) | {
+        "captions": analysis.captions,
+        "warnings": [each.text for each in own],
+    }
     record["arguments"] = [
         part
         for flag, names in [("--model", models), ("--counts", counts)]
@@ -229,8 +232,8 @@ def compare(
         for part in (flag, name)
     ]
     best = replace(best, _result=replace(best._result, comparison=record))
-    draft.notes = list(best._result.notes) + draft.notes
-    draft.inherit(best._result, f"Of {ranked[0].name}")
-    draft.figures.update(observations=rows[0]["observations"], seed=seed, models=rows)
-    draft.plots["models"] = partial(figures.draw_on, kind="models", result=best._result, idata=best.idata)
-    return Comparison(**vars(draft.finished()), best=best)
+    analysis.notes = list(best._result.notes) + analysis.notes
+    analysis.inherit(best._result, f"Of {ranked[0].name}")
+    analysis.figures.update(observations=rows[0]["observations"], seed=seed, models=rows)
+    analysis.plots["models"] = partial(figures.draw_on, kind="models", result=best._result, idata=best.idata)
+    return Comparison(**vars(analysis.finished()), best=best)

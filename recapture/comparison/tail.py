@@ -26,22 +26,22 @@ def _default_cuts(distance: np.ndarray) -> list[float]:
 
 
 def _refit(trial: Trial, settings: Settings, cut: float | None) -> list[Row]:
-    from recapture.inference.likelihood.log_likelihood import Surface
+    from recapture.inference.likelihood.log_likelihood import LogLikelihood
     from recapture.inference.likelihood.profile import profile
-    from recapture.inference.likelihood.refits import likelihood_plan
+    from recapture.inference.likelihood.refits import likelihood_spec
 
     rows = trial.catches if cut is None else trial.catches[trial.catches["distance"] > cut]
     if rows["distance"][rows["count"] > 0].nunique() < 2:
         raise InputError(f"--beyond {cut or 0:g} leaves catches at fewer than two distances. Give a shorter one.")
-    plan = likelihood_plan(replace(trial, catches=rows), settings)
+    spec = likelihood_spec(replace(trial, catches=rows), settings)
     if trial.covariates:  # its reference is the mean of the rows, and would move with them
-        plan.quantities = {name: each for name, each in plan.quantities.items() if base_of(name) != "trap_constant"}
-    kept = {name: each for name, each in plan.quantities.items() if each.headline or base_of(name) in _ALWAYS}
-    plan.quantities = {name: each for name, each in kept.items() if not base_of(name).endswith("_ratio")}
-    profiler, intervals = profile(Surface(plan), settings.level)
+        spec.quantities = {name: each for name, each in spec.quantities.items() if base_of(name) != "trap_constant"}
+    kept = {name: each for name, each in spec.quantities.items() if each.headline or base_of(name) in _ALWAYS}
+    spec.quantities = {name: each for name, each in kept.items() if not base_of(name).endswith("_ratio")}
+    profiler, intervals = profile(LogLikelihood(spec), settings.level)
     size = {"beyond": cut or 0.0, "rows": len(rows), "caught": int(rows["count"].sum())}
     return [
-        {"quantity": name, "unit": plan.quantities[name].unit}
+        {"quantity": name, "unit": spec.quantities[name].unit}
         | size
         | {"mle": None if value.at_limit else value.mle, "low": intervals[name][0], "high": intervals[name][1]}
         for name, value in profiler.mode.values.items()
@@ -69,7 +69,7 @@ def tail_check(
         raise InputError("tail needs catches around a release point. Make a trial with recapture.read.")
     if grouped.individuals:
         raise InputError("tail leaves out traps, and one insect a row (--individuals) has none.")
-    draft = opening(grouped, "refits without the nearest traps", level, modelled=True)
+    analysis = opening(grouped, "refits without the nearest traps", level, modelled=True)
     settings = Settings(model, counts, level=level, approximate=approximate).resolved(grouped)
     cuts = sorted({number_between(cut, "--beyond", 1e-6, 1e9, "metres") for cut in as_tuple(beyond)})
     if not (cuts := cuts or _default_cuts(grouped.catches["distance"].to_numpy())):
@@ -82,15 +82,17 @@ def tail_check(
             except InputError as error:
                 if cut is None or as_tuple(beyond):
                     raise
-                draft.note(f"No refit beyond {cut:g} m. {error}")
+                analysis.note(f"No refit beyond {cut:g} m. {error}")
     table = pd.DataFrame([row for refit in refits for row in refit]).astype(
         dict.fromkeys(("mle", "low", "high"), float)
     )
-    draft.figures.update(model=settings.model, counts=settings.counts)
-    draft.note(f"Model: {settings.model} with {settings.counts} counts. beyond is in metres, and 0 is the whole trial.")
+    analysis.figures.update(model=settings.model, counts=settings.counts)
+    analysis.note(
+        f"Model: {settings.model} with {settings.counts} counts. beyond is in metres, and 0 is the whole trial."
+    )
     drifting, steady = [], []
     for name, rows in table.groupby("quantity", sort=False):
-        draft.add(
+        analysis.add(
             "refits",
             f"The MLE and {level * 100:g}% profile interval. A dash is an open end, or no peak",
             *rows.to_dict("records"),
@@ -103,7 +105,7 @@ def tail_check(
         trend = f" As more are left out, {listed(steady)} move{'s' * (len(steady) == 1)} steadily one way." * bool(
             steady
         )
-        draft.warn(
+        analysis.warn(
             "tail_drift",
             f"The far traps alone rule out the whole trial's estimate of {listed(drifting)}.{trend} The kernel does "
             "not describe both the peak and the tail. Try another --model, and for the tail prefer a refit."
@@ -111,5 +113,7 @@ def tail_check(
             * (settings.counts == "poisson"),
         )
     else:
-        draft.note("Every refit's interval holds the whole trial's estimate, so no drift shows. Wide ones can hide it.")
-    return draft.finished()
+        analysis.note(
+            "Every refit's interval holds the whole trial's estimate, so no drift shows. Wide ones can hide it."
+        )
+    return analysis.finished()

@@ -15,11 +15,11 @@ from recapture.inference.bayes import predictive
 from recapture.inference.bayes.posterior import Sampler, sample
 from recapture.inference.diagnostics import any_fit
 from recapture.inference.likelihood import wileyto
-from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.mode import find_mode
 from recapture.inference.likelihood.profile import Profiler, profile
 from recapture.inference.quantities import Values
-from recapture.inference.result import MISFIT, Caution, Estimate, Interval, Result
+from recapture.inference.result import MISFIT, Diagnostic, Estimate, Interval, Result
 from recapture.models import population as forms
 from recapture.models.building.settings import Settings
 
@@ -32,16 +32,16 @@ def _limits(caught: int, missed: Interval) -> Interval:
 
 def population_limits(trial: SelfMarking, level: float) -> Interval:
     """The profile interval alone."""
-    plan = forms.joint(trial)
-    del plan.quantities["exposure"]
-    return _limits(trial.caught, profile(Surface(plan), level)[1]["missed"])
+    spec = forms.joint(trial)
+    del spec.quantities["exposure"]
+    return _limits(trial.caught, profile(LogLikelihood(spec), level)[1]["missed"])
 
 
 def _likelihood_estimates(trial: SelfMarking, level: float) -> tuple[dict[str, Estimate], Profiler, Values]:
     """Eq. 3 from the conditional likelihood, and profiles from the joint one."""
-    caught, surface = trial.caught, Surface(forms.conditional(trial))
-    mode = find_mode(surface)
-    profiler, profiles = profile(Surface(forms.joint(trial)), level)
+    caught, likelihood = trial.caught, LogLikelihood(forms.conditional(trial))
+    mode = find_mode(likelihood)
+    profiler, profiles = profile(LogLikelihood(forms.joint(trial)), level)
     limits, (shortest, longest) = _limits(caught, profiles["missed"]), profiles["exposure"]
     shares = (
         None if shortest is None else float(-np.expm1(-shortest)),
@@ -60,7 +60,7 @@ def _likelihood_estimates(trial: SelfMarking, level: float) -> tuple[dict[str, E
             found = {"population": (size.mle, se, None), "caught_share": (share.mle, share.se, None)}  # type: ignore[dict-item]
         for name, (mle, error, side) in found.items():
             estimates[name] = replace(estimates[name], mle=mle, se=error, at_limit=side)
-    return estimates, profiler, surface.natural([mode.point.free])
+    return estimates, profiler, likelihood.natural([mode.point.free])
 
 
 def draw_population(
@@ -76,11 +76,11 @@ def draw_population(
     return np.clip(draws, low, high).astype(np.int64)
 
 
-def _cautions(trial: SelfMarking, result: Result, bounds: tuple[int, int]) -> Iterator[Caution]:
+def _diagnostics(trial: SelfMarking, result: Result, bounds: tuple[int, int]) -> Iterator[Diagnostic]:
     size, marked = result.quantities["population"], trial.caught - trial.unmarked
     longer = "Trap for longer, or set more marking stations for each trap."
     if not marked:
-        yield Caution(
+        yield Diagnostic(
             "one_sided",
             "No marked insect was recaptured, so these data bound the population only from below: at least "
             f"{size.profile[0]:,.0f}. There is no estimate and no upper limit; only the prior could supply one. "
@@ -88,33 +88,33 @@ def _cautions(trial: SelfMarking, result: Result, bounds: tuple[int, int]) -> It
         )
         return
     if size.at_limit:
-        yield Caution(
+        yield Diagnostic(
             "boundary",
             f"So many bear marks that the estimate is the {trial.caught:,} caught: the model takes the population as "
             "trapped out. Report the posterior interval, not the estimate. If catches had not dwindled by the end, "
             "insects mark themselves faster than --alpha or --beta says; check those.",
         )
     if size.profile[0] == trial.caught and not size.at_limit:
-        yield Caution(
+        yield Diagnostic(
             "boundary",
             f"The profile interval reaches down to the {trial.caught:,} caught. The likelihood has a second peak "
             "there, which makes that interval too short. Report the posterior interval.",
         )
     if marked < FEW_MARKED:
-        yield Caution(
+        yield Diagnostic(
             "few_recaptures",
             f"Only {marked} of those caught bore a mark. With so few, the estimate tends to be too high and its "
             f"standard error misleads. Use the intervals. {longer}",
         )
     if result.checks.get("classes", 1.0) < MISFIT:
-        yield Caution(
+        yield Diagnostic(
             "misfit",
             "The model does not fit: the shares of the marks are not those that --alpha and --beta imply. Marks may be "
             "lost, or stations may differ from traps in how they attract. Check both rates first.",
         )
     low, high = size.interval
     if low is not None and high is not None and (high > 0.8 * bounds[1] or trial.caught < bounds[0] > 0.8 * low):
-        yield Caution(
+        yield Diagnostic(
             "prior_bound",
             f"The posterior reaches the prior's bounds on the population, {bounds[0]:,} to {bounds[1]:,}, so they set "
             "its interval. Unless you know that they hold, widen them: --prior 'population=LogUniform(lower, upper)'.",
@@ -141,8 +141,8 @@ def _curves(profiler: Profiler, trial: SelfMarking, size: Estimate) -> record.Cu
 
 
 def analyse(trial: SelfMarking, settings: Settings, progress: bool) -> tuple[Result, xr.DataTree]:
-    plan, seed = forms.generative(trial, settings.priors), np.random.SeedSequence(settings.seed)
-    bounds, rows = forms.population_bounds(plan), pd.DataFrame({"count": trial.classes})
+    spec, seed = forms.generative(trial, settings.priors), np.random.SeedSequence(settings.seed)
+    bounds, rows = forms.population_bounds(spec), pd.DataFrame({"count": trial.classes})
     estimates, profiler, values = _likelihood_estimates(trial, settings.level)
     trials = predictive.replicate_count(len(rows))
     repeated = {name: v.repeat(trials) for name, v in values.items()}
@@ -160,7 +160,7 @@ def analyse(trial: SelfMarking, settings: Settings, progress: bool) -> tuple[Res
         estimates = {
             name: record.with_posterior(each, name, posterior, settings.level) for name, each in estimates.items()
         }
-        groups, replicates, _ = record.posterior_groups(plan, posterior, trials, seed)
+        groups, replicates, _ = record.posterior_groups(spec, posterior, trials, seed)
 
     rates = f"alpha {trial.alpha:g}" + (f", beta {trial.beta:g}" if trial.beta else "")
     result = Result(
@@ -182,6 +182,6 @@ def analyse(trial: SelfMarking, settings: Settings, progress: bool) -> tuple[Res
             "The population is taken as closed: no births, deaths or migration while the traps stood.",
         ),
     )
-    found = [*any_fit.failed_profiles(profiler.failed), *_cautions(trial, result, bounds)]
-    tree = record.tree(plan, rows, at_mode, replicates, _curves(profiler, trial, estimates["population"]), groups)
-    return record.completed(result, plan, posterior, found), tree
+    found = [*any_fit.failed_profiles(profiler.failed), *_diagnostics(trial, result, bounds)]
+    tree = record.tree(spec, rows, at_mode, replicates, _curves(profiler, trial, estimates["population"]), groups)
+    return record.completed(result, spec, posterior, found), tree

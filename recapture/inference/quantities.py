@@ -9,8 +9,8 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from scipy.optimize import elementwise
 
-from recapture.backend.compiled_graph import Replay
-from recapture.models.building.spec import Blueprint, Contrast, Radius, Within
+from recapture.backend import compile_graph
+from recapture.models.building.spec import Contrast, ModelSpec, Radius, Within
 
 Values = Mapping[str, np.ndarray]  # by name, each with one leading axis of points
 _MISS = 1e-8
@@ -20,7 +20,7 @@ class Batched:
     """`outputs` as a function of the `inputs`, for a batch of their values."""
 
     def __init__(self, inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable]) -> None:
-        self._function, self._names = Replay(inputs, outputs), [variable.name for variable in inputs]
+        self._function, self._names = compile_graph(inputs, outputs), [variable.name for variable in inputs]
 
     def __call__(self, values: Values) -> list[np.ndarray]:
         return self._function.over(*(np.asarray(values[name]) for name in self._names))
@@ -52,20 +52,20 @@ def _roots(gap: Callable[[np.ndarray, np.ndarray], np.ndarray], guess: np.ndarra
 class Evaluator:
     """Every reported quantity, for parameter values on their natural scale."""
 
-    def __init__(self, plan: Blueprint) -> None:
-        self._plan = plan
+    def __init__(self, spec: ModelSpec) -> None:
+        self._spec = spec
         self._within: dict[Within, Batched] = {}
-        self._own = {name: each.value for name, each in plan.quantities.items() if not isinstance(each.value, Contrast)}
+        self._own = {name: each.value for name, each in spec.quantities.items() if not isinstance(each.value, Contrast)}
 
     @cached_property
     def _explicit(self) -> Batched:
         outputs = [value.guess if isinstance(value, Radius) else value for value in self._own.values()]
-        return Batched(self._plan.model.free_RVs, outputs)
+        return Batched(self._spec.model.free_RVs, outputs)
 
     def share_within(self, within: Within, radii: np.ndarray, values: Values) -> np.ndarray:
         if within not in self._within:
             radius = pt.dscalar("radius")
-            self._within[within] = Batched([*self._plan.model.free_RVs, radius], [within(radius[None])[0]])
+            self._within[within] = Batched([*self._spec.model.free_RVs, radius], [within(radius[None])[0]])
         return self._within[within]({**values, "radius": radii})[0]
 
     def _solve(self, radius: Radius, guess: np.ndarray, values: Values) -> np.ndarray:
@@ -80,9 +80,9 @@ class Evaluator:
 
     def __call__(self, values: Values) -> dict[str, np.ndarray]:
         results = dict(zip(self._own, self._explicit(values), strict=True))
-        for name, quantity in self._plan.quantities.items():
+        for name, quantity in self._spec.quantities.items():
             if isinstance(quantity.value, Radius):
                 results[name] = self._solve(quantity.value, results[name], values)
             elif isinstance(quantity.value, Contrast):
                 results[name] = quantity.value.of(results[quantity.value.first], results[quantity.value.second])
-        return {name: results[name] for name in self._plan.quantities}
+        return {name: results[name] for name in self._spec.quantities}

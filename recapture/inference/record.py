@@ -15,9 +15,9 @@ from recapture.inference.bayes.posterior import Posterior, thinned
 from recapture.inference.bayes.predictive import Replicates, prior_drawer, scatter, simulate
 from recapture.inference.diagnostics.any_fit import convergence
 from recapture.inference.quantities import Values
-from recapture.inference.result import Caution, Estimate, Result, low_median_high
+from recapture.inference.result import Diagnostic, Estimate, Result, low_median_high
 from recapture.models.building.names import labelled
-from recapture.models.building.spec import Blueprint
+from recapture.models.building.spec import ModelSpec
 
 Curves = dict[str, tuple[np.ndarray, np.ndarray]]
 
@@ -36,73 +36,73 @@ def with_posterior(estimate: Estimate, name: str, posterior: Posterior, level: f
     return replace(estimate, median=median, interval=(low, high), r_hat=r_hat, ess=ess)
 
 
-def _describe_priors(plan: Blueprint) -> dict[str, str]:
+def _describe_priors(spec: ModelSpec) -> dict[str, str]:
     described = {}
-    for name, parameter in plan.parameters.items():
+    for name, parameter in spec.parameters.items():
         prior, domain = parameter.prior, parameter.scale.domain
         cut = f", cut to ({domain[0]:g}, {domain[1]:g})" if prior.support[0] < domain[0] else ""
         low, high = (prior.quantile(share, domain) for share in (0.025, 0.975))
         described[name] = f"{prior}{cut}; 95% between {low:.3g} and {high:.3g}"
-    return described | {name: f"Dirichlet, uniform over {start.size} shares" for name, start in plan.splits.items()}
+    return described | {name: f"Dirichlet, uniform over {start.size} shares" for name, start in spec.splits.items()}
 
 
-def completed(result: Result, plan: Blueprint, posterior: Posterior | None, found: list[Caution]) -> Result:
+def completed(result: Result, spec: ModelSpec, posterior: Posterior | None, found: list[Diagnostic]) -> Result:
     """With its warnings, and with how the posterior was drawn."""
     if posterior is not None:
         (chains, draws), found = posterior.shape, [*convergence(posterior), *found]
-        priors = _describe_priors(plan)
+        priors = _describe_priors(spec)
         result = replace(result, chains=chains, draws=draws, divergences=posterior.divergences, priors=priors)
         main = [
             name
             for name in result.quantities
-            if name == "population" or (name in plan.quantities and plan.quantities[name].headline)
+            if name == "population" or (name in spec.quantities and spec.quantities[name].headline)
         ]
-        result = replace(result, prior_sensitivity=sensitivity.to_priors(plan, posterior, main))
+        result = replace(result, prior_sensitivity=sensitivity.to_priors(spec, posterior, main))
     return replace(result, warnings=tuple(c.text for c in found), warning_codes=tuple(c.code for c in found))
 
 
-def _draws(plan: Blueprint, arrays: Mapping[str, np.ndarray], draw: np.ndarray | None = None) -> xr.Dataset:
+def _draws(spec: ModelSpec, arrays: Mapping[str, np.ndarray], draw: np.ndarray | None = None) -> xr.Dataset:
     """The quantities name[label] become one variable, with the labels on an axis."""
-    axes = {name: dims[0] for name, dims in plan.model.named_vars_to_dims.items() if dims} | plan.axes
+    axes = {name: dims[0] for name, dims in spec.model.named_vars_to_dims.items() if dims} | spec.axes
     joined = dict(arrays)
-    for name, axis in plan.axes.items():
-        parts = [joined.pop(labelled(name, label), None) for label in plan.labels(axis)]
+    for name, axis in spec.axes.items():
+        parts = [joined.pop(labelled(name, label), None) for label in spec.labels(axis)]
         if parts[0] is not None:
             joined[name] = np.stack(parts, axis=-1)  # type: ignore[arg-type]
     dims = {name: ("chain", "draw", axes.get(name, f"{name}_dim_0"))[: array.ndim] for name, array in joined.items()}
     chains, draws = next(iter(arrays.values())).shape[:2]
-    coords = {axis: list(labels) for axis, labels in plan.model.coords.items() if any(axis in d for d in dims.values())}
+    coords = {axis: list(labels) for axis, labels in spec.model.coords.items() if any(axis in d for d in dims.values())}
     coords |= {"chain": list(range(chains)), "draw": list(range(draws) if draw is None else draw)}
     return xr.Dataset({name: (dims[name], array) for name, array in joined.items()}, coords)
 
 
 def posterior_groups(
-    plan: Blueprint, posterior: Posterior, trials: int, seed: np.random.SeedSequence
+    spec: ModelSpec, posterior: Posterior, trials: int, seed: np.random.SeedSequence
 ) -> tuple[dict[str, xr.Dataset], Replicates, Values]:
     """Also about `trials` trials simulated from the posterior, and the draws that they came from."""
     kept, values = thinned(posterior, trials)
-    replicates, prior = simulate(plan, values, seed), prior_drawer(plan)(trials // 2, seed)
-    observed = plan.model.observed_RVs[0].name
+    replicates, prior = simulate(spec, values, seed), prior_drawer(spec)(trials // 2, seed)
+    observed = spec.model.observed_RVs[0].name
     predicted = replicates.catch.reshape(posterior.shape[0], kept.size, -1)
     groups = {
-        "posterior": _draws(plan, posterior.draws),
-        "sample_stats": _draws(plan, posterior.statistics),
-        "posterior_predictive": _draws(plan, {observed: predicted}, kept),
-        "prior": _draws(plan, {name: values[None] for name, values in prior.items()}),
-        "prior_predictive": _draws(plan, {observed: simulate(plan, prior, seed, checked=False).catch[None]}),
+        "posterior": _draws(spec, posterior.draws),
+        "sample_stats": _draws(spec, posterior.statistics),
+        "posterior_predictive": _draws(spec, {observed: predicted}, kept),
+        "prior": _draws(spec, {name: values[None] for name, values in prior.items()}),
+        "prior_predictive": _draws(spec, {observed: simulate(spec, prior, seed, checked=False).catch[None]}),
     }
     return groups, replicates, values
 
 
-def _constant_data(plan: Blueprint) -> xr.Dataset:
+def _constant_data(spec: ModelSpec) -> xr.Dataset:
     """PyMC takes data that are missing here as changed, and then predicts from the prior in place of the posterior."""
-    values = {variable.name: variable.get_value() for variable in plan.model.data_vars}
+    values = {variable.name: variable.get_value() for variable in spec.model.data_vars}
     arrays = {name: ([f"{name}_dim_{axis}" for axis in range(v.ndim)], v) for name, v in values.items()}
-    return xr.Dataset(arrays, {"row": list(plan.model.coords["row"])})
+    return xr.Dataset(arrays, {"row": list(spec.model.coords["row"])})
 
 
 def tree(
-    plan: Blueprint,
+    spec: ModelSpec,
     rows: pd.DataFrame,
     at_mode: Replicates,
     replicates: Replicates,
@@ -110,7 +110,7 @@ def tree(
     groups: Mapping[str, xr.Dataset],
 ) -> xr.DataTree:
     """`groups` are those of the posterior. Without them, the plots use the trials simulated at the mode."""
-    [observed], mode, checks = plan.model.observed_RVs, xr.Dataset(), xr.Dataset()
+    [observed], mode, checks = spec.model.observed_RVs, xr.Dataset(), xr.Dataset()
     if at_mode.mean.size:
         mode = xr.Dataset({"expected_catch": ("row", at_mode.mean[0]), "variance": ("row", at_mode.variance[0])})
         checks = xr.Dataset({name: ("simulation", values) for name, values in scatter(rows, replicates).items()})
@@ -119,8 +119,8 @@ def tree(
     profiles = {quote(name, "[]"): (("column", "point"), np.array(curve)) for name, curve in curves.items()}
     parts = {
         **groups,
-        "observed_data": xr.Dataset({observed.name: ("row", plan.model.rvs_to_values[observed].eval())}),
-        "constant_data": _constant_data(plan),
+        "observed_data": xr.Dataset({observed.name: ("row", spec.model.rvs_to_values[observed].eval())}),
+        "constant_data": _constant_data(spec),
         "rows": xr.Dataset({quote(name, ":"): ("row", rows[name].to_numpy()) for name in rows if name != "count"}),
         "mode": mode,
         "scatter": checks,

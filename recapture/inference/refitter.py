@@ -13,7 +13,7 @@ from recapture.inference.bayes import predictive
 from recapture.inference.bayes.posterior import Posterior, Sampler, sample
 from recapture.inference.diagnostics import dispersal_fit
 from recapture.inference.dispersal import share_beyond
-from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.mode import Mode
 from recapture.inference.likelihood.profile import profile
 from recapture.inference.population import draw_population
@@ -29,7 +29,9 @@ _REPLICATES = 300
 
 
 def _draw(sampler: Sampler, derive: Any, seed: np.random.SeedSequence, draws: int = DRAWS) -> Posterior:
-    return sample(sampler, Settings(chains=1, draws=draws * 2**sampler.plan.forked), derive, seed, progress=False)
+    return sample(
+        sampler, Settings(chains=1, draws=draws * 2**sampler.spec.needs_small_steps), derive, seed, progress=False
+    )
 
 
 class Refitter:
@@ -37,41 +39,41 @@ class Refitter:
 
     def __init__(self, trial: Trial, options: Mapping[str, Any], quantities: Collection[str]) -> None:
         self._settings = Settings(**options).resolved(trial)
-        self.plan, self.seen = dispersal_model(trial, self._settings)
-        self.plan.quantities = {name: self.plan.quantities[name] for name in quantities}
-        self._surface, self._rows = Surface(self.plan), self.seen.rows
+        self.spec, self.data = dispersal_model(trial, self._settings)
+        self.spec.quantities = {name: self.spec.quantities[name] for name in quantities}
+        self._likelihood, self._rows = LogLikelihood(self.spec), self.data.rows
 
     @cached_property
     def _sampler(self) -> Sampler:
-        return Sampler(self.plan)
+        return Sampler(self.spec)
 
     @cached_property
     def simulate(self) -> Any:
-        return predictive.simulator(self.plan)
+        return predictive.simulator(self.spec)
 
     def accepts(self, counts: np.ndarray) -> bool:
-        return self.seen.could_be(counts)
+        return self.data.could_be(counts)
 
     def load(self, counts: np.ndarray) -> None:
-        pm.set_data({"counted": counts}, self.plan.model)
-        self._rows = self.seen.rows.assign(count=counts)
+        pm.set_data({"counted": counts}, self.spec.model)
+        self._rows = self.data.rows.assign(count=counts)
 
     def likelihood(self) -> tuple[Mode, dict[str, Interval]]:
-        profiler, intervals = profile(self._surface, self._settings.level)
+        profiler, intervals = profile(self._likelihood, self._settings.level)
         return profiler.mode, intervals
 
     def posterior(self, seed: np.random.SeedSequence) -> Posterior:
-        return _draw(self._sampler, self._surface.evaluate, seed)
+        return _draw(self._sampler, self._likelihood.evaluate, seed)
 
     def reaches_beyond_traps(self, posterior: Posterior) -> bool:
         """Would a fit warn of that?"""
         values = {name: draws[0, ::10] for name, draws in posterior.draws.items()}
-        shares = share_beyond(self.plan, self._surface.evaluate, self.seen, values)
-        return any(dispersal_fit.beyond_traps(shares, self.seen))
+        shares = share_beyond(self.spec, self._likelihood.evaluate, self.data, values)
+        return any(dispersal_fit.beyond_traps(shares, self.data))
 
     def misfits(self, mode: Mode, seed: np.random.SeedSequence) -> bool:
         """Would the predictive checks at the MLE raise a warning?"""
-        values = self._surface.natural([mode.point.free])
+        values = self._likelihood.natural([mode.point.free])
         replicates = self.simulate({name: each.repeat(_REPLICATES, axis=0) for name, each in values.items()}, seed)
         return min(predictive.p_values(self._rows, replicates).values()) < MISFIT
 
@@ -79,7 +81,7 @@ class Refitter:
 class PopulationRefitter:
     def __init__(self, alpha: float, beta: float) -> None:
         trial = SelfMarking(1, 0, alpha, beta=beta)
-        self.plan, self.sampler = population.generative(trial, {}), Sampler(population.marginal(trial, {}))
+        self.spec, self.sampler = population.generative(trial, {}), Sampler(population.marginal(trial, {}))
         self.trial = trial
 
     def accepts(self, counts: np.ndarray) -> bool:
@@ -89,12 +91,12 @@ class PopulationRefitter:
     def load(self, counts: np.ndarray) -> None:
         self.trial = replace(self.trial, **dict(zip(self.trial.classes, counts, strict=True)))
         fresh = population.marginal(self.trial, {})
-        pm.set_data({each.name: each.get_value() for each in fresh.model.data_vars}, self.sampler.plan.model)
-        self.sampler.plan.starts = fresh.starts
+        pm.set_data({each.name: each.get_value() for each in fresh.model.data_vars}, self.sampler.spec.model)
+        self.sampler.spec.starts = fresh.starts
 
     def posterior(self, seed: np.random.SeedSequence, draws: int = DRAWS) -> Posterior:
         def derive(values: Values) -> Values:
-            bounds = population.population_bounds(self.plan)
+            bounds = population.population_bounds(self.spec)
             return {"population": draw_population(self.trial.caught, values["caught_share"], bounds, seed)}
 
         return _draw(self.sampler, derive, seed, draws)

@@ -10,7 +10,7 @@ MISFIT = 0.01  # a predictive p-value below this
 FEW = 30  # fewer recaptures than this earn a warning
 
 
-class Caution(NamedTuple):
+class Diagnostic(NamedTuple):
     """A warning: a fixed code for scripts, and what it means and what to do for people."""
 
     code: str

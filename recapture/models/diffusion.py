@@ -3,14 +3,14 @@
 du/dt = D laplacian(u) - v . grad(u) - mu u
 """
 
-from recapture.models.building.builder import Dispersal
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.components import movement
 
 
-def define(bench: Dispersal) -> None:
-    moving_days = bench.plan.data("typical_day", movement.typical_day(bench))
-    motion = movement.sample_motion(bench, moving_days, mortality=movement.mortality(bench))
+def define(model: ModelBuilder) -> None:
+    moving_days = model.spec.data("typical_day", movement.typical_day(model))
+    motion = movement.sample_motion(model, moving_days, mortality=movement.mortality(model))
 
-    movement.report_distances(bench, motion, stopping_rate=motion.mortality)
-    bench.plan.notes.append("Distances are those at death, or of living insects on the day in their name.")
-    movement.catch(bench, motion)
+    movement.report_distances(model, motion, stopping_rate=motion.mortality)
+    model.spec.notes.append("Distances are those at death, or of living insects on the day in their name.")
+    movement.catch(model, motion)

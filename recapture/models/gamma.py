@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pytensor.tensor import TensorLike
 
-from recapture.models.building.builder import Dispersal
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.spec import Quantity
 from recapture.models.components.walk import Walk
 
@@ -28,9 +28,9 @@ class Gamma(Walk):
         return replace(self, mobility=self.mobility * factor**2)
 
 
-def define(bench: Dispersal) -> None:
-    shape = bench.shape("shape", 1, (0.01, 1e4), starts=(0.2, 10))
-    kernel = bench.scaled(Gamma(shape, 1.0, approximate=bench.settings.approximate))
-    bench.plan.report("inverse_shape", Quantity(1 / shape, ""))
-    bench.plan.report("mobility", Quantity(kernel.mobility, "m^2"))
-    bench.catch_from(kernel)
+def define(model: ModelBuilder) -> None:
+    shape = model.shape("shape", 1, (0.01, 1e4), starts=(0.2, 10))
+    kernel = model.scaled(Gamma(shape, 1.0, approximate=model.settings.approximate))
+    model.spec.report("inverse_shape", Quantity(1 / shape, ""))
+    model.spec.report("mobility", Quantity(kernel.mobility, "m^2"))
+    model.catch_from(kernel)

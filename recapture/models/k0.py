@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.building.builder import Dispersal
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.spec import Quantity
 from recapture.models.components import exact_removal, removal
 from recapture.models.components.kernel import tensor
@@ -31,18 +31,18 @@ class K0(Walk):
         return -(distance / tensor(self.scale)) if self.dimension == 1 else super().log_beyond(distance)
 
 
-def report_amplitude(bench: Dispersal, name: str, constant: TensorVariable, scale: TensorLike) -> None:
+def report_amplitude(model: ModelBuilder, name: str, constant: TensorVariable, scale: TensorLike) -> None:
     """The A of Cronin et al. (2000), Eq. 1, for a curve that is `constant` times the approximate kernel."""
-    if bench.settings.approximate and bench.seen.dimension == 2 and bench.has_trap_constant:
-        bench.plan.report(name, Quantity(constant / pt.sqrt(8 * np.pi * scale**3), "m^0.5"))
+    if model.settings.approximate and model.data.dimension == 2 and model.has_trap_constant:
+        model.spec.report(name, Quantity(constant / pt.sqrt(8 * np.pi * scale**3), "m^0.5"))
 
 
-def define(bench: Dispersal) -> None:
-    natural = bench.scaled(K0(1.0, approximate=bench.settings.approximate))
-    bench.plan.report("lambda_d", Quantity(natural.scale**-2, "1/m^2"))
-    if bench.settings.removal == "none":
-        report_amplitude(bench, "amplitude", bench.catch_from(natural), natural.scale)
-    elif bench.settings.removal == "exact":
-        exact_removal.correct(bench, [(1.0, natural)], natural.mean)
+def define(model: ModelBuilder) -> None:
+    natural = model.scaled(K0(1.0, approximate=model.settings.approximate))
+    model.spec.report("lambda_d", Quantity(natural.scale**-2, "1/m^2"))
+    if model.settings.removal == "none":
+        report_amplitude(model, "amplitude", model.catch_from(natural), natural.scale)
+    elif model.settings.removal == "exact":
+        exact_removal.correct(model, [(1.0, natural)], natural.mean)
     else:
-        removal.correct(bench, natural, natural.scale)
+        removal.correct(model, natural, natural.scale)

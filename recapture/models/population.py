@@ -20,7 +20,7 @@ from scipy import special
 from recapture.data.trial import SelfMarking
 from recapture.errors import InputError
 from recapture.models.building.priors import Prior
-from recapture.models.building.spec import Blueprint, Quantity
+from recapture.models.building.spec import ModelSpec, Quantity
 from recapture.models.building.transforms import LOG, LOGIT
 from recapture.models.components.kernel import tensor
 from recapture.models.components.special import log_rising
@@ -48,19 +48,19 @@ def class_probabilities(exposure: TensorLike, alpha: TensorLike, beta: TensorLik
     return start + pt.stack(rest)
 
 
-def _classes(plan: Blueprint, trial: SelfMarking, exposure: Tensor) -> tuple[Tensor, Tensor]:
+def _classes(spec: ModelSpec, trial: SelfMarking, exposure: Tensor) -> tuple[Tensor, Tensor]:
     """The counts, and their chances."""
-    plan.model.add_coord("row", list(trial.classes))
-    chances = class_probabilities(exposure, plan.data("alpha", trial.alpha), plan.data("beta", trial.beta))
-    counts = plan.data("counted", np.array(list(trial.classes.values())))
+    spec.model.add_coord("row", list(trial.classes))
+    chances = class_probabilities(exposure, spec.data("alpha", trial.alpha), spec.data("beta", trial.beta))
+    counts = spec.data("counted", np.array(list(trial.classes.values())))
     return counts, chances[: len(trial.classes)]
 
 
-def _given_caught(plan: Blueprint, trial: SelfMarking, exposure: Tensor) -> None:
-    counts, chances = _classes(plan, trial, exposure)
-    caught, shares = plan.data("caught", float(trial.caught)), chances / chances.sum()
+def _given_caught(spec: ModelSpec, trial: SelfMarking, exposure: Tensor) -> None:
+    counts, chances = _classes(spec, trial, exposure)
+    caught, shares = spec.data("caught", float(trial.caught)), chances / chances.sum()
     pm.Multinomial("catch", caught.astype("int64"), shares, observed=counts, dims="row")
-    plan.moments = caught * shares, caught * shares * (1 - shares)
+    spec.moments = caught * shares, caught * shares * (1 - shares)
 
 
 def joint_logp(counts: Tensor, population: Tensor, exposure: Tensor, chances: Tensor) -> Tensor:
@@ -81,32 +81,32 @@ def _draw_classes(
     return rng.multinomial(caught, chances / chances.sum(axis=-1, keepdims=True))
 
 
-def _given_population(plan: Blueprint, trial: SelfMarking, population: Tensor, exposure: Tensor) -> None:
-    counts, chances = _classes(plan, trial, exposure)
+def _given_population(spec: ModelSpec, trial: SelfMarking, population: Tensor, exposure: Tensor) -> None:
+    counts, chances = _classes(spec, trial, exposure)
     law = {"logp": joint_logp, "random": _draw_classes, "signature": "(),(),(n)->(n)", "dtype": "int64"}
     pm.CustomDist("catch", population, exposure, chances, **law, observed=counts, dims="row")
     expected = pm.Deterministic("expected_catch", population * chances, dims="row")
-    plan.moments = expected, expected * (1 - chances)
+    spec.moments = expected, expected * (1 - chances)
 
 
-def population_bounds(plan: Blueprint) -> tuple[int, int]:
-    low, high = plan.parameters["population"].prior.values
+def population_bounds(spec: ModelSpec) -> tuple[int, int]:
+    low, high = spec.parameters["population"].prior.values
     return int(np.ceil(low)), int(high)
 
 
-def _priors(plan: Blueprint, trial: SelfMarking) -> tuple[Tensor, int, int]:
+def _priors(spec: ModelSpec, trial: SelfMarking) -> tuple[Tensor, int, int]:
     """The exposure, and the bounds of N."""
-    share = plan.parameter("caught_share", _CAUGHT_SHARE, LOGIT, (1e-12, 1 - 1e-12), 0.3)
-    prior = plan.declare("population", _POPULATION, LOG, (1, 1e12))
+    share = spec.parameter("caught_share", _CAUGHT_SHARE, LOGIT, (1e-12, 1 - 1e-12), 0.3)
+    prior = spec.declare("population", _POPULATION, LOG, (1, 1e12))
     if prior.family != "LogUniform":
         raise InputError("The prior on population is 1/N between two bounds. Write LogUniform(lower, upper).")
-    low, high = population_bounds(plan)
+    low, high = population_bounds(spec)
     if not max(low, trial.caught) <= high <= 1e15:
         raise InputError(
             f"The prior on population ends at {high:,}. With {trial.caught:,} caught it must reach that number, "
             "and at most 1e15. Change it with --prior 'population=LogUniform(lower, upper)'."
         )
-    plan.check_priors()
+    spec.check_priors()
     return -pt.log1p(-share), low, high
 
 
@@ -124,10 +124,10 @@ def _draw_reciprocal(
     return np.clip(guess - (special.digamma(guess) > target), low, high).astype(np.int64)
 
 
-def generative(trial: SelfMarking, priors: Mapping[str, str]) -> Blueprint:
-    plan = Blueprint(priors)
-    with plan.model:
-        exposure, low, high = _priors(plan, trial)
+def generative(trial: SelfMarking, priors: Mapping[str, str]) -> ModelSpec:
+    spec = ModelSpec(priors)
+    with spec.model:
+        exposure, low, high = _priors(spec, trial)
         first = np.clip(2 * trial.caught, low, high)
         population = pm.CustomDist(
             "population",
@@ -138,56 +138,56 @@ def generative(trial: SelfMarking, priors: Mapping[str, str]) -> Blueprint:
             support_point=lambda variable, *_: pt.full_like(variable, first),
             dtype="int64",
         )
-        _given_population(plan, trial, population, exposure)
-    return plan
+        _given_population(spec, trial, population, exposure)
+    return spec
 
 
-def marginal(trial: SelfMarking, priors: Mapping[str, str]) -> Blueprint:
+def marginal(trial: SelfMarking, priors: Mapping[str, str]) -> ModelSpec:
     """Given p, N - K is negative binomial. The bounds on N leave the chance that it falls between them."""
-    plan = Blueprint(priors)
-    with plan.model:
-        exposure, low, high = _priors(plan, trial)
-        _given_caught(plan, trial, exposure)
-        caught, share = plan.model["caught"], plan.model["caught_share"]
-        chance = pt.betainc(caught, plan.data("most_missed", high + 1.0 - trial.caught), share)
+    spec = ModelSpec(priors)
+    with spec.model:
+        exposure, low, high = _priors(spec, trial)
+        _given_caught(spec, trial, exposure)
+        caught, share = spec.model["caught"], spec.model["caught_share"]
+        chance = pt.betainc(caught, spec.data("most_missed", high + 1.0 - trial.caught), share)
         if low > trial.caught:
-            chance -= pt.betainc(caught, plan.data("least_missed", float(low - trial.caught)), share)
+            chance -= pt.betainc(caught, spec.data("least_missed", float(low - trial.caught)), share)
         pm.Potential("population_in_bounds", pt.log(chance))
-    del plan.parameters["population"]
-    plan.starts.append({"caught_share": trial.caught / np.sqrt((max(low, trial.caught) + 1.0) * high)})
-    return plan
+    del spec.parameters["population"]
+    spec.starts.append({"caught_share": trial.caught / np.sqrt((max(low, trial.caught) + 1.0) * high)})
+    return spec
 
 
-def conditional(trial: SelfMarking) -> Blueprint:
-    plan = Blueprint({})
-    with plan.model:
-        exposure = plan.parameter("exposure", Prior.log_normal(0.3, 3), LOG, (1e-14, 1e3))
-        plan.starts += [{"exposure": 1e-3}, {"exposure": 3.0}]
-        _given_caught(plan, trial, exposure)
+def conditional(trial: SelfMarking) -> ModelSpec:
+    spec = ModelSpec({})
+    with spec.model:
+        exposure = spec.parameter("exposure", Prior.log_normal(0.3, 3), LOG, (1e-14, 1e3))
+        spec.starts += [{"exposure": 1e-3}, {"exposure": 3.0}]
+        _given_caught(spec, trial, exposure)
         share = -pt.expm1(-exposure)
-        plan.report("population", Quantity(trial.caught / share, "insects", headline=True))
-        plan.report("caught_share", Quantity(share, ""))
-        plan.report("exposure", Quantity(exposure, ""))
-    return plan
+        spec.report("population", Quantity(trial.caught / share, "insects", headline=True))
+        spec.report("caught_share", Quantity(share, ""))
+        spec.report("exposure", Quantity(exposure, ""))
+    return spec
 
 
-def joint(trial: SelfMarking) -> Blueprint:
+def joint(trial: SelfMarking) -> ModelSpec:
     """N x exposure stays near K as N grows, so that ridge of the likelihood lies along one parameter."""
-    plan, caught = Blueprint({}), float(trial.caught)
-    with plan.model:
-        missed = plan.parameter(
+    spec, caught = ModelSpec({}), float(trial.caught)
+    with spec.model:
+        missed = spec.parameter(
             "missed",
             Prior.log_normal(caught, 3),
             LOG,
             (1e-12, 1e9 * caught**2 * (1 + trial.alpha + trial.beta)),
         )
-        visits = plan.parameter("trap_visits", Prior.log_normal(1.4 * caught, 3), LOG, (1e-6 * caught, 1e6 * caught))
-        plan.starts += [
+        visits = spec.parameter("trap_visits", Prior.log_normal(1.4 * caught, 3), LOG, (1e-6 * caught, 1e6 * caught))
+        spec.starts += [
             {"missed": 100 * caught, "trap_visits": caught},
             {"missed": 1e-9, "trap_visits": 30 * caught},
         ]
         exposure = visits / (caught + missed)
-        _given_population(plan, trial, caught + missed, exposure)
-        plan.report("missed", Quantity(missed, "insects"))
-        plan.report("exposure", Quantity(exposure, ""))
-    return plan
+        _given_population(spec, trial, caught + missed, exposure)
+        spec.report("missed", Quantity(missed, "insects"))
+        spec.report("exposure", Quantity(exposure, ""))
+    return spec

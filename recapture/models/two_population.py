@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.building.builder import Dispersal
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.priors import Prior
 from recapture.models.building.spec import Quantity
 from recapture.models.building.transforms import LOG, LOGIT
@@ -66,12 +66,12 @@ def _start(slow: float, fast: float, share: float) -> dict[str, float]:
     return {"mean_distance": mean, "scale_excess": fast / slow - 1, "slow_share": share}
 
 
-def define(bench: Dispersal) -> None:
-    plan, reach = bench.plan, bench.seen.reach
+def define(model: ModelBuilder) -> None:
+    spec, median_trap_distance = model.spec, model.data.median_trap_distance
     # The fast scale is the slow one times 1 + excess, so the order holds in prior draws too.
-    excess = bench.parameter("scale_excess", Prior.log_normal(3, 1), LOG, (1e-3, 1e6))
-    share = bench.parameter("slow_share", Prior("Beta", (2.0, 2.0)), LOGIT, (1e-7, 1 - 1e-7))
-    kernel = bench.scaled(TwoPopulation(1.0, 1 + excess, share, approximate=bench.settings.approximate))
+    excess = model.parameter("scale_excess", Prior.log_normal(3, 1), LOG, (1e-3, 1e6))
+    share = model.parameter("slow_share", Prior("Beta", (2.0, 2.0)), LOGIT, (1e-7, 1 - 1e-7))
+    kernel = model.scaled(TwoPopulation(1.0, 1 + excess, share, approximate=model.settings.approximate))
     # The last two starts hide one subpopulation from the traps: inside the nearest, or far beyond them.
     guesses = [
         (0.1, 1, 0.1),
@@ -81,15 +81,17 @@ def define(bench: Dispersal) -> None:
         (1e-4, 0.5, 0.999),
         (0.5, 1e3, 0.5),
     ]
-    plan.starts += [_start(near * reach, far * reach, slow_share) for near, far, slow_share in guesses]
-    plan.forked = True
-    plan.report("slow_scale", Quantity(kernel.slow_scale, "m", headline=True))
-    plan.report("fast_scale", Quantity(kernel.fast_scale, "m", headline=True))
-    plan.report("scale_difference", Quantity(kernel.slow_scale * excess, "m", nuisance=True))
-    plan.report("slow_share", Quantity(share, "", LOGIT, headline=True))
-    if bench.settings.removal == "exact":
-        exact_removal.correct(bench, list(zip((share, 1 - share), kernel._kinds, strict=True)), kernel.mean)
+    spec.starts += [
+        _start(near * median_trap_distance, far * median_trap_distance, slow_share) for near, far, slow_share in guesses
+    ]
+    spec.needs_small_steps = True
+    spec.report("slow_scale", Quantity(kernel.slow_scale, "m", headline=True))
+    spec.report("fast_scale", Quantity(kernel.fast_scale, "m", headline=True))
+    spec.report("scale_difference", Quantity(kernel.slow_scale * excess, "m", nuisance=True))
+    spec.report("slow_share", Quantity(share, "", LOGIT, headline=True))
+    if model.settings.removal == "exact":
+        exact_removal.correct(model, list(zip((share, 1 - share), kernel._kinds, strict=True)), kernel.mean)
         return
-    constant = bench.catch_from(kernel)
-    report_amplitude(bench, "slow_amplitude", constant * share, kernel.slow_scale)
-    report_amplitude(bench, "fast_amplitude", constant * (1 - share), kernel.fast_scale)
+    constant = model.catch_from(kernel)
+    report_amplitude(model, "slow_amplitude", constant * share, kernel.slow_scale)
+    report_amplitude(model, "fast_amplitude", constant * (1 - share), kernel.fast_scale)

@@ -9,7 +9,7 @@ from recapture.classical.common import middle
 from recapture.errors import InputError, interval_level, listed
 from recapture.models.building.names import labelled
 from recapture.report.draws import draws_of
-from recapture.results.analysis import Draft
+from recapture.results.analysis import AnalysisBuilder
 from recapture.results.fit import Fit
 
 if TYPE_CHECKING:
@@ -27,11 +27,11 @@ def summary(values: np.ndarray, level: float | None) -> dict[str, float]:
     return {"estimate": best, "low": low, "high": high, "at_mle": values[0]}
 
 
-def pass_on_warnings(fit: Fit, draft: Draft, whose: str) -> None:
+def pass_on_warnings(fit: Fit, analysis: AnalysisBuilder, whose: str) -> None:
     """Their remedies are options of `fit`, which the command at hand lacks or cannot apply to a finished fit."""
-    draft.inherit(fit._result, f"Of the {whose}")
+    analysis.inherit(fit._result, f"Of the {whose}")
     if any("--" in text for text in fit.warnings):
-        draft.note(f"The options in the {whose}'s warnings are those of `recapture fit`. To use one, fit again.")
+        analysis.note(f"The options in the {whose}'s warnings are those of `recapture fit`. To use one, fit again.")
 
 
 @dataclass(frozen=True)
@@ -70,22 +70,22 @@ class Fitted:
         is_known = mle is not None and not result.has_no_distance(self.group)
         return np.r_[mle if is_known else np.nan, draws[:: max(1, draws.size // _MOST_DRAWS)]]
 
-    def draft(self, subject: str, more: str = "") -> Draft:
+    def analysis(self, subject: str, more: str = "") -> AnalysisBuilder:
         result = self.fit._result
-        draft = Draft(
+        analysis = AnalysisBuilder(
             f"{result.source}: {subject}{f' of {self.group}' if self.group else ''} under {self.model}{more}."
         )
-        draft.note("Estimates are posterior medians." if result.draws else "This fit has no posterior.")
-        pass_on_warnings(self.fit, draft, "fit")
+        analysis.note("Estimates are posterior medians." if result.draws else "This fit has no posterior.")
+        pass_on_warnings(self.fit, analysis, "fit")
         close = [each["model"] for each in result.comparison.get("models", ()) if each["close"] == "yes"]
         if others := [name for name in dict.fromkeys(close) if name != self.model]:
-            draft.warn(
+            analysis.warn(
                 "cannot_tell",
                 f"This rests on the first model of a comparison alone, and others came close: "
                 f"{listed(others)}. Fit those too, and see whether the answer moves.",
             )
-        draft.figures["source"] = result.source
-        return draft
+        analysis.figures["source"] = result.source
+        return analysis
 
     def kernel(self) -> "Kernel":
         """Of a model without time."""

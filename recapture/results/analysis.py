@@ -11,7 +11,7 @@ import pandas as pd
 
 from recapture.data.trial import is_simulated
 from recapture.errors import FitWarning, printable
-from recapture.inference.result import Caution, Result, figure
+from recapture.inference.result import Diagnostic, Result, figure
 from recapture.report import tables
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ class Analysis:
     notes: tuple[str, ...]
     _title: str
     _captions: Mapping[str, str]
-    _cautions: Sequence[Caution]
+    _diagnostics: Sequence[Diagnostic]
     _figures: Mapping[str, Any]  # the keys of `to_dict` that stand beside the tables
     _plots: Mapping[str, Plot]
     _unprinted: Collection[str]  # tables and columns too large for a terminal
@@ -66,7 +66,7 @@ class Analysis:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What needs care, and what to do next."""
-        return tuple(each.text for each in self._cautions)
+        return tuple(each.text for each in self._diagnostics)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything that `--json` prints."""
@@ -76,7 +76,7 @@ class Analysis:
                 "tables": {name: table.to_dict("records") for name, table in self.tables.items()},
                 "notes": self.notes,
                 "warnings": self.warnings,
-                "warning_codes": [each.code for each in self._cautions],
+                "warning_codes": [each.code for each in self._diagnostics],
             }
         )
         return record
@@ -118,12 +118,12 @@ class Analysis:
 
 
 @dataclass
-class Draft:
+class AnalysisBuilder:
     """An `Analysis` in the making."""
 
     title: str
     notes: list[str] = field(default_factory=list)
-    cautions: list[Caution] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
     figures: dict[str, Any] = field(default_factory=dict)
     rows: dict[str, list[Mapping[str, Any]]] = field(default_factory=dict)
     captions: dict[str, str] = field(default_factory=dict)
@@ -139,7 +139,7 @@ class Draft:
         self.notes.append(text)
 
     def warn(self, code: str, text: str) -> None:
-        self.cautions.append(Caution(code, text))
+        self.diagnostics.append(Diagnostic(code, text))
 
     def inherit(self, fit: Result, whose: str = "Of the fit") -> None:
         """What is wrong with a fit is wrong with all that is made from it."""
@@ -150,7 +150,7 @@ class Draft:
         """Each warning is also raised, at the caller of the public function."""
         source = self.figures.get("source", "")
         frames = {name: tables.with_origin(pd.DataFrame(rows), source) for name, rows in self.rows.items()}
-        notes, cautions = tuple(dict.fromkeys(self.notes)), tuple(dict.fromkeys(self.cautions))
-        for caution in cautions:
-            warnings.warn(caution.text, FitWarning, stacklevel=3)
-        return Analysis(frames, notes, self.title, self.captions, cautions, self.figures, self.plots, self.unprinted)
+        notes, diagnostics = tuple(dict.fromkeys(self.notes)), tuple(dict.fromkeys(self.diagnostics))
+        for diagnostic in diagnostics:
+            warnings.warn(diagnostic.text, FitWarning, stacklevel=3)
+        return Analysis(frames, notes, self.title, self.captions, diagnostics, self.figures, self.plots, self.unprinted)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from recapture.errors import as_tuple, one_of, whole_number
 from recapture.results import folder
-from recapture.results.analysis import Analysis, Draft
+from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.workers import Workers
 
 STUDIES = ("wileyto", "coverage", "ranks", "wrong-models", "removal")
@@ -43,9 +43,9 @@ def calibrate(
     if place is not None:
         for name in names:
             runner.check_journal(name, place)
-    draft = Draft(f"Calibration on simulated trials, with seed {seed}.")
-    draft.figures.update(source="simulated trials", seed=seed, studies=names)
+    analysis = AnalysisBuilder(f"Calibration on simulated trials, with seed {seed}.")
+    analysis.figures.update(source="simulated trials", seed=seed, studies=names)
     for name in names:
         study = import_module(f"recapture.validation.studies.{name.replace('-', '_')}")
-        study.report(runner.run(name, study.tasks(trials or study.TRIALS), seed, workers, place), draft)
-    return draft.finished()
+        study.report(runner.run(name, study.tasks(trials or study.TRIALS), seed, workers, place), analysis)
+    return analysis.finished()

@@ -11,7 +11,7 @@ from typing import Any
 
 from recapture.classical.common import Row
 from recapture.errors import FitWarning, InputError, as_tuple, one_of
-from recapture.results.analysis import Analysis, Draft
+from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.validation.papers import intervals
 from recapture.validation.papers.checks import Found, judged
 from recapture.validation.published import published
@@ -62,20 +62,20 @@ def _one_paper(paper: str, field: Path) -> tuple[list[Row], dict[str, Any] | Non
     return [judged(check, found.get(check.get("key")), causes, trouble) for check in checks], table
 
 
-def _report(paper: str, rows: list[Row], table: dict[str, Any] | None, draft: Draft) -> None:
+def _report(paper: str, rows: list[Row], table: dict[str, Any] | None, analysis: AnalysisBuilder) -> None:
     caption = (
         "Published figures and ours. With a reference value, computed apart from the package, ours must match that"
     )
-    draft.add("checks", caption, *({"paper": paper} | row for row in rows))
+    analysis.add("checks", caption, *({"paper": paper} | row for row in rows))
     for row in rows:
         if row["status"] == "fails":
-            draft.warn("fails", f"{paper}, {row['figure']}. {row['reason']} Do not rely on this installation.")
+            analysis.warn("fails", f"{paper}, {row['figure']}. {row['reason']} Do not rely on this installation.")
         elif row["reason"]:
-            draft.note(f"{paper}, cause {row['cause']}: {row['reason']}")
+            analysis.note(f"{paper}, cause {row['cause']}: {row['reason']}")
     if table:
         warned = ", ".join(table["warning_codes"]) or "none"
         caption = f"95% intervals of {table['model']} on {table['source']}. The fit's warnings: {warned}"
-        draft.add(f"intervals_{table['model'].replace('-', '_')}", caption, *table["rows"])
+        analysis.add(f"intervals_{table['model'].replace('-', '_')}", caption, *table["rows"])
 
 
 def validate(
@@ -89,30 +89,32 @@ def validate(
     """
     names = list(dict.fromkeys(one_of(name, PAPERS, "The paper") for name in as_tuple(papers) or PAPERS))
     folder, workers, found = _field_folder(field), Workers.of(jobs), {}
-    draft = Draft("", unprinted={"reason"})
+    analysis = AnalysisBuilder("", unprinted={"reason"})
     log.info("Checking %s.", ", ".join(names))
     for index, outcome in workers.results(_one_paper, [(name, folder) for name in names]):
         log.info("Checked %s.", names[index])
         found[names[index]] = outcome
     for paper in names:
         rows, table = found[paper]
-        _report(paper, rows, table, draft)
-    checks = draft.rows["checks"]
+        _report(paper, rows, table, analysis)
+    checks = analysis.rows["checks"]
     kinds = [f"Evidence {kind}: {text}" for kind, text in _EVIDENCE.items() if kind in {c["evidence"] for c in checks}]
     named = {
         cause
-        for name, rows in draft.rows.items()
+        for name, rows in analysis.rows.items()
         if name != "checks"
         for row in rows
         for cause in row["cause"].split(", ")
     }
-    draft.notes = [
+    analysis.notes = [
         *kinds,
-        *draft.notes,
+        *analysis.notes,
         *(f"Intervals, cause {k}: {v}" for k, v in intervals.CAUSES.items() if k in named),
     ]
     tally = Counter(check["status"] for check in checks)
     totals = {status: tally[status] for status in ("agrees", "differs", "unavailable", "fails")}
-    draft.title = f"{len(checks)} published figures. " + ", ".join(f"{key}: {count}" for key, count in totals.items())
-    draft.figures.update(checks=checks, totals=totals)
-    return draft.finished()
+    analysis.title = f"{len(checks)} published figures. " + ", ".join(
+        f"{key}: {count}" for key, count in totals.items()
+    )
+    analysis.figures.update(checks=checks, totals=totals)
+    return analysis.finished()

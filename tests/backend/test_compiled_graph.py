@@ -7,7 +7,7 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 
-from recapture.backend.compiled_graph import Replay
+from recapture.backend.compiled_graph import CompiledGraph
 from recapture.backend.modes import interpreted
 
 X, Y = pt.dvector("x"), pt.dvector("y")
@@ -21,7 +21,7 @@ ODD = np.array([-np.inf, -800, -2.5, -1, 0, 1e-20, 0.3, 1, 2, 45, np.inf, np.nan
 def agree(outputs, *values):
     with interpreted():
         expected = pytensor.function([X, Y], outputs, on_unused_input="ignore")(*values)
-        for found, wanted, graph in zip(Replay([X, Y], outputs)(*values), expected, outputs, strict=True):
+        for found, wanted, graph in zip(CompiledGraph([X, Y], outputs)(*values), expected, outputs, strict=True):
             np.testing.assert_allclose(found, wanted.astype(float), rtol=1e-13, strict=True, err_msg=str(graph))
 
 
@@ -52,7 +52,7 @@ def test_indexing_reductions_and_their_gradients_agree():
 
 
 def test_threads_do_not_share_their_work_and_each_shape_has_its_tape():
-    function = Replay([X], [pt.cumsum(pt.exp(X)).sum()])
+    function = CompiledGraph([X], [pt.cumsum(pt.exp(X)).sum()])
     points = [np.random.default_rng(seed).normal(size=2000 + seed % 2) for seed in range(200)]
     with ThreadPoolExecutor(4) as threads:
         found = [result for [result] in threads.map(function, points)]
@@ -61,7 +61,7 @@ def test_threads_do_not_share_their_work_and_each_shape_has_its_tape():
 
 def test_new_data_reach_a_tape_that_is_already_recorded():
     data = pytensor.shared(np.array([1.0, 2.0]))
-    function = Replay([X], [(X * pt.log(data)).sum()])
+    function = CompiledGraph([X], [(X * pt.log(data)).sum()])
     for values in ([1.0, 2.0], [3.0, 5.0]):
         data.set_value(np.array(values))
         assert function(np.array([1.0, 2.0]))[0] == pytest.approx(np.log(values[0] * values[1] ** 2))

@@ -6,7 +6,7 @@ import pymc as pm
 import pytest
 import xarray as xr
 from scipy import stats
-from support import codes, fit, plan_of, simulated_rings
+from support import codes, fit, simulated_rings, spec_of
 
 import recapture as rc
 from recapture.backend import nutpie_adapter
@@ -21,11 +21,11 @@ PRIORS = {"mean_distance": "LogNormal(median=45, sigma=0.2)"}
 
 
 def converges(trial, model, seed):
-    plan = plan_of(trial, model)
+    spec = spec_of(trial, model)
     with interpreted():
-        posterior = sample(Sampler(plan), Settings(), Evaluator(plan), np.random.SeedSequence(seed), progress=False)
+        posterior = sample(Sampler(spec), Settings(), Evaluator(spec), np.random.SeedSequence(seed), progress=False)
     assert posterior.divergences == 0
-    for name in {*plan.parameters, *plan.quantities}:
+    for name in {*spec.parameters, *spec.quantities}:
         assert arviz.rhat(posterior.draws[name]) <= 1.01, name
         assert arviz.ess(posterior.draws[name], method="bulk") >= 1000, name
 

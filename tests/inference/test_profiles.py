@@ -5,11 +5,11 @@ import oracles
 import pandas as pd
 import pytest
 from scipy import optimize, special, stats
-from support import fit, intervals_of, mode_of, plan_of, simulated_rings
+from support import fit, intervals_of, mode_of, simulated_rings, spec_of
 
 import recapture as rc
 from recapture.backend.modes import interpreted
-from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.profile import profile
 from recapture.validation.published import published
 from recapture.validation.simulators.designs import cronin_cross
@@ -19,7 +19,7 @@ RINGS = simulated_rings(shape=4.0)
 
 def profiles_of(trial, model, level=0.95, **options):
     with interpreted():
-        profiler, intervals = profile(Surface(plan_of(trial, model, **options)), level)
+        profiler, intervals = profile(LogLikelihood(spec_of(trial, model, **options)), level)
     assert not profiler.failed
     return profiler.mode, intervals
 

@@ -14,7 +14,7 @@ import pandas as pd
 from pymc.initial_point import make_initial_point_fn
 
 import recapture as rc
-from recapture.backend.compiled_graph import Replay
+from recapture.backend import compile_graph
 from recapture.backend.modes import interpreted
 
 FILE, SAVED = Path(__file__).with_name("pinned.json"), Path(__file__).parents[1] / "saved"
@@ -111,7 +111,7 @@ def point_near_the_priors(model):
 
 
 def evaluated(model, point, graphs):
-    return Replay(model.value_vars, graphs)(*(np.asarray(point[each.name], float) for each in model.value_vars))
+    return compile_graph(model.value_vars, graphs)(*(np.asarray(point[each.name], float) for each in model.value_vars))
 
 
 def figures_of(case, point=None):
@@ -132,7 +132,7 @@ def figures_of(case, point=None):
 
 def reported_by(case):
     """The names of the priors, and the quantities in order with their units."""
-    from support import plan_of
+    from support import spec_of
 
     from recapture.api import with_columns
 
@@ -141,10 +141,10 @@ def reported_by(case):
         return {}
     columns = [options.get(name) for name in ("by", "covariates", "distance_covariates")]
     options = {key: value for key, value in options.items() if key not in ("by", "covariates", "distance_covariates")}
-    plan = plan_of(with_columns(trial_of(trial), *columns), model, **options)
+    spec = spec_of(with_columns(trial_of(trial), *columns), model, **options)
     return {
-        "priors": [f"{name} ~ {each.prior}" for name, each in plan.parameters.items()],
-        "quantities": [f"{name} {each.unit}".strip() for name, each in plan.quantities.items()],
+        "priors": [f"{name} ~ {each.prior}" for name, each in spec.parameters.items()],
+        "quantities": [f"{name} {each.unit}".strip() for name, each in spec.quantities.items()],
     }
 
 

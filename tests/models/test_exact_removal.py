@@ -7,13 +7,13 @@ import pytest
 from scipy import integrate, sparse, special
 from scipy.sparse.linalg import spsolve
 from scipy.spatial.distance import cdist
-from support import at_values, codes, fit, mles, plan_of
+from support import at_values, codes, fit, mles, spec_of
 
 import recapture as rc
-from recapture.backend.compiled_graph import Replay
+from recapture.backend import compile_graph
 from recapture.backend.modes import interpreted
 from recapture.data.sinks import Sites, usual_radius
-from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.models.components.exact_removal import captures
 from recapture.models.k0 import K0
 from recapture.ops.competition import Gaps
@@ -136,7 +136,7 @@ def test_captures_are_positive_and_add_up_to_at_most_one(kind):
         radius = usual_radius(places) * rng.choice([1, 30])
         sites, walk = Sites.of(places, radius * (dimension - 1)), K0(scale, dimension=dimension)
         with interpreted():
-            solve = Replay([scale, log_areas], captures(sites, Gaps(sites.places), radius, walk, log_areas))
+            solve = compile_graph([scale, log_areas], captures(sites, Gaps(sites.places), radius, walk, log_areas))
             for size in radius * 10 ** rng.uniform(-1.5, 4, 60):
                 efforts = rng.normal(0, rng.choice([0, 1, 10]), len(sites.places))
                 areas = dimension * np.log(size) + rng.uniform(-5, 30) + efforts
@@ -173,10 +173,10 @@ def test_weak_traps_give_the_model_without_removal_and_strong_ones_take_at_most_
 @pytest.mark.parametrize("model", ["k0", "two-population"])
 def test_the_gradient_is_that_of_the_likelihood(model):
     with interpreted():
-        surface = Surface(plan_of(rc.read(AWKWARD, released=100), model, removal="exact"))
-        point = surface.start({"trap_pressure": 2.0}) + 0.1
-        steps = [(surface(point + h)[0] - surface(point - h)[0]) / 2e-5 for h in 1e-5 * np.eye(point.size)]
-        assert surface(point)[1] == pytest.approx(steps, rel=1e-5, abs=1e-6)
+        likelihood = LogLikelihood(spec_of(rc.read(AWKWARD, released=100), model, removal="exact"))
+        point = likelihood.start({"trap_pressure": 2.0}) + 0.1
+        steps = [(likelihood(point + h)[0] - likelihood(point - h)[0]) / 2e-5 for h in 1e-5 * np.eye(point.size)]
+        assert likelihood(point)[1] == pytest.approx(steps, rel=1e-5, abs=1e-6)
 
 
 def test_a_large_lattice_gives_equation_8():

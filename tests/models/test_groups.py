@@ -8,14 +8,14 @@ import pytest
 import xarray as xr
 from matplotlib import pyplot
 from scipy import special, stats
-from support import analyse, at_values, codes, fit, intervals_of, mles, mode_of, plan_of, simulated_rings
+from support import analyse, at_values, codes, fit, intervals_of, mles, mode_of, simulated_rings, spec_of
 
 import recapture as rc
 from recapture.backend.modes import interpreted
 from recapture.inference.bayes.posterior import Sampler, sample
-from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.profile import profile
-from recapture.inference.likelihood.refits import likelihood_plan
+from recapture.inference.likelihood.refits import likelihood_spec
 from recapture.models.building.settings import Settings
 
 matplotlib.use("agg")
@@ -93,8 +93,8 @@ def test_the_profile_interval_of_a_ratio_holds_the_truth_in_91_to_99_of_100_simu
         table = pd.concat([walked(rng, 60.0).assign(kind="a"), walked(rng, 90.0).assign(kind="b")], ignore_index=True)
         trial = rc.read(table, by="kind")
         with interpreted():
-            plan = likelihood_plan(trial, Settings("k0").resolved(trial), ["mean_distance", "mean_distance_ratio"])
-            low, high = profile(Surface(plan), 0.95)[1][name]
+            spec = likelihood_spec(trial, Settings("k0").resolved(trial), ["mean_distance", "mean_distance_ratio"])
+            low, high = profile(LogLikelihood(spec), 0.95)[1][name]
         held += low <= 1.5 <= high
     print(f"The interval held the true ratio in {held} of 200 simulated trials.")
     assert 182 <= held <= 198
@@ -168,9 +168,9 @@ def test_releases_of_unknown_number_keep_their_own_levels_within_groups_and_a_re
 
 def test_the_pooled_posterior_is_the_one_found_by_quadrature():
     parts = [simulated_rings(scale, 1.5e4, seed=seed).assign(site=seed) for seed, scale in enumerate((25, 40, 45, 70))]
-    plan = plan_of(rc.read(pd.concat(parts, ignore_index=True), by="site"), "k0", counts="multinomial", pool=True)
+    spec = spec_of(rc.read(pd.concat(parts, ignore_index=True), by="site"), "k0", counts="multinomial", pool=True)
     with interpreted():
-        posterior = sample(Sampler(plan), Settings(draws=1000), lambda _: {}, np.random.SeedSequence(1), progress=False)
+        posterior = sample(Sampler(spec), Settings(draws=1000), lambda _: {}, np.random.SeedSequence(1), progress=False)
 
     logs, spreads = np.linspace(2.3, 6.2, 391), np.linspace(0.01, 2.5, 250)
     likelihoods = []

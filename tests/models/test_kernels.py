@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 from support import value_of
 
 from recapture import kernels
-from recapture.backend.compiled_graph import Replay
+from recapture.backend import compile_graph
 from recapture.kernels import K0, Exponential, Gamma, Gaussian, PowerLaw, TwoDt
 from recapture.models.building.registry import KERNELS
 from recapture.models.building.settings import EMPIRICAL, WALKS
@@ -45,7 +45,7 @@ DISTANCES = np.array([0.5, 10.0, 45.0, 130.0])
 
 def moments(kernel, power, radii):
     r = pt.dscalar()
-    log_pdf = Replay([r], [kernel.log_pdf(r)])
+    log_pdf = compile_graph([r], [kernel.log_pdf(r)])
 
     def in_log_distance(t):
         return np.exp((1 + power) * t + log_pdf(np.exp(t))[0])
@@ -84,7 +84,7 @@ def test_gradients_equal_finite_differences(name, kernel):
     logs = pt.dvector()
     free = replace(kernel, **{key: pt.exp(logs[index]) for index, key in enumerate(kernel.parameters)})
     total = (free.log_density(DISTANCES) + free.within(DISTANCES)).sum()
-    function, point = Replay([logs], [total, pt.grad(total, logs)]), np.log(list(kernel.parameters.values()))
+    function, point = compile_graph([logs], [total, pt.grad(total, logs)]), np.log(list(kernel.parameters.values()))
     differences = [(function(point + step)[0] - function(point - step)[0]) / 2e-5 for step in 1e-5 * np.eye(point.size)]
     assert function(point)[1] == pytest.approx(differences, rel=1e-6, abs=1e-6)
 

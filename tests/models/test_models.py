@@ -9,10 +9,10 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy import integrate, optimize, special, stats
-from support import at_values, plan_of
+from support import at_values, spec_of
 
 import recapture as rc
-from recapture.backend.compiled_graph import Replay
+from recapture.backend import compile_graph
 from recapture.backend.modes import interpreted
 from recapture.inference.quantities import Evaluator
 from recapture.models.building.settings import COUNTS, EMPIRICAL, TIMED, WALKS
@@ -110,14 +110,14 @@ def test_the_searches_see_the_same_likelihood_and_gradient_as_pytensor(name):
         outputs = [model.logp(), model.dlogp()]
         point = [value + 0.3 for value in model.initial_point().values()]
         expected = pm.compile(model.value_vars, outputs)(*point)
-        for found, wanted in zip(Replay(model.value_vars, outputs)(*point), expected, strict=True):
+        for found, wanted in zip(compile_graph(model.value_vars, outputs)(*point), expected, strict=True):
             assert found == pytest.approx(wanted, rel=1e-12)
 
 
 def reported(trial, name, **options):
-    plan = plan_of(trial, name, **options)
+    spec = spec_of(trial, name, **options)
     with interpreted():
-        found = Evaluator(plan)({key: np.array([value]) for key, value in values_for(plan.model).items()})
+        found = Evaluator(spec)({key: np.array([value]) for key, value in values_for(spec.model).items()})
     return {key: value[0] for key, value in found.items()}
 
 
@@ -143,7 +143,7 @@ def test_without_drift_insects_come_to_rest_in_a_k0_kernel(name, rate):
     assert at["mean_distance"] == pytest.approx(np.pi / 2 * scale, rel=1e-7)
     assert at["r95"] == pytest.approx(scale * optimize.brentq(lambda z: z * special.k1(z) - 0.05, 1, 9), rel=1e-6)
     assert "drift_x" not in at
-    assert any("distances only, so there is no drift" in note for note in plan_of(trial, name).notes)
+    assert any("distances only, so there is no drift" in note for note in spec_of(trial, name).notes)
 
 
 @pytest.mark.parametrize("name", TIMED)
@@ -178,10 +178,10 @@ def test_a_trap_at_the_release_point_samples_a_disc_or_its_cell():
     disc = (1 - 10 / scale * special.k1(10 / scale)) / (np.pi * 100)
     cell = integrate.dblquad(lambda y, x: oracles.k0_density(np.hypot(x, y), scale), 0, 10, 0, 15)[0] / 150
     for table, density, words in [(rings, disc, "disc of radius 10 m"), (grid, cell, "cell of 20 by 30 m")]:
-        plan = plan_of(rc.read(table), "k0")
-        at = at_values(plan.model, values_for(plan.model))
+        spec = spec_of(rc.read(table), "k0")
+        at = at_values(spec.model, values_for(spec.model))
         assert at["expected_catch"][0] == pytest.approx(at["trap_constant"] * density, rel=1e-6)
-        assert any(words in note for note in plan.notes)
+        assert any(words in note for note in spec.notes)
 
 
 def test_lattice_removal_is_equation_8_and_gives_the_published_distances():
@@ -233,7 +233,7 @@ def test_the_prior_predicts_catches_and_keeps_the_slow_population_first(name):
 @pytest.mark.parametrize("name", ["gamma", "settling"])
 def test_priors_follow_the_layout_and_not_the_counts_or_the_unit(name):
     def quartiles(table):
-        parameters = plan_of(rc.read(table), name).parameters
+        parameters = spec_of(rc.read(table), name).parameters
         return {key: each.prior.quantile(0.75, each.scale.domain) for key, each in parameters.items()}
 
     metres = quartiles(TABLE)

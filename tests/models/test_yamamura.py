@@ -5,7 +5,7 @@ import oracles
 import pandas as pd
 import pytest
 from scipy import optimize, special
-from support import analyse, at_values, codes, fit, intervals_of, mles, plan_of, simulated_rings
+from support import analyse, at_values, codes, fit, intervals_of, mles, simulated_rings, spec_of
 
 import recapture as rc
 from recapture.validation.published import published
@@ -95,8 +95,8 @@ def test_the_approximate_kernel_is_fitted_as_cronins_curve():
         [a, b, b * special.gammaincinv(1.5, 0.95)], rel=1e-5
     )
 
-    plan = plan_of(rc.read(table), "two-population", counts="poisson", approximate=True)
-    at = at_values(plan.model, {"mean_distance": 60.0, "scale_excess": 5.0, "slow_share": 0.3, "total_catch": 900.0})
+    spec = spec_of(rc.read(table), "two-population", counts="poisson", approximate=True)
+    at = at_values(spec.model, {"mean_distance": 60.0, "scale_excess": 5.0, "slow_share": 0.3, "total_catch": 900.0})
     curves = [at[f"{kind}_amplitude"] * np.exp(-r / at[f"{kind}_scale"]) / np.sqrt(r) for kind in ("slow", "fast")]
     assert at["expected_catch"] == pytest.approx(sum(curves).to_numpy())
     assert at["scale_difference"] == pytest.approx(at["fast_scale"] - at["slow_scale"])

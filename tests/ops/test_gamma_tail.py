@@ -5,7 +5,7 @@ import pytensor.tensor as pt
 import pytest
 from scipy import special
 
-from recapture.backend.compiled_graph import Replay
+from recapture.backend import compile_graph
 from recapture.models.components.special import log_normal_tail
 from recapture.ops.gamma_tail import log_gamma_tail
 from recapture.ops.gamma_tail_core import log_q_at
@@ -36,4 +36,4 @@ def test_the_op_runs_under_pytensors_numba_backend():
 
 def test_the_normal_tail_holds_where_erfc_underflows():
     z, at = pt.dvector(), np.array([-40, -3, 0, 2, 29.9, 30.1, 60, 1e4])
-    assert Replay([z], [log_normal_tail(z)])(at)[0] == pytest.approx(special.log_ndtr(-at), rel=1e-12, abs=1e-15)
+    assert compile_graph([z], [log_normal_tail(z)])(at)[0] == pytest.approx(special.log_ndtr(-at), rel=1e-12, abs=1e-15)

@@ -14,7 +14,7 @@ from support import analyse, codes, fit
 import recapture as rc
 from recapture.api import computing
 from recapture.inference.refitter import Refitter
-from recapture.results.analysis import Draft
+from recapture.results.analysis import AnalysisBuilder
 from recapture.validation.simulators import scenarios, walkers
 from recapture.validation.studies import coverage, ranks, runner, scores, wileyto
 from recapture.workers import Workers
@@ -120,16 +120,16 @@ def test_scores_are_those_of_their_distributions():
 def test_coverage_outside_the_target_is_flagged(held, expected):
     about = {"model": "k0", "quantity": "mean_distance", "interval": "posterior", "warned": False, "diverged": False}
     table = pd.DataFrame({"held": np.arange(400) < held, "error": 0.0, "width": 1.0} | about)
-    coverage.report(table, draft := Draft(""))
-    assert [each.code for each in draft.cautions] == expected
+    coverage.report(table, analysis := AnalysisBuilder(""))
+    assert [each.code for each in analysis.diagnostics] == expected
 
 
 @pytest.mark.parametrize(("spread", "expected"), [(1, []), (2, ["ranks"])])
 def test_the_ranks_of_a_posterior_that_is_too_narrow_are_flagged(spread, expected):
     rng = np.random.default_rng(0)
     found = (rng.normal(size=(200, 49)) < rng.normal(0, spread, (200, 1))).sum(axis=1)
-    ranks.report(pd.DataFrame({"model": "k0", "quantity": "scale", "rank": found}), draft := Draft(""))
-    assert [each.code for each in draft.cautions] == expected
+    ranks.report(pd.DataFrame({"model": "k0", "quantity": "scale", "rank": found}), analysis := AnalysisBuilder(""))
+    assert [each.code for each in analysis.diagnostics] == expected
 
 
 def one_draw(case, seed):

@@ -11,7 +11,7 @@ from recapture.compat import psis_loo
 from recapture.inference.bayes.posterior import Posterior, Sampler, sample, thinned
 from recapture.inference.quantities import Batched, Values
 from recapture.models.building.settings import Settings
-from recapture.models.building.spec import Blueprint
+from recapture.models.building.spec import ModelSpec
 
 PARETO_LIMIT = 0.7
 MOST_REFITS = 5
@@ -36,9 +36,9 @@ def _log_mean(logs: np.ndarray) -> np.ndarray:
     return special.logsumexp(logs, axis=0) - np.log(len(logs))
 
 
-def leave_out(plan: Blueprint, posterior: Posterior, at_release: np.ndarray, seed: np.random.SeedSequence) -> LeftOut:
+def leave_out(spec: ModelSpec, posterior: Posterior, at_release: np.ndarray, seed: np.random.SeedSequence) -> LeftOut:
     """A trap at the release point alone fixes the kernel's peak, so Pareto k cannot be trusted to flag it."""
-    model, rows = plan.model, at_release.size
+    model, rows = spec.model, at_release.size
     [observed] = model.observed_RVs
     pointwise = Batched(model.free_RVs, [pm.logp(observed, model.rvs_to_values[observed], warn_rvs=False)])
     [logs] = pointwise(thinned(posterior, max(_CELLS // rows, 400))[1])
@@ -51,7 +51,7 @@ def leave_out(plan: Blueprint, posterior: Posterior, at_release: np.ndarray, see
     worst, refitted = np.argsort(-doubt, kind="stable")[:MOST_REFITS], np.zeros(rows, bool)
     if doubt.max() > PARETO_LIMIT:
         hidden = pytensor.shared(np.zeros(rows))
-        sampler = Sampler(plan, less=(model.logp(observed, sum=False)[0] * hidden).sum())
+        sampler = Sampler(spec, less=(model.logp(observed, sum=False)[0] * hidden).sum())
         for row in worst[doubt[worst] > PARETO_LIMIT]:
             hidden.set_value(1.0 * (np.arange(rows) == row))
             without = sample(sampler, Settings(chains=2, draws=500), _nothing, seed, progress=False)

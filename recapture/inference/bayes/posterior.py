@@ -12,13 +12,12 @@ from pymc.initial_point import make_initial_point_fn
 from pymc.pytensorf import join_nonshared_inputs
 from pytensor.graph.replace import graph_replace
 
-from recapture.backend import nutpie_adapter
-from recapture.backend.compiled_graph import Replay
+from recapture.backend import compile_graph, nutpie_adapter
 from recapture.compat import arviz
 from recapture.errors import InputError
 from recapture.inference.quantities import Batched, Values
 from recapture.models.building.settings import Settings
-from recapture.models.building.spec import Blueprint
+from recapture.models.building.spec import ModelSpec
 from recapture.workers import cores
 
 log = logging.getLogger(__name__)
@@ -58,9 +57,9 @@ def thinned(posterior: Posterior, most: int) -> tuple[np.ndarray, Values]:
 class Sampler:
     """A model's log density, compiled once. It follows the model's `pm.Data`, and so serves one trial after another."""
 
-    def __init__(self, plan: Blueprint, less: pt.TensorVariable | None = None) -> None:
+    def __init__(self, spec: ModelSpec, less: pt.TensorVariable | None = None) -> None:
         """`less` is taken from the log density."""
-        self.plan, model = plan, plan.model
+        self.spec, model = spec, spec.model
         self._centres: dict[tuple[tuple[str, float], ...], dict[str, np.ndarray]] = {}
         first = self._centre({})
         naturals = model.replace_rvs_by_values(model.free_RVs)
@@ -68,16 +67,16 @@ class Sampler:
         [logp, *naturals], free = join_nonshared_inputs(first, [density, *naturals], model.value_vars)
         vector = pt.tensor("free", dtype="float64", shape=(sum(value.size for value in first.values()),))
         self._to_natural = Batched([vector], graph_replace(naturals, {free: free.type.filter_variable(vector)}))
-        self._compiled = Replay([free], [logp, pt.grad(logp, free)])
+        self._compiled = compile_graph([free], [logp, pt.grad(logp, free)])
 
     def _centre(self, changes: Mapping[str, float]) -> dict[str, np.ndarray]:
         """The priors' medians, with these changes, on the sampler's scales."""
         if (key := tuple(changes.items())) not in self._centres:
             values = {
                 name: np.full(each.shape, changes.get(name, each.prior.quantile(0.5, each.scale.domain)))
-                for name, each in self.plan.parameters.items()
+                for name, each in self.spec.parameters.items()
             }
-            self._centres[key] = make_initial_point_fn(model=self.plan.model, overrides=values, jitter_rvs=set())(0)
+            self._centres[key] = make_initial_point_fn(model=self.spec.model, overrides=values, jitter_rvs=set())(0)
         return self._centres[key]
 
     def density(self, point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -86,7 +85,7 @@ class Sampler:
         return float(value), gradient
 
     def natural(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        names = [variable.name for variable in self.plan.model.free_RVs]
+        names = [variable.name for variable in self.spec.model.free_RVs]
         return dict(zip(names, self._to_natural({"free": points}), strict=True))
 
     def for_nutpie(self) -> Any:
@@ -94,7 +93,7 @@ class Sampler:
             return bool(np.isfinite(np.hstack(self.density(point))).all())
 
         # Settled here, because nutpie leaves its other threads running when one chain cannot start.
-        centres, names = map(self._centre, [{}, *self.plan.starts]), [each.name for each in self.plan.model.value_vars]
+        centres, names = map(self._centre, [{}, *self.spec.starts]), [each.name for each in self.spec.model.value_vars]
         starts = (np.concatenate([centre[name].ravel() for name in names]) for centre in centres)
         start = next(filter(is_possible, starts), None)
         if start is None:
@@ -131,8 +130,8 @@ def sample(
 
     `derive` adds the reported quantities to a batch of parameter values.
     """
-    model, caution = sampler.for_nutpie(), int(sampler.plan.forked)
-    chains, draws = settings.chains or CHAINS, settings.draws or FIRST_DRAWS * 2**caution
+    model, retries = sampler.for_nutpie(), int(sampler.spec.needs_small_steps)
+    chains, draws = settings.chains or CHAINS, settings.draws or FIRST_DRAWS * 2**retries
     while True:
         log.info("Sampling %d chains of %d draws.", chains, draws)
         trace = nutpie.sample(
@@ -142,7 +141,7 @@ def sample(
             chains=chains,
             cores=min(chains, cores()),
             seed=int(seed.spawn(1)[0].generate_state(1)[0]),
-            target_accept=_ACCEPTANCE[caution],
+            target_accept=_ACCEPTANCE[retries],
             save_warmup=False,
             progress_bar=progress,
         )
@@ -158,4 +157,4 @@ def sample(
         if settings.draws or draws >= MOST_DRAWS or (mixed and enough and not posterior.divergences):
             return posterior
         log.info("Not yet converged. Running again, up to %d draws a chain.", MOST_DRAWS)
-        draws, caution = 2 * draws, caution + bool(posterior.divergences)
+        draws, retries = 2 * draws, retries + bool(posterior.divergences)

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pymc.pytensorf import collect_default_updates, reseed_rngs
-from pymc.pytensorf import compile as compile_graph
+from pymc.pytensorf import compile as compile_random
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
-from recapture.backend.compiled_graph import Replay
+from recapture.backend import compile_graph
 from recapture.data.rows import trap_of
 from recapture.inference.quantities import Values
-from recapture.models.building.spec import Blueprint
+from recapture.models.building.spec import ModelSpec
 
 _BANDS, _CELLS = 6, 1_000_000
 _LARGEST_RESIDUAL = 3.0  # a stray insect in a far trap would otherwise outweigh all the rest
@@ -47,7 +47,7 @@ class Drawer:
 
     def __init__(self, given: Sequence[TensorVariable], drawn: Sequence[TensorVariable]) -> None:
         self._generators = list(collect_default_updates(list(drawn), inputs=given))
-        self._draw = compile_graph(given, drawn, on_unused_input="ignore")
+        self._draw = compile_random(given, drawn, on_unused_input="ignore")
 
     def seeded(self, seed: np.random.SeedSequence) -> Callable[..., list[np.ndarray]]:
         reseed_rngs(self._generators, _seed(seed))
@@ -64,8 +64,8 @@ def _stacked(rows: Iterator[Sequence[np.ndarray]], count: int) -> list[np.ndarra
     return columns
 
 
-def prior_drawer(plan: Blueprint) -> Callable[[int, np.random.SeedSequence], Values]:
-    names, drawer = [each.name for each in plan.model.free_RVs], Drawer([], plan.model.free_RVs)
+def prior_drawer(spec: ModelSpec) -> Callable[[int, np.random.SeedSequence], Values]:
+    names, drawer = [each.name for each in spec.model.free_RVs], Drawer([], spec.model.free_RVs)
 
     def draws(times: int, seed: np.random.SeedSequence) -> Values:
         draw = drawer.seeded(seed)
@@ -74,17 +74,17 @@ def prior_drawer(plan: Blueprint) -> Callable[[int, np.random.SeedSequence], Val
     return draws
 
 
-def simulator(plan: Blueprint, checked: bool = True) -> Callable[[Values, np.random.SeedSequence], Replicates]:
+def simulator(spec: ModelSpec, checked: bool = True) -> Callable[[Values, np.random.SeedSequence], Replicates]:
     """A trial for each point of the values. Unless they are to be `checked`, only the catches."""
-    [observed], given, fixed = plan.model.observed_RVs, plan.model.free_RVs, dict[str, Any]()
+    [observed], given, fixed = spec.model.observed_RVs, spec.model.free_RVs, dict[str, Any]()
     if checked:
-        fixed = dict(zip(("mean", "variance"), plan.moments, strict=True)) if plan.moments else {"ranks": plan.ranks}
+        fixed = dict(zip(("mean", "variance"), spec.moments, strict=True)) if spec.moments else {"ranks": spec.ranks}
     # The tape gives the distribution's arguments, which are nearly all the work.
     arguments = [*dict.fromkeys(each for each in observed.owner.inputs if {*given} & {*ancestors([each])})]
     stand_ins = {each: each.type() for each in arguments}
     node = observed.owner.clone_with_new_inputs([stand_ins.get(each, each) for each in observed.owner.inputs])
     drawer = Drawer(list(stand_ins.values()), [node.outputs[observed.index]])
-    compute = Replay(given, [*arguments, *fixed.values()])
+    compute = compile_graph(given, [*arguments, *fixed.values()])
 
     def trials(values: Values, seed: np.random.SeedSequence) -> Replicates:
         draw, batches = drawer.seeded(seed), [values[each.name] for each in given]
@@ -99,8 +99,8 @@ def simulator(plan: Blueprint, checked: bool = True) -> Callable[[Values, np.ran
     return trials
 
 
-def simulate(plan: Blueprint, values: Values, seed: np.random.SeedSequence, checked: bool = True) -> Replicates:
-    return simulator(plan, checked)(values, seed)
+def simulate(spec: ModelSpec, values: Values, seed: np.random.SeedSequence, checked: bool = True) -> Replicates:
+    return simulator(spec, checked)(values, seed)
 
 
 def _in_blocks(statistic: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:

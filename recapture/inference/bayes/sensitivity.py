@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from recapture.inference.bayes.posterior import Posterior
-from recapture.models.building.spec import Blueprint
+from recapture.models.building.spec import ModelSpec
 
 _SCORES = np.linspace(-6, 6, 121)
 
@@ -18,10 +18,10 @@ def shift(draws: np.ndarray, log_weight: np.ndarray) -> float:
     return float(abs(np.mean(score * centred)) + 1.96 * abs(np.mean(score**2 * centred)) / 2)
 
 
-def to_priors(plan: Blueprint, posterior: Posterior, names: Iterable[str]) -> dict[str, float]:
+def to_priors(spec: ModelSpec, posterior: Posterior, names: Iterable[str]) -> dict[str, float]:
     """Each prior is a standard normal on the scale of its own quantiles. The weights halve that variance."""
     log_weight = np.zeros(np.prod(posterior.shape))
-    for name, each in plan.parameters.items():
+    for name, each in spec.parameters.items():
         values = [each.prior.quantile(share, each.scale.domain) for share in special.ndtr(_SCORES)]
         scores = np.interp(posterior.draws[name], values, _SCORES).reshape(log_weight.size, -1)
         log_weight -= 0.5 * np.sum(scores**2, axis=1)

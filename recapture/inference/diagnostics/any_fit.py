@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 from recapture.errors import listed
 from recapture.inference.bayes.posterior import MOST_DRAWS, R_HAT, Posterior
-from recapture.inference.result import Caution, Estimate, figure
+from recapture.inference.result import Diagnostic, Estimate, figure
 from recapture.models.building.names import base_of, label_of
 
 _LEAST_ESS = 400
@@ -14,7 +14,7 @@ def amount(value: float, unit: str) -> str:
     return f"{figure(value, 3)} {unit.replace('1/day', 'per day')}".strip()
 
 
-def convergence(posterior: Posterior) -> Iterator[Caution]:
+def convergence(posterior: Posterior) -> Iterator[Diagnostic]:
     faults = []
     if worst := [name for name, value in posterior.r_hat.items() if not value <= R_HAT]:
         name = max(worst, key=posterior.r_hat.__getitem__)
@@ -25,7 +25,7 @@ def convergence(posterior: Posterior) -> Iterator[Caution]:
         faults.append(f"{posterior.divergences:,} steps diverged")
     if faults:
         more = "Leave out --draws or raise it. If that does not help, try" if posterior.shape[1] < MOST_DRAWS else "Try"
-        yield Caution(
+        yield Diagnostic(
             "not_converged",
             f"The sampler did not converge: {'; '.join(faults)}. Do not report the posterior columns; the MLE and "
             f"profile do not depend on it. {more} a simpler model, or a narrower --prior on what the data leave open.",
@@ -34,7 +34,7 @@ def convergence(posterior: Posterior) -> Iterator[Caution]:
 
 def open_ends(
     estimates: Mapping[str, Estimate], order: Collection[str], sampled: bool, remedy: str
-) -> Iterator[Caution]:
+) -> Iterator[Diagnostic]:
     """`order` names the quantities that matter, the most important first."""
     below, above, neither = [], [], []
     for name in order:
@@ -55,7 +55,7 @@ def open_ends(
         sentences.append(f"These data set no limit on either side of {listed(neither)}.")
     if sentences:
         prior = "Where the profile is open, the prior supplies the posterior's limit, and moves its median. "
-        yield Caution(
+        yield Diagnostic(
             "one_sided",
             f"{' '.join(sentences)} {prior * sampled}Report such a quantity as a bound, not as an estimate. {remedy}",
         )
@@ -67,18 +67,18 @@ def _in_words(name: str) -> str:
     return "the " + special.get(base, base.replace("_", " ")) + (f" of {label}" if label else "")
 
 
-def failed_profiles(names: Collection[str]) -> Iterator[Caution]:
+def failed_profiles(names: Collection[str]) -> Iterator[Diagnostic]:
     if names:
-        yield Caution(
+        yield Diagnostic(
             "profile_failed",
             f"The search for a profile limit of {listed(sorted(names))} did not settle, so that end is shown as "
             "open. The data may bound it all the same. Use the posterior interval, or a simpler model.",
         )
 
 
-def prior_conflict(estimates: Mapping[str, Estimate], names: Collection[str]) -> Iterator[Caution]:
+def prior_conflict(estimates: Mapping[str, Estimate], names: Collection[str]) -> Iterator[Diagnostic]:
     if moved := [name for name, each in estimates.items() if name in names and each.in_conflict]:
-        yield Caution(
+        yield Diagnostic(
             "prior_conflict",
             f"The posterior and the likelihood disagree on {listed(moved)}: one's estimate lies outside the "
             "other's interval. The prior is pulling against the data. Check the priors in force, and try "

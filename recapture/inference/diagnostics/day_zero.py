@@ -8,9 +8,9 @@ from recapture.errors import InputError
 from recapture.inference.diagnostics.any_fit import amount
 from recapture.inference.diagnostics.dispersal_fit import moved
 from recapture.inference.likelihood import refits
-from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.mode import Mode, find_mode
-from recapture.inference.result import Caution, Estimate, Result
+from recapture.inference.result import Diagnostic, Estimate, Result
 from recapture.models.building.names import base_of
 from recapture.models.building.settings import TIMED, Settings
 
@@ -35,8 +35,8 @@ def choices(trial: Trial, settings: Settings, own: Mode) -> Choices:
         if _label(choice, timed) not in found:
             with suppress(InputError):  # nothing may be left, or a collection may come sooner
                 other = plain if choice is None else trial._reread(day_zero=choice)
-                plan = refits.likelihood_plan(other, settings, refits.COMPARED)
-                found[_label(choice, timed)] = refits.compared(find_mode(Surface(plan)))
+                spec = refits.likelihood_spec(other, settings, refits.COMPARED)
+                found[_label(choice, timed)] = refits.compared(find_mode(LogLikelihood(spec)))
     return found if len(found) > 1 else {}
 
 
@@ -55,11 +55,11 @@ def notes(found: Choices, estimates: Mapping[str, Estimate]) -> Iterator[str]:
         yield f"The day of release (--day-zero): the MLE of {said}."
 
 
-def cautions(result: Result) -> Iterator[Caution]:
+def diagnostics(result: Result) -> Iterator[Diagnostic]:
     found = result.day_zero
     if names := [name for name, own in result.quantities.items() if moved(name, own, found)]:
         said = "; ".join(_values(found, name, result.quantities[name].unit) for name in names[:_MOST_SAID])
-        yield Caution(
+        yield Diagnostic(
             "day_zero",
             f"The answer moves with the catches on the day of release, by more than its interval shows. The MLE of "
             f"{said}. Give --day-zero the time from the release to that collection, and report this range too.",

@@ -8,8 +8,8 @@ from scipy import stats
 from recapture.data.rows import trap_of
 from recapture.errors import listed
 from recapture.inference.diagnostics.any_fit import amount
-from recapture.inference.result import FEW, MISFIT, Caution, Estimate, Result
-from recapture.models.building.model_data import Observations
+from recapture.inference.result import FEW, MISFIT, Diagnostic, Estimate, Result
+from recapture.models.building.model_data import ModelData
 from recapture.models.building.names import base_of, label_of, labelled
 from recapture.models.building.settings import INDIVIDUALS, TIMED, Settings
 
@@ -18,19 +18,19 @@ _ONE_PARAMETER = ("k0", "gaussian", "exponential", "wallace")
 _FAR_WORSE = 5.0  # in log likelihood
 
 
-def remedy_for_open_ends(settings: Settings, seen: Observations) -> str:
+def remedy_for_open_ends(settings: Settings, data: ModelData) -> str:
     if settings.model in TIMED:
         return "To pin down rates, trap on several days, the first within hours of release."
     simpler = "Try a simpler model, such as --model k0. " * (settings.model not in _ONE_PARAMETER)
     more = (
         "More insects, or a wider search,"
-        if seen.trial.individuals
+        if data.trial.individuals
         else "Traps nearer to the release point, and farther out,"
     )
     return f"{simpler}{more} would tell more."
 
 
-def misfit(checks: Mapping[str, float], settings: Settings, phi: float | None) -> Iterator[Caution]:
+def misfit(checks: Mapping[str, float], settings: Settings, phi: float | None) -> Iterator[Diagnostic]:
     signs = {
         "dispersion": "the catches scatter more than it allows" + (f" (Pearson's phi is {phi:.3g})" if phi else ""),
         "zeros": "it gets the number of empty traps wrong",
@@ -44,17 +44,17 @@ def misfit(checks: Mapping[str, float], settings: Settings, phi: float | None) -
         advice = (
             "Fit again with --counts negbin." if strict else "Try another --model, and look for rows that stand out."
         )
-        yield Caution(
+        yield Diagnostic(
             "misfit",
             f"The model does not fit: {'; '.join(found)}. Its intervals are likely too narrow, and its estimates "
             f"may be off. {advice} The plots show where it misses.",
         )
 
 
-def trap_effects(checks: Mapping[str, float], seen: Observations) -> Iterator[Caution]:
+def trap_effects(checks: Mapping[str, float], data: ModelData) -> Iterator[Diagnostic]:
     if checks.get("traps", 1.0) < MISFIT:
-        repeats = len(seen.rows) / (trap_of(seen.rows).max() + 1)
-        yield Caution(
+        repeats = len(data.rows) / (trap_of(data.rows).max() + 1)
+        yield Diagnostic(
             "trap_effects",
             "The same traps catch too many, or too few, time after time. The model takes each catch as fresh "
             f"evidence, so the intervals of distances and drift may need to be up to {repeats**0.5:.1f} times as wide. "
@@ -71,7 +71,7 @@ def moved(name: str, own: Estimate, others: Mapping[str, Mapping[str, float | No
     return any(not low <= value <= high and abs(value / own.mle - 1) > MUCH for value in values)
 
 
-def count_family(result: Result) -> Iterator[Caution]:
+def count_family(result: Result) -> Iterator[Diagnostic]:
     """A family that fits far worse is no rival to a model that passes its checks: it is biased even then."""
     estimates, families, moves = result.quantities, result.count_families, []
     if min(share for aspect, share in result.checks.items() if aspect != "traps") >= MISFIT:
@@ -84,7 +84,7 @@ def count_family(result: Result) -> Iterator[Caution]:
             moves.append(f"{name} is {values}")
     if moves:
         best = max(families, key=lambda family: families[family]["log_likelihood"] or 0.0)
-        yield Caution(
+        yield Diagnostic(
             "count_family",
             f"The answer moves with the count family, by more than its interval shows. The MLE of "
             f"{'; '.join(moves[:4])}. Of these, {best} fits the counts best. The families weigh large and small "
@@ -92,42 +92,42 @@ def count_family(result: Result) -> Iterator[Caution]:
         )
 
 
-def beyond_traps(shares: np.ndarray, seen: Observations) -> Iterator[Caution]:
+def beyond_traps(shares: np.ndarray, data: ModelData) -> Iterator[Diagnostic]:
     """`shares` are each group's, and NaN where the distances have no estimate."""
-    share, of = shares.max(), f" of {seen.groups[shares.argmax()]}" if seen.groups else ""
-    radius = seen.trial.search_radius
-    if not share <= MUCH and (radius or not seen.trial.individuals):
+    share, of = shares.max(), f" of {data.groups[shares.argmax()]}" if data.groups else ""
+    radius = data.trial.search_radius
+    if not share <= MUCH and (radius or not data.trial.individuals):
         edge, farther = ("search radius", "search") if radius else ("farthest trap", "set traps")
         many = f"About {share:.0%} of the insects{of} are estimated to"
         many = f"An unknown share of the insects{of} may" if np.isnan(share) else many
-        yield Caution(
+        yield Diagnostic(
             "beyond_traps",
             f"{many} end beyond the {edge}, at "
-            f"{amount(radius or seen['distance'].max(), 'm')}. They were not seen, so the mean distance and the outer "
+            f"{amount(radius or data['distance'].max(), 'm')}. They were not seen, so the mean distance and the outer "
             f"radii rest on the model's shape. Compare other models, and {farther} farther out next time.",
         )
 
 
-def few_recaptures(seen: Observations, settings: Settings) -> Iterator[Caution]:
-    caught, rows = seen.group_caught.astype(int), np.bincount(seen.group, seen["count"] > 0).astype(int)
+def few_recaptures(data: ModelData, settings: Settings) -> Iterator[Diagnostic]:
+    caught, rows = data.group_caught.astype(int), np.bincount(data.group, data["count"] > 0).astype(int)
     if (few := (caught < FEW) | (rows < 5)).any():
-        if seen.groups:
-            what = f"Few were recaptured in {listed(f'{seen.groups[i]} ({caught[i]})' for i in np.flatnonzero(few))}"
+        if data.groups:
+            what = f"Few were recaptured in {listed(f'{data.groups[i]} ({caught[i]})' for i in np.flatnonzero(few))}"
         else:
-            where = "" if seen.trial.individuals else f", in {rows[0]:,} of {len(seen.rows):,} catches"
+            where = "" if data.trial.individuals else f", in {rows[0]:,} of {len(data.rows):,} catches"
             what = f"The fit rests on {caught[0]:,} recaptured{where}"
-        yield Caution(
+        yield Diagnostic(
             "few_recaptures",
             f"{what}. Standard errors and profile intervals are rough with so few, and the prior matters. "
-            f"Pool releases{', use --pool,' if len(seen.groups) > 2 and not settings.pool else ','} or release more.",
+            f"Pool releases{', use --pool,' if len(data.groups) > 2 and not settings.pool else ','} or release more.",
         )
 
 
-def one_population(gain: float, result: Result) -> Iterator[Caution]:
+def one_population(gain: float, result: Result) -> Iterator[Diagnostic]:
     """The test of the likelihood ratio is rough here: one population is a boundary of the model, in two ways."""
     needed = stats.chi2.ppf(0.95, 2 * max(len(result.groups), 1)) / 2 * max(result.pearson_phi or 1.0, 1.0)
     if gain < needed:
-        yield Caution(
+        yield Diagnostic(
             "one_population",
             "These data do not support two populations. A second one raises the log likelihood by only "
             f"{max(gain, 0):.1f}, and chance can give up to {needed:.1f}. Do not report the two scales or the slow "
@@ -144,11 +144,11 @@ def possibly_infinite_means(estimates: Mapping[str, Estimate]) -> list[str]:
     ]
 
 
-def infinite_mean(names: Sequence[str], estimates: Mapping[str, Estimate]) -> Iterator[Caution]:
+def infinite_mean(names: Sequence[str], estimates: Mapping[str, Estimate]) -> Iterator[Diagnostic]:
     if names:
         at_best = [name for name in names if (estimates[labelled("tail_index", label_of(name))].mle or np.inf) <= 1]
         verdict = f"{listed(at_best)} is infinite at the best fit" if at_best else f"{listed(names)} may be infinite"
-        yield Caution(
+        yield Diagnostic(
             "infinite_mean",
             f"The tail is so fat that {verdict}: this kernel has a mean only if tail_index is above 1. Report "
             "median_distance and the radii in its place, and compare a kernel with a thinner tail.",

@@ -10,10 +10,10 @@ from recapture.errors import listed
 from recapture.inference.diagnostics.any_fit import amount
 from recapture.inference.diagnostics.dispersal_fit import MUCH, moved
 from recapture.inference.likelihood import refits
-from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.mode import Mode, find_mode
-from recapture.inference.result import Caution, Estimate, Result
-from recapture.models.building.model_data import Observations
+from recapture.inference.result import Diagnostic, Estimate, Result
+from recapture.models.building.model_data import ModelData
 from recapture.models.building.names import base_of, labelled
 from recapture.models.building.settings import REMOVING, Settings
 from recapture.models.components.shortening import shortening
@@ -25,17 +25,17 @@ _EITHER_WAY = "biased: most likely too short, but removal also bends the curve, 
 _SAID = {"uncorrected": "Without the correction", "half_radius": "With sinks of half the radius"}
 
 
-def choices(seen: Observations, settings: Settings, own: Mode) -> Choices:
+def choices(data: ModelData, settings: Settings, own: Mode) -> Choices:
     """Under exact removal: the MLEs without it, and with a smaller radius."""
     if settings.removal != "exact":
         return {}
     others = {"uncorrected": replace(settings, removal="none", trap_radius=None)}
-    if radius := settings.trap_radius or default_radius(seen):
+    if radius := settings.trap_radius or default_radius(data):
         others["half_radius"] = replace(settings, trap_radius=radius / 2)
     surfaces = {
-        name: Surface(refits.likelihood_plan(seen.trial, each, refits.COMPARED)) for name, each in others.items()
+        name: LogLikelihood(refits.likelihood_spec(data.trial, each, refits.COMPARED)) for name, each in others.items()
     }
-    return {name: refits.compared(find_mode(surface, [own.point.free])) for name, surface in surfaces.items()}
+    return {name: refits.compared(find_mode(likelihood, [own.point.free])) for name, likelihood in surfaces.items()}
 
 
 def notes(others: Choices, estimates: Mapping[str, Estimate]) -> Iterator[str]:
@@ -49,54 +49,54 @@ def notes(others: Choices, estimates: Mapping[str, Estimate]) -> Iterator[str]:
             yield f"{_SAID[choice]}, the MLE of {listed(moves, 4)}."
 
 
-def _remedy(seen: Observations, settings: Settings) -> str:
+def _remedy(data: ModelData, settings: Settings) -> str:
     model = "" if settings.model in REMOVING else f" and --model {' or '.join(REMOVING)}"
-    if {"x", "position"} & {*seen.rows}:
+    if {"x", "position"} & {*data.rows}:
         return f"Correct for it with --removal exact{model}."
     return f"--removal exact{model} would correct for it, given the traps' coordinates; on a lattice, --removal quick."
 
 
-def _shares(estimates: Mapping[str, Estimate], seen: Observations, settings: Settings) -> Iterator[Caution]:
-    if seen.released is None:
+def _shares(estimates: Mapping[str, Estimate], data: ModelData, settings: Settings) -> Iterator[Diagnostic]:
+    if data.released is None:
         return
-    shares = seen.group_caught / seen.group_released
-    share, whose = shares.max(), seen.groups[shares.argmax()] if seen.groups else None
-    taken = min(share / seen.trial.examined_share, 1.0)
+    shares = data.group_caught / data.group_released
+    share, whose = shares.max(), data.groups[shares.argmax()] if data.groups else None
+    taken = min(share / data.trial.examined_share, 1.0)
     if settings.removal == "none" and taken > MUCH:
-        all_traps = f", which is about {taken:.0%} in all the traps set" * (seen.trial.examined_share < 1)
+        all_traps = f", which is about {taken:.0%} in all the traps set" * (data.trial.examined_share < 1)
         error = "too short" if settings.model == "k0" else _EITHER_WAY
-        yield Caution(
+        yield Diagnostic(
             "removal",
             f"{share:.0%} of those released{f' in {whose}' if whose else ''} were recaptured{all_traps}. Traps that "
             "take so many stop insects that would have gone farther, so removal shortens the distances: on a uniform "
-            f"lattice by about {1 - shortening(taken):.0%} (Yamamura et al. 2003, Eq. 14). {_remedy(seen, settings)} "
+            f"lattice by about {1 - shortening(taken):.0%} (Yamamura et al. 2003, Eq. 14). {_remedy(data, settings)} "
             f"Otherwise report the distances as {error}.",
         )
     elif settings.removal == "lattice":
-        if abs(seen["effort"].mean() - 1) > MUCH:
-            yield Caution(
+        if abs(data["effort"].mean() - 1) > MUCH:
+            yield Diagnostic(
                 "trap_density",
-                f"Lattice removal takes a row of mean effort ({seen['effort'].mean():.3g}) as one trap and one "
+                f"Lattice removal takes a row of mean effort ({data['effort'].mean():.3g}) as one trap and one "
                 "release. If effort counts traps or releases that were pooled, the natural distances are too long. "
                 "Give each its own row.",
             )
         high = estimates[labelled("removed_share", whose)].profile[1]
         if high is None or high < 0.9 * share:
             fault = "take nearly every insect" if high is None else f"take at most {high:.0%}"
-            yield Caution(
+            yield Diagnostic(
                 "trap_density",
                 f"With this trap density the lattice would {fault}, and the table has {share:.0%} recaptured. "
                 "The natural distances depend on that share. Check that --trap-density is in traps per "
-                f"{'square ' * (seen.dimension == 2)}metre, that the number released is right, and that the traps "
+                f"{'square ' * (data.dimension == 2)}metre, that the number released is right, and that the traps "
                 "stood evenly over the whole area.",
             )
 
 
-def _uneven_layout(seen: Observations, settings: Settings) -> Iterator[Caution]:
+def _uneven_layout(data: ModelData, settings: Settings) -> Iterator[Diagnostic]:
     """Evenly spread traps have a quarter to a third within half the farthest distance, and on a line a half."""
-    near = np.average(seen["distance"] <= 0.501 * seen["distance"].max(), weights=seen["effort"])
-    if settings.removal in ("lattice", "quick") and near > (0.45 if seen.dimension == 2 else 0.65):
-        yield Caution(
+    near = np.average(data["distance"] <= 0.501 * data["distance"].max(), weights=data["effort"])
+    if settings.removal in ("lattice", "quick") and near > (0.45 if data.dimension == 2 else 0.65):
+        yield Diagnostic(
             "uneven_layout",
             f"{near:.0%} of the traps in the table stand within half the farthest distance, as on a cross or on rings. "
             f"--removal {settings.removal} holds only if all the traps set were spread evenly. If they were not, the "
@@ -104,10 +104,10 @@ def _uneven_layout(seen: Observations, settings: Settings) -> Iterator[Caution]:
         )
 
 
-def _sinks(result: Result, seen: Observations) -> Iterator[Caution]:
+def _sinks(result: Result, data: ModelData) -> Iterator[Diagnostic]:
     estimates, smaller = result.quantities, {"": result.removal_choices.get("half_radius", {})}
     if any(base_of(name) == "trap_area" and each.profile[1] is None for name, each in estimates.items()):
-        yield Caution(
+        yield Diagnostic(
             "trap_limit",
             "The traps caught about as many as perfect sinks of this radius could. The model can then raise the catch "
             "only by changing the distances, so those may be off. Check the number released. If the traps draw "
@@ -115,20 +115,20 @@ def _sinks(result: Result, seen: Observations) -> Iterator[Caution]:
             "and small sinks cannot describe them.",
         )
     elif names := [name for name in smaller[""] if moved(name, estimates[name], smaller)]:
-        yield Caution(
+        yield Diagnostic(
             "trap_radius",
             f"The radius of the sinks moves {listed(names, 4)} by more than the interval shows. Give the range over "
             "which a trap draws insects as --trap-radius, and report results for more than one.",
         )
-    if (seen.group_caught / seen.group_released).max() > _MOST:
-        yield Caution(
+    if (data.group_caught / data.group_released).max() > _MOST:
+        yield Diagnostic(
             "heavy_removal",
             "Over half of those released were recaptured. In simulated trials with so many, the corrected distances "
             "had no bias, but on a cross their 95% intervals held the truth only 87% of the time. Take the intervals "
             "as somewhat too short. Next time, use fewer or weaker traps near the release point.",
         )
-    if time_columns(seen.rows):
-        yield Caution(
+    if time_columns(data.rows):
+        yield Diagnostic(
             "uneven_trapping",
             "The traps did not all run alike, and this model has no time. Each is taken to remove insects in "
             "proportion to the time that it ran, whenever that was. If traps missed the busiest days, the correction "
@@ -136,8 +136,8 @@ def _sinks(result: Result, seen: Observations) -> Iterator[Caution]:
         )
 
 
-def cautions(result: Result, seen: Observations, settings: Settings) -> Iterator[Caution]:
-    yield from _shares(result.quantities, seen, settings)
-    yield from _uneven_layout(seen, settings)
+def diagnostics(result: Result, data: ModelData, settings: Settings) -> Iterator[Diagnostic]:
+    yield from _shares(result.quantities, data, settings)
+    yield from _uneven_layout(data, settings)
     if settings.removal == "exact":
-        yield from _sinks(result, seen)
+        yield from _sinks(result, data)

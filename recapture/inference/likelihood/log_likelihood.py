@@ -15,48 +15,48 @@ import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 from pytensor.tensor import TensorVariable
 
-from recapture.backend.compiled_graph import Replay
+from recapture.backend import CompiledGraph, compile_graph
 from recapture.inference.quantities import Evaluator, straightened
-from recapture.models.building.spec import Blueprint, Contrast, Radius
+from recapture.models.building.spec import Contrast, ModelSpec, Radius
 
 IMPOSSIBLE = -1e15
 _SPLIT_LIMIT = 40.0
 _STEP = 2e-4
 
-Gap = Callable[[np.ndarray, float], tuple[float, np.ndarray]]
+Constraint = Callable[[np.ndarray, float], tuple[float, np.ndarray]]
 
 
-class Surface:
+class LogLikelihood:
     """The vector holds the parameters and then the splits. An `objective` takes the place of the log likelihood."""
 
-    def __init__(self, plan: Blueprint, objective: TensorVariable | None = None) -> None:
-        self.plan, self.evaluate = plan, Evaluator(plan)
+    def __init__(self, spec: ModelSpec, objective: TensorVariable | None = None) -> None:
+        self.spec, self.evaluate = spec, Evaluator(spec)
         self._free, self._natural, limits = pt.dvector("free"), dict[str, TensorVariable](), list[np.ndarray]()
-        for name, parameter in plan.parameters.items():
+        for name, parameter in spec.parameters.items():
             size = math.prod(parameter.shape)
             place = slice(len(limits), len(limits) + size) if parameter.shape else len(limits)
             self._natural[name] = parameter.scale.backward(self._free[place], pt)
             limits += [parameter.scale.forward(np.array(parameter.limits))] * size
         self.parameter_count = len(limits)
-        for name, start in plan.splits.items():
+        for name, start in spec.splits.items():
             odds = pt.exp(pt.concatenate([self._free[len(limits) : len(limits) + start.size - 1], [0.0]]))
             self._natural[name] = odds / odds.sum()
             limits += [np.array([-_SPLIT_LIMIT, _SPLIT_LIMIT])] * (start.size - 1)
         self.lower, self.upper = np.array(limits).T
         if objective is None:
-            [observed] = plan.model.observed_RVs
-            objective = pm.logp(observed, plan.model.rvs_to_values[observed], warn_rvs=False).sum()
+            [observed] = spec.model.observed_RVs
+            objective = pm.logp(observed, spec.model.rvs_to_values[observed], warn_rvs=False).sum()
         self._value_and_gradient = self._with_gradient(objective)
-        self._gaps: dict[str, Gap] = {}
-        self._last_level: dict[str, float] = {}
+        self._constraints: dict[str, Constraint] = {}
+        self._last_position: dict[str, float] = {}
 
     def _in_free(self, graphs: Sequence[TensorVariable]) -> list[TensorVariable]:
-        swaps = {rv: rv.type.filter_variable(self._natural[rv.name]) for rv in self.plan.model.free_RVs}
+        swaps = {rv: rv.type.filter_variable(self._natural[rv.name]) for rv in self.spec.model.free_RVs}
         return graph_replace(list(graphs), swaps, strict=False)
 
     def _with_gradient(self, graph: TensorVariable, *inputs: TensorVariable) -> Callable[..., list[np.ndarray]]:
         [value] = self._in_free([graph])
-        return Replay([self._free, *inputs], [value, pt.grad(value, self._free)])
+        return compile_graph([self._free, *inputs], [value, pt.grad(value, self._free)])
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The log likelihood and its gradient."""
@@ -71,38 +71,40 @@ class Surface:
         rows = np.array([self(centre - step)[1] - self(centre + step)[1] for step in _STEP * np.eye(point.size)])
         return (rows + rows.T) / (4 * _STEP)
 
-    def walls(self, point: np.ndarray, margin: float = 1e-4) -> np.ndarray:
+    def active_bounds(self, point: np.ndarray, margin: float = 1e-4) -> np.ndarray:
         """1 where a parameter is at its upper limit, -1 at its lower, and 0 between."""
         return (point > self.upper - margin).astype(float) - (point < self.lower + margin)
 
     def start(self, changes: Mapping[str, float]) -> np.ndarray:
         parameters = [
             np.broadcast_to(each.scale.forward(changes.get(name, each.start)), each.shape).ravel()
-            for name, each in self.plan.parameters.items()
+            for name, each in self.spec.parameters.items()
         ]
-        splits = [np.log(start[:-1] / start[-1]) for start in self.plan.splits.values()]
+        splits = [np.log(start[:-1] / start[-1]) for start in self.spec.splits.values()]
         return np.clip(np.concatenate([*parameters, *splits]), self.lower, self.upper)
 
     @cached_property
-    def _to_natural(self) -> Replay:
-        return Replay([self._free], list(self._natural.values()))
+    def _to_natural(self) -> CompiledGraph:
+        return compile_graph([self._free], list(self._natural.values()))
 
     def natural(self, points: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
         return dict(zip(self._natural, self._to_natural.over(np.array(points)), strict=True))
 
-    def levels(self, points: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+    def positions(self, points: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
         """Every quantity at these points, each on its own free scale."""
         values = self.evaluate(self.natural(points))
-        return {name: self.plan.quantities[name].scale.forward(value) for name, value in values.items()}
+        return {name: self.spec.quantities[name].scale.forward(value) for name, value in values.items()}
 
-    def gap(self, name: str) -> Gap:
+    def constraint(self, name: str) -> Constraint:
         """A function of a point and a level that is zero where the quantity is at that level; and its gradient.
 
         It rises with the quantity. A radius needs no root here: its gap is in the share that it holds.
         """
-        if name not in self._gaps:
-            value = self.plan.quantities[name].value
-            function = self._contrast_gap(name, value) if isinstance(value, Contrast) else self._graph_gap(name)
+        if name not in self._constraints:
+            value = self.spec.quantities[name].value
+            function = (
+                self._contrast_constraint(name, value) if isinstance(value, Contrast) else self._graph_constraint(name)
+            )
 
             def evaluate(point: np.ndarray, at: float) -> tuple[float, np.ndarray]:
                 value, gradient = function(np.clip(point, self.lower, self.upper), at)
@@ -110,56 +112,61 @@ class Surface:
                     gradient, posinf=0, neginf=0
                 )
 
-            self._gaps[name] = evaluate
-        return self._gaps[name]
+            self._constraints[name] = evaluate
+        return self._constraints[name]
 
-    def _graph_gap(self, name: str) -> Callable[..., Sequence[Any]]:
-        quantity, level = self.plan.quantities[name], pt.dscalar("level")
+    def _graph_constraint(self, name: str) -> Callable[..., Sequence[Any]]:
+        quantity, position = self.spec.quantities[name], pt.dscalar("level")
         if isinstance(quantity.value, Radius):
-            held = quantity.value.within(pt.exp(level)[None])[0]
-            gap = straightened(quantity.value.share) - straightened(held, pt)
+            held = quantity.value.within(pt.exp(position)[None])[0]
+            constraint = straightened(quantity.value.share) - straightened(held, pt)
         else:
-            gap = quantity.scale.forward(quantity.value, pt) - level
+            constraint = quantity.scale.forward(quantity.value, pt) - position
             if quantity.scale.kind == "angle":
-                gap = pt.arctan2(pt.sin(gap), pt.cos(gap))
-        return self._with_gradient(gap, level)
+                constraint = pt.arctan2(pt.sin(constraint), pt.cos(constraint))
+        return self._with_gradient(constraint, position)
 
-    def _contrast_gap(self, name: str, contrast: Contrast) -> Callable[..., Sequence[Any]]:
+    def _contrast_constraint(self, name: str, contrast: Contrast) -> Callable[..., Sequence[Any]]:
         """Both its quantities have a log scale."""
-        scale = self.plan.quantities[name].scale
+        scale = self.spec.quantities[name].scale
 
-        def gap(point: np.ndarray, level: float) -> tuple[float, np.ndarray]:
-            (first, rise), (second, fall) = self._level(contrast.first, point), self._level(contrast.second, point)
+        def constraint(point: np.ndarray, position: float) -> tuple[float, np.ndarray]:
+            (first, rise), (second, fall) = (
+                self._position(contrast.first, point),
+                self._position(contrast.second, point),
+            )
             if contrast.ratio:
-                return first - second - level, rise - fall
+                return first - second - position, rise - fall
             first, second = np.exp(first), np.exp(second)
             free = scale.forward(first - second)
-            return free - level, (first * rise - second * fall) / scale.slope(free)
+            return free - position, (first * rise - second * fall) / scale.slope(free)
 
-        return gap
+        return constraint
 
-    def _level(self, name: str, point: np.ndarray) -> tuple[float, np.ndarray]:
+    def _position(self, name: str, point: np.ndarray) -> tuple[float, np.ndarray]:
         """A quantity on its free scale, and its gradient. A radius is found by secants, from where it last was."""
-        gap = self.gap(name)
-        if not isinstance(self.plan.quantities[name].value, Radius):
-            return gap(point, 0.0)
-        level = self._last_level.get(name, np.nan)
-        miss, slope = gap(point, level)[0], -1.0
+        constraint = self.constraint(name)
+        if not isinstance(self.spec.quantities[name].value, Radius):
+            return constraint(point, 0.0)
+        position = self._last_position.get(name, np.nan)
+        miss, slope = constraint(point, position)[0], -1.0
         for _ in range(8):
             if not 1e-9 < abs(miss) < 2:
                 break
             step, before = -miss / slope, miss
-            level += step
-            miss = gap(point, level)[0]
+            position += step
+            miss = constraint(point, position)[0]
             slope = min((miss - before) / step, -1e-3)
         if not abs(miss) <= 1e-9:
-            level = self.levels([point])[name][0]
-        self._last_level[name] = level
-        return level, self.gradient(name, point, level)
+            position = self.positions([point])[name][0]
+        self._last_position[name] = position
+        return position, self.gradient(name, point, position)
 
-    def gradient(self, name: str, point: np.ndarray, level: float) -> np.ndarray:
+    def gradient(self, name: str, point: np.ndarray, position: float) -> np.ndarray:
         """Of a quantity on its free scale, at a point where it has this level."""
-        gap, gradient = self.gap(name)(point, level)
-        if not isinstance(self.plan.quantities[name].value, Radius):
+        constraint, gradient = self.constraint(name)(point, position)
+        if not isinstance(self.spec.quantities[name].value, Radius):
             return gradient
-        return np.nan_to_num(gradient * 1e-5 / (gap - self.gap(name)(point, level + 1e-5)[0]), posinf=0, neginf=0)
+        return np.nan_to_num(
+            gradient * 1e-5 / (constraint - self.constraint(name)(point, position + 1e-5)[0]), posinf=0, neginf=0
+        )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.log_likelihood import LogLikelihood
 
 Constraint = Callable[[np.ndarray], tuple[float, np.ndarray]]
 _BUDGET = 50
@@ -40,7 +40,7 @@ def _remembered(function: Constraint) -> Constraint:
 
 
 def refine(
-    surface: Surface,
+    likelihood: LogLikelihood,
     start: np.ndarray,
     steps: np.ndarray,
     constraint: Constraint | None = None,
@@ -56,15 +56,15 @@ def refine(
         return _remembered(in_z)
 
     moves = steps.any(axis=1)
-    room, walls = (
-        np.r_[(start - surface.lower)[moves], (surface.upper - start)[moves]],
+    room, active_bounds = (
+        np.r_[(start - likelihood.lower)[moves], (likelihood.upper - start)[moves]],
         np.r_[steps[moves], -steps[moves]],
     )
-    conditions = [{"type": "ineq", "fun": lambda z: room + walls @ z, "jac": lambda z: walls}]
+    conditions = [{"type": "ineq", "fun": lambda z: room + active_bounds @ z, "jac": lambda z: active_bounds}]
     if constraint is not None:
-        gap = along(constraint, 1.0)
-        conditions.append({"type": "eq", "fun": lambda z: gap(z)[0], "jac": lambda z: gap(z)[1]})
-    loss = along(surface, -1.0)
+        residual = along(constraint, 1.0)
+        conditions.append({"type": "eq", "fun": lambda z: residual(z)[0], "jac": lambda z: residual(z)[1]})
+    loss = along(likelihood, -1.0)
     visited = [np.zeros(steps.shape[1])]
     budget = iter(range(_BUDGET + 3 * start.size))
 
@@ -84,28 +84,28 @@ def refine(
         )
         visited.append(result.x)
     z = next(z for z in reversed(visited) if np.isfinite(z).all())
-    return Point(np.clip(start + steps @ z, surface.lower, surface.upper), -loss(z)[0])
+    return Point(np.clip(start + steps @ z, likelihood.lower, likelihood.upper), -loss(z)[0])
 
 
-def climb(surface: Surface, start: np.ndarray, held: Sequence[int] = ()) -> Point:
+def maximize(likelihood: LogLikelihood, start: np.ndarray, held: Sequence[int] = ()) -> Point:
     """The nearest maximum, with the parameters in `held` left as they start."""
     moving = np.setdiff1d(np.arange(start.size), held)
     if not moving.size:
-        return Point(start, surface(start)[0])
+        return Point(start, likelihood(start)[0])
     lower, upper = start.copy(), start.copy()
-    lower[moving], upper[moving] = surface.lower[moving], surface.upper[moving]
+    lower[moving], upper[moving] = likelihood.lower[moving], likelihood.upper[moving]
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = surface(point)
+        value, gradient = likelihood(point)
         return -value, -gradient
 
     options = {"ftol": 1e-9, "maxfun": 300}
     rough = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=np.c_[lower, upper], options=options).x
-    best = Point(rough, surface(rough)[0])
+    best = Point(rough, likelihood(rough)[0])
     for _ in range(4):
         steps = np.zeros((start.size, moving.size))
-        steps[moving] = whitener(surface.information(best.free)[np.ix_(moving, moving)])
-        found = refine(surface, best.free, steps)
+        steps[moving] = whitener(likelihood.information(best.free)[np.ix_(moving, moving)])
+        found = refine(likelihood, best.free, steps)
         gain = found.log_likelihood - best.log_likelihood
         best = found if gain > 0 else best
         if gain < 1e-3:

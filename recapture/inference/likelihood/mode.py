@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from recapture.errors import InputError
-from recapture.inference.likelihood.log_likelihood import IMPOSSIBLE, Surface
-from recapture.inference.likelihood.maximization import Point, climb, highest
+from recapture.inference.likelihood.log_likelihood import IMPOSSIBLE, LogLikelihood
+from recapture.inference.likelihood.maximization import Point, highest, maximize
 
 TIE = 1e-3  # log likelihoods this close count as equal
 _WEAK = 0.25  # a standard error on the free scale, above which a parameter's limits are tried
@@ -34,7 +34,7 @@ class Mode:
     log_likelihood: float  # the highest seen
     information: np.ndarray
     values: dict[str, Value]
-    summits: list[Point]  # every local maximum found, those at the limits too
+    local_maxima: list[Point]  # every local maximum found, those at the limits too
 
 
 def _with(point: np.ndarray, index: int, value: float) -> np.ndarray:
@@ -43,26 +43,26 @@ def _with(point: np.ndarray, index: int, value: float) -> np.ndarray:
     return changed
 
 
-def _edges(surface: Surface, best: Point) -> dict[tuple[int, int], Point]:
+def _edges(likelihood: LogLikelihood, best: Point) -> dict[tuple[int, int], Point]:
     """The highest point at each limit (-1 or 1) of each parameter that the data hold only weakly."""
-    curvatures, directions = np.linalg.eigh(surface.information(best.free))
+    curvatures, directions = np.linalg.eigh(likelihood.information(best.free))
     errors = np.sqrt(directions**2 @ (1 / np.maximum(curvatures, 1e-12)))
     edges = {}
-    for index in range(surface.parameter_count):
-        for side, limit in [(-1, surface.lower[index]), (1, surface.upper[index])]:
-            if errors[index] > _WEAK or surface.walls(best.free, 1.0)[index] == side:
-                edges[index, side] = climb(surface, _with(best.free, index, limit), [index])
+    for index in range(likelihood.parameter_count):
+        for side, limit in [(-1, likelihood.lower[index]), (1, likelihood.upper[index])]:
+            if errors[index] > _WEAK or likelihood.active_bounds(best.free, 1.0)[index] == side:
+                edges[index, side] = maximize(likelihood, _with(best.free, index, limit), [index])
     return edges
 
 
-def _pull_back(surface: Surface, top: Point, index: int, held: Sequence[int]) -> Point:
+def _pull_back(likelihood: LogLikelihood, top: Point, index: int, held: Sequence[int]) -> Point:
     """From a limit towards ordinary values, for as long as that costs a tenth of a tie."""
-    inner, best = surface.start({})[index], top
+    inner, best = likelihood.start({})[index], top
     while abs(best.free[index] - inner) > 0.05:
         middle = (best.free[index] + inner) / 2
-        trial = Point(moved := _with(best.free, index, middle), surface(moved)[0])
+        trial = Point(moved := _with(best.free, index, middle), likelihood(moved)[0])
         if trial.log_likelihood < top.log_likelihood - TIE / 10:
-            trial = climb(surface, moved, held)
+            trial = maximize(likelihood, moved, held)
         if trial.log_likelihood < top.log_likelihood - TIE / 10:
             inner = middle
         else:
@@ -71,7 +71,7 @@ def _pull_back(surface: Surface, top: Point, index: int, held: Sequence[int]) ->
 
 
 def _values(
-    surface: Surface,
+    likelihood: LogLikelihood,
     point: Point,
     information: np.ndarray,
     pinned: dict[int, int],
@@ -81,55 +81,55 @@ def _values(
     moving = np.setdiff1d(np.arange(point.free.size), list(pinned))
     curvatures, directions = np.linalg.eigh(information[np.ix_(moving, moving)])
     firm = curvatures > _LEVEL
-    inward = [climb(surface, _with(top.free, i, top.free[i] - side), list(pinned)) for i, side in pinned.items()]
-    levels = surface.levels([each.free for each in (point, top, *inward, *ties)])
+    inward = [maximize(likelihood, _with(top.free, i, top.free[i] - side), list(pinned)) for i, side in pinned.items()]
+    positions = likelihood.positions([each.free for each in (point, top, *inward, *ties)])
     values = {}
-    for name, (level, at_top, *others) in levels.items():
-        scale = surface.plan.quantities[name].scale
-        slopes = surface.gradient(name, point.free, level)[moving] @ directions
+    for name, (position, at_top, *others) in positions.items():
+        scale = likelihood.spec.quantities[name].scale
+        slopes = likelihood.gradient(name, point.free, position)[moving] @ directions
         outward = max(at_top - np.array(others[: len(inward)]), key=abs, default=0.0)
-        mle = float(scale.backward(level))
+        mle = float(scale.backward(position))
         if not np.isfinite(mle) or np.any(abs(slopes[~firm]) > _MOVES):
             values[name] = Value(None, None)
         elif abs(outward) > _MOVES:
             values[name] = Value(mle, None, "upper" if outward > 0 else "lower")
         else:
             error = np.sqrt(np.sum(slopes[firm] ** 2 / curvatures[firm]))
-            unique = np.all(abs(np.array(others[len(inward) :]) - level) <= _MOVES + 0.1 * error)
-            values[name] = Value(mle, float(error * scale.slope(level)) or None) if unique else Value(None, None)
+            unique = np.all(abs(np.array(others[len(inward) :]) - position) <= _MOVES + 0.1 * error)
+            values[name] = Value(mle, float(error * scale.slope(position)) or None) if unique else Value(None, None)
     return values
 
 
-def summits_of(surface: Surface, extra: Sequence[np.ndarray] = ()) -> list[Point]:
-    starts = [*(surface.start(changes) for changes in [{}, *surface.plan.starts]), *extra]
-    summits = [climb(surface, start) for start in starts]
-    if highest(summits).log_likelihood <= IMPOSSIBLE:
+def local_maxima_of(likelihood: LogLikelihood, extra: Sequence[np.ndarray] = ()) -> list[Point]:
+    starts = [*(likelihood.start(changes) for changes in [{}, *likelihood.spec.starts]), *extra]
+    local_maxima = [maximize(likelihood, start) for start in starts]
+    if highest(local_maxima).log_likelihood <= IMPOSSIBLE:
         raise InputError("This model cannot produce these counts at any values tried. Check the data's units.")
-    return summits
+    return local_maxima
 
 
-def find_mode(surface: Surface, extra_starts: Sequence[np.ndarray] = ()) -> Mode:
-    summits = summits_of(surface, extra_starts)
-    edges = _edges(surface, highest(summits))
-    if edges and highest(list(edges.values())).log_likelihood > highest(summits).log_likelihood + TIE:
-        summits.append(climb(surface, highest(list(edges.values())).free))
-        edges = _edges(surface, summits[-1])
-    summits += edges.values()
-    maximum = highest(summits).log_likelihood
+def find_mode(likelihood: LogLikelihood, extra_starts: Sequence[np.ndarray] = ()) -> Mode:
+    local_maxima = local_maxima_of(likelihood, extra_starts)
+    edges = _edges(likelihood, highest(local_maxima))
+    if edges and highest(list(edges.values())).log_likelihood > highest(local_maxima).log_likelihood + TIE:
+        local_maxima.append(maximize(likelihood, highest(list(edges.values())).free))
+        edges = _edges(likelihood, local_maxima[-1])
+    local_maxima += edges.values()
+    maximum = highest(local_maxima).log_likelihood
     tied = [key for key, edge in edges.items() if edge.log_likelihood > maximum - TIE]
 
-    top, pinned = highest(summits), dict[int, int]()
+    top, pinned = highest(local_maxima), dict[int, int]()
     for index, side in tied:
         if (index, -side) not in tied:
             start = _with(top.free, index, edges[index, side].free[index]) if pinned else edges[index, side].free
-            corner = climb(surface, start, [*pinned, index])
+            corner = maximize(likelihood, start, [*pinned, index])
             if corner.log_likelihood > maximum - TIE:
                 top, pinned[index] = corner, side
     point = top
     for index in pinned:
-        point = _pull_back(surface, point, index, list(pinned))
+        point = _pull_back(likelihood, point, index, list(pinned))
 
-    information = surface.information(point.free)
-    ties = [summit for summit in summits if summit.log_likelihood > maximum - TIE]
-    values = _values(surface, point, information, pinned, top, ties)
-    return Mode(point, max(maximum, top.log_likelihood), information, values, summits)
+    information = likelihood.information(point.free)
+    ties = [each for each in local_maxima if each.log_likelihood > maximum - TIE]
+    values = _values(likelihood, point, information, pinned, top, ties)
+    return Mode(point, max(maximum, top.log_likelihood), information, values, local_maxima)

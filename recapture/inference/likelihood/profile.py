@@ -2,7 +2,7 @@
 
 From the mode, a quantity is held at one level after another while all else is maximised, until the log
 likelihood has dropped by half the chi-squared quantile. A search that stalls would make the interval too
-short. So each limit must pass a test of optimality, is approached again from every other summit, and is
+short. So each limit must pass a test of optimality, is approached again from every other local maximum, and is
 extended if any point seen on any profile lies beyond it.
 """
 
@@ -13,7 +13,7 @@ from statistics import NormalDist
 import numpy as np
 
 from recapture.errors import InputError
-from recapture.inference.likelihood.log_likelihood import IMPOSSIBLE, Surface
+from recapture.inference.likelihood.log_likelihood import IMPOSSIBLE, LogLikelihood
 from recapture.inference.likelihood.maximization import Point, refine, whitener
 from recapture.inference.likelihood.mode import TIE, Mode, find_mode
 from recapture.inference.result import Interval
@@ -23,14 +23,14 @@ _CURVE_POINTS = 21
 _PRESSURE = 0.05  # a parameter pressed this hard against its limit is all that holds the quantity
 _CLOSE = 2e-3  # in the root of the deviance; a last Newton step squares it
 _MOST_RESTARTS = 20
-_FARTHEST_SUMMIT = 5.0  # on the free scale
+_FARTHEST_MAXIMUM = 5.0  # on the free scale
 
 
 @dataclass(frozen=True, eq=False)
 class Held(Point):
     """The highest point found with a quantity at `level`, on its free scale."""
 
-    level: float
+    position: float
     feasible: bool = True
     optimal: bool = False
     slope: float = 0.0  # of the profile
@@ -43,26 +43,28 @@ class HigherPointError(Exception):
 
 
 class Profiler:
-    def __init__(self, surface: Surface, mode: Mode, level: float) -> None:
-        self.surface, self.mode = surface, mode
+    def __init__(self, likelihood: LogLikelihood, mode: Mode, level: float) -> None:
+        self.likelihood, self.mode = likelihood, mode
         self._depth = NormalDist().inv_cdf((1 + level) / 2)
         self._floor = mode.log_likelihood - self._depth**2 / 2
         self._steps = whitener(mode.information)
         self._steps_at: dict[bytes, np.ndarray] = {}
-        self._summits = [mode.point]
-        for summit in mode.summits:
-            if summit.log_likelihood > self._floor and all(abs(summit.free - s.free).max() > 1 for s in self._summits):
-                self._summits.append(summit)
-        self._summit_levels = surface.levels([summit.free for summit in self._summits])
-        self._inside = list(self._summits)
+        self._local_maxima = [mode.point]
+        for maximum in mode.local_maxima:
+            if maximum.log_likelihood > self._floor and all(
+                abs(maximum.free - s.free).max() > 1 for s in self._local_maxima
+            ):
+                self._local_maxima.append(maximum)
+        self._at_local_maxima = likelihood.positions([maximum.free for maximum in self._local_maxima])
+        self._inside = list(self._local_maxima)
         self.failed: set[str] = set()
 
-    def _judge(self, name: str, level: float, found: Point, steps: np.ndarray) -> Held:
-        surface, point = self.surface, found.free
-        if abs(surface.gap(name)(point, level)[0]) > 1e-5 or found.log_likelihood <= IMPOSSIBLE:
-            return Held(point, found.log_likelihood, level, feasible=False)
-        gradient, normal = surface(point)[1], surface.gradient(name, point, level)
-        outward = surface.walls(point)
+    def _judge(self, name: str, position: float, found: Point, steps: np.ndarray) -> Held:
+        likelihood, point = self.likelihood, found.free
+        if abs(likelihood.constraint(name)(point, position)[0]) > 1e-5 or found.log_likelihood <= IMPOSSIBLE:
+            return Held(point, found.log_likelihood, position, feasible=False)
+        gradient, normal = likelihood(point)[1], likelihood.gradient(name, point, position)
+        outward = likelihood.active_bounds(point)
         precision, walled = np.linalg.inv(steps @ steps.T), outward != 0
         for _ in range(2):  # the second pass frees the parameters that lean away from their limit
             metric = np.zeros_like(precision)
@@ -71,21 +73,21 @@ class Profiler:
             residual = gradient - slope * normal
             pressure = float(np.max(residual * outward, initial=0.0))
             walled &= residual * outward > 0
-        return Held(point, found.log_likelihood, level, True, residual @ metric @ residual < 1e-4, slope, pressure)
+        return Held(point, found.log_likelihood, position, True, residual @ metric @ residual < 1e-4, slope, pressure)
 
-    def _hold(self, name: str, level: float, origin: Held) -> Held:
-        surface, steps = self.surface, self._steps
+    def _hold(self, name: str, position: float, origin: Held) -> Held:
+        likelihood, steps = self.likelihood, self._steps
         if abs(origin.free - self.mode.point.free).max() > 1:
             steps = self._local_steps(origin)
-        normal = surface.gradient(name, origin.free, origin.level) @ steps
-        start = origin.free + steps @ normal * (level - origin.level) / max(normal @ normal, 1e-12)
-        start = np.clip(start, surface.lower, surface.upper)
+        normal = likelihood.gradient(name, origin.free, origin.position) @ steps
+        start = origin.free + steps @ normal * (position - origin.position) / max(normal @ normal, 1e-12)
+        start = np.clip(start, likelihood.lower, likelihood.upper)
         for _ in range(3):
-            found = refine(surface, start, steps, lambda point: surface.gap(name)(point, level), 1e-7)
+            found = refine(likelihood, start, steps, lambda point: likelihood.constraint(name)(point, position), 1e-7)
             if found.log_likelihood > self.mode.log_likelihood + 5 * TIE:
                 raise HigherPointError(found)
-            held = self._judge(name, level, found, steps)
-            if held.optimal or (not held.feasible and surface.walls(held.free).any()):
+            held = self._judge(name, position, found, steps)
+            if held.optimal or (not held.feasible and likelihood.active_bounds(held.free).any()):
                 break
             start, steps = held.free, self._local_steps(held)
         if self._is_inside(held):
@@ -95,42 +97,42 @@ class Profiler:
     def _local_steps(self, point: Point) -> np.ndarray:
         key = point.free.tobytes()
         if key not in self._steps_at:
-            self._steps_at[key] = whitener(self.surface.information(point.free))
+            self._steps_at[key] = whitener(self.likelihood.information(point.free))
         return self._steps_at[key]
 
-    def _from_summits(self, name: str, level: float) -> Held | None:
-        """A point clearly inside the interval at this level, if one can be reached from another summit."""
-        for summit, at in zip(self._summits, self._summit_levels[name], strict=True):
-            if len(self._summits) > 1 and abs(at - level) < _FARTHEST_SUMMIT:
-                held = self._hold(name, level, Held(summit.free, summit.log_likelihood, at))
+    def _from_local_maxima(self, name: str, position: float) -> Held | None:
+        """A point clearly inside the interval at this level, if one can be reached from another local maximum."""
+        for maximum, at in zip(self._local_maxima, self._at_local_maxima[name], strict=True):
+            if len(self._local_maxima) > 1 and abs(at - position) < _FARTHEST_MAXIMUM:
+                held = self._hold(name, position, Held(maximum.free, maximum.log_likelihood, at))
                 if held.feasible and held.log_likelihood > self._floor + 10 * _CLOSE:
                     return held
         return None
 
     def _runs_off(self, name: str, side: int, inner: Held) -> bool:
         """Has a parameter reached its limit inside the interval, while it still carries the quantity outward?"""
-        outward = self.surface.walls(inner.free, 1e-2)
+        outward = self.likelihood.active_bounds(inner.free, 1e-2)
         if inner.pressure > _PRESSURE or not outward.any():
             return inner.pressure > _PRESSURE
-        return bool(np.any(side * outward * self.surface.gradient(name, inner.free, inner.level) > 0.05))
+        return bool(np.any(side * outward * self.likelihood.gradient(name, inner.free, inner.position) > 0.05))
 
-    def _is_boundless(self, name: str, side: int, level: float) -> bool:
+    def _is_boundless(self, name: str, side: int, position: float) -> bool:
         """Is this half a circle from the mode, or a distance or a ratio out of all proportion to the traps'?"""
-        quantity, (least, most) = self.surface.plan.quantities[name], self.surface.plan.distances
+        quantity, (least, most) = self.likelihood.spec.quantities[name], self.likelihood.spec.distances
         if quantity.scale.kind == "angle":
-            return abs(level - self._summit_levels[name][0]) > np.pi
+            return abs(position - self._at_local_maxima[name][0]) > np.pi
         if isinstance(quantity.value, Contrast):
             farthest = np.log(most / least) if quantity.value.ratio else quantity.scale.forward(most)
-            return side * level > farthest and (quantity.value.ratio or quantity.unit == "m")
+            return side * position > farthest and (quantity.value.ratio or quantity.unit == "m")
         if quantity.negligible:
-            return side < 0 and level < np.log(quantity.negligible)
-        outside = level > np.log(most) if side > 0 else level < np.log(least)
+            return side < 0 and position < np.log(quantity.negligible)
+        outside = position > np.log(most) if side > 0 else position < np.log(least)
         return quantity.unit == "m" and quantity.spatial and outside
 
     def _reaches_limits(self, inner: Held, pressed: Held) -> bool:
         """Can the parameters that `pressed` leans on reach their limits without leaving the interval?"""
-        free = np.where(self.surface.walls(pressed.free), pressed.free, inner.free)
-        return self.surface(free)[0] >= self._floor
+        free = np.where(self.likelihood.active_bounds(pressed.free), pressed.free, inner.free)
+        return self.likelihood(free)[0] >= self._floor
 
     def _is_inside(self, held: Held) -> bool:
         return held.feasible and held.log_likelihood >= self._floor
@@ -140,29 +142,33 @@ class Profiler:
         depth = np.sqrt(2 * max(self.mode.log_likelihood - held.log_likelihood, 0.0))
         if not (held.optimal and side * held.slope < 0 < depth):
             return side * np.inf, np.inf
-        return held.level - (self._depth - depth) * depth / held.slope, abs(self._depth - depth)
+        return held.position - (self._depth - depth) * depth / held.slope, abs(self._depth - depth)
 
     def _limit(self, name: str, side: int, inner: Held) -> float | None:
         """March outward from a point inside the interval. None is an open end."""
-        centre, reach = self._summit_levels[name][0], 1.0
+        centre, longest_step = self._at_local_maxima[name][0], 1.0
         outer: Held | None = None
-        if not np.isfinite(inner.level):
+        if not np.isfinite(inner.position):
             return None
-        error = np.linalg.norm(self.surface.gradient(name, inner.free, inner.level) @ self._steps)
-        level = inner.level + side * np.clip(self._depth * error, 1e-6, reach)
+        error = np.linalg.norm(self.likelihood.gradient(name, inner.free, inner.position) @ self._steps)
+        position = inner.position + side * np.clip(self._depth * error, 1e-6, longest_step)
         for _ in range(60):
-            if self._is_boundless(name, side, inner.level) or self._runs_off(name, side, inner):
+            if self._is_boundless(name, side, inner.position) or self._runs_off(name, side, inner):
                 return None
-            held = self._hold(name, level, inner)
-            if not held.feasible and held.log_likelihood >= self._floor and self.surface.walls(held.free).any():
-                reached = Held(held.free, held.log_likelihood, self.surface.levels([held.free])[name][0])
-                if side * (reached.level - inner.level) > 0 and self._runs_off(name, side, reached):
+            held = self._hold(name, position, inner)
+            if (
+                not held.feasible
+                and held.log_likelihood >= self._floor
+                and self.likelihood.active_bounds(held.free).any()
+            ):
+                reached = Held(held.free, held.log_likelihood, self.likelihood.positions([held.free])[name][0])
+                if side * (reached.position - inner.position) > 0 and self._runs_off(name, side, reached):
                     return None
             newton, miss = self._newton(side, held)
             if held.pressure > _PRESSURE and (miss < _CLOSE or self._reaches_limits(inner, held)):
                 return None
             if miss < _CLOSE:
-                rival = self._from_summits(name, level)
+                rival = self._from_local_maxima(name, position)
                 if rival is None:
                     return float(newton)
                 held, outer, newton = rival, None, self._newton(side, rival)[0]
@@ -171,92 +177,95 @@ class Profiler:
             else:
                 outer = held
             if outer is not None:
-                narrow = abs(outer.level - inner.level) < 1e-3 * abs(inner.level - centre) + 1e-9
+                narrow = abs(outer.position - inner.position) < 1e-3 * abs(inner.position - centre) + 1e-9
                 # A long step may have landed on a lower branch. Try it again from nearer.
-                if narrow or (held is inner and side * (newton - outer.level) > 0):
-                    outer = again = self._hold(name, outer.level, inner)
+                if narrow or (held is inner and side * (newton - outer.position) > 0):
+                    outer = again = self._hold(name, outer.position, inner)
                     if self._is_inside(again):
-                        reach = abs(again.level - inner.level)
+                        longest_step = abs(again.position - inner.position)
                         inner, outer, newton = again, None, self._newton(side, again)[0]
                     elif narrow:
                         return self._at_cliff(name, inner, outer)
             if outer is None:
-                level = inner.level + side * min(max(side * (newton - inner.level), 1e-7), reach)
-                reach = min(1.5 * reach, 4.0)
+                position = inner.position + side * min(max(side * (newton - inner.position), 1e-7), longest_step)
+                longest_step = min(1.5 * longest_step, 4.0)
             else:
-                between = (newton - inner.level) * (outer.level - newton) > 0
-                level = newton if between else (inner.level + outer.level) / 2
+                between = (newton - inner.position) * (outer.position - newton) > 0
+                position = newton if between else (inner.position + outer.position) / 2
         self.failed.add(name)
         return None
 
     def _at_cliff(self, name: str, inner: Held, outer: Held) -> float | None:
         """The profile ends before it has dropped: at a parameter's limit, or where the counts are impossible."""
-        if self.surface.walls(inner.free, 0.1).any() and not outer.optimal:
+        if self.likelihood.active_bounds(inner.free, 0.1).any() and not outer.optimal:
             return None
         if not outer.optimal and outer.log_likelihood > IMPOSSIBLE:
             self.failed.add(name)
             return None
-        return inner.level
+        return inner.position
 
     def intervals(self, names: Iterable[str]) -> dict[str, Interval]:
         """On the natural scale."""
-        quantities, limits = self.surface.plan.quantities, dict[tuple[str, int], float | None]()
+        quantities, limits = self.likelihood.spec.quantities, dict[tuple[str, int], float | None]()
         names = list(names)
         for _ in range(3):
             points = list(self._inside)
-            levels, changed = self.surface.levels([point.free for point in points]), False
+            positions, changed = self.likelihood.positions([point.free for point in points]), False
             for name in names:
                 scale, needs = quantities[name].scale, quantities[name].needs
-                seen = scale.forward(scale.near(scale.backward(levels[name]), scale.backward(levels[name][0])))
-                seen = seen if scale.kind == "angle" else levels[name]
+                visited = scale.forward(scale.near(scale.backward(positions[name]), scale.backward(positions[name][0])))
+                visited = visited if scale.kind == "angle" else positions[name]
                 for side in (-1, 1):
-                    index = int(np.argmax(np.nan_to_num(side * seen, nan=-np.inf)))
+                    index = int(np.argmax(np.nan_to_num(side * visited, nan=-np.inf)))
                     known = limits.get((name, side), -side * np.inf)
                     if needs is not None and limits[needs, -1] is None:
                         limits[name, side] = None
-                    elif known is not None and side * (seen[index] - known) > 2e-3 * abs(seen[index] - seen[0]) + 1e-6:
-                        start = Held(points[index].free, points[index].log_likelihood, seen[index])
+                    elif (
+                        known is not None
+                        and side * (visited[index] - known) > 2e-3 * abs(visited[index] - visited[0]) + 1e-6
+                    ):
+                        start = Held(points[index].free, points[index].log_likelihood, visited[index])
                         limits[name, side], changed = self._limit(name, side, start), True
             if not changed:
                 break
 
         def natural(name: str, side: int) -> float | None:
-            level = limits.get((name, side))
-            return None if level is None else float(quantities[name].scale.backward(level))
+            position = limits.get((name, side))
+            return None if position is None else float(quantities[name].scale.backward(position))
 
         return {name: (natural(name, -1), natural(name, 1)) for name in names}
 
     def curve(self, name: str, marks: list[float], limits: Interval) -> tuple[np.ndarray, np.ndarray]:
         """Values of a quantity around `marks`, and the log likelihood there relative to the maximum."""
-        scale, centre = self.surface.plan.quantities[name].scale, self._summit_levels[name][0]
-        levels = scale.forward(np.array(marks))
-        middle = np.median([scale.forward(end) for end in limits if end is not None] or levels)
-        low, high = np.clip([levels.min(), levels.max()], middle - 6, middle + 6)
+        scale, centre = self.likelihood.spec.quantities[name].scale, self._at_local_maxima[name][0]
+        positions = scale.forward(np.array(marks))
+        middle = np.median([scale.forward(end) for end in limits if end is not None] or positions)
+        low, high = np.clip([positions.min(), positions.max()], middle - 6, middle + 6)
         margin = 0.3 * (high - low or 3.0)
         before, after = (margin if end is not None else max(margin, 0.7 if high > low else 4.0) for end in limits)
         grid = np.linspace(low - before, high + after, _CURVE_POINTS)
         if grid[0] < centre < grid[-1]:
             grid[np.argmin(abs(grid - centre))] = centre
         drops = np.full(grid.size, np.nan)
-        for summit, at in zip(self._summits, self._summit_levels[name], strict=True):
+        for maximum, at in zip(self._local_maxima, self._at_local_maxima[name], strict=True):
             for order in (np.flatnonzero(grid >= at), np.flatnonzero(grid < at)[::-1]):
-                origin = Held(summit.free, summit.log_likelihood, at)
+                origin = Held(maximum.free, maximum.log_likelihood, at)
                 for index in order:
                     origin = self._hold(name, grid[index], origin)
                     drop = origin.log_likelihood - self.mode.log_likelihood
-                    if not origin.feasible or drop < drops[index] + TIE:  # it has met an earlier summit's path
+                    if not origin.feasible or drop < drops[index] + TIE:  # it has met an earlier local maximum's path
                         break
                     drops[index] = drop
         return scale.backward(grid), drops
 
 
-def profile(surface: Surface, level: float) -> tuple[Profiler, dict[str, Interval]]:
-    """The mode and every interval. If a profile climbs above the mode, both are redone from there."""
+def profile(likelihood: LogLikelihood, level: float) -> tuple[Profiler, dict[str, Interval]]:
+    """The mode and every interval. If a profile rises above the mode, both are redone from there."""
     starts: list[np.ndarray] = []
     for _ in range(_MOST_RESTARTS):
-        profiler = Profiler(surface, find_mode(surface, starts), level)
+        profiler = Profiler(likelihood, find_mode(likelihood, starts), level)
         try:
-            return profiler, profiler.intervals(surface.plan.quantities)
+            return profiler, profiler.intervals(likelihood.spec.quantities)
         except HigherPointError as higher:
             starts.append(higher.point.free)
     raise InputError("The likelihood keeps rising, so this model has no maximum for these data. Try a simpler --model.")

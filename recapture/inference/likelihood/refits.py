@@ -6,24 +6,24 @@ from dataclasses import replace
 import pytensor.tensor as pt
 
 from recapture.data.trial import Trial
-from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.maximization import highest
-from recapture.inference.likelihood.mode import Mode, find_mode, summits_of
+from recapture.inference.likelihood.mode import Mode, find_mode, local_maxima_of
 from recapture.models.building.names import base_of
 from recapture.models.building.registry import dispersal_model
 from recapture.models.building.settings import Settings
-from recapture.models.building.spec import Blueprint
+from recapture.models.building.spec import ModelSpec
 
 COMPARED = ("mean_distance", "r95", "mortality")  # between a fit and its alternatives
 _FAMILIES = ("poisson", "negbin", "negbin-linear")
 
 
-def likelihood_plan(trial: Trial, settings: Settings, reported: Collection[str] | None = None) -> Blueprint:
+def likelihood_spec(trial: Trial, settings: Settings, reported: Collection[str] | None = None) -> ModelSpec:
     """The model with nothing that only a posterior needs, and perhaps with only some of its quantities."""
-    plan, _ = dispersal_model(trial, replace(settings, priors={}, pool=False))
+    spec, _ = dispersal_model(trial, replace(settings, priors={}, pool=False))
     if reported is not None:
-        plan.quantities = {name: each for name, each in plan.quantities.items() if base_of(name) in reported}
-    return plan
+        spec.quantities = {name: each for name, each in spec.quantities.items() if base_of(name) in reported}
+    return spec
 
 
 def _peaks(mode: Mode) -> dict[str, float | None]:
@@ -39,19 +39,19 @@ def count_families(trial: Trial, settings: Settings, own: Mode) -> dict[str, dic
     for family in () if trial.individuals else _FAMILIES:
         mode = own
         if family != settings.counts:
-            mode = find_mode(Surface(likelihood_plan(trial, replace(settings, counts=family), COMPARED)))
+            mode = find_mode(LogLikelihood(likelihood_spec(trial, replace(settings, counts=family), COMPARED)))
         families[family] = {"log_likelihood": mode.log_likelihood, **compared(mode)}
     return families
 
 
 def one_population(trial: Trial, settings: Settings) -> float:
     """The highest log likelihood of `k0`."""
-    return highest(summits_of(Surface(likelihood_plan(trial, replace(settings, model="k0"))))).log_likelihood
+    return highest(local_maxima_of(LogLikelihood(likelihood_spec(trial, replace(settings, model="k0"))))).log_likelihood
 
 
 def least_squares(trial: Trial, settings: Settings) -> dict[str, float | None]:
     """Yamamura (2002), Eq. 30. It is searched as the log likelihood of normal errors, whose size the search knows."""
-    plan = likelihood_plan(trial, replace(settings, counts="poisson"))
-    count = plan.model["counted"]
-    squares = pt.sum((count - plan.model["expected_catch"]) ** 2) + 1e-9
-    return _peaks(find_mode(Surface(plan, -0.5 * count.size * pt.log(squares))))
+    spec = likelihood_spec(trial, replace(settings, counts="poisson"))
+    count = spec.model["counted"]
+    squares = pt.sum((count - spec.model["expected_catch"]) ** 2) + 1e-9
+    return _peaks(find_mode(LogLikelihood(spec, -0.5 * count.size * pt.log(squares))))

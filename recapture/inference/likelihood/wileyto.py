@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from scipy import stats
 from scipy.optimize import elementwise
 
-from recapture.backend.compiled_graph import Replay
+from recapture.backend import compile_graph
 from recapture.data.trial import SelfMarking
 from recapture.inference.result import Estimate
 from recapture.models.population import class_probabilities
@@ -23,7 +23,7 @@ def _compiled_scores() -> Callable[..., list[np.ndarray]]:
     log_exposure, alpha, beta = pt.dscalars(3)
     chances = class_probabilities(pt.exp(log_exposure), alpha, beta)
     scores = [pt.grad(pt.log(chances[i] / chances.sum()), log_exposure) for i in range(4)]
-    return Replay([log_exposure, alpha, beta], [*scores, chances])
+    return compile_graph([log_exposure, alpha, beta], [*scores, chances])
 
 
 def chances_of(trial: SelfMarking, exposure: float) -> np.ndarray:

@@ -15,7 +15,7 @@ _AT_RELEASE = 1e-3  # of the median distance
 
 
 @dataclass(frozen=True, eq=False)
-class Observations:
+class ModelData:
     """Rows in one `stratum` share a catch level. Strata are numbered group by group."""
 
     trial: Trial
@@ -68,13 +68,13 @@ class Observations:
         return np.unique(cohort, return_index=True)[1], cohort
 
     @cached_property
-    def reach(self) -> float:
+    def median_trap_distance(self) -> float:
         """The median distance of the traps. It scales the priors, so they do not depend on the unit."""
         distance = self["distance"]
         return float(np.median(distance[distance > _AT_RELEASE * np.median(distance)]))
 
     @cached_property
-    def paths(self) -> "Observations":
+    def paths(self) -> "ModelData":
         """With a row for each way from a release point to a trap: its `row` here, its `point` and `share`."""
         if not (points := self.trial.release_points):
             return self
@@ -90,11 +90,11 @@ class Observations:
         return np.arange(len(self.rows)) if self.paths is self else self.paths["row"]
 
     def is_at_release(self, distance: np.ndarray) -> np.ndarray:
-        return distance <= _AT_RELEASE * self.paths.reach
+        return distance <= _AT_RELEASE * self.paths.median_trap_distance
 
     @property
     def at_release(self) -> np.ndarray:
-        return self["distance"] <= _AT_RELEASE * self.reach
+        return self["distance"] <= _AT_RELEASE * self.median_trap_distance
 
     def catchment(self, trap_density: float | None = None) -> Catchment:
         if self.dimension == 1:
@@ -136,21 +136,21 @@ def _without_empty_groups(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return rows[~empty]
 
 
-def _check_distances(seen: Observations, is_planned: bool) -> None:
-    distance = seen.rows["distance"].round(9).groupby(seen.stratum)
+def _check_distances(data: ModelData, is_planned: bool) -> None:
+    distance = data.rows["distance"].round(9).groupby(data.stratum)
     nearest, farthest = distance.transform("min"), distance.transform("max")
     # Traps that are equally near to one of several release points still differ in their distances from the others.
-    is_single = nearest == farthest if is_planned or seen.trial.release_points else is_one_ring(nearest, farthest)
-    if (of_group := is_single.groupby(seen.group).all()).any():
-        whose = f", group {seen.groups[of_group.argmax()]}" if seen.groups else ""
-        what = "insects all lie" if seen.trial.individuals else "traps that ran together all stand"
+    is_single = nearest == farthest if is_planned or data.trial.release_points else is_one_ring(nearest, farthest)
+    if (of_group := is_single.groupby(data.group).all()).any():
+        whose = f", group {data.groups[of_group.argmax()]}" if data.groups else ""
+        what = "insects all lie" if data.trial.individuals else "traps that ran together all stand"
         raise InputError(
-            f"{seen.trial.source}{whose}: the {what} at one distance from the release point. "
+            f"{data.trial.source}{whose}: the {what} at one distance from the release point. "
             "Dispersal can be estimated only from catches at two or more distances."
         )
 
 
-def observe(trial: Trial, timed: bool, is_planned: bool = False) -> Observations:
+def observe(trial: Trial, timed: bool, is_planned: bool = False) -> ModelData:
     """A layout that `is_planned` may be a single ring. Its plan then says what that would show."""
     rows, notes, by_occasion = trial.catches.drop(columns="unmarked", errors="ignore"), list[str](), False
     on_grid = "x" in rows and trial.dimension == 2 and not (trial.individuals or trial.release_points)
@@ -160,8 +160,8 @@ def observe(trial: Trial, timed: bool, is_planned: bool = False) -> Observations
     if time_columns(rows) and not timed:
         rows, summed = _without_time(rows, notes)
         by_occasion = not summed
-    one_level = trial.individuals or (trial.released is not None and not by_occasion)
-    keys = [] if one_level else ["release", *time_columns(rows)] if by_occasion else ["release"]
+    one_constant = trial.individuals or (trial.released is not None and not by_occasion)
+    keys = [] if one_constant else ["release", *time_columns(rows)] if by_occasion else ["release"]
     if keys and not (informative := rows.groupby(keys)["count"].transform("sum") > 0).all():
         notes.append(
             f"{(~informative).sum():,} rows were left out: their {'occasion' if by_occasion else 'release'} "
@@ -172,6 +172,6 @@ def observe(trial: Trial, timed: bool, is_planned: bool = False) -> Observations
     groups = tuple(in_order(rows["group"])) if trial.by else ()
     group = (pd.Index(groups).get_indexer(rows["group"]) if groups else np.zeros(len(rows))).astype(np.int64)
     stratum = rows.groupby([group, *keys]).ngroup().to_numpy()
-    seen = Observations(trial, rows, groups, group, stratum, one_level, cell, tuple(notes))
-    _check_distances(seen, is_planned)
-    return seen
+    data = ModelData(trial, rows, groups, group, stratum, one_constant, cell, tuple(notes))
+    _check_distances(data, is_planned)
+    return data

@@ -8,10 +8,10 @@ from recapture.backend.modes import interpreted
 from recapture.data.trial import SelfMarking, Trial
 from recapture.models import population
 from recapture.models.building import contrasts
-from recapture.models.building.builder import Dispersal
-from recapture.models.building.model_data import Observations, observe
+from recapture.models.building.builder import ModelBuilder
+from recapture.models.building.model_data import ModelData, observe
 from recapture.models.building.settings import TIMED, Settings
-from recapture.models.building.spec import Blueprint
+from recapture.models.building.spec import ModelSpec
 from recapture.models.components.kernel import Kernel
 from recapture.models.empirical.exponential import Exponential
 from recapture.models.empirical.exponential_power import ExponentialPower
@@ -47,23 +47,23 @@ KERNELS: dict[str, type[Kernel]] = {
 }
 
 
-def dispersal_model(trial: Trial, settings: Settings, is_planned: bool = False) -> tuple[Blueprint, Observations]:
+def dispersal_model(trial: Trial, settings: Settings, is_planned: bool = False) -> tuple[ModelSpec, ModelData]:
     """A model is the function `define` of its module."""
     name = str(settings.model)
-    seen = observe(trial, timed=name in TIMED, is_planned=is_planned)
-    plan = Blueprint(
+    data = observe(trial, timed=name in TIMED, is_planned=is_planned)
+    spec = ModelSpec(
         settings.priors,
-        groups=seen.groups,
-        notes=list(seen.notes),
-        distances=(seen.reach / 1000, 100 * seen["distance"].max()),
+        groups=data.groups,
+        notes=list(data.notes),
+        distances=(data.median_trap_distance / 1000, 100 * data["distance"].max()),
     )
     module = import_module(f"recapture.models.{name}" if name in TIMED else KERNELS[name].__module__)
-    with plan.model:
-        plan.model.add_coord("row", range(len(seen.rows)))
-        module.define(Dispersal(plan, seen, settings))
-        contrasts.report(plan, seen)
-    plan.check_priors()
-    return plan, seen
+    with spec.model:
+        spec.model.add_coord("row", range(len(data.rows)))
+        module.define(ModelBuilder(spec, data, settings))
+        contrasts.report(spec, data)
+    spec.check_priors()
+    return spec, data
 
 
 def generative_model(trial: Trial | SelfMarking, settings: Settings) -> pm.Model:

@@ -12,7 +12,7 @@ from pytensor.tensor import TensorVariable
 from recapture.errors import InputError
 from recapture.models.building.names import labelled
 from recapture.models.building.priors import Prior
-from recapture.models.building.transforms import LOG, Scale
+from recapture.models.building.transforms import LOG, Transform
 
 Within = Callable[[TensorVariable], TensorVariable]  # the share of insects within each of a vector of radii
 
@@ -22,7 +22,7 @@ class Parameter:
     """`limits` fence the search for the mode. They are so wide that to reach one means "without bound"."""
 
     prior: Prior
-    scale: Scale
+    scale: Transform
     limits: tuple[float, float]
     start: float | np.ndarray
     shape: tuple[int, ...] = ()
@@ -53,7 +53,7 @@ class Contrast:
 class Quantity:
     value: TensorVariable | Radius | Contrast
     unit: str
-    scale: Scale = LOG
+    scale: Transform = LOG
     headline: bool = False  # warnings name it first
     plotted: bool = True  # if it is a headline, its profile is
     nuisance: bool = False  # an open end is ordinary, and earns no warning
@@ -63,7 +63,7 @@ class Quantity:
 
 
 @dataclass
-class Blueprint:
+class ModelSpec:
     """Model files fill this in, inside `model`'s context.
 
     Data and the priors' arguments enter the graph as `pm.Data`. A user who samples the model with
@@ -82,7 +82,7 @@ class Blueprint:
     ranks: TensorVariable | None = None  # with one insect a row: the share of those found that would lie nearer
     within: Sequence[Within] = ()  # for each group
     axes: dict[str, str] = field(default_factory=dict)  # the model's dimension for each quantity that is a vector
-    forked: bool = False  # the posterior has arms that no coordinates straighten, and needs small steps
+    needs_small_steps: bool = False  # the posterior has arms that no coordinates straighten, and needs small steps
     distances: tuple[float, float] = (0.0, np.inf)  # a profile that passes one of these is open
 
     def __post_init__(self) -> None:
@@ -105,7 +105,7 @@ class Blueprint:
         self,
         name: str,
         default: Prior,
-        scale: Scale,
+        scale: Transform,
         limits: tuple[float, float],
         start: float | np.ndarray | None = None,
         axis: str | None = None,
@@ -126,7 +126,7 @@ class Blueprint:
         self,
         name: str,
         default: Prior,
-        scale: Scale,
+        scale: Transform,
         limits: tuple[float, float],
         start: float | np.ndarray | None = None,
         axis: str | None = None,

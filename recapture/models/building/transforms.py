@@ -8,7 +8,7 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class Scale:
+class Transform:
     """`signed` is linear within about one `unit` of zero, and logarithmic beyond. A `log` counts in its `unit`.
     An `angle` is in degrees.
 
@@ -46,4 +46,4 @@ class Scale:
         return centre + (value - centre + 180) % 360 - 180 if self.kind == "angle" else value
 
 
-LOG, LOGIT, ANGLE = Scale("log"), Scale("logit"), Scale("angle")
+LOG, LOGIT, ANGLE = Transform("log"), Transform("logit"), Transform("angle")

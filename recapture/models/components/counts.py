@@ -9,10 +9,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from recapture.models.building.model_data import Observations
+from recapture.models.building.model_data import ModelData
 from recapture.models.building.priors import Prior
-from recapture.models.building.spec import Blueprint, Quantity
-from recapture.models.building.transforms import LOG, Scale
+from recapture.models.building.spec import ModelSpec, Quantity
+from recapture.models.building.transforms import LOG, Transform
 from recapture.models.components.special import log_one_plus_exp, log_rising
 
 
@@ -76,45 +76,45 @@ def _draw_multinomial(
     return count
 
 
-def _observe(plan: Blueprint, seen: Observations, *parameters: Tensor, **law: object) -> None:
-    pm.CustomDist("catch", *parameters, **law, dtype="int64", observed=plan.data("counted", seen["count"]), dims="row")
+def _observe(spec: ModelSpec, data: ModelData, *parameters: Tensor, **law: object) -> None:
+    pm.CustomDist("catch", *parameters, **law, dtype="int64", observed=spec.data("counted", data["count"]), dims="row")
 
 
-def poisson(plan: Blueprint, seen: Observations, log_mean: Tensor) -> Tensor:
+def poisson(spec: ModelSpec, data: ModelData, log_mean: Tensor) -> Tensor:
     """The papers' likelihood: Yamamura (2002), Eq. 26."""
-    _observe(plan, seen, log_mean, logp=_poisson_logp, random=_draw_poisson)
+    _observe(spec, data, log_mean, logp=_poisson_logp, random=_draw_poisson)
     return pt.exp(log_mean)
 
 
-def _negbin(plan: Blueprint, seen: Observations, log_mean: Tensor, log_shape: Tensor) -> Tensor:
-    _observe(plan, seen, log_mean, log_shape, logp=_negbin_logp, random=_draw_negbin)
+def _negbin(spec: ModelSpec, data: ModelData, log_mean: Tensor, log_shape: Tensor) -> Tensor:
+    _observe(spec, data, log_mean, log_shape, logp=_negbin_logp, random=_draw_negbin)
     return pt.exp(log_mean) * (1 + pt.exp(log_mean - log_shape))
 
 
-def negbin(plan: Blueprint, seen: Observations, log_mean: Tensor) -> Tensor:
+def negbin(spec: ModelSpec, data: ModelData, log_mean: Tensor) -> Tensor:
     """Variance mean + mean^2 / shape, as when traps differ in efficiency."""
-    shape = plan.parameter("negbin_shape", Prior.log_normal(5, 2), LOG, (1e-4, 1e12))
-    plan.report("negbin_shape", Quantity(shape, "", nuisance=True))
-    return _negbin(plan, seen, log_mean, pt.log(shape))
+    shape = spec.parameter("negbin_shape", Prior.log_normal(5, 2), LOG, (1e-4, 1e12))
+    spec.report("negbin_shape", Quantity(shape, "", nuisance=True))
+    return _negbin(spec, data, log_mean, pt.log(shape))
 
 
-def negbin_linear(plan: Blueprint, seen: Observations, log_mean: Tensor) -> Tensor:
+def negbin_linear(spec: ModelSpec, data: ModelData, log_mean: Tensor) -> Tensor:
     """Variance phi x mean: Yamamura (2002), Eq. 28."""
-    excess = plan.parameter("excess_variance", Prior.log_normal(3, 2), LOG, (1e-8, 1e7))
-    plan.report("phi", Quantity(1 + excess, "", Scale("log", least=1.0), nuisance=True))
-    return _negbin(plan, seen, log_mean, log_mean - pt.log(excess))
+    excess = spec.parameter("excess_variance", Prior.log_normal(3, 2), LOG, (1e-8, 1e7))
+    spec.report("phi", Quantity(1 + excess, "", Transform("log", least=1.0), nuisance=True))
+    return _negbin(spec, data, log_mean, log_mean - pt.log(excess))
 
 
-def multinomial(plan: Blueprint, seen: Observations, log_mean: Tensor) -> Tensor:
+def multinomial(spec: ModelSpec, data: ModelData, log_mean: Tensor) -> Tensor:
     """Each insect is caught once or not at all. Without the number released, the totals are taken as given."""
-    if seen.released is None:
-        group, sizes = seen.stratum, np.bincount(seen.stratum, seen["count"])
+    if data.released is None:
+        group, sizes = data.stratum, np.bincount(data.stratum, data["count"])
     else:
-        _, first, group = np.unique(seen["release"], return_index=True, return_inverse=True)
-        sizes = seen.released[first]
-    index, size = plan.data("count_group", group.astype(np.int64)), plan.data("group_size", sizes)
+        _, first, group = np.unique(data["release"], return_index=True, return_inverse=True)
+        sizes = data.released[first]
+    index, size = spec.data("count_group", group.astype(np.int64)), spec.data("group_size", sizes)
     law = {"logp": _multinomial_logp, "random": _draw_multinomial, "signature": "(n),(n),(g)->(n)"}
-    _observe(plan, seen, log_mean, index, size, **law)
+    _observe(spec, data, log_mean, index, size, **law)
     return pt.exp(log_mean) * (1 - pt.exp(log_mean) / size[index])
 
 

@@ -12,68 +12,68 @@ from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.data.trial import covariate_column, in_order
 from recapture.errors import InputError, listed
-from recapture.models.building.model_data import Observations
+from recapture.models.building.model_data import ModelData
 from recapture.models.building.priors import Prior
-from recapture.models.building.spec import Blueprint, Quantity
-from recapture.models.building.transforms import Scale
+from recapture.models.building.spec import ModelSpec, Quantity
+from recapture.models.building.transforms import Transform
 
 _MOST_LEVELS = 20
 
 
-def _terms(plan: Blueprint, seen: Observations, name: str, kind: str, flag: str) -> dict[str, tuple[np.ndarray, float]]:
+def _terms(spec: ModelSpec, data: ModelData, name: str, kind: str, flag: str) -> dict[str, tuple[np.ndarray, float]]:
     """By label: a column of the design, and how many of the user's units one of its own is."""
-    values = seen.rows[covariate_column(name)]
+    values = data.rows[covariate_column(name)]
     if values.nunique() < 2:
         raise InputError(f"{flag} {name} has one value in all the rows fitted, so its effect cannot be seen.")
     if values.dtype.kind == "f":
         mean, spread = values.mean(), values.std(ddof=0)
-        plan.notes.append(f"{kind}_factor[{name}] is per unit of {name}. Other results are at its mean, {mean:.5g}.")
+        spec.notes.append(f"{kind}_factor[{name}] is per unit of {name}. Other results are at its mean, {mean:.5g}.")
         return {name: ((values.to_numpy() - mean) / spread, spread)}
     first, *others = in_order(values)
     if len(others) >= _MOST_LEVELS:
         raise InputError(f"{flag} {name} has {len(others) + 1:,} levels. At most {_MOST_LEVELS} can be estimated.")
-    plan.notes.append(f"{kind}_factor of {name} is relative to {first}. Other results are for that level.")
+    spec.notes.append(f"{kind}_factor of {name} is relative to {first}. Other results are for that level.")
     return {f"{name}={level}": ((values == level).to_numpy(float), 1.0) for level in others}
 
 
 def _effects(
-    plan: Blueprint, seen: Observations, names: Sequence[str], kind: str, flag: str, blocks: np.ndarray, why: str
+    spec: ModelSpec, data: ModelData, names: Sequence[str], kind: str, flag: str, blocks: np.ndarray, why: str
 ) -> tuple[np.ndarray, TensorVariable]:
     """The design and its effects. Each of the `blocks` of rows has a level of its own, which could mimic them."""
-    terms = {label: term for name in names for label, term in _terms(plan, seen, name, kind, flag).items()}
+    terms = {label: term for name in names for label, term in _terms(spec, data, name, kind, flag).items()}
     design, units = np.column_stack([column for column, _ in terms.values()]), [unit for _, unit in terms.values()]
     means = np.column_stack([np.bincount(blocks, column) / np.bincount(blocks) for column in design.T])
     if np.linalg.matrix_rank(design - means[blocks], tol=1e-8) < len(terms):
         cause = why if blocks.any() else "the covariates repeat one another. Leave one out."
         raise InputError(f"The effect of {flag} {listed(names)} cannot be told apart: {cause}")
     axis = f"{kind}_covariate"
-    plan.model.add_coord(axis, list(terms))
-    effect = plan.parameter(f"{kind}_effect", Prior("Normal", (0.0, 1.0)), Scale("signed"), (-25, 25), axis=axis)
+    spec.model.add_coord(axis, list(terms))
+    effect = spec.parameter(f"{kind}_effect", Prior("Normal", (0.0, 1.0)), Transform("signed"), (-25, 25), axis=axis)
     factors = [
-        Quantity(pt.exp(effect[index] / unit), "", Scale("log", 1 / unit), headline=True)
+        Quantity(pt.exp(effect[index] / unit), "", Transform("log", 1 / unit), headline=True)
         for index, unit in enumerate(units)
     ]
-    plan.report_each(f"{kind}_factor", factors, axis)
+    spec.report_each(f"{kind}_factor", factors, axis)
     return design, effect
 
 
-def log_catch_factor(plan: Blueprint, seen: Observations) -> TensorLike:
+def log_catch_factor(spec: ModelSpec, data: ModelData) -> TensorLike:
     """For each row."""
-    if not seen.trial.covariates:
+    if not data.trial.covariates:
         return 0.0
     why = (
         "each group of --by, each release of unknown number and each uneven occasion has its own catch level. "
         "A covariate must vary within those, and apart from the other covariates."
     )
-    design, effect = _effects(plan, seen, seen.trial.covariates, "catch", "--covariate", seen.stratum, why)
-    return (plan.data("catch_design", design) * effect).sum(axis=1)
+    design, effect = _effects(spec, data, data.trial.covariates, "catch", "--covariate", data.stratum, why)
+    return (spec.data("catch_design", design) * effect).sum(axis=1)
 
 
-def stretch(plan: Blueprint, seen: Observations) -> TensorVariable | None:
+def stretch(spec: ModelSpec, data: ModelData) -> TensorVariable | None:
     """For each cohort."""
-    if not seen.trial.distance_covariates:
+    if not data.trial.distance_covariates:
         return None
     why = "each group of --by has its own distance. Leave out --by, or use groups within which the covariate varies."
-    names = seen.trial.distance_covariates
-    design, effect = _effects(plan, seen, names, "distance", "--distance-covariate", seen.group, why)
-    return pt.exp((plan.data("distance_design", design[seen.cohorts[0]]) * effect).sum(axis=1))
+    names = data.trial.distance_covariates
+    design, effect = _effects(spec, data, names, "distance", "--distance-covariate", data.group, why)
+    return pt.exp((spec.data("distance_design", design[data.cohorts[0]]) * effect).sum(axis=1))

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.data.sinks import Sites
-from recapture.models.building.builder import Dispersal, part
+from recapture.models.building.builder import ModelBuilder, part
 from recapture.models.building.priors import Prior
 from recapture.models.building.spec import Quantity
 from recapture.models.building.transforms import LOG, LOGIT
@@ -78,16 +78,16 @@ def _cut_short(distance: np.ndarray, walk: Walk) -> TensorVariable:
     )
 
 
-def _log_trap_area(bench: Dispersal, log_exposure: TensorVariable) -> TensorVariable:
+def _log_trap_area(model: ModelBuilder, log_exposure: TensorVariable) -> TensorVariable:
     """The data determine the pressure: the share that the examined traps would take if they did not compete."""
-    plan, seen = bench.plan, bench.seen
-    start = seen.for_groups(seen.group_caught / seen.group_released)
-    pressure = plan.parameter("trap_pressure", Prior.log_normal(0.05, 3), LOG, (1e-12, 1e8), start, plan.by_group)
-    plan.starts.append({"trap_pressure": 3.0})
-    assert seen.released is not None
-    weights = plan.data("log_release_share", np.log(seen.released / seen.group_released[seen.group]))
-    totals = log_sums(log_exposure + weights, seen.group, len(seen.group_caught))
-    return pt.log(pressure) - (totals if plan.groups else totals[0])
+    spec, data = model.spec, model.data
+    start = data.for_groups(data.group_caught / data.group_released)
+    pressure = spec.parameter("trap_pressure", Prior.log_normal(0.05, 3), LOG, (1e-12, 1e8), start, spec.by_group)
+    spec.starts.append({"trap_pressure": 3.0})
+    assert data.released is not None
+    weights = spec.data("log_release_share", np.log(data.released / data.group_released[data.group]))
+    totals = log_sums(log_exposure + weights, data.group, len(data.group_caught))
+    return pt.log(pressure) - (totals if spec.groups else totals[0])
 
 
 def _log_site_areas(layout: Layout, log_efforts: TensorVariable, log_area: TensorVariable) -> TensorVariable:
@@ -96,24 +96,24 @@ def _log_site_areas(layout: Layout, log_efforts: TensorVariable, log_area: Tenso
     return pt.log(at_sites) + (log_area[layout.group] if log_area.ndim else log_area)
 
 
-def correct(bench: Dispersal, kinds: Sequence[tuple[TensorLike, Walk]], mean: TensorVariable) -> None:
+def correct(model: ModelBuilder, kinds: Sequence[tuple[TensorLike, Walk]], mean: TensorVariable) -> None:
     """Finish a model whose insects are of these `kinds`: each a share and a K0 kernel. `mean` is the natural one."""
-    plan, seen = bench.plan, bench.seen
-    radius = bench.settings.trap_radius or sink_layouts.default_radius(seen)
-    layouts, row = sink_layouts.layouts(seen, radius), seen.row_of_path
-    log_efforts = np.log(seen["effort"] * sink_layouts.time_share(seen)) + pt.as_tensor(bench.log_catch_factor)
+    spec, data = model.spec, model.data
+    radius = model.settings.trap_radius or sink_layouts.default_radius(data)
+    layouts, row = sink_layouts.layouts(data, radius), data.row_of_path
+    log_efforts = np.log(data["effort"] * sink_layouts.time_share(data)) + pt.as_tensor(model.log_catch_factor)
     shares = [tensor(share) for share, _ in kinds]
-    natural = [bench.log_density_of_paths(walk) for _, walk in kinds]
+    natural = [model.log_density_of_paths(walk) for _, walk in kinds]
 
     def mixed(logs: Sequence[TensorVariable]) -> TensorVariable:
         parts = (
-            pt.log(bench.by_row(share)) + bench.over_points(each) for share, each in zip(shares, logs, strict=True)
+            pt.log(model.by_row(share)) + model.over_points(each) for share, each in zip(shares, logs, strict=True)
         )
         return reduce(log_add, parts)
 
-    log_area = _log_trap_area(bench, mixed(natural) + log_efforts)
+    log_area = _log_trap_area(model, mixed(natural) + log_efforts)
     left, place = [list[TensorVariable]() for _ in kinds], np.zeros(row.size, int)
-    removed, lost, whole = ([0.0] * len(seen.group_caught) for _ in range(3))
+    removed, lost, whole = ([0.0] * len(data.group_caught) for _ in range(3))
     for index, layout in enumerate(layouts):
         sites, group, paths = layout.sites, layout.group, layout.paths[0]
         gaps, log_areas = Gaps(sites.places), _log_site_areas(layout, log_efforts[row[paths]], log_area)
@@ -121,24 +121,24 @@ def correct(bench: Dispersal, kinds: Sequence[tuple[TensorLike, Walk]], mean: Te
         for own in layout.paths:
             place[own] = layout.site_of_path + sum(len(each.sites.places) for each in layouts[:index])
         for share, (_, kind), densities, found in zip(shares, kinds, natural, left, strict=True):
-            walk = part(bench.for_cohorts(kind), layout.cohort)
+            walk = part(model.for_cohorts(kind), layout.cohort)
             at_release = densities[central[0]] if central.size else -np.inf
             caught, remaining = captures(sites, gaps, radius, walk, log_areas, at_release)
             found.append(remaining)
-            weight = (share[group] if share.ndim else share) * layout.released / seen.group_released[group]
+            weight = (share[group] if share.ndim else share) * layout.released / data.group_released[group]
             removed[group] += weight * caught.sum()
             lost[group] += weight * (caught * _cut_short(sites.distance, walk)).sum()
             whole[group] += weight * walk.mean
 
     def of_groups(values: list[TensorVariable]) -> TensorVariable:
-        return pt.stack(values) if plan.groups else values[0]
+        return pt.stack(values) if spec.groups else values[0]
 
     apparent = mean * (1 - of_groups(lost) / of_groups(whole))
-    plan.report("apparent_mean_distance", Quantity(apparent, "m", headline=True))
-    plan.report("removed_share", Quantity(of_groups(removed), "", LOGIT))
+    spec.report("apparent_mean_distance", Quantity(apparent, "m", headline=True))
+    spec.report("removed_share", Quantity(of_groups(removed), "", LOGIT))
     depleted = [each + pt.log(pt.concatenate(found))[place] for each, found in zip(natural, left, strict=True)]
-    bench.catch(mixed(depleted), constant=catches.released(plan, seen) * pt.exp(log_area))
-    plan.notes.append(_note(layouts, radius))
+    model.catch(mixed(depleted), constant=catches.released(spec, data) * pt.exp(log_area))
+    spec.notes.append(_note(layouts, radius))
 
 
 def _note(layouts: Sequence[Layout], radius: float) -> str:

@@ -10,9 +10,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from recapture.backend.compiled_graph import Replay
-from recapture.models.building.model_data import Observations
-from recapture.models.building.spec import Blueprint
+from recapture.backend import compile_graph
+from recapture.models.building.model_data import ModelData
+from recapture.models.building.spec import ModelSpec
 from recapture.models.components.kernel import Kernel, tensor
 
 _LEAST_SHARE = 1e-9  # below this, rounding would let a search radius inflate the likelihood
@@ -32,7 +32,7 @@ def _sampler(kernel: Kernel, radius: float | None) -> Callable[..., np.ndarray]:
     @cache
     def within() -> Callable[..., list[np.ndarray]]:
         columns = [pt.dvector() for _ in kernel.parameters]
-        return Replay(columns, [_with(kernel, columns).within(reach * _GRID)])
+        return compile_graph(columns, [_with(kernel, columns).within(reach * _GRID)])
 
     def draw(*values: np.ndarray, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
         parameters = np.array([np.broadcast_to(value, size).ravel() for value in values])
@@ -51,14 +51,14 @@ def _sampler(kernel: Kernel, radius: float | None) -> Callable[..., np.ndarray]:
     return draw
 
 
-def observe(plan: Blueprint, seen: Observations, kernel: Kernel) -> None:
+def observe(spec: ModelSpec, data: ModelData, kernel: Kernel) -> None:
     """The kernel's parameters are scalars, or have a value for each row."""
-    distance, radius = seen["distance"], seen.trial.search_radius
+    distance, radius = data["distance"], data.trial.search_radius
     least = 0.5 * distance[distance > 0].min()
     if radius is not None:
-        plan.notes.append("Results are for all insects, those beyond the search radius too.")
+        spec.notes.append("Results are for all insects, those beyond the search radius too.")
     if zeros := int(np.sum(distance == 0)):
-        plan.notes.append(f"{zeros:,} at distance 0 were taken to lie within {least:.3g} m, half the next distance.")
+        spec.notes.append(f"{zeros:,} at distance 0 were taken to lie within {least:.3g} m, half the next distance.")
 
     def logp(value: TensorVariable, *values: TensorVariable) -> TensorVariable:
         own = _with(kernel, values)
@@ -67,7 +67,7 @@ def observe(plan: Blueprint, seen: Observations, kernel: Kernel) -> None:
             density = pt.switch(value > 0, density, pt.log(pt.maximum(own.within(least), 1e-300)))
         return density if radius is None else density - pt.log(pt.maximum(own.within(radius), _LEAST_SHARE))
 
-    values, observed = map(tensor, kernel.parameters.values()), plan.data("measured", distance)
+    values, observed = map(tensor, kernel.parameters.values()), spec.data("measured", distance)
     pm.CustomDist("distance", *values, logp=logp, random=_sampler(kernel, radius), observed=observed, dims="row")
     # Rounded distances are spread over their step, or their ties would count as a misfit.
     step = np.diff(np.unique(distance)).min()
@@ -75,4 +75,4 @@ def observe(plan: Blueprint, seen: Observations, kernel: Kernel) -> None:
         np.maximum(distance - step / 2, 0), np.minimum(distance + step / 2, radius or np.inf)
     )
     nearer = kernel.within(spread)
-    plan.ranks = nearer if radius is None else nearer / pt.maximum(kernel.within(radius), _LEAST_SHARE)
+    spec.ranks = nearer if radius is None else nearer / pt.maximum(kernel.within(radius), _LEAST_SHARE)

@@ -7,7 +7,7 @@ root of the share that is left (Eqs. 13 and 18).
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from recapture.models.building.builder import Dispersal
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.spec import Quantity
 from recapture.models.building.transforms import LOGIT
 from recapture.models.components import catches
@@ -15,28 +15,28 @@ from recapture.models.components.kernel import Kernel
 from recapture.models.components.shortening import shortening
 
 
-def correct(bench: Dispersal, natural: Kernel, scale: TensorVariable) -> None:
-    plan, seen, density = bench.plan, bench.seen, bench.settings.trap_density
-    removed = catches.share(plan, seen, "removed_share")
+def correct(model: ModelBuilder, natural: Kernel, scale: TensorVariable) -> None:
+    spec, data, density = model.spec, model.data, model.settings.trap_density
+    removed = catches.share(spec, data, "removed_share")
     apparent = natural.stretched(shortening(removed))
-    plan.report("apparent_mean_distance", Quantity(apparent.mean, "m", headline=True))
-    plan.report("delta_d", Quantity(removed / (1 - removed) / scale**2, "1/m^2"))
-    plan.report("removed_share", Quantity(removed, "", LOGIT, headline=True))
-    plan.starts.append({"removed_share": 1e-4})
-    taken = catches.released(plan, seen) * removed
+    spec.report("apparent_mean_distance", Quantity(apparent.mean, "m", headline=True))
+    spec.report("delta_d", Quantity(removed / (1 - removed) / scale**2, "1/m^2"))
+    spec.report("removed_share", Quantity(removed, "", LOGIT, headline=True))
+    spec.starts.append({"removed_share": 1e-4})
+    taken = catches.released(spec, data) * removed
     # The trap area is delta / (w lambda): it multiplies the density of the walks that end naturally.
-    log_density = bench.log_density(apparent) + bench.by_row(pt.log1p(-removed))
+    log_density = model.log_density(apparent) + model.by_row(pt.log1p(-removed))
     if density is None:
         # Eq. 14: the share removed is the share recaptured, had every trap been examined.
-        bench.catch(log_density, total=taken * plan.data("examined_share", seen.trial.examined_share))
+        model.catch(log_density, total=taken * spec.data("examined_share", data.trial.examined_share))
         method = "Yamamura's quick correction from the share recaptured, which assumes evenly spread traps"
     else:
         # Eqs. 8 and 17: each trap gets those removed in its 1 / w of ground. The lattice removes at one rate, so
         # effort is relative to its mean.
-        ground = plan.data("ground_per_trap", 1 / (density * seen["effort"].mean()))
-        bench.catch(log_density, constant=taken * ground / (1 - removed))
-        unit = "square metre" if seen.dimension == 2 else "metre"
+        ground = spec.data("ground_per_trap", 1 / (density * data["effort"].mean()))
+        model.catch(log_density, constant=taken * ground / (1 - removed))
+        unit = "square metre" if data.dimension == 2 else "metre"
         method = f"a lattice of {density:.4g} traps per {unit}, one to every {1 / density:,.5g} {unit}s"
-    plan.notes.append(
+    spec.notes.append(
         f"Removal: {method}. Distances are natural ones, as without traps, except apparent_mean_distance."
     )

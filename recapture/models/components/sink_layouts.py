@@ -10,7 +10,7 @@ from recapture.data.rows import time_columns
 from recapture.data.sinks import Sites, usual_radius
 from recapture.data.trial import covariate_column
 from recapture.errors import InputError
-from recapture.models.building.model_data import Observations
+from recapture.models.building.model_data import ModelData
 
 MOST_SITES = 3000
 
@@ -22,7 +22,7 @@ class Layout:
     sites: Sites
     cohort: int
     group: int
-    paths: list[np.ndarray]  # for each release: the rows of `seen.paths`, which are the first of the traps
+    paths: list[np.ndarray]  # for each release: the rows of `data.paths`, which are the first of the traps
     unexamined: np.ndarray  # the effort of the other traps
     released: float
 
@@ -31,9 +31,9 @@ class Layout:
         return self.sites.of_trap[: self.paths[0].size]
 
 
-def time_share(seen: Observations) -> np.ndarray:
+def time_share(data: ModelData) -> np.ndarray:
     """The part of its release's trapping that each row covers. That is all of it, unless occasions stand apart."""
-    rows = seen.rows
+    rows = data.rows
     if not (columns := time_columns(rows)):
         return np.ones(len(rows))
     by_release = rows.assign(number=rows.groupby(columns).ngroup()).groupby("release")
@@ -44,42 +44,42 @@ def time_share(seen: Observations) -> np.ndarray:
     return np.where(rows["end"] > rows["start"], (rows["end"] - rows["start"]) / span, shares)
 
 
-def _in_the_plane(places: pd.DataFrame, seen: Observations) -> np.ndarray:
+def _in_the_plane(places: pd.DataFrame, data: ModelData) -> np.ndarray:
     """A line becomes the x axis, and what is at the release point comes to 0, 0."""
     found = places[["x", "y"]].to_numpy(float) if "x" in places else np.outer(places["position"], [1.0, 0.0])
     distance = np.hypot(*found.T)
-    if seen.dimension == 1:
+    if data.dimension == 1:
         axis = np.linalg.svd(found, full_matrices=False)[2][0]
         found = np.outer(np.copysign(distance, found @ axis), [1.0, 0.0])
-    return found * ~seen.is_at_release(distance)[:, None] + 0.0
+    return found * ~data.is_at_release(distance)[:, None] + 0.0
 
 
-def _starts(seen: Observations) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, float]]:
+def _starts(data: ModelData) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, float]]:
     """For each point of each release: its paths, the places of all traps, the others' effort, and its number."""
-    rows, numbers = seen.paths.rows, seen.trial.released or {}
+    rows, numbers = data.paths.rows, data.trial.released or {}
     axes = ["x", "y"] if "x" in rows else ["position"]
     for paths in rows.groupby([name for name in ("release", "point") if name in rows]).indices.values():
         first = rows.iloc[paths[0]]
-        others = np.reshape(seen.trial.unexamined.get(first["release"], ()), (-1, 3))
+        others = np.reshape(data.trial.unexamined.get(first["release"], ()), (-1, 3))
         shifted = others[:, :2] - [first.get("east", 0.0), first.get("north", 0.0)]
         places = pd.DataFrame(np.vstack([rows[axes].to_numpy()[paths], shifted[:, : len(axes)]]), columns=axes)
-        yield paths, _in_the_plane(places, seen), others[:, 2], numbers[first["release"]] * first.get("share", 1.0)
+        yield paths, _in_the_plane(places, data), others[:, 2], numbers[first["release"]] * first.get("share", 1.0)
 
 
-def default_radius(seen: Observations) -> float:
+def default_radius(data: ModelData) -> float:
     """On a line a point can be a sink, and needs none."""
-    if seen.dimension == 1:
+    if data.dimension == 1:
         return 0.0
-    return min(usual_radius(places) for _, places, _, _ in _starts(seen) if places.any())
+    return min(usual_radius(places) for _, places, _, _ in _starts(data) if places.any())
 
 
-def layouts(seen: Observations, radius: float) -> list[Layout]:
+def layouts(data: ModelData, radius: float) -> list[Layout]:
     found: dict[bytes, Layout] = {}
-    paths_seen, row = seen.paths, seen.row_of_path
-    kinds = [seen.cohorts[1], seen["effort"] * time_share(seen)]
-    kinds += [pd.factorize(seen[covariate_column(name)])[0] for name in seen.trial.covariates]
+    path_data, row = data.paths, data.row_of_path
+    kinds = [data.cohorts[1], data["effort"] * time_share(data)]
+    kinds += [pd.factorize(data[covariate_column(name)])[0] for name in data.trial.covariates]
     traits = np.column_stack(kinds)[row]
-    for paths, places, others, released in _starts(seen):
+    for paths, places, others, released in _starts(data):
         key = b"/".join(each.tobytes() for each in (places, others, traits[paths]))
         if known := found.get(key):
             sites, earlier, released = known.sites, known.paths, released + known.released
@@ -90,6 +90,6 @@ def layouts(seen: Observations, radius: float) -> list[Layout]:
                 f"--removal exact takes up to {MOST_SITES:,} sites of traps, and there are {len(sites.places):,}. "
                 "If they stand evenly, use --removal lattice."
             )
-        cohort, group = int(traits[paths[0], 0]), int(paths_seen.group[paths[0]])
+        cohort, group = int(traits[paths[0], 0]), int(path_data.group[paths[0]])
         found[key] = Layout(sites, cohort, group, [*earlier, paths], others, released)
     return list(found.values())

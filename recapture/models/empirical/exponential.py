@@ -5,7 +5,7 @@ from typing import Any
 
 from pytensor.tensor import TensorLike
 
-from recapture.models.building.builder import Dispersal
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.empirical.generalized_gamma import GammaPower
 
 
@@ -20,5 +20,5 @@ class Exponential(GammaPower):
         return self.scale, float(self.dimension), 1.0
 
 
-def define(bench: Dispersal) -> None:
-    bench.catch_from(bench.scaled(Exponential(1.0)))
+def define(model: ModelBuilder) -> None:
+    model.catch_from(model.scaled(Exponential(1.0)))

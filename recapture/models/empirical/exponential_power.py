@@ -5,7 +5,7 @@ from typing import Any
 
 from pytensor.tensor import TensorLike
 
-from recapture.models.building.builder import Dispersal
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.spec import Quantity
 from recapture.models.empirical.generalized_gamma import POWER_LIMITS, GammaPower
 
@@ -22,8 +22,8 @@ class ExponentialPower(GammaPower):
         return self.scale, self.dimension / self.power, self.power
 
 
-def define(bench: Dispersal) -> None:
-    power = bench.shape("power", 1, POWER_LIMITS, starts=(0.3, 3), sigma=0.7)
-    kernel = bench.scaled(ExponentialPower(1.0, power), report_scale=False)
-    bench.plan.report("scale", Quantity(kernel.scale, "m", nuisance=True, spatial=False))
-    bench.catch_from(kernel)
+def define(model: ModelBuilder) -> None:
+    power = model.shape("power", 1, POWER_LIMITS, starts=(0.3, 3), sigma=0.7)
+    kernel = model.scaled(ExponentialPower(1.0, power), report_scale=False)
+    model.spec.report("scale", Quantity(kernel.scale, "m", nuisance=True, spatial=False))
+    model.catch_from(kernel)

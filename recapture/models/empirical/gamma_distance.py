@@ -5,7 +5,7 @@ from typing import Any
 
 from pytensor.tensor import TensorLike
 
-from recapture.models.building.builder import Dispersal
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.empirical.generalized_gamma import GammaPower
 
 
@@ -21,6 +21,6 @@ class GammaDistance(GammaPower):
         return self.scale, self.shape, 1.0
 
 
-def define(bench: Dispersal) -> None:
-    shape = bench.shape("shape", 1.5, (0.01, 1e4), starts=(0.3, 8))
-    bench.catch_from(bench.scaled(GammaDistance(1.0, shape)))
+def define(model: ModelBuilder) -> None:
+    shape = model.shape("shape", 1.5, (0.01, 1e4), starts=(0.3, 8))
+    model.catch_from(model.scaled(GammaDistance(1.0, shape)))

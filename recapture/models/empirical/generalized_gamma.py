@@ -8,9 +8,9 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.building.builder import Dispersal
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.spec import Quantity
-from recapture.models.building.transforms import Scale
+from recapture.models.building.transforms import Transform
 from recapture.models.components.kernel import Kernel, Size, log_distance, tensor
 from recapture.ops.gamma_tail import log_gamma_tail
 
@@ -64,12 +64,12 @@ class GeneralizedGamma(GammaPower):
         return self.scale, self.shape, self.power
 
 
-def define(bench: Dispersal) -> None:
+def define(model: ModelBuilder) -> None:
     # Near the release point the share within r grows as r^(a c). The data see that product, not a.
-    inner = bench.shape("inner_power", 2, (0.02, 500), starts=(0.5, 6))
-    power = bench.shape("power", 1, POWER_LIMITS, starts=(0.3, 3), sigma=0.7)
-    kernel = bench.scaled(GeneralizedGamma(1.0, inner / power, power), report_scale=False)
-    bench.plan.report("scale", Quantity(kernel.scale, "m", nuisance=True, spatial=False))
-    bench.plan.report("shape", Quantity(kernel.shape, "", nuisance=True))
-    bench.plan.report("epsilon", Quantity(kernel.dimension - inner, "", Scale("signed"), nuisance=True))
-    bench.catch_from(kernel)
+    inner = model.shape("inner_power", 2, (0.02, 500), starts=(0.5, 6))
+    power = model.shape("power", 1, POWER_LIMITS, starts=(0.3, 3), sigma=0.7)
+    kernel = model.scaled(GeneralizedGamma(1.0, inner / power, power), report_scale=False)
+    model.spec.report("scale", Quantity(kernel.scale, "m", nuisance=True, spatial=False))
+    model.spec.report("shape", Quantity(kernel.shape, "", nuisance=True))
+    model.spec.report("epsilon", Quantity(kernel.dimension - inner, "", Transform("signed"), nuisance=True))
+    model.catch_from(kernel)

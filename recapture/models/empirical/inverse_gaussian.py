@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.building.builder import Dispersal
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.components.kernel import Kernel, Size, log_distance, tensor
 from recapture.models.components.special import log_normal_tail
 
@@ -42,6 +42,6 @@ class InverseGaussian(Kernel):
         return self.scale * rng.wald(1.0, self.shape, size)
 
 
-def define(bench: Dispersal) -> None:
-    shape = bench.shape("shape", 1, (1e-6, 1e4), starts=(0.1, 8), sigma=1.5)
-    bench.catch_from(bench.scaled(InverseGaussian(1.0, shape)))
+def define(model: ModelBuilder) -> None:
+    shape = model.shape("shape", 1, (1e-6, 1e4), starts=(0.1, 8), sigma=1.5)
+    model.catch_from(model.scaled(InverseGaussian(1.0, shape)))

@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.building.builder import Dispersal
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.components.kernel import Kernel, Size, log_distance, tensor
 from recapture.models.components.special import log_normal_tail
 
@@ -36,6 +36,6 @@ class Lognormal(Kernel):
         return self.scale * np.exp(self.log_sd * rng.standard_normal(size))
 
 
-def define(bench: Dispersal) -> None:
-    log_sd = bench.shape("log_sd", 1, (0.01, 10), starts=(0.3, 2), sigma=0.5)
-    bench.catch_from(bench.scaled(Lognormal(1.0, log_sd)))
+def define(model: ModelBuilder) -> None:
+    log_sd = model.shape("log_sd", 1, (0.01, 10), starts=(0.3, 2), sigma=0.5)
+    model.catch_from(model.scaled(Lognormal(1.0, log_sd)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.building.builder import Dispersal
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.components.kernel import tensor
 from recapture.models.empirical.power_tail import PowerTail, define_power_tail
 
@@ -21,5 +21,5 @@ class PowerLaw(PowerTail):
         return (self.dimension - 1) * pt.log1p(less * distance / self.scale) - less * self._log_base(distance)
 
 
-def define(bench: Dispersal) -> None:
-    define_power_tail(bench, PowerLaw)
+def define(model: ModelBuilder) -> None:
+    define_power_tail(model, PowerLaw)

@@ -11,7 +11,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.building.builder import Dispersal
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.spec import Quantity
 from recapture.models.components.kernel import Kernel, Size, tensor
 
@@ -51,14 +51,14 @@ class PowerTail(Kernel):
         return self.scale * (upper / np.maximum(lower, 1e-200)) ** (1 / self.p)
 
 
-def define_power_tail(bench: Dispersal, family: type[PowerTail]) -> None:
+def define_power_tail(model: ModelBuilder, family: type[PowerTail]) -> None:
     """The mean may not exist, so the width of the peak is sampled. It stays finite as c grows."""
-    plan, dimension = bench.plan, bench.seen.dimension
-    core = bench.distance("core_distance")
-    index = bench.shape("tail_index", 3, (0.05, 1e4), starts=(0.7, 30))
+    spec, dimension = model.spec, model.data.dimension
+    core = model.distance("core_distance")
+    index = model.shape("tail_index", 3, (0.05, 1e4), starts=(0.7, 30))
     power = (index + dimension) / family.p
     kernel = family(core * power ** (1 / family.p), power, dimension=dimension)
-    bench.report_distances(kernel, kernel.mean, typical=core * 2 ** (1 / index))
-    plan.report("scale", Quantity(kernel.scale, "m", nuisance=True, spatial=False))
-    plan.report("power", Quantity(power, "", nuisance=True))
-    bench.catch_from(kernel)
+    model.report_distances(kernel, kernel.mean, typical=core * 2 ** (1 / index))
+    spec.report("scale", Quantity(kernel.scale, "m", nuisance=True, spatial=False))
+    spec.report("power", Quantity(power, "", nuisance=True))
+    model.catch_from(kernel)

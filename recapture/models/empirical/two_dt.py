@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.building.builder import Dispersal
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.components.kernel import log_beyond_along_axis
 from recapture.models.empirical.power_tail import PowerTail, define_power_tail
 
@@ -21,5 +21,5 @@ class TwoDt(PowerTail):
         return self._log_base(distance) * (1 - self.power)
 
 
-def define(bench: Dispersal) -> None:
-    define_power_tail(bench, TwoDt)
+def define(model: ModelBuilder) -> None:
+    define_power_tail(model, TwoDt)

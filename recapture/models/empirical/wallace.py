@@ -5,7 +5,7 @@ from typing import Any
 
 from pytensor.tensor import TensorLike
 
-from recapture.models.building.builder import Dispersal
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.empirical.generalized_gamma import GammaPower
 
 
@@ -20,5 +20,5 @@ class Wallace(GammaPower):
         return self.scale, 2.0 * self.dimension, 0.5
 
 
-def define(bench: Dispersal) -> None:
-    bench.catch_from(bench.scaled(Wallace(1.0)))
+def define(model: ModelBuilder) -> None:
+    model.catch_from(model.scaled(Wallace(1.0)))

@@ -5,7 +5,7 @@ from typing import Any
 
 from pytensor.tensor import TensorLike
 
-from recapture.models.building.builder import Dispersal
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.empirical.generalized_gamma import POWER_LIMITS, GammaPower
 
 
@@ -21,6 +21,6 @@ class Weibull(GammaPower):
         return self.scale, 1.0, self.shape
 
 
-def define(bench: Dispersal) -> None:
-    shape = bench.shape("shape", 1.3, POWER_LIMITS, starts=(0.4, 4), sigma=0.6)
-    bench.catch_from(bench.scaled(Weibull(1.0, shape)))
+def define(model: ModelBuilder) -> None:
+    shape = model.shape("shape", 1.3, POWER_LIMITS, starts=(0.4, 4), sigma=0.6)
+    model.catch_from(model.scaled(Weibull(1.0, shape)))

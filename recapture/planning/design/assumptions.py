@@ -9,10 +9,10 @@ from recapture.models.building.names import base_of, labelled
 from recapture.models.building.settings import INDIVIDUALS, MODELS, POWER_TAILS, TIMED, Settings
 from recapture.planning.design.layouts import Layouts, Schedule, named
 from recapture.planning.fitted import Fitted, pass_on_warnings
-from recapture.results.analysis import Draft
+from recapture.results.analysis import AnalysisBuilder
 from recapture.results.fit import Fit
 
-LEVELS = ("trap_area", "trap_constant", "recapture_rate", "removed_share", "total_catch", "trap_pressure")
+CATCH_SIZES = ("trap_area", "trap_constant", "recapture_rate", "removed_share", "total_catch", "trap_pressure")
 SCATTER = {"negbin": {"negbin_shape": 5.0}, "negbin-linear": {"phi": 3.0}}  # the borer's traps have a shape of 5.4
 DRIFT = {"drift_x": 0.0, "drift_y": 0.0}
 _MOVEMENT = {
@@ -59,7 +59,7 @@ def estimate_of(fit: Fit, name: str) -> float:
 
 
 @dataclass(frozen=True)
-class Guess:
+class Assumptions:
     """`settings` are not yet resolved for any layout. `given` are the values that the user named."""
 
     settings: Settings
@@ -71,7 +71,7 @@ class Guess:
     @classmethod
     def of(
         cls, fit: Fit | None, wanted: Settings, values: Mapping[str, float], dimension: int | None, group: str | None
-    ) -> "Guess":
+    ) -> "Assumptions":
         """In `wanted`, an empty removal is the pilot's, or none."""
         if fit is None:
             if group is not None:
@@ -88,7 +88,7 @@ class Guess:
             if label in fit._result.quantities
         }
         counts = wanted.counts or ("negbin" if own.counts == INDIVIDUALS else own.counts)
-        replaced = {*values, *(LEVELS if {*values} & {*LEVELS} else ())}
+        replaced = {*values, *(CATCH_SIZES if {*values} & {*CATCH_SIZES} else ())}
         replaced |= {name for family, names in SCATTER.items() if family != counts for name in names}
         known = {name: estimate_of(fit, labels[name]) for name in portable(pilot.model, labels) if name not in replaced}
         settings = Settings(pilot.model, counts, wanted.removal or own.removal, approximate=own.approximate)
@@ -102,32 +102,36 @@ class Guess:
         settings = replace(settings, trap_radius=wanted.trap_radius or settings.trap_radius)
         return cls(settings, known | dict(values), fit._result.dimension, [*values], pilot)
 
-    def trials(self, layouts: Layouts, schedule: Schedule, draft: Draft) -> tuple["Guess", dict[str, Trial]]:
+    def trials(
+        self, layouts: Layouts, schedule: Schedule, analysis: AnalysisBuilder
+    ) -> tuple["Assumptions", dict[str, Trial]]:
         """By name, with counts that only hold the place. Also this guess, as it holds for those layouts."""
-        timed, guess = self.settings.model in TIMED, self
+        timed, assumptions = self.settings.model in TIMED, self
         if chosen := named(layouts):
             trials = {name: schedule.on(each, timed, self.dimension) for name, each in chosen.items()}
             if self.settings.removal in ("lattice", "quick"):
-                draft.note("On a new layout, removal is exact: each trap is a sink.")
-                guess = replace(self, settings=replace(self.settings, removal="exact", trap_density=None))
+                analysis.note("On a new layout, removal is exact: each trap is a sink.")
+                assumptions = replace(self, settings=replace(self.settings, removal="exact", trap_density=None))
         elif self.pilot is not None and isinstance(own := self.pilot.fit.trial, Trial):
             trials = {"the fit's own": schedule.like(own, self.pilot.group, timed)}
         else:
             raise InputError("Say where the traps stand with --layout, such as grid:8x8:50 or a file of traps.")
         if self.pilot is not None:
-            self._say_of_pilot(self.pilot, next(iter(trials.values())), draft)
+            self._say_of_pilot(self.pilot, next(iter(trials.values())), analysis)
         for doubt in (doubt for trial in trials.values() for doubt in trial.doubts):
-            draft.warn("reading", doubt)
-        return guess, trials
+            analysis.warn("reading", doubt)
+        return assumptions, trials
 
-    def _say_of_pilot(self, pilot: Fitted, trial: Trial, draft: Draft) -> None:
+    def _say_of_pilot(self, pilot: Fitted, trial: Trial, analysis: AnalysisBuilder) -> None:
         result, own = pilot.fit._result, pilot.fit.trial
         assert isinstance(own, Trial)
-        draft.note(f"Values are the {'posterior medians' if result.draws else 'MLEs'} of {result.source}, as if exact.")
+        analysis.note(
+            f"Values are the {'posterior medians' if result.draws else 'MLEs'} of {result.source}, as if exact."
+        )
         if own.covariates or own.distance_covariates:
-            draft.note("Covariates are at their first level, or their mean.")
-        pass_on_warnings(pilot.fit, draft, "pilot")
-        if {*self.given} & {*LEVELS}:
+            analysis.note("Covariates are at their first level, or their mean.")
+        pass_on_warnings(pilot.fit, analysis, "pilot")
+        if {*self.given} & {*CATCH_SIZES}:
             return
         if (own.released is None) != (trial.released is None):
             raise InputError(

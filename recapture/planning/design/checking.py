@@ -24,15 +24,15 @@ def judged(model: str) -> dict[str, str]:
     return {"median_distance" if model in POWER_TAILS else "mean_distance": "", "r95": "r95_", **survival}
 
 
-def precision(truth: float, interval: Interval) -> float:
+def precision(scenario: float, interval: Interval) -> float:
     """Half the width, in percent of the truth."""
     low, high = interval
-    return np.inf if high is None else 50 * (high - (low or 0.0)) / truth
+    return np.inf if high is None else 50 * (high - (low or 0.0)) / scenario
 
 
-def outcome(prefix: str, truth: float, interval: Interval) -> Row:
-    held = (interval[0] or 0.0) <= truth <= (interval[1] or np.inf)
-    return {f"simulated_{prefix}precision": precision(truth, interval), f"{prefix}coverage": 100.0 * held}
+def outcome(prefix: str, scenario: float, interval: Interval) -> Row:
+    held = (interval[0] or 0.0) <= scenario <= (interval[1] or np.inf)
+    return {f"simulated_{prefix}precision": precision(scenario, interval), f"{prefix}coverage": 100.0 * held}
 
 
 def run(

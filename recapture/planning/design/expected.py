@@ -11,26 +11,32 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import optimize
 
-from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.profile import profile
 from recapture.inference.result import Interval
 from recapture.models.components.counts import negbin_cells
 from recapture.planning.design.checking import precision
-from recapture.planning.design.scenario import Truth
+from recapture.planning.design.scenario import Scenario
 
 FEWEST, MOST = 10, 10**7  # released
 _POISSON = 30.0  # the log of a shape so large that counts are Poisson
 
 
-def _expected_log_likelihood(truth: Truth, log_factor: pt.TensorVariable) -> pt.TensorVariable:
+def _expected_log_likelihood(scenario: Scenario, log_factor: pt.TensorVariable) -> pt.TensorVariable:
     """With `log_factor` times as many released. The scatter of the counts is taken as known."""
-    model, seen, known = truth.plan.model, truth.seen, {key: value[0] for key, value in truth.parameters.items()}
-    true, means = truth.expected, model["expected_catch"]
-    if truth.settings.counts == "multinomial":  # as Poisson counts, with one more for those of each release not caught
-        assert seen.released is not None
-        _, first, release = np.unique(seen["release"], return_index=True, return_inverse=True)
-        true = np.r_[true, seen.released[first] - np.bincount(release, true)]
-        means = pt.concatenate([means, seen.released[first] - pt.zeros(first.size)[release].inc(means)])
+    model, data, known = (
+        scenario.spec.model,
+        scenario.data,
+        {key: value[0] for key, value in scenario.parameters.items()},
+    )
+    true, means = scenario.expected, model["expected_catch"]
+    if (
+        scenario.settings.counts == "multinomial"
+    ):  # as Poisson counts, with one more for those of each release not caught
+        assert data.released is not None
+        _, first, release = np.unique(data["release"], return_index=True, return_inverse=True)
+        true = np.r_[true, data.released[first] - np.bincount(release, true)]
+        means = pt.concatenate([means, data.released[first] - pt.zeros(first.size)[release].inc(means)])
     log_true, log_means = np.log(true + 1e-300) + log_factor, pt.log(means + 1e-300) + log_factor
     log_shape, held = pt.as_tensor(np.float64(_POISSON)), 0.0
     for name in known.keys() & {"negbin_shape", "excess_variance"}:
@@ -41,31 +47,34 @@ def _expected_log_likelihood(truth: Truth, log_factor: pt.TensorVariable) -> pt.
 
 
 class Forecast:
-    def __init__(self, truth: Truth, level: float) -> None:
-        self._truth, self._level = truth, level
+    def __init__(self, scenario: Scenario, level: float) -> None:
+        self._scenario, self._level = scenario, level
         parameters = {
-            name: replace(each, start=truth.parameters[name][0]) for name, each in truth.plan.parameters.items()
+            name: replace(each, start=scenario.parameters[name][0]) for name, each in scenario.spec.parameters.items()
         }
-        self._plan = replace(truth.plan, parameters=parameters)
-        self.released = float(np.mean(list((truth.seen.trial.released or {}).values())))
-        with self._plan.model:
-            log_factor = self._plan.data("log_release_factor", 0.0)
-            copies = self._plan.data("trial_copies", 1.0)
-        self._objective, self._surfaces = copies * _expected_log_likelihood(truth, log_factor), dict[str, Surface]()
+        self._spec = replace(scenario.spec, parameters=parameters)
+        self.released = float(np.mean(list((scenario.data.trial.released or {}).values())))
+        with self._spec.model:
+            log_factor = self._spec.data("log_release_factor", 0.0)
+            copies = self._spec.data("trial_copies", 1.0)
+        self._objective, self._likelihoods = (
+            copies * _expected_log_likelihood(scenario, log_factor),
+            dict[str, LogLikelihood](),
+        )
 
     def intervals(
         self, names: Collection[str], released: float | None = None, copies: float = 1.0
     ) -> dict[str, Interval]:
         """For the planned number in each release, or for this one; and for so many independent copies of each trap."""
-        if (key := " ".join(names)) not in self._surfaces:
-            plan = replace(self._plan, quantities={name: self._plan.quantities[name] for name in names})
-            self._surfaces[key] = Surface(plan, self._objective)
+        if (key := " ".join(names)) not in self._likelihoods:
+            spec = replace(self._spec, quantities={name: self._spec.quantities[name] for name in names})
+            self._likelihoods[key] = LogLikelihood(spec, self._objective)
         log_factor = np.log(released / self.released) if released else 0.0
-        pm.set_data({"log_release_factor": log_factor, "trial_copies": copies}, self._plan.model)
-        return profile(self._surfaces[key], self._level)[1]
+        pm.set_data({"log_release_factor": log_factor, "trial_copies": copies}, self._spec.model)
+        return profile(self._likelihoods[key], self._level)[1]
 
     def precision(self, name: str, released: float | None = None, copies: float = 1.0) -> float:
-        return precision(self._truth.quantities[name], self.intervals([name], released, copies)[name])
+        return precision(self._scenario.quantities[name], self.intervals([name], released, copies)[name])
 
     def released_for(self, name: str, wanted: float) -> int | None:
         """The number in each release that gives this precision, in percent. None if no number does."""

@@ -19,7 +19,7 @@ from recapture.planning.design import checking
 from recapture.planning.design.assumptions import estimate_of
 from recapture.planning.fitted import pass_on_warnings
 from recapture.report import planning_plots
-from recapture.results.analysis import Draft
+from recapture.results.analysis import AnalysisBuilder
 from recapture.results.fit import Fit
 from recapture.workers import Workers
 
@@ -33,12 +33,14 @@ def refuse(options: Mapping[str, Any], why: str = "for the model population") ->
             raise InputError(f"--{name.replace('_', '-')} has no meaning {why}.")
 
 
-def _values(fit: Fit | None, given: Mapping[str, float], names: Sequence[str], draft: Draft) -> dict[str, float]:
+def _values(
+    fit: Fit | None, given: Mapping[str, float], names: Sequence[str], analysis: AnalysisBuilder
+) -> dict[str, float]:
     values = {"beta": 0.0}
     if fit is not None and isinstance(fit.trial, SelfMarking):
         values = {name: estimate_of(fit, name) for name in ("population", "caught_share")}
         values |= {"alpha": fit.trial.alpha, "beta": fit.trial.beta}
-        pass_on_warnings(fit, draft, "pilot")
+        pass_on_warnings(fit, analysis, "pilot")
     values |= given
     if {*given} - {*names} or {*names} - {*values}:
         raise InputError(
@@ -60,15 +62,15 @@ def _draws(size: float, share: float, trial: SelfMarking, number: int, seed: np.
 
 
 def simulated(
-    fit: Fit | None, given: Mapping[str, float], sites: int, seed: int, draft: Draft
+    fit: Fit | None, given: Mapping[str, float], sites: int, seed: int, analysis: AnalysisBuilder
 ) -> tuple[pd.DataFrame, dict[str, float]]:
-    values = _values(fit, given, ("population", "caught_share", "alpha", "beta"), draft)
+    values = _values(fit, given, ("population", "caught_share", "alpha", "beta"), analysis)
     trial = SelfMarking(1, 0, values["alpha"], beta=values["beta"])
     with computing():
         counts = _draws(
             values["population"], _share(values["caught_share"]), trial, sites, np.random.SeedSequence(seed)
         )
-    draft.note("To fit it: recapture population simulated.csv")
+    analysis.note("To fit it: recapture population simulated.csv")
     table = pd.DataFrame(counts, columns=list(trial.classes)).assign(alpha=trial.alpha, beta=trial.beta)
     table.insert(0, "site", np.arange(1, sites + 1))
     return table.drop(columns=["beta"] * (not trial.beta)), values
@@ -122,12 +124,12 @@ def plan(
     wanted: float | None,
     level: float,
     check: tuple[int, int, Workers] | None,
-    draft: Draft,
+    analysis: AnalysisBuilder,
 ) -> None:
     """`choices` are the alphas, betas and shares to try. `check` is the number of trials, the seed and the workers."""
     from recapture.inference.population import FEW_MARKED
 
-    size, schemes = _values(fit, given, ("population",), draft)["population"], _schemes(*choices[:2])
+    size, schemes = _values(fit, given, ("population",), analysis)["population"], _schemes(*choices[:2])
     if wanted and as_tuple(choices[2]):
         raise InputError("--precision finds the share to trap, so --caught-share has no meaning with it.")
     shares, rows = [_share(each) for each in as_tuple(choices[2]) or _SHARES], list[Row]()
@@ -152,22 +154,22 @@ def plan(
         ):
             row |= found
     best = min(reached, key=lambda row: row["caught_share" if wanted else "precision"])
-    draft.note(f"Supposed: a closed population of {size:,}, and stations that attract as traps do.")
-    draft.note(
+    analysis.note(f"Supposed: a closed population of {size:,}, and stations that attract as traps do.")
+    analysis.note(
         f"Best of these: alpha {best['alpha']:g} and beta {best['beta']:g}, with {best['caught_share']:.1%} trapped. "
         "alpha + beta is the number of stations for each trap. Two marks also let a fit test its assumptions."
     )
-    draft.figures["best"] = best
+    analysis.figures["best"] = best
     caption = (
         f"Expected catches, and precision: half the width of the {level:.0%} interval, in percent of the population"
     )
-    draft.add("schemes", caption + checking.CAPTION * bool(check), *rows)
+    analysis.add("schemes", caption + checking.CAPTION * bool(check), *rows)
     if few := sum(row["marked"] < FEW_MARKED for row in reached):
-        draft.warn(
+        analysis.warn(
             "few_recaptures",
             f"In {few} of these, fewer than {FEW_MARKED} marked insects are expected. Their precision is rough, and a "
             "trial may give no upper limit.",
         )
-    draft.plots["precision"] = partial(
+    analysis.plots["precision"] = partial(
         planning_plots.precision, curves=curves, wanted=wanted, axis="Share trapped (%)", subject="population"
     )

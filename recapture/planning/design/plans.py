@@ -14,15 +14,15 @@ from recapture.data.trial import Trial
 from recapture.errors import InputError, interval_level, number_between, whole_number
 from recapture.models.building.settings import Settings
 from recapture.planning.design import checking, marking
-from recapture.planning.design.assumptions import LEVELS, Guess, checked, model_of
+from recapture.planning.design.assumptions import CATCH_SIZES, Assumptions, checked, model_of
 from recapture.planning.design.layouts import Layouts, Schedule
 from recapture.report import planning_plots
-from recapture.results.analysis import Analysis, Draft
+from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
 from recapture.workers import Workers
 
 if TYPE_CHECKING:
-    from recapture.planning.design.scenario import Truth
+    from recapture.planning.design.scenario import Scenario
 
 log = logging.getLogger(__name__)
 
@@ -54,50 +54,59 @@ def _profiles(
     return found
 
 
-def _case(truth: "Truth", level: float) -> tuple[Any, ...]:
+def _case(scenario: "Scenario", level: float) -> tuple[Any, ...]:
     """The expected counts give the searches their starts."""
-    counts = np.maximum(np.floor(truth.expected).astype(np.int64), truth.seen["count"])
-    trial = replace(truth.seen.trial, catches=truth.seen.rows.assign(count=counts))
-    return trial, replace(truth.settings, level=level), truth.parameters, truth.quantities
+    counts = np.maximum(np.floor(scenario.expected).astype(np.int64), scenario.data["count"])
+    trial = replace(scenario.data.trial, catches=scenario.data.rows.assign(count=counts))
+    return trial, replace(scenario.settings, level=level), scenario.parameters, scenario.quantities
 
 
 def _of_dispersal(
-    guess: Guess, trials: Mapping[str, Trial], wanted: float | None, level: float, check: Any, draft: Draft
+    assumptions: Assumptions,
+    trials: Mapping[str, Trial],
+    wanted: float | None,
+    level: float,
+    check: Any,
+    analysis: AnalysisBuilder,
 ) -> None:
     from recapture.planning.design import layout_summary
     from recapture.planning.design.expected import Forecast
     from recapture.planning.design.scenario import truths
 
-    found, rows, curves = truths(guess, trials, draft), [], {}
-    quantity = next(iter(checking.judged(str(guess.settings.model))))
-    for name, truth in found.items():
+    found, rows, curves = truths(assumptions, trials, analysis), [], {}
+    quantity = next(iter(checking.judged(str(assumptions.settings.model))))
+    for name, scenario in found.items():
         log.info("Weighing %s.", name)
-        forecast = Forecast(truth, level)
-        layout_summary.describe(truth, draft)
-        rows.append(layout_summary.outlook(name, truth, forecast, draft))
+        forecast = Forecast(scenario, level)
+        layout_summary.describe(scenario, analysis)
+        rows.append(layout_summary.summary(name, scenario, forecast, analysis))
         numbers = forecast.released * _FACTORS
         if wanted:
             caption = f"The number in each release for a precision of {100 * wanted:g}%, and the best that any gives"
-            draft.add("needed", caption, row := layout_summary.needed(name, quantity, forecast, 100 * wanted, draft))
+            analysis.add(
+                "needed", caption, row := layout_summary.needed(name, quantity, forecast, 100 * wanted, analysis)
+            )
             numbers = np.union1d(numbers, row["released"] or numbers)
         curves[name] = numbers, np.array([forecast.precision(quantity, each) for each in numbers])
     if check:
-        simulated = checking.run(_profiles, [_case(truth, level) for truth in found.values()], *check)
+        simulated = checking.run(_profiles, [_case(scenario, level) for scenario in found.values()], *check)
         caption = f"The same in {check[0]:,} simulated trials{checking.CAPTION}"
-        draft.add("simulated", caption, *({"layout": name} | row for name, row in zip(found, simulated, strict=True)))
+        analysis.add(
+            "simulated", caption, *({"layout": name} | row for name, row in zip(found, simulated, strict=True))
+        )
     caption = (
         f"What to expect. precision is half the width of the {level * 100:g}% interval of {quantity}, in percent of "
         "it; likewise for the others. recaptured and beyond_traps are percent of those released"
     )
-    draft.add("layouts", caption, *rows)
-    draft.rows = {"layouts": draft.rows.pop("layouts"), **draft.rows}
+    analysis.add("layouts", caption, *rows)
+    analysis.rows = {"layouts": analysis.rows.pop("layouts"), **analysis.rows}
     axis, subject = "Insects in each release", quantity.replace("_", " ")
-    draft.plots["precision"] = partial(
+    analysis.plots["precision"] = partial(
         planning_plots.precision, curves=curves, wanted=wanted, axis=axis, subject=subject
     )
-    maps = {name: truth.seen.rows.assign(count=truth.expected) for name, truth in found.items()}
+    maps = {name: scenario.data.rows.assign(count=scenario.expected) for name, scenario in found.items()}
     r95 = next(iter(found.values())).quantities["r95"]
-    draft.plots["layouts"] = partial(planning_plots.layouts, maps=maps, r95=r95)
+    analysis.plots["layouts"] = partial(planning_plots.layouts, maps=maps, r95=r95)
 
 
 def plan(
@@ -138,29 +147,31 @@ def plan(
     name, given, level = model_of(fit, model), checked(values), interval_level(level)
     if precision is not None:
         precision = number_between(precision, "--precision", 0.001, 1, "a share: 0.1 is plus or minus 10%")
-    draft, check = Draft(f"A plan under {name}. Its figures are expectations, not results."), None
-    draft.figures.update(source=fit._result.source if fit else "supposed values", model=name, level=level)
+    analysis, check = AnalysisBuilder(f"A plan under {name}. Its figures are expectations, not results."), None
+    analysis.figures.update(source=fit._result.source if fit else "supposed values", model=name, level=level)
     if trials is None:
         marking.refuse({"seed": seed, "jobs": jobs, "scheduler": scheduler}, "without --trials")
     else:
-        draft.figures["seed"] = seed = whole_number(given_or_fresh(seed), "--seed", 0, 2**63 - 1)
+        analysis.figures["seed"] = seed = whole_number(given_or_fresh(seed), "--seed", 0, 2**63 - 1)
         check = whole_number(trials, "--trials", 2, 10**5), seed, Workers.of(jobs, scheduler)
     choices: dict[str, Any] = {"alpha": alpha, "beta": beta, "caught_share": caught_share}
     if name == "population":
         others: dict[str, Any] = {"layout": layouts, "released": released, "days": days, "dates": dates, "group": group}
         marking.refuse(others | {"counts": counts, "removal": removal, "dimension": dimension})
-        marking.plan(fit, given, list(choices.values()), precision, level, check, draft)
-        return draft.finished()
+        marking.plan(fit, given, list(choices.values()), precision, level, check, analysis)
+        return analysis.finished()
     marking.refuse(choices, f"for --model {name}")
-    guess = Guess.of(fit, Settings(name, counts, removal or "", trap_radius=trap_radius), given, dimension, group)
-    if guess.pilot and not (getattr(fit and fit.trial, "released", None) or {*given} & {*LEVELS}):
+    assumptions = Assumptions.of(
+        fit, Settings(name, counts, removal or "", trap_radius=trap_radius), given, dimension, group
+    )
+    if assumptions.pilot and not (getattr(fit and fit.trial, "released", None) or {*given} & {*CATCH_SIZES}):
         raise InputError(
             "The fit has no number released, so it does not say how well the traps catch. Fit it with --released. Or "
             "give this plan --released N, and --value recapture_rate=SHARE for the share that you expect to catch."
         )
-    guess, designs = guess.trials(layouts, Schedule(released, repeats, days, dates, release_at), draft)
+    assumptions, designs = assumptions.trials(layouts, Schedule(released, repeats, days, dates, release_at), analysis)
     if any(each.released is None for each in designs.values()):
         raise InputError("A plan needs the number in each release. Give it with --released N.")
     with computing():
-        _of_dispersal(guess, designs, precision, level, check, draft)
-    return draft.finished()
+        _of_dispersal(assumptions, designs, precision, level, check, analysis)
+    return analysis.finished()

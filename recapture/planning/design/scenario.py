@@ -10,38 +10,38 @@ from scipy import optimize
 from recapture.data.trial import Trial
 from recapture.errors import InputError
 from recapture.inference.diagnostics.dispersal_fit import MUCH
-from recapture.inference.likelihood.log_likelihood import Surface
+from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.quantities import Batched
 from recapture.inference.result import figure
-from recapture.models.building.model_data import Observations, observe
+from recapture.models.building.model_data import ModelData, observe
 from recapture.models.building.registry import dispersal_model
 from recapture.models.building.settings import REMOVING, Settings
-from recapture.models.building.spec import Blueprint
+from recapture.models.building.spec import ModelSpec
 from recapture.models.components.sink_layouts import default_radius
-from recapture.planning.design.assumptions import DRIFT, LEVELS, SCATTER, Guess, portable
-from recapture.results.analysis import Draft
+from recapture.planning.design.assumptions import CATCH_SIZES, DRIFT, SCATTER, Assumptions, portable
+from recapture.results.analysis import AnalysisBuilder
 
 
 @dataclass(frozen=True, eq=False)
-class Truth:
+class Scenario:
     settings: Settings
-    plan: Blueprint
-    seen: Observations
-    surface: Surface
+    spec: ModelSpec
+    data: ModelData
+    likelihood: LogLikelihood
     point: np.ndarray
 
     @cached_property
     def parameters(self) -> dict[str, np.ndarray]:
         """As a batch of one."""
-        return self.surface.natural([self.point])
+        return self.likelihood.natural([self.point])
 
     @cached_property
     def quantities(self) -> dict[str, float]:
-        return {name: float(value[0]) for name, value in self.surface.evaluate(self.parameters).items()}
+        return {name: float(value[0]) for name, value in self.likelihood.evaluate(self.parameters).items()}
 
     @cached_property
     def expected(self) -> np.ndarray:
-        model = self.plan.model
+        model = self.spec.model
         return Batched(model.free_RVs, [model["expected_catch"]])(self.parameters)[0][0]
 
     def times(self, number: int) -> dict[str, np.ndarray]:
@@ -51,16 +51,20 @@ class Truth:
 def _lacking(values: Collection[str], usual: list[str], model: str) -> str:
     """A value that is not one of the usual ones stands for the level of the catch, or else for the first distance."""
     others = [name for name in values if name not in {*usual, *DRIFT}]
-    met = {*values, *(LEVELS if {*others} & {*LEVELS} else ()), *(usual[:1] if {*others} - {*LEVELS} else ())}
+    met = {
+        *values,
+        *(CATCH_SIZES if {*others} & {*CATCH_SIZES} else ()),
+        *(usual[:1] if {*others} - {*CATCH_SIZES} else ()),
+    }
     if missing := [name for name in usual if name not in {*met, *DRIFT}]:
         return f"--model {model} still needs a --value for: {', '.join(missing)}."
     return f"--model {model} takes one --value for each of {', '.join(usual)}, and it has {', '.join(values)}."
 
 
-def _levels(plan: Blueprint, values: Mapping[str, float], model: str) -> dict[str, float]:
+def _targets(spec: ModelSpec, values: Mapping[str, float], model: str) -> dict[str, float]:
     """Each value on its free scale."""
-    known = {name: each.scale for kind in (plan.parameters, plan.quantities) for name, each in kind.items()}
-    usual = portable(model, plan.quantities)
+    known = {name: each.scale for kind in (spec.parameters, spec.quantities) for name, each in kind.items()}
+    usual = portable(model, spec.quantities)
     needs = f"--model {model} needs a --value for each of: {', '.join(name for name in usual if name not in DRIFT)}."
     for name, value in values.items():
         if name not in known:
@@ -69,38 +73,38 @@ def _levels(plan: Blueprint, values: Mapping[str, float], model: str) -> dict[st
         low, high = known[name].domain
         if not low < value < high:
             raise InputError(f"--value {name} is {value:g}. It must lie between {low:g} and {high:g}.")
-    if len(values) != len(plan.parameters):
+    if len(values) != len(spec.parameters):
         others = "recapture_rate may stand for trap_area, and" if "recapture_rate" in known else "Also,"
         raise InputError(f"{_lacking(values, usual, model)} {others} r95 or another quantity for a distance.")
     return {name: float(known[name].forward(value)) for name, value in values.items()}
 
 
-def _solved(surface: Surface, values: Mapping[str, float], model: str) -> np.ndarray:
-    plan, size = surface.plan, surface.parameter_count
-    levels, rest = _levels(plan, values, model), surface.start({})[size:]
+def _solved(likelihood: LogLikelihood, values: Mapping[str, float], model: str) -> np.ndarray:
+    spec, size = likelihood.spec, likelihood.parameter_count
+    levels, rest = _targets(spec, values, model), likelihood.start({})[size:]
 
     def gaps(free: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
         for name, level in levels.items():
-            if name in plan.quantities:
-                gap, gradient = surface.gap(name)(np.r_[free, rest], level)
+            if name in spec.quantities:
+                gap, gradient = likelihood.constraint(name)(np.r_[free, rest], level)
                 yield gap, gradient[:size]
             else:
-                unit = np.eye(size)[list(plan.parameters).index(name)]
+                unit = np.eye(size)[list(spec.parameters).index(name)]
                 yield unit @ free - level, unit
 
-    for changes in [{}, *plan.starts]:
+    for changes in [{}, *spec.starts]:
         found = optimize.least_squares(
             lambda free: np.array([gap for gap, _ in gaps(free)]),
-            surface.start({**changes, **values})[:size],
+            likelihood.start({**changes, **values})[:size],
             lambda free: np.array([gradient for _, gradient in gaps(free)]),
-            (surface.lower[:size], surface.upper[:size]),
+            (likelihood.lower[:size], likelihood.upper[:size]),
             **dict.fromkeys(("xtol", "ftol", "gtol"), 1e-14),
         )
         if abs(found.fun).max() < 1e-7 and np.linalg.matrix_rank(found.jac, tol=1e-9) == size:
             return np.r_[found.x, rest]
-    if "removed_share" in values and "trap_pressure" in plan.parameters:
+    if "removed_share" in values and "trap_pressure" in spec.parameters:
         why = "Traps of this radius may be unable to take so many: try a larger --trap-radius."
-    elif "trap_area" in values and "recapture_rate" in plan.parameters:
+    elif "trap_area" in values and "recapture_rate" in spec.parameters:
         why = "Such traps may catch more insects than were released: lower trap_area, or use --removal exact."
     else:
         why = "Check their units."
@@ -108,37 +112,37 @@ def _solved(surface: Surface, values: Mapping[str, float], model: str) -> np.nda
     raise InputError(f"No {model} model has all of {said} on this layout, or those do not fix it. {why}")
 
 
-def _truth(trial: Trial, settings: Settings, values: Mapping[str, float], draft: Draft) -> Truth:
+def _scenario(trial: Trial, settings: Settings, values: Mapping[str, float], analysis: AnalysisBuilder) -> Scenario:
     settings = settings.resolved(trial)
-    plan, seen = dispersal_model(trial, settings, is_planned=True)
-    if "drift_x" in plan.quantities:
+    spec, data = dispersal_model(trial, settings, is_planned=True)
+    if "drift_x" in spec.quantities:
         values = dict(values) if {"drift_speed", "shift_x"} & {*values} else DRIFT | dict(values)
-    elif any(values.get(name) for name in DRIFT) and "mortality" in plan.quantities:
-        draft.warn("no_drift", "Traps on one line, or without coordinates, cannot show a drift. It is left out.")
-    values = {name: value for name, value in values.items() if name in plan.quantities or name not in DRIFT}
+    elif any(values.get(name) for name in DRIFT) and "mortality" in spec.quantities:
+        analysis.warn("no_drift", "Traps on one line, or without coordinates, cannot show a drift. It is left out.")
+    values = {name: value for name, value in values.items() if name in spec.quantities or name not in DRIFT}
     for name, usual in SCATTER.get(str(settings.counts), {}).items():
         if name not in values:
-            draft.note(f"{name} was not given, so it is {usual:g}: real traps differ. It matters to the precision.")
+            analysis.note(f"{name} was not given, so it is {usual:g}: real traps differ. It matters to the precision.")
             values[name] = usual
-    surface = Surface(plan)
-    return Truth(settings, plan, seen, surface, _solved(surface, values, str(settings.model)))
+    likelihood = LogLikelihood(spec)
+    return Scenario(settings, spec, data, likelihood, _solved(likelihood, values, str(settings.model)))
 
 
-def truths(guess: Guess, trials: Mapping[str, Trial], draft: Draft) -> dict[str, Truth]:
+def truths(assumptions: Assumptions, trials: Mapping[str, Trial], analysis: AnalysisBuilder) -> dict[str, Scenario]:
     """One insect and one kind of trap on every layout. A share recaptured is that of the first."""
-    settings, values, found = guess.settings, guess.values, {}
+    settings, values, found = assumptions.settings, assumptions.values, {}
     for trial in trials.values():
         settings.resolved(trial)
     if settings.removal == "exact" and settings.trap_radius is None:
         radius = min(default_radius(observe(trial, timed=False, is_planned=True)) for trial in trials.values())
         settings = replace(settings, trap_radius=radius or None)
     for name, trial in trials.items():
-        found[name] = truth = _truth(trial, settings, values, draft)
-        own = {each: truth.quantities[each] for each in portable(str(settings.model), truth.quantities)}
+        found[name] = scenario = _scenario(trial, settings, values, analysis)
+        own = {each: scenario.quantities[each] for each in portable(str(settings.model), scenario.quantities)}
         values = {key: value for key, value in values.items() if key in DRIFT} | own
-        share = truth.expected.sum() / sum(trial.released.values()) if trial.released else 0.0
+        share = scenario.expected.sum() / sum(trial.released.values()) if trial.released else 0.0
         if settings.removal == "none" and share > MUCH:
-            draft.warn(
+            analysis.warn(
                 "removal",
                 f"{name}: {share:.0%} would be recaptured. Real traps that take so many shorten the distances, and "
                 f"this model leaves that out. For {' and '.join(REMOVING)}, --removal exact allows for it.",
@@ -146,7 +150,7 @@ def truths(guess: Guess, trials: Mapping[str, Trial], draft: Draft) -> dict[str,
     shown = (f"{name} {figure(value)}" for name, value in values.items() if name not in DRIFT or abs(value) > 1e-9)
     sinks = f" and sinks of radius {settings.trap_radius:g} m" if settings.trap_radius else ""
     removal = f", {settings.removal} removal{sinks}" * (settings.removal != "none")
-    draft.note(f"Supposed: {settings.model} with {settings.counts} counts{removal}; {', '.join(shown)}.")
-    if len(trials) > 1 and {*guess.given} & {*LEVELS[2:]}:
-        draft.note("The catch that was given is that of the first layout. The others have the same kind of trap.")
+    analysis.note(f"Supposed: {settings.model} with {settings.counts} counts{removal}; {', '.join(shown)}.")
+    if len(trials) > 1 and {*assumptions.given} & {*CATCH_SIZES[2:]}:
+        analysis.note("The catch that was given is that of the first layout. The others have the same kind of trap.")
     return found

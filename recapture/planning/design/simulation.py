@@ -13,13 +13,13 @@ from recapture.data.reading.options import Source
 from recapture.errors import InputError, whole_number
 from recapture.models.building.settings import Settings
 from recapture.planning.design import marking
-from recapture.planning.design.assumptions import Guess, checked, model_of
+from recapture.planning.design.assumptions import Assumptions, checked, model_of
 from recapture.planning.design.layouts import Schedule
-from recapture.results.analysis import Analysis, Draft
+from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
 
 if TYPE_CHECKING:
-    from recapture.planning.design.scenario import Truth
+    from recapture.planning.design.scenario import Scenario
 
 FILE = "simulated.csv"
 _TRIES = 100
@@ -32,28 +32,28 @@ class Simulation(Analysis):
     catches: pd.DataFrame
 
 
-def _counts(truth: "Truth", seed: int, draft: Draft) -> np.ndarray:
+def _counts(scenario: "Scenario", seed: int, analysis: AnalysisBuilder) -> np.ndarray:
     from recapture.inference.bayes.predictive import simulator
 
-    draw, stream = simulator(truth.plan, checked=False), np.random.SeedSequence(seed)
+    draw, stream = simulator(scenario.spec, checked=False), np.random.SeedSequence(seed)
     for tries in range(_TRIES):
-        if truth.seen.could_be(counts := draw(truth.parameters, stream).catch[0]):
+        if scenario.data.could_be(counts := draw(scenario.parameters, stream).catch[0]):
             if tries:
-                draft.warn(
+                analysis.warn(
                     "redrawn",
                     f"{tries} earlier draws caught nothing, or more than were released, and were set aside. So trials "
                     "simulated with these values are not quite the model's. Change --released or the trap area.",
                 )
             return counts
     raise InputError(
-        f"These values give {truth.expected.sum():.3g} recaptures on average, and {_TRIES} draws gave no trial that "
+        f"These values give {scenario.expected.sum():.3g} recaptures on average, and {_TRIES} draws gave no trial that "
         "could be fitted. Change --released or the trap area."
     )
 
 
-def _table(truth: "Truth", counts: np.ndarray) -> pd.DataFrame:
+def _table(scenario: "Scenario", counts: np.ndarray) -> pd.DataFrame:
     """With only the columns that say something, under names that the reader knows."""
-    rows = truth.seen.rows.assign(count=counts, released=truth.seen.released).rename(columns={"position": "x"})
+    rows = scenario.data.rows.assign(count=counts, released=scenario.data.released).rename(columns={"position": "x"})
     rows = rows.drop(columns=["distance"] * ("x" in rows))
     if "end" in rows and (rows["start"] == rows["end"]).all():
         rows = rows.drop(columns="start").rename(columns={"end": "day"})
@@ -64,8 +64,8 @@ def _table(truth: "Truth", counts: np.ndarray) -> pd.DataFrame:
     return rows.astype({"released": np.int64} if "released" in rows else {})
 
 
-def _how_to_fit(truth: "Truth") -> str:
-    settings, trial = truth.settings, truth.seen.trial
+def _how_to_fit(scenario: "Scenario") -> str:
+    settings, trial = scenario.settings, scenario.data.trial
     words = ["recapture", "fit", FILE, "--model", str(settings.model)]
     for flag, value, usual in [
         ("--counts", settings.counts, "negbin"),
@@ -111,27 +111,29 @@ def simulate(
     """
     name, given, seed = model_of(fit, model), checked(values), given_or_fresh(seed)
     seed, schedule = whole_number(seed, "--seed", 0, 2**63 - 1), Schedule(released, repeats, days, dates, release_at)
-    draft = Draft(f"A simulated trial under {name}, with seed {seed}.")
-    draft.figures.update(source="simulated", model=name, seed=seed)
+    analysis = AnalysisBuilder(f"A simulated trial under {name}, with seed {seed}.")
+    analysis.figures.update(source="simulated", model=name, seed=seed)
     if name == "population":
         others: dict[str, Any] = {"layout": layout, "released": released, "days": days, "dates": dates, "group": group}
         marking.refuse(others | {"counts": counts, "removal": removal, "dimension": dimension})
         table, true = marking.simulated(
-            fit, given, whole_number(1 if repeats is None else repeats, "--repeats", 1, 10**5), seed, draft
+            fit, given, whole_number(1 if repeats is None else repeats, "--repeats", 1, 10**5), seed, analysis
         )
         units = {"population": "insects"}
     else:
-        guess = Guess.of(fit, Settings(name, counts, removal or "", trap_radius=trap_radius), given, dimension, group)
-        guess, trials = guess.trials(None if layout is None else [layout], schedule, draft)
+        assumptions = Assumptions.of(
+            fit, Settings(name, counts, removal or "", trap_radius=trap_radius), given, dimension, group
+        )
+        assumptions, trials = assumptions.trials(None if layout is None else [layout], schedule, analysis)
         with computing():
             from recapture.planning.design.scenario import truths
 
-            [truth] = truths(guess, trials, draft).values()
-            table, true = _table(truth, _counts(truth, seed, draft)), truth.quantities
-        units = {key: each.unit for key, each in truth.plan.quantities.items()}
-        draft.note(f"{table['count'].sum():,} were caught in {len(table):,} rows. {_how_to_fit(truth)}")
+            [scenario] = truths(assumptions, trials, analysis).values()
+            table, true = _table(scenario, _counts(scenario, seed, analysis)), scenario.quantities
+        units = {key: each.unit for key, each in scenario.spec.quantities.items()}
+        analysis.note(f"{table['count'].sum():,} were caught in {len(table):,} rows. {_how_to_fit(scenario)}")
     rows = ({"quantity": key, "unit": units.get(key, ""), "value": value} for key, value in true.items())
-    draft.add("truth", "The true values", *rows)
+    analysis.add("truth", "The true values", *rows)
     catches = table.assign(source=f"simulated: {name}, seed {seed}")
-    draft.figures["catches"] = catches.to_dict("records")
-    return Simulation(**vars(draft.finished()), catches=catches)
+    analysis.figures["catches"] = catches.to_dict("records")
+    return Simulation(**vars(analysis.finished()), catches=catches)

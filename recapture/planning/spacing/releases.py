@@ -15,11 +15,11 @@ from recapture.planning.fitted import Fitted, summary
 from recapture.planning.spacing import evenness
 from recapture.planning.spacing.evenness import Pattern
 from recapture.report import spacing_plots
-from recapture.results.analysis import Analysis, Draft
+from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
 
 if TYPE_CHECKING:
-    from recapture.planning.spacing.steady_state import Standing
+    from recapture.planning.spacing.steady_state import SteadyState
 
 _UNSEEN = 0.25  # of the insects at the thinnest place
 _MAP = np.linspace(-1.1, 1.1, 67)
@@ -67,40 +67,40 @@ def _aim(
     return _Aim(number_between(ratio, "--ratio", 1e-3, 1e6, "released to wild"), density, released, per_metre)
 
 
-def _keep(draft: Draft, name: str, row: dict[str, float]) -> None:
-    draft.figures |= {name: row["estimate"], f"{name}_interval": (row["low"], row["high"])}
+def _keep(analysis: AnalysisBuilder, name: str, row: dict[str, float]) -> None:
+    analysis.figures |= {name: row["estimate"], f"{name}_interval": (row["low"], row["high"])}
 
 
-def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, draft: Draft) -> _Aim:
+def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, analysis: AnalysisBuilder) -> _Aim:
     """With releases T apart, the number alive falls to mu T / (exp(mu T) - 1) of its mean."""
     if days is not None and not (aim.wild and "mortality" in fitted):
         raise InputError("--interval needs a fit with mortality, and a --ratio to the wild population.")
     if "mortality" not in fitted:
-        draft.note(
+        analysis.note(
             "This model has no time, so it gives no interval between releases. Densities are those of one release "
             "once it has spread, with every insect alive."
         )
         return aim
     mortality = fitted["mortality"]
     row = summary(optimize.brentq(lambda x: 1 / special.exprel(x) - share, 1e-9, 20) / mortality, fitted.level)
-    draft.add(
+    analysis.add(
         "interval", f"The longest interval that keeps the number alive above {share:.0%} of its mean, in days", row
     )
-    _keep(draft, "days_between", row)
-    draft.note("Densities are those of living insects of all ages, under steady releases. They leave out any drift.")
+    _keep(analysis, "days_between", row)
+    analysis.note("Densities are those of living insects of all ages, under steady releases. They leave out any drift.")
     if not aim.wild:
-        draft.note(
+        analysis.note(
             f"The dips in space and in time combine: the worst place at the worst time has about {share**2:.0%} of the "
             f"mean. For {share:.0%} there too, give --share {share**0.5:.2f}."
         )
         return aim
     whose = "" if days is None else " That --interval takes the place of the one in the table."
     days = row["estimate"] if days is None else number_between(days, "--interval", 1e-3, 1e3, "days")
-    draft.note(f"With releases {days:.3g} days apart, the ratio counts only those alive as the next is made.{whose}")
+    analysis.note(f"With releases {days:.3g} days apart, the ratio counts only those alive as the next is made.{whose}")
     return _Aim(aim.floor, aim.wild, aim.released, aim.per_metre, 1 / np.expm1(mortality * days))
 
 
-def _unseen(pattern: Pattern, table: "Standing", draw: int, column: int, farthest: float) -> float:
+def _unseen(pattern: Pattern, table: "SteadyState", draw: int, column: int, farthest: float) -> float:
     """The share of the insects at the thinnest place that came from beyond the traps."""
     cut = slice(column, column + evenness.DISTANCES.size)
     scaled, beyond, far = table.scaled[draw, cut], table.beyond[draw, cut], table.radii[cut] > farthest
@@ -109,7 +109,7 @@ def _unseen(pattern: Pattern, table: "Standing", draw: int, column: int, farthes
     return float(part[whole.argmin()] / whole.min())
 
 
-def _spacings(fitted: Fitted, table: "Standing", aim: _Aim, farthest: float, draft: Draft) -> None:
+def _spacings(fitted: Fitted, table: "SteadyState", aim: _Aim, farthest: float, analysis: AnalysisBuilder) -> None:
     patterns = evenness.IN_THE_PLANE if fitted.fit._result.dimension == 2 else evenness.ON_A_LINE
     unit, maps, unseen = "the wild population" if aim.wild else "its mean", [], []
     floor = f"{aim.floor:g} times" if aim.wild else f"{aim.floor:.0%} of"
@@ -120,11 +120,11 @@ def _spacings(fitted: Fitted, table: "Standing", aim: _Aim, farthest: float, dra
             least = evenness.relative_density(pattern.probes, table.scaled[draw], table.beyond[draw]).min(axis=1)
             found[draw] = evenness.widest(table.spacings, least * aim.mean(pattern, table.spacings, draw) / aim.floor)
         row = summary(found, fitted.level)
-        draft.add("spacing", caption, {"pattern": pattern.name} | row)
-        if "spacing" not in draft.figures:
-            _keep(draft, "spacing", row)
+        analysis.add("spacing", caption, {"pattern": pattern.name} | row)
+        if "spacing" not in analysis.figures:
+            _keep(analysis, "spacing", row)
         if not 0 < row["estimate"] < np.inf:
-            draft.warn(
+            analysis.warn(
                 "out_of_range",
                 f"{pattern.name}: the spacing is not between {table.spacings[0]:.3g} and {table.spacings[-1]:,.0f} m, "
                 "or the fit has no single MLE. Check the numbers and their units.",
@@ -142,14 +142,14 @@ def _spacings(fitted: Fitted, table: "Standing", aim: _Aim, farthest: float, dra
     if not any(map(aim.serves, patterns)):
         raise InputError("On a line, insects are released at points. Give --released, not --released-per-metre.")
     if unseen:
-        draft.warn(
+        analysis.warn(
             "beyond_traps",
             f"{listed(unseen)}: over {_UNSEEN:.0%} of the insects at the thinnest place would come from beyond the "
             f"farthest trap, at {farthest:,.0f} m. That spacing rests on the model's tail. Compare other models.",
         )
     if maps:
         label = f"Density over {unit}"
-        draft.plots["spacing"] = partial(spacing_plots.densities, maps=maps, floor=aim.floor, label=label)
+        analysis.plots["spacing"] = partial(spacing_plots.densities, maps=maps, floor=aim.floor, label=label)
 
 
 def spacing(
@@ -178,23 +178,23 @@ def spacing(
     fitted = Fitted.of(fit, group, level, "spacing needs a fit of dispersal.")
     share = number_between(share, "--share", 0.01, 0.99, "a share such as 0.8")
     contain = number_between(contain, "--contain", 0.01, 0.9999, "a share such as 0.95")
-    aim, draft, trial = (
+    aim, analysis, trial = (
         _aim(share, ratio, wild, released, released_per_metre),
-        fitted.draft("release spacing"),
+        fitted.analysis("release spacing"),
         fit.trial,
     )
     assert isinstance(trial, Trial)
-    draft.figures.update(share=share, contain=contain, level=fitted.level)
-    draft.note("The habitat is uniform, and the area wide: its edges get fewer.")
+    analysis.figures.update(share=share, contain=contain, level=fitted.level)
+    analysis.note("The habitat is uniform, and the area wide: its edges get fewer.")
     if fit._result.draws and "not_converged" not in fit._result.warning_codes:
-        draft.note("To be safe, take the limit low of a spacing or an interval, and high of the buffer.")
+        analysis.note("To be safe, take the limit low of a spacing or an interval, and high of the buffer.")
     if aim.wild and aim.wild >= 1 and trial.dimension == 2:
-        draft.warn("reading", f"--wild is per square metre. For {aim.wild:g} a hectare, give {aim.wild / 1e4:g}.")
+        analysis.warn("reading", f"--wild is per square metre. For {aim.wild:g} a hectare, give {aim.wild / 1e4:g}.")
     if aim.wild and trial.dimension == 2:
-        draft.note(f"The wild population is taken as exactly {figure(aim.wild * 1e4)} a hectare, evenly spread.")
+        analysis.note(f"The wild population is taken as exactly {figure(aim.wild * 1e4)} a hectare, evenly spread.")
     if not fit._result.draws:
-        draft.warn("no_posterior", "Without the posterior these figures have no intervals. Fit without --mle-only.")
-    aim = _interval(fitted, share, aim, interval, draft)
+        analysis.warn("no_posterior", "Without the posterior these figures have no intervals. Fit without --mle-only.")
+    aim = _interval(fitted, share, aim, interval, analysis)
     rows = trial.catches[trial.catches["group"] == fitted.group] if fitted.group else trial.catches
     farthest = trial.search_radius or float(rows["distance"].max())
     if np.isnan(fitted["median_distance"]).all():
@@ -203,17 +203,19 @@ def spacing(
         from recapture.planning.spacing import steady_state
 
         table = steady_state.tabulated(fitted)
-        _spacings(fitted, table, aim, farthest, draft)
+        _spacings(fitted, table, aim, farthest, analysis)
         row = summary(steady_state.buffer_radius(fitted, table, contain), fitted.level)
-    draft.add("buffer", f"The radius that holds {100 * contain:g}% of the insects, in metres", row)
-    _keep(draft, "buffer", row)
+    analysis.add("buffer", f"The radius that holds {100 * contain:g}% of the insects, in metres", row)
+    _keep(analysis, "buffer", row)
     if np.fmax(row["estimate"], row["high"]) > farthest:
-        draft.warn(
+        analysis.warn(
             "beyond_traps",
             f"The buffer{'' if row['estimate'] > farthest else ', at its upper limit,'} reaches beyond the farthest "
             f"trap, at {farthest:,.0f} m, so it rests on the model's tail. Compare other models before relying on it.",
         )
     if np.isfinite(row["estimate"]):
-        draft.plots["buffer"] = partial(spacing_plots.buffer, radius=row, share=contain, rows=rows, farthest=farthest)
-    draft.rows = {name: draft.rows[name] for name in ("spacing", "interval", "buffer") if name in draft.rows}
-    return draft.finished()
+        analysis.plots["buffer"] = partial(
+            spacing_plots.buffer, radius=row, share=contain, rows=rows, farthest=farthest
+        )
+    analysis.rows = {name: analysis.rows[name] for name in ("spacing", "interval", "buffer") if name in analysis.rows}
+    return analysis.finished()

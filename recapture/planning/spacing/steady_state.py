@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import optimize
 
-from recapture.backend.compiled_graph import Replay
+from recapture.backend import compile_graph
 from recapture.inference.quantities import Batched, straightened
 from recapture.models.building.settings import TIMED
 from recapture.models.components.kernel import Kernel
@@ -21,7 +21,7 @@ _SPAN = 5.0  # spacings run this far to either side of the median distance, on t
 
 
 @dataclass(frozen=True)
-class Standing:
+class SteadyState:
     """The tables have a row for the MLE and then for each draw, as `evenness.relative_density` takes them."""
 
     spacings: np.ndarray
@@ -41,7 +41,7 @@ def _kernel(fitted: Fitted) -> Kernel:
     )
 
 
-def tabulated(fitted: Fitted) -> Standing:
+def tabulated(fitted: Fitted) -> SteadyState:
     kernel, typical = _kernel(fitted), np.nanmedian(fitted["median_distance"])
     spacings = typical * np.exp(np.arange(-_SPAN, _SPAN, STEP))
     radii = spacings[0] * DISTANCES[0] * np.exp(STEP * np.arange(spacings.size + DISTANCES.size - 1))
@@ -49,16 +49,16 @@ def tabulated(fitted: Fitted) -> Standing:
     one = replace(kernel, **inputs)
     logs = [one.log_density(radii) - one.log_mass + kernel.dimension * np.log(radii), one.log_beyond(radii)]
     scaled, beyond = np.exp(Batched(list(inputs.values()), logs)(kernel.parameters))
-    return Standing(spacings, radii, scaled, beyond)
+    return SteadyState(spacings, radii, scaled, beyond)
 
 
-def buffer_radius(fitted: Fitted, standing: Standing, share: float) -> np.ndarray:
+def buffer_radius(fitted: Fitted, state: SteadyState, share: float) -> np.ndarray:
     """As the fit's own radii are: with time they are those of the long run, and allow for drift."""
     if fitted.model not in TIMED:
-        logs, level = np.log(standing.radii), straightened(share)
-        return np.exp([np.interp(level, straightened(1 - each), logs, right=np.inf) for each in standing.beyond])
+        logs, level = np.log(state.radii), straightened(share)
+        return np.exp([np.interp(level, straightened(1 - each), logs, right=np.inf) for each in state.beyond])
     (scale, shift), radius, drift = fitted.at_rest(), pt.dscalar(), pt.dscalar()
-    held = Replay([radius, drift], [alive_within(Motion(1.0, 1.0, 0.0, drift), radius[None], LONG_RUN)[0]])
+    held = compile_graph([radius, drift], [alive_within(Motion(1.0, 1.0, 0.0, drift), radius[None], LONG_RUN)[0]])
 
     def in_scales(drift: float) -> float:
         if np.isnan(drift):

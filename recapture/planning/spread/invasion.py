@@ -11,7 +11,7 @@ from recapture.classical.common import regression
 from recapture.errors import InputError, as_tuple, number_between, whole_number
 from recapture.models.building.settings import TIMED
 from recapture.planning.fitted import Fitted, summary
-from recapture.results.analysis import Analysis, Draft
+from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class _Invader:
         return summary(np.where(self.known, values, np.nan), self.level)
 
 
-def _given(shape: float | None, mobility: float | None, growth: float) -> tuple[_Invader, Draft]:
+def _given(shape: float | None, mobility: float | None, growth: float) -> tuple[_Invader, AnalysisBuilder]:
     if shape is None or mobility is None:
         raise InputError("spread needs a saved fit, or both --shape and --mobility.")
     k = number_between(shape, "--shape", 1e-3, 1e4, "Yamamura's k")
@@ -44,19 +44,19 @@ def _given(shape: float | None, mobility: float | None, growth: float) -> tuple[
     from recapture.models.gamma import Gamma
 
     title = f"Spread under the gamma kernel with k = {k:g}, m = {m:g} m^2 and R0 = {growth:g}."
-    return _Invader(Gamma(np.array([k]), np.array([m]))), Draft(title)
+    return _Invader(Gamma(np.array([k]), np.array([m]))), AnalysisBuilder(title)
 
 
-def _fitted(fit: Fit, group: str | None, level: float | None, growth: float) -> tuple[_Invader, Draft]:
+def _fitted(fit: Fit, group: str | None, level: float | None, growth: float) -> tuple[_Invader, AnalysisBuilder]:
     fitted = Fitted.of(fit, group, level, "spread needs a fit of dispersal, or both --shape and --mobility.")
-    draft = fitted.draft("spread", f", with R0 = {growth:g}, taken as exact")
+    analysis = fitted.analysis("spread", f", with R0 = {growth:g}, taken as exact")
     if fitted.model not in TIMED:
-        return _Invader(fitted.kernel(), fitted.level), draft
+        return _Invader(fitted.kernel(), fitted.level), analysis
     from recapture.models.k0 import K0
 
-    draft.note("The kernel is that of the fit's long-run distances. speed and the front leave out any drift.")
+    analysis.note("The kernel is that of the fit's long-run distances. speed and the front leave out any drift.")
     scale, shift = fitted.at_rest()
-    return _Invader(K0(scale), fitted.level, shift), draft
+    return _Invader(K0(scale), fitted.level, shift), analysis
 
 
 def _generations(given: int | Iterable[int]) -> np.ndarray:
@@ -68,7 +68,7 @@ def _generations(given: int | Iterable[int]) -> np.ndarray:
     return np.unique(numbers)
 
 
-def _report_speeds(invader: _Invader, growth: float, draft: Draft) -> None:
+def _report_speeds(invader: _Invader, growth: float, analysis: AnalysisBuilder) -> None:
     from recapture.planning.spread import waves
 
     speeds = {"speed": waves.speed(invader.kernel, growth)}
@@ -76,13 +76,15 @@ def _report_speeds(invader: _Invader, growth: float, draft: Draft) -> None:
         speeds["speed_downwind"] = waves.speed(invader.kernel, growth, invader.shift)
     for name, each in speeds.items():
         row = invader.summary(each)
-        draft.add("speed", "The asymptotic speed (Eqs. 18 and 19), in metres a generation", {"quantity": name} | row)
-        draft.figures |= {name: row["estimate"], f"{name}_interval": (row.get("low"), row.get("high"))}
+        analysis.add("speed", "The asymptotic speed (Eqs. 18 and 19), in metres a generation", {"quantity": name} | row)
+        analysis.figures |= {name: row["estimate"], f"{name}_interval": (row.get("low"), row.get("high"))}
     if not invader.known[0]:
-        draft.warn("one_sided", "The kernel has no single MLE, so there is no speed at the MLE. Try a simpler model.")
+        analysis.warn(
+            "one_sided", "The kernel has no single MLE, so there is no speed at the MLE. Try a simpler model."
+        )
     if (fat := np.isinf(speeds["speed"]) & invader.known).any():
         where = "" if fat.all() else f" in {fat[1:].mean():.0%} of the posterior" + " and at the MLE" * int(fat[0])
-        draft.warn(
+        analysis.warn(
             "fat_tail",
             f"The kernel has a fat tail{where}, and then there is no speed: the invasion accelerates without limit. "
             "Traps seldom reach far enough to tell, so compare a thin-tailed model, such as gamma.",
@@ -90,23 +92,32 @@ def _report_speeds(invader: _Invader, growth: float, draft: Draft) -> None:
 
 
 def _report_front(
-    invader: _Invader, growth: float, numbers: np.ndarray, initial: float, threshold: float | None, draft: Draft
+    invader: _Invader,
+    growth: float,
+    numbers: np.ndarray,
+    initial: float,
+    threshold: float | None,
+    analysis: AnalysisBuilder,
 ) -> None:
     from recapture.planning.spread import waves
 
     if (walk := waves.as_walk(invader.kernel)) is None:
-        draft.note("The front by generation (Eq. 17) holds only for random walks: k0, gamma, exponential and gaussian.")
+        analysis.note(
+            "The front by generation (Eq. 17) holds only for random walks: k0, gamma, exponential and gaussian."
+        )
         return
     threshold = threshold or (1.0 if invader.level is None else waves.sparse_density(walk))
     rows = [invader.summary(each) for each in waves.front(walk, numbers, growth, np.log(initial / threshold))]
     density = f"{threshold:g} a {'square ' * (walk.dimension == 2)}metre"
     caption = f"The front (Eq. 17), in metres: where the density is {density}, from {initial:g} at first"
-    draft.add("front", caption, *({"generation": int(n)} | row for n, row in zip(numbers, rows, strict=True)))
+    analysis.add("front", caption, *({"generation": int(n)} | row for n, row in zip(numbers, rows, strict=True)))
     if not all(fronts := [row["estimate"] for row in rows]):
-        draft.note("A front of 0 means that the density is nowhere that high. Lower --threshold, or raise --initial.")
+        analysis.note(
+            "A front of 0 means that the density is nowhere that high. Lower --threshold, or raise --initial."
+        )
     elif numbers.size > 1 and not np.isnan(fronts).any():
-        draft.figures["front_slope"] = slope = regression(fronts, numbers - numbers[0]).coefficients[1]
-        draft.note(f"Over these generations the front advances {slope:.5g} m a generation.")
+        analysis.figures["front_slope"] = slope = regression(fronts, numbers - numbers[0]).coefficients[1]
+        analysis.note(f"Over these generations the front advances {slope:.5g} m a generation.")
 
 
 def spread(
@@ -140,16 +151,16 @@ def spread(
     if fit is None:
         if (group, level) != (None, None):
             raise InputError("--group and --level have no meaning with --shape and --mobility. They need a saved fit.")
-        invader, draft = _given(shape, mobility, growth)
+        invader, analysis = _given(shape, mobility, growth)
     elif (shape, mobility) != (None, None):
         raise InputError("--shape and --mobility have no meaning with a saved fit, which has its own kernel.")
     else:
-        invader, draft = _fitted(fit, group, level, growth)
-    draft.note(
+        invader, analysis = _fitted(fit, group, level, growth)
+    analysis.note(
         "Each generation disperses once and then breeds, in a uniform habitat, with no Allee effect. The speed rests "
         "on the kernel's far tail, which traps seldom see."
     )
-    draft.figures.update(growth=growth, level=invader.level)
-    _report_speeds(invader, growth, draft)
-    _report_front(invader, growth, numbers, initial, threshold, draft)
-    return draft.finished()
+    analysis.figures.update(growth=growth, level=invader.level)
+    _report_speeds(invader, growth, analysis)
+    _report_front(invader, growth, numbers, initial, threshold, analysis)
+    return analysis.finished()

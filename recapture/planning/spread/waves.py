@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from scipy import special
 from scipy.optimize import elementwise
 
-from recapture.backend.compiled_graph import Replay
+from recapture.backend import compile_graph
 from recapture.models.components.kernel import Kernel
 from recapture.models.empirical.exponential import Exponential
 from recapture.models.empirical.gaussian import Gaussian
@@ -23,7 +23,7 @@ LogMoment = Callable[[np.ndarray], np.ndarray]  # of psi: the log of the mean of
 
 def _values(kernel: Kernel, graph: Callable[[Kernel], pt.TensorVariable]) -> np.ndarray:
     inputs = {name: pt.dvector() for name in kernel.parameters}
-    return Replay(list(inputs.values()), [graph(replace(kernel, **inputs))])(*kernel.parameters.values())[0]
+    return compile_graph(list(inputs.values()), [graph(replace(kernel, **inputs))])(*kernel.parameters.values())[0]
 
 
 def as_walk(kernel: Kernel) -> Gamma | Gaussian | None:
@@ -108,7 +108,7 @@ def front(walk: Gamma | Gaussian, generations: np.ndarray, growth: float, margin
             np.sqrt(walk.mobility * tau),
         )
     inputs, distance = {name: pt.dvector() for name in later.parameters}, pt.dvector()
-    log_density = Replay([distance, *inputs.values()], [replace(later, **inputs).log_density(distance)])
+    log_density = compile_graph([distance, *inputs.values()], [replace(later, **inputs).log_density(distance)])
 
     def excess(log_r: np.ndarray, log_size: np.ndarray, *parameters: np.ndarray) -> np.ndarray:
         flat = (np.ravel(each) for each in np.broadcast_arrays(np.exp(log_r), *parameters))

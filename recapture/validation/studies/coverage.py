@@ -9,7 +9,7 @@ import pandas as pd
 from recapture.classical.common import Row, middle
 from recapture.inference.refitter import LEVEL, Refitter
 from recapture.inference.result import Interval
-from recapture.results.analysis import Draft
+from recapture.results.analysis import AnalysisBuilder
 from recapture.validation.simulators.scenarios import BY_MODEL
 from recapture.validation.studies import scores
 from recapture.validation.studies.runner import Task
@@ -48,7 +48,7 @@ def tasks(trials: int) -> list[Task]:
     return [Task(intervals_of_a_trial, (model,), trial) for model in BY_MODEL for trial in range(trials)]
 
 
-def report(found: pd.DataFrame, draft: Draft) -> None:
+def report(found: pd.DataFrame, analysis: AnalysisBuilder) -> None:
     caption = (
         "95% intervals in simulated trials on the papers' designs, all in percent. bias and width are medians, "
         "relative to the truth, and _mc is a Monte Carlo error. warned: the profile is open, or much of the "
@@ -56,10 +56,10 @@ def report(found: pd.DataFrame, draft: Draft) -> None:
     )
     for (model, quantity, kind), outcomes in found.groupby(["model", "quantity", "interval"], sort=False):
         row = {"model": model, "quantity": quantity, "interval": kind} | scores.summary(outcomes)
-        draft.add("coverage", caption, row | {"warned": 100 * outcomes["warned"].mean()})
+        analysis.add("coverage", caption, row | {"warned": 100 * outcomes["warned"].mean()})
         judged = (quantity, kind) == ("mean_distance", "posterior") and len(outcomes) >= TRIALS
         if judged and not _TARGET[0] <= row["coverage"] <= _TARGET[1]:
-            draft.warn(
+            analysis.warn(
                 "coverage",
                 f"{model}: the posterior interval of the mean distance held the truth in {row['coverage']:.1f}% of "
                 f"simulated trials, outside the target of {_TARGET[0]:g}% to {_TARGET[1]:g}%. A fit would have "
@@ -67,4 +67,4 @@ def report(found: pd.DataFrame, draft: Draft) -> None:
             )
     diverged = found.groupby("model", sort=False)["diverged"].mean()
     shares = ", ".join(f"{model} {share:.1%}" for model, share in diverged.items())
-    draft.note(f"coverage: each trial has one chain, and none is run again. Share with a divergence: {shares}.")
+    analysis.note(f"coverage: each trial has one chain, and none is run again. Share with a divergence: {shares}.")

@@ -16,7 +16,7 @@ from recapture.inference.bayes import predictive
 from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.quantities import Values
 from recapture.inference.refitter import PopulationRefitter, Refitter
-from recapture.results.analysis import Draft
+from recapture.results.analysis import AnalysisBuilder
 from recapture.validation.published import published
 from recapture.validation.simulators.scenarios import BY_MODEL
 from recapture.validation.studies import plots
@@ -37,7 +37,7 @@ def _model(
     else:
         scenario = BY_MODEL[model]()
         refitter = Refitter(scenario.trial(np.random.default_rng(0)), scenario.options, ["mean_distance"])
-    return refitter, predictive.prior_drawer(refitter.plan), predictive.simulator(refitter.plan, checked=False)
+    return refitter, predictive.prior_drawer(refitter.spec), predictive.simulator(refitter.spec, checked=False)
 
 
 def _rank(truth: float, posterior: Posterior, name: str, rng: np.random.Generator) -> int:
@@ -65,14 +65,16 @@ def tasks(trials: int) -> list[Task]:
     return [Task(ranks_of_a_trial, (model,), trial) for model in (*BY_MODEL, "population") for trial in range(trials)]
 
 
-def report(found: pd.DataFrame, draft: Draft) -> None:
+def report(found: pd.DataFrame, analysis: AnalysisBuilder) -> None:
     caption = "Simulation-based calibration: the chi-square test that the simulated truth's rank is uniform"
     groups, histograms = found.groupby(["model", "quantity"], sort=False)["rank"], {}
     for (model, quantity), ranks in groups:
         histograms[model, quantity] = counts = np.bincount(ranks * _BINS // (_KEPT + 1), minlength=_BINS)
         p_value = stats.chisquare(counts).pvalue if ranks.size >= 5 * _BINS else np.nan
         row = {"model": model, "quantity": quantity, "trials": ranks.size}
-        draft.add("ranks", caption, row | {"mean_rank": ranks.mean() / _KEPT, "p": p_value})
+        analysis.add("ranks", caption, row | {"mean_rank": ranks.mean() / _KEPT, "p": p_value})
         if p_value < 0.01 / len(groups):
-            draft.warn("ranks", f"{model}: the ranks of {quantity} are not uniform, so its posterior is drawn wrongly.")
-    draft.plots["ranks"] = partial(plots.ranks, histograms)
+            analysis.warn(
+                "ranks", f"{model}: the ranks of {quantity} are not uniform, so its posterior is drawn wrongly."
+            )
+    analysis.plots["ranks"] = partial(plots.ranks, histograms)

@@ -10,7 +10,7 @@ from recapture.classical.common import Row, middle
 from recapture.classical.cronin import share_left
 from recapture.data.reading.reader import read
 from recapture.inference.refitter import LEVEL, Refitter
-from recapture.results.analysis import Draft
+from recapture.results.analysis import AnalysisBuilder
 from recapture.validation.simulators.removal_designs import RELEASED, design
 from recapture.validation.studies import scores
 from recapture.validation.studies.runner import Task
@@ -40,8 +40,8 @@ def corrections_of_a_trial(layout: str, percent: int, model: str, seed: np.rando
         refitter = _refitter(layout, percent, model, correction)
         refitter.load(counts)
         if correction == "depletion":
-            left = share_left(refitter.seen["distance"], counts, RELEASED)
-            pm.set_data({"log_weight": np.log(left)}, refitter.plan.model)
+            left = share_left(refitter.data["distance"], counts, RELEASED)
+            pm.set_data({"log_weight": np.log(left)}, refitter.spec.model)
         mode, profiles = refitter.likelihood()
         found = {correction: (mode.values["mean_distance"].mle, profiles["mean_distance"])}
         if (correction, percent) == ("exact", 55):
@@ -55,11 +55,11 @@ def tasks(trials: int) -> list[Task]:
     return [Task(corrections_of_a_trial, case, trial) for trial in range(trials) for case in _CASES]
 
 
-def report(found: pd.DataFrame, draft: Draft) -> None:
+def report(found: pd.DataFrame, analysis: AnalysisBuilder) -> None:
     caption = (
         f"The mean distance in simulated trials of {RELEASED:,} insects, in percent: the MLE and its 95% profile "
         "interval, or the posterior's. quick is Yamamura's Eq. 14, and depletion is Cronin's correction"
     )
     for (layout, _, model, correction), outcomes in found.groupby(["layout", "aim", "model", "correction"], sort=False):
         row = {"layout": layout, "model": model, "correction": correction, "recaptured": outcomes["recaptured"].mean()}
-        draft.add("removal", caption, row | scores.summary(outcomes))
+        analysis.add("removal", caption, row | scores.summary(outcomes))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from recapture.classical.common import Row
 from recapture.inference.population import FEW_MARKED
-from recapture.results.analysis import Draft
+from recapture.results.analysis import AnalysisBuilder
 from recapture.validation.published import published
 from recapture.validation.simulators import walkers
 from recapture.validation.studies import plots, scores
@@ -68,7 +68,7 @@ def tasks(trials: int) -> list[Task]:
     return studied + [Task(against_nuts, (name, *case)) for name in _PAPER["schemes"] for case in _CHECKED]
 
 
-def report(found: pd.DataFrame, draft: Draft) -> None:
+def report(found: pd.DataFrame, analysis: AnalysisBuilder) -> None:
     table = found[found["check"].isna()].drop(columns="check").astype({"population": int, "trials": int})
     for (name, size), rows in table.groupby(["scheme", "population"]):
         peak = rows.loc[rows["mle_bias"].idxmax()]
@@ -80,10 +80,10 @@ def report(found: pd.DataFrame, draft: Draft) -> None:
             "Wileyto's simulated trials, in percent: the peak bias of Eq. 3, and the range of each interval's coverage "
             f"over the values of p that give {_ENOUGH} recaptures or more"
         )
-        draft.add("wileyto_summary", caption, row)
-    draft.add("wileyto", "Every setting of those simulated trials, in percent of N", *table.to_dict("records"))
-    draft.unprinted.add("wileyto")
+        analysis.add("wileyto_summary", caption, row)
+    analysis.add("wileyto", "Every setting of those simulated trials, in percent of N", *table.to_dict("records"))
+    analysis.unprinted.add("wileyto")
     caption = "Quadrature against NUTS on simulated counts: the percent of draws up to each of its three quantiles"
-    draft.add("quadrature", caption, *found["check"].dropna())
-    draft.plots["wileyto-bias"] = partial(plots.bias, table)
-    draft.plots["wileyto-intervals"] = partial(plots.intervals, table)
+    analysis.add("quadrature", caption, *found["check"].dropna())
+    analysis.plots["wileyto-bias"] = partial(plots.bias, table)
+    analysis.plots["wileyto-intervals"] = partial(plots.intervals, table)

@@ -9,7 +9,7 @@ import pandas as pd
 from recapture.classical.common import Row
 from recapture.inference.refitter import Refitter
 from recapture.models.building.settings import COUNTS
-from recapture.results.analysis import Draft
+from recapture.results.analysis import AnalysisBuilder
 from recapture.validation.simulators import scenarios
 from recapture.validation.studies import scores
 from recapture.validation.studies.runner import Task
@@ -51,7 +51,7 @@ def tasks(trials: int) -> list[Task]:
     return [Task(fits_of_a_trial, (truth,), trial) for truth in _CASES for trial in range(trials)]
 
 
-def report(found: pd.DataFrame, draft: Draft) -> None:
+def report(found: pd.DataFrame, analysis: AnalysisBuilder) -> None:
     caption = (
         "The MLE and its 95% profile interval under right and wrong models, in simulated trials and in percent. "
         "warned: a predictive check failed. unwarned_miss: the interval missed, and every check passed"
@@ -60,4 +60,4 @@ def report(found: pd.DataFrame, draft: Draft) -> None:
         silent = ~(outcomes["held"] | outcomes["warned"])
         warnings = {"warned": 100 * outcomes["warned"].mean(), "unwarned_miss": 100 * silent.mean()}
         row = {"truth": truth, "fitted": fitted, "quantity": quantity} | scores.summary(outcomes) | warnings
-        draft.add("wrong_models", caption, row)
+        analysis.add("wrong_models", caption, row)
