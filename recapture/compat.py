@@ -13,7 +13,7 @@ with warnings.catch_warnings():
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
     import arviz
 
-__all__ = ["INDEXING_OPS", "SCALAR_SYNONYMS", "PullbackOp", "arviz", "psis_loo"]
+__all__ = ["INDEXING_OPS", "SCALAR_SYNONYMS", "PullbackOp", "arviz", "for_arviz", "psis_loo"]
 
 INDEXING_OPS = tuple(
     getattr(subtensor, name)
@@ -42,3 +42,7 @@ def psis_loo(logs: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarra
         warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto", UserWarning)
         found = arviz.loo(data, pointwise=True, reff=efficiency)
     return np.asarray(found.loo_i if old else found.elpd_i), np.asarray(found.pareto_k)
+
+
+def for_arviz(tree: xr.DataTree) -> Any:
+    return arviz.from_datatree(tree) if arviz.__version__.startswith("0.") else tree

@@ -1,5 +1,6 @@
-"""The dispersal kernels, for use in your own PyMC models."""
+"""The dispersal kernels, for use in your own PyMC models, and the base class for a kernel of your own."""
 
+from recapture.models.components.kernel import Kernel
 from recapture.models.empirical.exponential import Exponential
 from recapture.models.empirical.exponential_power import ExponentialPower
 from recapture.models.empirical.gamma_distance import GammaDistance
@@ -24,6 +25,7 @@ __all__ = [
     "Gaussian",
     "GeneralizedGamma",
     "InverseGaussian",
+    "Kernel",
     "Lognormal",
     "PowerLaw",
     "TwoDt",

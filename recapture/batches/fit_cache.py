@@ -5,7 +5,7 @@ import re
 import zlib
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from hashlib import sha256
 from pathlib import Path
 
@@ -21,9 +21,9 @@ _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # on Window
 
 def fingerprint(trial: Trial, settings: Settings) -> str:
     """Of all that the numbers depend on. The notes and the ledger change with a file's other trials."""
-    about = storage.details(replace(trial, notes=(), ledger={}, _arguments=()))
-    tables = [trial, *([trial._reread(day_zero=None)] if trial._day_zero == "drop" and trial._reread else [])]
-    text = json.dumps([__version__, asdict(settings), about, [each.catches.to_csv(index=False) for each in tables]])
+    about = storage.details(replace(trial, notes=(), ledger={}, arguments=()))
+    tables = [trial.catches, *([trial.release_day.catches] if trial.release_day else [])]
+    text = json.dumps([__version__, settings.saved(), about, [each.to_csv(index=False) for each in tables]])
     return sha256(text.encode()).hexdigest()
 
 

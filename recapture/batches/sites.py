@@ -15,6 +15,7 @@ from recapture.errors import InputError
 from recapture.inference.result import Result
 from recapture.models.building.settings import Settings
 from recapture.results.analysis import Analysis, AnalysisBuilder
+from recapture.warning_codes import WarningCode
 
 log = logging.getLogger(__name__)
 
@@ -65,20 +66,20 @@ def populations(
     settings.resolved(trials[0])
     analysis = AnalysisBuilder(f"{source}: the population model, for each of {len(sites):,} rows.", account.notes)
     for doubt in account.doubts:
-        analysis.warn("reading", doubt)
+        analysis.warn(WarningCode.READING, doubt)
     analysis.figures.update(source=source, level=level, seed=seed)
     analysis.note("mle is Wileyto's Eq. 3. Each population is taken as closed. A dash is an open end, or no estimate.")
     for number, (labels, trial) in enumerate(sites, 1):
         name, figures = ", ".join(f"{column} {cell}" for column, cell in labels.items()), dict[str, Any]()
         if trial is None:
-            analysis.warn("nothing_caught", f"{name}: nothing was caught, so there is no estimate.")
+            analysis.warn(WarningCode.NOTHING_CAUGHT, f"{name}: nothing was caught, so there is no estimate.")
         else:
             log.info("Row %d of %d.", number, len(sites))
-            result = run(trial, settings, progress=False)._result
+            result = run(trial, settings, progress=False).result
             figures = _figures(result, not mle_only)
             analysis.notes += [f"Prior of {key}: {prior}. Seed {seed}." for key, prior in result.priors.items()]
             for code, text in zip(result.warning_codes, result.warnings, strict=True):
-                analysis.warn(code, f"{name}: {text}")
+                analysis.warn(WarningCode(code), f"{name}: {text}")
         figures = {"caught": trial.caught if trial else 0} | figures
         labels = {f"{column}_given" if column in figures else column: cell for column, cell in labels.items()}
         analysis.add("populations", f"Insects, with {level * 100:g}% intervals", labels | figures)

@@ -17,11 +17,13 @@ from recapture.errors import InputError, as_tuple, first_line, listed
 from recapture.inference.result import Result
 from recapture.models.building.names import base_of
 from recapture.models.building.settings import Settings
+from recapture.options import OPTIONS, known_options, takes_options
 from recapture.report import tables
 from recapture.results import folder
 from recapture.results import names as output_names
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.storage import STAMP
+from recapture.warning_codes import WarningCode
 from recapture.workers import Workers
 
 log = logging.getLogger(__name__)
@@ -43,15 +45,9 @@ def _fitted(trial: Trial, settings: Settings, stamp: str) -> tuple[Result, bytes
         with quietly():
             fit = run(trial, settings, progress=False)
             fit.idata.attrs[STAMP] = stamp
-            return fit._result, fit._to_bytes()
+            return fit.result, fit.to_bytes()
     except Exception as error:
         return first_line(error)
-
-
-def _light(trial: Trial) -> Trial:
-    """Only catches on the day of release make a fit read its tables again."""
-    again = trial.has_times and (trial._day_zero is not None or (trial.catches["end"] == 0).any())
-    return trial if again else replace(trial, _reread=None)
 
 
 def _outcomes(
@@ -68,7 +64,7 @@ def _outcomes(
         if (kept := fit_cache.result(files[name], stamp)) is not None:
             found[name] = kept
         else:
-            tasks[name] = _light(trial), settings, stamp
+            tasks[name] = replace(trial, reread=None), settings, stamp
     fit_cache.check([files[name] for name in tasks])
     log.info("%d of %d trials to fit.", len(tasks), len(readers))
     names = list(tasks)
@@ -112,7 +108,7 @@ def _report(outcomes: Outcomes, files: Mapping[str, str], settings: Settings, an
         analysis.add("trials", caption, *_glance(name, outcome))
         analysis.add("estimates", "Every quantity of every trial", *_estimates(name, outcome, files[name]))
         if isinstance(outcome, str):
-            analysis.warn("trial_failed", outcome if outcome.startswith(name) else f"{name}: {outcome}")
+            analysis.warn(WarningCode.TRIAL_FAILED, outcome if outcome.startswith(name) else f"{name}: {outcome}")
         else:
             said = zip(outcome.warning_codes, outcome.warnings, strict=True)
             analysis.add(
@@ -126,11 +122,12 @@ def _report(outcomes: Outcomes, files: Mapping[str, str], settings: Settings, an
         names = [name for name, fit in fits.items() if code in fit.warning_codes]
         text = fits[names[0]].warnings[fits[names[0]].warning_codes.index(code)]
         analysis.warn(
-            code, f"{len(names):,} of {len(fits):,} fits warn of {code}: {listed(names, 5)}. The first: {text}"
+            WarningCode(code),
+            f"{len(names):,} of {len(fits):,} fits warn of {code}: {listed(names, 5)}. The first: {text}",
         )
     if len(models := {fit.model for fit in fits.values()}) > 1:
         analysis.warn(
-            "mixed_models",
+            WarningCode.MIXED_MODELS,
             f"The trials got different models ({listed(sorted(models))}), because only some have times. Their "
             "distances mean different things. Give one --model for all.",
         )
@@ -141,6 +138,7 @@ def _report(outcomes: Outcomes, files: Mapping[str, str], settings: Settings, an
     analysis.figures.update(fitted=len(fits), failed=len(outcomes) - len(fits))
 
 
+@takes_options([name for name in OPTIONS if name != "least_squares"])
 def batch(
     data: Source,
     model: str | None = None,
@@ -148,23 +146,12 @@ def batch(
     out: str | os.PathLike[str],
     split: str | None = None,
     reading: Mapping[str, Any] | None = None,
-    counts: str | None = None,
-    removal: str = "none",
-    trap_density: float | None = None,
-    trap_radius: float | None = None,
-    priors: Mapping[str, str] | None = None,
-    pool: bool = False,
     covariates: str | Iterable[str] = (),
     distance_covariates: str | Iterable[str] = (),
-    approximate: bool = False,
-    quantiles: float | Iterable[float] = (),
-    level: float = 0.95,
     seed: int = 0,
-    chains: int | None = None,
-    draws: int | None = None,
-    mle_only: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
+    **fit_options: Any,
 ) -> Analysis:
     """Fit each of many trials on its own. The table `estimates` has a row for each trial and quantity.
 
@@ -173,15 +160,11 @@ def batch(
         that are missing or have changed.
     reading: options of `read` for every trial, such as {"released": 800}.
     seed: every trial gets it, so `fit` with this seed repeats any one.
-    jobs, scheduler: as in `compare`. The other arguments are those of `fit`.
+    jobs, scheduler: as in `compare`.
+    covariates, distance_covariates: as in `fit`.
     """
-    settings = Settings(model, counts, removal, trap_density, priors or {}, level, seed, chains, draws, mle_only)
-    settings = replace(settings, approximate=approximate, quantiles=as_tuple(quantiles), pool=pool)
-    settings, workers, place = (
-        replace(settings, trap_radius=trap_radius),
-        Workers.of(jobs, scheduler),
-        Path(out).expanduser(),
-    )
+    settings = Settings(model, seed=seed, **known_options(batch, fit_options))
+    workers, place = Workers.of(jobs, scheduler), Path(out).expanduser()
     options = Options.of(**(reading or {}))
     options = replace(options, covariates=as_tuple(covariates), distance_covariates=as_tuple(distance_covariates))
     given = [Path(each) for each in (data, options.traps, options.releases) if isinstance(each, str | os.PathLike)]
@@ -191,10 +174,10 @@ def batch(
     readers = collection.readers(data, split, options, notes, doubts)
     source = file_name(Path(data).resolve() if isinstance(data, str) else data, "catches")
     analysis = AnalysisBuilder(f"{source}: {len(readers):,} trials, each fitted on its own with seed {seed}.", notes)
-    analysis.figures.update(source=source, level=level, seed=seed)
+    analysis.figures.update(source=source, level=settings.level, seed=seed)
     analysis.note("Each fit is saved under fits. `recapture report` on one shows how it was read, and its checks.")
     for doubt in doubts:
-        analysis.warn("reading", doubt)
+        analysis.warn(WarningCode.READING, doubt)
     files, fit_cache = file_names(readers, are_files=split is None), FitCache(place / "fits")
     outcomes = _outcomes(readers, settings, fit_cache, files, workers)
     if not (good := {files[name] for name, each in outcomes.items() if isinstance(each, Result)}):
@@ -202,7 +185,8 @@ def batch(
     _report(outcomes, files, settings, analysis)
     if stale := fit_cache.others(good):
         analysis.warn(
-            "stale_fits", f"These files under fits are from earlier runs, and are not in the table: {listed(stale)}."
+            WarningCode.STALE_FITS,
+            f"These files under fits are from earlier runs, and are not in the table: {listed(stale)}.",
         )
     finished = analysis.finished()
     try:

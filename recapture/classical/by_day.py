@@ -11,6 +11,7 @@ from recapture.data.geometry import grid_cell
 from recapture.data.trial import Trial
 from recapture.errors import InputError, as_tuple, interval_level, listed, number_between, one_of
 from recapture.results.analysis import Analysis, AnalysisBuilder
+from recapture.warning_codes import WarningCode
 
 _AVERAGES = {
     "frequencies": "Each release's frequencies are averaged, so releases weigh alike.",
@@ -105,7 +106,7 @@ def daily(
         analysis.note(_AVERAGES[average])
     if cell is None:
         analysis.warn(
-            "not_a_grid",
+            WarningCode.NOT_A_GRID,
             "The traps do not form a grid, so they do not sample the ground evenly. The mean distance, kurtosis, "
             "ellipse and share within a radius describe the catch, and depend on where the traps stood. For the "
             "insects, use `recapture describe` or `recapture fit`.",
@@ -120,13 +121,14 @@ def daily(
         holed = bool(cell and any(_has_holes(traps, cell) for traps in days.values()))
         if holed:
             analysis.warn(
-                "uneven_trapping",
+                WarningCode.UNEVEN_TRAPPING,
                 "The grid lacks a trap where most insects are. The pattern and initial_catch leave those out, and "
                 "so are wrong. The curves allow for it, and the settling fits are skipped. Use `recapture fit`.",
             )
         elif cell and len({len(traps) for traps in days.values()}) > 1:
             analysis.warn(
-                "uneven_trapping", "Some days lack traps of the grid, and their statistics leave out those cells."
+                WarningCode.UNEVEN_TRAPPING,
+                "Some days lack traps of the grid, and their statistics leave out those cells.",
             )
         decline = stepwise.mortality(rows, level, analysis) if trial.has_times else {}
         caption = f"From the daily totals: initial_catch x exp(-mortality x day), with {level * 100:g}% intervals"

@@ -15,6 +15,7 @@ from recapture.data.trial import Trial
 from recapture.errors import InputError
 from recapture.inference.result import FEW
 from recapture.results.analysis import AnalysisBuilder
+from recapture.warning_codes import WarningCode
 
 Row = dict[str, Any]
 
@@ -28,10 +29,10 @@ def opening(trial: Trial, subject: str, level: float, modelled: bool = False) ->
     analysis.figures.update(source=trial.source, observations=len(trial.catches), caught=trial.caught, level=level)
     analysis.figures["ledger"] = trial.ledger
     for doubt in trial.doubts:
-        analysis.warn("reading", doubt)
+        analysis.warn(WarningCode.READING, doubt)
     if trial.release_points and not modelled:
         analysis.warn(
-            "several_points",
+            WarningCode.SEVERAL_POINTS,
             "The insects came from several points, and these figures measure from the nearest. So their distances "
             "are too short. `recapture fit` sums over the points.",
         )
@@ -56,7 +57,9 @@ def each_group(trial: Trial, analysis: AnalysisBuilder) -> Iterator[tuple[Row, p
             analysis.note(f"Nothing{whose(label)} was caught, so it is left out.")
             continue
         if caught < FEW:
-            analysis.warn("few_recaptures", f"The figures{whose(label)} rest on {caught} recaptured, and are rough.")
+            analysis.warn(
+                WarningCode.FEW_RECAPTURES, f"The figures{whose(label)} rest on {caught} recaptured, and are rough."
+            )
         yield label, rows
 
 
@@ -95,7 +98,7 @@ def daily_totals(
         shared = pd.crosstab(release, day).to_numpy()
         if not released and csgraph.connected_components(shared @ shared.T)[0] > 1:
             analysis.warn(
-                "uneven_trapping",
+                WarningCode.UNEVEN_TRAPPING,
                 "Some releases share no day with the others, so a difference in their sizes would pass for survival. "
                 "Give --released.",
             )
@@ -106,7 +109,7 @@ def daily_totals(
         cells = cells[always]
     elif not always.all():
         analysis.warn(
-            "uneven_trapping",
+            WarningCode.UNEVEN_TRAPPING,
             "Different traps ran on different days, so daily totals follow the traps' places as well as survival. "
             "`recapture fit` allows for that.",
         )

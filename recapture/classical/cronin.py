@@ -13,6 +13,7 @@ from recapture.data.trial import Trial, in_order
 from recapture.errors import InputError, interval_level, listed, whole_number
 from recapture.models.building.settings import shares_within
 from recapture.results.analysis import Analysis, AnalysisBuilder
+from recapture.warning_codes import WarningCode
 
 _MATCH = 0.05  # of its distance: how far a trap may stand from the mirror image of another
 _ON_AXIS = 0.17  # likewise, from an axis
@@ -27,7 +28,7 @@ def _trap_totals(rows: pd.DataFrame, analysis: AnalysisBuilder) -> pd.DataFrame:
     )
     if not np.allclose(totals["time"], totals["time"].max()):
         analysis.warn(
-            "uneven_trapping",
+            WarningCode.UNEVEN_TRAPPING,
             "Some traps missed collections. Their catch was scaled up by the time missed, which is wrong if the catch "
             "changed over time. `recapture fit` allows for that.",
         )
@@ -111,11 +112,12 @@ def _one_group(
         analysis.note(f"No line for {listed(left_out)}: it needs catches at three distances or more.")
     if level_or_rising := [line["release"] for line in lines if np.isnan(line["b"])]:
         analysis.warn(
-            "no_decline", f"The catch of {listed(level_or_rising)} falls too slowly to give b. Trap farther out."
+            WarningCode.NO_DECLINE,
+            f"The catch of {listed(level_or_rising)} falls too slowly to give b. Trap farther out.",
         )
     if any((catch == 0).any() for catch in catches.values()):
         analysis.warn(
-            "zeros_dropped",
+            WarningCode.ZEROS_DROPPED,
             "Some distances caught nothing, and a log cannot hold them. Leaving them out makes b and the radii too "
             "long. `recapture fit --model k0 --approximate` fits the same curve with the zeros.",
         )

@@ -15,6 +15,7 @@ from recapture.inference.result import Result
 from recapture.models.building.names import labelled
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
+from recapture.warning_codes import WarningCode
 
 _COUNTERPARTS = {"mdt": "mean_distance", "fr50": "median_distance", "fr90": "r90", "life_expectancy": "life_expectancy"}
 
@@ -22,21 +23,21 @@ _COUNTERPARTS = {"mdt": "mean_distance", "fr50": "median_distance", "fr90": "r90
 def _ring_diagnostics(rings: Rings, width: float, analysis: AnalysisBuilder, of: str) -> None:
     if empty := round(rings.outer[-1] / width) - rings.outer.size:
         analysis.warn(
-            "empty_rings",
+            WarningCode.EMPTY_RINGS,
             f"{empty:,} of the rings{of} hold no trap, so their insects are left out of the distances. "
             "Give a larger --ring-width.",
         )
     corrected = rings.caught * rings.worth
     if (share := corrected[0] / corrected.sum()) > 0.6 or corrected.size < 3:
         analysis.warn(
-            "coarse_rings",
+            WarningCode.COARSE_RINGS,
             f"The innermost ring holds {share:.0%} of the corrected catch{of}, and there are "
             f"{corrected.size} in all. So the width decides mdt more than the insects do, and fr50 and fr90 are rough "
             "or cannot be given. Give a smaller --ring-width, or use `recapture fit`, which needs no rings.",
         )
     if (share := corrected[-1] / corrected.sum()) > 0.1 and corrected.size > 1:
         analysis.warn(
-            "beyond_traps",
+            WarningCode.BEYOND_TRAPS,
             f"The outermost ring holds {share:.0%} of the corrected catch{of}, so many insects went farther. "
             "mdt, fr50 and fr90 leave those out and are too short. `recapture fit` allows for them.",
         )
@@ -63,7 +64,7 @@ def _indices(
     if trial.individuals:
         if trial.search_radius:
             analysis.warn(
-                "beyond_traps",
+                WarningCode.BEYOND_TRAPS,
                 "The indices leave out the insects beyond the search radius, and so are too short. `recapture fit` "
                 "allows for them.",
             )
@@ -73,7 +74,7 @@ def _indices(
     found = list(indices.recapture(trial, rows, level))
     if is_one_ring(rows["distance"].min(), rows["distance"].max()):
         analysis.warn(
-            "one_distance",
+            WarningCode.ONE_DISTANCE,
             f"The traps{of} all stand at one distance, about {rows['distance'].median():,.0f} m from the release "
             "point. That cannot show how far the insects go, so there is no mdt, fr50 or fr90. Trap at two or more "
             "distances.",
@@ -123,19 +124,19 @@ def describe(trial: Trial | Fit, *, ring_width: float | None = None, level: floa
     fit, source = (trial, trial.trial) if isinstance(trial, Fit) else (None, trial)
     if not isinstance(source, Trial):
         raise InputError("describe needs catches around a release point, or a fit of them.")
-    if fit and level not in (None, fit._result.level):
-        raise InputError(f"--level {level} has no meaning with a saved fit, whose level is {fit._result.level}.")
-    level = fit._result.level if fit else interval_level(0.95 if level is None else level)
+    if fit and level not in (None, fit.result.level):
+        raise InputError(f"--level {level} has no meaning with a saved fit, whose level is {fit.result.level}.")
+    level = fit.result.level if fit else interval_level(0.95 if level is None else level)
     analysis = opening(source, "indices that need no model", level)
     width = analysis.figures["ring_width"] = _width(source, ring_width, analysis)
     if fit:
-        column = "posterior median and interval" if fit._result.draws else "MLE and profile interval"
-        analysis.note(f"The columns model, model_low and model_high are the {column} of the {fit._result.model} fit.")
-        analysis.inherit(fit._result)
+        column = "posterior median and interval" if fit.result.draws else "MLE and profile interval"
+        analysis.note(f"The columns model, model_low and model_high are the {column} of the {fit.result.model} fit.")
+        analysis.inherit(fit.result)
 
     for label, rows in each_group(source, analysis):
         found = _indices(source, label, rows, width, level, analysis)
-        shown = (_beside(label | row, fit._result) if fit else label | row for row in found)
+        shown = (_beside(label | row, fit.result) if fit else label | row for row in found)
         analysis.add("indices", f"Indices, with {level * 100:g}% intervals", *shown)
     if source.by:
         # The figures beside the tables are the whole trial's. Groups may or may not share their wild insects.

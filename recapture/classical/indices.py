@@ -12,6 +12,7 @@ from recapture.data.rows import trap_of
 from recapture.data.trial import Trial
 from recapture.models.components.shortening import shortening
 from recapture.results.analysis import AnalysisBuilder
+from recapture.warning_codes import WarningCode
 
 DRAWS = 20_000
 _RANGES = {"fr50": 0.5, "fr90": 0.9}
@@ -63,12 +64,13 @@ def decline(
     line = regression(np.log1p(catch), days.index)
     if line.coefficients[1] >= 0:
         analysis.warn(
-            "no_decline", f"Catches{whose} did not fall over the days, so they give no survival. Trap for longer."
+            WarningCode.NO_DECLINE,
+            f"Catches{whose} did not fall over the days, so they give no survival. Trap for longer.",
         )
         return None
     if np.mean(catch < 3) > 0.25:
         analysis.warn(
-            "sparse_days",
+            WarningCode.SPARSE_DAYS,
             f"Many days{whose} caught next to nothing. The conventional log(catch + 1) flattens the line there, so "
             "daily_survival and life_expectancy are too high. `recapture fit` gives the mortality without that.",
         )

@@ -12,6 +12,7 @@ from recapture.classical.common import Row, daily_totals, estimate, mean_of, reg
 from recapture.errors import listed
 from recapture.ops import Motion, settling_density
 from recapture.results.analysis import AnalysisBuilder
+from recapture.warning_codes import WarningCode
 
 _SETTLED = 12.0  # sigma t, by which too few still move for a day to tell D from sigma
 Prediction = Callable[[np.ndarray], list[np.ndarray]]  # of D, sigma and the drift
@@ -26,13 +27,15 @@ def mortality(rows: pd.DataFrame, level: float, analysis: AnalysisBuilder) -> di
         return {}
     if any((days == 0).any() for days in totals):
         analysis.warn(
-            "zeros_dropped",
+            WarningCode.ZEROS_DROPPED,
             "Some days caught nothing, and a log cannot hold them. Leaving them out makes the mortality too low. "
             "`recapture fit` uses the zeros.",
         )
     intercepts, slopes = np.array([line.coefficients for line in lines]).T
     if slopes.mean() > 0:
-        analysis.warn("no_decline", "The catch rose over the days, so the mortality means nothing. Trap for longer.")
+        analysis.warn(
+            WarningCode.NO_DECLINE, "The catch rose over the days, so the mortality means nothing. Trap for longer."
+        )
     if len(lines) > 1:
         return {"initial_catch": mean_of(np.exp(intercepts), level, least=0), "mortality": mean_of(-slopes, level)}
     return {
@@ -99,7 +102,7 @@ def report(
     analysis.add("settling_median", "The median over the days, which predicts the catches below", label | _row(overall))
     if settled := [f"{day:g}" for day, values in fits.items() if values[1] * day > _SETTLED]:
         analysis.warn(
-            "one_sided",
+            WarningCode.ONE_SIDED,
             f"By day {listed(settled)} next to none were still moving. Such a day fixes settling_scale, but its "
             "diffusion, settling_rate and drift_speed are only lower bounds. `recapture fit` uses all the days.",
         )

@@ -14,6 +14,7 @@ from scipy import optimize, special, stats
 from recapture.classical.common import Row, estimate, middle, r_squared, regression, t_interval, whose
 from recapture.models.building.names import radius_name
 from recapture.results.analysis import AnalysisBuilder
+from recapture.warning_codes import WarningCode
 
 _SHORTEST, _LONGEST = 0.1, 100.0  # a scale, over the nearest and the farthest distance
 
@@ -134,7 +135,7 @@ def report(
                 "may be too short. Use `recapture fit --model two-population`, whose intervals need not be symmetric."
             )
         analysis.warn(
-            "one_population",
+            WarningCode.ONE_POPULATION,
             f"By the paper's test, these data{whose(label)} do not support two populations: "
             f"{why if unique else 'the fit has no single solution'}. {advice}",
         )

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from recapture.cli import shared
-from recapture.cli.fit import Covariates, DistanceCovariates
+from recapture.cli.fit_options import Covariates, DistanceCovariates
 from recapture.cli.reading import Data, reads_data
 
 

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import typer
 
 from recapture.cli import shared
-from recapture.cli.fit import TrapRadius
 from recapture.errors import printable
 
 Pilot = Annotated[Path | None, typer.Argument(help="A saved fit.nc, whose estimates are taken as true.")]
@@ -56,7 +55,7 @@ def simulate(
     release_at: ReleaseAt = None,
     counts: Counts = None,
     removal: Removal = None,
-    trap_radius: TrapRadius = None,
+    trap_radius: Annotated[float | None, shared.flag("trap_radius")] = None,
     dimension: Dimension = None,
     group: Group = None,
     seed: shared.Seed = None,
@@ -85,7 +84,7 @@ def simulate(
     options |= {"repeats": repeats, "dates": dates, "counts": counts, "removal": removal, "trap_radius": trap_radius}
     found = shared.calmly(rc.simulate, fit and rc.load(fit), **options, dimension=dimension, group=group, seed=seed)
     if as_json or file:
-        shared.show(found._json() if as_json else found._report().replace(FILE, printable(str(file))), found.warnings)
+        shared.show(found.to_json() if as_json else found.to_text().replace(FILE, printable(str(file))), found.warnings)
     else:
         print(found, file=sys.stderr)
         print(csv_text(found.catches), end="")
@@ -113,7 +112,7 @@ def plan(
     release_at: ReleaseAt = None,
     counts: Counts = None,
     removal: Removal = None,
-    trap_radius: TrapRadius = None,
+    trap_radius: Annotated[float | None, shared.flag("trap_radius")] = None,
     dimension: Dimension = None,
     group: Group = None,
     alpha: Annotated[list[float] | None, typer.Option(help="For population: stations per trap. Repeatable.")] = None,

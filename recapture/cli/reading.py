@@ -149,6 +149,7 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
         command(Data(**{name: values.pop(name) for name in shared}), **values)
 
     first, *rest = shared.values()
+    own, rest = ([each.replace(kind=each.KEYWORD_ONLY) for each in part] for part in (own, rest))
     with_data.__signature__ = inspect.Signature([first, *own, *rest])  # type: ignore[attr-defined]
     with_data.__annotations__ = {each.name: each.annotation for each in (first, *own, *rest)}
     return with_data

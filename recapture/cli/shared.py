@@ -6,11 +6,12 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from recapture.errors import FitWarning, InputError, one_of, printable
+from recapture.options import OPTIONS, flag_of
 
 if TYPE_CHECKING:
     from recapture.data.trial import SelfMarking, Trial
@@ -19,22 +20,25 @@ if TYPE_CHECKING:
     from recapture.results.fit import Fit
 
 Found = TypeVar("Found", bound="Analysis")
-Priors = Annotated[
-    list[str] | None,
-    typer.Option("--prior", metavar="NAME=SPEC", help="Change a prior that the output lists. Repeatable."),
-]
-Level = Annotated[float, typer.Option(help="Level of all intervals.")]
+
+
+def flag(name: str) -> Any:
+    """Return Typer's description of an option of a fit."""
+    about = OPTIONS[name].metadata
+    text = f"{about['help']} Repeatable." if about["flag"] else about["help"]
+    return typer.Option(flag_of(name), help=text, metavar=about["metavar"])
+
+
+Priors = Annotated[list[str] | None, flag("priors")]
+Level = Annotated[float, flag("level")]
 LevelOfFit = Annotated[
     float | None, typer.Option("--level", help="Level of all intervals. [default: 0.95, or the fit's]")
 ]
-Quantiles = Annotated[
-    list[float] | None,
-    typer.Option("--quantile", metavar="SHARE", help="Give the radius that holds this too. Repeatable."),
-]
-Seed = Annotated[int | None, typer.Option(help="The same seed gives the same draws.")]
-Chains = Annotated[int | None, typer.Option(help="Number of chains. [default: 4]")]
-Draws = Annotated[int | None, typer.Option(help="Draws a chain. [default: 2,000, doubled up to 8,000 until converged]")]
-MleOnly = Annotated[bool, typer.Option("--mle-only", help="Skip the posterior.")]
+Quantiles = Annotated[list[float] | None, flag("quantiles")]
+Seed = Annotated[int | None, flag("seed")]
+Chains = Annotated[int | None, flag("chains")]
+Draws = Annotated[int | None, flag("draws")]
+MleOnly = Annotated[bool, flag("mle_only")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results in this folder.")]
 Figures = Annotated[str, typer.Option(metavar="png|svg|pdf", help="The form of the figures under --out.")]
 Jobs = Annotated[int | None, typer.Option(help="Processes to use. [default: one for each core]")]
@@ -78,7 +82,7 @@ def show(text: str, diagnostics: Sequence[str]) -> None:
 
 
 def show_analysis(analysis: "Analysis", as_json: bool) -> None:
-    show(analysis._json() if as_json else analysis._report(), analysis.warnings)
+    show(analysis.to_json() if as_json else analysis.to_text(), analysis.warnings)
 
 
 @contextmanager
@@ -153,7 +157,7 @@ def deliver(
 
     check_out(trial, settings, out, figures, data)
     fit = run(trial, settings, progress=True)
-    show(tables.as_json(fit._result) if as_json else tables.text(fit._result), fit.warnings)
+    show(tables.as_json(fit.result) if as_json else tables.text(fit.result), fit.warnings)
     write_fit(fit, out, figures, data)
 
 

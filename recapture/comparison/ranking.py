@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from recapture.api import given_or_fresh, run, with_columns
+from recapture.catalog import WITH_TIME
 from recapture.classical.common import Row, opening
 from recapture.comparison import weights
 from recapture.comparison.candidates import Candidate, candidate
@@ -17,14 +18,17 @@ from recapture.errors import InputError, as_tuple, listed
 from recapture.inference.result import figure, low_median_high
 from recapture.models.building.model_data import observe
 from recapture.models.building.names import base_of
-from recapture.models.building.settings import TIMED, Settings
+from recapture.models.building.settings import Settings
 from recapture.results.analysis import Analysis, AnalysisBuilder, plain
 from recapture.results.fit import Fit
+from recapture.warning_codes import WarningCode
 from recapture.workers import Workers
 
 log = logging.getLogger(__name__)
 
+# The models that are compared when none is named.
 _KERNELS = ("two-population", "gamma", "k0", "exponential", "gaussian", "lognormal")
+_WITH_TIME = ("settling", "diffusion")
 _FOR_INDIVIDUALS = ("weibull", "inverse-gaussian")
 _FAMILIES = ("negbin", "negbin-linear", "poisson")
 _CLOSE = 4.0  # in elpd or in AIC
@@ -40,27 +44,28 @@ class Comparison(Analysis):
 
 def _entries(trial: Trial, models: Sequence[str], counts: Sequence[str], shared: Settings) -> list[Settings]:
     if not models:
-        models = TIMED if shared.resolved(trial).model in TIMED else _KERNELS + _FOR_INDIVIDUALS * trial.individuals
+        kernels = (*_KERNELS, *_FOR_INDIVIDUALS) if trial.individuals else _KERNELS
+        models = _WITH_TIME if shared.resolved(trial).record.has_time else kernels
     families: Sequence[Any] = counts or ([None] if trial.individuals else _FAMILIES)
     pairs = dict.fromkeys((model, family) for model in models for family in families)
     entries = [replace(shared, model=model, counts=family).resolved(trial) for model, family in pairs]
-    if len({each.model in TIMED for each in entries}) > 1:
+    if len({each.record.has_time for each in entries}) > 1:
         raise InputError(
             "Models with time see each day's catch, and the others see its sum, so their scores cannot be compared. "
-            f"Compare {' and '.join(TIMED)} in one run, and the kernels in another."
+            f"Compare {' and '.join(WITH_TIME)} in one run, and the kernels in another."
         )
     if "multinomial" in counts:
         raise InputError("Multinomial counts have no likelihood for a single row, which compare needs. Use poisson.")
     if len(entries) < 2:
         raise InputError("compare needs two models or count families. Give --model twice, or leave it out.")
-    observe(trial, timed=entries[0].model in TIMED)  # a fault of the data is no model's failure
+    observe(trial, timed=entries[0].record.has_time)  # a fault of the data is no model's failure
     return entries
 
 
 def _candidates(trial: Trial, entries: Sequence[Settings], workers: Workers) -> list[Candidate]:
     log.info("Fitting %d models.", len(entries))
     found: dict[int, Candidate] = {}
-    for index, each in workers.outcomes(candidate, [(replace(trial, _reread=None), each) for each in entries]):
+    for index, each in workers.outcomes(candidate, [(replace(trial, reread=None), each) for each in entries]):
         found[index] = each if isinstance(each, Candidate) else Candidate(entries[index], str(each))
         log.info("%d of %d: %s.", len(found), len(entries), found[index].name)
     return [found[index] for index in sorted(found)]
@@ -125,19 +130,19 @@ def _diagnostics(ranked: list[Candidate], rows: list[Row], analysis: AnalysisBui
         values = [row["estimate"] for row in _estimates(close, name) if row["estimate"]]
         span = f" Among them {name} runs from {figure(min(values), 3)} to {figure(max(values), 3)} m." if values else ""
         analysis.warn(
-            "cannot_tell",
+            WarningCode.CANNOT_TELL,
             f"These data cannot tell {len(close)} models apart: {listed(each.name for each in close)}.{span} "
             "Report the averaged figures, and do not take the first model as proved.",
         )
     if doubtful := [each.name for each in ranked if each.unreliable]:
         analysis.warn(
-            "pareto",
+            WarningCode.PARETO,
             f"Single catches sway {listed(doubtful)} too much (Pareto k above 0.7), and there were more of them than "
             "could be refitted. Those scores are likely too good. Such a model usually allows too little scatter.",
         )
     if unsettled := [each.name for each in ranked if not each.converged]:
         analysis.warn(
-            "not_converged",
+            WarningCode.NOT_CONVERGED,
             f"The sampler did not converge for {listed(unsettled)}, so those scores and intervals are rough. If they "
             "have weight, raise --draws or leave them out.",
         )
@@ -198,17 +203,18 @@ def compare(
     entries = _entries(grouped, as_tuple(models), as_tuple(counts), shared)
     workers = Workers.of(jobs, scheduler)
     analysis, fitted = opening(grouped, f"{len(entries)} models compared", level, modelled=True), []
-    if not as_tuple(models) and entries[0].model in TIMED:
+    if not as_tuple(models) and entries[0].record.has_time:
         analysis.note(
             "The table has times, so the models with time are compared. For kernels, give --model k0 --model gamma."
         )
-    if {each.model for each in entries} == {*TIMED}:
-        analysis.note("Distances under settling are those of the living in the long run, and under diffusion at death.")
+    meanings = {each.model: each.record.long_run.meaning for each in entries if each.record.long_run}
+    if len({*meanings.values()}) > 1:
+        analysis.note(f"Distances {'; '.join(f'under {name} are {meaning}' for name, meaning in meanings.items())}.")
     for each in _candidates(grouped, entries, workers):
         if each.error is None:
             fitted.append(each)
         else:
-            analysis.warn("model_failed", f"{each.name} could not be fitted, and is left out: {each.error}")
+            analysis.warn(WarningCode.MODEL_FAILED, f"{each.name} could not be fitted, and is left out: {each.error}")
     if not fitted:
         raise InputError(f"No model could be fitted to {grouped.source}. {analysis.diagnostics[-1].text}")
     ranked, rows = _ranked(fitted, np.random.default_rng(seed))
@@ -220,7 +226,7 @@ def compare(
         replace(shared, model=rows[0]["model"], counts=None if grouped.individuals else rows[0]["counts"]),
         False,
     )
-    own = [each for each in analysis.diagnostics if each.code != "reading"]
+    own = [each for each in analysis.diagnostics if each.code != WarningCode.READING]
     record: dict[str, Any] = plain(analysis.rows) | {
         "captions": analysis.captions,
         "warnings": [each.text for each in own],
@@ -231,9 +237,9 @@ def compare(
         for name in as_tuple(names)
         for part in (flag, name)
     ]
-    best = replace(best, _result=replace(best._result, comparison=record))
-    analysis.notes = list(best._result.notes) + analysis.notes
-    analysis.inherit(best._result, f"Of {ranked[0].name}")
+    best = replace(best, result=replace(best.result, comparison=record))
+    analysis.notes = list(best.result.notes) + analysis.notes
+    analysis.inherit(best.result, f"Of {ranked[0].name}")
     analysis.figures.update(observations=rows[0]["observations"], seed=seed, models=rows)
-    analysis.plots["models"] = partial(figures.draw_on, kind="models", result=best._result, idata=best.idata)
+    analysis.plots["models"] = partial(figures.draw_on, kind="models", result=best.result, idata=best.idata)
     return Comparison(**vars(analysis.finished()), best=best)

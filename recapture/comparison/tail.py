@@ -13,6 +13,7 @@ from recapture.errors import InputError, as_tuple, listed, number_between
 from recapture.models.building.names import base_of
 from recapture.models.building.settings import Settings
 from recapture.results.analysis import Analysis
+from recapture.warning_codes import WarningCode
 
 _ALWAYS = ("r95", "inverse_shape", "mobility", "trap_constant")
 
@@ -106,7 +107,7 @@ def tail_check(
             steady
         )
         analysis.warn(
-            "tail_drift",
+            WarningCode.TAIL_DRIFT,
             f"The far traps alone rule out the whole trial's estimate of {listed(drifting)}.{trend} The kernel does "
             "not describe both the peak and the tail. Try another --model, and for the tail prefer a refit."
             + " Poisson intervals are often too narrow: check with --counts negbin."

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from recapture.data.day_zero import Choice, ReleaseDay
 from recapture.errors import InputError, is_number, whole_number
 
 
@@ -54,10 +55,12 @@ class Trial:
     unexamined: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
     # What became of the table's rows and insects: the key ledger of the JSON.
     ledger: Mapping[str, Any] = field(default_factory=dict)
-    _time_fault: str | None = None  # why its dates could not be used as times
-    _day_zero: float | str | None = None
-    _arguments: tuple[str, ...] = ()  # of a command that reads it again
-    _reread: Callable[..., "Trial"] | None = None  # with other columns in use. A saved fit does not keep those
+    time_fault: str | None = None  # why its dates could not be used as times
+    day_zero: Choice = None
+    arguments: tuple[str, ...] = ()  # of a command that reads it again
+    # A saved fit keeps neither of these.
+    release_day: ReleaseDay | None = None  # if there are catches on that day
+    reread: Callable[..., "Trial"] | None = None  # with other columns in use
 
     @property
     def groups(self) -> tuple[str, ...]:
@@ -68,9 +71,9 @@ class Trial:
         wanted = {role: value for role, value in columns.items() if value and value != getattr(self, role)}
         if not wanted:
             return self
-        if self._reread is None:
+        if self.reread is None:
             raise InputError("A saved fit keeps only the columns that it used. Read the table again for others.")
-        return self._reread(**wanted)
+        return self.reread(**wanted)
 
     @property
     def caught(self) -> int:

@@ -25,6 +25,7 @@ from recapture.models.building.names import base_of
 from recapture.models.building.registry import dispersal_model
 from recapture.models.building.settings import Settings
 from recapture.models.building.spec import ModelSpec
+from recapture.warning_codes import WarningCode
 
 log = logging.getLogger(__name__)
 
@@ -123,8 +124,8 @@ def _diagnostics(
     headline = [name for name, quantity in quantities.items() if quantity.headline]
     rest = [name for name, quantity in quantities.items() if not (quantity.headline or quantity.nuisance)]
     order = [name for name in headline + rest if name not in {*profiler.failed, *unbounded}]
-    yield from (Diagnostic("reading", doubt) for doubt in data.trial.doubts)
-    if settings.model == "two-population":
+    yield from (Diagnostic(WarningCode.READING, doubt) for doubt in data.trial.doubts)
+    if settings.record.single_population:
         gain = result.log_likelihood - refits.one_population(data.trial, settings)
         yield from dispersal_fit.one_population(gain, result)
     yield from dispersal_fit.infinite_mean(unbounded, estimates)

@@ -22,6 +22,7 @@ from recapture.inference.quantities import Values
 from recapture.inference.result import MISFIT, Diagnostic, Estimate, Interval, Result
 from recapture.models import population as forms
 from recapture.models.building.settings import Settings
+from recapture.warning_codes import WarningCode
 
 FEW_MARKED = 10
 
@@ -81,7 +82,7 @@ def _diagnostics(trial: SelfMarking, result: Result, bounds: tuple[int, int]) ->
     longer = "Trap for longer, or set more marking stations for each trap."
     if not marked:
         yield Diagnostic(
-            "one_sided",
+            WarningCode.ONE_SIDED,
             "No marked insect was recaptured, so these data bound the population only from below: at least "
             f"{size.profile[0]:,.0f}. There is no estimate and no upper limit; only the prior could supply one. "
             f"{longer}",
@@ -89,33 +90,33 @@ def _diagnostics(trial: SelfMarking, result: Result, bounds: tuple[int, int]) ->
         return
     if size.at_limit:
         yield Diagnostic(
-            "boundary",
+            WarningCode.BOUNDARY,
             f"So many bear marks that the estimate is the {trial.caught:,} caught: the model takes the population as "
             "trapped out. Report the posterior interval, not the estimate. If catches had not dwindled by the end, "
             "insects mark themselves faster than --alpha or --beta says; check those.",
         )
     if size.profile[0] == trial.caught and not size.at_limit:
         yield Diagnostic(
-            "boundary",
+            WarningCode.BOUNDARY,
             f"The profile interval reaches down to the {trial.caught:,} caught. The likelihood has a second peak "
             "there, which makes that interval too short. Report the posterior interval.",
         )
     if marked < FEW_MARKED:
         yield Diagnostic(
-            "few_recaptures",
+            WarningCode.FEW_RECAPTURES,
             f"Only {marked} of those caught bore a mark. With so few, the estimate tends to be too high and its "
             f"standard error misleads. Use the intervals. {longer}",
         )
     if result.checks.get("classes", 1.0) < MISFIT:
         yield Diagnostic(
-            "misfit",
+            WarningCode.MISFIT,
             "The model does not fit: the shares of the marks are not those that --alpha and --beta imply. Marks may be "
             "lost, or stations may differ from traps in how they attract. Check both rates first.",
         )
     low, high = size.interval
     if low is not None and high is not None and (high > 0.8 * bounds[1] or trial.caught < bounds[0] > 0.8 * low):
         yield Diagnostic(
-            "prior_bound",
+            WarningCode.PRIOR_BOUND,
             f"The posterior reaches the prior's bounds on the population, {bounds[0]:,} to {bounds[1]:,}, so they set "
             "its interval. Unless you know that they hold, widen them: --prior 'population=LogUniform(lower, upper)'.",
         )

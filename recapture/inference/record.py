@@ -58,7 +58,7 @@ def completed(result: Result, spec: ModelSpec, posterior: Posterior | None, foun
             if name == "population" or (name in spec.quantities and spec.quantities[name].headline)
         ]
         result = replace(result, prior_sensitivity=sensitivity.to_priors(spec, posterior, main))
-    return replace(result, warnings=tuple(c.text for c in found), warning_codes=tuple(c.code for c in found))
+    return replace(result, warnings=tuple(c.text for c in found), warning_codes=tuple(c.code.value for c in found))
 
 
 def _draws(spec: ModelSpec, arrays: Mapping[str, np.ndarray], draw: np.ndarray | None = None) -> xr.Dataset:

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from recapture.models.building.names import labelled
+from recapture.warning_codes import WarningCode
 
 Interval = tuple[float | None, float | None]
 MISFIT = 0.01  # a predictive p-value below this
@@ -13,7 +14,7 @@ FEW = 30  # fewer recaptures than this earn a warning
 class Diagnostic(NamedTuple):
     """A warning: a fixed code for scripts, and what it means and what to do for people."""
 
-    code: str
+    code: WarningCode
     text: str
 
 

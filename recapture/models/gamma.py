@@ -1,12 +1,23 @@
-"""A random walk whose duration is gamma distributed: Yamamura (2002), Eq. 9 in the plane and Eq. 22 on a line."""
+"""A random walk whose duration is gamma distributed: Yamamura (2002)."""
 
 from dataclasses import dataclass, replace
+from math import log
 from typing import Any, Self
 
-from pytensor.tensor import TensorLike
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.building.builder import ModelBuilder
-from recapture.models.building.spec import Quantity
+from recapture.models.building.builder import ModelBuilder, Search
+from recapture.models.building.model_data import ModelData
+from recapture.models.components.catches import log_effort, log_trap_constant
+from recapture.models.components.counts import observe_counts
+from recapture.models.components.covariates import log_effects
+from recapture.models.components.distances import report_distances
+from recapture.models.components.individuals import observe_distances
+from recapture.models.components.kernel import tensor
+from recapture.models.components.traps import log_density_at_traps
 from recapture.models.components.walk import Walk
 
 
@@ -20,6 +31,13 @@ class Gamma(Walk):
     shape: TensorLike
     mobility: TensorLike
 
+    def log_density(self, distance: TensorLike) -> TensorVariable:
+        """Eq. 9 in the plane, where n = 2, and Eq. 22 on a line, where n = 1."""
+        k, m, n = tensor(self.shape), tensor(self.mobility), self.dimension
+        z, order = distance * pt.sqrt(k / m), k - n / 2
+        log_front = log(2) - pt.gammaln(k) - n / 2 * pt.log(4 * np.pi * m / k)
+        return log_front + order * pt.log(z / 2) + self.log_k(order, z)
+
     @property
     def _shape_and_scale(self) -> tuple[Any, Any]:
         return self.shape, (self.mobility / self.shape) ** 0.5
@@ -28,9 +46,21 @@ class Gamma(Walk):
         return replace(self, mobility=self.mobility * factor**2)
 
 
-def define(model: ModelBuilder) -> None:
-    shape = model.shape("shape", 1, (0.01, 1e4), starts=(0.2, 10))
-    kernel = model.scaled(Gamma(shape, 1.0, approximate=model.settings.approximate))
-    model.spec.report("inverse_shape", Quantity(1 / shape, ""))
-    model.spec.report("mobility", Quantity(kernel.mobility, "m^2"))
-    model.catch_from(kernel)
+def build(model: ModelBuilder, data: ModelData) -> None:
+    R = data.median_trap_distance
+    k = model.prior("shape", pm.LogNormal, mu=0, sigma=1, search=Search(0.01, 1e4, starts=(0.2, 10)))
+    model.report("shape", k, headline=True)
+    mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
+    m = (mean / Gamma(k, 1.0, **model.kernel_form).mean) ** 2  # the data fix the mean better than they fix m
+    kernel = Gamma(k, m, **model.kernel_form)
+
+    report_distances(model, kernel, mean)
+    model.report("inverse_shape", 1 / k)
+    model.report("mobility", m, "m^2")
+    if data.trial.individuals:
+        return observe_distances(model, kernel)
+
+    log_shape = log_density_at_traps(model, kernel) + log_effects(model) + log_effort(model)
+    log_mean = log_trap_constant(model, log_shape) + log_shape  # c f(r)
+    pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
+    observe_counts(model, "catch", log_mean, observed=data["count"])  # Eq. 26 if poisson, Eq. 28 if negbin-linear

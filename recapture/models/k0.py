@@ -1,16 +1,26 @@
-"""A random walk that ends at a constant rate: Yamamura et al. (2003), Eq. 6 in the plane and Eq. 16 on a line."""
+"""A random walk that ends naturally at the rate lambda, and in traps at the rate delta: Yamamura et al. (2003)."""
 
 from dataclasses import dataclass
+from math import log
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.models.building.builder import ModelBuilder
-from recapture.models.building.spec import Quantity
-from recapture.models.components import exact_removal, removal
+from recapture.models.building.model_data import ModelData
+from recapture.models.building.transforms import LOGIT
+from recapture.models.components import exact_removal
+from recapture.models.components.catches import log_effort, log_trap_constant, released, share_taken
+from recapture.models.components.counts import observe_counts
+from recapture.models.components.covariates import log_effects
+from recapture.models.components.distances import report_distances
+from recapture.models.components.individuals import observe_distances
 from recapture.models.components.kernel import tensor
+from recapture.models.components.shortening import shortening
+from recapture.models.components.traps import log_density_at_traps
 from recapture.models.components.walk import Walk
 
 
@@ -23,26 +33,72 @@ class K0(Walk):
 
     scale: TensorLike
 
-    @property
-    def _shape_and_scale(self) -> tuple[Any, Any]:
-        return 1.0, self.scale
+    def log_density(self, distance: TensorLike) -> TensorVariable:
+        """Eq. 6 in the plane and Eq. 16 on a line, without traps."""
+        scale = tensor(self.scale)
+        if self.dimension == 1:
+            return -distance / scale - pt.log(2 * scale)
+        return self.log_k(0.0, distance / scale) - pt.log(2 * np.pi * scale**2)
 
     def log_beyond(self, distance: TensorLike) -> TensorVariable:
         return -(distance / tensor(self.scale)) if self.dimension == 1 else super().log_beyond(distance)
 
-
-def report_amplitude(model: ModelBuilder, name: str, constant: TensorVariable, scale: TensorLike) -> None:
-    """The A of Cronin et al. (2000), Eq. 1, for a curve that is `constant` times the approximate kernel."""
-    if model.settings.approximate and model.data.dimension == 2 and model.has_trap_constant:
-        model.spec.report(name, Quantity(constant / pt.sqrt(8 * np.pi * scale**3), "m^0.5"))
+    @property
+    def _shape_and_scale(self) -> tuple[Any, Any]:
+        return 1.0, self.scale
 
 
-def define(model: ModelBuilder) -> None:
-    natural = model.scaled(K0(1.0, approximate=model.settings.approximate))
-    model.spec.report("lambda_d", Quantity(natural.scale**-2, "1/m^2"))
+def build(model: ModelBuilder, data: ModelData) -> None:
+    R = data.median_trap_distance
+    mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
+    natural = K0(1.0, **model.kernel_form).with_mean(mean)
+
+    report_distances(model, natural, mean)
+    model.report("scale", natural.scale, "m")
+    model.report("lambda_d", natural.scale**-2, "1/m^2")
+    if data.trial.individuals:
+        return observe_distances(model, natural)
+
     if model.settings.removal == "none":
-        report_amplitude(model, "amplitude", model.catch_from(natural), natural.scale)
+        log_shape = log_density_at_traps(model, natural) + log_effects(model) + log_effort(model)
+        log_mean = log_trap_constant(model, log_shape) + log_shape
     elif model.settings.removal == "exact":
-        exact_removal.correct(model, [(1.0, natural)], natural.mean)
+        log_mean = exact_removal.log_expected_catch(model, [(1.0, natural)], natural.mean)
     else:
-        removal.correct(model, natural, natural.scale)
+        log_mean = _log_catch_among_even_traps(model, data, natural)
+    pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
+    observe_counts(model, "catch", log_mean, observed=data["count"])  # the paper's counts are poisson
+    report_amplitude(model, "amplitude", 1.0, natural.scale)
+
+
+def _log_catch_among_even_traps(model: ModelBuilder, data: ModelData, natural: K0) -> TensorVariable:
+    """Return the log of the expected catch under the paper's two corrections for removal."""
+    removed, w = share_taken(model, "removed_share"), model.settings.trap_density  # delta / (lambda + delta)
+    apparent = natural.stretched(shortening(removed))  # Eqs. 13 and 18: shorter by sqrt(1 - removed)
+    model.spec.starts.append({"removed_share": 1e-4})
+    model.report("apparent_mean_distance", apparent.mean, "m", headline=True)
+    model.report("delta_d", removed / (1 - removed) / natural.scale**2, "1/m^2")
+    model.report("removed_share", removed, "", LOGIT, headline=True)
+
+    log_natural_ends = log_density_at_traps(model, apparent) + model.by_row(pt.log1p(-removed))  # Eqs. 6 and 16
+    log_shape, taken = log_natural_ends + log_effects(model) + log_effort(model), released(model) * removed
+    if w is None:
+        # Eq. 14: the share removed is the share recaptured, had every trap been examined.
+        total = taken * model.spec.constant("examined_share", data.trial.examined_share)
+        log_constant = log_trap_constant(model, log_shape, total=total)
+        method = "Yamamura's quick correction from the share recaptured, which assumes evenly spread traps"
+    else:
+        # Eqs. 8 and 17: the constant is N0 delta / (w lambda). One rate serves all traps, so effort is relative.
+        ground = model.spec.constant("ground_per_trap", 1 / (w * data.fitted["effort"].mean()))
+        log_constant = log_trap_constant(model, log_shape, constant=taken * ground / (1 - removed))
+        unit = "square metre" if data.dimension == 2 else "metre"
+        method = f"a lattice of {w:.4g} traps per {unit}, one to every {1 / w:,.5g} {unit}s"
+    model.note(f"Removal: {method}. Distances are natural ones, as without traps, except apparent_mean_distance.")
+    return log_constant + log_shape
+
+
+def report_amplitude(model: ModelBuilder, name: str, share: TensorLike, scale: TensorLike) -> None:
+    """Report the A of Cronin et al. (2000), Eq. 1, for this share of the insects under the far-field kernel."""
+    settings, constant = model.settings, model.spec.model.named_vars.get("trap_constant")
+    if settings.approximate and settings.removal == "none" and model.data.dimension == 2 and constant is not None:
+        model.report(name, share * constant / pt.sqrt(8 * np.pi * scale**3), "m^0.5")

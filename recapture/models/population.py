@@ -51,14 +51,14 @@ def class_probabilities(exposure: TensorLike, alpha: TensorLike, beta: TensorLik
 def _classes(spec: ModelSpec, trial: SelfMarking, exposure: Tensor) -> tuple[Tensor, Tensor]:
     """The counts, and their chances."""
     spec.model.add_coord("row", list(trial.classes))
-    chances = class_probabilities(exposure, spec.data("alpha", trial.alpha), spec.data("beta", trial.beta))
-    counts = spec.data("counted", np.array(list(trial.classes.values())))
+    chances = class_probabilities(exposure, spec.constant("alpha", trial.alpha), spec.constant("beta", trial.beta))
+    counts = spec.constant("counted", np.array(list(trial.classes.values())))
     return counts, chances[: len(trial.classes)]
 
 
 def _given_caught(spec: ModelSpec, trial: SelfMarking, exposure: Tensor) -> None:
     counts, chances = _classes(spec, trial, exposure)
-    caught, shares = spec.data("caught", float(trial.caught)), chances / chances.sum()
+    caught, shares = spec.constant("caught", float(trial.caught)), chances / chances.sum()
     pm.Multinomial("catch", caught.astype("int64"), shares, observed=counts, dims="row")
     spec.moments = caught * shares, caught * shares * (1 - shares)
 
@@ -149,9 +149,9 @@ def marginal(trial: SelfMarking, priors: Mapping[str, str]) -> ModelSpec:
         exposure, low, high = _priors(spec, trial)
         _given_caught(spec, trial, exposure)
         caught, share = spec.model["caught"], spec.model["caught_share"]
-        chance = pt.betainc(caught, spec.data("most_missed", high + 1.0 - trial.caught), share)
+        chance = pt.betainc(caught, spec.constant("most_missed", high + 1.0 - trial.caught), share)
         if low > trial.caught:
-            chance -= pt.betainc(caught, spec.data("least_missed", float(low - trial.caught)), share)
+            chance -= pt.betainc(caught, spec.constant("least_missed", float(low - trial.caught)), share)
         pm.Potential("population_in_bounds", pt.log(chance))
     del spec.parameters["population"]
     spec.starts.append({"caught_share": trial.caught / np.sqrt((max(low, trial.caught) + 1.0) * high)})

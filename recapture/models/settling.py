@@ -3,25 +3,58 @@
     du/dt = D laplacian(u) - v . grad(u) - (sigma + mu) u        moving
     ds/dt = sigma u - mu s                                       settled
 
-Traps sample u + s.
+All start moving, at the release point, and v is c (cos theta, sin theta). Traps sample u + s. With g(t) the normal
+density of mean v t and variance 2 D t along each axis, `recapture.ops.settling` computes the solution:
+
+    u + s = exp(-mu t) [exp(-sigma t) g(t) + integral of sigma exp(-sigma tau) g(tau), for tau from 0 to t]
 """
 
+from math import log
+
+import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from recapture.models.building.builder import ModelBuilder
-from recapture.models.building.spec import Quantity
-from recapture.models.components import movement
+from recapture.models.building.model_data import ModelData
+from recapture.models.components import timed
+from recapture.models.components.catches import log_effort, log_trap_constant
+from recapture.models.components.counts import observe_counts
+from recapture.models.components.covariates import log_effects
+from recapture.models.components.distances import report_distances
+from recapture.ops.settling import Motion, alive_within, density_at_traps, summed_distance
+
+SOLVER = timed.Solver(density_at_traps, alive_within, summed_distance)
+LONG_RUN = 60.0  # mean lifetimes of movement; exp(-60) of the insects still move
 
 
-def define(model: ModelBuilder) -> None:
-    spec, day = model.spec, movement.typical_day(model)
-    sigma = movement.rate(model, "settling_rate", 2.0, most=1e7 / model.data["end"].min())
-    spec.starts += [{"settling_rate": 0.05 / day}, {"settling_rate": 20 / day}]
-    moving_days = -pt.expm1(-sigma * spec.data("typical_day", day)) / sigma
-    motion = movement.sample_motion(model, moving_days, settling_rate=sigma, mortality=movement.mortality(model))
+def build(model: ModelBuilder, data: ModelData) -> None:
+    R, T = data.median_trap_distance, data.median_day
+    search = timed.rate_search(model, 1e7, starts=(0.05, 20))
+    sigma = model.prior("settling_rate", pm.LogNormal, mu=log(1 / T), sigma=2, search=search)
+    mu = model.prior("mortality", pm.LogNormal, mu=log(1 / T), sigma=1.5, search=timed.rate_search(model, 200))
+    # The data fix how far the insects have spread and shifted by day T better than they fix D and v.
+    rms = model.prior("rms_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
+    moving_days = -pt.expm1(-sigma * model.spec.constant("typical_day", T)) / sigma
+    D = rms**2 / (4 * moving_days)
+    motion = Motion(D, sigma, mu, *timed.drift(model, moving_days))
 
-    movement.report_distances(model, motion, stopping_rate=sigma)
-    spec.report("settling_rate", Quantity(sigma, "1/day", headline=True))
-    spec.report("settling_scale", Quantity(pt.sqrt(motion.diffusion / sigma), "m"))
-    spec.notes.append("Distances are those of living insects: in the long run, or on the day in their name.")
-    movement.catch(model, motion)
+    report_long_run(model, motion, stopping_rate=sigma)
+    model.report("settling_rate", sigma, "1/day", headline=True)
+    model.report("settling_scale", pt.sqrt(D / sigma), "m")
+    model.note("Distances are those of living insects: in the long run, or on the day in their name.")
+    timed.report_course(model, SOLVER, motion)
+
+    log_shape = timed.log_density_at_traps(model, SOLVER, motion) + log_effects(model) + log_effort(model)
+    log_mean = log_trap_constant(model, log_shape) + log_shape
+    pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
+    observe_counts(model, "catch", log_mean, observed=data["count"])
+    timed.report_initial_catch(model)
+
+
+def report_long_run(model: ModelBuilder, motion: Motion, stopping_rate: TensorVariable) -> None:
+    """Report D, and the distances at which insects come to rest if they stop at this rate."""
+    drift = motion.drift_x / stopping_rate, motion.drift_y / stopping_rate
+    in_lifetimes = Motion(motion.diffusion / stopping_rate, 1.0, 0.0, *drift)
+    report_distances(model, *timed.on_day(model, SOLVER, in_lifetimes, LONG_RUN))
+    model.report("diffusion", motion.diffusion, "m^2/day")

@@ -1,19 +1,34 @@
-"""A slow and a fast subpopulation: Cronin et al. (2000), Eq. 5."""
+"""A slow and a fast subpopulation: Cronin et al. (2000).
+
+The paper's Eq. 5 for the catch at distance r is A1 r^(-1/2) exp(-r / B1) + A2 r^(-1/2) exp(-r / B2). Each term is the
+far-field form of a K0 kernel of scale B, and holds a share of the insects in proportion to A B^(3/2).
+"""
 
 from dataclasses import dataclass, field
+from math import log
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.building.builder import ModelBuilder
-from recapture.models.building.priors import Prior
-from recapture.models.building.spec import Quantity
-from recapture.models.building.transforms import LOG, LOGIT
+from recapture.models.building.builder import ModelBuilder, Search
+from recapture.models.building.model_data import ModelData
+from recapture.models.building.transforms import LOGIT
 from recapture.models.components import exact_removal
+from recapture.models.components.catches import log_effort, log_trap_constant
+from recapture.models.components.counts import observe_counts
+from recapture.models.components.covariates import log_effects
+from recapture.models.components.distances import report_distances
+from recapture.models.components.individuals import observe_distances
 from recapture.models.components.kernel import Kernel, Size, tensor
 from recapture.models.components.special import log_add
+from recapture.models.components.traps import log_density_at_traps
 from recapture.models.k0 import K0, report_amplitude
+
+# Further starts: the two mean distances over that of the median trap, and the slow share. The last two hide one
+# subpopulation from the traps: inside the nearest, or far beyond them.
+_STARTS = [(0.1, 1, 0.1), (0.1, 1, 0.9), (0.5, 10, 0.5), (0.5, 2, 0.95), (1e-4, 0.5, 0.999), (0.5, 1e3, 0.5)]
 
 
 @dataclass(frozen=True)
@@ -29,7 +44,7 @@ class TwoPopulation(Kernel):
         return K0(scale, dimension=self.dimension, approximate=self.approximate)
 
     @property
-    def _kinds(self) -> tuple[K0, K0]:
+    def kinds(self) -> tuple[K0, K0]:
         return self._kind(self.slow_scale), self._kind(self.fast_scale)
 
     def _log_mix(self, log_slow: TensorVariable, log_fast: TensorVariable) -> TensorVariable:
@@ -37,14 +52,14 @@ class TwoPopulation(Kernel):
         return log_add(pt.log(share) + log_slow, pt.log1p(-share) + log_fast)
 
     def log_density(self, distance: TensorLike) -> TensorVariable:
-        return self._log_mix(*(kind.log_density(distance) for kind in self._kinds))
+        return self._log_mix(*(kind.log_density(distance) for kind in self.kinds))
 
     def log_beyond(self, distance: TensorLike) -> TensorVariable:
-        return self._log_mix(*(kind.log_beyond(distance) for kind in self._kinds))
+        return self._log_mix(*(kind.log_beyond(distance) for kind in self.kinds))
 
     @property
     def mean(self) -> TensorVariable:
-        share, (slow, fast) = tensor(self.slow_share), self._kinds
+        share, (slow, fast) = tensor(self.slow_share), self.kinds
         return share * slow.mean + (1 - share) * fast.mean
 
     @property
@@ -53,45 +68,44 @@ class TwoPopulation(Kernel):
 
     @property
     def tail_rate(self) -> np.ndarray:
-        return np.minimum(*(kind.tail_rate for kind in self._kinds))
+        return np.minimum(*(kind.tail_rate for kind in self.kinds))
 
     def draw(self, rng: np.random.Generator, size: Size = None) -> np.ndarray:
         scale = np.where(rng.random(size) < self.slow_share, self.slow_scale, self.fast_scale)
         return self._kind(scale).draw(rng, size)
 
 
-def _start(slow: float, fast: float, share: float) -> dict[str, float]:
-    """From the two mean distances."""
-    mean = share * slow + (1 - share) * fast
-    return {"mean_distance": mean, "scale_excess": fast / slow - 1, "slow_share": share}
+def build(model: ModelBuilder, data: ModelData) -> None:
+    R = data.median_trap_distance
+    # B2 is B1 times 1 + excess, so their order holds in prior draws too.
+    excess = model.prior("scale_excess", pm.LogNormal, mu=log(3), sigma=1, search=Search(1e-3, 1e6))
+    p = model.prior("slow_share", pm.Beta, alpha=2, beta=2, search=Search(1e-7, 1 - 1e-7, transform=LOGIT))
+    mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
+    kernel = TwoPopulation(1.0, 1 + excess, p, **model.kernel_form).with_mean(mean)
+    B1, B2 = kernel.slow_scale, kernel.fast_scale
+    model.spec.starts += [_start(slow * R, fast * R, share) for slow, fast, share in _STARTS]
+    model.spec.needs_small_steps = True
 
+    report_distances(model, kernel, mean)
+    model.report("slow_scale", B1, "m", headline=True)
+    model.report("fast_scale", B2, "m", headline=True)
+    model.report("scale_difference", B1 * excess, "m", nuisance=True)
+    model.report("slow_share", p, "", LOGIT, headline=True)
+    if data.trial.individuals:
+        return observe_distances(model, kernel)
 
-def define(model: ModelBuilder) -> None:
-    spec, median_trap_distance = model.spec, model.data.median_trap_distance
-    # The fast scale is the slow one times 1 + excess, so the order holds in prior draws too.
-    excess = model.parameter("scale_excess", Prior.log_normal(3, 1), LOG, (1e-3, 1e6))
-    share = model.parameter("slow_share", Prior("Beta", (2.0, 2.0)), LOGIT, (1e-7, 1 - 1e-7))
-    kernel = model.scaled(TwoPopulation(1.0, 1 + excess, share, approximate=model.settings.approximate))
-    # The last two starts hide one subpopulation from the traps: inside the nearest, or far beyond them.
-    guesses = [
-        (0.1, 1, 0.1),
-        (0.1, 1, 0.9),
-        (0.5, 10, 0.5),
-        (0.5, 2, 0.95),
-        (1e-4, 0.5, 0.999),
-        (0.5, 1e3, 0.5),
-    ]
-    spec.starts += [
-        _start(near * median_trap_distance, far * median_trap_distance, slow_share) for near, far, slow_share in guesses
-    ]
-    spec.needs_small_steps = True
-    spec.report("slow_scale", Quantity(kernel.slow_scale, "m", headline=True))
-    spec.report("fast_scale", Quantity(kernel.fast_scale, "m", headline=True))
-    spec.report("scale_difference", Quantity(kernel.slow_scale * excess, "m", nuisance=True))
-    spec.report("slow_share", Quantity(share, "", LOGIT, headline=True))
     if model.settings.removal == "exact":
-        exact_removal.correct(model, list(zip((share, 1 - share), kernel._kinds, strict=True)), kernel.mean)
-        return
-    constant = model.catch_from(kernel)
-    report_amplitude(model, "slow_amplitude", constant * share, kernel.slow_scale)
-    report_amplitude(model, "fast_amplitude", constant * (1 - share), kernel.fast_scale)
+        slow, fast = kernel.kinds
+        log_mean = exact_removal.log_expected_catch(model, [(p, slow), (1 - p, fast)], kernel.mean)
+    else:
+        log_shape = log_density_at_traps(model, kernel) + log_effects(model) + log_effort(model)
+        log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 5, with --approximate
+    pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
+    observe_counts(model, "catch", log_mean, observed=data["count"])
+    report_amplitude(model, "slow_amplitude", p, B1)
+    report_amplitude(model, "fast_amplitude", 1 - p, B2)
+
+
+def _start(slow: float, fast: float, share: float) -> dict[str, float]:
+    """Return the parameters for these two mean distances."""
+    return {"mean_distance": share * slow + (1 - share) * fast, "scale_excess": fast / slow - 1, "slow_share": share}

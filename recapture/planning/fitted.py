@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from recapture.catalog import ModelRecord
 from recapture.classical.common import middle
 from recapture.errors import InputError, interval_level, listed
 from recapture.models.building.names import labelled
 from recapture.report.draws import draws_of
 from recapture.results.analysis import AnalysisBuilder
 from recapture.results.fit import Fit
+from recapture.warning_codes import WarningCode
 
 if TYPE_CHECKING:
     from recapture.models.components.kernel import Kernel
@@ -29,7 +31,7 @@ def summary(values: np.ndarray, level: float | None) -> dict[str, float]:
 
 def pass_on_warnings(fit: Fit, analysis: AnalysisBuilder, whose: str) -> None:
     """Their remedies are options of `fit`, which the command at hand lacks or cannot apply to a finished fit."""
-    analysis.inherit(fit._result, f"Of the {whose}")
+    analysis.inherit(fit.result, f"Of the {whose}")
     if any("--" in text for text in fit.warnings):
         analysis.note(f"The options in the {whose}'s warnings are those of `recapture fit`. To use one, fit again.")
 
@@ -42,9 +44,11 @@ class Fitted:
 
     @classmethod
     def of(cls, fit: Fit, group: str | None, level: float | None, needs: str) -> "Fitted":
-        if not isinstance(fit, Fit) or fit._result.model == "population":
+        if not isinstance(fit, Fit) or not fit.settings.record.is_dispersal:
             raise InputError(needs)
-        result, group = fit._result, None if group is None else str(group)
+        if not (fit.settings.record.kernel or fit.settings.record.has_time):
+            raise InputError("That needs a fit of one of the package's models, and this is of a user's own kernel.")
+        result, group = fit.result, None if group is None else str(group)
         if group not in (result.groups or [None]):
             known = f"Choose one of {listed(result.groups)} with --group." if result.groups else "Leave out --group."
             raise InputError(f"This fit has {'groups' if result.groups else 'no groups'}. {known}")
@@ -58,20 +62,24 @@ class Fitted:
 
     @property
     def model(self) -> str:
-        return self.fit._result.model
+        return self.fit.result.model
+
+    @property
+    def record(self) -> ModelRecord:
+        return self.fit.settings.record
 
     def __contains__(self, name: str) -> bool:
-        return labelled(name, self.group) in self.fit._result.quantities
+        return labelled(name, self.group) in self.fit.result.quantities
 
     def __getitem__(self, name: str) -> np.ndarray:
         """The MLE, or NaN if there is none, and then any posterior draws."""
-        result, name = self.fit._result, labelled(name, self.group)
+        result, name = self.fit.result, labelled(name, self.group)
         draws, mle = draws_of(self.fit.idata, name) if result.draws else np.zeros(0), result.quantities[name].mle
         is_known = mle is not None and not result.has_no_distance(self.group)
         return np.r_[mle if is_known else np.nan, draws[:: max(1, draws.size // _MOST_DRAWS)]]
 
     def analysis(self, subject: str, more: str = "") -> AnalysisBuilder:
-        result = self.fit._result
+        result = self.fit.result
         analysis = AnalysisBuilder(
             f"{result.source}: {subject}{f' of {self.group}' if self.group else ''} under {self.model}{more}."
         )
@@ -80,7 +88,7 @@ class Fitted:
         close = [each["model"] for each in result.comparison.get("models", ()) if each["close"] == "yes"]
         if others := [name for name in dict.fromkeys(close) if name != self.model]:
             analysis.warn(
-                "cannot_tell",
+                WarningCode.CANNOT_TELL,
                 f"This rests on the first model of a comparison alone, and others came close: "
                 f"{listed(others)}. Fit those too, and see whether the answer moves.",
             )
@@ -89,14 +97,15 @@ class Fitted:
 
     def kernel(self) -> "Kernel":
         """Of a model without time."""
-        from recapture.models.building.registry import KERNELS
+        from recapture.models.building.registry import kernel_class
 
-        family = KERNELS[self.model]
+        family = kernel_class(self.record)
         parameters = {each.name: self[each.name] for each in fields(family) if not each.kw_only}
-        return family(**parameters, dimension=self.fit._result.dimension)
+        return family(**parameters, dimension=self.fit.result.dimension)
 
     def at_rest(self) -> tuple[np.ndarray, np.ndarray | None]:
         """Of a model with time: the scale of the K0 kernel of its long-run distances, and any mean shift by drift."""
-        stopping = self["settling_rate" if self.model == "settling" else "mortality"]
-        scale = self["settling_scale"] if self.model == "settling" else np.sqrt(self["diffusion"] / stopping)
-        return scale, self["drift_speed"] / stopping if "drift_speed" in self else None
+        long_run = self.record.long_run
+        assert long_run is not None
+        shift = self["drift_speed"] / self[long_run.stopping_rate] if "drift_speed" in self else None
+        return long_run.scale(self), shift

@@ -5,9 +5,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from recapture.catalog import record_of
 from recapture.inference.result import Estimate, Result
 from recapture.models.building.names import labelled
-from recapture.models.building.settings import POWER_TAILS
 from recapture.report import style
 
 
@@ -28,7 +28,7 @@ def groups(figure: Figure, result: Result, idata: xr.DataTree) -> None:
         for name in ("mean_distance", "median_distance", "r95", "life_expectancy")
         if labelled(name, result.groups[0]) in result.quantities
     ]
-    names.remove("mean_distance" if result.model in POWER_TAILS else "median_distance")
+    names.remove("median_distance" if record_of(result.model).has_mean else "mean_distance")
     figure.set_size_inches(2 + 3.5 * len(names), 2.2 + 0.32 * len(result.groups))
     for axes, name in zip(figure.subplots(1, len(names), sharey=True), names, strict=True):
         estimates = [result.quantities[labelled(name, group)] for group in result.groups]

@@ -1,11 +1,12 @@
 """A report's methods paragraph, its references, and the command that repeats it."""
 
 from collections.abc import Iterator
-from dataclasses import fields
 
+from recapture.catalog import USER
 from recapture.data.trial import SelfMarking, Trial
 from recapture.inference.result import Result
 from recapture.models.building.settings import INDIVIDUALS, Settings
+from recapture.options import OPTIONS, flag_of
 from recapture.report import shell
 
 _REFERENCES = {
@@ -26,14 +27,6 @@ _REFERENCES = {
     "Yao et al. 2018": "Yao, Vehtari, Simpson & Gelman (2018). Using stacking to average Bayesian predictive "
     "distributions. Bayesian Analysis 13:917-1007.",
 }
-_MODELS = {
-    "k0": "a random walk that ends at a constant rate, the K0 kernel (Yamamura et al. 2003)",
-    "gamma": "a random walk whose duration is gamma distributed (Yamamura 2002)",
-    "two-population": "a mixture of a slow and a fast random walk (Cronin et al. 2000)",
-    "settling": "diffusion with settling and mortality (Plant & Cunningham 1991)",
-    "diffusion": "diffusion with mortality (Plant & Cunningham 1991)",
-    "population": "Markov recapture of a closed, self-marking population (Wileyto 1994)",
-}
 _COUNTS = {
     "negbin": "Catches were negative binomial, with quadratic variance.",
     "negbin-linear": "Catches were negative binomial, with variance proportional to the mean (Yamamura 2002).",
@@ -46,7 +39,7 @@ _OF_A_COMPARISON = ("level", "seed", "chains", "draws", "mle_only")
 
 
 def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, version: str) -> Iterator[str]:
-    model = _MODELS.get(result.model, f"the {result.model} kernel, an empirical curve (compare Yamamura 2002)")
+    model = settings.record.description
     yield f"The data were analysed with recapture {version}, in PyMC. The model was {model}."
     yield _COUNTS[result.counts]
     if settings.approximate:
@@ -82,22 +75,23 @@ def methods(trial: Trial | SelfMarking, settings: Settings, result: Result, vers
 
 def _flags(settings: Settings, names: list[str]) -> Iterator[str]:
     for name in names:
-        value, flag = getattr(settings, name), f"--{name.replace('_', '-')}"
+        value, flag = getattr(settings, name), flag_of(name)
         if name == "priors":
-            yield from (part for key, prior in value.items() for part in ("--prior", f"{key}={prior}"))
+            yield from (part for key, prior in value.items() for part in (flag, f"{key}={prior}"))
         elif name == "quantiles":
-            yield from (part for share in value for part in ("--quantile", str(share)))
+            yield from (part for share in value for part in (flag, str(share)))
         elif value not in (getattr(Settings(), name), INDIVIDUALS):
             yield from [flag] if value is True else [flag, str(value)]
 
 
 def command(trial: Trial | SelfMarking, settings: Settings, result: Result) -> str:
-    names = [each.name for each in fields(settings)]
+    if str(settings.model).startswith(USER):
+        return f"# A user's kernel is fitted in Python: recapture.fit(trial, {str(settings.model).removeprefix(USER)})"
     if isinstance(trial, SelfMarking):
         given = trial.classes | {"alpha": trial.alpha} | ({"beta": trial.beta} if trial.beta else {})
         words = ["population", *(part for name, value in given.items() for part in (f"--{name}", str(value)))]
         return shell.join(["recapture", *words, *_flags(settings, ["priors", *_OF_A_COMPARISON])])
-    file, *reading = trial._arguments or (trial.source,)
+    file, *reading = trial.arguments or (trial.source,)
     data = [
         f"./{file}" if file.startswith(("-", "~")) else file,
         *reading,
@@ -106,4 +100,4 @@ def command(trial: Trial | SelfMarking, settings: Settings, result: Result) -> s
         return shell.join(
             ["recapture", "compare", *data, *result.comparison["arguments"], *_flags(settings, [*_OF_A_COMPARISON])]
         )
-    return shell.join(["recapture", "fit", *data, *_flags(settings, names)])
+    return shell.join(["recapture", "fit", *data, *_flags(settings, [*OPTIONS])])

@@ -2,32 +2,34 @@
 
 from collections.abc import Iterator
 
+from recapture.catalog import record_of
 from recapture.inference.result import Result
 from recapture.models.building.names import base_of, label_of, labelled
 from recapture.models.building.settings import INDIVIDUALS
 from recapture.report import rounding
+from recapture.warning_codes import WarningCode
 
 _MOST_GROUPS = 4
 _BEWARE = {
-    "not_converged": "the sampler did not converge",
-    "reading": "the table may not have been read as meant",
-    "misfit": "the model does not fit the catches well",
-    "one_sided": "some figures are bounded on one side only",
-    "count_family": "the answer depends on how the scatter of the counts is modelled",
-    "beyond_traps": "many insects went beyond the farthest trap",
-    "removal": "the traps took so many that the distances are biased, most likely short",
-    "few_recaptures": "few were recaptured",
-    "day_zero": "the answer depends on the catches of the day of release",
-    "trap_effects": "some traps stay better than others, so the intervals are too narrow",
-    "prior_conflict": "the priors disagree with the data",
-    "one_population": "the data do not support two populations",
-    "infinite_mean": "the mean distance may be infinite",
-    "boundary": "the population may have been trapped out",
+    WarningCode.NOT_CONVERGED: "the sampler did not converge",
+    WarningCode.READING: "the table may not have been read as meant",
+    WarningCode.MISFIT: "the model does not fit the catches well",
+    WarningCode.ONE_SIDED: "some figures are bounded on one side only",
+    WarningCode.COUNT_FAMILY: "the answer depends on how the scatter of the counts is modelled",
+    WarningCode.BEYOND_TRAPS: "many insects went beyond the farthest trap",
+    WarningCode.REMOVAL: "the traps took so many that the distances are biased, most likely short",
+    WarningCode.FEW_RECAPTURES: "few were recaptured",
+    WarningCode.DAY_ZERO: "the answer depends on the catches of the day of release",
+    WarningCode.TRAP_EFFECTS: "some traps stay better than others, so the intervals are too narrow",
+    WarningCode.PRIOR_CONFLICT: "the priors disagree with the data",
+    WarningCode.ONE_POPULATION: "the data do not support two populations",
+    WarningCode.INFINITE_MEAN: "the mean distance may be infinite",
+    WarningCode.BOUNDARY: "the population may have been trapped out",
 }
 
 
 def uses_posterior(result: Result) -> bool:
-    return bool(result.draws) and "not_converged" not in result.warning_codes
+    return bool(result.draws) and WarningCode.NOT_CONVERGED not in result.warning_codes
 
 
 def _figure(result: Result, name: str) -> str:
@@ -71,7 +73,7 @@ def _of_contrasts(result: Result) -> Iterator[str]:
 
 
 def _findings(result: Result) -> Iterator[str]:
-    if result.model == "population":
+    if not record_of(result.model).is_dispersal:
         yield f"From the marks on {result.caught:,} insects caught, the population is {_figure(result, 'population')}."
         return
     yield f"{result.caught:,} marked insects were {'found' if result.counts == INDIVIDUALS else 'recaptured'}."

@@ -13,6 +13,7 @@ from recapture.data.trial import is_simulated
 from recapture.errors import FitWarning, printable
 from recapture.inference.result import Diagnostic, Result, figure
 from recapture.report import tables
+from recapture.warning_codes import WarningCode
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,7 +77,7 @@ class Analysis:
                 "tables": {name: table.to_dict("records") for name, table in self.tables.items()},
                 "notes": self.notes,
                 "warnings": self.warnings,
-                "warning_codes": [each.code for each in self._diagnostics],
+                "warning_codes": [each.code.value for each in self._diagnostics],
             }
         )
         return record
@@ -85,9 +86,9 @@ class Analysis:
         """Figures by name, if this analysis has any. They show in a notebook, or with `plt.show()`."""
         from matplotlib import pyplot
 
-        return self._drawn(pyplot.figure)
+        return self.draw(pyplot.figure)
 
-    def _drawn(self, new_figure: "Callable[..., Figure]") -> "dict[str, Figure]":
+    def draw(self, new_figure: "Callable[..., Figure]") -> "dict[str, Figure]":
         from matplotlib import rc_context
 
         from recapture.report.fonts import supply_letters
@@ -102,10 +103,10 @@ class Analysis:
         supply_letters(figures.values())
         return figures
 
-    def _json(self) -> str:
+    def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
-    def _report(self) -> str:
+    def to_text(self) -> str:
         lines = [printable(self._title), "", *tables.paragraphs(self.notes)]
         for name, table in self.tables.items():
             if name not in self._unprinted:
@@ -114,7 +115,7 @@ class Analysis:
         return "\n".join(lines)
 
     def __repr__(self) -> str:
-        return self._report() + tables.warnings_text(self.warnings)
+        return self.to_text() + tables.warnings_text(self.warnings)
 
 
 @dataclass
@@ -138,13 +139,13 @@ class AnalysisBuilder:
     def note(self, text: str) -> None:
         self.notes.append(text)
 
-    def warn(self, code: str, text: str) -> None:
+    def warn(self, code: WarningCode, text: str) -> None:
         self.diagnostics.append(Diagnostic(code, text))
 
     def inherit(self, fit: Result, whose: str = "Of the fit") -> None:
         """What is wrong with a fit is wrong with all that is made from it."""
         for code, text in zip(fit.warning_codes, fit.warnings, strict=True):
-            self.warn(code, text if code == "reading" else f"{whose}: {text}")
+            self.warn(WarningCode(code), text if code == WarningCode.READING else f"{whose}: {text}")
 
     def finished(self) -> Analysis:
         """Each warning is also raised, at the caller of the public function."""

@@ -26,7 +26,7 @@ def _picture(figure: "Figure", form: str) -> bytes:
 
 
 def _texts(analysis: Analysis, command: str) -> dict[str, bytes]:
-    texts = {f"{command}.txt": f"{analysis}\n", f"{command}.json": analysis._json() + "\n"}
+    texts = {f"{command}.txt": f"{analysis}\n", f"{command}.json": analysis.to_json() + "\n"}
     texts |= {f"{command}-{name}.csv": csv_text(table) for name, table in analysis.tables.items()}
     return {name: text.encode() for name, text in texts.items()}
 
@@ -38,13 +38,13 @@ def of_analysis(
 
     files = _texts(analysis, command)
     files[names.workbook_of(command)] = workbook({**(more_sheets or {}), **analysis.tables})
-    return files | {f"{command}-{name}.png": _picture(each, "png") for name, each in analysis._drawn(Figure).items()}
+    return files | {f"{command}-{name}.png": _picture(each, "png") for name, each in analysis.draw(Figure).items()}
 
 
 def fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
     from recapture.report.predictive_plots import rows_of
 
-    result = fit._result
+    result = fit.result
     if isinstance(fit.trial, SelfMarking):
         rows = pd.DataFrame(list(fit.trial.classes.items()), columns=["class", "count"])
     else:
@@ -64,20 +64,20 @@ def fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
 
 
 def _comparison_tables(fit: Fit) -> dict[str, pd.DataFrame]:
-    comparison = fit._result.comparison
+    comparison = fit.result.comparison
     return {
-        f"compare-{name}": tables.with_origin(pd.DataFrame(comparison[name]), fit._result.source)
+        f"compare-{name}": tables.with_origin(pd.DataFrame(comparison[name]), fit.result.source)
         for name in comparison.get("captions", ())
     }
 
 
 def of_fit(fit: Fit, form: str, saved: bool = True, comparison: Analysis | None = None) -> dict[str, bytes]:
     """`comparison` is the one in which this fit came first."""
-    files = {names.SAVED_FIT: fit._to_bytes()} if saved else {}
-    own, figures = fit_tables(fit), fit._figures()
-    texts = {"summary.txt": f"{fit}\n", "summary.json": tables.as_json(fit._result) + "\n"}
+    files = {names.SAVED_FIT: fit.to_bytes()} if saved else {}
+    own, figures = fit_tables(fit), fit.figures()
+    texts = {"summary.txt": f"{fit}\n", "summary.json": tables.as_json(fit.result) + "\n"}
     texts |= {f"{name}.csv": csv_text(table) for name, table in own.items()}
-    texts[names.REPORT] = fit._page(figures)
+    texts[names.REPORT] = fit.page(figures)
     files |= {name: text.encode() for name, text in texts.items()}
     files[names.WORKBOOK] = workbook(own | _comparison_tables(fit))
     files |= {f"{kind}.{form}": _picture(figure, form) for kind, figure in figures.items()}

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from recapture.data.trial import SelfMarking, Trial
+from recapture.errors import InputError, interval_level
 from recapture.files import replacing
 from recapture.files.scratch import recover
 from recapture.inference.result import Result
@@ -33,28 +34,63 @@ class Fit:
 
     trial: Trial | SelfMarking
     idata: xr.DataTree
-    _settings: Settings
-    _result: Result
+    settings: Settings
+    result: Result
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What needs care, and what to do next."""
-        return self._result.warnings
+        return self.result.warnings
 
     @cached_property
     def model(self) -> "pm.Model":
         """The PyMC model, as `recapture.build` makes it."""
         from recapture.models.building.registry import generative_model
 
-        return generative_model(self.trial, self._settings)
+        return generative_model(self.trial, self.settings)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The model holds functions that cannot be pickled, and is built again when it is asked for."""
+        return {name: value for name, value in vars(self).items() if name != "model"}
+
+    def predict(self, table: pd.DataFrame, *, level: float | None = None) -> pd.DataFrame:
+        """The table, with the catch of a trap at each of its places and days. See docs/python.md.
+
+        table: has x and y in metres from the release point, or distance. A model with time needs day, or start and
+            end. It may have effort, and needs the fit's covariates, and its groups or releases where they differ.
+        level: of the intervals, if not the fit's.
+
+        It gains `expected`, the posterior median of the mean catch, between `expected_low` and `expected_high`; and
+        `count_low` and `count_high`, between which one trap's count should fall.
+        """
+        if not isinstance(self.trial, Trial) or self.trial.individuals:
+            raise InputError("predict gives catches at traps, and this fit is not of those.")
+        level = interval_level(self.result.level if level is None else level)
+        from recapture.backend.modes import interpreted
+        from recapture.inference.prediction import predict
+
+        with interpreted():
+            found = predict(self.trial, self.settings, self.result, self.idata, table, level)
+        return tables.with_origin(found, self.result.source)
+
+    def to_arviz(self) -> Any:
+        """`idata` with each row's log likelihood, as the installed ArviZ takes it for `loo` and `compare`."""
+        if not self.result.draws:
+            raise InputError("This fit has no posterior. Fit without mle_only.")
+        if self.result.counts == "multinomial":
+            raise InputError("Multinomial counts have no likelihood for a single row. Use fit.idata, or other counts.")
+        from recapture.compat import for_arviz
+        from recapture.inference.bayes.loo import with_log_likelihood
+
+        return for_arviz(with_log_likelihood(self.idata, self.model))
 
     def summary(self) -> pd.DataFrame:
         """A row for each quantity: the posterior, the MLE, its standard error and the profile interval."""
-        return tables.frame(self._result)
+        return tables.frame(self.result)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything that `--json` prints."""
-        record: dict[str, Any] = json.loads(tables.as_json(self._result))
+        record: dict[str, Any] = json.loads(tables.as_json(self.result))
         return record
 
     def plot(self, kind: str | None = None) -> "dict[str, Figure]":
@@ -63,40 +99,40 @@ class Fit:
 
         from recapture.report.figures import draw
 
-        return draw(self._result, self.idata, pyplot.figure, kind)
+        return draw(self.result, self.idata, pyplot.figure, kind)
 
     def report(self, path: str | os.PathLike[str] | None = None) -> str:
         """The report, as HTML that needs no other file. It is also written to `path`, if given."""
-        page = self._page(self._figures())
+        page = self.page(self.figures())
         if path is not None:
             with replacing(path) as scratch:
                 scratch.write_text(page, encoding="utf-8")
         return page
 
-    def _figures(self) -> "dict[str, Figure]":
+    def figures(self) -> "dict[str, Figure]":
         """Unlike those of `plot`, they need no screen and no closing."""
         from matplotlib.figure import Figure
 
         from recapture.report.figures import draw
 
-        return draw(self._result, self.idata, Figure)
+        return draw(self.result, self.idata, Figure)
 
-    def _page(self, figures: "dict[str, Figure]") -> str:
+    def page(self, figures: "dict[str, Figure]") -> str:
         from recapture.report.page import html
 
-        return html(self.trial, self.idata, self._settings, self._result, figures)
+        return html(self.trial, self.idata, self.settings, self.result, figures)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file with the draws, the data and the settings. A failure leaves any old file whole."""
-        content = self._to_bytes()
+        content = self.to_bytes()
         with replacing(path) as scratch:
             scratch.write_bytes(content)
 
-    def _to_bytes(self) -> bytes:
-        return storage.to_bytes(self.trial, self.idata, self._settings, self._result)
+    def to_bytes(self) -> bytes:
+        return storage.to_bytes(self.trial, self.idata, self.settings, self.result)
 
     def __repr__(self) -> str:
-        return tables.text(self._result) + tables.warnings_text(self.warnings)
+        return tables.text(self.result) + tables.warnings_text(self.warnings)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

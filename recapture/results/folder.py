@@ -100,13 +100,13 @@ def write(
 
 def _refuse_another_fit(fit: Fit, folder: Path) -> None:
     saved = folder / names.SAVED_FIT
-    if (storage.is_saved_fit(saved) and not storage.has_result(saved, fit._result)) or storage.is_damaged(saved):
+    if (storage.is_saved_fit(saved) and not storage.has_result(saved, fit.result)) or storage.is_damaged(saved):
         raise InputError(f"{saved} is another fit, and a folder holds only one. Give another --out.")
 
 
 def _has_summary_of(fit: Fit, folder: Path) -> bool:
     summary = folder / "summary.json"
-    return summary.is_file() and storage.is_result(summary.read_bytes(), fit._result)
+    return summary.is_file() and storage.is_result(summary.read_bytes(), fit.result)
 
 
 def write_report(fit: Fit, folder: Path, form: str) -> None:

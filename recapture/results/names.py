@@ -1,7 +1,7 @@
 """The names of the files that each command may write under `--out`, so that they can be checked before the work."""
 
 from recapture.data.trial import SelfMarking, Trial
-from recapture.models.building.settings import TIMED, Settings
+from recapture.models.building.settings import Settings
 
 FORMS = ("png", "svg", "pdf")
 SAVED_FIT, WORKBOOK, REPORT = "fit.nc", "tables.xlsx", "report.html"
@@ -21,7 +21,7 @@ _TABLES = {
     "tail": ("refits",),
     "validate": (
         "checks",
-        *(f"intervals_{model}" for model in ("k0", "gamma", "two_population", "settling", "population")),
+        *(f"intervals_{each}" for each in ("k0", "gamma", "two_population", "settling", "population")),
     ),
 }
 _PLOTS = {
@@ -57,7 +57,7 @@ def of_fit(trial: Trial | SelfMarking, settings: Settings, form: str, compared: 
         "distance": True,
         "within": True,
         "residuals": mapped and counted,
-        "days": settings.model in TIMED or (trial.has_times and not _is_summed(trial)),
+        "days": settings.record.has_time or (trial.has_times and not _is_summed(trial)),
         "counts": counted,
         "prior": not settings.mle_only,
         "profile": True,

@@ -9,7 +9,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import asdict, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, BinaryIO
 from urllib.parse import quote, unquote
@@ -25,7 +25,8 @@ from recapture.models.building.settings import Settings
 
 FORMAT_VERSION = 2  # format 1 has no ledger, and opens with an empty one
 STAMP = "fitted_from"  # an attribute of the fits of a batch
-_NOT_DETAILS = ("catches", "_reread")
+_NOT_DETAILS = ("catches", "release_day", "reread")
+_SAVED_AS = {"time_fault": "_time_fault", "day_zero": "_day_zero", "arguments": "_arguments"}
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
 _NOT_A_FIT = "{} is not a fit saved by recapture, or it is damaged. Fit the trial again."
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -34,7 +35,8 @@ Parts = tuple[Trial | SelfMarking, xr.DataTree, Settings, Result]
 
 def details(trial: Trial | SelfMarking) -> dict[str, Any]:
     """All of a trial but its table."""
-    return {each.name: getattr(trial, each.name) for each in fields(trial) if each.name not in _NOT_DETAILS}
+    names = (each.name for each in fields(trial) if each.name not in _NOT_DETAILS)
+    return {_SAVED_AS.get(name, name): getattr(trial, name) for name in names}
 
 
 def to_bytes(trial: Trial | SelfMarking, idata: xr.DataTree, settings: Settings, result: Result) -> bytes:
@@ -47,7 +49,7 @@ def to_bytes(trial: Trial | SelfMarking, idata: xr.DataTree, settings: Settings,
     tree.attrs.update(
         format_version=FORMAT_VERSION,
         trial_details=json.dumps(details(trial)),
-        settings=json.dumps(asdict(settings)),
+        settings=json.dumps(settings.saved()),
         result=json.dumps(result.to_dict()),
     )
     encoding = {
@@ -70,7 +72,7 @@ def _trial(tree: xr.DataTree, about: dict[str, Any]) -> Trial | SelfMarking:
         return SelfMarking(**about)
     catches = pd.DataFrame({unquote(str(name)): column.to_numpy() for name, column in tree["trial"].data_vars.items()})
     del tree["trial"]
-    return Trial(catches, **with_tuples(about))
+    return Trial(catches, **{key.removeprefix("_"): value for key, value in with_tuples(about).items()})
 
 
 @contextmanager

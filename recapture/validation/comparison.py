@@ -15,6 +15,7 @@ from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.validation.papers import intervals
 from recapture.validation.papers.checks import Found, judged
 from recapture.validation.published import published
+from recapture.warning_codes import WarningCode
 from recapture.workers import Workers
 
 log = logging.getLogger(__name__)
@@ -69,7 +70,9 @@ def _report(paper: str, rows: list[Row], table: dict[str, Any] | None, analysis:
     analysis.add("checks", caption, *({"paper": paper} | row for row in rows))
     for row in rows:
         if row["status"] == "fails":
-            analysis.warn("fails", f"{paper}, {row['figure']}. {row['reason']} Do not rely on this installation.")
+            analysis.warn(
+                WarningCode.FAILS, f"{paper}, {row['figure']}. {row['reason']} Do not rely on this installation."
+            )
         elif row["reason"]:
             analysis.note(f"{paper}, cause {row['cause']}: {row['reason']}")
     if table:

@@ -58,7 +58,7 @@ def test_the_command_ranks_averages_and_reports(tmp_path, command):
 
 
 def test_one_model_s_failure_stops_no_other(monkeypatch):
-    monkeypatch.setattr(gaussian, "define", lambda bench: 1 / 0)
+    monkeypatch.setattr(gaussian, "build", lambda model, data: 1 / 0)
     found = analyse(
         rc.compare,
         rc.read(simulated_rings()),

@@ -6,11 +6,10 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy import stats
-from support import analyse, at_values, codes, fit, mles, mode_of
+from support import KERNELS, analyse, at_values, codes, fit, mles, mode_of
 
 import recapture as rc
 from recapture.backend.modes import interpreted
-from recapture.models.building.registry import KERNELS
 
 DISTANCES = np.random.default_rng(0).lognormal(3.4, 0.8, 300)
 VALUES = {"mean_distance": 35.0, "core_distance": 30.0, "shape": 0.9, "scale_excess": 3.0, "slow_share": 0.4}

@@ -5,13 +5,11 @@ import oracles
 import pytensor.tensor as pt
 import pytest
 from scipy import integrate, special, stats
-from support import value_of
+from support import EMPIRICAL, KERNELS, WALKS, value_of
 
 from recapture import kernels
 from recapture.backend import compile_graph
 from recapture.kernels import K0, Exponential, Gamma, Gaussian, PowerLaw, TwoDt
-from recapture.models.building.registry import KERNELS
-from recapture.models.building.settings import EMPIRICAL, WALKS
 
 PARAMETERS = {
     "k0": [(30.0,)],

@@ -9,13 +9,13 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy import integrate, optimize, special, stats
-from support import at_values, spec_of
+from support import EMPIRICAL, TIMED, WALKS, at_values, spec_of
 
 import recapture as rc
 from recapture.backend import compile_graph
 from recapture.backend.modes import interpreted
 from recapture.inference.quantities import Evaluator
-from recapture.models.building.settings import COUNTS, EMPIRICAL, TIMED, WALKS
+from recapture.options import COUNTS
 from recapture.validation.published import published
 
 DISPERSAL = [*WALKS, *TIMED, *EMPIRICAL]

@@ -1,7 +1,10 @@
 """The models are those of release 0.1, which gave the values in pinned.json."""
 
+import numpy as np
 import pytest
 from pinned import CASES, SAVED, figures_of, pinned, reported_by, saved_figures
+
+import recapture as rc
 
 PINNED = pinned()
 
@@ -19,3 +22,12 @@ def test_a_model_keeps_its_density_its_names_and_its_order(case):
 def test_the_model_of_a_saved_fit_keeps_its_likelihood(file):
     wanted = PINNED[file.name]
     assert saved_figures(file, wanted["point"])["log_likelihood"] == pytest.approx(wanted["log_likelihood"], rel=1e-11)
+
+
+@pytest.mark.parametrize("file", sorted(SAVED.glob("*.nc")), ids=lambda file: file.name)
+def test_the_model_of_a_saved_fit_keeps_its_data_to_the_last_digit(file):
+    """PyMC takes any other data as changed, and would then predict from the prior."""
+    fit = rc.load(file)
+    for each in fit.model.data_vars:
+        if each.name in fit.idata["constant_data"]:
+            np.testing.assert_array_equal(each.get_value(), fit.idata["constant_data"][each.name], each.name)

@@ -8,10 +8,9 @@ import numpy as np
 import oracles
 import pandas as pd
 import pytest
-from support import analyse, mles
+from support import EMPIRICAL, POWER_TAILS, analyse, mles
 
 import recapture as rc
-from recapture.models.building.settings import EMPIRICAL, POWER_TAILS
 
 SAVED = Path(__file__).parents[1] / "saved"
 K0 = {"model": "k0", "values": {"mean_distance": 100, "trap_area": 30}, "released": 5000, "seed": 1}

@@ -4,11 +4,10 @@ import numpy as np
 import oracles
 import pytest
 from scipy import integrate, optimize, special, stats
-from support import analyse, codes, fit, simulated_rings
+from support import KERNELS, analyse, codes, fit, simulated_rings
 
 import recapture as rc
 from recapture.kernels import K0, Gamma, Gaussian
-from recapture.models.building.registry import KERNELS
 from recapture.planning.spread import waves
 from recapture.validation.published import published
 

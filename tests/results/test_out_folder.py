@@ -151,8 +151,8 @@ def test_the_data_are_not_replaced_even_if_we_wrote_them(run):
 @pytest.mark.parametrize("saved", sorted(SAVED.glob("*.nc")), ids=lambda path: path.stem)
 def test_the_plots_of_a_fit_are_known_before_it_is_made(saved):
     fitted = rc.load(saved)
-    planned = names.of_fit(fitted.trial, fitted._settings, "svg", compared=bool(fitted._result.comparison))
-    drawn = figures._suitable(fitted._result, fitted.idata)
+    planned = names.of_fit(fitted.trial, fitted.settings, "svg", compared=bool(fitted.result.comparison))
+    drawn = figures._suitable(fitted.result, fitted.idata)
     if "distance" in drawn:
         drawn.append("within")  # some of these were saved before that plot existed
     assert {name for name in planned if name.endswith(".svg")} == {f"{kind}.svg" for kind in drawn}

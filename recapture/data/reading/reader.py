@@ -20,7 +20,7 @@ from recapture.data.reading.options import Options, Source, file_name
 from recapture.data.reading.placing import place_doubts, places
 from recapture.data.reading.released import check_totals, numbers_released
 from recapture.data.reading.timing import times
-from recapture.data.reading.timing.day_zero import settle_day_zero
+from recapture.data.reading.timing.day_zero import release_day, settle_day_zero
 from recapture.data.rows import trap_of
 from recapture.data.trial import Trial
 from recapture.errors import InputError, listed, whole_number
@@ -133,8 +133,8 @@ def _trial(reading: Reading) -> Trial:
         covariates=on_catch,
         distance_covariates=on_distance,
         release_points=points,
-        _arguments=(reading.argument, *given.arguments()),
-        _reread=reading,
+        arguments=(reading.argument, *given.arguments()),
+        reread=reading,
     )
     if reading.unexamined is not None and not whole.singly:
         roles = named_roles(given.columns or {})
@@ -208,6 +208,7 @@ def _of_traps(trial: Trial, whole: Assembled, given: Options, account: Account) 
     numbers = numbers_released(table, catches["release"].to_numpy(), given.released, account)
     catches = repeats.settled(catches.assign(**_unmarked(table, account)), whole, account)
     check_totals(catches, numbers, table.source)
+    unsettled = release_day(catches, whole.clock)
     catches = settle_day_zero(catches, given.day_zero, whole.clock, account).reset_index(drop=True)
     if not catches["count"].any():
         raise InputError(f"{table.source}: nothing was caught after the day of release. Give --day-zero DAYS.")
@@ -222,8 +223,9 @@ def _of_traps(trial: Trial, whole: Assembled, given: Options, account: Account) 
         catches=catches,
         released=numbers,
         examined_share=share,
-        _time_fault=whole.clock.fault,
-        _day_zero=given.day_zero,
+        time_fault=whole.clock.fault,
+        day_zero=given.day_zero,
+        release_day=unsettled,
     )
 
 

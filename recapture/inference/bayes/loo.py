@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pymc as pm
 import pytensor
+import xarray as xr
 from scipy import special
 
+from recapture.backend.modes import interpreted
 from recapture.compat import psis_loo
 from recapture.inference.bayes.posterior import Posterior, Sampler, sample, thinned
 from recapture.inference.quantities import Batched, Values
@@ -36,11 +38,32 @@ def _log_mean(logs: np.ndarray) -> np.ndarray:
     return special.logsumexp(logs, axis=0) - np.log(len(logs))
 
 
+def _pointwise(model: pm.Model) -> Batched:
+    [observed] = model.observed_RVs
+    return Batched(model.free_RVs, [pm.logp(observed, model.rvs_to_values[observed], warn_rvs=False)])
+
+
+def with_log_likelihood(idata: xr.DataTree, model: pm.Model) -> xr.DataTree:
+    """Return a copy with the group log_likelihood. The posterior of a large trial is thinned to keep that small."""
+    tree, [observed], rows = idata.copy(), model.observed_RVs, idata["observed_data"]["row"]
+    step = max(tree["posterior"].sizes["chain"] * tree["posterior"].sizes["draw"] // max(_CELLS // rows.size, 400), 1)
+    for group in ("posterior", "sample_stats"):
+        tree[group] = tree[group].to_dataset().isel(draw=slice(None, None, step))
+    posterior = tree["posterior"]
+    draws = {each.name: posterior[each.name].to_numpy() for each in model.free_RVs}
+    with interpreted():
+        [logs] = _pointwise(model)({name: each.reshape(-1, *each.shape[2:]) for name, each in draws.items()})
+    coords = {"chain": posterior["chain"], "draw": posterior["draw"], "row": rows}
+    logs = logs.reshape([each.size for each in coords.values()])
+    tree["log_likelihood"] = xr.Dataset({observed.name: (tuple(coords), logs)}, coords)
+    return tree
+
+
 def leave_out(spec: ModelSpec, posterior: Posterior, at_release: np.ndarray, seed: np.random.SeedSequence) -> LeftOut:
     """A trap at the release point alone fixes the kernel's peak, so Pareto k cannot be trusted to flag it."""
     model, rows = spec.model, at_release.size
     [observed] = model.observed_RVs
-    pointwise = Batched(model.free_RVs, [pm.logp(observed, model.rvs_to_values[observed], warn_rvs=False)])
+    pointwise = _pointwise(model)
     [logs] = pointwise(thinned(posterior, max(_CELLS // rows, 400))[1])
     elpd, pareto_k, rough = -_log_mean(-logs), np.zeros(rows), np.ptp(logs, axis=0) > _STEADY
     if rough.any():

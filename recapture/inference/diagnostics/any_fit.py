@@ -6,6 +6,7 @@ from recapture.errors import listed
 from recapture.inference.bayes.posterior import MOST_DRAWS, R_HAT, Posterior
 from recapture.inference.result import Diagnostic, Estimate, figure
 from recapture.models.building.names import base_of, label_of
+from recapture.warning_codes import WarningCode
 
 _LEAST_ESS = 400
 
@@ -26,7 +27,7 @@ def convergence(posterior: Posterior) -> Iterator[Diagnostic]:
     if faults:
         more = "Leave out --draws or raise it. If that does not help, try" if posterior.shape[1] < MOST_DRAWS else "Try"
         yield Diagnostic(
-            "not_converged",
+            WarningCode.NOT_CONVERGED,
             f"The sampler did not converge: {'; '.join(faults)}. Do not report the posterior columns; the MLE and "
             f"profile do not depend on it. {more} a simpler model, or a narrower --prior on what the data leave open.",
         )
@@ -56,7 +57,7 @@ def open_ends(
     if sentences:
         prior = "Where the profile is open, the prior supplies the posterior's limit, and moves its median. "
         yield Diagnostic(
-            "one_sided",
+            WarningCode.ONE_SIDED,
             f"{' '.join(sentences)} {prior * sampled}Report such a quantity as a bound, not as an estimate. {remedy}",
         )
 
@@ -70,7 +71,7 @@ def _in_words(name: str) -> str:
 def failed_profiles(names: Collection[str]) -> Iterator[Diagnostic]:
     if names:
         yield Diagnostic(
-            "profile_failed",
+            WarningCode.PROFILE_FAILED,
             f"The search for a profile limit of {listed(sorted(names))} did not settle, so that end is shown as "
             "open. The data may bound it all the same. Use the posterior interval, or a simpler model.",
         )
@@ -79,7 +80,7 @@ def failed_profiles(names: Collection[str]) -> Iterator[Diagnostic]:
 def prior_conflict(estimates: Mapping[str, Estimate], names: Collection[str]) -> Iterator[Diagnostic]:
     if moved := [name for name, each in estimates.items() if name in names and each.in_conflict]:
         yield Diagnostic(
-            "prior_conflict",
+            WarningCode.PRIOR_CONFLICT,
             f"The posterior and the likelihood disagree on {listed(moved)}: one's estimate lies outside the "
             "other's interval. The prior is pulling against the data. Check the priors in force, and try "
             "another with --prior.",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 from recapture.data.trial import Trial
 from recapture.errors import InputError
@@ -12,7 +13,8 @@ from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.mode import Mode, find_mode
 from recapture.inference.result import Diagnostic, Estimate, Result
 from recapture.models.building.names import base_of
-from recapture.models.building.settings import TIMED, Settings
+from recapture.models.building.settings import Settings
+from recapture.warning_codes import WarningCode
 
 Choices = dict[str, dict[str, float | None]]
 _MOST_SAID = 4
@@ -24,17 +26,16 @@ def _label(choice: float | str | None, timed: bool) -> str:
 
 def choices(trial: Trial, settings: Settings, own: Mode) -> Choices:
     """The main MLEs under the choice in force, and then under others."""
-    if not (trial.has_times and trial._reread):
+    if trial.release_day is None:
         return {}
-    plain = trial if trial._day_zero is None else trial._reread(day_zero=None)
-    if not (plain.catches["end"] == 0).any():
-        return {}
-    timed = settings.model in TIMED
-    found = {_label(trial._day_zero, timed): refits.compared(own)}
+    timed = settings.record.has_time
+    found = {_label(trial.day_zero, timed): refits.compared(own)}
     for choice in (0.1, 0.5, "drop") if timed else (None, "drop"):
         if _label(choice, timed) not in found:
-            with suppress(InputError):  # nothing may be left, or a collection may come sooner
-                other = plain if choice is None else trial._reread(day_zero=choice)
+            with suppress(InputError):  # a collection may come sooner, or one distance be left
+                other = replace(trial, catches=trial.release_day.catches_with(choice).reset_index(drop=True))
+                if not other.caught:
+                    continue
                 spec = refits.likelihood_spec(other, settings, refits.COMPARED)
                 found[_label(choice, timed)] = refits.compared(find_mode(LogLikelihood(spec)))
     return found if len(found) > 1 else {}
@@ -60,7 +61,7 @@ def diagnostics(result: Result) -> Iterator[Diagnostic]:
     if names := [name for name, own in result.quantities.items() if moved(name, own, found)]:
         said = "; ".join(_values(found, name, result.quantities[name].unit) for name in names[:_MOST_SAID])
         yield Diagnostic(
-            "day_zero",
+            WarningCode.DAY_ZERO,
             f"The answer moves with the catches on the day of release, by more than its interval shows. The MLE of "
             f"{said}. Give --day-zero the time from the release to that collection, and report this range too.",
         )

@@ -11,17 +11,17 @@ from recapture.inference.diagnostics.any_fit import amount
 from recapture.inference.result import FEW, MISFIT, Diagnostic, Estimate, Result
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.names import base_of, label_of, labelled
-from recapture.models.building.settings import INDIVIDUALS, TIMED, Settings
+from recapture.models.building.settings import INDIVIDUALS, Settings
+from recapture.warning_codes import WarningCode
 
 MUCH = 0.10
-_ONE_PARAMETER = ("k0", "gaussian", "exponential", "wallace")
 _FAR_WORSE = 5.0  # in log likelihood
 
 
 def remedy_for_open_ends(settings: Settings, data: ModelData) -> str:
-    if settings.model in TIMED:
+    if settings.record.has_time:
         return "To pin down rates, trap on several days, the first within hours of release."
-    simpler = "Try a simpler model, such as --model k0. " * (settings.model not in _ONE_PARAMETER)
+    simpler = "" if settings.record.movement == ("mean_distance",) else "Try a simpler model, such as --model k0. "
     more = (
         "More insects, or a wider search,"
         if data.trial.individuals
@@ -45,7 +45,7 @@ def misfit(checks: Mapping[str, float], settings: Settings, phi: float | None) -
             "Fit again with --counts negbin." if strict else "Try another --model, and look for rows that stand out."
         )
         yield Diagnostic(
-            "misfit",
+            WarningCode.MISFIT,
             f"The model does not fit: {'; '.join(found)}. Its intervals are likely too narrow, and its estimates "
             f"may be off. {advice} The plots show where it misses.",
         )
@@ -55,7 +55,7 @@ def trap_effects(checks: Mapping[str, float], data: ModelData) -> Iterator[Diagn
     if checks.get("traps", 1.0) < MISFIT:
         repeats = len(data.rows) / (trap_of(data.rows).max() + 1)
         yield Diagnostic(
-            "trap_effects",
+            WarningCode.TRAP_EFFECTS,
             "The same traps catch too many, or too few, time after time. The model takes each catch as fresh "
             f"evidence, so the intervals of distances and drift may need to be up to {repeats**0.5:.1f} times as wide. "
             "Say so when you report them. If you know why traps differ, name the cause with --covariate.",
@@ -85,7 +85,7 @@ def count_family(result: Result) -> Iterator[Diagnostic]:
     if moves:
         best = max(families, key=lambda family: families[family]["log_likelihood"] or 0.0)
         yield Diagnostic(
-            "count_family",
+            WarningCode.COUNT_FAMILY,
             f"The answer moves with the count family, by more than its interval shows. The MLE of "
             f"{'; '.join(moves[:4])}. Of these, {best} fits the counts best. The families weigh large and small "
             "catches differently, so the model may miss something at the busiest traps. Report the whole range.",
@@ -101,7 +101,7 @@ def beyond_traps(shares: np.ndarray, data: ModelData) -> Iterator[Diagnostic]:
         many = f"About {share:.0%} of the insects{of} are estimated to"
         many = f"An unknown share of the insects{of} may" if np.isnan(share) else many
         yield Diagnostic(
-            "beyond_traps",
+            WarningCode.BEYOND_TRAPS,
             f"{many} end beyond the {edge}, at "
             f"{amount(radius or data['distance'].max(), 'm')}. They were not seen, so the mean distance and the outer "
             f"radii rest on the model's shape. Compare other models, and {farther} farther out next time.",
@@ -117,7 +117,7 @@ def few_recaptures(data: ModelData, settings: Settings) -> Iterator[Diagnostic]:
             where = "" if data.trial.individuals else f", in {rows[0]:,} of {len(data.rows):,} catches"
             what = f"The fit rests on {caught[0]:,} recaptured{where}"
         yield Diagnostic(
-            "few_recaptures",
+            WarningCode.FEW_RECAPTURES,
             f"{what}. Standard errors and profile intervals are rough with so few, and the prior matters. "
             f"Pool releases{', use --pool,' if len(data.groups) > 2 and not settings.pool else ','} or release more.",
         )
@@ -128,7 +128,7 @@ def one_population(gain: float, result: Result) -> Iterator[Diagnostic]:
     needed = stats.chi2.ppf(0.95, 2 * max(len(result.groups), 1)) / 2 * max(result.pearson_phi or 1.0, 1.0)
     if gain < needed:
         yield Diagnostic(
-            "one_population",
+            WarningCode.ONE_POPULATION,
             "These data do not support two populations. A second one raises the log likelihood by only "
             f"{max(gain, 0):.1f}, and chance can give up to {needed:.1f}. Do not report the two scales or the slow "
             "share. Fit --model k0.",
@@ -149,7 +149,7 @@ def infinite_mean(names: Sequence[str], estimates: Mapping[str, Estimate]) -> It
         at_best = [name for name in names if (estimates[labelled("tail_index", label_of(name))].mle or np.inf) <= 1]
         verdict = f"{listed(at_best)} is infinite at the best fit" if at_best else f"{listed(names)} may be infinite"
         yield Diagnostic(
-            "infinite_mean",
+            WarningCode.INFINITE_MEAN,
             f"The tail is so fat that {verdict}: this kernel has a mean only if tail_index is above 1. Report "
             "median_distance and the radii in its place, and compare a kernel with a thinner tail.",
         )

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from recapture.catalog import WITH_EXACT_REMOVAL
 from recapture.data.rows import time_columns
 from recapture.errors import listed
 from recapture.inference.diagnostics.any_fit import amount
@@ -15,9 +16,10 @@ from recapture.inference.likelihood.mode import Mode, find_mode
 from recapture.inference.result import Diagnostic, Estimate, Result
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.names import base_of, labelled
-from recapture.models.building.settings import REMOVING, Settings
+from recapture.models.building.settings import Settings
 from recapture.models.components.shortening import shortening
 from recapture.models.components.sink_layouts import default_radius
+from recapture.warning_codes import WarningCode
 
 Choices = dict[str, dict[str, float | None]]
 _MOST = 0.5  # recaptured; docs/models/removal.md has the coverage beyond it
@@ -50,7 +52,7 @@ def notes(others: Choices, estimates: Mapping[str, Estimate]) -> Iterator[str]:
 
 
 def _remedy(data: ModelData, settings: Settings) -> str:
-    model = "" if settings.model in REMOVING else f" and --model {' or '.join(REMOVING)}"
+    model = "" if "exact" in settings.record.removals else f" and --model {' or '.join(WITH_EXACT_REMOVAL)}"
     if {"x", "position"} & {*data.rows}:
         return f"Correct for it with --removal exact{model}."
     return f"--removal exact{model} would correct for it, given the traps' coordinates; on a lattice, --removal quick."
@@ -64,9 +66,10 @@ def _shares(estimates: Mapping[str, Estimate], data: ModelData, settings: Settin
     taken = min(share / data.trial.examined_share, 1.0)
     if settings.removal == "none" and taken > MUCH:
         all_traps = f", which is about {taken:.0%} in all the traps set" * (data.trial.examined_share < 1)
-        error = "too short" if settings.model == "k0" else _EITHER_WAY
+        # Only where Eq. 14 holds is the direction of the error known.
+        error = "too short" if "quick" in settings.record.removals else _EITHER_WAY
         yield Diagnostic(
-            "removal",
+            WarningCode.REMOVAL,
             f"{share:.0%} of those released{f' in {whose}' if whose else ''} were recaptured{all_traps}. Traps that "
             "take so many stop insects that would have gone farther, so removal shortens the distances: on a uniform "
             f"lattice by about {1 - shortening(taken):.0%} (Yamamura et al. 2003, Eq. 14). {_remedy(data, settings)} "
@@ -75,7 +78,7 @@ def _shares(estimates: Mapping[str, Estimate], data: ModelData, settings: Settin
     elif settings.removal == "lattice":
         if abs(data["effort"].mean() - 1) > MUCH:
             yield Diagnostic(
-                "trap_density",
+                WarningCode.TRAP_DENSITY,
                 f"Lattice removal takes a row of mean effort ({data['effort'].mean():.3g}) as one trap and one "
                 "release. If effort counts traps or releases that were pooled, the natural distances are too long. "
                 "Give each its own row.",
@@ -84,7 +87,7 @@ def _shares(estimates: Mapping[str, Estimate], data: ModelData, settings: Settin
         if high is None or high < 0.9 * share:
             fault = "take nearly every insect" if high is None else f"take at most {high:.0%}"
             yield Diagnostic(
-                "trap_density",
+                WarningCode.TRAP_DENSITY,
                 f"With this trap density the lattice would {fault}, and the table has {share:.0%} recaptured. "
                 "The natural distances depend on that share. Check that --trap-density is in traps per "
                 f"{'square ' * (data.dimension == 2)}metre, that the number released is right, and that the traps "
@@ -97,7 +100,7 @@ def _uneven_layout(data: ModelData, settings: Settings) -> Iterator[Diagnostic]:
     near = np.average(data["distance"] <= 0.501 * data["distance"].max(), weights=data["effort"])
     if settings.removal in ("lattice", "quick") and near > (0.45 if data.dimension == 2 else 0.65):
         yield Diagnostic(
-            "uneven_layout",
+            WarningCode.UNEVEN_LAYOUT,
             f"{near:.0%} of the traps in the table stand within half the farthest distance, as on a cross or on rings. "
             f"--removal {settings.removal} holds only if all the traps set were spread evenly. If they were not, the "
             "natural distances are only a rough guide. With coordinates, --removal exact holds on any layout.",
@@ -108,7 +111,7 @@ def _sinks(result: Result, data: ModelData) -> Iterator[Diagnostic]:
     estimates, smaller = result.quantities, {"": result.removal_choices.get("half_radius", {})}
     if any(base_of(name) == "trap_area" and each.profile[1] is None for name, each in estimates.items()):
         yield Diagnostic(
-            "trap_limit",
+            WarningCode.TRAP_LIMIT,
             "The traps caught about as many as perfect sinks of this radius could. The model can then raise the catch "
             "only by changing the distances, so those may be off. Check the number released. If the traps draw "
             "insects from afar, give that range as --trap-radius. If this warning stays, their ranges nearly meet, "
@@ -116,20 +119,20 @@ def _sinks(result: Result, data: ModelData) -> Iterator[Diagnostic]:
         )
     elif names := [name for name in smaller[""] if moved(name, estimates[name], smaller)]:
         yield Diagnostic(
-            "trap_radius",
+            WarningCode.TRAP_RADIUS,
             f"The radius of the sinks moves {listed(names, 4)} by more than the interval shows. Give the range over "
             "which a trap draws insects as --trap-radius, and report results for more than one.",
         )
     if (data.group_caught / data.group_released).max() > _MOST:
         yield Diagnostic(
-            "heavy_removal",
+            WarningCode.HEAVY_REMOVAL,
             "Over half of those released were recaptured. In simulated trials with so many, the corrected distances "
             "had no bias, but on a cross their 95% intervals held the truth only 87% of the time. Take the intervals "
             "as somewhat too short. Next time, use fewer or weaker traps near the release point.",
         )
     if time_columns(data.rows):
         yield Diagnostic(
-            "uneven_trapping",
+            WarningCode.UNEVEN_TRAPPING,
             "The traps did not all run alike, and this model has no time. Each is taken to remove insects in "
             "proportion to the time that it ran, whenever that was. If traps missed the busiest days, the correction "
             "is too large.",

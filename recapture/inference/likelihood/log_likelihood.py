@@ -1,7 +1,7 @@
 """A model's log likelihood as a function of one free vector.
 
-It is the model's log density under flat priors and with no Jacobian, so its mode is the MLE. The vector's
-scales come from the parameters and not from their priors, which therefore cannot move the mode.
+It is the model's log density under flat priors and with no Jacobian, so its mode is the MLE. A `pm.Potential` counts
+as likelihood. The vector's scales come from the parameters and not from their priors, which cannot move the mode.
 """
 
 import math
@@ -44,8 +44,9 @@ class LogLikelihood:
             limits += [np.array([-_SPLIT_LIMIT, _SPLIT_LIMIT])] * (start.size - 1)
         self.lower, self.upper = np.array(limits).T
         if objective is None:
-            [observed] = spec.model.observed_RVs
-            objective = pm.logp(observed, spec.model.rvs_to_values[observed], warn_rvs=False).sum()
+            model = spec.model
+            observed = [pm.logp(each, model.rvs_to_values[each], warn_rvs=False) for each in model.observed_RVs]
+            objective = pt.add(*(term.sum() for term in [*observed, *model.potentials]))
         self._value_and_gradient = self._with_gradient(objective)
         self._constraints: dict[str, Constraint] = {}
         self._last_position: dict[str, float] = {}

@@ -45,8 +45,9 @@ def count_families(trial: Trial, settings: Settings, own: Mode) -> dict[str, dic
 
 
 def one_population(trial: Trial, settings: Settings) -> float:
-    """The highest log likelihood of `k0`."""
-    return highest(local_maxima_of(LogLikelihood(likelihood_spec(trial, replace(settings, model="k0"))))).log_likelihood
+    """Return the highest log likelihood of one of a mixture's parts."""
+    single = replace(settings, model=settings.record.single_population)
+    return highest(local_maxima_of(LogLikelihood(likelihood_spec(trial, single)))).log_likelihood
 
 
 def least_squares(trial: Trial, settings: Settings) -> dict[str, float | None]:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import combinations
 
+from recapture.catalog import ModelRecord
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.names import base_of, labelled
 from recapture.models.building.spec import Contrast, ModelSpec, Quantity
@@ -13,7 +14,7 @@ _MANY = 6
 _MAIN = ("mean_distance", "median_distance", "r95", "mortality", "life_expectancy", "trap_area")
 
 
-def report(spec: ModelSpec, data: ModelData) -> None:
+def report(spec: ModelSpec, data: ModelData, record: ModelRecord) -> None:
     groups = spec.groups
     if not groups:
         return
@@ -21,8 +22,8 @@ def report(spec: ModelSpec, data: ModelData) -> None:
     if len(groups) > _ALL_PAIRS_UP_TO:
         spec.notes.append(f"Each group is compared with the first, {groups[0]}.")
     # A ratio of two infinite means has no value.
-    distance = "median_distance" if "tail_index" in spec.axes else "mean_distance"
-    day = float(data["end"].max()) if "mortality" in spec.axes else 1.0
+    distance = "mean_distance" if record.has_mean else "median_distance"
+    day = float(data["end"].max()) if record.has_time else 1.0
     # With the size of a small difference, where one is reported.
     compared = {
         distance: data.median_trap_distance / 10,

@@ -11,6 +11,7 @@ from recapture.data.rows import time_columns
 from recapture.data.trial import Trial, covariate_column, in_order
 from recapture.errors import InputError, listed
 
+PREDICTED = "is_predicted"  # a column of the rows
 _AT_RELEASE = 1e-3  # of the median distance
 
 
@@ -29,6 +30,24 @@ class ModelData:
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.rows[column].to_numpy()
+
+    @cached_property
+    def fitted(self) -> "ModelData":
+        """Without the rows that are only to be predicted, which come last. Those set no scale of the model."""
+        if PREDICTED not in self.rows:
+            return self
+        kept = ~self[PREDICTED]
+        rows = self.rows[kept].drop(columns=PREDICTED)
+        return replace(self, rows=rows, group=self.group[kept], stratum=self.stratum[kept])
+
+    @property
+    def median_day(self) -> float:
+        """The median time of the catches. It scales the priors on rates."""
+        return float(np.median(self.fitted["end"]))
+
+    @property
+    def has_short_exposures(self) -> bool:
+        return np.array_equal(self["start"], self["end"])
 
     @property
     def dimension(self) -> int:
@@ -70,7 +89,7 @@ class ModelData:
     @cached_property
     def median_trap_distance(self) -> float:
         """The median distance of the traps. It scales the priors, so they do not depend on the unit."""
-        distance = self["distance"]
+        distance = self.fitted["distance"]
         return float(np.median(distance[distance > _AT_RELEASE * np.median(distance)]))
 
     @cached_property
@@ -97,6 +116,8 @@ class ModelData:
         return self["distance"] <= _AT_RELEASE * self.median_trap_distance
 
     def catchment(self, trap_density: float | None = None) -> Catchment:
+        if self.fitted is not self:
+            return self.fitted.catchment(trap_density)
         if self.dimension == 1:
             gap = self["distance"][~self.at_release].min() if trap_density is None else 1 / trap_density
             return Catchment(None, 0.5 * gap, dimension=1)
@@ -105,7 +126,7 @@ class ModelData:
 
     @property
     def shows_drift(self) -> bool:
-        return "x" in self.rows and spans_the_plane(self["x"], self["y"])
+        return "x" in self.rows and spans_the_plane(self.fitted["x"], self.fitted["y"])
 
 
 def _can_be_summed(rows: pd.DataFrame, site: list[str]) -> bool:

@@ -1,52 +1,50 @@
-"""The options of a fit, checked before PyMC is imported."""
+"""The options of a fit, checked against its trial before PyMC is imported."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
+from recapture.catalog import MODELS, USER, ModelRecord, names_where, record_of
 from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import InputError, as_tuple, interval_level, is_number, number_between, one_of, whole_number
 from recapture.models.building.priors import Prior
+from recapture.options import COUNTS, OPTIONS, REMOVALS, FitOptions
 
-WALKS = ("k0", "gamma", "two-population")
-TIMED = ("settling", "diffusion")
-EMPIRICAL = (
-    "gaussian", "exponential", "exponential-power", "wallace", "2dt", "power-law",
-    "lognormal", "weibull", "inverse-gaussian", "gamma-distance", "generalized-gamma",
-)  # fmt: skip
-POWER_TAILS = ("2dt", "power-law")  # their mean may be infinite
-MODELS = (*WALKS, *TIMED, *EMPIRICAL, "population")
-COUNTS = ("negbin", "poisson", "negbin-linear", "multinomial")
-REMOVALS = ("none", "exact", "lattice", "quick")
-REMOVING = ("k0", "two-population")  # the models that exact removal serves
 INDIVIDUALS = "individuals"  # in the place of a count family
 MOST_DRAWS_IN_ALL = 10**7  # of all chains. Each takes 0.5 kB of memory or more
 
 
 @dataclass(frozen=True)
-class Settings:
-    model: str | None = None
-    counts: str | None = None
-    removal: str = "none"
-    trap_density: float | None = None
-    priors: Mapping[str, str] = field(default_factory=dict)
-    level: float = 0.95
-    seed: int | None = None
-    chains: int | None = None
-    draws: int | None = None
-    mle_only: bool = False
-    approximate: bool = False
-    quantiles: tuple[float, ...] = ()
-    pool: bool = False
-    least_squares: bool = False
-    trap_radius: float | None = None
+class Settings(FitOptions):
+    kernel: Any = None  # the class of a user's own. `model` then names it
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "priors", self.priors or {})
+        object.__setattr__(self, "quantiles", as_tuple(self.quantiles))
+
+    @classmethod
+    def of(cls, model: str | type | None, **options: Any) -> "Settings":
+        """Return those for the name of a model, or for the class of a user's kernel."""
+        if isinstance(model, type):
+            return cls(f"{USER}{model.__name__}", kernel=model, **options)
+        if hasattr(model, "log_density"):
+            raise InputError(f"Give the kernel's class, {type(model).__name__}, and not one kernel of that class.")
+        return cls(model, **options)
+
+    @property
+    def record(self) -> ModelRecord:
+        return record_of(self.model)
+
+    def saved(self) -> dict[str, Any]:
+        """Return all that a file can hold, which is no code."""
+        return {name: getattr(self, name) for name in OPTIONS}
 
     def resolved(self, trial: Trial | SelfMarking) -> "Settings":
         """Fill in the defaults that depend on the trial, and refuse what the model cannot use."""
         if isinstance(trial, SelfMarking):
             model, counts = "population", "multinomial"
         elif isinstance(trial, Trial):
-            timed = (trial.has_times or trial._time_fault) and trial.dimension == 2
+            timed = (trial.has_times or trial.time_fault) and trial.dimension == 2
             model, counts = "settling" if timed else "gamma", "negbin"
         else:
             raise InputError(f"Cannot fit a {type(trial).__name__}. Make a trial of it with recapture.read.")
@@ -58,7 +56,7 @@ class Settings:
         }
         settings = replace(
             self,
-            model=one_of(model if self.model is None else self.model, MODELS, "--model"),
+            model=self.model if self.kernel else one_of(model if self.model is None else self.model, MODELS, "--model"),
             counts=one_of(counts if self.counts is None else self.counts, COUNTS, "--counts"),
             removal=one_of(self.removal, REMOVALS, "--removal"),
             trap_density=None if self.trap_density is None else float(self.trap_density),
@@ -69,12 +67,15 @@ class Settings:
             **{name: bool(getattr(self, name)) for name in ("mle_only", "approximate", "pool", "least_squares")},
             **wholes,
         )
-        settings._check_size()
-        settings._check_model(trial)
-        settings._check_removal(trial)
-        if isinstance(trial, Trial):
-            settings._check_pairs(trial, counts_given=self.counts is not None)
+        settings.check(trial, counts_given=self.counts is not None)
         return replace(settings, counts=INDIVIDUALS) if isinstance(trial, Trial) and trial.individuals else settings
+
+    def check(self, trial: Trial | SelfMarking, counts_given: bool) -> None:
+        self._check_size()
+        self._check_model(trial)
+        self._check_removal(trial)
+        if isinstance(trial, Trial):
+            self._check_pairs(trial, counts_given)
 
     def _check_numbers(self) -> None:
         if self.trap_density is not None and not (is_number(self.trap_density) and self.trap_density > 0):
@@ -102,22 +103,22 @@ class Settings:
 
     def _check_model(self, trial: Trial | SelfMarking) -> None:
         if isinstance(trial, SelfMarking):
-            if (self.model, self.counts) != ("population", "multinomial"):
+            if self.record.is_dispersal or self.counts != "multinomial":
                 raise InputError("A self-marking trial has one model, population, with multinomial counts.")
             if self.approximate or self.quantiles or self.pool or self.least_squares:
                 raise InputError("approximate, quantiles, pool and least_squares have no meaning for population.")
-        elif self.model == "population":
+        elif not self.record.is_dispersal:
             raise InputError("The model population is for self-marking trials: use `recapture population`.")
-        elif self.model in TIMED and (trial.individuals or trial.dimension == 1):
+        elif self.record.has_time and (trial.individuals or trial.dimension == 1):
             other = "one insect a row (--individuals)" if trial.individuals else "--dimension 1"
             raise InputError(f"--model {self.model} is for traps in the plane, not for {other}. Try --model k0.")
-        elif self.model in TIMED and not trial.has_times:
+        elif self.record.has_time and not trial.has_times:
             raise InputError(
-                trial._time_fault
+                trial.time_fault
                 or f"--model {self.model} needs times, and {trial.source} has none. Give it a column day, start "
                 "and end, or dates with --release-date; or choose a model without time, such as gamma."
             )
-        elif self.model in TIMED and (trial.catches["end"] == 0).any():
+        elif self.record.has_time and (trial.catches["end"] == 0).any():
             raise InputError(
                 f"{trial.source} has rows on day 0, the day of release, when --model {self.model} has every "
                 "insect at one point. Say how long they had been out with --day-zero DAYS, such as 0.25, "
@@ -132,8 +133,8 @@ class Settings:
             raise InputError("--trap-radius is used only with --removal exact, and in the plane.")
         if self.removal == "none":
             return
-        models = REMOVING if self.removal == "exact" else REMOVING[:1]
-        if self.model not in models or not isinstance(trial, Trial):
+        models = names_where(lambda record: self.removal in record.removals)
+        if self.removal not in self.record.removals or not isinstance(trial, Trial):
             raise InputError(f"{flag} holds only for --model {' or '.join(models)}, not for --model {self.model}.")
         if trial.individuals:
             raise InputError(f"{flag} corrects for traps, and one insect a row (--individuals) has none.")
@@ -165,8 +166,9 @@ class Settings:
     def _check_pairs(self, trial: Trial, counts_given: bool) -> None:
         """Options that have no meaning together."""
         singly, model = "one insect a row (--individuals)", f"--model {self.model}"
+        far_field = ", ".join(names_where(lambda record: record.has_far_field))
         for clash, first, second, why in [
-            (self.approximate and self.model not in WALKS, "--approximate", model, f"It is for {', '.join(WALKS)}."),
+            (self.approximate and not self.record.has_far_field, "--approximate", model, f"It is for {far_field}."),
             (trial.individuals and counts_given, "--counts", singly, "There are no counts."),
             (trial.individuals and self.least_squares, "--least-squares", singly, "There are no counts."),
             (trial.individuals and trial.covariates, "--covariate", singly, "Use --distance-covariate."),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -19,7 +20,7 @@ Within = Callable[[TensorVariable], TensorVariable]  # the share of insects with
 
 @dataclass(frozen=True)
 class Parameter:
-    """`limits` fence the search for the mode. They are so wide that to reach one means "without bound"."""
+    """`limits` bound the search for the mode. They are so wide that to reach one means "without bound"."""
 
     prior: Prior
     scale: Transform
@@ -62,6 +63,23 @@ class Quantity:
     spatial: bool = True  # in metres, it is comparable with the distances of the traps
 
 
+class TrialModel(pm.Model):
+    """A `pm.Model` that refuses new values for the data that describe its trial's traps.
+
+    Its catch is scaled to the traps that were fitted, and would otherwise be shared out between the new ones.
+    """
+
+    fixed_data: frozenset[str] = frozenset()
+
+    def set_data(self, name: str, values: Any, coords: Any = None) -> None:
+        if name in self.fixed_data and not np.array_equal(values, self[name].get_value()):
+            raise InputError(
+                f"{name} describes the trial that was fitted, and the model's parameters hold only for that trial. "
+                "For the catch at other places and days, use fit.predict(table)."
+            )
+        super().set_data(name, values, coords)
+
+
 @dataclass
 class ModelSpec:
     """Model files fill this in, inside `model`'s context.
@@ -72,7 +90,7 @@ class ModelSpec:
 
     chosen_priors: Mapping[str, str]
     groups: tuple[str, ...] = ()
-    model: pm.Model = field(default_factory=lambda: pm.Model(model=None))
+    model: TrialModel = field(default_factory=lambda: TrialModel(model=None))
     parameters: dict[str, Parameter] = field(default_factory=dict)
     splits: dict[str, np.ndarray] = field(default_factory=dict)  # shares that sum to 1, with their starts
     quantities: dict[str, Quantity] = field(default_factory=dict)
@@ -94,8 +112,8 @@ class ModelSpec:
         """The axis of whatever each group has for itself."""
         return "group" if self.groups else None
 
-    def data(self, name: str, values: np.ndarray | float) -> TensorVariable:
-        """A name that is asked for again gives the same variable."""
+    def constant(self, name: str, values: np.ndarray | float) -> TensorVariable:
+        """Return a `pm.Data`. A name that is asked for again gives the same variable."""
         if name in self.model.named_vars:
             return self.model[name]
         array = np.ascontiguousarray(values) if np.ndim(values) else np.float64(values)
@@ -133,7 +151,7 @@ class ModelSpec:
     ) -> TensorVariable:
         """With an `axis` it is a vector, whose parts are independent under the prior."""
         prior = self.declare(name, default, scale, limits, start, axis)
-        arguments = {key: self.data(f"{name}_prior_{key}", value) for key, value in prior.arguments.items()}
+        arguments = {key: self.constant(f"{name}_prior_{key}", value) for key, value in prior.arguments.items()}
         if axis is not None:
             arguments |= {"dims": axis, "shape": self.parameters[name].shape}
         low, high = scale.domain

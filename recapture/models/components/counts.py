@@ -1,19 +1,29 @@
-"""The four count families. Each observes `catch`, and returns its variance.
+"""The four count families.
 
 They take the log of the expected catch, and write their own log likelihoods in it. Far traps expect catches
 that underflow, and there PyMC's negative binomial gives NaN.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable as Tensor
 
-from recapture.models.building.model_data import ModelData
+from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.priors import Prior
-from recapture.models.building.spec import ModelSpec, Quantity
 from recapture.models.building.transforms import LOG, Transform
 from recapture.models.components.special import log_one_plus_exp, log_rising
+
+
+class _Law(NamedTuple):
+    parameters: list[Tensor]
+    variance: Tensor
+    logp: Callable[..., Tensor]
+    random: Callable[..., np.ndarray]
+    signature: str | None = None
 
 
 def _poisson_logp(count: Tensor, log_mean: Tensor) -> Tensor:
@@ -76,46 +86,54 @@ def _draw_multinomial(
     return count
 
 
-def _observe(spec: ModelSpec, data: ModelData, *parameters: Tensor, **law: object) -> None:
-    pm.CustomDist("catch", *parameters, **law, dtype="int64", observed=spec.data("counted", data["count"]), dims="row")
-
-
-def poisson(spec: ModelSpec, data: ModelData, log_mean: Tensor) -> Tensor:
+def _poisson(model: ModelBuilder, log_mean: Tensor) -> _Law:
     """The papers' likelihood: Yamamura (2002), Eq. 26."""
-    _observe(spec, data, log_mean, logp=_poisson_logp, random=_draw_poisson)
-    return pt.exp(log_mean)
+    return _Law([log_mean], pt.exp(log_mean), _poisson_logp, _draw_poisson)
 
 
-def _negbin(spec: ModelSpec, data: ModelData, log_mean: Tensor, log_shape: Tensor) -> Tensor:
-    _observe(spec, data, log_mean, log_shape, logp=_negbin_logp, random=_draw_negbin)
-    return pt.exp(log_mean) * (1 + pt.exp(log_mean - log_shape))
+def _negbin(log_mean: Tensor, log_shape: Tensor) -> _Law:
+    variance = pt.exp(log_mean) * (1 + pt.exp(log_mean - log_shape))
+    return _Law([log_mean, log_shape], variance, _negbin_logp, _draw_negbin)
 
 
-def negbin(spec: ModelSpec, data: ModelData, log_mean: Tensor) -> Tensor:
+def _negbin_quadratic(model: ModelBuilder, log_mean: Tensor) -> _Law:
     """Variance mean + mean^2 / shape, as when traps differ in efficiency."""
-    shape = spec.parameter("negbin_shape", Prior.log_normal(5, 2), LOG, (1e-4, 1e12))
-    spec.report("negbin_shape", Quantity(shape, "", nuisance=True))
-    return _negbin(spec, data, log_mean, pt.log(shape))
+    shape = model.spec.parameter("negbin_shape", Prior.log_normal(5, 2), LOG, (1e-4, 1e12))
+    model.report("negbin_shape", shape, nuisance=True)
+    return _negbin(log_mean, pt.log(shape))
 
 
-def negbin_linear(spec: ModelSpec, data: ModelData, log_mean: Tensor) -> Tensor:
+def _negbin_linear(model: ModelBuilder, log_mean: Tensor) -> _Law:
     """Variance phi x mean: Yamamura (2002), Eq. 28."""
-    excess = spec.parameter("excess_variance", Prior.log_normal(3, 2), LOG, (1e-8, 1e7))
-    spec.report("phi", Quantity(1 + excess, "", Transform("log", least=1.0), nuisance=True))
-    return _negbin(spec, data, log_mean, log_mean - pt.log(excess))
+    excess = model.spec.parameter("excess_variance", Prior.log_normal(3, 2), LOG, (1e-8, 1e7))
+    model.report("phi", 1 + excess, "", Transform("log", least=1.0), nuisance=True)
+    return _negbin(log_mean, log_mean - pt.log(excess))
 
 
-def multinomial(spec: ModelSpec, data: ModelData, log_mean: Tensor) -> Tensor:
+def _multinomial(model: ModelBuilder, log_mean: Tensor) -> _Law:
     """Each insect is caught once or not at all. Without the number released, the totals are taken as given."""
+    spec, data = model.spec, model.data
     if data.released is None:
         group, sizes = data.stratum, np.bincount(data.stratum, data["count"])
     else:
         _, first, group = np.unique(data["release"], return_index=True, return_inverse=True)
         sizes = data.released[first]
-    index, size = spec.data("count_group", group.astype(np.int64)), spec.data("group_size", sizes)
-    law = {"logp": _multinomial_logp, "random": _draw_multinomial, "signature": "(n),(n),(g)->(n)"}
-    _observe(spec, data, log_mean, index, size, **law)
-    return pt.exp(log_mean) * (1 - pt.exp(log_mean) / size[index])
+    index, size = spec.constant("count_group", group.astype(np.int64)), spec.constant("group_size", sizes)
+    variance = pt.exp(log_mean) * (1 - pt.exp(log_mean) / size[index])
+    return _Law([log_mean, index, size], variance, _multinomial_logp, _draw_multinomial, "(n),(n),(g)->(n)")
 
 
-FAMILIES = {"poisson": poisson, "negbin": negbin, "negbin-linear": negbin_linear, "multinomial": multinomial}
+_FAMILIES = {
+    "poisson": _poisson,
+    "negbin": _negbin_quadratic,
+    "negbin-linear": _negbin_linear,
+    "multinomial": _multinomial,
+}
+
+
+def observe_counts(model: ModelBuilder, name: str, log_mean: Tensor, observed: np.ndarray) -> None:
+    """Add the observed variable, of the family that --counts names."""
+    law, counted = _FAMILIES[str(model.settings.counts)](model, log_mean), model.spec.constant("counted", observed)
+    functions = {"logp": law.logp, "random": law.random, "signature": law.signature}
+    pm.CustomDist(name, *law.parameters, **functions, dtype="int64", observed=counted, dims="row")
+    model.spec.moments = pt.exp(log_mean), law.variance

@@ -5,6 +5,7 @@ an effect for each level but the first.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -12,6 +13,7 @@ from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.data.trial import covariate_column, in_order
 from recapture.errors import InputError, listed
+from recapture.models.building.builder import ModelBuilder, part
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.priors import Prior
 from recapture.models.building.spec import ModelSpec, Quantity
@@ -22,14 +24,14 @@ _MOST_LEVELS = 20
 
 def _terms(spec: ModelSpec, data: ModelData, name: str, kind: str, flag: str) -> dict[str, tuple[np.ndarray, float]]:
     """By label: a column of the design, and how many of the user's units one of its own is."""
-    values = data.rows[covariate_column(name)]
-    if values.nunique() < 2:
+    values, fitted = data.rows[covariate_column(name)], data.fitted.rows[covariate_column(name)]
+    if fitted.nunique() < 2:
         raise InputError(f"{flag} {name} has one value in all the rows fitted, so its effect cannot be seen.")
     if values.dtype.kind == "f":
-        mean, spread = values.mean(), values.std(ddof=0)
+        mean, spread = fitted.mean(), fitted.std(ddof=0)
         spec.notes.append(f"{kind}_factor[{name}] is per unit of {name}. Other results are at its mean, {mean:.5g}.")
         return {name: ((values.to_numpy() - mean) / spread, spread)}
-    first, *others = in_order(values)
+    first, *others = in_order(fitted)
     if len(others) >= _MOST_LEVELS:
         raise InputError(f"{flag} {name} has {len(others) + 1:,} levels. At most {_MOST_LEVELS} can be estimated.")
     spec.notes.append(f"{kind}_factor of {name} is relative to {first}. Other results are for that level.")
@@ -57,8 +59,8 @@ def _effects(
     return design, effect
 
 
-def log_catch_factor(spec: ModelSpec, data: ModelData) -> TensorLike:
-    """For each row."""
+def _log_catch_factor(model: ModelBuilder) -> TensorLike:
+    spec, data = model.spec, model.data
     if not data.trial.covariates:
         return 0.0
     why = (
@@ -66,14 +68,26 @@ def log_catch_factor(spec: ModelSpec, data: ModelData) -> TensorLike:
         "A covariate must vary within those, and apart from the other covariates."
     )
     design, effect = _effects(spec, data, data.trial.covariates, "catch", "--covariate", data.stratum, why)
-    return (spec.data("catch_design", design) * effect).sum(axis=1)
+    return (spec.constant("catch_design", design) * effect).sum(axis=1)
 
 
-def stretch(spec: ModelSpec, data: ModelData) -> TensorVariable | None:
-    """For each cohort."""
+def _stretch(model: ModelBuilder) -> TensorVariable | None:
+    spec, data = model.spec, model.data
     if not data.trial.distance_covariates:
         return None
     why = "each group of --by has its own distance. Leave out --by, or use groups within which the covariate varies."
     names = data.trial.distance_covariates
     design, effect = _effects(spec, data, names, "distance", "--distance-covariate", data.group, why)
-    return pt.exp((spec.data("distance_design", design[data.cohorts[0]]) * effect).sum(axis=1))
+    return pt.exp((spec.constant("distance_design", design[data.cohorts[0]]) * effect).sum(axis=1))
+
+
+def log_effects(model: ModelBuilder) -> TensorLike:
+    """Return the log of the factor by which --covariate multiplies each row's catch: 0 without any."""
+    return model.once(_log_catch_factor)
+
+
+def for_cohorts(model: ModelBuilder, movement: Any) -> Any:
+    """Return a kernel or motion with a part for each of `data.cohorts`, stretched by any --distance-covariate."""
+    if (stretch := model.once(_stretch)) is None:
+        return movement
+    return part(movement, model.data.group[model.data.cohorts[0]]).stretched(stretch)

@@ -10,12 +10,14 @@ from pytensor.tensor import TensorLike, TensorVariable
 from recapture.data.sinks import Sites
 from recapture.models.building.builder import ModelBuilder, part
 from recapture.models.building.priors import Prior
-from recapture.models.building.spec import Quantity
 from recapture.models.building.transforms import LOG, LOGIT
-from recapture.models.components import catches, sink_layouts
+from recapture.models.components import sink_layouts
+from recapture.models.components.catches import log_effort, log_trap_constant, released
+from recapture.models.components.covariates import for_cohorts, log_effects
 from recapture.models.components.kernel import tensor
 from recapture.models.components.sink_layouts import Layout
 from recapture.models.components.special import log_add, log_sums
+from recapture.models.components.traps import log_density_of_paths, over_points
 from recapture.models.components.walk import Walk
 from recapture.ops import log_bessel_k
 from recapture.ops.competition import Competition, Gaps
@@ -85,7 +87,7 @@ def _log_trap_area(model: ModelBuilder, log_exposure: TensorVariable) -> TensorV
     pressure = spec.parameter("trap_pressure", Prior.log_normal(0.05, 3), LOG, (1e-12, 1e8), start, spec.by_group)
     spec.starts.append({"trap_pressure": 3.0})
     assert data.released is not None
-    weights = spec.data("log_release_share", np.log(data.released / data.group_released[data.group]))
+    weights = spec.constant("log_release_share", np.log(data.released / data.group_released[data.group]))
     totals = log_sums(log_exposure + weights, data.group, len(data.group_caught))
     return pt.log(pressure) - (totals if spec.groups else totals[0])
 
@@ -96,18 +98,20 @@ def _log_site_areas(layout: Layout, log_efforts: TensorVariable, log_area: Tenso
     return pt.log(at_sites) + (log_area[layout.group] if log_area.ndim else log_area)
 
 
-def correct(model: ModelBuilder, kinds: Sequence[tuple[TensorLike, Walk]], mean: TensorVariable) -> None:
-    """Finish a model whose insects are of these `kinds`: each a share and a K0 kernel. `mean` is the natural one."""
+def log_expected_catch(
+    model: ModelBuilder, kinds: Sequence[tuple[TensorLike, Walk]], mean: TensorVariable
+) -> TensorVariable:
+    """Return it for insects of these `kinds`: each a share and a K0 kernel. `mean` is their natural mean distance."""
     spec, data = model.spec, model.data
     radius = model.settings.trap_radius or sink_layouts.default_radius(data)
     layouts, row = sink_layouts.layouts(data, radius), data.row_of_path
-    log_efforts = np.log(data["effort"] * sink_layouts.time_share(data)) + pt.as_tensor(model.log_catch_factor)
+    log_efforts = np.log(data["effort"] * sink_layouts.time_share(data)) + pt.as_tensor(log_effects(model))
     shares = [tensor(share) for share, _ in kinds]
-    natural = [model.log_density_of_paths(walk) for _, walk in kinds]
+    natural = [log_density_of_paths(model, walk) for _, walk in kinds]
 
     def mixed(logs: Sequence[TensorVariable]) -> TensorVariable:
         parts = (
-            pt.log(model.by_row(share)) + model.over_points(each) for share, each in zip(shares, logs, strict=True)
+            pt.log(model.by_row(share)) + over_points(model, each) for share, each in zip(shares, logs, strict=True)
         )
         return reduce(log_add, parts)
 
@@ -121,7 +125,7 @@ def correct(model: ModelBuilder, kinds: Sequence[tuple[TensorLike, Walk]], mean:
         for own in layout.paths:
             place[own] = layout.site_of_path + sum(len(each.sites.places) for each in layouts[:index])
         for share, (_, kind), densities, found in zip(shares, kinds, natural, left, strict=True):
-            walk = part(model.for_cohorts(kind), layout.cohort)
+            walk = part(for_cohorts(model, kind), layout.cohort)
             at_release = densities[central[0]] if central.size else -np.inf
             caught, remaining = captures(sites, gaps, radius, walk, log_areas, at_release)
             found.append(remaining)
@@ -134,11 +138,12 @@ def correct(model: ModelBuilder, kinds: Sequence[tuple[TensorLike, Walk]], mean:
         return pt.stack(values) if spec.groups else values[0]
 
     apparent = mean * (1 - of_groups(lost) / of_groups(whole))
-    spec.report("apparent_mean_distance", Quantity(apparent, "m", headline=True))
-    spec.report("removed_share", Quantity(of_groups(removed), "", LOGIT))
+    model.report("apparent_mean_distance", apparent, "m", headline=True)
+    model.report("removed_share", of_groups(removed), "", LOGIT)
     depleted = [each + pt.log(pt.concatenate(found))[place] for each, found in zip(natural, left, strict=True)]
-    model.catch(mixed(depleted), constant=catches.released(spec, data) * pt.exp(log_area))
-    spec.notes.append(_note(layouts, radius))
+    log_shape = mixed(depleted) + log_effects(model) + log_effort(model)
+    model.note(_note(layouts, radius))
+    return log_trap_constant(model, log_shape, constant=released(model) * pt.exp(log_area)) + log_shape
 
 
 def _note(layouts: Sequence[Layout], radius: float) -> str:

@@ -11,8 +11,8 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from recapture.backend import compile_graph
-from recapture.models.building.model_data import ModelData
-from recapture.models.building.spec import ModelSpec
+from recapture.models.building.builder import ModelBuilder, part
+from recapture.models.components.covariates import for_cohorts
 from recapture.models.components.kernel import Kernel, tensor
 
 _LEAST_SHARE = 1e-9  # below this, rounding would let a search radius inflate the likelihood
@@ -27,32 +27,34 @@ def _with(kernel: Kernel, values: Any) -> Kernel:
 def _sampler(kernel: Kernel, radius: float | None) -> Callable[..., np.ndarray]:
     """By rejection. Where that keeps failing, by inverting the share within, interpolated on a grid."""
 
-    reach = radius or np.inf
+    farthest = radius or np.inf
 
     @cache
     def within() -> Callable[..., list[np.ndarray]]:
         columns = [pt.dvector() for _ in kernel.parameters]
-        return compile_graph(columns, [_with(kernel, columns).within(reach * _GRID)])
+        return compile_graph(columns, [_with(kernel, columns).within(farthest * _GRID)])
 
     def draw(*values: np.ndarray, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
         parameters = np.array([np.broadcast_to(value, size).ravel() for value in values])
         distance, left = np.empty(parameters.shape[1]), np.arange(parameters.shape[1])
         for _ in range(_TRIES):
             distance[left] = _with(kernel, parameters[:, left]).draw(rng, left.size)
-            left = left[distance[left] > reach]
+            left = left[distance[left] > farthest]
         if left.size:
             distinct, which = np.unique(parameters[:, left], axis=1, return_inverse=True)
             for index, shares in enumerate(np.log(np.maximum(within()(*distinct)[0], 1e-300)).T):
                 rows = left[which.ravel() == index]
                 wanted = shares[-1] + np.log(rng.random(rows.size))
-                distance[rows] = reach * np.exp(np.interp(wanted, shares, np.log(_GRID[:, 0])))
+                distance[rows] = farthest * np.exp(np.interp(wanted, shares, np.log(_GRID[:, 0])))
         return distance.reshape(size)
 
     return draw
 
 
-def observe(spec: ModelSpec, data: ModelData, kernel: Kernel) -> None:
-    """The kernel's parameters are scalars, or have a value for each row."""
+def observe_distances(model: ModelBuilder, kernel: Kernel) -> None:
+    """Add the observed variable `distance`."""
+    spec, data = model.spec, model.data
+    kernel = part(for_cohorts(model, kernel), data.cohorts[1])
     distance, radius = data["distance"], data.trial.search_radius
     least = 0.5 * distance[distance > 0].min()
     if radius is not None:
@@ -67,7 +69,7 @@ def observe(spec: ModelSpec, data: ModelData, kernel: Kernel) -> None:
             density = pt.switch(value > 0, density, pt.log(pt.maximum(own.within(least), 1e-300)))
         return density if radius is None else density - pt.log(pt.maximum(own.within(radius), _LEAST_SHARE))
 
-    values, observed = map(tensor, kernel.parameters.values()), spec.data("measured", distance)
+    values, observed = map(tensor, kernel.parameters.values()), spec.constant("measured", distance)
     pm.CustomDist("distance", *values, logp=logp, random=_sampler(kernel, radius), observed=observed, dims="row")
     # Rounded distances are spread over their step, or their ties would count as a misfit.
     step = np.diff(np.unique(distance)).min()

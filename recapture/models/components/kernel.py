@@ -2,11 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
+
+from recapture.backend import CompiledGraph, compile_graph
 
 Size = int | tuple[int, ...] | None
 
@@ -37,9 +40,17 @@ class Kernel(ABC):
     def mean(self) -> TensorVariable:
         """The mean distance, which may be infinite."""
 
-    @abstractmethod
     def draw(self, rng: np.random.Generator, size: Size = None) -> np.ndarray:
-        """Random distances. The parameters must be numbers or arrays, and `size` must cover their shape."""
+        """Random distances. The parameters must be numbers or arrays, and `size` must cover their shape.
+
+        Unless a kernel has a quicker way, they come from inverting `log_beyond` by bisection.
+        """
+        wanted = np.log(rng.random(size))
+        values = [np.broadcast_to(each, wanted.shape).astype(float).ravel() for each in self.parameters.values()]
+        log_beyond, log_r = _compiled_log_beyond(type(self), self.dimension), np.zeros(wanted.size)
+        for step in 32 / 2 ** np.arange(30):
+            log_r += np.where(log_beyond(np.exp(log_r), *values)[0] > wanted.ravel(), step, -step)
+        return np.exp(log_r).reshape(wanted.shape)
 
     def within(self, distance: TensorLike) -> TensorVariable:
         """The share that ends within this distance."""
@@ -70,6 +81,16 @@ class Kernel(ABC):
         """With every distance multiplied by this."""
         lengths = {name: value * factor for name, value in self.parameters.items() if name.endswith("scale")}
         return replace(self, **lengths)
+
+    def with_mean(self, mean: TensorLike) -> Self:
+        """Stretched to this mean distance."""
+        return self.stretched(mean / self.mean)
+
+
+@cache
+def _compiled_log_beyond(family: type[Kernel], dimension: int) -> CompiledGraph:
+    distance, inputs = pt.dvector(), {each.name: pt.dvector() for each in fields(family) if not each.kw_only}
+    return compile_graph([distance, *inputs.values()], [family(**inputs, dimension=dimension).log_beyond(distance)])
 
 
 def log_beyond_along_axis(planar: Kernel, distance: TensorLike) -> TensorVariable:

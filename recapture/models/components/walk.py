@@ -1,8 +1,6 @@
-"""Random walks of gamma-distributed duration, with shape k: Yamamura (2002), Eqs. 9 and 22.
+"""What follows from the density of a random walk of gamma-distributed duration: its tail, its mean and its draws.
 
-With z = r / scale, and v = k - 1 in the plane or k - 1/2 on a line,
-
-    f(r) = 2 (z/2)^v K_v(z) / [Gamma(k) (4 pi scale^2)^(dimension / 2)]
+The densities themselves are in the papers' files, `k0` and `gamma`. k is the shape of the durations.
 """
 
 from abc import abstractmethod
@@ -20,7 +18,7 @@ from recapture.ops.gamma_tail import log_gamma_tail
 
 @dataclass(frozen=True)
 class Walk(Kernel):
-    """`approximate` puts the far-field form (Eq. 12) in the place of K, which gives Eqs. 13, 14 and 23.
+    """`approximate` puts the far-field form in the place of K: Yamamura (2002), Eqs. 12 to 14 and 23.
 
     Distance is then gamma distributed, and f no longer integrates to 1.
     """
@@ -36,16 +34,9 @@ class Walk(Kernel):
     def _far_field_shape(self) -> Any:
         return self._shape_and_scale[0] + (self.dimension - 1) / 2
 
-    def _log_bessel_term(self, order: TensorLike, distance: TensorLike) -> TensorVariable:
-        """log[2 (z/2)^order K_order(z) / Gamma(k)]"""
-        k, scale = map(tensor, self._shape_and_scale)
-        z = distance / scale
-        log_k = 0.5 * pt.log(np.pi / (2 * z)) - z if self.approximate else log_bessel_k(order, z)
-        return np.log(2.0) + order * pt.log(z / 2) + log_k - pt.gammaln(k)
-
-    def log_density(self, distance: TensorLike) -> TensorVariable:
-        (k, scale), half = map(tensor, self._shape_and_scale), self.dimension / 2
-        return self._log_bessel_term(k - half, distance) - half * pt.log(4 * np.pi * scale**2)
+    def log_k(self, order: TensorLike, z: TensorLike) -> TensorVariable:
+        """Return the log of the Bessel function K, or of its far-field form."""
+        return 0.5 * pt.log(np.pi / (2 * z)) - z if self.approximate else log_bessel_k(order, z)
 
     def log_beyond(self, distance: TensorLike) -> TensorVariable:
         k, scale = map(tensor, self._shape_and_scale)
@@ -53,7 +44,8 @@ class Walk(Kernel):
             return log_gamma_tail(self._far_field_shape, pt.log(distance / scale))
         if self.dimension == 1:
             return log_beyond_along_axis(replace(self, dimension=2), distance)
-        return self._log_bessel_term(k, distance)
+        z = distance / scale
+        return np.log(2.0) + k * pt.log(z / 2) + self.log_k(k, z) - pt.gammaln(k)
 
     @property
     def _mean_root_duration(self) -> TensorVariable:

@@ -6,7 +6,9 @@ from typing import Any
 from pytensor.tensor import TensorLike
 
 from recapture.models.building.builder import ModelBuilder
+from recapture.models.building.model_data import ModelData
 from recapture.models.empirical.generalized_gamma import GammaPower
+from recapture.models.empirical.shared import observe, sized
 
 
 @dataclass(frozen=True)
@@ -20,5 +22,5 @@ class Exponential(GammaPower):
         return self.scale, float(self.dimension), 1.0
 
 
-def define(model: ModelBuilder) -> None:
-    model.catch_from(model.scaled(Exponential(1.0)))
+def build(model: ModelBuilder, data: ModelData) -> None:
+    observe(model, data, sized(model, Exponential(1.0)))

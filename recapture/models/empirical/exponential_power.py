@@ -5,9 +5,10 @@ from typing import Any
 
 from pytensor.tensor import TensorLike
 
-from recapture.models.building.builder import ModelBuilder
-from recapture.models.building.spec import Quantity
+from recapture.models.building.builder import ModelBuilder, Search
+from recapture.models.building.model_data import ModelData
 from recapture.models.empirical.generalized_gamma import POWER_LIMITS, GammaPower
+from recapture.models.empirical.shared import observe, shape, sized
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,6 @@ class ExponentialPower(GammaPower):
         return self.scale, self.dimension / self.power, self.power
 
 
-def define(model: ModelBuilder) -> None:
-    power = model.shape("power", 1, POWER_LIMITS, starts=(0.3, 3), sigma=0.7)
-    kernel = model.scaled(ExponentialPower(1.0, power), report_scale=False)
-    model.spec.report("scale", Quantity(kernel.scale, "m", nuisance=True, spatial=False))
-    model.catch_from(kernel)
+def build(model: ModelBuilder, data: ModelData) -> None:
+    c = shape(model, "power", median=1, sigma=0.7, search=Search(*POWER_LIMITS, starts=(0.3, 3)))
+    observe(model, data, sized(model, ExponentialPower(1.0, c), nuisance=True, spatial=False))

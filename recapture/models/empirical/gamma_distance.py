@@ -5,8 +5,10 @@ from typing import Any
 
 from pytensor.tensor import TensorLike
 
-from recapture.models.building.builder import ModelBuilder
+from recapture.models.building.builder import ModelBuilder, Search
+from recapture.models.building.model_data import ModelData
 from recapture.models.empirical.generalized_gamma import GammaPower
+from recapture.models.empirical.shared import observe, shape, sized
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,6 @@ class GammaDistance(GammaPower):
         return self.scale, self.shape, 1.0
 
 
-def define(model: ModelBuilder) -> None:
-    shape = model.shape("shape", 1.5, (0.01, 1e4), starts=(0.3, 8))
-    model.catch_from(model.scaled(GammaDistance(1.0, shape)))
+def build(model: ModelBuilder, data: ModelData) -> None:
+    a = shape(model, "shape", median=1.5, sigma=1, search=Search(0.01, 1e4, starts=(0.3, 8)))
+    observe(model, data, sized(model, GammaDistance(1.0, a)))

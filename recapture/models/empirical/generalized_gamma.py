@@ -8,10 +8,11 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.building.builder import ModelBuilder
-from recapture.models.building.spec import Quantity
+from recapture.models.building.builder import ModelBuilder, Search
+from recapture.models.building.model_data import ModelData
 from recapture.models.building.transforms import Transform
 from recapture.models.components.kernel import Kernel, Size, log_distance, tensor
+from recapture.models.empirical.shared import observe, shape, sized
 from recapture.ops.gamma_tail import log_gamma_tail
 
 POWER_LIMITS = (0.05, 50.0)
@@ -64,12 +65,11 @@ class GeneralizedGamma(GammaPower):
         return self.scale, self.shape, self.power
 
 
-def define(model: ModelBuilder) -> None:
+def build(model: ModelBuilder, data: ModelData) -> None:
     # Near the release point the share within r grows as r^(a c). The data see that product, not a.
-    inner = model.shape("inner_power", 2, (0.02, 500), starts=(0.5, 6))
-    power = model.shape("power", 1, POWER_LIMITS, starts=(0.3, 3), sigma=0.7)
-    kernel = model.scaled(GeneralizedGamma(1.0, inner / power, power), report_scale=False)
-    model.spec.report("scale", Quantity(kernel.scale, "m", nuisance=True, spatial=False))
-    model.spec.report("shape", Quantity(kernel.shape, "", nuisance=True))
-    model.spec.report("epsilon", Quantity(kernel.dimension - inner, "", Transform("signed"), nuisance=True))
-    model.catch_from(kernel)
+    inner = shape(model, "inner_power", median=2, sigma=1, search=Search(0.02, 500, starts=(0.5, 6)))
+    c = shape(model, "power", median=1, sigma=0.7, search=Search(*POWER_LIMITS, starts=(0.3, 3)))
+    kernel = sized(model, GeneralizedGamma(1.0, inner / c, c), nuisance=True, spatial=False)
+    model.report("shape", kernel.shape, nuisance=True)
+    model.report("epsilon", kernel.dimension - inner, "", Transform("signed"), nuisance=True)
+    observe(model, data, kernel)

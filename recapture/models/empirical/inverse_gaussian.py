@@ -6,9 +6,11 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.building.builder import ModelBuilder
+from recapture.models.building.builder import ModelBuilder, Search
+from recapture.models.building.model_data import ModelData
 from recapture.models.components.kernel import Kernel, Size, log_distance, tensor
 from recapture.models.components.special import log_normal_tail
+from recapture.models.empirical.shared import observe, shape, sized
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,6 @@ class InverseGaussian(Kernel):
         return self.scale * rng.wald(1.0, self.shape, size)
 
 
-def define(model: ModelBuilder) -> None:
-    shape = model.shape("shape", 1, (1e-6, 1e4), starts=(0.1, 8), sigma=1.5)
-    model.catch_from(model.scaled(InverseGaussian(1.0, shape)))
+def build(model: ModelBuilder, data: ModelData) -> None:
+    ratio = shape(model, "shape", median=1, sigma=1.5, search=Search(1e-6, 1e4, starts=(0.1, 8)))
+    observe(model, data, sized(model, InverseGaussian(1.0, ratio)))

@@ -6,9 +6,11 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.building.builder import ModelBuilder
+from recapture.models.building.builder import ModelBuilder, Search
+from recapture.models.building.model_data import ModelData
 from recapture.models.components.kernel import Kernel, Size, log_distance, tensor
 from recapture.models.components.special import log_normal_tail
+from recapture.models.empirical.shared import observe, shape, sized
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,6 @@ class Lognormal(Kernel):
         return self.scale * np.exp(self.log_sd * rng.standard_normal(size))
 
 
-def define(model: ModelBuilder) -> None:
-    log_sd = model.shape("log_sd", 1, (0.01, 10), starts=(0.3, 2), sigma=0.5)
-    model.catch_from(model.scaled(Lognormal(1.0, log_sd)))
+def build(model: ModelBuilder, data: ModelData) -> None:
+    log_sd = shape(model, "log_sd", median=1, sigma=0.5, search=Search(0.01, 10, starts=(0.3, 2)))
+    observe(model, data, sized(model, Lognormal(1.0, log_sd)))

@@ -6,8 +6,9 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.models.building.builder import ModelBuilder
+from recapture.models.building.model_data import ModelData
 from recapture.models.components.kernel import tensor
-from recapture.models.empirical.power_tail import PowerTail, define_power_tail
+from recapture.models.empirical.power_tail import PowerTail, build_power_tail
 
 
 @dataclass(frozen=True)
@@ -21,5 +22,5 @@ class PowerLaw(PowerTail):
         return (self.dimension - 1) * pt.log1p(less * distance / self.scale) - less * self._log_base(distance)
 
 
-def define(model: ModelBuilder) -> None:
-    define_power_tail(model, PowerLaw)
+def build(model: ModelBuilder, data: ModelData) -> None:
+    build_power_tail(model, data, PowerLaw)

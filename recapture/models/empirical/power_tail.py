@@ -11,9 +11,11 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.building.builder import ModelBuilder
-from recapture.models.building.spec import Quantity
+from recapture.models.building.builder import ModelBuilder, Search
+from recapture.models.building.model_data import ModelData
+from recapture.models.components.distances import report_distances
 from recapture.models.components.kernel import Kernel, Size, tensor
+from recapture.models.empirical.shared import length, observe, shape
 
 
 def _log_beta(first: TensorLike, second: TensorLike) -> TensorVariable:
@@ -51,14 +53,13 @@ class PowerTail(Kernel):
         return self.scale * (upper / np.maximum(lower, 1e-200)) ** (1 / self.p)
 
 
-def define_power_tail(model: ModelBuilder, family: type[PowerTail]) -> None:
+def build_power_tail(model: ModelBuilder, data: ModelData, family: type[PowerTail]) -> None:
     """The mean may not exist, so the width of the peak is sampled. It stays finite as c grows."""
-    spec, dimension = model.spec, model.data.dimension
-    core = model.distance("core_distance")
-    index = model.shape("tail_index", 3, (0.05, 1e4), starts=(0.7, 30))
-    power = (index + dimension) / family.p
-    kernel = family(core * power ** (1 / family.p), power, dimension=dimension)
-    model.report_distances(kernel, kernel.mean, typical=core * 2 ** (1 / index))
-    spec.report("scale", Quantity(kernel.scale, "m", nuisance=True, spatial=False))
-    spec.report("power", Quantity(power, "", nuisance=True))
-    model.catch_from(kernel)
+    core = length(model, "core_distance")
+    alpha = shape(model, "tail_index", median=3, sigma=1, search=Search(0.05, 1e4, starts=(0.7, 30)))
+    c = (alpha + data.dimension) / family.p
+    kernel = family(core * c ** (1 / family.p), c, dimension=data.dimension)
+    report_distances(model, kernel, kernel.mean, typical=core * 2 ** (1 / alpha))
+    model.report("scale", kernel.scale, "m", nuisance=True, spatial=False)
+    model.report("power", c, nuisance=True)
+    observe(model, data, kernel)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.models.building.builder import ModelBuilder
+from recapture.models.building.model_data import ModelData
 from recapture.models.components.kernel import log_beyond_along_axis
-from recapture.models.empirical.power_tail import PowerTail, define_power_tail
+from recapture.models.empirical.power_tail import PowerTail, build_power_tail
 
 
 @dataclass(frozen=True)
@@ -21,5 +22,5 @@ class TwoDt(PowerTail):
         return self._log_base(distance) * (1 - self.power)
 
 
-def define(model: ModelBuilder) -> None:
-    define_power_tail(model, TwoDt)
+def build(model: ModelBuilder, data: ModelData) -> None:
+    build_power_tail(model, data, TwoDt)

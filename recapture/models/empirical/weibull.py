@@ -5,8 +5,10 @@ from typing import Any
 
 from pytensor.tensor import TensorLike
 
-from recapture.models.building.builder import ModelBuilder
+from recapture.models.building.builder import ModelBuilder, Search
+from recapture.models.building.model_data import ModelData
 from recapture.models.empirical.generalized_gamma import POWER_LIMITS, GammaPower
+from recapture.models.empirical.shared import observe, shape, sized
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,6 @@ class Weibull(GammaPower):
         return self.scale, 1.0, self.shape
 
 
-def define(model: ModelBuilder) -> None:
-    shape = model.shape("shape", 1.3, POWER_LIMITS, starts=(0.4, 4), sigma=0.6)
-    model.catch_from(model.scaled(Weibull(1.0, shape)))
+def build(model: ModelBuilder, data: ModelData) -> None:
+    c = shape(model, "shape", median=1.3, sigma=0.6, search=Search(*POWER_LIMITS, starts=(0.4, 4)))
+    observe(model, data, sized(model, Weibull(1.0, c)))

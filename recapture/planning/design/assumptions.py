@@ -3,29 +3,25 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
+from recapture.catalog import MODELS, record_of
 from recapture.data.trial import Trial
 from recapture.errors import InputError, is_number, one_of, whole_number
 from recapture.models.building.names import base_of, labelled
-from recapture.models.building.settings import INDIVIDUALS, MODELS, POWER_TAILS, TIMED, Settings
+from recapture.models.building.settings import INDIVIDUALS, Settings
 from recapture.planning.design.layouts import Layouts, Schedule, named
 from recapture.planning.fitted import Fitted, pass_on_warnings
 from recapture.results.analysis import AnalysisBuilder
 from recapture.results.fit import Fit
+from recapture.warning_codes import WarningCode
 
 CATCH_SIZES = ("trap_area", "trap_constant", "recapture_rate", "removed_share", "total_catch", "trap_pressure")
 SCATTER = {"negbin": {"negbin_shape": 5.0}, "negbin-linear": {"phi": 3.0}}  # the borer's traps have a shape of 5.4
 DRIFT = {"drift_x": 0.0, "drift_y": 0.0}
-_MOVEMENT = {
-    "two-population": ("slow_scale", "fast_scale", "slow_share"),
-    "settling": ("settling_scale", "settling_rate", "mortality"),
-    "diffusion": ("diffusion", "mortality"),
-    **dict.fromkeys(POWER_TAILS, ("median_distance", "tail_index")),
-}
 
 
 def portable(model: str, reported: Collection[str]) -> list[str]:
     """The quantities that fix a model, and that mean the same on any layout."""
-    movement = _MOVEMENT.get(model, ("mean_distance", "shape", "power", "log_sd"))
+    movement = record_of(model).movement
     level = "trap_area" if "trap_area" in reported else "trap_constant"
     return [name for name in (*movement, *DRIFT, level, "negbin_shape", "phi") if name in reported]
 
@@ -48,11 +44,11 @@ def model_of(fit: Fit | None, model: str | None) -> str:
         raise InputError(f"The first argument is a Fit, not a {type(fit).__name__}. Name a model with model=.")
     if model is not None:
         raise InputError("--model has no meaning with a saved fit, which has its own.")
-    return fit._result.model
+    return fit.result.model
 
 
 def estimate_of(fit: Fit, name: str) -> float:
-    each = fit._result.quantities[name]
+    each = fit.result.quantities[name]
     if (value := each.mle if each.median is None else each.median) is None:
         raise InputError(f"The fit has no estimate of {name}. Give a --model and values, or fit with the posterior.")
     return value
@@ -78,14 +74,14 @@ class Assumptions:
                 raise InputError("--group needs a saved fit.")
             settings = replace(wanted, counts=wanted.counts or "negbin", removal=wanted.removal or "none")
             return cls(settings, values, whole_number(dimension or 2, "--dimension", 1, 2), [*values])
-        pilot, own = Fitted.of(fit, group, None, "That needs a fit of dispersal."), fit._settings
-        if dimension not in (None, fit._result.dimension):
+        pilot, own = Fitted.of(fit, group, None, "That needs a fit of dispersal."), fit.settings
+        if dimension not in (None, fit.result.dimension):
             raise InputError("--dimension has no meaning with a saved fit, which has its own.")
         labels = {
             name: label
-            for name in map(base_of, fit._result.quantities)
+            for name in map(base_of, fit.result.quantities)
             for label in (labelled(name, pilot.group), name)
-            if label in fit._result.quantities
+            if label in fit.result.quantities
         }
         counts = wanted.counts or ("negbin" if own.counts == INDIVIDUALS else own.counts)
         replaced = {*values, *(CATCH_SIZES if {*values} & {*CATCH_SIZES} else ())}
@@ -100,13 +96,13 @@ class Assumptions:
                 f"{settings.removal}. Fit the pilot that way, or give a --model and values."
             )
         settings = replace(settings, trap_radius=wanted.trap_radius or settings.trap_radius)
-        return cls(settings, known | dict(values), fit._result.dimension, [*values], pilot)
+        return cls(settings, known | dict(values), fit.result.dimension, [*values], pilot)
 
     def trials(
         self, layouts: Layouts, schedule: Schedule, analysis: AnalysisBuilder
     ) -> tuple["Assumptions", dict[str, Trial]]:
         """By name, with counts that only hold the place. Also this guess, as it holds for those layouts."""
-        timed, assumptions = self.settings.model in TIMED, self
+        timed, assumptions = self.settings.record.has_time, self
         if chosen := named(layouts):
             trials = {name: schedule.on(each, timed, self.dimension) for name, each in chosen.items()}
             if self.settings.removal in ("lattice", "quick"):
@@ -119,11 +115,11 @@ class Assumptions:
         if self.pilot is not None:
             self._say_of_pilot(self.pilot, next(iter(trials.values())), analysis)
         for doubt in (doubt for trial in trials.values() for doubt in trial.doubts):
-            analysis.warn("reading", doubt)
+            analysis.warn(WarningCode.READING, doubt)
         return assumptions, trials
 
     def _say_of_pilot(self, pilot: Fitted, trial: Trial, analysis: AnalysisBuilder) -> None:
-        result, own = pilot.fit._result, pilot.fit.trial
+        result, own = pilot.fit.result, pilot.fit.trial
         assert isinstance(own, Trial)
         analysis.note(
             f"Values are the {'posterior medians' if result.draws else 'MLEs'} of {result.source}, as if exact."
@@ -140,7 +136,7 @@ class Assumptions:
                 if own.released is None
                 else "Give the number in each release with --released N."
             )
-        if pilot.model in TIMED and _is_short(own) != _is_short(trial):
+        if pilot.record.has_time and _is_short(own) != _is_short(trial):
             raise InputError(
                 f"The fit's traps {'had short exposures' if _is_short(own) else 'stood open between collections'}, and "
                 f"its trap_area holds only for those. Give --dates {'sampled' if _is_short(own) else 'collected'}, or "
@@ -157,6 +153,6 @@ def _radius_of(fit: Fit) -> float | None:
     from recapture.models.building.model_data import observe
     from recapture.models.components.sink_layouts import default_radius
 
-    if fit._settings.removal != "exact" or not isinstance(fit.trial, Trial):
+    if fit.settings.removal != "exact" or not isinstance(fit.trial, Trial):
         return None
-    return fit._settings.trap_radius or default_radius(observe(fit.trial, timed=False)) or None
+    return fit.settings.trap_radius or default_radius(observe(fit.trial, timed=False)) or None

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from recapture.catalog import record_of
 from recapture.classical.common import Row
 from recapture.inference.result import Interval
-from recapture.models.building.settings import POWER_TAILS, TIMED
 from recapture.workers import Workers
 
 log = logging.getLogger(__name__)
@@ -20,8 +20,8 @@ _AT_ONCE = 25  # trials for each task. Each task has its own seed, so this must 
 
 def judged(model: str) -> dict[str, str]:
     """The quantities whose precision is given, each with the start of its columns' names. The first is the aim."""
-    survival = {"mortality": "mortality_"} if model in TIMED else {}
-    return {"median_distance" if model in POWER_TAILS else "mean_distance": "", "r95": "r95_", **survival}
+    survival = {"mortality": "mortality_"} if record_of(model).has_time else {}
+    return {"mean_distance" if record_of(model).has_mean else "median_distance": "", "r95": "r95_", **survival}
 
 
 def precision(scenario: float, interval: Interval) -> float:

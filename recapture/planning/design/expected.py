@@ -55,8 +55,8 @@ class Forecast:
         self._spec = replace(scenario.spec, parameters=parameters)
         self.released = float(np.mean(list((scenario.data.trial.released or {}).values())))
         with self._spec.model:
-            log_factor = self._spec.data("log_release_factor", 0.0)
-            copies = self._spec.data("trial_copies", 1.0)
+            log_factor = self._spec.constant("log_release_factor", 0.0)
+            copies = self._spec.constant("trial_copies", 1.0)
         self._objective, self._likelihoods = (
             copies * _expected_log_likelihood(scenario, log_factor),
             dict[str, LogLikelihood](),

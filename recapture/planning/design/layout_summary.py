@@ -11,6 +11,7 @@ from recapture.planning.design import checking
 from recapture.planning.design.expected import MOST, Forecast
 from recapture.planning.design.scenario import Scenario
 from recapture.results.analysis import AnalysisBuilder
+from recapture.warning_codes import WarningCode
 
 _ROUGH = 50.0  # percent
 
@@ -25,7 +26,7 @@ def describe(scenario: Scenario, analysis: AnalysisBuilder) -> None:
     analysis.note(f"Planned: {releases}{when}.")
     if scenario.settings.counts == "negbin" and trap_of(rows).max() + 1 < len(rows):
         analysis.warn(
-            "repeated_traps",
+            WarningCode.REPEATED_TRAPS,
             "Each trap is counted more than once, and this plan takes the differences between traps as new each time. "
             "If the same traps stay better, as a good site does, the distances will be less precise than it says. "
             + (
@@ -69,12 +70,12 @@ def summary(name: str, scenario: Scenario, forecast: Forecast, analysis: Analysi
         )
     if beyond > MUCH:
         analysis.warn(
-            "beyond_traps",
+            WarningCode.BEYOND_TRAPS,
             f"{name}: {beyond:.0%} would pass the farthest trap. The precision holds only if the model's shape does. "
             f"Set some traps near {scenario.quantities['r95']:,.0f} m.",
         )
     if caught < FEW or not row["precision"] < _ROUGH:
-        analysis.warn("weak_design", f"{name}: {_weakness(scenario, forecast, next(iter(names)))}.")
+        analysis.warn(WarningCode.WEAK_DESIGN, f"{name}: {_weakness(scenario, forecast, next(iter(names)))}.")
     return row
 
 
@@ -94,7 +95,7 @@ def needed(name: str, quantity: str, forecast: Forecast, wanted: float, analysis
             if np.isfinite(best)
             else ": this layout cannot bound the distance under this model. Set traps at more distances."
         )
-        analysis.warn("more_traps", f"{name}: no number released gives {wanted:g}%{why}")
+        analysis.warn(WarningCode.MORE_TRAPS, f"{name}: no number released gives {wanted:g}%{why}")
     elif more:
         analysis.note(f"{name}: differences between traps, more than the number caught, limit it.{more}")
     return {"layout": name, "released": number, "best_precision": best}

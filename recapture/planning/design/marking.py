@@ -21,6 +21,7 @@ from recapture.planning.fitted import pass_on_warnings
 from recapture.report import planning_plots
 from recapture.results.analysis import AnalysisBuilder
 from recapture.results.fit import Fit
+from recapture.warning_codes import WarningCode
 from recapture.workers import Workers
 
 _ALPHAS, _SHARES, _MOST_SHARE = (0.5, 1.0, 2.0, 4.0), (0.1, 0.2, 0.4), 0.95
@@ -166,7 +167,7 @@ def plan(
     analysis.add("schemes", caption + checking.CAPTION * bool(check), *rows)
     if few := sum(row["marked"] < FEW_MARKED for row in reached):
         analysis.warn(
-            "few_recaptures",
+            WarningCode.FEW_RECAPTURES,
             f"In {few} of these, fewer than {FEW_MARKED} marked insects are expected. Their precision is rough, and a "
             "trial may give no upper limit.",
         )

@@ -148,7 +148,7 @@ def plan(
     if precision is not None:
         precision = number_between(precision, "--precision", 0.001, 1, "a share: 0.1 is plus or minus 10%")
     analysis, check = AnalysisBuilder(f"A plan under {name}. Its figures are expectations, not results."), None
-    analysis.figures.update(source=fit._result.source if fit else "supposed values", model=name, level=level)
+    analysis.figures.update(source=fit.result.source if fit else "supposed values", model=name, level=level)
     if trials is None:
         marking.refuse({"seed": seed, "jobs": jobs, "scheduler": scheduler}, "without --trials")
     else:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
+from recapture.catalog import WITH_EXACT_REMOVAL
 from recapture.data.trial import Trial
 from recapture.errors import InputError
 from recapture.inference.diagnostics.dispersal_fit import MUCH
@@ -15,11 +16,12 @@ from recapture.inference.quantities import Batched
 from recapture.inference.result import figure
 from recapture.models.building.model_data import ModelData, observe
 from recapture.models.building.registry import dispersal_model
-from recapture.models.building.settings import REMOVING, Settings
+from recapture.models.building.settings import Settings
 from recapture.models.building.spec import ModelSpec
 from recapture.models.components.sink_layouts import default_radius
 from recapture.planning.design.assumptions import CATCH_SIZES, DRIFT, SCATTER, Assumptions, portable
 from recapture.results.analysis import AnalysisBuilder
+from recapture.warning_codes import WarningCode
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +120,9 @@ def _scenario(trial: Trial, settings: Settings, values: Mapping[str, float], ana
     if "drift_x" in spec.quantities:
         values = dict(values) if {"drift_speed", "shift_x"} & {*values} else DRIFT | dict(values)
     elif any(values.get(name) for name in DRIFT) and "mortality" in spec.quantities:
-        analysis.warn("no_drift", "Traps on one line, or without coordinates, cannot show a drift. It is left out.")
+        analysis.warn(
+            WarningCode.NO_DRIFT, "Traps on one line, or without coordinates, cannot show a drift. It is left out."
+        )
     values = {name: value for name, value in values.items() if name in spec.quantities or name not in DRIFT}
     for name, usual in SCATTER.get(str(settings.counts), {}).items():
         if name not in values:
@@ -143,9 +147,9 @@ def truths(assumptions: Assumptions, trials: Mapping[str, Trial], analysis: Anal
         share = scenario.expected.sum() / sum(trial.released.values()) if trial.released else 0.0
         if settings.removal == "none" and share > MUCH:
             analysis.warn(
-                "removal",
+                WarningCode.REMOVAL,
                 f"{name}: {share:.0%} would be recaptured. Real traps that take so many shorten the distances, and "
-                f"this model leaves that out. For {' and '.join(REMOVING)}, --removal exact allows for it.",
+                f"this model leaves that out. For {' and '.join(WITH_EXACT_REMOVAL)}, --removal exact allows for it.",
             )
     shown = (f"{name} {figure(value)}" for name, value in values.items() if name not in DRIFT or abs(value) > 1e-9)
     sinks = f" and sinks of radius {settings.trap_radius:g} m" if settings.trap_radius else ""

@@ -17,6 +17,7 @@ from recapture.planning.design.assumptions import Assumptions, checked, model_of
 from recapture.planning.design.layouts import Schedule
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
+from recapture.warning_codes import WarningCode
 
 if TYPE_CHECKING:
     from recapture.planning.design.scenario import Scenario
@@ -40,7 +41,7 @@ def _counts(scenario: "Scenario", seed: int, analysis: AnalysisBuilder) -> np.nd
         if scenario.data.could_be(counts := draw(scenario.parameters, stream).catch[0]):
             if tries:
                 analysis.warn(
-                    "redrawn",
+                    WarningCode.REDRAWN,
                     f"{tries} earlier draws caught nothing, or more than were released, and were set aside. So trials "
                     "simulated with these values are not quite the model's. Change --released or the trap area.",
                 )

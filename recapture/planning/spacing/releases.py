@@ -17,6 +17,7 @@ from recapture.planning.spacing.evenness import Pattern
 from recapture.report import spacing_plots
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
+from recapture.warning_codes import WarningCode
 
 if TYPE_CHECKING:
     from recapture.planning.spacing.steady_state import SteadyState
@@ -110,7 +111,7 @@ def _unseen(pattern: Pattern, table: "SteadyState", draw: int, column: int, fart
 
 
 def _spacings(fitted: Fitted, table: "SteadyState", aim: _Aim, farthest: float, analysis: AnalysisBuilder) -> None:
-    patterns = evenness.IN_THE_PLANE if fitted.fit._result.dimension == 2 else evenness.ON_A_LINE
+    patterns = evenness.IN_THE_PLANE if fitted.fit.result.dimension == 2 else evenness.ON_A_LINE
     unit, maps, unseen = "the wild population" if aim.wild else "its mean", [], []
     floor = f"{aim.floor:g} times" if aim.wild else f"{aim.floor:.0%} of"
     caption = f"The widest spacing that keeps the density everywhere above {floor} {unit}, in metres"
@@ -125,7 +126,7 @@ def _spacings(fitted: Fitted, table: "SteadyState", aim: _Aim, farthest: float, 
             _keep(analysis, "spacing", row)
         if not 0 < row["estimate"] < np.inf:
             analysis.warn(
-                "out_of_range",
+                WarningCode.OUT_OF_RANGE,
                 f"{pattern.name}: the spacing is not between {table.spacings[0]:.3g} and {table.spacings[-1]:,.0f} m, "
                 "or the fit has no single MLE. Check the numbers and their units.",
             )
@@ -143,7 +144,7 @@ def _spacings(fitted: Fitted, table: "SteadyState", aim: _Aim, farthest: float, 
         raise InputError("On a line, insects are released at points. Give --released, not --released-per-metre.")
     if unseen:
         analysis.warn(
-            "beyond_traps",
+            WarningCode.BEYOND_TRAPS,
             f"{listed(unseen)}: over {_UNSEEN:.0%} of the insects at the thinnest place would come from beyond the "
             f"farthest trap, at {farthest:,.0f} m. That spacing rests on the model's tail. Compare other models.",
         )
@@ -186,14 +187,18 @@ def spacing(
     assert isinstance(trial, Trial)
     analysis.figures.update(share=share, contain=contain, level=fitted.level)
     analysis.note("The habitat is uniform, and the area wide: its edges get fewer.")
-    if fit._result.draws and "not_converged" not in fit._result.warning_codes:
+    if fit.result.draws and WarningCode.NOT_CONVERGED not in fit.result.warning_codes:
         analysis.note("To be safe, take the limit low of a spacing or an interval, and high of the buffer.")
     if aim.wild and aim.wild >= 1 and trial.dimension == 2:
-        analysis.warn("reading", f"--wild is per square metre. For {aim.wild:g} a hectare, give {aim.wild / 1e4:g}.")
+        analysis.warn(
+            WarningCode.READING, f"--wild is per square metre. For {aim.wild:g} a hectare, give {aim.wild / 1e4:g}."
+        )
     if aim.wild and trial.dimension == 2:
         analysis.note(f"The wild population is taken as exactly {figure(aim.wild * 1e4)} a hectare, evenly spread.")
-    if not fit._result.draws:
-        analysis.warn("no_posterior", "Without the posterior these figures have no intervals. Fit without --mle-only.")
+    if not fit.result.draws:
+        analysis.warn(
+            WarningCode.NO_POSTERIOR, "Without the posterior these figures have no intervals. Fit without --mle-only."
+        )
     aim = _interval(fitted, share, aim, interval, analysis)
     rows = trial.catches[trial.catches["group"] == fitted.group] if fitted.group else trial.catches
     farthest = trial.search_radius or float(rows["distance"].max())
@@ -209,7 +214,7 @@ def spacing(
     _keep(analysis, "buffer", row)
     if np.fmax(row["estimate"], row["high"]) > farthest:
         analysis.warn(
-            "beyond_traps",
+            WarningCode.BEYOND_TRAPS,
             f"The buffer{'' if row['estimate'] > farthest else ', at its upper limit,'} reaches beyond the farthest "
             f"trap, at {farthest:,.0f} m, so it rests on the model's tail. Compare other models before relying on it.",
         )

@@ -9,10 +9,9 @@ from scipy import optimize
 
 from recapture.backend import compile_graph
 from recapture.inference.quantities import Batched, straightened
-from recapture.models.building.settings import TIMED
 from recapture.models.components.kernel import Kernel
-from recapture.models.components.movement import LONG_RUN
 from recapture.models.k0 import K0
+from recapture.models.settling import LONG_RUN
 from recapture.ops.settling import Motion, alive_within
 from recapture.planning.fitted import Fitted
 from recapture.planning.spacing.evenness import DISTANCES, STEP
@@ -32,13 +31,10 @@ class SteadyState:
 
 def _kernel(fitted: Fitted) -> Kernel:
     """With time, it is that of the living of all ages, as steady releases leave them: u + s summed over time."""
-    if fitted.model not in TIMED:
-        far_field: dict[str, Any] = {"approximate": True} if fitted.fit._settings.approximate else {}
-        return replace(fitted.kernel(), **far_field)
-    scale = fitted.at_rest()[0]
-    return K0(
-        scale / np.sqrt(1 + fitted["mortality"] / fitted["settling_rate"]) if "settling_rate" in fitted else scale
-    )
+    if long_run := fitted.record.long_run:
+        return K0(long_run.living_scale(fitted))
+    far_field: dict[str, Any] = {"approximate": True} if fitted.fit.settings.approximate else {}
+    return replace(fitted.kernel(), **far_field)
 
 
 def tabulated(fitted: Fitted) -> SteadyState:
@@ -54,7 +50,7 @@ def tabulated(fitted: Fitted) -> SteadyState:
 
 def buffer_radius(fitted: Fitted, state: SteadyState, share: float) -> np.ndarray:
     """As the fit's own radii are: with time they are those of the long run, and allow for drift."""
-    if fitted.model not in TIMED:
+    if not fitted.record.has_time:
         logs, level = np.log(state.radii), straightened(share)
         return np.exp([np.interp(level, straightened(1 - each), logs, right=np.inf) for each in state.beyond])
     (scale, shift), radius, drift = fitted.at_rest(), pt.dscalar(), pt.dscalar()

@@ -9,10 +9,10 @@ import numpy as np
 
 from recapture.classical.common import regression
 from recapture.errors import InputError, as_tuple, number_between, whole_number
-from recapture.models.building.settings import TIMED
 from recapture.planning.fitted import Fitted, summary
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
+from recapture.warning_codes import WarningCode
 
 if TYPE_CHECKING:
     from recapture.models.components.kernel import Kernel
@@ -50,7 +50,7 @@ def _given(shape: float | None, mobility: float | None, growth: float) -> tuple[
 def _fitted(fit: Fit, group: str | None, level: float | None, growth: float) -> tuple[_Invader, AnalysisBuilder]:
     fitted = Fitted.of(fit, group, level, "spread needs a fit of dispersal, or both --shape and --mobility.")
     analysis = fitted.analysis("spread", f", with R0 = {growth:g}, taken as exact")
-    if fitted.model not in TIMED:
+    if not fitted.record.has_time:
         return _Invader(fitted.kernel(), fitted.level), analysis
     from recapture.models.k0 import K0
 
@@ -80,12 +80,12 @@ def _report_speeds(invader: _Invader, growth: float, analysis: AnalysisBuilder) 
         analysis.figures |= {name: row["estimate"], f"{name}_interval": (row.get("low"), row.get("high"))}
     if not invader.known[0]:
         analysis.warn(
-            "one_sided", "The kernel has no single MLE, so there is no speed at the MLE. Try a simpler model."
+            WarningCode.ONE_SIDED, "The kernel has no single MLE, so there is no speed at the MLE. Try a simpler model."
         )
     if (fat := np.isinf(speeds["speed"]) & invader.known).any():
         where = "" if fat.all() else f" in {fat[1:].mean():.0%} of the posterior" + " and at the MLE" * int(fat[0])
         analysis.warn(
-            "fat_tail",
+            WarningCode.FAT_TAIL,
             f"The kernel has a fat tail{where}, and then there is no speed: the invasion accelerates without limit. "
             "Traps seldom reach far enough to tell, so compare a thin-tailed model, such as gamma.",
         )

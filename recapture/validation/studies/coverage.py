@@ -13,6 +13,7 @@ from recapture.results.analysis import AnalysisBuilder
 from recapture.validation.simulators.scenarios import BY_MODEL
 from recapture.validation.studies import scores
 from recapture.validation.studies.runner import Task
+from recapture.warning_codes import WarningCode
 
 TRIALS = 400
 _TARGET = (92.0, 98.0)
@@ -60,7 +61,7 @@ def report(found: pd.DataFrame, analysis: AnalysisBuilder) -> None:
         judged = (quantity, kind) == ("mean_distance", "posterior") and len(outcomes) >= TRIALS
         if judged and not _TARGET[0] <= row["coverage"] <= _TARGET[1]:
             analysis.warn(
-                "coverage",
+                WarningCode.COVERAGE,
                 f"{model}: the posterior interval of the mean distance held the truth in {row['coverage']:.1f}% of "
                 f"simulated trials, outside the target of {_TARGET[0]:g}% to {_TARGET[1]:g}%. A fit would have "
                 f"warned in {outcomes['warned'].mean():.0%} of them.",

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from recapture.catalog import record_of
 from recapture.classical.common import Row
 from recapture.inference.bayes import predictive
 from recapture.inference.bayes.posterior import Posterior
@@ -21,6 +22,7 @@ from recapture.validation.published import published
 from recapture.validation.simulators.scenarios import BY_MODEL
 from recapture.validation.studies import plots
 from recapture.validation.studies.runner import Task
+from recapture.warning_codes import WarningCode
 
 TRIALS = 200
 _KEPT, _BINS = 49, 10  # evenly spaced draws, far enough apart to be nearly independent
@@ -32,7 +34,7 @@ def _model(
     model: str,
 ) -> tuple[Refitter | PopulationRefitter, Callable[..., Values], Callable[..., predictive.Replicates]]:
     refitter: Refitter | PopulationRefitter
-    if model == "population":
+    if not record_of(model).is_dispersal:
         refitter = PopulationRefitter(*published("wileyto1994")["schemes"]["D"])
     else:
         scenario = BY_MODEL[model]()
@@ -75,6 +77,7 @@ def report(found: pd.DataFrame, analysis: AnalysisBuilder) -> None:
         analysis.add("ranks", caption, row | {"mean_rank": ranks.mean() / _KEPT, "p": p_value})
         if p_value < 0.01 / len(groups):
             analysis.warn(
-                "ranks", f"{model}: the ranks of {quantity} are not uniform, so its posterior is drawn wrongly."
+                WarningCode.RANKS,
+                f"{model}: the ranks of {quantity} are not uniform, so its posterior is drawn wrongly.",
             )
     analysis.plots["ranks"] = partial(plots.ranks, histograms)

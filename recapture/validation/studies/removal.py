@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
+from recapture.catalog import record_of
 from recapture.classical.common import Row, middle
 from recapture.classical.cronin import share_left
 from recapture.data.reading.reader import read
@@ -36,7 +37,7 @@ def corrections_of_a_trial(layout: str, percent: int, model: str, seed: np.rando
     trial, rows = design(layout, percent, model), []
     counts = trial.counts(np.random.default_rng(seed))
     about = {"layout": layout, "aim": percent, "model": model, "recaptured": 100 * counts.sum() / RELEASED}
-    for correction in ("exact", "none", "depletion", *["quick"] * (model == "k0")):
+    for correction in ("exact", "none", "depletion", *({"quick"} & {*record_of(model).removals})):
         refitter = _refitter(layout, percent, model, correction)
         refitter.load(counts)
         if correction == "depletion":

@@ -1,0 +1,165 @@
+"""One record of facts for each model. Code asks a model's record, and never tests its name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+USER = "user:"  # begins the name of a model whose kernel a user wrote
+
+
+@dataclass(frozen=True)
+class LongRun:
+    """Where the insects of a model with time end up. The functions take a fit's quantities by name."""
+
+    stopping_rate: str  # the quantity at which their movement ends
+    scale: Callable[[Any], Any]  # of the K0 kernel of the places where it ends, without drift
+    living_scale: Callable[[Any], Any]  # of the K0 kernel of the living of all ages, under steady releases
+    meaning: str  # whose distances the fit reports
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelRecord:
+    """No field has a default, so that a new model cannot pass for another kind."""
+
+    module: str  # under recapture.models. That of a dispersal model has a function build
+    description: str  # for the methods paragraph
+    is_dispersal: bool
+    kernel: str | None  # the class in that module, for a model without time
+    long_run: LongRun | None  # for a model with time
+    movement: tuple[str, ...]  # the quantities that fix its movement, and mean the same on any layout
+    has_mean: bool  # its mean distance is always finite
+    has_far_field: bool  # it takes --approximate
+    removals: tuple[str, ...]  # what it takes as --removal
+    single_population: str | None  # for a mixture: the model of one of its parts
+
+    @property
+    def has_time(self) -> bool:
+        return self.long_run is not None
+
+
+def _empirical(name: str, kernel: str, *movement: str, module: str = "", has_mean: bool = True) -> ModelRecord:
+    return ModelRecord(
+        module=f"empirical.{module or name.replace('-', '_')}",
+        description=f"the {name} kernel, an empirical curve (compare Yamamura 2002)",
+        is_dispersal=True,
+        kernel=kernel,
+        long_run=None,
+        movement=("mean_distance" if has_mean else "median_distance", *movement),
+        has_mean=has_mean,
+        has_far_field=False,
+        removals=(),
+        single_population=None,
+    )
+
+
+MODELS = {
+    "k0": ModelRecord(
+        module="k0",
+        description="a random walk that ends at a constant rate, the K0 kernel (Yamamura et al. 2003)",
+        is_dispersal=True,
+        kernel="K0",
+        long_run=None,
+        movement=("mean_distance",),
+        has_mean=True,
+        has_far_field=True,
+        removals=("exact", "lattice", "quick"),
+        single_population=None,
+    ),
+    "gamma": ModelRecord(
+        module="gamma",
+        description="a random walk whose duration is gamma distributed (Yamamura 2002)",
+        is_dispersal=True,
+        kernel="Gamma",
+        long_run=None,
+        movement=("mean_distance", "shape"),
+        has_mean=True,
+        has_far_field=True,
+        removals=(),
+        single_population=None,
+    ),
+    "two-population": ModelRecord(
+        module="two_population",
+        description="a mixture of a slow and a fast random walk (Cronin et al. 2000)",
+        is_dispersal=True,
+        kernel="TwoPopulation",
+        long_run=None,
+        movement=("slow_scale", "fast_scale", "slow_share"),
+        has_mean=True,
+        has_far_field=True,
+        removals=("exact",),
+        single_population="k0",
+    ),
+    "settling": ModelRecord(
+        module="settling",
+        description="diffusion with settling and mortality (Plant & Cunningham 1991)",
+        is_dispersal=True,
+        kernel=None,
+        long_run=LongRun(
+            stopping_rate="settling_rate",
+            scale=lambda fit: fit["settling_scale"],
+            living_scale=lambda fit: fit["settling_scale"] / (1 + fit["mortality"] / fit["settling_rate"]) ** 0.5,
+            meaning="those of the living in the long run",
+        ),
+        movement=("settling_scale", "settling_rate", "mortality"),
+        has_mean=True,
+        has_far_field=False,
+        removals=(),
+        single_population=None,
+    ),
+    "diffusion": ModelRecord(
+        module="diffusion",
+        description="diffusion with mortality (Plant & Cunningham 1991)",
+        is_dispersal=True,
+        kernel=None,
+        long_run=LongRun(
+            stopping_rate="mortality",
+            scale=(_at_death := lambda fit: (fit["diffusion"] / fit["mortality"]) ** 0.5),
+            living_scale=_at_death,
+            meaning="those at death",
+        ),
+        movement=("diffusion", "mortality"),
+        has_mean=True,
+        has_far_field=False,
+        removals=(),
+        single_population=None,
+    ),
+    "gaussian": _empirical("gaussian", "Gaussian"),
+    "exponential": _empirical("exponential", "Exponential"),
+    "exponential-power": _empirical("exponential-power", "ExponentialPower", "power"),
+    "wallace": _empirical("wallace", "Wallace"),
+    "2dt": _empirical("2dt", "TwoDt", "tail_index", module="two_dt", has_mean=False),
+    "power-law": _empirical("power-law", "PowerLaw", "tail_index", has_mean=False),
+    "lognormal": _empirical("lognormal", "Lognormal", "log_sd"),
+    "weibull": _empirical("weibull", "Weibull", "shape"),
+    "inverse-gaussian": _empirical("inverse-gaussian", "InverseGaussian", "shape"),
+    "gamma-distance": _empirical("gamma-distance", "GammaDistance", "shape"),
+    "generalized-gamma": _empirical("generalized-gamma", "GeneralizedGamma", "shape", "power"),
+    "population": ModelRecord(
+        module="population",
+        description="Markov recapture of a closed, self-marking population (Wileyto 1994)",
+        is_dispersal=False,
+        kernel=None,
+        long_run=None,
+        movement=(),
+        has_mean=False,
+        has_far_field=False,
+        removals=(),
+        single_population=None,
+    ),
+}
+
+
+def record_of(name: str | None) -> ModelRecord:
+    """Return the record of a model that `MODELS` names, or of a user's kernel."""
+    if not (name := str(name)).startswith(USER):
+        return MODELS[name]
+    record = _empirical(name, "", module="user_kernel", has_mean=False)
+    return replace(record, kernel=None, description=f"the user's own kernel {name.removeprefix(USER)}")
+
+
+def names_where(test: Callable[[ModelRecord], object]) -> list[str]:
+    return [name for name, record in MODELS.items() if test(record)]
+
+
+WITH_TIME = names_where(lambda record: record.has_time)
+WITH_EXACT_REMOVAL = names_where(lambda record: "exact" in record.removals)

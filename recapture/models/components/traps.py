@@ -1,0 +1,41 @@
+"""From a kernel to the density that each row's trap samples."""
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from recapture.models.building.builder import ModelBuilder, part
+from recapture.models.components.covariates import for_cohorts
+from recapture.models.components.kernel import Kernel
+from recapture.models.components.special import log_sums
+
+
+def log_density_at_traps(model: ModelBuilder, kernel: Kernel) -> TensorVariable:
+    """Return log f(r) for each row: the mean over the release points, if there are several."""
+    return over_points(model, log_density_of_paths(model, kernel))
+
+
+def log_density_of_paths(model: ModelBuilder, kernel: Kernel) -> TensorVariable:
+    """Return log f(r) for each of `data.paths`. A trap at the release point gets the mean over its catchment."""
+    spec, paths, kernel = model.spec, model.data.paths, for_cohorts(model, kernel)
+    catchment, cohort = paths.catchment(model.settings.trap_density), paths.cohorts[1]
+    radii, weights = catchment.quadrature()
+    places = np.column_stack([cohort, np.where(paths.at_release, radii.max(), paths["distance"])])
+    distinct, index = np.unique(places, axis=0, return_inverse=True)
+    at_points = part(kernel, distinct[:, 0].astype(int)).log_density(spec.constant("trap_distances", distinct[:, 1]))
+    at_points = at_points[spec.constant("distance_index", index.ravel())]
+    if not paths.at_release.any():
+        return at_points
+    model.note(f"The trap at the release point samples {catchment}.")
+    inside = kernel.within(spec.constant("catchment_radii", radii)[:, None])
+    mean = (inside * spec.constant("catchment_weights", weights)[:, None]).sum(axis=0)
+    averaged = (pt.log(pt.maximum(mean, 1e-300)) + kernel.log_mass)[cohort if cohort.any() else 0]
+    return pt.switch(spec.constant("at_release", paths.at_release.astype(float)) > 0, averaged, at_points)
+
+
+def over_points(model: ModelBuilder, log_density: TensorVariable) -> TensorVariable:
+    """Return a log density for each row, from one for each of `data.paths`."""
+    if (paths := model.data.paths) is model.data:
+        return log_density
+    weighted = log_density + model.spec.constant("log_point_share", np.log(paths["share"]))
+    return log_sums(weighted, model.spec.constant("path_row", paths["row"]), len(model.data.rows))

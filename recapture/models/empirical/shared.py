@@ -1,0 +1,52 @@
+"""The priors and the observed variable that the empirical kernels share."""
+
+from dataclasses import replace
+from math import log
+from typing import Any, TypeVar
+
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from recapture.models.building.builder import ModelBuilder, Search
+from recapture.models.building.model_data import ModelData
+from recapture.models.components.catches import log_effort, log_trap_constant
+from recapture.models.components.counts import observe_counts
+from recapture.models.components.covariates import log_effects
+from recapture.models.components.distances import report_distances
+from recapture.models.components.individuals import observe_distances
+from recapture.models.components.kernel import Kernel
+from recapture.models.components.traps import log_density_at_traps
+
+KernelT = TypeVar("KernelT", bound=Kernel)
+
+
+def length(model: ModelBuilder, name: str) -> TensorVariable:
+    """Return a parameter in metres, with a prior on the scale of the trap layout."""
+    typical = model.data.median_trap_distance
+    return model.prior(name, pm.LogNormal, mu=log(typical), sigma=1.5, search=model.distance_search)
+
+
+def shape(model: ModelBuilder, name: str, median: float, sigma: float, search: Search) -> TensorVariable:
+    """Return a positive parameter without a unit, and report it."""
+    value = model.prior(name, pm.LogNormal, mu=log(median), sigma=sigma, search=search)
+    model.report(name, value, headline=True)
+    return value
+
+
+def sized(model: ModelBuilder, unit: KernelT, **traits: Any) -> KernelT:
+    """Return a kernel of any size, stretched to a sampled mean distance. Report its distances and its scale."""
+    mean = length(model, "mean_distance")
+    kernel = replace(unit, dimension=model.data.dimension).with_mean(mean)
+    report_distances(model, kernel, mean)
+    model.report("scale", kernel.parameters["scale"], "m", **traits)
+    return kernel
+
+
+def observe(model: ModelBuilder, data: ModelData, kernel: Kernel) -> None:
+    if data.trial.individuals:
+        return observe_distances(model, kernel)
+    log_shape = log_density_at_traps(model, kernel) + log_effects(model) + log_effort(model)
+    log_mean = log_trap_constant(model, log_shape) + log_shape
+    pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
+    observe_counts(model, "catch", log_mean, observed=data["count"])

@@ -1,0 +1,97 @@
+"""The options of a fit, each declared once. The functions, the commands and their help are made from these."""
+
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import Field, dataclass, field, fields
+from textwrap import fill
+from typing import Any, TypeVar
+
+from recapture.catalog import names_where
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+COUNTS = ("negbin", "poisson", "negbin-linear", "multinomial")
+REMOVALS = ("none", "exact", "lattice", "quick")
+
+
+def _option(default: Any, text: str, *, shapes_model: bool = False, flag: str = "", metavar: str | None = None) -> Any:
+    """`build` takes the options that shape the model. One with a `flag` of its own is repeatable in a command."""
+    about = {"help": text, "shapes_model": shapes_model, "flag": flag, "metavar": metavar}
+    return field(default=default, metadata=about)
+
+
+def _serving(removal: str) -> str:
+    return " and ".join(names_where(lambda record: removal in record.removals))
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    model: str | None = _option(
+        None,
+        f"One of: {', '.join(names_where(lambda record: record.is_dispersal))}. "
+        "[default: settling with times, gamma without]",
+    )
+    counts: str | None = _option(None, f"One of: {', '.join(COUNTS)}. [default: negbin]", shapes_model=True)
+    removal: str = _option(
+        "none",
+        f"Correct for what traps remove: exact on any layout, for {_serving('exact')}; or lattice or quick, for "
+        f"{_serving('lattice')} and evenly spread traps.",
+        shapes_model=True,
+    )
+    trap_density: float | None = _option(
+        None, "For lattice removal: traps per square metre, or per metre on a line.", shapes_model=True
+    )
+    trap_radius: float | None = _option(
+        None,
+        "For exact removal: the radius of a sink, in metres. [default: a tenth of the spacing]",
+        shapes_model=True,
+        metavar="M",
+    )
+    pool: bool = _option(False, "Let three groups or more borrow from each other in the posterior.", shapes_model=True)
+    approximate: bool = _option(False, "Use the papers' far-field form of the kernel.", shapes_model=True)
+    priors: Mapping[str, str] = _option(
+        None,
+        "Change a prior that the output lists: mean_distance, say, to LogNormal(median=100, sigma=0.5).",
+        shapes_model=True,
+        flag="prior",
+        metavar="NAME=SPEC",
+    )
+    quantiles: tuple[float, ...] = _option(
+        (), "Give the radius that holds this share of the insects too.", flag="quantile", metavar="SHARE"
+    )
+    least_squares: bool = _option(False, "Give the least-squares estimates beside the MLE.")
+    level: float = _option(0.95, "Level of all intervals.")
+    seed: int | None = _option(None, "The same seed gives the same draws. [default: one is chosen and recorded]")
+    chains: int | None = _option(None, "Number of chains. [default: 4]")
+    draws: int | None = _option(None, "Draws a chain. [default: 2,000, doubled up to 8,000 until converged]")
+    mle_only: bool = _option(False, "Skip the posterior.")
+
+
+OPTIONS: dict[str, Field[Any]] = {each.name: each for each in fields(FitOptions)}
+OF_THE_MODEL = [name for name, each in OPTIONS.items() if each.metadata["shapes_model"]]
+
+
+def flag_of(name: str) -> str:
+    return f"--{OPTIONS[name].metadata['flag'] or name.replace('_', '-')}"
+
+
+def takes_options(names: Collection[str]) -> Callable[[Function], Function]:
+    """Show these options in the place of a function's `**options`, in its signature and in its docstring."""
+
+    def decorate(function: Function) -> Function:
+        signature = inspect.signature(function)
+        *own, _ = signature.parameters.values()
+        added = [OPTIONS[name] for name in names if name not in signature.parameters]
+        own += [inspect.Parameter(x.name, own[-1].KEYWORD_ONLY, default=x.default, annotation=x.type) for x in added]
+        function.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
+        lines = (fill(f"{each.name}: {each.metadata['help']}", 116, subsequent_indent="    ") for each in added)
+        function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", *lines])
+        return function
+
+    return decorate
+
+
+def known_options(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+    """Return them, or refuse one that the function does not show, as Python would."""
+    for name in options.keys() - inspect.signature(function).parameters.keys():
+        raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
+    return options
