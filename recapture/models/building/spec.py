@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -14,6 +13,7 @@ from recapture.errors import InputError
 from recapture.models.building.names import labelled
 from recapture.models.building.priors import Prior
 from recapture.models.building.transforms import LOG, Transform
+from recapture.models.building.trial_model import TrialModel
 
 Within = Callable[[TensorVariable], TensorVariable]  # the share of insects within each of a vector of radii
 
@@ -63,23 +63,6 @@ class Quantity:
     spatial: bool = True  # in metres, it is comparable with the distances of the traps
 
 
-class TrialModel(pm.Model):
-    """A `pm.Model` that refuses new values for the data that describe its trial's traps.
-
-    Its catch is scaled to the traps that were fitted, and would otherwise be shared out between the new ones.
-    """
-
-    fixed_data: frozenset[str] = frozenset()
-
-    def set_data(self, name: str, values: Any, coords: Any = None) -> None:
-        if name in self.fixed_data and not np.array_equal(values, self[name].get_value()):
-            raise InputError(
-                f"{name} describes the trial that was fitted, and the model's parameters hold only for that trial. "
-                "For the catch at other places and days, use fit.predict(table)."
-            )
-        super().set_data(name, values, coords)
-
-
 @dataclass
 class ModelSpec:
     """Model files fill this in, inside `model`'s context.
@@ -90,7 +73,7 @@ class ModelSpec:
 
     chosen_priors: Mapping[str, str]
     groups: tuple[str, ...] = ()
-    model: TrialModel = field(default_factory=lambda: TrialModel(model=None))
+    model: TrialModel = field(default_factory=TrialModel)
     parameters: dict[str, Parameter] = field(default_factory=dict)
     splits: dict[str, np.ndarray] = field(default_factory=dict)  # shares that sum to 1, with their starts
     quantities: dict[str, Quantity] = field(default_factory=dict)
