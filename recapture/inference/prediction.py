@@ -81,7 +81,8 @@ def predict(
         parts.append(
             [*np.quantile(means, shares, axis=0), *np.quantile(catches, shares[::2], 0, method="inverted_cdf")]
         )
-    low, expected, high, fewest, most = map(np.concatenate, zip(*parts, strict=True))
+    low, expected, high, count_low, count_high = map(np.concatenate, zip(*parts, strict=True))
     if not result.draws:
         low = high = np.full(low.size, np.nan)
-    return table.assign(expected=expected, expected_low=low, expected_high=high, count_low=fewest, count_high=most)
+    table = table.assign(expected=expected, expected_low=low, expected_high=high)
+    return table.assign(count_low=count_low, count_high=count_high)
