@@ -1,4 +1,9 @@
-"""A random walk whose duration is gamma distributed: Yamamura (2002)."""
+"""A random walk whose duration is gamma distributed: Yamamura (2002).
+
+Densities are for one insect, and so lack the paper's factor n0. The priors, effort and covariates are not in the
+paper. `log_trap_constant` samples the share recaptured, or without n0 the total catch, and derives c n0 from that.
+`approximate` gives Eqs. 13, 14 and 23. The speed of spread, Eqs. 17 to 19, is in `recapture.planning.spread`.
+"""
 
 from dataclasses import dataclass, replace
 from math import log
@@ -32,10 +37,10 @@ class Gamma(Walk):
     mobility: TensorLike
 
     def log_density(self, distance: TensorLike) -> TensorVariable:
-        """Eq. 9 in the plane, where n = 2, and Eq. 22 on a line, where n = 1."""
-        k, m, n = tensor(self.shape), tensor(self.mobility), self.dimension
-        z, order = distance * pt.sqrt(k / m), k - n / 2
-        log_front = log(2) - pt.gammaln(k) - n / 2 * pt.log(4 * np.pi * m / k)
+        """Eq. 9 in the plane, and Eq. 22 on a line."""
+        k, m, half = tensor(self.shape), tensor(self.mobility), self.dimension / 2
+        z, order = distance * pt.sqrt(k / m), k - half
+        log_front = log(2) - pt.gammaln(k) - half * pt.log(4 * np.pi * m / k)
         return log_front + order * pt.log(z / 2) + self.log_k(order, z)
 
     @property
@@ -51,7 +56,8 @@ def build(model: ModelBuilder, data: ModelData) -> None:
     k = model.prior("shape", pm.LogNormal, mu=0, sigma=1, search=Search(0.01, 1e4, starts=(0.2, 10)))
     model.report("shape", k, headline=True)
     mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
-    m = (mean / Gamma(k, 1.0, **model.kernel_form).mean) ** 2  # the data fix the mean better than they fix m
+    # The data fix the mean better than they fix m. Eq. 10: mean = sqrt(pi m / k) Gamma(k + 1/2) / Gamma(k).
+    m = (mean / Gamma(k, 1.0, **model.kernel_form).mean) ** 2
     kernel = Gamma(k, m, **model.kernel_form)
 
     report_distances(model, kernel, mean)
@@ -61,6 +67,7 @@ def build(model: ModelBuilder, data: ModelData) -> None:
         return observe_distances(model, kernel)
 
     log_shape = log_density_at_traps(model, kernel) + log_effects(model) + log_effort(model)
-    log_mean = log_trap_constant(model, log_shape) + log_shape  # c f(r)
+    log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 25: c n0 f(r)
     pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
-    observe_counts(model, "catch", log_mean, observed=data["count"])  # Eq. 26 if poisson, Eq. 28 if negbin-linear
+    # Poisson counts are Eq. 26. negbin-linear is a likelihood with the variance of Eq. 28, and is not in the paper.
+    observe_counts(model, "catch", log_mean, observed=data["count"])

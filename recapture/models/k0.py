@@ -1,4 +1,9 @@
-"""A random walk that ends naturally at the rate lambda, and in traps at the rate delta: Yamamura et al. (2003)."""
+"""A random walk that ends naturally at the rate lambda, and in traps at the rate delta: Yamamura et al. (2003).
+
+`lambda_d` and `delta_d` are those rates over D. Densities are for one insect, and so lack the paper's factor n0.
+The priors, effort, covariates and exact removal are not in the paper. `log_trap_constant` samples the share
+recaptured, LogitNormal(-3, 3), or without n0 the total catch, and derives the constant from that.
+"""
 
 from dataclasses import dataclass
 from math import log
@@ -34,7 +39,7 @@ class K0(Walk):
     scale: TensorLike
 
     def log_density(self, distance: TensorLike) -> TensorVariable:
-        """Eq. 6 in the plane and Eq. 16 on a line, without traps."""
+        """Eq. 5 in the plane, and Eq. 16 on a line."""
         scale = tensor(self.scale)
         if self.dimension == 1:
             return -distance / scale - pt.log(2 * scale)
@@ -51,7 +56,7 @@ class K0(Walk):
 def build(model: ModelBuilder, data: ModelData) -> None:
     R = data.median_trap_distance
     mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
-    natural = K0(1.0, **model.kernel_form).with_mean(mean)
+    natural = K0(1.0, **model.kernel_form).with_mean(mean)  # Eq. 12: mean = pi scale / 2
 
     report_distances(model, natural, mean)
     model.report("scale", natural.scale, "m")
@@ -61,34 +66,37 @@ def build(model: ModelBuilder, data: ModelData) -> None:
 
     if model.settings.removal == "none":
         log_shape = log_density_at_traps(model, natural) + log_effects(model) + log_effort(model)
-        log_mean = log_trap_constant(model, log_shape) + log_shape
+        log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 6: c n0 f(r)
     elif model.settings.removal == "exact":
         log_mean = exact_removal.log_expected_catch(model, [(1.0, natural)], natural.mean)
     else:
         log_mean = _log_catch_among_even_traps(model, data, natural)
     pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
-    observe_counts(model, "catch", log_mean, observed=data["count"])  # the paper's counts are poisson
+    observe_counts(model, "catch", log_mean, observed=data["count"])  # Eq. 10 if poisson
     report_amplitude(model, "amplitude", 1.0, natural.scale)
 
 
 def _log_catch_among_even_traps(model: ModelBuilder, data: ModelData, natural: K0) -> TensorVariable:
     """Return the log of the expected catch under the paper's two corrections for removal."""
-    removed, w = share_taken(model, "removed_share"), model.settings.trap_density  # delta / (lambda + delta)
+    removed = share_taken(model, "removed_share")  # delta / (lambda + delta), with the prior LogitNormal(-3, 3)
+    w = model.settings.trap_density  # the paper's w1 on a line
     apparent = natural.stretched(shortening(removed))  # Eqs. 13 and 18: shorter by sqrt(1 - removed)
     model.spec.starts.append({"removed_share": 1e-4})
     model.report("apparent_mean_distance", apparent.mean, "m", headline=True)
     model.report("delta_d", removed / (1 - removed) / natural.scale**2, "1/m^2")
     model.report("removed_share", removed, "", LOGIT, headline=True)
 
-    log_natural_ends = log_density_at_traps(model, apparent) + model.by_row(pt.log1p(-removed))  # Eqs. 6 and 16
+    # Eq. 5 or 16 at the rate lambda + delta, times lambda / (lambda + delta).
+    log_natural_ends = log_density_at_traps(model, apparent) + model.by_row(pt.log1p(-removed))
     log_shape, taken = log_natural_ends + log_effects(model) + log_effort(model), released(model) * removed
     if w is None:
-        # Eq. 14: the share removed is the share recaptured, had every trap been examined.
+        # Eq. 9, which turns Eq. 13 into Eq. 14: those removed are those recaptured, had every trap been examined.
         total = taken * model.spec.constant("examined_share", data.trial.examined_share)
         log_constant = log_trap_constant(model, log_shape, total=total)
         method = "Yamamura's quick correction from the share recaptured, which assumes evenly spread traps"
     else:
-        # Eqs. 8 and 17: the constant is N0 delta / (w lambda). One rate serves all traps, so effort is relative.
+        # The constant n0 delta / (w lambda) gives Eq. 8, n0 delta_D K0(r sqrt(lambda_D + delta_D)) / (2 pi w), and on a
+        # line Eq. 17. One rate serves all traps, so effort is relative.
         ground = model.spec.constant("ground_per_trap", 1 / (w * data.fitted["effort"].mean()))
         log_constant = log_trap_constant(model, log_shape, constant=taken * ground / (1 - removed))
         unit = "square metre" if data.dimension == 2 else "metre"
@@ -98,7 +106,7 @@ def _log_catch_among_even_traps(model: ModelBuilder, data: ModelData, natural: K
 
 
 def report_amplitude(model: ModelBuilder, name: str, share: TensorLike, scale: TensorLike) -> None:
-    """Report the A of Cronin et al. (2000), Eq. 1, for this share of the insects under the far-field kernel."""
+    """Report the A of Cronin et al. (2000), Eqs. 1 and 2, for this share of the insects under the far-field kernel."""
     settings, constant = model.settings, model.spec.model.named_vars.get("trap_constant")
     if settings.approximate and settings.removal == "none" and model.data.dimension == 2 and constant is not None:
         model.report(name, share * constant / pt.sqrt(8 * np.pi * scale**3), "m^0.5")

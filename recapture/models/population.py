@@ -1,6 +1,12 @@
 """Markov recapture: Wileyto (1994). Insects mark themselves at stations until a trap takes them.
 
-The exposure is his lambda t, and p = exp(-lambda t) is the share never caught. One model has four forms:
+The exposure is his lambda t, and p = exp(-lambda t) is the share never caught, so `caught_share` is 1 - p. alpha and
+beta are the stations of each mark per trap. The classes are his C, R, Q and S: no mark, the first only, the second
+only, and both. With G(a) = (1 - p^a) / a, their chances are Eq. 1, or at beta = 0 Eq. 2:
+
+    C = G(1 + alpha + beta)      R = G(1 + beta) - C      Q = G(1 + alpha) - C      S = G(1) - C - R - Q
+
+His jackknife and standard error are in `recapture.inference.likelihood.wileyto`. One model has four forms:
 
 - `generative`: N is an integer, and the classes are multinomial. It is the one to simulate from.
 - `marginal`: N is summed out. Under a prior 1/N that leaves the likelihood conditional on the K caught.
@@ -32,7 +38,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 def class_probabilities(exposure: TensorLike, alpha: TensorLike, beta: TensorLike) -> Tensor:
     """Eq. 1: the chances of being caught with no mark, the first only, the second only, and both.
 
-    Each is the integral, over the time t of capture, of exp(-t) times the chance of bearing those marks.
+    Each is the integral of exp(-t) times the chance of bearing those marks, over the exposure t at capture.
     Eq. 1 is that integral in closed form. It cancels while marks are rare, so that stretch is quadrature.
     """
     exposure, alpha, beta = tensor(exposure), tensor(alpha), tensor(beta)
@@ -60,7 +66,7 @@ def _given_caught(spec: ModelSpec, trial: SelfMarking, exposure: Tensor) -> None
     counts, chances = _classes(spec, trial, exposure)
     caught, shares = spec.constant("caught", float(trial.caught)), chances / chances.sum()
     pm.Multinomial("catch", caught.astype("int64"), shares, observed=counts, dims="row")
-    spec.moments = caught * shares, caught * shares * (1 - shares)
+    spec.moments = caught * shares, caught * shares * (1 - shares)  # the expected catch, and its variance
 
 
 def joint_logp(counts: Tensor, population: Tensor, exposure: Tensor, chances: Tensor) -> Tensor:
@@ -165,7 +171,7 @@ def conditional(trial: SelfMarking) -> ModelSpec:
         spec.starts += [{"exposure": 1e-3}, {"exposure": 3.0}]
         _given_caught(spec, trial, exposure)
         share = -pt.expm1(-exposure)
-        spec.report("population", Quantity(trial.caught / share, "insects", headline=True))
+        spec.report("population", Quantity(trial.caught / share, "insects", headline=True))  # Eq. 3
         spec.report("caught_share", Quantity(share, ""))
         spec.report("exposure", Quantity(exposure, ""))
     return spec

@@ -4,9 +4,13 @@
     ds/dt = sigma u - mu s                                       settled
 
 All start moving, at the release point, and v is c (cos theta, sin theta). Traps sample u + s. With g(t) the normal
-density of mean v t and variance 2 D t along each axis, `recapture.ops.settling` computes the solution:
+density of mean v t and variance 2 D t along each axis, `recapture.ops.settling` computes, for one insect,
 
     u + s = exp(-mu t) [exp(-sigma t) g(t) + integral of sigma exp(-sigma tau) g(tau), for tau from 0 to t]
+
+On a grid a trap samples its square, and the paper's N0 is reported as `initial_catch`. c and theta are `drift_speed`
+and `drift_direction`. All days are fitted at once by likelihood; `recapture daily` has the paper's steps. The priors,
+effort and covariates are not in the paper. `log_trap_constant` samples the share recaptured, or the total catch.
 """
 
 from math import log
@@ -29,15 +33,16 @@ LONG_RUN = 60.0  # mean lifetimes of movement; exp(-60) of the insects still mov
 
 
 def build(model: ModelBuilder, data: ModelData) -> None:
-    R, T = data.median_trap_distance, data.median_day
+    R, T = data.median_trap_distance, data.median_day  # they scale the priors, and are not the paper's R and T
     search = timed.rate_search(model, 1e7, starts=(0.05, 20))
     sigma = model.prior("settling_rate", pm.LogNormal, mu=log(1 / T), sigma=2, search=search)
     mu = model.prior("mortality", pm.LogNormal, mu=log(1 / T), sigma=1.5, search=timed.rate_search(model, 200))
     # The data fix how far the insects have spread and shifted by day T better than they fix D and v.
     rms = model.prior("rms_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
     moving_days = -pt.expm1(-sigma * model.spec.constant("typical_day", T)) / sigma
-    D = rms**2 / (4 * moving_days)
-    motion = Motion(D, sigma, mu, *timed.drift(model, moving_days))
+    D = rms**2 / (4 * moving_days)  # rms^2 is 4 D times the mean time spent moving
+    v = timed.drift(model, moving_days)  # the shift by day T is Normal(0, R / 2) on each axis, given coordinates
+    motion = Motion(D, sigma, mu, *v)
 
     report_long_run(model, motion, stopping_rate=sigma)
     model.report("settling_rate", sigma, "1/day", headline=True)

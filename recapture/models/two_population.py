@@ -1,7 +1,13 @@
 """A slow and a fast subpopulation: Cronin et al. (2000).
 
-The paper's Eq. 5 for the catch at distance r is A1 r^(-1/2) exp(-r / B1) + A2 r^(-1/2) exp(-r / B2). Each term is the
-far-field form of a K0 kernel of scale B, and holds a share of the insects in proportion to A B^(3/2).
+The paper's Eq. 5 for the catch at distance r is A1 r^(-1/2) exp(-r / B1) + A2 r^(-1/2) exp(-r / B2), with
+B = sqrt(D / delta), here in metres. Each term is the far-field form of a K0 kernel of scale B. `approximate` gives that
+form, and reports A = share x constant / sqrt(8 pi B^3), where the trap constant is the alpha N0 / delta of Eq. 2. So
+the shares go as A B^(3/2), as in Eq. 4. The default is the exact K0.
+
+The counts are fitted by likelihood, with no correction for depletion; `recapture regress` has the paper's least
+squares. The priors, effort, covariates and exact removal are not in the paper. `log_trap_constant` samples the share
+recaptured, or without N0 the total catch, and derives the constant from that.
 """
 
 from dataclasses import dataclass, field
