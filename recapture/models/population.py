@@ -137,8 +137,8 @@ def generative(trial: SelfMarking, priors: Mapping[str, str]) -> ModelSpec:
         first = np.clip(2 * trial.caught, low, high)
         population = pm.CustomDist(
             "population",
-            float(low),
-            float(high),
+            np.float64(low),
+            np.float64(high),
             logp=_reciprocal_logp,
             random=_draw_reciprocal,
             support_point=lambda variable, *_: pt.full_like(variable, first),
