@@ -6,20 +6,32 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from pytensor.graph.op import Op
-from pytensor.tensor import subtensor
+from pytensor.tensor import special, subtensor
 
 with warnings.catch_warnings():
     # ArviZ 0.23 announces version 1 on import. This package supports both, so the notice asks nothing of a user.
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
     import arviz
 
-__all__ = ["INDEXING_OPS", "SCALAR_SYNONYMS", "PullbackOp", "arviz", "for_arviz", "psis_loo"]
+__all__ = [
+    "INCREMENT_OPS",
+    "INDEXING_OPS",
+    "SCALAR_SYNONYMS",
+    "SOFTMAX_OPS",
+    "PullbackOp",
+    "arviz",
+    "for_arviz",
+    "psis_loo",
+]
 
-INDEXING_OPS = tuple(
-    getattr(subtensor, name)
-    for name in ("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1")
-    if name in vars(subtensor)
-)
+
+def _present(module: Any, *names: str) -> tuple[type, ...]:
+    return tuple(vars(module)[name] for name in names if name in vars(module))
+
+
+INDEXING_OPS = _present(subtensor, "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1")
+INCREMENT_OPS = _present(subtensor, "IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1")
+SOFTMAX_OPS = _present(special, "Softmax", "LogSoftmax", "SoftmaxGrad")
 SCALAR_SYNONYMS = {"SCALARMAXIMUM": "MAXIMUM", "SCALARMINIMUM": "MINIMUM"}
 
 if hasattr(Op, "pullback"):

@@ -1,7 +1,11 @@
 """Compiling a function with Numba once for each install, and keeping the machine code safely.
 
 Numba's own cache has an index that two processes can spoil, loads damaged files, fails where no folder can be
-written, and misses a change to a function that is called from another file.
+written, and misses a change to a function that is called from another file. Replacing it takes private parts of
+Numba; where they differ, its public cache is used.
+
+With NUMBA_DISABLE_JIT a compiled function runs in Python. It should call NumPy's `exp`, `log` and `sqrt`, which give
+infinity or NaN as machine code does, where those of `math` raise.
 """
 
 import logging
@@ -9,14 +13,12 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, serialize
-from numba.core.ccallback import CFunc
 
 from recapture.files import replacing
 
@@ -30,7 +32,7 @@ def _announce(kept: bool) -> None:
 
 
 @cache
-def _edition(folder: Path) -> str:
+def _source_checksum(folder: Path) -> str:
     """Return a checksum of the compiled sources in a folder and in `ops`. They may call each other."""
     files = {*folder.glob("*.py"), *Path(__file__).with_name("ops").glob("*.py")}
     texts = [file.read_bytes() for file in sorted(files)]
@@ -42,58 +44,80 @@ class _Files:
 
     def __init__(self, folder: Path, function: Callable[..., Any]) -> None:
         self._folder, self._name = folder, f"{function.__module__}.{function.__name__}"
-        self._edition = _edition(Path(function.__code__.co_filename).parent)
+        self._checksum = _source_checksum(Path(function.__code__.co_filename).parent)
 
     def _path(self, key: Any) -> Path:
         machine = sha256(repr((key, numba.__version__, sys.version)).encode()).hexdigest()[:16]
-        return self._folder / f"{self._name}-{self._edition}-{machine}.nbc"
+        return self._folder / f"{self._name}-{self._checksum}-{machine}.nbc"
 
     def load(self, key: Any) -> Any:
         with suppress(OSError):
             content = self._path(key).read_bytes()
             if sha256(content[32:]).digest() == content[:32]:
                 return pickle.loads(content[32:])
-        _announce(True)
         return None
 
     def save(self, key: Any, data: Any) -> None:
-        content = serialize.dumps(data)
+        content = numba.core.serialize.dumps(data)
         with suppress(OSError), replacing(self._path(key)) as scratch:
             scratch.write_bytes(sha256(content).digest() + content)
             for file in self._folder.glob(f"{self._name}-*.nbc"):
-                if self._edition not in file.name:
+                if self._checksum not in file.name:
                     file.unlink()
 
 
-class _Nowhere(caching.NullCache):
-    def load_overload(self, sig: Any, target_context: Any) -> None:
-        _announce(False)
+class _Cache:
+    """Numba's cache of one function, in our files. Any failure to load or to save costs only a compilation."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._numba: Any = None
+        with suppress(RuntimeError):  # neither the install nor the user's cache folder can be written
+            self._numba = numba.core.caching.FunctionCache(function)
+            _replace(self._numba, "_cache_file", _Files(Path(self._numba.cache_path), function))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._numba or numba.core.caching.NullCache(), name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with suppress(Exception):
+            if (found := self._numba.load_overload(*arguments)) is not None:
+                return found
+        return _announce(self._numba is not None)
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            self._numba.save_overload(*arguments)
 
 
-def _cache_of(function: Callable[..., Any]) -> Any:
-    try:
-        kept = caching.FunctionCache(function)
-    except RuntimeError:  # neither the install nor the user's cache folder can be written
-        return _Nowhere()
-    kept._cache_file = _Files(Path(kept.cache_path), function)
-    return kept
+def _replace(owner: Any, field: str, value: Any) -> Any:
+    """Return `owner` with a new value in a private field. Raises AttributeError if there is no such field."""
+    getattr(owner, field)
+    setattr(owner, field, value)
+    return owner
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """`numba.njit`, with NumPy's rules for division by zero, and without the GIL."""
+    jit = partial(numba.njit, error_model="numpy", nogil=True, **options)
 
     def decorate(function: Callable[..., Any]) -> Any:
-        dispatcher = numba.njit(function, error_model="numpy", nogil=True, **options)
-        dispatcher._cache = _cache_of(function)
-        return dispatcher
+        with suppress(AttributeError, TypeError):
+            return _replace(jit(function), "_cache", _Cache(function))
+        with suppress(RuntimeError):  # nowhere to write
+            return jit(function, cache=True)
+        return jit(function)
 
     return decorate
 
 
 @cache
-def callback(dispatcher: Any, signature: Any) -> CFunc:
-    """A `compiled` function, for a caller outside Python."""
-    made: Any = CFunc(dispatcher.py_func, (signature.args, signature.return_type), {}, {"error_model": "numpy"})
-    made._cache = _cache_of(dispatcher.py_func)
-    made.compile()
-    return made
+def callback(dispatcher: Any, signature: Any) -> Any:
+    """Return a `compiled` function as a C function, for a caller outside Python."""
+    function, options = dispatcher.py_func, {"error_model": "numpy"}
+    with suppress(ImportError, AttributeError, TypeError):
+        from numba.core.ccallback import CFunc
+
+        made = CFunc(function, (signature.args, signature.return_type), {}, options)
+        _replace(made, "_cache", _Cache(function)).compile()
+        return made
+    return numba.cfunc(signature, **options)(function)

@@ -6,12 +6,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 from numba.core import event
 from support import fit, simulated_rings
 
 import recapture as rc
+from recapture.compiling import callback, compiled
 
 SMALL = {
     "inner.py": "@compiled()\ndef factor():\n    return 2.0\n",
@@ -62,6 +64,25 @@ def test_with_nowhere_to_write_it_still_runs(install):
     printed, said = run(install, XDG_CACHE_HOME=str(install / "cache"))
     assert printed == "6.0"
     assert "NUMBA_CACHE_DIR" in said
+
+
+@pytest.mark.parametrize(
+    ("change", "kept"),
+    [
+        ("del numba.core.caching.FunctionCache", "*.nbi"),
+        ("import recapture.compiling as c; c._Files.load = c._Files.save = lambda self: None", None),
+    ],
+)
+def test_it_still_runs_if_a_private_part_of_numba_differs(install, change, kept):
+    printed, said = start(install, "-c", f"import numba; {change}; {PROGRAM}").communicate()
+    assert printed.strip() == "6.0", said
+    assert not kept or list((install / "__pycache__").glob(kept))
+
+
+def test_a_c_function_is_made_in_the_public_way_if_the_private_one_differs(monkeypatch):
+    monkeypatch.delattr("numba.core.caching.FunctionCache")
+    doubled = callback(compiled()(lambda x: 2 * x), numba.float64(numba.float64))
+    assert doubled.ctypes(3.0) == 6.0
 
 
 @pytest.mark.example

@@ -10,11 +10,11 @@ from recapture.backend.tape_core import run
 from recapture.compiling import callback, compiled
 
 _VECTOR = types.CPointer(types.double)
-_HEAD, _WIDTH = 4, 10  # the sizes that lead the parcel, and the numbers in an instruction
+_HEAD, _WIDTH = 4, 10  # the sizes that lead the user data, and the numbers in an instruction
 
 
-def parcel(recording: Recording) -> np.ndarray:
-    """All that `_density` needs, in one block. The recording gives a value and then its gradient."""
+def user_data(recording: Recording) -> np.ndarray:
+    """Return all that `_density` needs, in one block. The recording gives a value and then its gradient."""
     loop, blank, held = recording.loop, recording.blank, recording.constants.astype(np.uint64)
     assert loop is not None
     parts = [recording.outputs.astype(np.uint64), loop.instructions.ravel(), held, blank[held].view(np.uint64)]

@@ -16,11 +16,12 @@ def light_mode() -> Mode:
 
 @contextmanager
 def interpreted() -> Iterator[None]:
-    """Run in `light_mode`.
+    """Run in `light_mode` and in double precision, whatever the user's settings.
 
     Searches visit absurd parameter values, and both sides of a switch are computed. NumPy's complaints
     about that are noise: callers check that what they keep is finite. Noting where each variable was made would take
     a tenth of a fit.
     """
-    with pytensor.config.change_flags(mode=light_mode(), cxx="", traceback__limit=0), np.errstate(all="ignore"):
+    flags = pytensor.config.change_flags(mode=light_mode(), cxx="", floatX="float64", traceback__limit=0)
+    with flags, np.errstate(all="ignore"):
         yield

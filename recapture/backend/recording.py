@@ -48,8 +48,8 @@ class Recording:
         self._idle.append(memory)
         return results
 
-    def over(self, batches: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """For each point along the first axis."""
+    def over(self, *batches: np.ndarray) -> list[np.ndarray]:
+        """Return the outputs for each point along the first axis."""
         if (loop := self.loop) is None:
             return [np.array(column) for column in zip(*map(self, *batches), strict=True)]
         points = np.concatenate([np.reshape(each, (len(each), -1)) for each in batches], axis=1, dtype=float)

@@ -36,7 +36,10 @@ class Tape:
         return np.arange(start, self._size, dtype=np.int32).reshape(shape)
 
     def constant(self, value: Any) -> np.ndarray:
-        slots = self.new(np.shape(value))
+        kind = (value := np.asarray(value)).dtype.kind
+        if kind not in "bf" and not (kind in "iu" and (abs(value.astype(float)) < 2**53).all()):
+            raise NotImplementedError("A float64 cannot hold this constant.")
+        slots = self.new(value.shape)
         self._constants.append((slots, value))
         return slots
 

@@ -57,6 +57,8 @@ class Code(IntEnum):
     COS = auto()
     ARCTAN2 = auto()
     ARCSINH = auto()
+    ISINF = auto()
+    LOG1MEXP = auto()
 
 
 EACH, GATHER, SUM, ACCUMULATE, BESSEL, GAMMA_TAIL, SETTLING = range(7)
@@ -140,6 +142,10 @@ def _apply(code: int, x: float, y: float, z: float) -> float:
         return np.arctan2(x, y)
     if code == Code.ARCSINH:
         return np.arcsinh(x)
+    if code == Code.ISINF:
+        return 1.0 * np.isinf(x)
+    if code == Code.LOG1MEXP:
+        return np.log1p(-np.exp(x)) if x < -math.log(2.0) else np.log(-np.expm1(x))
     return math.nan
 
 

@@ -2,15 +2,16 @@
 
 import inspect
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from hashlib import sha256
 from types import ModuleType
 from typing import Any, ClassVar
 
+import numba
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
-from pytensor.graph.replace import _vectorize_node
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+from pytensor.link.numba.dispatch import numba_funcify
 from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.compat import PullbackOp
@@ -69,19 +70,30 @@ class SpecialFunction(SensitivityOp):
         return [cotangent * slope for slope in slopes]
 
 
-@_vectorize_node.register(SpecialFunction)
 def _vectorize(op: SpecialFunction, node: Apply, *inputs: TensorVariable) -> Apply:
     # The batch axes lead, so an input that has none lines up with the other's last axes.
     return op.make_node(*inputs)
 
 
-@register_funcify_and_cache_key(SensitivityOp)
 def _to_numba(op: SensitivityOp, node: Any = None, **kwargs: Any) -> tuple[Callable[..., Any], str]:
     core = type(op).core
 
-    @numba_njit(fastmath=False)
+    @numba.njit
     def call_core(*inputs: Any) -> Any:
         return core(*inputs)
 
     text = type(op).__name__ + "".join(inspect.getsource(module) for module in op.sources)
     return call_core, sha256(text.encode()).hexdigest()
+
+
+# Without these private parts of PyTensor, a batch is a loop over the Op, and machine code is not kept between runs.
+with suppress(ImportError):
+    from pytensor.graph.replace import _vectorize_node
+
+    _vectorize_node.register(SpecialFunction)(_vectorize)
+try:
+    from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+
+    register_funcify_and_cache_key(SensitivityOp)(_to_numba)
+except ImportError:
+    numba_funcify.register(SensitivityOp)(lambda op, *_, **__: _to_numba(op)[0])

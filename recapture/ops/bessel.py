@@ -7,7 +7,10 @@ from recapture.ops.base import SpecialFunction
 
 
 class LogBesselK(SpecialFunction):
-    """log K_v(z), d/dv and d/dz.
+    """log K_v(z), where K_v(z) is the integral of exp(-z cosh t) cosh(v t) over positive t.
+
+    Arguments: the order v, and z of 1e-150 or more. They broadcast.
+    Results: log K_v(z), its derivative in v, and its derivative in z.
 
     PyTensor's own `kve` has no gradient in the order, and overflows at large orders.
     """

@@ -27,7 +27,7 @@ _ROUNDER = 1.5 * 2**52 + 1023  # adding it leaves a whole number, plus the bias 
 
 @compiled(forceinline=True)
 def _step(curvature: float) -> float:
-    return 1.0 / (1.5 * math.sqrt(9.0 + curvature))
+    return 1.0 / (1.5 * np.sqrt(9.0 + curvature))
 
 
 @compiled()
@@ -44,7 +44,7 @@ def log_k_at(order: float, z: float) -> tuple[float, float, float]:
     a = 0.5 * curvature + 0.5 * v
     b = 0.25 * z * (z / a)
     step = _step(curvature)
-    growth = math.expm1(step)
+    growth = np.expm1(step)
 
     total, first_moment, z_cosh = 1.0, 0.0, curvature
     for side in (1.0, -1.0):
@@ -62,13 +62,13 @@ def log_k_at(order: float, z: float) -> tuple[float, float, float]:
                 drop = rising * (up - s) + falling * (down + s)
             else:
                 drop = s * s * (curvature * (0.5 + s * s / 24.0) + side * v * s / 6.0)
-            weight = math.exp(-drop)
+            weight = np.exp(-drop)
             total += weight
             first_moment += side * s * weight
             z_cosh += weight * (rising * (1.0 + up) + falling / (1.0 + up))
 
     peak = math.asinh(v / z)
-    value = v * peak - curvature + math.log(0.5 * step * total)
+    value = v * peak - curvature + np.log(0.5 * step * total)
     by_order = peak + first_moment / total
     return value, by_order if order >= 0 else -by_order, -z_cosh / total / z
 
@@ -93,7 +93,7 @@ def _together(order: float, z: np.ndarray, value: np.ndarray, by_order: np.ndarr
         least, most = min(least, max(z[i], _LOW)), max(most, min(z[i], _HIGH))
         value[i], by_order[i], by_z[i] = 0.5, 0.0, 0.0
     step = _step(math.hypot(order, most))
-    last = math.log((2 * NEGLIGIBLE + 6 + 3 * (abs(order) + math.hypot(order, least))) / least)
+    last = np.log((2 * NEGLIGIBLE + 6 + 3 * (abs(order) + math.hypot(order, least))) / least)
     for node in range(1, int(last / step) + 2):
         t = node * step
         rise, even, odd = 2 * math.sinh(t / 2) ** 2, math.cosh(order * t), t * math.sinh(order * t)
@@ -105,7 +105,7 @@ def _together(order: float, z: np.ndarray, value: np.ndarray, by_order: np.ndarr
     for i in range(z.size):
         if _LOW <= z[i] <= _HIGH:
             total = value[i]
-            value[i], by_order[i], by_z[i] = math.log(step * total) - z[i], by_order[i] / total, -1 - by_z[i] / total
+            value[i], by_order[i], by_z[i] = np.log(step * total) - z[i], by_order[i] / total, -1 - by_z[i] / total
         else:
             value[i], by_order[i], by_z[i] = log_k_at(order, z[i])
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from recapture.compiling import compiled
 
-_ROOT_PI = math.sqrt(math.pi)
+_ROOT_PI = np.sqrt(math.pi)
 
 
 @compiled(forceinline=True)
 def _edge(u: float) -> tuple[float, float]:
     """Twice the share beyond an edge on its own side, where erfc keeps its relative precision; and the bell."""
-    return (math.erfc(abs(u)), math.exp(-u * u)) if abs(u) < 26.0 else (0.0, 0.0)
+    return (math.erfc(abs(u)), np.exp(-u * u)) if abs(u) < 26.0 else (0.0, 0.0)
 
 
 @compiled()
@@ -32,7 +32,7 @@ def along_axis(
     for i in lines:
         if side == 0.0:
             u = (places[i] - centre) * per_width
-            density = math.exp(-u * u) * per_width / _ROOT_PI
+            density = np.exp(-u * u) * per_width / _ROOT_PI
             out[0, i], out[1, i], out[2, i] = density, density * (u * u - 0.5), density * 2.0 * u * per_width
             continue
         low, beyond_low, at_low = high, beyond_high, at_high
@@ -49,14 +49,14 @@ def along_axis(
 @compiled()
 def _poisson(count: float, mean: float) -> float:
     if count == 0.0:
-        return math.exp(-mean)
-    return math.exp(count * math.log(mean) - mean - math.lgamma(count + 1.0))
+        return np.exp(-mean)
+    return np.exp(count * np.log(mean) - mean - math.lgamma(count + 1.0))
 
 
 @compiled()
 def _first_count(mean: float) -> float:
     """The count below which a Poisson distribution holds nothing that matters."""
-    return max(0.0, math.floor(mean - 9.0 * math.sqrt(mean)))
+    return max(0.0, math.floor(mean - 9.0 * np.sqrt(mean)))
 
 
 # With drift, (distance / width)^2 is Gamma(1 + j), where j is Poisson with mean `shift` = (v tau / width)^2.
@@ -70,16 +70,16 @@ def in_disc(reach: float, shift: float) -> tuple[float, float, float]:
 
     The derivatives are in `reach` and `shift`.
     """
-    gap = math.sqrt(reach) - math.sqrt(shift)
+    gap = np.sqrt(reach) - np.sqrt(shift)
     if not abs(gap) < 7.0:
         return (1.0 if gap > 0 else 0.0), 0.0, 0.0
     if shift > _GAUSSIAN_SHIFT:
-        gap -= 0.25 / math.sqrt(shift)
-        slope = 0.5 * math.exp(-gap * gap) / _ROOT_PI
-        return 0.5 * math.erfc(-gap), slope / math.sqrt(reach), -slope / math.sqrt(shift)
+        gap -= 0.25 / np.sqrt(shift)
+        slope = 0.5 * np.exp(-gap * gap) / _ROOT_PI
+        return 0.5 * math.erfc(-gap), slope / np.sqrt(reach), -slope / np.sqrt(shift)
     j = _first_count(min(reach, shift))
     weight, term = _poisson(j, shift), _poisson(j, reach)
-    inside = -math.expm1(-reach) if j == 0.0 else 1.0 - term
+    inside = -np.expm1(-reach) if j == 0.0 else 1.0 - term
     share = by_reach = by_shift = 0.0
     while j <= shift or weight > 1e-17:
         share += weight * max(inside, 0.0)
@@ -96,9 +96,9 @@ def in_disc(reach: float, shift: float) -> tuple[float, float, float]:
 def mean_radius(shift: float) -> tuple[float, float]:
     """Mean distance from the release point in units of the width, and its derivative in `shift`."""
     if not shift <= _GAUSSIAN_SHIFT:
-        return math.sqrt(shift + 0.5), 0.5 / math.sqrt(shift + 0.5)
+        return np.sqrt(shift + 0.5), 0.5 / np.sqrt(shift + 0.5)
     j = _first_count(shift)
-    weight, radius = _poisson(j, shift), math.exp(math.lgamma(j + 1.5) - math.lgamma(j + 1.0))
+    weight, radius = _poisson(j, shift), np.exp(math.lgamma(j + 1.5) - math.lgamma(j + 1.0))
     mean = by_shift = 0.0
     while j <= shift or weight > 1e-17:
         mean += weight * radius

@@ -34,7 +34,10 @@ class Gaps:
 class Competition(PullbackOp):
     """x of M x = b, where M has a given diagonal, and elsewhere K0(rate x gap), or on a line exp(-rate x gap).
 
-    The second output is dM/d(rate) x. M is symmetric, so the gradient is the same Op again, and finds M factorised.
+    Arguments: the scalar rate, the diagonal of M, and b, each of those with an element for each place.
+    Results: x, and dM/d(rate) x. Both are NaN unless M is positive definite.
+
+    M is symmetric, so the gradient is the same Op again, and finds M factorised.
     """
 
     gufunc_signature = "(),(n),(n)->(n),(n)"

@@ -7,7 +7,10 @@ from recapture.ops.base import SpecialFunction
 
 
 class LogGammaTail(SpecialFunction):
-    """log Q(a, x), d/da and d/d(log x).
+    """log Q(a, x), where Q(a, x) is the integral of t^(a - 1) exp(-t) / Gamma(a) over t above x.
+
+    Arguments: the shape a, between 0 and 1e8, and log x. They broadcast.
+    Results: log Q(a, x), its derivative in a, and its derivative in log x.
 
     PyTensor's own `gammaincc` underflows, and its gradient in a is a loop that runs in Python when interpreted.
     """
@@ -17,5 +20,5 @@ class LogGammaTail(SpecialFunction):
 
 
 def log_gamma_tail(shape: TensorLike, log_x: TensorLike) -> TensorVariable:
-    """The log of the chance that a Gamma(shape, 1) variable exceeds exp(log_x)."""
+    """Return the log of the chance that a Gamma(shape, 1) variable exceeds exp(log_x)."""
     return LogGammaTail()(shape, log_x)[0]

@@ -15,13 +15,15 @@ _MOST_TERMS = 100_000
 
 @compiled()
 def digamma(a: float) -> float:
-    if not a > 0.0:
-        return math.nan
     shift = 0.0
+    if not a > 0.0:
+        if not a - np.floor(a) > 0.0:  # a pole, or not a number
+            return -1.0 / a if a == 0.0 else math.nan
+        shift, a = -math.pi / math.tan(math.pi * (a - np.rint(a))), 1.0 - a  # by reflection
     while a < 20.0:  # two steps to a division
         shift, a = shift - (2.0 * a + 1.0) / (a * (a + 1.0)), a + 2.0
     square = 1.0 / (a * a)
-    return shift + math.log(a) - 0.5 / a - square * (1 / 12 - square * (1 / 120 - square * (1 / 252 - square / 240)))
+    return shift + np.log(a) - 0.5 / a - square * (1 / 12 - square * (1 / 120 - square * (1 / 252 - square / 240)))
 
 
 @compiled()
@@ -39,7 +41,7 @@ def _series(a: complex, x: float) -> complex:
 def _fraction(a: complex, x: float) -> complex:
     """From the far end, which is at rounding level after this many terms for any x above a + 1."""
     rest = 0j
-    for n in range(int(25 + 100 / x + 3 * math.sqrt(a.real)), 0, -1):
+    for n in range(int(25 + 100 / x + 3 * np.sqrt(a.real)), 0, -1):
         rest = n * (a - n) / (x + 2 * n + 1 - a + rest)
     return 1.0 / (x + 1 - a + rest)
 
@@ -49,15 +51,15 @@ def log_q_at(a: float, log_x: float) -> tuple[float, float, float]:
     if not (0.0 < a < 1e8 and log_x == log_x):
         return math.nan, math.nan, math.nan
     log_x = min(max(log_x, -1e200), 300.0)
-    x = math.exp(log_x)
+    x = np.exp(log_x)
     lower = x < a + 1.0
     total = _series(complex(a, _H), x) if lower else _fraction(complex(a, _H), x)
-    value = a * log_x - x - math.lgamma(a) + math.log(total.real)
+    value = a * log_x - x - math.lgamma(a) + np.log(total.real)
     by_shape = log_x - digamma(a) + total.imag / _H / total.real
     if not lower:
         return value, by_shape, -1.0 / total.real
-    odds = 1.0 / math.expm1(-value)
-    return -math.log1p(odds), -odds * by_shape, -odds / total.real
+    odds = 1.0 / np.expm1(-value)
+    return -np.log1p(odds), -odds * by_shape, -odds / total.real
 
 
 @compiled()

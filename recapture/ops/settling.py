@@ -33,7 +33,14 @@ class Motion:
 
 
 class SettlingSolver(SensitivityOp):
-    """u + s of the paper's two equations, with its Jacobian in the motion. See `settling_core.solve`."""
+    """The living insects u + s, for one released at the origin, where u are moving and s have settled.
+
+        du/dt = D laplacian(u) - v . grad(u) - (sigma + mu) u,    ds/dt = sigma u - mu s
+
+    Arguments: the motion (D, sigma, mu, v_x, v_y), then the places, cell, times, sites and rows of
+    `settling_core.solve`. Only the motion has a gradient.
+    Results: a value for each row, and its derivatives in the motion, with five columns.
+    """
 
     core = settling_core.solve
     sources = (settling_core, cloud)

@@ -32,7 +32,7 @@ _NEGLIGIBLE = 36.0
 
 
 @compiled(forceinline=True)
-def _look(
+def _fill_cloud(
     tau: float,
     motion: np.ndarray,
     places: np.ndarray,
@@ -40,11 +40,11 @@ def _look(
     sites: np.ndarray,
     lines: tuple[np.ndarray, np.ndarray],
     axes: np.ndarray,
-    seen: np.ndarray,
+    cloud: np.ndarray,
 ) -> None:
-    """Fill `seen` with G(tau) at each site. `axes` takes the two factors of a density, along the grid `lines`."""
+    """Fill `cloud` with G(tau) at each site. `axes` takes the two factors of a density, along the grid `lines`."""
     diffusion, vx, vy = motion[0], motion[3], motion[4]
-    width = math.sqrt(4.0 * diffusion * tau)
+    width = np.sqrt(4.0 * diffusion * tau)
     per_d, pull = 1.0 / diffusion, 0.5 * tau / diffusion
     shift = 0.5 * (vx * vx + vy * vy) * pull
     if lines[0].size:
@@ -67,7 +67,7 @@ def _look(
                 by_log_d = 0.5 * value
             by_log_d -= by_shift * shift
             by_vx, by_vy = by_shift * vx * pull, by_shift * vy * pull
-        seen[VALUE, i], seen[BY_D, i], seen[BY_VX, i], seen[BY_VY, i] = value, by_log_d * per_d, by_vx, by_vy
+        cloud[VALUE, i], cloud[BY_D, i], cloud[BY_VX, i], cloud[BY_VY, i] = value, by_log_d * per_d, by_vx, by_vy
 
 
 @compiled(forceinline=True)
@@ -87,9 +87,9 @@ def _time_alive(start: float, end: float, mu: float) -> tuple[float, float]:
     if abs(x) < 1e-3:
         mean, moment = 1.0 - x / 2 + x * x / 6 - x**3 / 24, 0.5 - x / 3 + x * x / 8 - x**3 / 30
     else:
-        mean = -math.expm1(-x) / x
-        moment = (mean - math.exp(-x)) / x
-    scale = span * math.exp(-mu * start)
+        mean = -np.expm1(-x) / x
+        moment = (mean - np.exp(-x)) / x
+    scale = span * np.exp(-mu * start)
     return scale * mean, -scale * (start * mean + span * moment)
 
 
@@ -127,10 +127,10 @@ def _panel_end(start: float, stop: float, rate: float, root_width: float, rise: 
 
     They shrink towards `stop`, where the cloud's front rises `rise` e-folds per unit of log tau.
     """
-    remaining = math.log(stop / start)
-    width = min(_LOG_WIDTH, 2.0 * math.log1p(root_width / math.sqrt(rate * start)))
+    remaining = np.log(stop / start)
+    width = min(_LOG_WIDTH, 2.0 * np.log1p(root_width / np.sqrt(rate * start)))
     width = min(width, max(0.75 * remaining, 12.0 / rise))
-    return stop if width >= remaining else start * math.exp(width)
+    return stop if width >= remaining else start * np.exp(width)
 
 
 @compiled()
@@ -169,11 +169,11 @@ def solve(
     # Nothing has reached a site before `quiet`, and nothing that matters arrives after `over`.
     quiet = min(nearest * nearest / (4.0 * diffusion * _NEGLIGIBLE), 0.1 / rate, 0.1 * times[1])
     quiet = max(quiet, 1e-100)
-    over = (math.sqrt(0.5 * farthest * math.sqrt(loss / diffusion)) + math.sqrt(_NEGLIGIBLE)) ** 2 / loss
+    over = (np.sqrt(0.5 * farthest * np.sqrt(loss / diffusion)) + np.sqrt(_NEGLIGIBLE)) ** 2 / loss
 
     count = sites.shape[0]
     lines = _lines(sites, 1), _lines(sites, 2)
-    axes, seen, settled = np.zeros((2, 3, count)), np.zeros((6, count)), np.zeros((6, count))
+    axes, cloud, settled = np.zeros((2, 3, count)), np.zeros((6, count)), np.zeros((6, count))
     instant = np.zeros((times.size if has_instants else 0, 6, count))
     interval = np.zeros((times.size if has_intervals else 0, 6, count))
     for step in range(1, times.size):
@@ -185,30 +185,30 @@ def solve(
             if sigma * start < 2.0 * _NEGLIGIBLE:
                 stop = min(end, max(over, start + _NEGLIGIBLE / loss))
         rise = min(700.0, max(1.0, farthest * farthest / (4.0 * diffusion * end) - loss * end))
-        root_width = max(_ROOT_WIDTH, math.sqrt(rate * stop) / 200.0)  # bounds the work at absurd values
+        root_width = max(_ROOT_WIDTH, np.sqrt(rate * stop) / 200.0)  # bounds the work at absurd values
         while start < stop:
             edge = quiet if start == 0.0 else _panel_end(start, stop, rate, root_width, rise)
-            span = math.log(edge / start)
+            span = np.log(edge / start)
             for node in range(_NODES.size):
                 if start == 0.0:
                     tau, weight = edge * _NODES[node] ** 2, 2.0 * edge * _NODES[node] * _WEIGHTS[node]
                 else:
-                    tau = start * math.exp(span * _NODES[node])
+                    tau = start * np.exp(span * _NODES[node])
                     weight = tau * span * _WEIGHTS[node]
-                _look(tau, motion, places, cell, sites, lines, axes, seen)
-                weight *= math.exp(-sigma * tau)
-                _add(settled, seen, sigma * weight, (1.0 - sigma * tau) * weight, 0.0)
+                _fill_cloud(tau, motion, places, cell, sites, lines, axes, cloud)
+                weight *= np.exp(-sigma * tau)
+                _add(settled, cloud, sigma * weight, (1.0 - sigma * tau) * weight, 0.0)
                 if has_intervals:
                     alive, by_mu = _time_alive(tau, end, mu)
-                    survival = math.exp(-mu * tau)
+                    survival = np.exp(-mu * tau)
                     exposure = weight * (survival + sigma * alive)
                     by_sigma = weight * alive - tau * exposure
-                    _add(interval[step], seen, exposure, by_sigma, weight * (sigma * by_mu - tau * survival))
+                    _add(interval[step], cloud, exposure, by_sigma, weight * (sigma * by_mu - tau * survival))
             start = edge
         if has_instants:
-            _look(end, motion, places, cell, sites, lines, axes, seen)
-            survival, moving = math.exp(-mu * end), math.exp(-(mu + sigma) * end)
-            _add(instant[step], seen, moving, -end * moving, -end * moving)
+            _fill_cloud(end, motion, places, cell, sites, lines, axes, cloud)
+            survival, moving = np.exp(-mu * end), np.exp(-(mu + sigma) * end)
+            _add(instant[step], cloud, moving, -end * moving, -end * moving)
             _add(instant[step], settled, survival, 0.0, -end * survival)
 
     for row in range(rows.shape[0]):
