@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from pytensor.compile.builders import OpFromGraph
 from pytensor.graph.op import Op
 from pytensor.tensor import special, subtensor
 
@@ -13,16 +14,7 @@ with warnings.catch_warnings():
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
     import arviz
 
-__all__ = [
-    "INCREMENT_OPS",
-    "INDEXING_OPS",
-    "SCALAR_SYNONYMS",
-    "SOFTMAX_OPS",
-    "PullbackOp",
-    "arviz",
-    "for_arviz",
-    "psis_loo",
-]
+__all__ = ["INCREMENT_OPS", "INDEXING_OPS", "SCALAR_SYNONYMS", "PullbackOp", "arviz", "for_arviz", "inner_graph", "psis_loo"]
 
 
 def _present(module: Any, *names: str) -> tuple[type, ...]:
@@ -31,7 +23,7 @@ def _present(module: Any, *names: str) -> tuple[type, ...]:
 
 INDEXING_OPS = _present(subtensor, "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1")
 INCREMENT_OPS = _present(subtensor, "IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1")
-SOFTMAX_OPS = _present(special, "Softmax", "LogSoftmax", "SoftmaxGrad")
+_SOFTMAX_OPS = _present(special, "Softmax", "LogSoftmax", "SoftmaxGrad")
 SCALAR_SYNONYMS = {"SCALARMAXIMUM": "MAXIMUM", "SCALARMINIMUM": "MINIMUM"}
 
 if hasattr(Op, "pullback"):
@@ -43,6 +35,20 @@ else:
 
         def L_op(self, inputs: Any, outputs: Any, cotangents: Any) -> Any:
             return self.pullback(inputs, outputs, cotangents)
+
+
+def inner_graph(node: Any) -> tuple[list[Any], list[Any]] | None:
+    """Return the inputs and outputs of a graph of simpler Ops that does a node's work, if there is one."""
+    if isinstance(op := node.op, OpFromGraph):
+        return op.inner_inputs, op.inner_outputs
+    if not isinstance(op, _SOFTMAX_OPS):  # PyTensor 3 writes these as graphs itself
+        return None
+    inputs, over = [each.type() for each in node.inputs], {"axis": op.axis, "keepdims": True}
+    if len(inputs) == 2:  # the gradient, from the cotangent and the softmax
+        return inputs, [inputs[0] * inputs[1] - (inputs[0] * inputs[1]).sum(**over) * inputs[1]]
+    shifted = inputs[0] - inputs[0].max(**over)
+    logs = shifted - shifted.exp().sum(**over).log()
+    return inputs, [logs.exp() if isinstance(op, special.Softmax) else logs]
 
 
 def psis_loo(logs: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:

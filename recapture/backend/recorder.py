@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pytensor.scalar as ps
 from pymc.logprob.utils import CheckParameterValue
-from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.ops import DeepCopyOp, ViewOp
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.traversal import toposort
@@ -25,7 +24,7 @@ from pytensor.tensor.sort import ArgSortOp, SortOp
 from recapture.backend.recording import span
 from recapture.backend.tape import Tape
 from recapture.backend.tape_core import BESSEL, GAMMA_TAIL, Code
-from recapture.compat import INCREMENT_OPS, INDEXING_OPS, SCALAR_SYNONYMS, SOFTMAX_OPS
+from recapture.compat import INCREMENT_OPS, INDEXING_OPS, SCALAR_SYNONYMS, inner_graph
 from recapture.ops.bessel import LogBesselK
 from recapture.ops.competition import Competition
 from recapture.ops.gamma_tail import LogGammaTail
@@ -34,8 +33,8 @@ from recapture.ops.settling import SettlingSolver
 _UNCHANGED = (ViewOp, DeepCopyOp, basic.ScalarFromTensor, basic.TensorFromScalar)
 _REARRANGING = (DimShuffle, Reshape, SpecifyShape, basic.Alloc, basic.Split, *INDEXING_OPS)
 # The shapes of their results follow from those of their inputs, and their `perform` is safe in several threads.
-_FIXED_SHAPE = (Elemwise, CAReduce, CheckAndRaise, Dot, Argmax, Competition, *INCREMENT_OPS, *SOFTMAX_OPS)
-_FIXED_SHAPE += (extra_ops.CumOp, extra_ops.SearchsortedOp, SortOp, ArgSortOp)  # type: ignore[assignment]
+_FIXED_SHAPE = (Elemwise, CAReduce, CheckAndRaise, Dot, Argmax, Competition, *INCREMENT_OPS)
+_FIXED_SHAPE += (extra_ops.CumOp, extra_ops.SearchsortedOp, SortOp, ArgSortOp)
 _SPECIAL = {LogBesselK: BESSEL, LogGammaTail: GAMMA_TAIL}
 _LOGIC = {"AND": "MINIMUM", "OR": "MAXIMUM"}
 _NEUTRAL: dict[int, float] = {Code.ADD: 0.0, Code.MUL: 1.0, Code.MAXIMUM: -np.inf, Code.MINIMUM: np.inf}
@@ -103,12 +102,12 @@ class Recorder:
                 if not self.known.get(condition, False):
                     value = self.tape.each(Code.SWITCH, [self.slots_of(condition), value, self.tape.constant(-np.inf)])
             self.slots[node.outputs[0]] = value
-        elif isinstance(op, OpFromGraph):
+        elif graph := inner_graph(node):
             inner = Recorder(self.tape, {}, {})
-            inner.copy(op.inner_inputs, self, inputs)
-            for each in toposort(op.inner_outputs):
+            inner.copy(graph[0], self, inputs)
+            for each in toposort(graph[1]):
                 inner.record(each)
-            self.copy(node.outputs, inner, op.inner_outputs)
+            self.copy(node.outputs, inner, graph[1])
         elif all(each in self.known for each in inputs):
             values = _perform(_prepared(node), [self.known[each] for each in inputs])
             self.known.update(zip(node.outputs, values, strict=True))
@@ -174,14 +173,14 @@ class Recorder:
         return [self.tape.each(code, operands)]
 
     def _increment(self, node: Apply) -> list[np.ndarray] | None:
-        """x[index] += y, for a vector x and one index."""
+        """x[index] += y, for slices of any x, or one array of positions in a vector."""
         target, terms, *index = node.inputs
         start, values = self.slots_of(target), [self.known[each] for each in index]
         if isinstance(node.op, subtensor.IncSubtensor):
             values = subtensor.indices_from_subtensor(values, node.op.idx_list)
-        if target.ndim != 1 or len(values) != 1 or getattr(node.op, "ignore_duplicates", False):
+        elif target.ndim != 1 or len(values) != 1 or getattr(node.op, "ignore_duplicates", False):
             return None
-        places = np.asarray(np.arange(start.size)[values[0]])
+        places = np.asarray(np.arange(start.size).reshape(start.shape)[tuple(values)])
         return [self.tape.accumulate(Code.ADD, start, self.slots_of(terms), places)]
 
     def _by_perform(self, node: Apply) -> list[np.ndarray]:
