@@ -17,7 +17,7 @@ with warnings.catch_warnings():
 __all__ = ["INCREMENT_OPS", "INDEXING_OPS", "SCALAR_SYNONYMS", "PullbackOp", "arviz", "for_arviz", "inner_graph", "psis_loo"]
 
 
-def _present(module: Any, *names: str) -> tuple[type, ...]:
+def _present(module: Any, *names: str) -> Any:
     return tuple(vars(module)[name] for name in names if name in vars(module))
 
 

@@ -74,7 +74,7 @@ def test_with_nowhere_to_write_it_still_runs(install):
     ],
 )
 def test_it_still_runs_if_a_private_part_of_numba_differs(install, change, kept):
-    printed, said = start(install, "-c", f"import numba; {change}; {PROGRAM}").communicate()
+    printed, said = start(install, "-c", f"import numba.core.ccallback; {change}; {PROGRAM}").communicate()
     assert printed.strip() == "6.0", said
     assert not kept or list((install / "__pycache__").glob(kept))
 
