@@ -21,8 +21,7 @@ from recapture.backend.recorder import Recorder
 from recapture.backend.recording import Recording
 
 PINNED = pinned()
-# Every model and option is among the cases of the default run.
-SOME = [case if i % 3 == 0 else pytest.param(case, marks=pytest.mark.study) for i, case in enumerate(CASES)]
+SOME = [case if i % 6 == 0 else pytest.param(case, marks=pytest.mark.study) for i, case in enumerate(CASES)]
 
 
 @pytest.mark.parametrize("case", SOME)
