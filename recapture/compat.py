@@ -14,7 +14,16 @@ with warnings.catch_warnings():
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
     import arviz
 
-__all__ = ["INCREMENT_OPS", "INDEXING_OPS", "SCALAR_SYNONYMS", "PullbackOp", "arviz", "for_arviz", "inner_graph", "psis_loo"]
+__all__ = [
+    "INCREMENT_OPS",
+    "INDEXING_OPS",
+    "SCALAR_SYNONYMS",
+    "PullbackOp",
+    "arviz",
+    "for_arviz",
+    "inner_graph",
+    "psis_loo",
+]
 
 
 def _present(module: Any, *names: str) -> Any:
