@@ -105,6 +105,7 @@ def _shares_within(spec: ModelSpec, evaluate: Evaluator, data: ModelData, values
     outer = [each for name, each in result.quantities.items() if base_of(name) == "r95"]
     radii = [each.interval[1] or each.median or each.profile[1] or 1.4 * (each.best or 0.0) for each in outer]
     farthest = data["distance"].max()
+    radii = radii if any(radii) else [farthest]
     radius = np.clip(1.1 * max(radii), 0.2 * farthest, 10 * farthest) * np.linspace(1e-3, 1, _RADII) ** 1.5
     step = max(len(next(iter(values.values()))) // _CURVES, 1)
     points = {name: each[::step].repeat(_RADII, axis=0) for name, each in values.items()}
@@ -187,7 +188,7 @@ def analyse(trial: Trial, settings: Settings, progress: bool) -> tuple[Result, x
         notes=(
             *trial.notes,
             *dict.fromkeys(spec.notes),
-            *[_POOLED] * settings.pool,
+            *([_POOLED] if settings.pool else []),
             *day_zero.notes(choices, estimates),
             *removal.notes(corrections, estimates),
         ),

@@ -43,7 +43,8 @@ def log_x_axis(axes: Axes, low: float, high: float) -> None:
     axes.set_xscale("log")
     axes.set_xlim(low, high)
     ratio = high / low
-    ticks = MaxNLocator(5) if ratio < 5 else LogLocator(subs=(1, 2, 5) if ratio < 200 else (1,), numticks=7)
+    steps = (1, 2, 5) if high < 5000 else (1, 3)  # long labels need more room
+    ticks = MaxNLocator(5) if ratio < 5 else LogLocator(subs=steps if ratio < 200 else (1,), numticks=7)
     axes.xaxis.set_major_locator(ticks)
     axes.xaxis.set_major_formatter(PLAIN)
     axes.xaxis.set_minor_locator(NullLocator())

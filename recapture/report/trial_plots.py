@@ -57,6 +57,9 @@ def within(figure: Figure, result: Result, idata: xr.DataTree) -> None:
         for name, share in _RADII.items() if few and not result.draws else []:
             if each := result.quantities.get(labelled(name, group)):
                 axes.hlines(100 * share, each.profile[0] or 0, each.profile[1] or radius[-1], colour)
+    if curves["share"].isnull().all():
+        text = "These data give only bounds on the distances.\nThe table has them."
+        axes.text(0.5, 0.5, text, ha="center", transform=axes.transAxes)
     farthest = float(idata["rows"]["distance"].max())
     if farthest < radius[-1]:
         axes.axvline(

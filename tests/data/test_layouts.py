@@ -219,6 +219,11 @@ def test_columns_that_could_be_hours_are_added_up_as_traps_only_when_asked(read)
     assert read(wide("T24,T48"), across="replicate").catches["count"].tolist() == [8, 2]
 
 
+def test_a_release_with_a_stray_full_stop_earns_a_doubt(read):
+    [doubt] = read("release,distance,count|june.,10,5|june,20,3|june,30,0").doubts
+    assert doubt.startswith("june, june. differ only")
+
+
 def test_a_title_may_give_the_multiplier(read):
     assert read("Numbers released are in thousands|trap,distance,count,released|A,10,3,20").released == {"": 20_000}
 

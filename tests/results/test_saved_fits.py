@@ -83,7 +83,7 @@ def test_a_fit_that_may_not_be_read_is_not_called_damaged(fitted, tmp_path, monk
 
 
 def test_a_fit_saved_with_more_draws_than_the_limit_still_opens(fitted, tmp_path):
-    replace(fitted, _settings=replace(fitted.settings, chains=64, draws=10**6)).save(tmp_path / "fit.nc")
+    replace(fitted, settings=replace(fitted.settings, chains=64, draws=10**6)).save(tmp_path / "fit.nc")
     loaded = rc.load(tmp_path / "fit.nc")
     assert "--chains 64" in loaded.report()
     assert loaded.model.observed_RVs
@@ -112,6 +112,13 @@ def test_fits_saved_by_every_release_still_open_whole(path):
     assert "<h1" in loaded.report()
     assert "profile" in loaded.plot()
     pyplot.close("all")
+
+
+def test_a_fit_of_a_users_kernel_saved_by_a_release_opens_without_its_code():
+    path = RELEASED / "user" / "format-2-simulated-kernel.nc"
+    loaded = rc.load(path)
+    assert json.loads(path.with_suffix(".json").read_text()).items() <= loaded.to_dict().items()
+    assert "own kernel LogLogistic" in loaded.report()
 
 
 def test_the_distance_plot_shows_the_mean_catch_of_each_ring(fitted):

@@ -71,10 +71,12 @@ def check_one_value_a_release(table: Table, catches: pd.DataFrame, name: str) ->
 
 def lookalikes(catches: pd.DataFrame) -> Iterator[str]:
     for column in catches:
-        if (column == "group" or str(column).startswith(covariate_column(""))) and catches[column].dtype.kind != "f":
+        is_label = column in ("group", "release") or str(column).startswith(covariate_column(""))
+        if is_label and catches[column].dtype.kind != "f":
             names = pd.Series(catches[column].unique())
-            if (alike := names.str.casefold().duplicated(keep=False)).any():
+            bare = names.str.rstrip(".,;:")  # releases may well be called A and a
+            if (alike := (bare if column == "release" else bare.str.casefold()).duplicated(keep=False)).any():
                 yield (
-                    f"{listed(sorted(names[alike]))} differ only in letter case, and were kept apart. "
+                    f"{listed(sorted(names[alike]))} differ only in letter case or punctuation, and were kept apart. "
                     "If they are one, spell them alike."
                 )
