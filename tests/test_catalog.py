@@ -5,18 +5,13 @@ import re
 from pathlib import Path
 
 import pytest
-from support import KERNELS, simulated_rings
+from support import simulated_rings
 
 import recapture as rc
-from recapture import kernels
 from recapture.catalog import MODELS
 from recapture.warning_codes import WarningCode
 
 ROOT = Path(__file__).parents[1]
-
-
-def test_every_kernel_is_exported():
-    assert {each.__name__ for each in KERNELS.values()} | {"Kernel"} == {*kernels.__all__}
 
 
 def test_no_code_tests_the_name_of_a_model():

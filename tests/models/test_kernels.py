@@ -56,7 +56,7 @@ def moments(kernel, power, radii):
 
 def test_the_registry_holds_every_kernel_that_can_be_named_or_imported():
     assert set(KERNELS) == {*WALKS, *EMPIRICAL}
-    assert {family.__name__ for family in KERNELS.values()} == set(kernels.__all__)
+    assert {family.__name__ for family in KERNELS.values()} | {"Kernel"} == set(kernels.__all__)
 
 
 @pytest.mark.parametrize(("name", "kernel"), [*EVERY, *APPROXIMATE, ("gamma", Gamma(800.0, 900.0))])
