@@ -121,7 +121,7 @@ def _diagnostics(
     result: Result, profiler: Profiler, data: ModelData, settings: Settings, beyond: np.ndarray
 ) -> Iterator[Diagnostic]:
     quantities, estimates = profiler.likelihood.spec.quantities, result.quantities
-    unbounded = dispersal_fit.possibly_infinite_means(estimates)
+    unbounded = dispersal_fit.possibly_infinite_means(estimates, settings.record.has_mean)
     headline = [name for name, quantity in quantities.items() if quantity.headline]
     rest = [name for name, quantity in quantities.items() if not (quantity.headline or quantity.nuisance)]
     order = [name for name in headline + rest if name not in {*profiler.failed, *unbounded}]

@@ -24,7 +24,7 @@ from recapture.models.building.registry import dispersal_model
 from recapture.models.building.settings import Settings
 
 LEVEL = 0.95
-DRAWS = 1000  # of one chain; twice that where the posterior is forked
+DRAWS = 1000  # of one chain; twice that where the posterior needs small steps
 _REPLICATES = 300
 
 

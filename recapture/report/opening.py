@@ -52,7 +52,10 @@ def _figure(result: Result, name: str) -> str:
 def _of_insects(result: Result, group: str | None) -> Iterator[str]:
     mean, far, life = (labelled(name, group) for name in ("mean_distance", "r95", "life_expectancy"))
     who = f"Those of {result.by} {group}" if group else "The insects"
-    yield f"{who} went {_figure(result, mean)} on average."
+    if WarningCode.INFINITE_MEAN in result.warning_codes:
+        yield f"{who} went a median of {_figure(result, labelled('median_distance', group))}."
+    else:
+        yield f"{who} went {_figure(result, mean)} on average."
     yield f"The radius that held 95% of them was {_figure(result, far)}."
     if life in result.quantities:
         yield f"They lived {_figure(result, life)} on average."

@@ -65,6 +65,13 @@ def test_it_serves_single_insects_and_draws_them(manual):
     assert [found["shape"], found["scale"]] == pytest.approx([shape, scale], rel=1e-3)
 
 
+def test_a_mean_that_does_not_exist_is_said_to_be_infinite(manual):
+    distances = stats.fisk.rvs(0.8, scale=30, size=300, random_state=1)
+    fitted = fit(rc.read(pd.DataFrame({"distance": distances})), manual["LogLogistic"], mle_only=True)
+    assert fitted.to_dict()["warning_codes"] == ["infinite_mean"]
+    assert "went a median of" in fitted.report()
+
+
 def rayleigh(log_density=None, log_beyond=None, mean=None):
     @dataclass(frozen=True)
     class Own(Kernel):

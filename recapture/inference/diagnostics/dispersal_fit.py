@@ -135,21 +135,30 @@ def one_population(gain: float, result: Result) -> Iterator[Diagnostic]:
         )
 
 
-def possibly_infinite_means(estimates: Mapping[str, Estimate]) -> list[str]:
-    """Those whose tail index may be 1 or less, by its profile or its posterior."""
-    return [
-        labelled("mean_distance", label_of(name))
-        for name, each in estimates.items()
-        if base_of(name) == "tail_index" and min(each.profile[0] or 0.0, each.interval[0] or np.inf) <= 1
-    ]
+def possibly_infinite_means(estimates: Mapping[str, Estimate], has_mean: bool) -> list[str]:
+    """Return those whose tail index may be 1 or less, by its profile or its posterior.
+
+    A user's kernel has no such index. Its mean may be infinite if it has no upper limit where the median has one.
+    """
+
+    def may_be_infinite(label: str | None) -> bool:
+        if index := estimates.get(labelled("tail_index", label)):
+            return min(index.profile[0] or 0.0, index.interval[0] or np.inf) <= 1
+        mean, median = (estimates[labelled(name, label)] for name in ("mean_distance", "median_distance"))
+        return mean.profile[1] is None and median.profile[1] is not None
+
+    means = [] if has_mean else [name for name in estimates if base_of(name) == "mean_distance"]
+    return [name for name in means if may_be_infinite(label_of(name))]
 
 
 def infinite_mean(names: Sequence[str], estimates: Mapping[str, Estimate]) -> Iterator[Diagnostic]:
     if names:
-        at_best = [name for name in names if (estimates[labelled("tail_index", label_of(name))].mle or np.inf) <= 1]
+        indices = {name: each for name in names if (each := estimates.get(labelled("tail_index", label_of(name))))}
+        at_best = [name for name, index in indices.items() if (index.mle or np.inf) <= 1]
         verdict = f"{listed(at_best)} is infinite at the best fit" if at_best else f"{listed(names)} may be infinite"
+        why = ": this kernel has a mean only if tail_index is above 1" if indices else ""
         yield Diagnostic(
             WarningCode.INFINITE_MEAN,
-            f"The tail is so fat that {verdict}: this kernel has a mean only if tail_index is above 1. Report "
-            "median_distance and the radii in its place, and compare a kernel with a thinner tail.",
+            f"The tail is so fat that {verdict}{why}. Report median_distance and the radii in its place, and compare "
+            "a kernel with a thinner tail.",
         )
