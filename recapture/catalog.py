@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 USER = "user:"  # begins the name of a model whose kernel a user wrote
+AUTO = "auto"  # stands for a model's name until the data have chosen one
 
 
 @dataclass(frozen=True)
@@ -12,9 +13,14 @@ class LongRun:
     """Where the insects of a model with time end up. The functions take a fit's quantities by name."""
 
     stopping_rate: str  # the quantity at which their movement ends
-    scale: Callable[[Any], Any]  # of the K0 kernel of the places where it ends, without drift
-    living_scale: Callable[[Any], Any]  # of the K0 kernel of the living of all ages, under steady releases
-    meaning: str  # whose distances the fit reports
+    kernel: str  # the class of the places where it ends, without drift, under recapture.models
+    scale: Callable[[Any], Any]  # of that kernel. Its other parameters are quantities of the fit
+    living_scale: Callable[[Any], Any]  # of the same kernel for the living of all ages, under steady releases
+    is_at_death: bool  # the fit's distances are those at death, and otherwise those of the living in the long run
+
+    @property
+    def meaning(self) -> str:
+        return "those at death" if self.is_at_death else "those of the living in the long run"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +35,7 @@ class ModelRecord:
     movement: tuple[str, ...]  # the quantities that fix its movement, and mean the same on any layout
     has_mean: bool  # its mean distance is always finite
     has_far_field: bool  # it takes --approximate
+    has_drift: bool  # it takes --drift
     removals: tuple[str, ...]  # what it takes as --removal
     single_population: str | None  # for a mixture: the model of one of its parts
 
@@ -47,6 +54,7 @@ def _empirical(name: str, kernel: str, *movement: str, module: str = "", has_mea
         movement=("mean_distance" if has_mean else "median_distance", *movement),
         has_mean=has_mean,
         has_far_field=False,
+        has_drift=False,
         removals=(),
         single_population=None,
     )
@@ -62,6 +70,7 @@ MODELS = {
         movement=("mean_distance",),
         has_mean=True,
         has_far_field=True,
+        has_drift=True,
         removals=("exact", "lattice", "quick"),
         single_population=None,
     ),
@@ -74,6 +83,7 @@ MODELS = {
         movement=("mean_distance", "shape"),
         has_mean=True,
         has_far_field=True,
+        has_drift=True,
         removals=(),
         single_population=None,
     ),
@@ -86,6 +96,7 @@ MODELS = {
         movement=("slow_scale", "fast_scale", "slow_share"),
         has_mean=True,
         has_far_field=True,
+        has_drift=True,
         removals=("exact",),
         single_population="k0",
     ),
@@ -96,13 +107,15 @@ MODELS = {
         kernel=None,
         long_run=LongRun(
             stopping_rate="settling_rate",
+            kernel="k0.K0",
             scale=lambda fit: fit["settling_scale"],
             living_scale=lambda fit: fit["settling_scale"] / (1 + fit["mortality"] / fit["settling_rate"]) ** 0.5,
-            meaning="those of the living in the long run",
+            is_at_death=False,
         ),
         movement=("settling_scale", "settling_rate", "mortality"),
         has_mean=True,
         has_far_field=False,
+        has_drift=True,
         removals=(),
         single_population=None,
     ),
@@ -113,13 +126,35 @@ MODELS = {
         kernel=None,
         long_run=LongRun(
             stopping_rate="mortality",
+            kernel="k0.K0",
             scale=(_at_death := lambda fit: (fit["diffusion"] / fit["mortality"]) ** 0.5),
             living_scale=_at_death,
-            meaning="those at death",
+            is_at_death=True,
         ),
         movement=("diffusion", "mortality"),
         has_mean=True,
         has_far_field=False,
+        has_drift=True,
+        removals=(),
+        single_population=None,
+    ),
+    "gamma-diffusion": ModelRecord(
+        module="gamma_diffusion",
+        description="diffusion with mortality (Plant & Cunningham 1991), of insects whose activity is gamma "
+        "distributed (Yamamura 2002)",
+        is_dispersal=True,
+        kernel=None,
+        long_run=LongRun(
+            stopping_rate="mortality",
+            kernel="gamma_diffusion.AtDeath",
+            scale=_at_death,
+            living_scale=_at_death,
+            is_at_death=True,
+        ),
+        movement=("diffusion", "mortality", "shape"),
+        has_mean=True,
+        has_far_field=False,
+        has_drift=True,
         removals=(),
         single_population=None,
     ),
@@ -143,6 +178,7 @@ MODELS = {
         movement=(),
         has_mean=False,
         has_far_field=False,
+        has_drift=False,
         removals=(),
         single_population=None,
     ),
@@ -163,3 +199,4 @@ def names_where(test: Callable[[ModelRecord], object]) -> list[str]:
 
 WITH_TIME = names_where(lambda record: record.has_time)
 WITH_EXACT_REMOVAL = names_where(lambda record: "exact" in record.removals)
+WITH_DRIFT = names_where(lambda record: record.has_drift)

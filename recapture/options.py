@@ -6,10 +6,10 @@ from dataclasses import Field, dataclass, field, fields
 from textwrap import fill
 from typing import Any, TypeVar
 
-from recapture.catalog import names_where
+from recapture.catalog import AUTO, WITH_DRIFT, names_where
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-COUNTS = ("negbin", "poisson", "negbin-linear", "multinomial")
+COUNTS = ("negbin", "poisson", "negbin-linear", "negbin-both", "multinomial")
 REMOVALS = ("none", "exact", "lattice", "quick")
 
 
@@ -27,7 +27,8 @@ def _serving(removal: str) -> str:
 class FitOptions:
     model: str | None = _option(
         None,
-        f"One of: {', '.join(names_where(lambda record: record.is_dispersal))}. "
+        f"{AUTO} chooses the model, the counts, the random effects and the drift. Or one of: "
+        f"{', '.join(names_where(lambda record: record.is_dispersal))}. "
         "[default: settling with times, gamma without]",
     )
     counts: str | None = _option(None, f"One of: {', '.join(COUNTS)}. [default: negbin]", shapes_model=True)
@@ -64,6 +65,19 @@ class FitOptions:
     chains: int | None = _option(None, "Number of chains. [default: 4]")
     draws: int | None = _option(None, "Draws a chain. [default: 2,000, doubled up to 8,000 until converged]")
     mle_only: bool = _option(False, "Skip the posterior.")
+    random: tuple[str, ...] = _option(
+        (),
+        "Let the catch differ for good between the levels of trap, day, release or a column.",
+        shapes_model=True,
+        flag="random",
+        metavar="COLUMN",
+    )
+    drift: bool | None = _option(
+        None,
+        f"Fit a drift, such as with the wind, in {', '.join(WITH_DRIFT)}. It needs coordinates. "
+        "[default: only in models with time]",
+        shapes_model=True,
+    )
 
 
 OPTIONS: dict[str, Field[Any]] = {each.name: each for each in fields(FitOptions)}

@@ -23,19 +23,22 @@ from pytensor.tensor.sort import ArgSortOp, SortOp
 
 from recapture.backend.recording import span
 from recapture.backend.tape import Tape
-from recapture.backend.tape_core import BESSEL, GAMMA_TAIL, Code
+from recapture.backend.tape_core import BESSEL, GAMMA_DIFFUSION, GAMMA_TAIL, SETTLING, Code
 from recapture.compat import INCREMENT_OPS, INDEXING_OPS, SCALAR_SYNONYMS, inner_graph
 from recapture.ops.bessel import LogBesselK
 from recapture.ops.competition import Competition
+from recapture.ops.gamma_diffusion import GammaDiffusionSolver
 from recapture.ops.gamma_tail import LogGammaTail
+from recapture.ops.laplace import Laplace
 from recapture.ops.settling import SettlingSolver
 
 _UNCHANGED = (ViewOp, DeepCopyOp, basic.ScalarFromTensor, basic.TensorFromScalar)
 _REARRANGING = (DimShuffle, Reshape, SpecifyShape, basic.Alloc, basic.Split, *INDEXING_OPS)
 # The shapes of their results follow from those of their inputs, and their `perform` is safe in several threads.
-_FIXED_SHAPE = (Elemwise, CAReduce, CheckAndRaise, Dot, Argmax, Competition, *INCREMENT_OPS)
+_FIXED_SHAPE = (Elemwise, CAReduce, CheckAndRaise, Dot, Argmax, Competition, Laplace, *INCREMENT_OPS)
 _FIXED_SHAPE += (extra_ops.CumOp, extra_ops.SearchsortedOp, SortOp, ArgSortOp)
 _SPECIAL = {LogBesselK: BESSEL, LogGammaTail: GAMMA_TAIL}
+_SOLVERS = {SettlingSolver: SETTLING, GammaDiffusionSolver: GAMMA_DIFFUSION}
 _LOGIC = {"AND": "MINIMUM", "OR": "MAXIMUM"}
 _NEUTRAL: dict[int, float] = {Code.ADD: 0.0, Code.MUL: 1.0, Code.MAXIMUM: -np.inf, Code.MINIMUM: np.inf}
 # These round nothing, so they are right in any dtype.
@@ -134,8 +137,8 @@ class Recorder:
             return self._elementwise(node)
         if type(op) in _SPECIAL:
             return self.tape.special(_SPECIAL[type(op)], [self.slots_of(each) for each in inputs])
-        if isinstance(op, SettlingSolver):
-            return self.tape.settling([self.slots_of(each) for each in inputs])
+        if type(op) in _SOLVERS:
+            return self.tape.solver(_SOLVERS[type(op)], [self.slots_of(each) for each in inputs])
         if isinstance(op, CAReduce) and (code := _code(node)) in _NEUTRAL and all(self._shape(inputs[0])):
             terms = self.slots[inputs[0]]
             kept = [1 if op.axis is None or axis in op.axis else size for axis, size in enumerate(terms.shape)]

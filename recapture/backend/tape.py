@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from recapture.backend.tape_core import ACCUMULATE, EACH, GATHER, SETTLING, SUM, Code, run
+from recapture.backend.tape_core import ACCUMULATE, EACH, GATHER, SUM, Code, run
 
 
 class Loop(NamedTuple):
@@ -80,12 +80,12 @@ class Tape:
         adjacent = [self.each(Code.IDENTITY, [slots]) for slots in np.broadcast_arrays(*operands)]
         return self._elementwise(kind, 0, adjacent, 3)
 
-    def settling(self, operands: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """The solver's values and slopes."""
+    def solver(self, kind: int, operands: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """A solver's values and slopes."""
         given = self.each(Code.IDENTITY, [np.concatenate([slots.ravel() for slots in operands])])
         times, sites, rows = map(len, operands[3:])
         value, slopes = self.new((rows,)), self.new((rows, 5))
-        self._emit(SETTLING, 0, value, rows, given[0], 0, sites, 0, times)
+        self._emit(kind, 0, value, rows, given[0], 0, sites, 0, times)
         return [value, slopes]
 
     def accumulate(self, code: int, start: np.ndarray, terms: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from recapture.compiling import compiled
+from recapture.ops import gamma_diffusion_core, settling_core
 from recapture.ops.bessel_core import fill_log_k
 from recapture.ops.gamma_tail_core import digamma, log_q_at
-from recapture.ops.settling_core import solve
 
 
 class Code(IntEnum):
@@ -61,7 +61,7 @@ class Code(IntEnum):
     LOG1MEXP = auto()
 
 
-EACH, GATHER, SUM, ACCUMULATE, BESSEL, GAMMA_TAIL, SETTLING = range(7)
+EACH, GATHER, SUM, ACCUMULATE, BESSEL, GAMMA_TAIL, SETTLING, GAMMA_DIFFUSION = range(8)
 
 
 @compiled(forceinline=True)
@@ -157,15 +157,14 @@ def _each(code: int, layout: Any, memory: np.ndarray) -> None:
 
 
 @compiled()
-def _settle(out: np.ndarray, rows: int, given: np.ndarray, sites: int, times: int) -> None:
+def _solve(is_settling: bool, out: np.ndarray, rows: int, given: np.ndarray, sites: int, times: int) -> None:
     """`given` holds the arguments of `solve`, one after another."""
     cell = 5 + 2 * sites
     links = cell + 2 + times
     table = given[links : links + 3 * (sites + rows)].astype(np.int64).reshape(sites + rows, 3)
     places = given[5:cell].reshape(sites, 2)
-    value, slopes = solve(
-        given[:5], places, given[cell : cell + 2], given[cell + 2 : links], table[:sites], table[sites:]
-    )
+    arguments = given[:5], places, given[cell : cell + 2], given[cell + 2 : links], table[:sites], table[sites:]
+    value, slopes = settling_core.solve(*arguments) if is_settling else gamma_diffusion_core.solve(*arguments)
     for row in range(rows):
         out[row] = value[row]
         for column in range(5):
@@ -203,8 +202,8 @@ def run(instructions: np.ndarray, places: np.ndarray, memory: np.ndarray) -> Non
                 memory[out + n : end - n],
                 memory[end - n : end],
             )
-        elif kind == SETTLING:
-            _settle(memory[out:], np.int64(n), memory[a:], np.int64(b), np.int64(c))
+        elif kind in (SETTLING, GAMMA_DIFFUSION):
+            _solve(kind == SETTLING, memory[out:], np.int64(n), memory[a:], np.int64(b), np.int64(c))
         elif kind == GAMMA_TAIL:
             for i in range(n):
                 results = log_q_at(memory[a + i], memory[b + i])

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from recapture.api import given_or_fresh, run
 from recapture.data.reading.options import Options
 from recapture.data.reading.selection import Where
 from recapture.data.reading.sites import read_sites
 from recapture.errors import InputError
+from recapture.fitting import given_or_fresh, run
 from recapture.inference.result import Result
 from recapture.models.building.settings import Settings
 from recapture.results.analysis import Analysis, AnalysisBuilder

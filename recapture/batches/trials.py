@@ -7,13 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from recapture.api import quietly, run
 from recapture.batches.fit_cache import FitCache, file_names, fingerprint
+from recapture.catalog import AUTO
 from recapture.classical.common import Row
+from recapture.comparison.automatic import first_settings, run_or_choose
 from recapture.data import collection
 from recapture.data.reading.options import Options, Source, file_name
 from recapture.data.trial import Trial, is_simulated
 from recapture.errors import InputError, as_tuple, first_line, listed
+from recapture.fitting import quietly, with_factors
 from recapture.inference.result import Result
 from recapture.models.building.names import base_of
 from recapture.models.building.settings import Settings
@@ -43,7 +45,7 @@ def _fitted(trial: Trial, settings: Settings, stamp: str) -> tuple[Result, bytes
     """The saved fit travels back as bytes. Whatever goes wrong stops no other trial."""
     try:
         with quietly():
-            fit = run(trial, settings, progress=False)
+            fit = run_or_choose(trial, settings, progress=False)
             fit.idata.attrs[STAMP] = stamp
             return fit.result, fit.to_bytes()
     except Exception as error:
@@ -56,8 +58,9 @@ def _outcomes(
     found, tasks = Outcomes(), {}
     for name, read in readers.items():
         try:
-            trial = read()
-            stamp = fingerprint(trial, settings.resolved(trial))
+            resolved = first_settings(trial := read(), settings)
+            trial = with_factors(trial, settings)
+            stamp = fingerprint(trial, settings if resolved.is_chosen else resolved)
         except Exception as error:
             found[name] = first_line(error)
             continue
@@ -126,10 +129,11 @@ def _report(outcomes: Outcomes, files: Mapping[str, str], settings: Settings, an
             f"{len(names):,} of {len(fits):,} fits warn of {code}: {listed(names, 5)}. The first: {text}",
         )
     if len(models := {fit.model for fit in fits.values()}) > 1:
+        why = "each chose its own" if settings.model == AUTO else "only some have times"
         analysis.warn(
             WarningCode.MIXED_MODELS,
-            f"The trials got different models ({listed(sorted(models))}), because only some have times. Their "
-            "distances mean different things. Give one --model for all.",
+            f"The trials got different models ({listed(sorted(models))}), because {why}. Their distances may mean "
+            "different things. Give one --model for all.",
         )
     if simulated := [name for name, fit in fits.items() if is_simulated(fit.source)]:
         analysis.note(f"These trials are simulated: {listed(simulated)}.")

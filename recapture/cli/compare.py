@@ -14,13 +14,15 @@ def compare(
     data: Data,
     model: Annotated[
         list[str] | None,
-        typer.Option(help="Repeatable. [default: settling and diffusion with times, six kernels without]"),
+        typer.Option(help="Repeatable. [default: the three with time if the table has times, or six kernels]"),
     ] = None,
     counts: Annotated[
-        list[str] | None, typer.Option(help="Repeatable. [default: negbin, negbin-linear and poisson]")
+        list[str] | None, typer.Option(help="Repeatable. [default: negbin, negbin-linear, poisson and negbin-both]")
     ] = None,
     covariate: Covariates = None,
     distance_covariate: DistanceCovariates = None,
+    random: shared.Random = None,
+    drift: shared.Drift = None,
     level: shared.Level = 0.95,
     seed: shared.Seed = None,
     chains: shared.Chains = None,
@@ -39,12 +41,14 @@ def compare(
     import recapture as rc
     from recapture.models.building.settings import Settings
 
-    trial, first = data.trial(), Settings(model[0] if model else None, mle_only=mle_only)
+    trial, first = data.trial(), Settings(model[0] if model else None, mle_only=mle_only, random=tuple(random or ()))
     shared.check_out(trial, first, out, figures, data.paths, compared=True)
     options: dict[str, object] = {
         "counts": counts,
         "covariates": covariate,
         "distance_covariates": distance_covariate,
+        "random": random,
+        "drift": drift,
         "jobs": jobs,
         "scheduler": scheduler,
     }

@@ -28,7 +28,7 @@ def fit(
 
     A prior is written like this: --prior "mean_distance=LogNormal(median=100, sigma=0.5)"
     """
-    from recapture.api import with_columns
+    from recapture.fitting import with_columns
     from recapture.models.building.settings import Settings
 
     trial = with_columns(data.trial(), None, covariate, distance_covariate)

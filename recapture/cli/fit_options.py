@@ -11,7 +11,7 @@ from recapture.cli.shared import flag, pairs
 from recapture.options import OPTIONS
 
 Command = Callable[..., None]
-_REPEATED = {"priors": list[str] | None, "quantiles": list[float] | None}
+_REPEATED = {"priors": list[str] | None, "quantiles": list[float] | None, "random": list[str] | None}
 Covariates = Annotated[
     list[str] | None, typer.Option(metavar="COLUMN", help="Multiplies a trap's catch, such as its lure. Repeatable.")
 ]

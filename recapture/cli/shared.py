@@ -26,7 +26,8 @@ def flag(name: str) -> Any:
     """Return Typer's description of an option of a fit."""
     about = OPTIONS[name].metadata
     text = f"{about['help']} Repeatable." if about["flag"] else about["help"]
-    return typer.Option(flag_of(name), help=text, metavar=about["metavar"])
+    spelling = f"--{name}/--no-{name}" if OPTIONS[name].type == bool | None else flag_of(name)
+    return typer.Option(spelling, help=text, metavar=about["metavar"])
 
 
 Priors = Annotated[list[str] | None, flag("priors")]
@@ -38,6 +39,8 @@ Quantiles = Annotated[list[float] | None, flag("quantiles")]
 Seed = Annotated[int | None, flag("seed")]
 Chains = Annotated[int | None, flag("chains")]
 Draws = Annotated[int | None, flag("draws")]
+Random = Annotated[list[str] | None, flag("random")]
+Drift = Annotated[bool | None, flag("drift")]
 MleOnly = Annotated[bool, flag("mle_only")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results in this folder.")]
 Figures = Annotated[str, typer.Option(metavar="png|svg|pdf", help="The form of the figures under --out.")]
@@ -117,11 +120,14 @@ def check_out(
     compared: bool = False,
 ) -> None:
     """Check, before a fit is made, that it can be written."""
+    from recapture.comparison.automatic import first_settings
     from recapture.results import folder, names
 
     check_figures(out, figures)
     if out is not None:
-        folder.check_writable(out.expanduser(), names.of_fit(trial, settings.resolved(trial), figures, compared), data)
+        folder.check_writable(
+            out.expanduser(), names.of_fit(trial, first_settings(trial, settings), figures, compared), data
+        )
 
 
 def announce_report(out: Path) -> None:
@@ -152,12 +158,14 @@ def deliver(
     data: Sequence[Path] = (),
 ) -> None:
     """Fit, print and write."""
-    from recapture.api import run
-    from recapture.report import tables
+    from recapture.comparison.automatic import run_or_choose
+    from recapture.report import opening, tables
 
     check_out(trial, settings, out, figures, data)
-    fit = run(trial, settings, progress=True)
+    fit = run_or_choose(trial, settings, progress=True)
     show(tables.as_json(fit.result) if as_json else tables.text(fit.result), fit.warnings)
+    if not as_json:
+        print(opening.findings_text(fit.result)[1:], flush=True)
     write_fit(fit, out, figures, data)
 
 

@@ -1,19 +1,34 @@
 """One model of a comparison, fitted for just what the comparison needs."""
 
 import zlib
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from recapture.api import computing, quietly
+from recapture.catalog import WITH_TIME
 from recapture.data.trial import Trial
-from recapture.errors import InputError, first_line
-from recapture.inference.result import Estimate
-from recapture.models.building.names import base_of
+from recapture.errors import InputError, first_line, listed
+from recapture.fitting import computing, quietly
+from recapture.inference.result import Diagnostic, Estimate
+from recapture.models.building.names import AT_DEATH, WITHIN_TRAPS, base_of
 from recapture.models.building.settings import INDIVIDUALS, Settings
+from recapture.warning_codes import WarningCode
 
-SHOWN = ("mean_distance", "r95", "life_expectancy", "mean_distance_ratio", "r95_ratio")
+if TYPE_CHECKING:
+    from recapture.inference.likelihood.log_likelihood import LogLikelihood
+
+SHOWN = ("mean_distance", WITHIN_TRAPS, "r95", "life_expectancy", "mean_distance_ratio", "r95_ratio")
+SCREENED = ("mean_distance", WITHIN_TRAPS, f"mean_distance{AT_DEATH}", f"{WITHIN_TRAPS}{AT_DEATH}", "mortality")
+_KERNELS = ("two-population", "gamma", "k0", "exponential", "gaussian", "lognormal")
+_FOR_INDIVIDUALS = ("weibull", "inverse-gaussian")
 _FIRST_DRAWS = 1000
+
+
+def default_models(trial: Trial, has_time: bool) -> tuple[str, ...]:
+    """Return those that are compared when none is named."""
+    return tuple(WITH_TIME) if has_time else (*_KERNELS, *_FOR_INDIVIDUALS) if trial.individuals else _KERNELS
 
 
 @dataclass(frozen=True)
@@ -30,63 +45,111 @@ class Candidate:
     pareto_k: float = np.nan  # the largest
     refits: int = 0
     unreliable: int = 0
+    priors: tuple[str, ...] = ()  # their names
 
     @property
     def name(self) -> str:
-        return f"{self.settings.model}" + f" with {self.settings.counts}" * (self.settings.counts != INDIVIDUALS)
+        settings = self.settings
+        if settings.is_chosen:
+            return f"{settings.model} with drift" if settings.drift else str(settings.model)
+        return str(settings.model) if settings.counts == INDIVIDUALS else f"{settings.model} with {settings.counts}"
+
+    @property
+    def labels(self) -> dict[str, str | None]:
+        """The columns that tell it from the others in a table."""
+        drift = {"drift": "yes" if self.settings.drift else "no"} if self.settings.is_chosen else {}
+        return {"model": self.settings.model, "counts": self.settings.counts, **drift}
 
     @property
     def aic(self) -> float:
         return 2 * self.parameters - 2 * self.log_likelihood
 
 
-def _fitted(trial: Trial, settings: Settings) -> Candidate:
+def screened(likelihood: "LogLikelihood", settings: Settings) -> Candidate:
+    """Return it with its highest likelihood, and with its quantities there but no intervals."""
+    from recapture.inference.likelihood.maximization import highest
+    from recapture.inference.likelihood.mode import local_maxima_of
+
+    spec, top = likelihood.spec, highest(local_maxima_of(likelihood))
+    estimates = {
+        name: Estimate(spec.quantities[name].unit, float(spec.quantities[name].scale.backward(at)), None, (None, None))
+        for name, [at] in likelihood.positions([top.free]).items()
+    }
+    rows = len(spec.model.coords["row"])
+    return Candidate(settings, None, rows, top.log_likelihood, top.free.size, estimates, priors=tuple(spec.parameters))
+
+
+def screen(trial: Trial, settings: Settings) -> Candidate:
+    from recapture.inference.likelihood.log_likelihood import LogLikelihood
+    from recapture.inference.likelihood.refits import likelihood_spec
+
+    return screened(LogLikelihood(likelihood_spec(trial, settings, SCREENED)), settings)
+
+
+def fitted(trial: Trial, settings: Settings, shown: Collection[str] = SHOWN, is_scored: bool = True) -> Candidate:
+    """Return it with the intervals of the quantities `shown`, and if it `is_scored` with the LOO of each row."""
     from recapture.inference import record
     from recapture.inference.bayes.loo import leave_out
     from recapture.inference.bayes.posterior import Sampler, sample
     from recapture.inference.diagnostics import any_fit
     from recapture.inference.likelihood.log_likelihood import LogLikelihood
     from recapture.inference.likelihood.profile import profile
+    from recapture.inference.likelihood.refits import likelihood_spec
+    from recapture.inference.quantities import Evaluator
     from recapture.models.building.registry import dispersal_model
 
     spec, data = dispersal_model(trial, settings)
-    spec.quantities = {name: each for name, each in spec.quantities.items() if base_of(name) in SHOWN}
-    profiler, intervals = profile(likelihood := LogLikelihood(spec), settings.level)
+    spec.quantities = {name: each for name, each in spec.quantities.items() if base_of(name) in shown}
+    likelihood = LogLikelihood(likelihood_spec(trial, settings, shown) if settings.pool else spec)
+    profiler, intervals = profile(likelihood, settings.level)
+    mode = profiler.mode
     estimates = {
         name: Estimate(spec.quantities[name].unit, each.mle, each.se, intervals[name], each.at_limit)
-        for name, each in profiler.mode.values.items()
+        for name, each in mode.values.items()
     }
-    found = Candidate(
-        settings, None, len(data.rows), profiler.mode.log_likelihood, profiler.mode.point.free.size, estimates
-    )
+    found = Candidate(settings, None, len(data.rows), mode.log_likelihood, mode.point.free.size, estimates)
     if settings.mle_only:
         return found
-    seed, sampler = np.random.SeedSequence([settings.seed or 0, zlib.crc32(found.name.encode())]), Sampler(spec)
+    seed = np.random.SeedSequence([settings.seed or 0, zlib.crc32(found.name.encode())])
+    sampler = Sampler(spec).adapted_to(linearised := likelihood.linearised(mode.point.free))
+    evaluate = Evaluator(spec) if settings.pool else likelihood.evaluate
     for draws in [settings.draws] if settings.draws else [_FIRST_DRAWS * 2**spec.needs_small_steps, None]:
-        posterior = sample(sampler, replace(settings, draws=draws), likelihood.evaluate, seed, progress=False)
+        posterior = sample(sampler, replace(settings, draws=draws), evaluate, seed, progress=False)
         if converged := not any(any_fit.convergence(posterior)):
             break
-    left = leave_out(spec, posterior, data.at_release & (not trial.individuals), seed)
+    estimates = {name: record.with_posterior(each, name, posterior, settings.level) for name, each in estimates.items()}
+    drawn = {name: posterior.draws[name].ravel() for name in estimates}
+    found = replace(found, estimates=estimates, draws=drawn, converged=converged)
+    if not is_scored:
+        return found
+    left = leave_out(spec, posterior, data.at_release & (not trial.individuals), seed, linearised)
     if not np.isfinite(left.elpd).all():
         raise InputError("it gives some catches no chance at all")
-    return replace(
-        found,
-        estimates={
-            name: record.with_posterior(each, name, posterior, settings.level) for name, each in estimates.items()
-        },
-        draws={name: posterior.draws[name].ravel() for name in estimates},
-        converged=converged,
-        elpd=left.elpd,
-        pareto_k=float(left.pareto_k.max()),
-        refits=int(left.refitted.sum()),
-        unreliable=left.unreliable,
-    )
+    pareto_k, refits = float(left.pareto_k.max()), int(left.refitted.sum())
+    return replace(found, elpd=left.elpd, pareto_k=pareto_k, refits=refits, unreliable=left.unreliable)
 
 
-def candidate(trial: Trial, settings: Settings) -> Candidate:
+def candidate(trial: Trial, settings: Settings, fit: Callable[[Trial, Settings], Candidate] = fitted) -> Candidate:
     """Whatever goes wrong is recorded, so that it stops no other model."""
     try:
         with computing(), quietly():
-            return _fitted(trial, settings)
+            return fit(trial, settings)
     except Exception as error:
         return Candidate(settings, first_line(error))
+
+
+def failures(candidates: Sequence[Candidate]) -> Iterator[Diagnostic]:
+    for each in candidates:
+        if each.error is not None:
+            yield Diagnostic(
+                WarningCode.MODEL_FAILED, f"{each.name} could not be fitted, and is left out: {each.error}"
+            )
+
+
+def unconverged(candidates: Sequence[Candidate]) -> Iterator[Diagnostic]:
+    if unsettled := [each.name for each in candidates if not each.converged]:
+        yield Diagnostic(
+            WarningCode.NOT_CONVERGED,
+            f"The sampler did not converge for {listed(unsettled)}, so those scores and intervals are rough. If they "
+            "have weight, raise --draws or leave them out.",
+        )

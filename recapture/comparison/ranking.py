@@ -1,21 +1,22 @@
 """`compare`: several models on the same observations, ranked and averaged."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from recapture.api import given_or_fresh, run, with_columns
-from recapture.catalog import WITH_TIME
+from recapture.catalog import WITH_DRIFT, WITH_TIME
 from recapture.classical.common import Row, opening
-from recapture.comparison import weights
-from recapture.comparison.candidates import Candidate, candidate
+from recapture.comparison import averaging, weights
+from recapture.comparison.averaging import CLOSE, SOME_WEIGHT
+from recapture.comparison.candidates import Candidate, candidate, default_models, failures, unconverged
 from recapture.data.trial import Trial
 from recapture.errors import InputError, as_tuple, listed
-from recapture.inference.result import figure, low_median_high
+from recapture.fitting import given_or_fresh, run, with_columns, with_factors
+from recapture.inference.result import figure
 from recapture.models.building.model_data import observe
 from recapture.models.building.names import base_of
 from recapture.models.building.settings import Settings
@@ -26,13 +27,7 @@ from recapture.workers import Workers
 
 log = logging.getLogger(__name__)
 
-# The models that are compared when none is named.
-_KERNELS = ("two-population", "gamma", "k0", "exponential", "gaussian", "lognormal")
-_WITH_TIME = ("settling", "diffusion")
-_FOR_INDIVIDUALS = ("weibull", "inverse-gaussian")
-_FAMILIES = ("negbin", "negbin-linear", "poisson")
-_CLOSE = 4.0  # in elpd or in AIC
-_SOME_WEIGHT = 0.05  # unlike two standard errors, this does not excuse a model for a few dreadful predictions
+_FAMILIES = ("negbin", "negbin-linear", "poisson", "negbin-both")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,21 +39,23 @@ class Comparison(Analysis):
 
 def _entries(trial: Trial, models: Sequence[str], counts: Sequence[str], shared: Settings) -> list[Settings]:
     if not models:
-        kernels = (*_KERNELS, *_FOR_INDIVIDUALS) if trial.individuals else _KERNELS
-        models = _WITH_TIME if shared.resolved(trial).record.has_time else kernels
+        models = default_models(trial, replace(shared, drift=None, random=()).resolved(trial).record.has_time)
+        models = [name for name in models if name in WITH_DRIFT or not shared.drift]
     families: Sequence[Any] = counts or ([None] if trial.individuals else _FAMILIES)
     pairs = dict.fromkeys((model, family) for model in models for family in families)
     entries = [replace(shared, model=model, counts=family).resolved(trial) for model, family in pairs]
     if len({each.record.has_time for each in entries}) > 1:
         raise InputError(
             "Models with time see each day's catch, and the others see its sum, so their scores cannot be compared. "
-            f"Compare {' and '.join(WITH_TIME)} in one run, and the kernels in another."
+            f"Compare {listed(WITH_TIME)} in one run, and the kernels in another."
         )
     if "multinomial" in counts:
         raise InputError("Multinomial counts have no likelihood for a single row, which compare needs. Use poisson.")
     if len(entries) < 2:
         raise InputError("compare needs two models or count families. Give --model twice, or leave it out.")
-    observe(trial, timed=entries[0].record.has_time)  # a fault of the data is no model's failure
+    observe(
+        trial, timed=entries[0].record.has_time, random=entries[0].random
+    )  # a fault of the data is no model's failure
     return entries
 
 
@@ -77,9 +74,9 @@ def _ranked(fitted: list[Candidate], rng: np.random.Generator) -> tuple[list[Can
     by_aic, best = weights.akaike([each.aic for each in ranked]), ranked[0]
     shares, rows = weights.pseudo_bma(np.array([each.elpd for each in ranked]), rng) if sampled else by_aic, []
     for each, share in zip(ranked, shares, strict=True):
-        row: Row = {"model": each.settings.model, "counts": each.settings.counts}
+        row: Row = dict(each.labels)
         behind = each.aic - min(other.aic for other in ranked)
-        close = behind < _CLOSE
+        close = behind < CLOSE
         if sampled:
             gap, error = np.sum(each.elpd - best.elpd), weights.total_error(each.elpd - best.elpd)
             row |= {
@@ -89,7 +86,7 @@ def _ranked(fitted: list[Candidate], rng: np.random.Generator) -> tuple[list[Can
                 "diff_se": error,
             }
             row |= {"pareto_k": each.pareto_k, "refits": each.refits, "unreliable": each.unreliable}
-            close = -gap < _CLOSE or share >= _SOME_WEIGHT
+            close = -gap < CLOSE or share >= SOME_WEIGHT
         row |= {"aic": each.aic, "aic_diff": behind, "weight": round(share, 4), "close": "yes" if close else "no"}
         rows.append(
             row
@@ -98,36 +95,11 @@ def _ranked(fitted: list[Candidate], rng: np.random.Generator) -> tuple[list[Can
     return ranked, rows
 
 
-def _estimates(ranked: list[Candidate], name: str) -> Iterator[Row]:
-    for each in (each for each in ranked if name in each.estimates):
-        own = each.estimates[name]
-        middle, (low, high) = (own.median, own.interval) if each.draws else (own.best, own.profile)
-        about = {"quantity": name, "model": each.settings.model, "counts": each.settings.counts, "unit": own.unit}
-        yield about | {"estimate": middle, "low": low, "high": high}
-
-
-def _averaged(ranked: list[Candidate], shares: np.ndarray, name: str) -> Row:
-    """Without a posterior: the weighted median of the MLEs, and the span of the profiles that have any weight."""
-    kept = [(each, share) for each, share in zip(ranked, shares, strict=True) if name in each.estimates and share]
-    level, own = ranked[0].settings.level, np.array([share for _, share in kept])
-    if ranked[0].draws:
-        low, middle, high = weights.mixed_quantiles([each.draws[name] for each, _ in kept], own, low_median_high(level))
-    else:
-        found = [each.estimates[name] for each, _ in kept]
-        [middle] = weights.mixed_quantiles(
-            [np.array([each.best or (0.0 if each.runs_off == "lower" else np.inf)]) for each in found], own, [0.5]
-        )
-        middle = np.nan if middle in (0, np.inf) and any(each.runs_off for each in found) else middle
-        ends = np.array([each.profile for each in found], float)[own >= min(_SOME_WEIGHT, own.max())]
-        low, high = ends[:, 0].min(), ends[:, 1].max()
-    return {"quantity": name, "unit": ranked[0].estimates[name].unit, "estimate": middle, "low": low, "high": high}
-
-
 def _diagnostics(ranked: list[Candidate], rows: list[Row], analysis: AnalysisBuilder) -> None:
     close = [each for each, row in zip(ranked, rows, strict=True) if row["close"] == "yes"]
     if len(close) > 1:
         name = next(name for name in ranked[0].estimates if base_of(name) == "r95")
-        values = [row["estimate"] for row in _estimates(close, name) if row["estimate"]]
+        values = [row["estimate"] for row in averaging.rows_of(close, name) if row["estimate"]]
         span = f" Among them {name} runs from {figure(min(values), 3)} to {figure(max(values), 3)} m." if values else ""
         analysis.warn(
             WarningCode.CANNOT_TELL,
@@ -140,16 +112,11 @@ def _diagnostics(ranked: list[Candidate], rows: list[Row], analysis: AnalysisBui
             f"Single catches sway {listed(doubtful)} too much (Pareto k above 0.7), and there were more of them than "
             "could be refitted. Those scores are likely too good. Such a model usually allows too little scatter.",
         )
-    if unsettled := [each.name for each in ranked if not each.converged]:
-        analysis.warn(
-            WarningCode.NOT_CONVERGED,
-            f"The sampler did not converge for {listed(unsettled)}, so those scores and intervals are rough. If they "
-            "have weight, raise --draws or leave them out.",
-        )
+    analysis.diagnostics += unconverged(ranked)
 
 
 def _tabulate(ranked: list[Candidate], rows: list[Row], analysis: AnalysisBuilder) -> None:
-    level, shares = f"{ranked[0].settings.level * 100:g}%", np.array([row["weight"] for row in rows])
+    level, shares = f"{ranked[0].settings.level * 100:g}%", [row["weight"] for row in rows]
     if ranked[0].draws:
         score = (
             "The elpd is how well each predicts a row that it has not seen; higher is better. Rows with a Pareto k "
@@ -162,8 +129,9 @@ def _tabulate(ranked: list[Candidate], rows: list[Row], analysis: AnalysisBuilde
         averaged = "The median MLE by Akaike weight, and the span of the intervals of models with 5% or more of it"
     analysis.add("models", f"The models, best first. {score}", *rows)
     for name in ranked[0].estimates:
-        analysis.add("estimates", each, *_estimates(ranked, name))
-        analysis.add("averaged", f"Averaged over the models. {averaged}", _averaged(ranked, shares, name))
+        analysis.add("estimates", each, *averaging.rows_of(ranked, name))
+        mixed = averaging.row_of(averaging.averaged(ranked, shares, name), bool(ranked[0].draws))
+        analysis.add("averaged", f"Averaged over the models. {averaged}", {"quantity": name} | mixed)
     analysis.unprinted |= {"log_likelihood", "observations"}
 
 
@@ -175,6 +143,8 @@ def compare(
     by: str | None = None,
     covariates: str | Iterable[str] = (),
     distance_covariates: str | Iterable[str] = (),
+    random: str | Iterable[str] = (),
+    drift: bool | None = None,
     level: float = 0.95,
     seed: int | None = None,
     chains: int | None = None,
@@ -185,8 +155,9 @@ def compare(
 ) -> Comparison:
     """Rank models by PSIS-LOO and AIC, and average their distances. The result's `best` is the first model's `Fit`.
 
-    models: the default is settling and diffusion where the trial has times, and otherwise six kernels.
-    counts: each model is tried with each. The default is negbin, negbin-linear and poisson.
+    models: the default is the three with time where the trial has times, and otherwise six kernels.
+    counts: each model is tried with each. The default is negbin, negbin-linear, poisson and negbin-both.
+    random, drift: as in `fit`, for every model.
     mle_only: skip the posteriors, and rank by AIC alone.
     jobs: processes to use. The default is one for each core.
     scheduler: the address of a Dask scheduler, to use its workers in their place.
@@ -200,9 +171,11 @@ def compare(
         raise InputError("compare needs catches around a release point. Make a trial with recapture.read.")
     seed = given_or_fresh(seed)
     shared = Settings(level=level, seed=seed, chains=chains, draws=draws, mle_only=mle_only)
+    shared = replace(shared, random=as_tuple(random), drift=drift)
+    grouped = with_factors(grouped, shared)
     entries = _entries(grouped, as_tuple(models), as_tuple(counts), shared)
     workers = Workers.of(jobs, scheduler)
-    analysis, fitted = opening(grouped, f"{len(entries)} models compared", level, modelled=True), []
+    analysis = opening(grouped, f"{len(entries)} models compared", level, modelled=True)
     if not as_tuple(models) and entries[0].record.has_time:
         analysis.note(
             "The table has times, so the models with time are compared. For kernels, give --model k0 --model gamma."
@@ -210,12 +183,14 @@ def compare(
     meanings = {each.model: each.record.long_run.meaning for each in entries if each.record.long_run}
     if len({*meanings.values()}) > 1:
         analysis.note(f"Distances {'; '.join(f'under {name} are {meaning}' for name, meaning in meanings.items())}.")
-    for each in _candidates(grouped, entries, workers):
-        if each.error is None:
-            fitted.append(each)
-        else:
-            analysis.warn(WarningCode.MODEL_FAILED, f"{each.name} could not be fitted, and is left out: {each.error}")
-    if not fitted:
+    if shared.random and not mle_only:
+        analysis.note(
+            "The elpd is of a further row with the same random effects, which hide part of a model's misfit. The AIC "
+            "has them integrated out, and tells models of movement apart better."
+        )
+    found = _candidates(grouped, entries, workers)
+    analysis.diagnostics += failures(found)
+    if not (fitted := [each for each in found if each.error is None]):
         raise InputError(f"No model could be fitted to {grouped.source}. {analysis.diagnostics[-1].text}")
     ranked, rows = _ranked(fitted, np.random.default_rng(seed))
     _tabulate(ranked, rows, analysis)

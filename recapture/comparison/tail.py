@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from recapture.api import computing, with_columns
 from recapture.classical.common import Row, opening
 from recapture.data.trial import Trial
 from recapture.errors import InputError, as_tuple, listed, number_between
+from recapture.fitting import computing, with_columns
 from recapture.models.building.names import base_of
 from recapture.models.building.settings import Settings
 from recapture.results.analysis import Analysis

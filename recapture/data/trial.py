@@ -19,6 +19,10 @@ def covariate_column(name: str) -> str:
     return f"covariate:{name}"
 
 
+def factor_column(name: str) -> str:
+    return f"random:{name}"
+
+
 def in_order(labels: pd.Series) -> list[str]:
     """The distinct labels: by value if all are numbers, and otherwise as text. The order of the rows plays no part."""
     names = sorted(labels.unique(), key=lambda name: (name.casefold(), name))
@@ -49,6 +53,7 @@ class Trial:
     by: str | None = None  # the column that `group` in `catches` came from
     covariates: tuple[str, ...] = ()  # each is in `catches` under `covariate_column`
     distance_covariates: tuple[str, ...] = ()
+    factors: tuple[str, ...] = ()  # of --random. Any that the table had to supply is under `factor_column`
     # For a release from several points: east, north and share of each, about the centre that x and y start from
     release_points: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
     # For each release: east, north and effort of the traps that stood but were not examined
@@ -67,7 +72,7 @@ class Trial:
         return tuple(in_order(self.catches["group"])) if self.by else ()
 
     def using(self, **columns: str | tuple[str, ...] | None) -> "Trial":
-        """With the columns given as `by`, `covariates` or `distance_covariates`."""
+        """With the columns given as `by`, `covariates`, `distance_covariates` or `factors`."""
         wanted = {role: value for role, value in columns.items() if value and value != getattr(self, role)}
         if not wanted:
             return self

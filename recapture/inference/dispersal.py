@@ -11,14 +11,14 @@ import xarray as xr
 
 from recapture.data.trial import Trial
 from recapture.inference import record
-from recapture.inference.bayes import predictive
+from recapture.inference.bayes import effect_checks, predictive
 from recapture.inference.bayes.posterior import Posterior, Sampler, sample
 from recapture.inference.diagnostics import any_fit, day_zero, dispersal_fit, removal
 from recapture.inference.likelihood import refits
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.mode import Mode
 from recapture.inference.likelihood.profile import HigherPointError, Profiler, profile
-from recapture.inference.quantities import Evaluator, Values
+from recapture.inference.quantities import Batched, Evaluator, Values
 from recapture.inference.result import Diagnostic, Estimate, Interval, Result, low_median_high
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.names import base_of
@@ -63,15 +63,15 @@ def _estimates(
 
 
 def _sample(
-    spec: ModelSpec, evaluate: Evaluator, mode: Mode, settings: Settings, seed: np.random.SeedSequence, progress: bool
+    sampler: Sampler, evaluate: Evaluator, mode: Mode, settings: Settings, seed: np.random.SeedSequence, progress: bool
 ) -> Posterior:
     def derive(values: Values) -> Values:
         found = evaluate(values)
         for name, value in mode.values.items():
-            found[name] = spec.quantities[name].scale.near(found[name], value.mle or 0.0)
+            found[name] = sampler.spec.quantities[name].scale.near(found[name], value.mle or 0.0)
         return found
 
-    return sample(Sampler(spec), settings, derive, seed, progress)
+    return sample(sampler, settings, derive, seed, progress)
 
 
 def _curves(profiler: Profiler, estimates: dict[str, Estimate]) -> record.Curves:
@@ -89,8 +89,7 @@ def share_beyond(spec: ModelSpec, evaluate: Evaluator, data: ModelData, values: 
     """For each group."""
     points, shares = len(next(iter(values.values()))), []
     for group, within in enumerate(spec.within):
-        farthest = data.trial.search_radius or data["distance"][data.group == group].max()
-        shares.append(1 - np.median(evaluate.share_within(within, np.full(points, farthest), values)))
+        shares.append(1 - np.median(evaluate.share_within(within, np.full(points, data.farthest[group]), values)))
     return np.array(shares)
 
 
@@ -134,8 +133,8 @@ def _diagnostics(
     yield from any_fit.open_ends(estimates, order, not settings.mle_only, remedy)
     yield from any_fit.failed_profiles(profiler.failed - {*unbounded})
     yield from any_fit.prior_conflict(estimates, [] if settings.pool else headline)
-    yield from dispersal_fit.misfit(result.checks, settings, result.pearson_phi)
-    yield from dispersal_fit.trap_effects(result.checks, data)
+    yield from dispersal_fit.misfit(result.checks, settings, data, result.pearson_phi)
+    yield from dispersal_fit.trap_effects(result.checks, settings)
     yield from dispersal_fit.count_family(result)
     yield from day_zero.diagnostics(result)
     yield from dispersal_fit.beyond_traps(beyond, data)
@@ -151,25 +150,29 @@ def analyse(trial: Trial, settings: Settings, progress: bool) -> tuple[Result, x
     profiler, profiles = profile(likelihood, settings.level)
     mode, trials = profiler.mode, predictive.replicate_count(len(data.rows))
     values: Values = likelihood.natural([mode.point.free])
-    repeats = trials if settings.mle_only else 1
-    replicates = at_mode = predictive.simulate(
-        likelihood.spec, {name: v.repeat(repeats, axis=0) for name, v in values.items()}, seed
-    )
-    phi = _pearson_phi(data, at_mode.mean[0], mode.point.free.size) if settings.counts == "poisson" else None
+    linearised, copies = likelihood.linearised(mode.point.free), trials if settings.mle_only else 1
+    drawn: Values = {name: each.repeat(copies, axis=0) for name, each in values.items()}
+    if spec.effects and linearised:
+        drawn = effect_checks.scattered(spec.effects, values, linearised, copies, np.random.default_rng(settings.seed))
+    replicates = at_mode = predictive.simulate(likelihood.spec, drawn, seed)
+    is_poisson = settings.counts == "poisson" and not settings.random
+    phi = _pearson_phi(data, at_mode.mean[0], mode.point.free.size) if is_poisson else None
     estimates = _estimates(
         spec, mode, profiles, phi, refits.least_squares(trial, settings) if settings.least_squares else {}
     )
 
     posterior, groups = None, dict[str, xr.Dataset]()
     if not settings.mle_only:
-        posterior = _sample(spec, evaluate, mode, settings, seed, progress)
+        posterior = _sample(Sampler(spec).adapted_to(linearised), evaluate, mode, settings, seed, progress)
         estimates = {
             name: record.with_posterior(each, name, posterior, settings.level) for name, each in estimates.items()
         }
         groups, replicates, values = record.posterior_groups(spec, posterior, trials, seed)
+        drawn = values
 
     log.info("Checking the fit.")
     beyond, choices = share_beyond(spec, evaluate, data, values), day_zero.choices(trial, settings, mode)
+    checked = effect_checks.checks(spec, data.rows, drawn, replicates, seed)
     corrections = removal.choices(data, settings, mode)
     result = Result(
         model=str(settings.model),
@@ -183,7 +186,7 @@ def analyse(trial: Trial, settings: Settings, progress: bool) -> tuple[Result, x
         quantities=estimates,
         seed=settings.seed,
         pearson_phi=phi,
-        checks=predictive.p_values(data.rows, replicates),
+        checks=checked.p_values,
         count_families=refits.count_families(trial, settings, mode),
         notes=(
             *trial.notes,
@@ -198,12 +201,20 @@ def analyse(trial: Trial, settings: Settings, progress: bool) -> tuple[Result, x
         by=trial.by,
         groups=data.groups,
         ledger=dict(trial.ledger),
+        farthest_trap=float(data.farthest.max()),
+        new_effects=checked.new_effects,
     )
     beyond = np.where(_is_unknown(result), np.nan, beyond)
     result = replace(result, share_beyond_traps=record.finite(beyond.max()))
     found = list(_diagnostics(result, profiler, data, settings, beyond))
     tree = record.tree(spec, data.rows, at_mode, replicates, _curves(profiler, estimates), groups)
     tree["within"] = _shares_within(spec, evaluate, data, values, result)
+    if spec.effects:
+        tree["effects"] = record.effects_table(spec, data.rows, drawn, settings.level)
+        model, at_best = likelihood.spec.model, likelihood.natural([mode.point.free])
+        [[typical]] = Batched(model.free_RVs, [model["expected_catch"]])(at_best)
+        renewed = {aspect: (("simulation", "row"), catch) for aspect, catch in checked.catches.items()}
+        tree["new_effects"] = xr.Dataset({"expected_catch": ("row", typical), **renewed})
     if points := [point[:2] for own in trial.release_points.values() for point in own]:
         tree["release_points"] = xr.Dataset(
             {axis: ("point", own) for axis, own in zip("xy", np.array(points).T, strict=True)}

@@ -14,8 +14,9 @@ from recapture.inference.bayes.predictive import simulate
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.mode import find_mode
 from recapture.inference.likelihood.refits import COMPARED, likelihood_spec
-from recapture.inference.quantities import Values
+from recapture.inference.quantities import Batched, Values
 from recapture.inference.result import Result, low_median_high
+from recapture.models.building.effects import NEW_OFFSETS
 from recapture.models.building.model_data import ModelData, observe
 from recapture.models.building.new_rows import with_new_rows
 from recapture.models.building.registry import model_on
@@ -28,7 +29,9 @@ _ROWS_AT_ONCE = 2000
 
 def _draws(spec: ModelSpec, idata: xr.DataTree, count: int) -> Values:
     """Return evenly spaced posterior draws of the model's parameters."""
-    draws = {each.name: idata["posterior"][each.name].to_numpy() for each in spec.model.free_RVs}
+    draws = {
+        each.name: idata["posterior"][each.name].to_numpy() for each in spec.model.free_RVs if each.name != NEW_OFFSETS
+    }
     flat = {name: each.reshape(-1, *each.shape[2:]) for name, each in draws.items()}
     return {name: each[np.arange(count) * len(each) // count] for name, each in flat.items()}
 
@@ -61,8 +64,8 @@ def predict(
         )
     if not result.draws and any(map(result.has_no_distance, result.groups or [None])):
         raise InputError("This fit has no estimate of how far the insects go, only a bound. Fit without mle_only.")
-    fitted = observe(trial, timed=settings.record.has_time)
-    whole, size = with_new_rows(fitted, table, settings.record.has_time), len(fitted.rows)
+    fitted = observe(trial, timed=settings.record.has_time, random=settings.random)
+    whole, size = with_new_rows(fitted, table, settings), len(fitted.rows)
     _warn_of_extrapolation(fitted, whole.rows[size:], settings.record.has_time)
     drawn_in_all, most = (result.chains or 1) * (result.draws or 1), int(np.clip(20_000_000 // size, 200, _DRAWS))
     count = most // drawn_in_all * drawn_in_all or most  # a short posterior is used whole, several times
@@ -73,8 +76,13 @@ def predict(
         kept = np.r_[:size, first : min(first + _ROWS_AT_ONCE, len(whole.rows))]
         rows = whole.rows.iloc[kept].reset_index(drop=True)
         spec = model_on(replace(whole, rows=rows, group=whole.group[kept], stratum=whole.stratum[kept]), settings)
-        drawn = simulate(spec, values or _draws(spec, idata, count), seed)
+        given = dict(values or _draws(spec, idata, count))
+        if spec.effects:
+            given[NEW_OFFSETS] = np.random.default_rng(seed.spawn(1)[0]).normal(size=(count, kept.size - size))
+        drawn = simulate(spec, given, seed)
         means, catches = drawn.mean[:, size:], drawn.catch[:, size:]
+        if spec.effects:  # the count is a new trap's on a new day, and the mean that of them all
+            means = Batched(spec.model.free_RVs, [spec.model["expected_catch"][size:]])(given)[0]
         if settings.counts == "multinomial":  # the new traps are alternatives, and do not share out the insects
             catches = np.random.default_rng(seed.spawn(1)[0]).poisson(means)
         shares = low_median_high(level)

@@ -60,12 +60,12 @@ class Evaluator:
     @cached_property
     def _explicit(self) -> Batched:
         outputs = [value.guess if isinstance(value, Radius) else value for value in self._own.values()]
-        return Batched(self._spec.model.free_RVs, outputs)
+        return Batched(self._spec.parameter_variables, outputs)
 
     def share_within(self, within: Within, radii: np.ndarray, values: Values) -> np.ndarray:
         if within not in self._within:
             radius = pt.dscalar("radius")
-            self._within[within] = Batched([*self._spec.model.free_RVs, radius], [within(radius[None])[0]])
+            self._within[within] = Batched([*self._spec.parameter_variables, radius], [within(radius[None])[0]])
         return self._within[within]({**values, "radius": radii})[0]
 
     def _solve(self, radius: Radius, guess: np.ndarray, values: Values) -> np.ndarray:
@@ -79,6 +79,7 @@ class Evaluator:
         return np.exp(_roots(gap, np.log(guess)))
 
     def __call__(self, values: Values) -> dict[str, np.ndarray]:
+        values = {each.name: values[each.name] for each in self._spec.parameter_variables}
         results = dict(zip(self._own, self._explicit(values), strict=True))
         for name, quantity in self._spec.quantities.items():
             if isinstance(quantity.value, Radius):

@@ -16,6 +16,7 @@ from recapture.inference.bayes.predictive import Replicates, prior_drawer, scatt
 from recapture.inference.diagnostics.any_fit import convergence
 from recapture.inference.quantities import Values
 from recapture.inference.result import Diagnostic, Estimate, Result, low_median_high
+from recapture.models.building.effects import OFFSETS, SD
 from recapture.models.building.names import labelled
 from recapture.models.building.spec import ModelSpec
 
@@ -92,6 +93,19 @@ def posterior_groups(
         "prior_predictive": _draws(spec, {observed: simulate(spec, prior, seed, checked=False).catch[None]}),
     }
     return groups, replicates, values
+
+
+def effects_table(spec: ModelSpec, rows: pd.DataFrame, values: Values, level: float) -> xr.Dataset:
+    """Return each random effect's factor on the catch, with its interval, and where or when its rows lie on average."""
+    effects = spec.effects
+    assert effects is not None
+    sd = values[SD][:, effects.factor]
+    low, middle, high = np.quantile(np.exp(sd * values[OFFSETS] - sd**2 / 2), low_median_high(level), axis=0)
+    table = pd.DataFrame({"factor": np.array(effects.names)[effects.factor], "level": effects.labels})
+    of_levels = rows.iloc[np.arange(len(rows)).repeat(len(effects.names))].groupby(effects.levels.ravel())
+    table = table.assign(estimate=middle, low=low, high=high, caught=of_levels["count"].sum())
+    table = table.join(of_levels[[name for name in ("distance", "x", "y", "end") if name in rows]].mean())
+    return xr.Dataset({name: ("line", table[name].to_numpy()) for name in table})
 
 
 def _constant_data(spec: ModelSpec) -> xr.Dataset:

@@ -41,7 +41,7 @@ class Refitter:
         self._settings = Settings(**options).resolved(trial)
         self.spec, self.data = dispersal_model(trial, self._settings)
         self.spec.quantities = {name: self.spec.quantities[name] for name in quantities}
-        self._likelihood, self._rows = LogLikelihood(self.spec), self.data.rows
+        self.log_likelihood, self._rows = LogLikelihood(self.spec), self.data.rows
 
     @cached_property
     def _sampler(self) -> Sampler:
@@ -59,21 +59,23 @@ class Refitter:
         self._rows = self.data.rows.assign(count=counts)
 
     def likelihood(self) -> tuple[Mode, dict[str, Interval]]:
-        profiler, intervals = profile(self._likelihood, self._settings.level)
+        profiler, intervals = profile(self.log_likelihood, self._settings.level)
         return profiler.mode, intervals
 
-    def posterior(self, seed: np.random.SeedSequence) -> Posterior:
-        return _draw(self._sampler, self._likelihood.evaluate, seed)
+    def posterior(self, seed: np.random.SeedSequence, mode: Mode | None = None) -> Posterior:
+        """Random effects are sampled far better with the `mode`."""
+        sampler = self._sampler.adapted_to(mode and self.log_likelihood.linearised(mode.point.free))
+        return _draw(sampler, self.log_likelihood.evaluate, seed)
 
     def reaches_beyond_traps(self, posterior: Posterior) -> bool:
         """Would a fit warn of that?"""
         values = {name: draws[0, ::10] for name, draws in posterior.draws.items()}
-        shares = share_beyond(self.spec, self._likelihood.evaluate, self.data, values)
+        shares = share_beyond(self.spec, self.log_likelihood.evaluate, self.data, values)
         return any(dispersal_fit.beyond_traps(shares, self.data))
 
     def misfits(self, mode: Mode, seed: np.random.SeedSequence) -> bool:
         """Would the predictive checks at the MLE raise a warning?"""
-        values = self._likelihood.natural([mode.point.free])
+        values = self.log_likelihood.natural([mode.point.free])
         replicates = self.simulate({name: each.repeat(_REPLICATES, axis=0) for name, each in values.items()}, seed)
         return min(predictive.p_values(self._rows, replicates).values()) < MISFIT
 

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from recapture.models.building.names import labelled
+from recapture.models.building.names import base_of, label_of, labelled
 from recapture.warning_codes import WarningCode
 
 Interval = tuple[float | None, float | None]
@@ -87,6 +87,15 @@ class Result:
     comparison: dict[str, Any] = field(default_factory=dict)  # if this fit came first in one
     classical: dict[str, Any] = field(default_factory=dict)
     ledger: dict[str, Any] = field(default_factory=dict)
+    farthest_trap: float | None = None  # in metres, or the search radius
+    new_effects: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the factors that each check draws anew
+
+    def factors(self) -> list[str]:
+        """Return those that have random effects."""
+        return [str(label_of(name)) for name in self.quantities if base_of(name) == "random_sd"]
+
+    def drifts(self) -> bool:
+        return any(base_of(name) in ("drift_x", "drift_speed") for name in self.quantities)
 
     def has_no_distance(self, group: str | None = None) -> bool:
         """Whether the likelihood puts the group's distances at the edge of the search."""
@@ -99,8 +108,8 @@ class Result:
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> "Result":
         quantities = {name: Estimate(**with_tuples(fields)) for name, fields in record["quantities"].items()}
-        classical = with_tuples(record.get("classical", {}))
-        return cls(**{**with_tuples(record), "quantities": quantities, "classical": classical})
+        nested = {name: with_tuples(record.get(name, {})) for name in ("classical", "new_effects")}
+        return cls(**{**with_tuples(record), "quantities": quantities, **nested})
 
 
 def low_median_high(level: float) -> list[float]:

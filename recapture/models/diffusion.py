@@ -16,7 +16,8 @@ from recapture.models.components import timed
 from recapture.models.components.catches import log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
-from recapture.models.settling import SOLVER, report_long_run
+from recapture.models.components.distances import report_distances
+from recapture.models.settling import at_rest
 from recapture.ops.settling import Motion
 
 
@@ -28,11 +29,12 @@ def build(model: ModelBuilder, data: ModelData) -> None:
     D = rms**2 / (4 * days)
     motion = Motion(D, 0.0, mu, *timed.drift(model, days))
 
-    report_long_run(model, motion, stopping_rate=mu)
+    report_distances(model, *at_rest(model, motion, stopping_rate=mu))
+    model.report("diffusion", D, "m^2/day")
     model.note("Distances are those at death, or of living insects on the day in their name.")
-    timed.report_course(model, SOLVER, motion)
+    timed.report_course(model, motion)
 
-    log_shape = timed.log_density_at_traps(model, SOLVER, motion) + log_effects(model) + log_effort(model)
+    log_shape = timed.log_density_at_traps(model, motion) + log_effects(model) + log_effort(model)
     log_mean = log_trap_constant(model, log_shape) + log_shape
     pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
     observe_counts(model, "catch", log_mean, observed=data["count"])

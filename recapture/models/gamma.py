@@ -1,7 +1,7 @@
 """A random walk whose duration is gamma distributed: Yamamura (2002).
 
-Densities are for one insect, and so lack the paper's factor n0. The priors, effort and covariates are not in the
-paper. `log_trap_constant` samples the share recaptured, or without n0 the total catch, and derives c n0 from that.
+Densities are for one insect, and so lack the paper's factor n0. The priors, effort, covariates and drift are not in
+the paper. `log_trap_constant` samples the share recaptured, or without n0 the total catch, and derives c n0 from that.
 `approximate` gives Eqs. 13, 14 and 23. The speed of spread, Eqs. 17 to 19, is in `recapture.planning.spread`.
 """
 
@@ -20,6 +20,7 @@ from recapture.models.components.catches import log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
 from recapture.models.components.distances import report_distances
+from recapture.models.components.drift import mean_of
 from recapture.models.components.individuals import observe_distances
 from recapture.models.components.kernel import tensor
 from recapture.models.components.traps import log_density_at_traps
@@ -44,7 +45,7 @@ class Gamma(Walk):
         return log_front + order * pt.log(z / 2) + self.log_k(order, z)
 
     @property
-    def _shape_and_scale(self) -> tuple[Any, Any]:
+    def shape_and_scale(self) -> tuple[Any, Any]:
         return self.shape, (self.mobility / self.shape) ** 0.5
 
     def stretched(self, factor: TensorLike) -> Self:
@@ -57,7 +58,7 @@ def build(model: ModelBuilder, data: ModelData) -> None:
     model.report("shape", k, headline=True)
     mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
     # The data fix the mean better than they fix m. Eq. 10: mean = sqrt(pi m / k) Gamma(k + 1/2) / Gamma(k).
-    m = (mean / Gamma(k, 1.0, **model.kernel_form).mean) ** 2
+    m = (mean / mean_of(model, Gamma(k, 1.0, **model.kernel_form))) ** 2
     kernel = Gamma(k, m, **model.kernel_form)
 
     report_distances(model, kernel, mean)

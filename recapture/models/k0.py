@@ -1,7 +1,7 @@
 """A random walk that ends naturally at the rate lambda, and in traps at the rate delta: Yamamura et al. (2003).
 
 `lambda_d` and `delta_d` are those rates over D. Densities are for one insect, and so lack the paper's factor n0.
-The priors, effort, covariates and exact removal are not in the paper. `log_trap_constant` samples the share
+The priors, effort, covariates, drift and exact removal are not in the paper. `log_trap_constant` samples the share
 recaptured, LogitNormal(-3, 3), or without n0 the total catch, and derives the constant from that.
 """
 
@@ -22,6 +22,7 @@ from recapture.models.components.catches import log_effort, log_trap_constant, r
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
 from recapture.models.components.distances import report_distances
+from recapture.models.components.drift import mean_of
 from recapture.models.components.individuals import observe_distances
 from recapture.models.components.kernel import tensor
 from recapture.models.components.shortening import shortening
@@ -49,14 +50,15 @@ class K0(Walk):
         return -(distance / tensor(self.scale)) if self.dimension == 1 else super().log_beyond(distance)
 
     @property
-    def _shape_and_scale(self) -> tuple[Any, Any]:
+    def shape_and_scale(self) -> tuple[Any, Any]:
         return 1.0, self.scale
 
 
 def build(model: ModelBuilder, data: ModelData) -> None:
     R = data.median_trap_distance
     mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
-    natural = K0(1.0, **model.kernel_form).with_mean(mean)  # Eq. 12: mean = pi scale / 2
+    unit = K0(1.0, **model.kernel_form)
+    natural = unit.stretched(mean / mean_of(model, unit))  # Eq. 12: mean = pi scale / 2
 
     report_distances(model, natural, mean)
     model.report("scale", natural.scale, "m")
@@ -68,7 +70,7 @@ def build(model: ModelBuilder, data: ModelData) -> None:
         log_shape = log_density_at_traps(model, natural) + log_effects(model) + log_effort(model)
         log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 6: c n0 f(r)
     elif model.settings.removal == "exact":
-        log_mean = exact_removal.log_expected_catch(model, [(1.0, natural)], natural.mean)
+        log_mean = exact_removal.log_expected_catch(model, natural.walks, natural.mean)
     else:
         log_mean = _log_catch_among_even_traps(model, data, natural)
     pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")

@@ -21,15 +21,14 @@ from pytensor.tensor import TensorVariable
 
 from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.model_data import ModelData
+from recapture.models.building.spec import Within
 from recapture.models.components import timed
 from recapture.models.components.catches import log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
-from recapture.models.components.distances import report_distances
-from recapture.ops.settling import Motion, alive_within, density_at_traps, summed_distance
-
-SOLVER = timed.Solver(density_at_traps, alive_within, summed_distance)
-LONG_RUN = 60.0  # mean lifetimes of movement; exp(-60) of the insects still move
+from recapture.models.components.distances import report_distances, report_distances_at_death
+from recapture.ops.settling import Motion
+from recapture.ops.solver import LONG_RUN
 
 
 def build(model: ModelBuilder, data: ModelData) -> None:
@@ -44,22 +43,23 @@ def build(model: ModelBuilder, data: ModelData) -> None:
     v = timed.drift(model, moving_days)  # the shift by day T is Normal(0, R / 2) on each axis, given coordinates
     motion = Motion(D, sigma, mu, *v)
 
-    report_long_run(model, motion, stopping_rate=sigma)
+    report_distances(model, *at_rest(model, motion, stopping_rate=sigma))
+    if model.settings.is_chosen:
+        report_distances_at_death(model, *at_rest(model, motion, stopping_rate=sigma + mu))
+    model.report("diffusion", D, "m^2/day")
     model.report("settling_rate", sigma, "1/day", headline=True)
     model.report("settling_scale", pt.sqrt(D / sigma), "m")
     model.note("Distances are those of living insects: in the long run, or on the day in their name.")
-    timed.report_course(model, SOLVER, motion)
+    timed.report_course(model, motion)
 
-    log_shape = timed.log_density_at_traps(model, SOLVER, motion) + log_effects(model) + log_effort(model)
+    log_shape = timed.log_density_at_traps(model, motion) + log_effects(model) + log_effort(model)
     log_mean = log_trap_constant(model, log_shape) + log_shape
     pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
     observe_counts(model, "catch", log_mean, observed=data["count"])
     timed.report_initial_catch(model)
 
 
-def report_long_run(model: ModelBuilder, motion: Motion, stopping_rate: TensorVariable) -> None:
-    """Report D, and the distances at which insects come to rest if they stop at this rate."""
+def at_rest(model: ModelBuilder, motion: Motion, stopping_rate: TensorVariable) -> tuple[list[Within], TensorVariable]:
+    """Return the share within a radius and the mean distance, of insects that stop at this rate."""
     drift = motion.drift_x / stopping_rate, motion.drift_y / stopping_rate
-    in_lifetimes = Motion(motion.diffusion / stopping_rate, 1.0, 0.0, *drift)
-    report_distances(model, *timed.on_day(model, SOLVER, in_lifetimes, LONG_RUN))
-    model.report("diffusion", motion.diffusion, "m^2/day")
+    return timed.on_day(model, Motion(motion.diffusion / stopping_rate, 1.0, 0.0, *drift), LONG_RUN)

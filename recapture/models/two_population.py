@@ -6,8 +6,8 @@ form, and reports A = share x constant / sqrt(8 pi B^3), where the trap constant
 the shares go as A B^(3/2), as in Eq. 4. The default is the exact K0.
 
 The counts are fitted by likelihood, with no correction for depletion; `recapture regress` has the paper's least
-squares. The priors, effort, covariates and exact removal are not in the paper. `log_trap_constant` samples the share
-recaptured, or without N0 the total catch, and derives the constant from that.
+squares. The priors, effort, covariates, drift and exact removal are not in the paper. `log_trap_constant` samples the
+share recaptured, or without N0 the total catch, and derives the constant from that.
 """
 
 from dataclasses import dataclass, field
@@ -26,6 +26,7 @@ from recapture.models.components.catches import log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
 from recapture.models.components.distances import report_distances
+from recapture.models.components.drift import mean_of
 from recapture.models.components.individuals import observe_distances
 from recapture.models.components.kernel import Kernel, Size, tensor
 from recapture.models.components.special import log_add
@@ -52,6 +53,11 @@ class TwoPopulation(Kernel):
     @property
     def kinds(self) -> tuple[K0, K0]:
         return self._kind(self.slow_scale), self._kind(self.fast_scale)
+
+    @property
+    def walks(self) -> list[tuple[TensorLike, K0]]:
+        """Each kind, with its share."""
+        return list(zip([self.slow_share, 1 - self.slow_share], self.kinds, strict=True))
 
     def _log_mix(self, log_slow: TensorVariable, log_fast: TensorVariable) -> TensorVariable:
         share = tensor(self.slow_share)
@@ -87,7 +93,8 @@ def build(model: ModelBuilder, data: ModelData) -> None:
     excess = model.prior("scale_excess", pm.LogNormal, mu=log(3), sigma=1, search=Search(1e-3, 1e6))
     p = model.prior("slow_share", pm.Beta, alpha=2, beta=2, search=Search(1e-7, 1 - 1e-7, transform=LOGIT))
     mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
-    kernel = TwoPopulation(1.0, 1 + excess, p, **model.kernel_form).with_mean(mean)
+    unit = TwoPopulation(1.0, 1 + excess, p, **model.kernel_form)
+    kernel = unit.stretched(mean / mean_of(model, unit))
     B1, B2 = kernel.slow_scale, kernel.fast_scale
     model.spec.starts += [_start(slow * R, fast * R, share) for slow, fast, share in _STARTS]
     model.spec.needs_small_steps = True
@@ -101,8 +108,7 @@ def build(model: ModelBuilder, data: ModelData) -> None:
         return observe_distances(model, kernel)
 
     if model.settings.removal == "exact":
-        slow, fast = kernel.kinds
-        log_mean = exact_removal.log_expected_catch(model, [(p, slow), (1 - p, fast)], kernel.mean)
+        log_mean = exact_removal.log_expected_catch(model, kernel.walks, kernel.mean)
     else:
         log_shape = log_density_at_traps(model, kernel) + log_effects(model) + log_effort(model)
         log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 5, with --approximate

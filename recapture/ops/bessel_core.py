@@ -74,7 +74,7 @@ def log_k_at(order: float, z: float) -> tuple[float, float, float]:
 
 
 @compiled(forceinline=True, fastmath={"contract"})
-def _exp(x: float) -> float:
+def exp_in_loop(x: float) -> float:
     """For x up to 0. A call to the C library's would stop a loop from being vectorised."""
     x = max(x, -600.0)
     rounded = x * 1.4426950408889634 + _ROUNDER
@@ -98,7 +98,7 @@ def _together(order: float, z: np.ndarray, value: np.ndarray, by_order: np.ndarr
         t = node * step
         rise, even, odd = 2 * math.sinh(t / 2) ** 2, math.cosh(order * t), t * math.sinh(order * t)
         for i in range(z.size):
-            weight = _exp(-z[i] * rise)
+            weight = exp_in_loop(-z[i] * rise)
             value[i] += weight * even
             by_order[i] += weight * odd
             by_z[i] += weight * (even * rise)

@@ -1,4 +1,4 @@
-"""Space in the settling solver: what a site sees of the insects that have moved for a time tau.
+"""Space in the solvers: what a site sees of the insects that have moved for a time tau.
 
 Those insects form a Gaussian cloud with centre v tau and variance 2 D tau along each axis. Every
 function returns its value and then its derivatives.

@@ -9,13 +9,22 @@ from matplotlib.figure import Figure
 from recapture.data.trial import is_simulated
 from recapture.errors import InputError, printable
 from recapture.inference.result import Result
-from recapture.report import comparison_plot, fonts, groups_plot, predictive_plots, profile_plot, trial_plots
+from recapture.report import (
+    comparison_plot,
+    effects_plot,
+    fonts,
+    groups_plot,
+    predictive_plots,
+    profile_plot,
+    trial_plots,
+)
 
 KINDS: dict[str, Callable[[Figure, Result, xr.DataTree], None]] = {
     "map": trial_plots.trap_map,
     "distance": predictive_plots.distance,
     "within": trial_plots.within,
     "residuals": predictive_plots.residuals,
+    "effects": effects_plot.effects,
     "days": predictive_plots.days,
     "counts": predictive_plots.counts,
     "prior": predictive_plots.prior,
@@ -35,6 +44,7 @@ def _suitable(result: Result, idata: xr.DataTree) -> list[str]:
         "within": "within" in idata.children,
         "models": bool(result.comparison),
         "residuals": "x" in columns and counted,
+        "effects": "effects" in idata.children,
         "days": "end" in columns,
         "counts": dispersal and counted,
         "prior": dispersal and "prior" in idata.children,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from recapture.catalog import USER
 from recapture.data.trial import SelfMarking, Trial
+from recapture.errors import listed
 from recapture.inference.result import Result
 from recapture.models.building.settings import INDIVIDUALS, Settings
 from recapture.options import OPTIONS, flag_of
@@ -30,6 +31,7 @@ _REFERENCES = {
 _COUNTS = {
     "negbin": "Catches were negative binomial, with quadratic variance.",
     "negbin-linear": "Catches were negative binomial, with variance proportional to the mean (Yamamura 2002).",
+    "negbin-both": "Catches were negative binomial, with a linear and a quadratic part in their variance.",
     "poisson": "Catches were Poisson.",
     "multinomial": "Catches were multinomial.",
     INDIVIDUALS: "Each insect's distance was one draw from the kernel.",
@@ -42,6 +44,13 @@ def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, v
     model = settings.record.description
     yield f"The data were analysed with recapture {version}, in PyMC. The model was {model}."
     yield _COUNTS[result.counts]
+    if result.drifts():
+        yield "Movement had a constant drift."
+    if factors := result.factors():
+        yield (
+            f"Catches had lognormal random effects of {listed(factors)}, which the likelihood integrates out by "
+            "Laplace's approximation."
+        )
     if settings.approximate:
         yield "The kernel was taken in its far-field form."
     if result.removal in _REMOVALS:
@@ -63,7 +72,12 @@ def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, v
             f"{result.chains} chains of {result.draws:,} draws. Its intervals are equal-tailed."
         )
     yield f"The fit was checked against trials simulated {'from the posterior' if result.draws else 'at the maximum'}."
-    if result.comparison:
+    if result.comparison.get("automatic"):
+        yield (
+            f"The model was chosen from {len(result.comparison['models'])} by AIC, and the findings are averaged over "
+            "those within 4 of it, by Akaike weight."
+        )
+    elif result.comparison:
         loo = "by PSIS-LOO (Vehtari et al. 2017) and AIC, and averaged with pseudo-BMA+ weights (Yao et al. 2018)"
         yield f"{len(result.comparison['models'])} models were ranked {loo if result.draws else 'and weighted by AIC'}."
 
@@ -73,13 +87,15 @@ def methods(trial: Trial | SelfMarking, settings: Settings, result: Result, vers
     return text, [reference for cited, reference in _REFERENCES.items() if cited in text]
 
 
-def _flags(settings: Settings, names: list[str]) -> Iterator[str]:
+def flags(settings: Settings, names: list[str]) -> Iterator[str]:
     for name in names:
         value, flag = getattr(settings, name), flag_of(name)
         if name == "priors":
             yield from (part for key, prior in value.items() for part in (flag, f"{key}={prior}"))
-        elif name == "quantiles":
-            yield from (part for share in value for part in (flag, str(share)))
+        elif isinstance(value, tuple):
+            yield from (part for each in value for part in (flag, str(each)))
+        elif name == "drift" and value is False:
+            yield "--no-drift"
         elif value not in (getattr(Settings(), name), INDIVIDUALS):
             yield from [flag] if value is True else [flag, str(value)]
 
@@ -90,14 +106,15 @@ def command(trial: Trial | SelfMarking, settings: Settings, result: Result) -> s
     if isinstance(trial, SelfMarking):
         given = trial.classes | {"alpha": trial.alpha} | ({"beta": trial.beta} if trial.beta else {})
         words = ["population", *(part for name, value in given.items() for part in (f"--{name}", str(value)))]
-        return shell.join(["recapture", *words, *_flags(settings, ["priors", *_OF_A_COMPARISON])])
+        return shell.join(["recapture", *words, *flags(settings, ["priors", *_OF_A_COMPARISON])])
     file, *reading = trial.arguments or (trial.source,)
     data = [
         f"./{file}" if file.startswith(("-", "~")) else file,
         *reading,
     ]  # or it would be an option, or a home folder
+    if result.comparison.get("automatic"):
+        return shell.join(["recapture", "fit", *data, *result.comparison["arguments"]])
     if result.comparison:
-        return shell.join(
-            ["recapture", "compare", *data, *result.comparison["arguments"], *_flags(settings, [*_OF_A_COMPARISON])]
-        )
-    return shell.join(["recapture", "fit", *data, *_flags(settings, [*OPTIONS])])
+        shared = flags(settings, ["random", "drift", *_OF_A_COMPARISON])
+        return shell.join(["recapture", "compare", *data, *result.comparison["arguments"], *shared])
+    return shell.join(["recapture", "fit", *data, *flags(settings, [*OPTIONS])])

@@ -1,12 +1,12 @@
-"""The plain paragraph that opens a report: how far, how long, how sure, and what to beware of."""
+"""The findings in plain words: how far, how long, how sure, and what to beware of."""
 
 from collections.abc import Iterator
 
 from recapture.catalog import record_of
-from recapture.inference.result import Result
-from recapture.models.building.names import base_of, label_of, labelled
+from recapture.inference.result import Estimate, Result, figure
+from recapture.models.building.names import WITHIN_TRAPS, base_of, label_of, labelled
 from recapture.models.building.settings import INDIVIDUALS
-from recapture.report import rounding
+from recapture.report import rounding, tables
 from recapture.warning_codes import WarningCode
 
 _MOST_GROUPS = 4
@@ -32,10 +32,19 @@ def uses_posterior(result: Result) -> bool:
     return bool(result.draws) and WarningCode.NOT_CONVERGED not in result.warning_codes
 
 
+def _estimate(result: Result, name: str) -> Estimate:
+    """Return the figure to report. Under --model auto that is the average over the close models."""
+    for row in result.comparison["averaged"] if result.comparison.get("automatic") else ():
+        if row["quantity"] == name:
+            profile, interval = (row["profile_low"], row["profile_high"]), (row["low"], row["high"])
+            return Estimate(row["unit"], row["mle"], None, profile, median=row["estimate"], interval=interval)
+    return result.quantities[name]
+
+
 def _figure(result: Result, name: str) -> str:
     """Where the data give only a bound, or point elsewhere than the posterior, that is said beside it."""
-    each = result.quantities[name]
-    unit, own = f" {each.unit}" if each.unit else "", rounding.likelihood(each)
+    each = _estimate(result, name)
+    unit, own = f" {each.unit}".replace("m/day", "m a day").rstrip(), rounding.likelihood(each)
     bound = f"at least {own.low}" if own.low else f"at most {own.high}" if own.high else ""
     if not uses_posterior(result):
         if own.low and own.high:
@@ -49,16 +58,57 @@ def _figure(result: Result, name: str) -> str:
     return f"{drawn.value}{unit} ({drawn.span.replace('open', 'infinite')}{alone})"
 
 
-def _of_insects(result: Result, group: str | None) -> Iterator[str]:
-    mean, far, life = (labelled(name, group) for name in ("mean_distance", "r95", "life_expectancy"))
-    who = f"Those of {result.by} {group}" if group else "The insects"
-    if WarningCode.INFINITE_MEAN in result.warning_codes:
-        yield f"{who} went a median of {_figure(result, labelled('median_distance', group))}."
-    else:
+def _undetermined(result: Result, name: str) -> str | None:
+    """Return what can be said of a figure that the data give no upper limit. The posterior's is then the prior's."""
+    each = _estimate(result, name)
+    if each.profile[1] is not None:
+        return None
+    least = rounding.likelihood(each).low
+    return (
+        f"not determined: the data say only at least {least} {each.unit}" if least else "not determined by these data"
+    )
+
+
+def _of_distances(result: Result, group: str | None) -> Iterator[str]:
+    mean, within, far = (labelled(name, group) for name in ("mean_distance", WITHIN_TRAPS, "r95"))
+    who, unknown = f"Those of {result.by} {group}" if group else "The insects", _undetermined(result, mean)
+    is_fat = WarningCode.INFINITE_MEAN in result.warning_codes
+    if (unknown or is_fat) and within in result.quantities:
+        edge = "the search" if result.counts == INDIVIDUALS else "the traps"
+        reach = "" if group or not result.farthest_trap else f", out to {figure(result.farthest_trap, 3)} m,"
+        yield f"{who} that ended within {edge}{reach} went {_figure(result, within)} on average."
+        yield (
+            f"This figure comes first because the trial does not show how far the others went beyond {edge}, and so "
+            f"the mean distance of them all is {unknown or 'perhaps infinite'}."
+        )
+    elif not is_fat:
         yield f"{who} went {_figure(result, mean)} on average."
-    yield f"The radius that held 95% of them was {_figure(result, far)}."
-    if life in result.quantities:
-        yield f"They lived {_figure(result, life)} on average."
+    if is_fat:
+        yield f"{who} went a median of {_figure(result, labelled('median_distance', group))}."
+    if unknown := _undetermined(result, far):
+        yield f"The radius that held 95% of them is {unknown}."
+    else:
+        yield f"The radius that held 95% of them was {_figure(result, far)}."
+
+
+def _of_drift(result: Result, group: str | None) -> Iterator[str]:
+    for name in (labelled(size, group) for size in ("drift_speed", "drift_distance")):
+        if (size := result.quantities.get(name)) is None:
+            continue
+        direction = result.quantities[labelled("drift_direction", group)].mle
+        if size.profile[0] is None or direction is None:
+            yield "No drift was shown."
+        else:
+            towards = f"{direction % 360:.0f} degrees anticlockwise from the x axis, or east"
+            yield f"They drifted {_figure(result, name)}, towards {towards}."
+
+
+def _of_insects(result: Result, group: str | None) -> Iterator[str]:
+    yield from _of_distances(result, group)
+    if (life := labelled("life_expectancy", group)) in result.quantities:
+        unknown = _undetermined(result, life)
+        yield f"Their life span is {unknown}." if unknown else f"They lived {_figure(result, life)} on average."
+    yield from _of_drift(result, group)
 
 
 def _of_contrasts(result: Result) -> Iterator[str]:
@@ -81,7 +131,7 @@ def _findings(result: Result) -> Iterator[str]:
         return
     yield f"{result.caught:,} marked insects were {'found' if result.counts == INDIVIDUALS else 'recaptured'}."
     if len(result.groups) > _MOST_GROUPS:
-        means = {group: result.quantities[labelled("mean_distance", group)] for group in result.groups}
+        means = {group: _estimate(result, labelled("mean_distance", group)) for group in result.groups}
         order = sorted(
             means, key=lambda group: (means[group].median if uses_posterior(result) else means[group].mle) or 0
         )
@@ -94,8 +144,21 @@ def _findings(result: Result) -> Iterator[str]:
         yield "This model has no time, and says nothing of how long they lived."
 
 
+def _of_choice(result: Result) -> Iterator[str]:
+    models = result.comparison["models"]
+    best, *others = (row["model"] + (" with drift" if row["drift"] == "yes" else "") for row in models if row["weight"])
+    effects = f", allowing for differences by {' and '.join(result.factors())}" if result.factors() else ""
+    yield f"The best of {len(models)} models was {best}{effects}."
+    if others:
+        yield f"The data cannot tell it from {' or '.join(others)}, so the distances and life span allow for each."
+    if (long_run := record_of(result.model).long_run) and not long_run.is_at_death:
+        yield "These distances are those at death, and the table has the model's own too."
+
+
 def _of_comparison(result: Result) -> Iterator[str]:
-    if models := result.comparison.get("models"):
+    if result.comparison.get("automatic"):
+        yield from _of_choice(result)
+    elif models := result.comparison.get("models"):
         close = sum(row["close"] == "yes" for row in models) - 1
         rivals = f"though the data cannot tell it from {close} more" if close else "and clearly so"
         yield f"These are the figures of {result.model}, the best of {len(models)} models, {rivals}."
@@ -114,8 +177,12 @@ def paragraph(result: Result) -> str:
     sentences.append(f"Limits are those of {result.level * 100:g}% {kind} intervals, and hold if the model does.")
     if result.warnings:
         named = [text for code, text in _BEWARE.items() if code in result.warning_codes]
-        others = ["see the other warnings below"] * any(code not in _BEWARE for code in result.warning_codes)
+        others = ["see the other warnings"] * any(code not in _BEWARE for code in result.warning_codes)
         sentences.append(f"Beware: {'; '.join(named + others)}.")
     else:
         sentences.append("No check of this fit raised a warning.")
     return " ".join(sentences)
+
+
+def findings_text(result: Result) -> str:
+    return "".join(f"\n\n{each}" for each in tables.paragraphs([paragraph(result)], "Findings: "))

@@ -22,6 +22,9 @@ _LARGEST_SVG = 400_000  # bytes; a plot of thousands of points is lighter as pix
 _MOST_TRAPS = 100
 _NAMES = {
     "mean_distance": "Mean distance",
+    "mean_distance_within_traps": "Mean distance within the traps",
+    "r95_at_death": "Radius holding 95%, at death",
+    "random_sd": "SD of the random effects",
     "median_distance": "Median distance",
     "mean_distance_ratio": "Ratio of mean distances",
     "r95_ratio": "Ratio of 95% radii",
@@ -35,6 +38,7 @@ _CHECKS = {
     "dispersion": "Scatter of the catches",
     "distance": "Fall with distance",
     "day": "Change with time",
+    "spread": "Spread from day to day",
     "traps": "Traps that stay better or worse",
     "zeros": "Number of empty catches",
     "classes": "Catch by mark",
@@ -101,7 +105,7 @@ def _alternatives(found: Mapping[str, Mapping[str, float | None]], title: str, r
         + [rounding.significant(value, 3) if (value := each.get(name)) else "open" for each in found.values()]
         for name in names
     ]
-    return Grid([title, "Unit", *found], rows, 2)
+    return Grid([title, "Unit", *found], rows if len(found) > 1 else [], 2)
 
 
 def _traps(trial: Trial | SelfMarking) -> Grid:
@@ -128,26 +132,33 @@ def _comparison(result: Result) -> Iterator[tuple[str, Grid]]:
     if not (found := result.comparison):
         return
     scores = {"elpd_loo": "elpd", "se": "SE", "elpd_diff": "Behind", "diff_se": "SE of that", "pareto_k": "Pareto k"}
-    scores = (scores if result.draws else {}) | {"aic": "AIC"}
+    scores = (scores if "elpd_loo" in found["models"][0] else {}) | {"aic": "AIC"}
+    form = "drift" if found.get("automatic") else "counts"
     rows = [
-        [row["model"], row["counts"], row["close"], f"{row['weight']:.0%}"]
+        [row["model"], row[form], row["close"], f"{row['weight']:.0%}"]
         + ["\N{EN DASH}" if row[key] is None else f"{row[key]:,.1f}" for key in scores]
         for row in found["models"]
     ]
-    yield found["captions"]["models"], Grid(["Model", "Counts", "Close", "Weight", *scores.values()], rows, 3)
+    yield found["captions"]["models"], Grid(["Model", form.capitalize(), "Close", "Weight", *scores.values()], rows, 3)
     shown = [(row, rounding.shown(row["estimate"], (row["low"], row["high"]))) for row in found["averaged"]]
     rows = [[_name(row["quantity"]), _unit(row["unit"]), each.value, each.span] for row, each in shown]
     yield found["captions"]["averaged"], Grid(["Quantity", "Unit", "Estimate", "Interval"], rows, 2)
+
+
+def _checks(result: Result) -> Grid:
+    rows = []
+    for name, share in result.checks.items():
+        effects = [tables.effects_in_check(result, name)] if result.new_effects else []
+        verdict = "Misfit" if share < MISFIT else "Passes"
+        rows.append([_CHECKS[name], *effects, verdict, "< 0.001" if share < 0.001 else f"{share:.3f}"])
+    head = ["Check", "Random effects", "Verdict", "p"] if result.new_effects else ["Check", "Verdict", "p"]
+    return Grid(head, rows, len(head) - 1)
 
 
 def html(
     trial: Trial | SelfMarking, idata: xr.DataTree, settings: Settings, result: Result, figures: Mapping[str, Figure]
 ) -> str:
     text, references = methods.methods(trial, settings, result, idata.attrs["recapture_version"])
-    checks = [
-        [_CHECKS[name], "Misfit" if share < MISFIT else "Passes", "< 0.001" if share < 0.001 else f"{share:.3f}"]
-        for name, share in result.checks.items()
-    ]
     pages = jinja2.Environment(
         autoescape=True,
         trim_blocks=True,
@@ -163,7 +174,7 @@ def html(
         warnings=[*result.comparison.get("warnings", ()), *result.warnings],
         pictures={kind: _picture(figure) for kind, figure in figures.items()},
         comparison=list(_comparison(result)),
-        checks=Grid(["Check", "Verdict", "p"], checks, 2),
+        checks=_checks(result),
         estimates=_estimates(result),
         classical=Grid(
             ["Wileyto's other figures", "Meaning", "Value"],

@@ -64,8 +64,9 @@ def _panels(
 
 
 def _against_distance(figure: Figure, idata: xr.DataTree, prior: bool) -> None:
-    rows, (catch, origin) = rows_of(idata), style.simulated(idata, prior)
-    expected, unequal = idata["mode"]["expected_catch"].to_numpy(), rows["effort"].nunique() > 1
+    rows, (catch, origin) = rows_of(idata), style.simulated(idata, prior, "distance")
+    without_effects = idata["new_effects" if "new_effects" in idata.children else "mode"]
+    expected, unequal = without_effects["expected_catch"].to_numpy(), rows["effort"].nunique() > 1
     for axes, index in _panels(figure, rows, 4.0, 3.8):
         distance, effort = rows["distance"].to_numpy()[index], rows["effort"].to_numpy()[index]
         places = np.unique(distance)
@@ -143,7 +144,7 @@ def residuals(figure: Figure, result: Result, idata: xr.DataTree) -> None:
 
 
 def days(figure: Figure, result: Result, idata: xr.DataTree) -> None:
-    rows, (catch, origin) = rows_of(idata), style.simulated(idata)
+    rows, (catch, origin) = rows_of(idata), style.simulated(idata, check="day")
     for axes, index in _panels(figure, rows, 4.0, 3.8, by_time=False):
         at, group = np.unique(rows["end"][index], return_inverse=True)
         style.ranges(axes, at, _sums(catch[:, index], group), origin, joined=False)

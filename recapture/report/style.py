@@ -13,8 +13,10 @@ DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 PLAIN = FuncFormatter(lambda value, _: f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.4g}")
 
 
-def simulated(idata: xr.DataTree, prior: bool = False) -> tuple[np.ndarray, str]:
-    """Simulated trials, one a row, and where they come from."""
+def simulated(idata: xr.DataTree, prior: bool = False, check: str = "") -> tuple[np.ndarray, str]:
+    """Simulated trials, one a row, and where they come from. Those of a `check` have any new effects that it drew."""
+    if not prior and "new_effects" in idata.children and check in idata["new_effects"]:
+        return idata["new_effects"][check].to_numpy(), "simulated with new effects"
     group = "prior_predictive" if prior else "posterior_predictive"
     group, origin = (
         (group, f"from the {group.partition('_')[0]}") if group in idata.children else ("mode", "at the MLE")

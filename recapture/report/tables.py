@@ -112,6 +112,11 @@ def _classical(result: Result) -> list[str]:
     return ["", "Wileyto's other figures", *aligned(rows, left=3)] if rows else []
 
 
+def effects_in_check(result: Result, aspect: str) -> str:
+    new = result.new_effects[aspect]
+    return f"new ones of {' and '.join(new)}" if new else "as fitted"
+
+
 def _footnotes(result: Result) -> Iterable[str]:
     each_of = [each for each in result.quantities.values() if not each.posterior_only]
     if any(None in each.profile for each in each_of):
@@ -121,6 +126,9 @@ def _footnotes(result: Result) -> Iterable[str]:
     if any(each.mle is None for each in each_of):
         yield "An MLE of -: the data favour no single finite value."
     yield from diagnostics(result)
+    if result.new_effects:
+        said = "; ".join(f"{aspect}: {effects_in_check(result, aspect)}" for aspect in result.new_effects)
+        yield f"The random effects in each check are, for {said}."
     checks = ", ".join(f"{aspect} {share:.3f}" for aspect, share in result.checks.items())
     yield f"Predictive p-values (below 0.01 is a misfit): {checks}."
 

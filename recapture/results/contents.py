@@ -42,6 +42,7 @@ def of_analysis(
 
 
 def fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
+    from recapture.report.effects_plot import effects_of
     from recapture.report.predictive_plots import rows_of
 
     result = fit.result
@@ -60,6 +61,8 @@ def fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
         if result.draws:
             columns += ["low", "high"]
         found["within"] = shares.to_dataset("quantile").to_dataframe().reset_index()[columns]
+    if "effects" in fit.idata.children:
+        found["effects"] = effects_of(fit.idata)
     return {name: tables.with_origin(table, result.source) for name, table in found.items()}
 
 

@@ -17,7 +17,7 @@ from recapture.files import replacing
 from recapture.files.scratch import recover
 from recapture.inference.result import Result
 from recapture.models.building.settings import Settings
-from recapture.report import tables
+from recapture.report import opening, tables
 from recapture.results import storage
 
 if TYPE_CHECKING:
@@ -132,7 +132,7 @@ class Fit:
         return storage.to_bytes(self.trial, self.idata, self.settings, self.result)
 
     def __repr__(self) -> str:
-        return tables.text(self.result) + tables.warnings_text(self.warnings)
+        return tables.text(self.result) + tables.warnings_text(self.warnings) + opening.findings_text(self.result)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

@@ -8,7 +8,7 @@ SAVED_FIT, WORKBOOK, REPORT = "fit.nc", "tables.xlsx", "report.html"
 _TEXTS = ("summary.txt", "summary.json", "summary.csv", "fitted.csv", REPORT, WORKBOOK)
 _TABLES = {
     "batch": ("trials", "estimates", "warning_texts"),
-    "calibrate": ("coverage", "quadrature", "ranks", "removal", "wileyto", "wileyto_summary", "wrong_models"),
+    "calibrate": ("auto", "coverage", "quadrature", "ranks", "removal", "wileyto", "wileyto_summary", "wrong_models"),
     "compare": ("models", "estimates", "averaged"),
     "daily": ("curves", "mortality", "pattern", "predicted", "settling", "settling_median", "symmetry"),
     "describe": ("indices", "rings", "mortality"),
@@ -62,10 +62,12 @@ def of_fit(trial: Trial | SelfMarking, settings: Settings, form: str, compared: 
         "prior": not settings.mle_only,
         "profile": True,
         "groups": bool(trial.by),
-        "models": compared,
+        "models": compared or settings.is_chosen,
+        "effects": bool(settings.random) or settings.is_chosen,
     }
     plots = [f"{kind}.{form}" for kind, is_drawn in drawn.items() if is_drawn]
-    return [SAVED_FIT, *_TEXTS, "within.csv", *plots, *(of_analysis("compare") if compared else [])]
+    tables = ["within.csv", "effects.csv"] if drawn["effects"] else ["within.csv"]
+    return [SAVED_FIT, *_TEXTS, *tables, *plots, *(of_analysis("compare") if compared else [])]
 
 
 def _is_summed(trial: Trial) -> bool:
@@ -79,4 +81,4 @@ def of_any_fit() -> list[str]:
     from recapture.report.figures import KINDS
 
     plots = [f"{kind}.{form}" for kind in KINDS for form in FORMS]
-    return [SAVED_FIT, *_TEXTS, "within.csv", *plots, *of_analysis("compare")]
+    return [SAVED_FIT, *_TEXTS, "within.csv", "effects.csv", *plots, *of_analysis("compare")]

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from recapture.errors import printable
-from recapture.report import checksum
+from recapture.inference.result import Result
+from recapture.report import checksum, opening
 from recapture.results import contents, storage
 from recapture.results.fit import Fit
 
@@ -102,7 +103,7 @@ def _squeezed(text: str) -> str:
 
 
 def _is_printout(file: Path) -> bool:
-    """It has a title, and then the notes of the JSON file beside it. It ends with that file's warnings."""
+    """It has a title, and then the notes of the JSON file beside it. It ends with that file's warnings and findings."""
     record, text = _json(file.with_suffix(".json")), file.read_text(encoding="utf-8")
     _, _, body = text.partition("\n")
     notes = "".join(f"- {printable(note)}" for note in record["notes"])
@@ -110,6 +111,7 @@ def _is_printout(file: Path) -> bool:
     if file.stem == "summary":
         checks = ", ".join(f"{aspect} {share:.3f}" for aspect, share in record["checks"].items())
         ending = f"{checks}.{ending}"
+        body = body.removesuffix(f"{opening.findings_text(Result.from_dict(record))}\n")
     is_ended = _squeezed(body).endswith(_squeezed(ending)) if ending else "  " in text.splitlines()[-1]
     return body.startswith("\n") and _squeezed(body).startswith(_squeezed(notes)) and is_ended
 
@@ -129,7 +131,7 @@ def _is_simulated_trial(file: Path) -> bool:
 def _is_table(file: Path) -> bool:
     if file.name == "summary.csv":
         return _holds(file, _summary_rows(_json(file.with_suffix(".json"))))
-    if file.name in ("fitted.csv", "within.csv"):
+    if file.name in ("fitted.csv", "within.csv", "effects.csv"):
         return _is_table_of_fit(file)
     if _is_simulated_trial(file):
         return True

@@ -134,7 +134,7 @@ def reported_by(case):
     """The names of the priors, and the quantities in order with their units."""
     from support import spec_of
 
-    from recapture.api import with_columns
+    from recapture.fitting import with_columns
 
     model, trial, options = CASES[case]
     if model == "population":

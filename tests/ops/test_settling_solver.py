@@ -5,7 +5,7 @@ import pytensor.tensor as pt
 import pytest
 
 from recapture.ops import Motion, settling_density
-from recapture.ops.settling import alive_within, summed_distance
+from recapture.ops.solver import alive_within, summed_distance
 from recapture.validation.published import published
 
 SIDE = 129.5

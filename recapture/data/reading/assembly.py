@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from recapture.data import factors
 from recapture.data.reading import individuals, insects, joins, selection, zeros
 from recapture.data.reading.cells.headers import PLACES
 from recapture.data.reading.cells.table import ADDED, Table, codes_by
@@ -80,6 +81,7 @@ def assemble(opened: Mapping[str, Table], given: Options, account: Account) -> A
     listed_tables = _with_roles(opened, given, account)
     tables, table, ledger = dict(listed_tables), listed_tables["catches"], account.ledger
     mentioned = [given.by or "", *given.covariates, *given.distance_covariates]
+    mentioned += [name for name in given.factors if name not in factors.OWN]
     in_use = {key for name in mentioned for key in table.find(name)}
     filters = selection.filters(tables, given.where, account)
     others = tuple(key for key in table.unused if key not in {*in_use, *filters})

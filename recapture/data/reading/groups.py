@@ -5,10 +5,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from recapture.data.factors import DAY, OWN
+from recapture.data.reading.cells import dates
 from recapture.data.reading.cells.table import Table, plain_id
 from recapture.data.reading.ledger import Account
-from recapture.data.reading.timing.times import Columns
-from recapture.data.trial import covariate_column, in_order
+from recapture.data.reading.timing.times import WHEN, Clock, Columns
+from recapture.data.trial import covariate_column, factor_column, in_order
 from recapture.errors import InputError, listed
 
 MOST_GROUPS = 50
@@ -59,6 +61,18 @@ def covariates(table: Table, names: Iterable[str]) -> Columns:
     }
 
 
+def factors(table: Table, names: Iterable[str], clock: Clock) -> Columns:
+    """Return the labels for --random that a trial's own columns do not hold. Releases on one date share its weather."""
+    advice, found = "A row with a count needs a value of every column of --random.", {}
+    for name in names:
+        if name not in OWN:
+            found[factor_column(name)] = table.labels(table.column(name, "--random"), advice)
+        elif name == DAY and clock.dated and clock.usable:
+            days = pd.Series(np.floor(table.cells[WHEN].to_numpy(float)))
+            found[factor_column(name)] = days.map({day: dates.spelt(day) for day in days.unique()}).to_numpy(object)
+    return found
+
+
 def check_one_value_a_release(table: Table, catches: pd.DataFrame, name: str) -> None:
     values = catches[covariate_column(name)]
     table.refuse(
@@ -71,7 +85,7 @@ def check_one_value_a_release(table: Table, catches: pd.DataFrame, name: str) ->
 
 def lookalikes(catches: pd.DataFrame) -> Iterator[str]:
     for column in catches:
-        is_label = column in ("group", "release") or str(column).startswith(covariate_column(""))
+        is_label = column in ("group", "release") or str(column).startswith((covariate_column(""), factor_column("")))
         if is_label and catches[column].dtype.kind != "f":
             names = pd.Series(catches[column].unique())
             bare = names.str.rstrip(".,;:")  # releases may well be called A and a

@@ -57,6 +57,7 @@ class Options:
     count_as: str | None = None
     covariates: tuple[str, ...] = ()
     distance_covariates: tuple[str, ...] = ()
+    factors: tuple[str, ...] = ()  # a fit's own options name these in a command
 
     @classmethod
     def of(cls, where: Where = None, release_date: Any = None, dimension: int = 2, **given: Any) -> "Options":
@@ -89,7 +90,7 @@ class Options:
 
     def arguments(self) -> Iterator[str]:
         """As a command takes them."""
-        for each in fields(self):
+        for each in (each for each in fields(self) if each.name != "factors"):
             flag, value = f"--{_FLAGS.get(each.name, each.name.replace('_', '-'))}", getattr(self, each.name)
             if value is True:
                 yield flag

@@ -123,6 +123,7 @@ def _trial(reading: Reading) -> Trial:
             **cohorts,
             **places.places(table, given.release_at, given.dimension, account),
             **groups.covariates(table, on_catch + on_distance),
+            **groups.factors(table, given.factors, whole.clock),
         }
     )
     catches, points = _with_points(catches, whole, given, account)
@@ -132,6 +133,7 @@ def _trial(reading: Reading) -> Trial:
         by=by,
         covariates=on_catch,
         distance_covariates=on_distance,
+        factors=given.factors,
         release_points=points,
         arguments=(reading.argument, *given.arguments()),
         reread=reading,

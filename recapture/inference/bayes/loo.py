@@ -12,6 +12,7 @@ from recapture.backend.modes import interpreted
 from recapture.compat import psis_loo
 from recapture.inference.bayes.posterior import Posterior, Sampler, sample, thinned
 from recapture.inference.quantities import Batched, Values
+from recapture.models.building.effects import Linearised
 from recapture.models.building.settings import Settings
 from recapture.models.building.spec import ModelSpec
 
@@ -59,7 +60,13 @@ def with_log_likelihood(idata: xr.DataTree, model: pm.Model) -> xr.DataTree:
     return tree
 
 
-def leave_out(spec: ModelSpec, posterior: Posterior, at_release: np.ndarray, seed: np.random.SeedSequence) -> LeftOut:
+def leave_out(
+    spec: ModelSpec,
+    posterior: Posterior,
+    at_release: np.ndarray,
+    seed: np.random.SeedSequence,
+    linearised: Linearised | None = None,
+) -> LeftOut:
     """A trap at the release point alone fixes the kernel's peak, so Pareto k cannot be trusted to flag it."""
     model, rows = spec.model, at_release.size
     [observed] = model.observed_RVs
@@ -74,7 +81,7 @@ def leave_out(spec: ModelSpec, posterior: Posterior, at_release: np.ndarray, see
     worst, refitted = np.argsort(-doubt, kind="stable")[:MOST_REFITS], np.zeros(rows, bool)
     if doubt.max() > PARETO_LIMIT:
         hidden = pytensor.shared(np.zeros(rows))
-        sampler = Sampler(spec, less=(model.logp(observed, sum=False)[0] * hidden).sum())
+        sampler = Sampler(spec, less=(model.logp(observed, sum=False)[0] * hidden).sum()).adapted_to(linearised)
         for row in worst[doubt[worst] > PARETO_LIMIT]:
             hidden.set_value(1.0 * (np.arange(rows) == row))
             without = sample(sampler, Settings(chains=2, draws=500), _nothing, seed, progress=False)

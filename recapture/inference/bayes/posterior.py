@@ -15,7 +15,9 @@ from pytensor.graph.replace import graph_replace
 from recapture.backend import compile_graph, nutpie_adapter
 from recapture.compat import arviz
 from recapture.errors import InputError
+from recapture.inference.bayes.offsets import OffsetCoordinates
 from recapture.inference.quantities import Batched, Values
+from recapture.models.building.effects import Linearised
 from recapture.models.building.settings import Settings
 from recapture.models.building.spec import ModelSpec
 from recapture.workers import cores
@@ -25,6 +27,7 @@ log = logging.getLogger(__name__)
 R_HAT, ESS = 1.01, 1000  # what an automatic run draws on for
 CHAINS, FIRST_DRAWS, MOST_DRAWS = 4, 2000, 8000
 _TUNE = 500
+_MOST_DIAGNOSED = 60  # parts of one variable: those farthest from 0, which for random effects are the best informed
 _ACCEPTANCE = (0.9, 0.99, 0.998, 0.999)  # raised after each run that diverges
 _STATISTICS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
 
@@ -64,10 +67,24 @@ class Sampler:
         first = self._centre({})
         naturals = model.replace_rvs_by_values(model.free_RVs)
         density = model.logp() if less is None else model.logp() - less
-        [logp, *naturals], free = join_nonshared_inputs(first, [density, *naturals], model.value_vars)
+        inputs, self._coordinates = model.value_vars, None
+        if effects := spec.effects:
+            self._coordinates, own = OffsetCoordinates(effects), model.rvs_to_values[effects.offsets]
+            inputs = [own.type(own.name) if each is own else each for each in inputs]
+            given = model.replace_rvs_by_values([effects.log_mean, effects.sd])
+            offsets, log_jacobian = self._coordinates.offsets(inputs[model.value_vars.index(own)], *given)
+            swap = {own: own.type.filter_variable(offsets)}
+            density, *naturals = graph_replace([density + log_jacobian, *naturals], swap)
+        [logp, *naturals], free = join_nonshared_inputs(first, [density, *naturals], inputs)
         vector = pt.tensor("free", dtype="float64", shape=(sum(value.size for value in first.values()),))
         self._to_natural = Batched([vector], graph_replace(naturals, {free: free.type.filter_variable(vector)}))
         self._compiled = compile_graph([free], [logp, pt.grad(logp, free)])
+
+    def adapted_to(self, rows: Linearised | None) -> "Sampler":
+        """Return it with coordinates for any random effects that suit the counts, from `LogLikelihood.linearised`."""
+        if self._coordinates and rows:
+            self._coordinates.fit_to(rows)
+        return self
 
     def _centre(self, changes: Mapping[str, float]) -> dict[str, np.ndarray]:
         """The priors' medians, with these changes, on the sampler's scales."""
@@ -113,6 +130,7 @@ def _diagnose(draws: dict[str, np.ndarray]) -> tuple[dict[str, float], dict[str,
             values = values[:, : values.shape[1] // 2 * 2].reshape(2, -1, *values.shape[2:])
         columns = values.reshape(*values.shape[:2], -1).transpose(2, 0, 1).astype(float)
         columns = np.minimum(columns, 1e300)  # a mean may be infinite, and only ranks are used
+        columns = columns[np.argsort(-abs(np.median(columns, axis=(1, 2))))[:_MOST_DIAGNOSED]]
         if varying := [column for column in columns if np.ptp(column) > 0]:
             r_hat[name] = float(np.max([arviz.rhat(column) for column in varying]))
             ess[name] = float(np.min([arviz.ess(column, method="bulk") for column in varying]))

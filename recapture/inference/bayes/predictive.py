@@ -160,19 +160,24 @@ def _distances_p_value(rows: pd.DataFrame, ranks: np.ndarray) -> float:
     return float(np.mean(simulated >= real))
 
 
+def groupings(rows: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Return each row's band of distance and of days, within its group."""
+    group = pd.factorize(rows["group"])[0] if "group" in rows else 0
+    return {
+        aspect: _bands(rows[column].to_numpy()) + _BANDS * group
+        for aspect, column in [("distance", "distance"), ("day", "end")]
+        if column in rows and rows[column].nunique() > 1
+    }
+
+
 def p_values(rows: pd.DataFrame, replicates: Replicates) -> dict[str, float]:
     """For each aspect of the counts, the share of simulated trials at least as far from the model."""
     if replicates.ranks.size:
         return {"distance": _distances_p_value(rows, replicates.ranks)}
     catch = rows["count"].to_numpy()
-    groupings: dict[str, np.ndarray | None] = {"dispersion": None}
-    for aspect, column in [("distance", "distance"), ("day", "end")]:
-        if column in rows and rows[column].nunique() > 1:
-            group = pd.factorize(rows["group"])[0] if "group" in rows else 0
-            groupings[aspect] = _bands(rows[column].to_numpy()) + _BANDS * group
     shares: dict[str, Any] = {
         aspect: np.mean(_misfit(replicates.catch, replicates, groups) >= _misfit(catch, replicates, groups))
-        for aspect, groups in groupings.items()
+        for aspect, groups in {"dispersion": None, **groupings(rows)}.items()
     }
     if "distance" in rows and (trap := trap_of(rows)).max() + 1 < len(rows):
         shares["traps"] = np.mean(

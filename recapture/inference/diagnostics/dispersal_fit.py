@@ -1,17 +1,19 @@
 """Warnings about a dispersal fit: what the model, or the layout of the traps, may have got wrong."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy import stats
 
-from recapture.data.rows import trap_of
+from recapture.catalog import AUTO
+from recapture.data.factors import DAY, TRAP
 from recapture.errors import listed
 from recapture.inference.diagnostics.any_fit import amount
 from recapture.inference.result import FEW, MISFIT, Diagnostic, Estimate, Result
 from recapture.models.building.model_data import ModelData
-from recapture.models.building.names import base_of, label_of, labelled
+from recapture.models.building.names import WITHIN_TRAPS, base_of, label_of, labelled
 from recapture.models.building.settings import INDIVIDUALS, Settings
+from recapture.models.components.random_effects import shown_by
 from recapture.warning_codes import WarningCode
 
 MUCH = 0.10
@@ -19,46 +21,68 @@ _FAR_WORSE = 5.0  # in log likelihood
 
 
 def remedy_for_open_ends(settings: Settings, data: ModelData) -> str:
+    seen = f"{WITHIN_TRAPS} does not rest on what lies beyond the traps. "
     if settings.record.has_time:
-        return "To pin down rates, trap on several days, the first within hours of release."
+        return f"{seen}To pin down rates, trap on several days, the first within hours of release."
     simpler = "" if settings.record.movement == ("mean_distance",) else "Try a simpler model, such as --model k0. "
     more = (
         "More insects, or a wider search,"
         if data.trial.individuals
         else "Traps nearer to the release point, and farther out,"
     )
-    return f"{simpler}{more} would tell more."
+    return f"{seen}{simpler}{more} would tell more."
 
 
-def misfit(checks: Mapping[str, float], settings: Settings, phi: float | None) -> Iterator[Diagnostic]:
+def _cures(failed: Collection[str], settings: Settings, data: ModelData) -> Iterator[str]:
+    """Yield the options that this fit lacks, and that would mend the checks that failed."""
+    if {"dispersion", "zeros"} & {*failed} and settings.counts != "negbin-both":
+        yield "--counts negbin-both"
+    if "day" in failed and settings.record.has_time and DAY not in settings.random:
+        yield "--random day"
+    if {"distance", "day", "spread"} & {*failed} and settings.counts in ("poisson", "multinomial"):
+        yield "--counts negbin-both"
+    if "distance" in failed and TRAP not in settings.random and TRAP in shown_by(data, settings.record.has_time):
+        yield "--random trap"
+    if not settings.is_chosen:
+        yield f"--model {AUTO}"
+
+
+def misfit(checks: Mapping[str, float], settings: Settings, data: ModelData, phi: float | None) -> Iterator[Diagnostic]:
     signs = {
         "dispersion": "the catches scatter more than it allows" + (f" (Pearson's phi is {phi:.3g})" if phi else ""),
         "zeros": "it gets the number of empty traps wrong",
         "distance": "it misses how the catch falls with distance",
         "day": "it misses how the catch changes with time",
+        "spread": "it misses how the insects spread from day to day",
     }
     if settings.counts == INDIVIDUALS:
         signs = {"distance": "the distances are not spread as it expects"}
-    if found := [sign for aspect, sign in signs.items() if checks.get(aspect, 1.0) < MISFIT]:
-        strict = settings.counts in ("poisson", "multinomial")
+    if failed := [aspect for aspect in signs if checks.get(aspect, 1.0) < MISFIT]:
+        cures = [*dict.fromkeys(_cures(failed, settings, data))]
         advice = (
-            "Fit again with --counts negbin." if strict else "Try another --model, and look for rows that stand out."
+            f"Fit again with {', or with '.join(cures)}."
+            if cures
+            else "No other model does better. Look for rows that stand out, and name any cause with --covariate."
         )
         yield Diagnostic(
             WarningCode.MISFIT,
-            f"The model does not fit: {'; '.join(found)}. Its intervals are likely too narrow, and its estimates "
-            f"may be off. {advice} The plots show where it misses.",
+            f"The model does not fit: {'; '.join(signs[aspect] for aspect in failed)}. Its intervals are likely too "
+            f"narrow, and its estimates may be off. {advice} The plots show where it misses.",
         )
 
 
-def trap_effects(checks: Mapping[str, float], data: ModelData) -> Iterator[Diagnostic]:
+def trap_effects(checks: Mapping[str, float], settings: Settings) -> Iterator[Diagnostic]:
     if checks.get("traps", 1.0) < MISFIT:
-        repeats = len(data.rows) / (trap_of(data.rows).max() + 1)
+        counts = " and --counts negbin-both" if settings.counts == "multinomial" else ""
+        cure = (
+            "They differ more than --random trap allows for: look at the plot of their effects."
+            if TRAP in settings.random
+            else f"Fit again with --random trap{counts}, which allows for that."
+        )
         yield Diagnostic(
             WarningCode.TRAP_EFFECTS,
-            "The same traps catch too many, or too few, time after time. The model takes each catch as fresh "
-            f"evidence, so the intervals of distances and drift may need to be up to {repeats**0.5:.1f} times as wide. "
-            "Say so when you report them. If you know why traps differ, name the cause with --covariate.",
+            "The same traps catch too many, or too few, time after time, so the intervals of distances and drift are "
+            f"too narrow. {cure} If you know why traps differ, name the cause with --covariate.",
         )
 
 
@@ -88,7 +112,7 @@ def count_family(result: Result) -> Iterator[Diagnostic]:
             WarningCode.COUNT_FAMILY,
             f"The answer moves with the count family, by more than its interval shows. The MLE of "
             f"{'; '.join(moves[:4])}. Of these, {best} fits the counts best. The families weigh large and small "
-            "catches differently, so the model may miss something at the busiest traps. Report the whole range.",
+            "catches differently, and --counts negbin-both lets the data decide how. Fit again with that.",
         )
 
 
@@ -104,7 +128,7 @@ def beyond_traps(shares: np.ndarray, data: ModelData) -> Iterator[Diagnostic]:
             WarningCode.BEYOND_TRAPS,
             f"{many} end beyond the {edge}, at "
             f"{amount(radius or data['distance'].max(), 'm')}. They were not seen, so the mean distance and the outer "
-            f"radii rest on the model's shape. Compare other models, and {farther} farther out next time.",
+            f"radii rest on the model's shape. Report {WITHIN_TRAPS} beside them, and {farther} farther out next time.",
         )
 
 

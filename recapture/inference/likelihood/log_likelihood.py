@@ -2,6 +2,7 @@
 
 It is the model's log density under flat priors and with no Jacobian, so its mode is the MLE. A `pm.Potential` counts
 as likelihood. The vector's scales come from the parameters and not from their priors, which cannot move the mode.
+Random effects are not in the vector: they are integrated out.
 """
 
 import math
@@ -17,7 +18,9 @@ from pytensor.tensor import TensorVariable
 
 from recapture.backend import CompiledGraph, compile_graph
 from recapture.inference.quantities import Evaluator, straightened
+from recapture.models.building.effects import OFFSETS, SD, Linearised
 from recapture.models.building.spec import Contrast, ModelSpec, Radius
+from recapture.ops.laplace import Marginal, marginal
 
 IMPOSSIBLE = -1e15
 _SPLIT_LIMIT = 40.0
@@ -32,10 +35,14 @@ class LogLikelihood:
     def __init__(self, spec: ModelSpec, objective: TensorVariable | None = None) -> None:
         self.spec, self.evaluate = spec, Evaluator(spec)
         self._free, self._natural, limits = pt.dvector("free"), dict[str, TensorVariable](), list[np.ndarray]()
+        self.ladders: dict[int, np.ndarray] = {}  # by place in the vector, on the free scale
         for name, parameter in spec.parameters.items():
             size = math.prod(parameter.shape)
             place = slice(len(limits), len(limits) + size) if parameter.shape else len(limits)
             self._natural[name] = parameter.scale.backward(self._free[place], pt)
+            if parameter.ladder:
+                rungs = parameter.scale.forward(np.array(parameter.ladder))
+                self.ladders |= dict.fromkeys(range(len(limits), len(limits) + size), rungs)
             limits += [parameter.scale.forward(np.array(parameter.limits))] * size
         self.parameter_count = len(limits)
         for name, start in spec.splits.items():
@@ -46,13 +53,20 @@ class LogLikelihood:
         if objective is None:
             model = spec.model
             observed = [pm.logp(each, model.rvs_to_values[each], warn_rvs=False) for each in model.observed_RVs]
+            observed = [self._marginal.log_likelihood] if spec.effects else observed
             objective = pt.add(*(term.sum() for term in [*observed, *model.potentials]))
         self._value_and_gradient = self._with_gradient(objective)
         self._constraints: dict[str, Constraint] = {}
         self._last_position: dict[str, float] = {}
 
+    @cached_property
+    def _marginal(self) -> Marginal:
+        effects, counts = self.spec.effects, self.spec.model["counted"]
+        assert effects is not None
+        return marginal(counts, effects.log_mean, effects.excess, effects.spread, effects.sd, effects.levels)
+
     def _in_free(self, graphs: Sequence[TensorVariable]) -> list[TensorVariable]:
-        swaps = {rv: rv.type.filter_variable(self._natural[rv.name]) for rv in self.spec.model.free_RVs}
+        swaps = {rv: rv.type.filter_variable(self._natural[rv.name]) for rv in self.spec.parameter_variables}
         return graph_replace(list(graphs), swaps, strict=False)
 
     def _with_gradient(self, graph: TensorVariable, *inputs: TensorVariable) -> Callable[..., list[np.ndarray]]:
@@ -76,6 +90,21 @@ class LogLikelihood:
         """1 where a parameter is at its upper limit, -1 at its lower, and 0 between."""
         return (point > self.upper - margin).astype(float) - (point < self.lower + margin)
 
+    def lifted(self, point: np.ndarray, height: float, held: Sequence[int] = ()) -> np.ndarray | None:
+        """Return a higher point, if one lies up the ladder of a part of the variance that has all but vanished."""
+        best = None
+        for index, rungs in self.ladders.items():
+            inward = np.sign(rungs[-1] - rungs[0])
+            if index in held or inward * (point[index] - rungs[1]) > 0:
+                continue
+            for rung in rungs[inward * (rungs - point[index]) > 0.5]:
+                trial = (point if best is None else best).copy()
+                trial[index] = rung
+                if (reached := self(trial)[0]) <= height:
+                    break
+                best, height = trial, reached
+        return best
+
     def start(self, changes: Mapping[str, float]) -> np.ndarray:
         parameters = [
             np.broadcast_to(each.scale.forward(changes.get(name, each.start)), each.shape).ravel()
@@ -88,12 +117,30 @@ class LogLikelihood:
     def _to_natural(self) -> CompiledGraph:
         return compile_graph([self._free], list(self._natural.values()))
 
-    def natural(self, points: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+    @cached_property
+    def _to_effects(self) -> CompiledGraph:
+        assert self.spec.effects is not None
+        return compile_graph([self._free], self._in_free([*self._marginal[1:], self.spec.effects.log_mean]))
+
+    def _parameters(self, points: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
         return dict(zip(self._natural, self._to_natural.over(np.array(points)), strict=True))
+
+    def natural(self, points: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+        """Return the model's free variables at these points. Any random effects are the likeliest ones."""
+        likeliest = {OFFSETS: self._to_effects.over(np.array(points))[0]} if self.spec.effects else {}
+        return self._parameters(points) | likeliest
+
+    def linearised(self, point: np.ndarray) -> Linearised | None:
+        """Return the rows' log likelihoods about a point and its likeliest random effects, if the model has any."""
+        if (effects := self.spec.effects) is None:
+            return None
+        offsets, slope, curvature, log_mean = self._to_effects(point)
+        [sd] = self._parameters([point])[SD]
+        return Linearised(log_mean + offsets[effects.levels] @ sd, slope, np.maximum(curvature, 0))
 
     def positions(self, points: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
         """Every quantity at these points, each on its own free scale."""
-        values = self.evaluate(self.natural(points))
+        values = self.evaluate(self._parameters(points))
         return {name: self.spec.quantities[name].scale.forward(value) for name, value in values.items()}
 
     def constraint(self, name: str) -> Constraint:

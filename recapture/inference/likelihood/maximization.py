@@ -108,7 +108,10 @@ def maximize(likelihood: LogLikelihood, start: np.ndarray, held: Sequence[int] =
         found = refine(likelihood, best.free, steps)
         gain = found.log_likelihood - best.log_likelihood
         best = found if gain > 0 else best
-        if gain < 1e-3:
+        lifted = likelihood.lifted(best.free, best.log_likelihood, held)
+        if lifted is not None:
+            best = Point(lifted, likelihood(lifted)[0])
+        elif gain < 1e-3:
             break
     return best
 

@@ -87,6 +87,9 @@ class Profiler:
             if found.log_likelihood > self.mode.log_likelihood + 5 * TIE:
                 raise HigherPointError(found)
             held = self._judge(name, position, found, steps)
+            lifted = likelihood.lifted(held.free, held.log_likelihood + TIE / 10) if held.feasible else None
+            if lifted is not None and abs(likelihood.constraint(name)(lifted, position)[0]) < 1e-5:
+                held = Held(lifted, likelihood(lifted)[0], position)
             if held.optimal or (not held.feasible and likelihood.active_bounds(held.free).any()):
                 break
             start, steps = held.free, self._local_steps(held)
@@ -111,6 +114,8 @@ class Profiler:
 
     def _runs_off(self, name: str, side: int, inner: Held) -> bool:
         """Has a parameter reached its limit inside the interval, while it still carries the quantity outward?"""
+        if self.likelihood.spec.quantities[name].bounded:
+            return False
         outward = self.likelihood.active_bounds(inner.free, 1e-2)
         if inner.pressure > _PRESSURE or not outward.any():
             return inner.pressure > _PRESSURE
@@ -165,7 +170,8 @@ class Profiler:
                 if side * (reached.position - inner.position) > 0 and self._runs_off(name, side, reached):
                     return None
             newton, miss = self._newton(side, held)
-            if held.pressure > _PRESSURE and (miss < _CLOSE or self._reaches_limits(inner, held)):
+            is_pressed = held.pressure > _PRESSURE and not self.likelihood.spec.quantities[name].bounded
+            if is_pressed and (miss < _CLOSE or self._reaches_limits(inner, held)):
                 return None
             if miss < _CLOSE:
                 rival = self._from_local_maxima(name, position)
@@ -197,6 +203,8 @@ class Profiler:
 
     def _at_cliff(self, name: str, inner: Held, outer: Held) -> float | None:
         """The profile ends before it has dropped: at a parameter's limit, or where the counts are impossible."""
+        if self.likelihood.spec.quantities[name].bounded and not outer.feasible:
+            return inner.position
         if self.likelihood.active_bounds(inner.free, 0.1).any() and not outer.optimal:
             return None
         if not outer.optimal and outer.log_likelihood > IMPOSSIBLE:

@@ -36,7 +36,8 @@ def compared(mode: Mode) -> dict[str, float | None]:
 
 def count_families(trial: Trial, settings: Settings, own: Mode) -> dict[str, dict[str, float | None]]:
     families: dict[str, dict[str, float | None]] = {}
-    for family in () if trial.individuals else _FAMILIES:
+    # negbin-both holds the other families, so none of them is a rival to it.
+    for family in () if trial.individuals else ["negbin-both"] if settings.counts == "negbin-both" else _FAMILIES:
         mode = own
         if family != settings.counts:
             mode = find_mode(LogLikelihood(likelihood_spec(trial, replace(settings, counts=family), COMPARED)))
@@ -52,7 +53,7 @@ def one_population(trial: Trial, settings: Settings) -> float:
 
 def least_squares(trial: Trial, settings: Settings) -> dict[str, float | None]:
     """Yamamura (2002), Eq. 30. It is searched as the log likelihood of normal errors, whose size the search knows."""
-    spec = likelihood_spec(trial, replace(settings, counts="poisson"))
+    spec = likelihood_spec(trial, replace(settings, counts="poisson", random=()))
     count = spec.model["counted"]
     squares = pt.sum((count - spec.model["expected_catch"]) ** 2) + 1e-9
     return _peaks(find_mode(LogLikelihood(spec, -0.5 * count.size * pt.log(squares))))

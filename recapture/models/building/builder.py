@@ -1,10 +1,11 @@
 """What a dispersal model's function `build` is given, to declare its priors and report its quantities."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any, TypeVar
 
 import pymc as pm
+import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.models.building import pooling
@@ -20,6 +21,8 @@ Made = TypeVar("Made")
 
 def at(value: Any, index: TensorLike) -> Any:
     """Return a vector at this index, and a scalar as it is."""
+    if is_dataclass(value):
+        return part(value, index)
     return value[index] if getattr(value, "ndim", 0) else value
 
 
@@ -69,6 +72,10 @@ class ModelBuilder:
         """The keyword arguments of a kernel that the trial and the options decide."""
         return {"dimension": self.data.dimension} | ({"approximate": True} if self.settings.approximate else {})
 
+    @property
+    def drifts(self) -> bool:
+        return self.settings.wants_drift and self.data.shows_drift
+
     def report(
         self, name: str, value: TensorVariable, unit: str = "", transform: Transform = LOG, **traits: Any
     ) -> None:
@@ -87,6 +94,10 @@ class ModelBuilder:
 
     def each_group(self, movement: Movement) -> list[Movement]:
         return [part(movement, index) for index in range(len(self.spec.groups))] or [movement]
+
+    def of_groups(self, values: Sequence[TensorVariable]) -> TensorVariable:
+        """Return a vector of each group's value, or without groups the one value."""
+        return pt.stack(values) if self.spec.groups else values[0]
 
     def by_row(self, value: TensorVariable) -> TensorVariable:
         """Return each row's value, from each group's."""

@@ -1,5 +1,6 @@
 """The rows of a trial as one model sees them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from recapture.data.geometry import Catchment, grid_cell, is_one_ring, spans_the_plane
 from recapture.data.rows import time_columns
-from recapture.data.trial import Trial, covariate_column, in_order
+from recapture.data.trial import Trial, covariate_column, factor_column, in_order
 from recapture.errors import InputError, listed
 
 PREDICTED = "is_predicted"  # a column of the rows
@@ -93,6 +94,12 @@ class ModelData:
         return float(np.median(distance[distance > _AT_RELEASE * np.median(distance)]))
 
     @cached_property
+    def farthest(self) -> np.ndarray:
+        """For each group: the distance of its farthest trap or insect, or the search radius."""
+        distances = self.fitted.rows["distance"].groupby(self.fitted.group).max().to_numpy()
+        return np.full(distances.size, radius) if (radius := self.trial.search_radius) else distances
+
+    @cached_property
     def paths(self) -> "ModelData":
         """With a row for each way from a release point to a trap: its `row` here, its `point` and `share`."""
         if not (points := self.trial.release_points):
@@ -171,9 +178,10 @@ def _check_distances(data: ModelData, is_planned: bool) -> None:
         )
 
 
-def observe(trial: Trial, timed: bool, is_planned: bool = False) -> ModelData:
+def observe(trial: Trial, timed: bool, is_planned: bool = False, random: Collection[str] = ()) -> ModelData:
     """A layout that `is_planned` may be a single ring. Its plan then says what that would show."""
-    rows, notes, by_occasion = trial.catches.drop(columns="unmarked", errors="ignore"), list[str](), False
+    unused = ["unmarked", *(factor_column(name) for name in trial.factors if name not in random)]
+    rows, notes, by_occasion = trial.catches.drop(columns=unused, errors="ignore"), list[str](), False
     on_grid = "x" in rows and trial.dimension == 2 and not (trial.individuals or trial.release_points)
     cell = grid_cell(rows["x"].to_numpy(), rows["y"].to_numpy()) if on_grid else None
     if trial.by:

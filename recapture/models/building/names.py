@@ -1,5 +1,8 @@
 """Names of quantities. One that belongs to a group, a pair of groups or a covariate is written name[label]."""
 
+WITHIN_TRAPS = "mean_distance_within_traps"
+AT_DEATH = "_at_death"  # ends the name of a distance that stands beside a model's own
+
 
 def labelled(name: str, label: str | None) -> str:
     return name if label is None else f"{name}[{label}]"

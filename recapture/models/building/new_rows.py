@@ -9,6 +9,7 @@ from recapture.data.rows import time_columns
 from recapture.data.trial import covariate_column, in_order
 from recapture.errors import InputError, listed
 from recapture.models.building.model_data import PREDICTED, ModelData
+from recapture.models.building.settings import Settings
 
 Columns = dict[str, np.ndarray]
 
@@ -28,8 +29,8 @@ def _labels(table: pd.DataFrame, name: str, known: pd.Series) -> np.ndarray:
     return np.asarray(values, object)
 
 
-def _places(data: ModelData, table: pd.DataFrame, has_time: bool) -> Columns:
-    needs_coordinates = bool(data.trial.release_points) or (has_time and (data.shows_drift or data.cell is not None))
+def _places(data: ModelData, table: pd.DataFrame, has_time: bool, drifts: bool) -> Columns:
+    needs_coordinates = bool(data.trial.release_points) or drifts or (has_time and data.cell is not None)
     if {"x", "y"} <= {*table} or ("x" in table and data.dimension == 1 and not needs_coordinates):
         x, y = _numbers(table, "x"), _numbers(table, "y") if "y" in table else np.zeros(len(table))
         return {"x": x, "y": y, "distance": np.hypot(x, y)}
@@ -94,11 +95,13 @@ def _matching_rows(data: ModelData, table: pd.DataFrame, has_time: bool) -> np.n
     return np.asarray(source, int)
 
 
-def with_new_rows(data: ModelData, table: pd.DataFrame, has_time: bool) -> ModelData:
+def with_new_rows(data: ModelData, table: pd.DataFrame, settings: Settings) -> ModelData:
+    has_time, drifts = settings.record.has_time, settings.wants_drift and data.shows_drift
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise InputError("Give a DataFrame with a row for each place to predict.")
     effort = _numbers(table, "effort", least=0) if "effort" in table else 1.0
-    given = _places(data, table, has_time) | (_times(data, table) if has_time else {}) | _covariates(data, table)
+    given = _places(data, table, has_time, drifts) | _covariates(data, table)
+    given |= _times(data, table) if has_time else {}
     source = _matching_rows(data, table, has_time)
     new = data.rows.iloc[source].assign(**{name: given[name] for name in given if name in data.rows}, effort=effort)
     rows = pd.concat([data.rows.assign(**{PREDICTED: False}), new.assign(count=0, **{PREDICTED: True})])

@@ -24,6 +24,13 @@ def kernel_class(record: ModelRecord) -> Any:
     return getattr(_module(record), str(record.kernel))
 
 
+def long_run_class(record: ModelRecord) -> Any:
+    """Return the kernel in which a model with time ends."""
+    assert record.long_run is not None
+    module, _, name = record.long_run.kernel.rpartition(".")
+    return getattr(import_module(f"recapture.models.{module}"), name)
+
+
 def model_on(data: ModelData, settings: Settings) -> ModelSpec:
     distances = data.median_trap_distance / 1000, 100 * data["distance"].max()
     spec = ModelSpec(settings.priors, groups=data.groups, notes=list(data.notes), distances=distances)
@@ -36,7 +43,7 @@ def model_on(data: ModelData, settings: Settings) -> ModelSpec:
 
 
 def dispersal_model(trial: Trial, settings: Settings, is_planned: bool = False) -> tuple[ModelSpec, ModelData]:
-    data = observe(trial, timed=settings.record.has_time, is_planned=is_planned)
+    data = observe(trial, timed=settings.record.has_time, is_planned=is_planned, random=settings.random)
     return model_on(data, settings), data
 
 

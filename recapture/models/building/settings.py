@@ -4,23 +4,28 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from recapture.catalog import MODELS, USER, ModelRecord, names_where, record_of
+from recapture.catalog import AUTO, MODELS, USER, WITH_DRIFT, ModelRecord, names_where, record_of
+from recapture.data import factors
+from recapture.data.geometry import spans_the_plane
 from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import InputError, as_tuple, interval_level, is_number, number_between, one_of, whole_number
 from recapture.models.building.priors import Prior
 from recapture.options import COUNTS, OPTIONS, REMOVALS, FitOptions
 
 INDIVIDUALS = "individuals"  # in the place of a count family
+NO_FACTORS = "none"  # as --random, it keeps --model auto from adding any
 MOST_DRAWS_IN_ALL = 10**7  # of all chains. Each takes 0.5 kB of memory or more
 
 
 @dataclass(frozen=True)
 class Settings(FitOptions):
     kernel: Any = None  # the class of a user's own. `model` then names it
+    is_chosen: bool = False  # by --model auto, which sets the models side by side on their distances at death
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "priors", self.priors or {})
         object.__setattr__(self, "quantiles", as_tuple(self.quantiles))
+        object.__setattr__(self, "random", _factor_names(self.random))
 
     @classmethod
     def of(cls, model: str | type | None, **options: Any) -> "Settings":
@@ -35,6 +40,10 @@ class Settings(FitOptions):
     def record(self) -> ModelRecord:
         return record_of(self.model)
 
+    @property
+    def wants_drift(self) -> bool:
+        return self.record.has_time if self.drift is None else self.drift
+
     def saved(self) -> dict[str, Any]:
         """Return all that a file can hold, which is no code."""
         return {name: getattr(self, name) for name in OPTIONS}
@@ -48,6 +57,11 @@ class Settings(FitOptions):
             model, counts = "settling" if timed else "gamma", "negbin"
         else:
             raise InputError(f"Cannot fit a {type(trial).__name__}. Make a trial of it with recapture.read.")
+        if self.model == AUTO:
+            raise InputError(
+                f"--model {AUTO} chooses among models of dispersal by fitting them, and so is for fit and batch. Here, "
+                "name the model, or start from the fit that it chose."
+            )
         self._check_numbers()
         wholes: dict[str, Any] = {
             name: whole_number(getattr(self, name), f"--{name}", least, most)
@@ -62,6 +76,8 @@ class Settings(FitOptions):
             trap_density=None if self.trap_density is None else float(self.trap_density),
             trap_radius=None if self.trap_radius is None else float(self.trap_radius),
             priors={name: Prior.parse(name, text).spec for name, text in self.priors.items()},
+            random=tuple(name for name in self.random if name != NO_FACTORS),
+            drift=None if self.drift is None else bool(self.drift),
             level=interval_level(self.level),
             quantiles=shares_within(self.quantiles),
             **{name: bool(getattr(self, name)) for name in ("mle_only", "approximate", "pool", "least_squares")},
@@ -76,6 +92,41 @@ class Settings(FitOptions):
         self._check_removal(trial)
         if isinstance(trial, Trial):
             self._check_pairs(trial, counts_given)
+            self._check_random(trial)
+            if self.drift and (fault := self.drift_fault(trial)):
+                raise InputError(fault)
+
+    def drift_fault(self, trial: Trial) -> str | None:
+        """Return why this fit cannot have a drift, if it cannot."""
+        rows = trial.catches
+        if not self.record.has_drift:
+            return f"--drift is for the walks, {', '.join(WITH_DRIFT)}. {self.model} is a curve of distance alone."
+        if trial.individuals:
+            return "--drift is fitted to catches at traps. With one insect a row, only the distances are modelled."
+        if trial.dimension == 1:
+            return "--drift is fitted only in the plane. With --dimension 1 both sides are taken to be alike."
+        if "x" not in rows:
+            return f"--drift needs the traps' coordinates or bearings, and {trial.source} has distances only."
+        if not spans_the_plane(rows["x"].to_numpy(), rows["y"].to_numpy()):
+            return "--drift needs traps that spread in two directions, and these stand on one line."
+        if self.removal != "none" or self.approximate:
+            other = "--approximate" if self.approximate else f"--removal {self.removal}"
+            return f"{other} takes movement to be alike in all directions, and --drift does not. Leave out one."
+        return None
+
+    def _check_random(self, trial: Trial) -> None:
+        if self.random and trial.individuals:
+            raise InputError("--random acts on the catches of traps, and one insect a row (--individuals) has none.")
+        if self.random and self.counts == "multinomial":
+            raise InputError(
+                "--random multiplies each catch freely, and multinomial counts share out a fixed number. "
+                "Use --counts poisson or negbin-both."
+            )
+        if factors.DAY in self.random and not self.record.has_time:
+            raise InputError(
+                f"--random day needs a model with time, and --model {self.model} has none: it sums the days, or "
+                "gives each its own catch level. Leave it out, or try --model gamma-diffusion."
+            )
 
     def _check_numbers(self) -> None:
         if self.trap_density is not None and not (is_number(self.trap_density) and self.trap_density > 0):
@@ -105,6 +156,10 @@ class Settings(FitOptions):
         if isinstance(trial, SelfMarking):
             if self.record.is_dispersal or self.counts != "multinomial":
                 raise InputError("A self-marking trial has one model, population, with multinomial counts.")
+            if self.random or self.drift:
+                raise InputError(
+                    "random and drift describe traps around a release, and have no meaning for population."
+                )
             if self.approximate or self.quantiles or self.pool or self.least_squares:
                 raise InputError("approximate, quantiles, pool and least_squares have no meaning for population.")
         elif not self.record.is_dispersal:
@@ -183,6 +238,13 @@ class Settings(FitOptions):
                 raise InputError(f"{first} has no meaning with {second}. {why}")
         if self.pool and len(trial.groups) < 3:
             raise InputError("--pool needs --by with three groups or more, to learn how much groups differ.")
+
+
+def _factor_names(names: Any) -> tuple[str, ...]:
+    spelt = (str(name).strip() for name in as_tuple(names))
+    return tuple(
+        dict.fromkeys(name.casefold() if name.casefold() in (*factors.OWN, NO_FACTORS) else name for name in spelt)
+    )
 
 
 def shares_within(quantiles: Any) -> tuple[float, ...]:

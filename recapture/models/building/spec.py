@@ -10,6 +10,7 @@ from pymc.distributions.transforms import Interval, logodds
 from pytensor.tensor import TensorVariable
 
 from recapture.errors import InputError
+from recapture.models.building.effects import OFFSETS, RandomEffects
 from recapture.models.building.names import labelled
 from recapture.models.building.priors import Prior
 from recapture.models.building.transforms import LOG, Transform
@@ -27,6 +28,8 @@ class Parameter:
     limits: tuple[float, float]
     start: float | np.ndarray
     shape: tuple[int, ...] = ()
+    # For a part of the variance that may vanish: values from there to ordinary ones. A search can stall where it has.
+    ladder: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,7 @@ class Quantity:
     needs: str | None = None  # has no meaning where this other quantity may be zero
     negligible: float = 0.0  # a profile that gets below this is open: zero is inside its interval
     spatial: bool = True  # in metres, it is comparable with the distances of the traps
+    bounded: bool = False  # it tends to a finite value as the parameters run off, so its profile is never open
 
 
 @dataclass
@@ -80,6 +84,7 @@ class ModelSpec:
     starts: list[dict[str, float]] = field(default_factory=list)  # further starts, where they differ
     notes: list[str] = field(default_factory=list)
     moments: tuple[TensorVariable, TensorVariable] | None = None  # mean and variance of each count
+    effects: RandomEffects | None = None
     ranks: TensorVariable | None = None  # with one insect a row: the share of those found that would lie nearer
     within: Sequence[Within] = ()  # for each group
     axes: dict[str, str] = field(default_factory=dict)  # the model's dimension for each quantity that is a vector
@@ -94,6 +99,11 @@ class ModelSpec:
     def by_group(self) -> str | None:
         """The axis of whatever each group has for itself."""
         return "group" if self.groups else None
+
+    @property
+    def parameter_variables(self) -> list[TensorVariable]:
+        """The free variables but for the random effects. Every quantity follows from these."""
+        return [each for each in self.model.free_RVs if each.name != OFFSETS]
 
     def constant(self, name: str, values: np.ndarray | float) -> TensorVariable:
         """Return a `pm.Data`. A name that is asked for again gives the same variable."""
@@ -131,9 +141,11 @@ class ModelSpec:
         limits: tuple[float, float],
         start: float | np.ndarray | None = None,
         axis: str | None = None,
+        ladder: tuple[float, ...] = (),
     ) -> TensorVariable:
         """With an `axis` it is a vector, whose parts are independent under the prior."""
         prior = self.declare(name, default, scale, limits, start, axis)
+        self.parameters[name] = replace(self.parameters[name], ladder=ladder)
         arguments = {key: self.constant(f"{name}_prior_{key}", value) for key, value in prior.arguments.items()}
         if axis is not None:
             arguments |= {"dims": axis, "shape": self.parameters[name].shape}

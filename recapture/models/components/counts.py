@@ -1,4 +1,4 @@
-"""The four count families.
+"""The count families.
 
 They take the log of the expected catch, and write their own log likelihoods in it. Far traps expect catches
 that underflow, and there PyMC's negative binomial gives NaN.
@@ -15,11 +15,14 @@ from pytensor.tensor import TensorVariable as Tensor
 from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.priors import Prior
 from recapture.models.building.transforms import LOG, Transform
-from recapture.models.components.special import log_one_plus_exp, log_rising
+from recapture.models.components.random_effects import with_random_effects
+from recapture.models.components.special import log_add, log_one_plus_exp, log_rising
+
+_EXCESSES, _SHAPES = (0.01, 0.1, 0.5), (1000.0, 100.0, 20.0)  # the ladders of the two parts of the variance
 
 
 class _Law(NamedTuple):
-    parameters: list[Tensor]
+    parameters: list[Tensor]  # the first is the log mean
     variance: Tensor
     logp: Callable[..., Tensor]
     random: Callable[..., np.ndarray]
@@ -88,6 +91,7 @@ def _draw_multinomial(
 
 def _poisson(model: ModelBuilder, log_mean: Tensor) -> _Law:
     """The papers' likelihood: Yamamura (2002), Eq. 26."""
+    log_mean = with_random_effects(model, log_mean, excess=0.0, spread=0.0)
     return _Law([log_mean], pt.exp(log_mean), _poisson_logp, _draw_poisson)
 
 
@@ -96,18 +100,37 @@ def _negbin(log_mean: Tensor, log_shape: Tensor) -> _Law:
     return _Law([log_mean, log_shape], variance, _negbin_logp, _draw_negbin)
 
 
+def _shape(model: ModelBuilder, median: float, most: float, ladder: tuple[float, ...] = ()) -> Tensor:
+    shape = model.spec.parameter("negbin_shape", Prior.log_normal(median, 2), LOG, (1e-4, most), ladder=ladder)
+    model.report("negbin_shape", shape, nuisance=True)
+    return shape
+
+
+def _excess(model: ModelBuilder, median: float, least: float, ladder: tuple[float, ...] = ()) -> Tensor:
+    excess = model.spec.parameter("excess_variance", Prior.log_normal(median, 2), LOG, (least, 1e7), ladder=ladder)
+    model.report("phi", 1 + excess, "", Transform("log", least=1.0), nuisance=True)
+    return excess
+
+
 def _negbin_quadratic(model: ModelBuilder, log_mean: Tensor) -> _Law:
     """Variance mean + mean^2 / shape, as when traps differ in efficiency."""
-    shape = model.spec.parameter("negbin_shape", Prior.log_normal(5, 2), LOG, (1e-4, 1e12))
-    model.report("negbin_shape", shape, nuisance=True)
-    return _negbin(log_mean, pt.log(shape))
+    shape = _shape(model, median=5, most=1e12, ladder=_SHAPES if model.settings.random else ())
+    return _negbin(with_random_effects(model, log_mean, excess=0.0, spread=1 / shape), pt.log(shape))
 
 
 def _negbin_linear(model: ModelBuilder, log_mean: Tensor) -> _Law:
     """Variance phi x mean: Yamamura (2002), Eq. 28."""
-    excess = model.spec.parameter("excess_variance", Prior.log_normal(3, 2), LOG, (1e-8, 1e7))
-    model.report("phi", 1 + excess, "", Transform("log", least=1.0), nuisance=True)
+    excess = _excess(model, median=3, least=1e-8, ladder=_EXCESSES if model.settings.random else ())
+    log_mean = with_random_effects(model, log_mean, excess, spread=0.0)
     return _negbin(log_mean, log_mean - pt.log(excess))
+
+
+def _negbin_both(model: ModelBuilder, log_mean: Tensor) -> _Law:
+    """Variance phi x mean + mean^2 / shape. Two parts share the scatter, so each prior expects less of it."""
+    excess = _excess(model, median=1, least=1e-6, ladder=_EXCESSES)
+    shape = _shape(model, median=10, most=1e9, ladder=_SHAPES)
+    log_mean = with_random_effects(model, log_mean, excess, spread=1 / shape)
+    return _negbin(log_mean, -log_add(pt.log(excess) - log_mean, -pt.log(shape)))
 
 
 def _multinomial(model: ModelBuilder, log_mean: Tensor) -> _Law:
@@ -127,13 +150,14 @@ _FAMILIES = {
     "poisson": _poisson,
     "negbin": _negbin_quadratic,
     "negbin-linear": _negbin_linear,
+    "negbin-both": _negbin_both,
     "multinomial": _multinomial,
 }
 
 
 def observe_counts(model: ModelBuilder, name: str, log_mean: Tensor, observed: np.ndarray) -> None:
-    """Add the observed variable, of the family that --counts names."""
+    """Add the observed variable, of the family that --counts names, with any --random effects on its mean."""
     law, counted = _FAMILIES[str(model.settings.counts)](model, log_mean), model.spec.constant("counted", observed)
     functions = {"logp": law.logp, "random": law.random, "signature": law.signature}
     pm.CustomDist(name, *law.parameters, **functions, dtype="int64", observed=counted, dims="row")
-    model.spec.moments = pt.exp(log_mean), law.variance
+    model.spec.moments = pt.exp(law.parameters[0]), law.variance

@@ -1,14 +1,32 @@
-"""The mean distance and the radii, which lead the table of every dispersal fit."""
+"""The mean distances and the radii, which lead the table of every dispersal fit."""
 
 from collections.abc import Sequence
 
 import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorVariable
 
 from recapture.models.building.builder import ModelBuilder, at
-from recapture.models.building.names import radius_name
+from recapture.models.building.names import AT_DEATH, WITHIN_TRAPS, radius_name
 from recapture.models.building.spec import Quantity, Radius, Within
+from recapture.models.components.drift import drifting, report_drift
 from recapture.models.components.kernel import Kernel
+
+_nodes, _weights = np.polynomial.legendre.leggauss(32)
+_SQUARES, _WEIGHTS = ((_nodes + 1) / 2) ** 2, _weights * (_nodes + 1) / 2  # crowded towards 0, where a kernel may peak
+
+
+def mean_within(within: Within, radius: float, typical: TensorVariable) -> TensorVariable:
+    """Return the mean distance of those within a radius: the integral of the share of them that lies beyond r.
+
+    The nodes are even near the release point, and logarithmic beyond the `typical` distance.
+    """
+    unit = disconnected_grad(0.3 / (1 / typical + 1 / radius))
+    last = pt.arcsinh(radius / unit)
+    shares = within(unit * pt.sinh(last * np.r_[_SQUARES, 1.0]))
+    beyond = 1 - shares[:-1] / pt.maximum(shares[-1], 1e-300)
+    return unit * last * pt.sum(beyond * pt.cosh(last * _SQUARES) * _WEIGHTS)
 
 
 def report_radius(
@@ -18,17 +36,35 @@ def report_radius(
     model.spec.report_each(name, [Quantity(each, "m", headline=name == "r95") for each in radii], model.spec.by_group)
 
 
+def _report_mean_within(model: ModelBuilder, name: str, within: Sequence[Within], typical: TensorVariable) -> None:
+    edges = enumerate(zip(within, model.data.farthest, strict=True))
+    means = [mean_within(each, float(radius), at(typical, index)) for index, (each, radius) in edges]
+    model.spec.report_each(name, [Quantity(each, "m", bounded=True) for each in means], model.spec.by_group)
+
+
 def report_distances(
     model: ModelBuilder, where: Kernel | Sequence[Within], mean: TensorVariable, typical: TensorVariable | None = None
 ) -> None:
     """The searches for the radii start from the mean, or from a `typical` distance if the mean may be infinite."""
-    spec, earlier = model.spec, model.spec.quantities
-    spec.within = [each.within for each in model.each_group(where)] if isinstance(where, Kernel) else where
+    spec, earlier, typical = model.spec, model.spec.quantities, mean if typical is None else typical
+    carried = drifting(model, where) if isinstance(where, Kernel) and model.drifts else None
+    spec.within = [each.within for each in model.each_group(carried or where)] if isinstance(where, Kernel) else where
     spec.quantities = {}
     model.report("mean_distance", mean, "m", headline=True)
+    _report_mean_within(model, WITHIN_TRAPS, spec.within, typical)
     for share in sorted({0.5, 0.9, 0.95, *model.settings.quantiles}):
-        guess = (mean if typical is None else typical) * (-np.log1p(-share)) ** 0.8
-        report_radius(model, radius_name(share), spec.within, share, guess)
+        report_radius(model, radius_name(share), spec.within, share, typical * (-np.log1p(-share)) ** 0.8)
     spec.quantities |= earlier
+    if carried:
+        report_drift(model, *(each * pt.sqrt(carried.mobility) for each in (carried.relative_x, carried.relative_y)))
+        model.note("Distances include the drift, whose own figures are the insects' mean displacement.")
     if model.settings.approximate:
         model.note("The kernel is the far-field approximation, and the distances are that curve's.")
+
+
+def report_distances_at_death(model: ModelBuilder, within: Sequence[Within], mean: TensorVariable) -> None:
+    """Report them beside a model's own distances, where those mean something else."""
+    means = [Quantity(at(mean, index), "m") for index in range(len(within))]
+    model.spec.report_each(f"mean_distance{AT_DEATH}", means, model.spec.by_group)
+    _report_mean_within(model, f"{WITHIN_TRAPS}{AT_DEATH}", within, mean)
+    report_radius(model, f"r95{AT_DEATH}", within, 0.95, 2.4 * mean)

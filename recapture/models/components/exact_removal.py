@@ -102,7 +102,7 @@ def log_expected_catch(
     model: ModelBuilder, kinds: Sequence[tuple[TensorLike, Walk]], mean: TensorVariable
 ) -> TensorVariable:
     """Return it for insects of these `kinds`: each a share and a K0 kernel. `mean` is their natural mean distance."""
-    spec, data = model.spec, model.data
+    data = model.data
     radius = model.settings.trap_radius or sink_layouts.default_radius(data)
     layouts, row = sink_layouts.layouts(data, radius), data.row_of_path
     log_efforts = np.log(data["effort"] * sink_layouts.time_share(data)) + pt.as_tensor(log_effects(model))
@@ -134,12 +134,9 @@ def log_expected_catch(
             lost[group] += weight * (caught * _cut_short(sites.distance, walk)).sum()
             whole[group] += weight * walk.mean
 
-    def of_groups(values: list[TensorVariable]) -> TensorVariable:
-        return pt.stack(values) if spec.groups else values[0]
-
-    apparent = mean * (1 - of_groups(lost) / of_groups(whole))
+    apparent = mean * (1 - model.of_groups(lost) / model.of_groups(whole))
     model.report("apparent_mean_distance", apparent, "m", headline=True)
-    model.report("removed_share", of_groups(removed), "", LOGIT)
+    model.report("removed_share", model.of_groups(removed), "", LOGIT)
     depleted = [each + pt.log(pt.concatenate(found))[place] for each, found in zip(natural, left, strict=True)]
     log_shape = mixed(depleted) + log_effects(model) + log_effort(model)
     model.note(_note(layouts, radius))

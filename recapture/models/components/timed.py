@@ -1,13 +1,12 @@
 """What the models with time share: drift, traps that sample a cell or a point, and the distances by day.
 
-A model brings its own `Solver`, and a motion for it: a dataclass of parameters with `mortality`, `drift_x`, `drift_y`
-and a method `stretched`.
+A model brings its own motion: a dataclass of parameters with `mortality`, `drift_x` and `drift_y`, which names its
+solver. `recapture.ops.solver` says what that provides.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -17,21 +16,15 @@ from pytensor.tensor import TensorLike, TensorVariable
 from recapture.errors import InputError
 from recapture.models.building.builder import ModelBuilder, Search, part
 from recapture.models.building.spec import Within
-from recapture.models.building.transforms import ANGLE, Transform
+from recapture.models.building.transforms import Transform
 from recapture.models.components.covariates import for_cohorts
 from recapture.models.components.distances import report_radius
+from recapture.models.components.drift import report_drift
 from recapture.models.components.traps import over_points
+from recapture.ops.solver import alive_within, density_at_traps, summed_distance
 
 _MOST_DAYS, _MOST_DAYS_A_GROUP = 6, 2
 _MOST_COHORTS = 50  # each is a call of the solver
-
-
-class Solver(NamedTuple):
-    """Functions of one motion, for one insect released. `recapture.ops.settling` has an example of each."""
-
-    density: Callable[..., TensorVariable]  # of the living, at traps
-    within: Callable[..., TensorVariable]  # the share alive within each of some radii on a day
-    distance: Callable[..., TensorVariable]  # summed over the living on a day
 
 
 def rate_search(model: ModelBuilder, most: float, starts: tuple[float, ...] = ()) -> Search:
@@ -44,42 +37,33 @@ def drift(model: ModelBuilder, moving_days: TensorVariable) -> tuple[TensorLike,
     """Return the velocity, from a prior on the shift by the median day. Insects have then moved for `moving_days`."""
     data, R = model.data, model.data.median_trap_distance
     model.note(f"The priors on rms_distance and any shift refer to day {data.median_day:g}.")
-    if not data.shows_drift:
+    if not model.drifts:
         cause = "The traps stand on one line" if "x" in data.rows else "The table has distances only"
-        model.note(f"{cause}, so there is no drift in this fit: movement is alike in all directions.")
+        opening = "There" if data.shows_drift else f"{cause}, so there"
+        model.note(f"{opening} is no drift in this fit: movement is alike in all directions.")
         return 0.0, 0.0
     search = Search(-20 * R, 20 * R, transform=Transform("signed", R / 10), unit="m")
     x, y = (model.prior(f"shift_{axis}", pm.Normal, mu=0, sigma=R / 2, search=search) for axis in "xy")
     return x / moving_days, y / moving_days
 
 
-def on_day(model: ModelBuilder, solver: Solver, motion: Any, day: TensorLike) -> tuple[list[Within], TensorVariable]:
+def on_day(model: ModelBuilder, motion: Any, day: TensorLike) -> tuple[list[Within], TensorVariable]:
     """Return, for each group's insects that are alive on a day, the share within a radius and the mean distance."""
     groups = model.each_group(replace(motion, mortality=0.0))
-    means = [solver.distance(each, day) for each in groups]
-    within: list[Within] = [partial(solver.within, each, day=day) for each in groups]
-    return within, pt.stack(means) if model.spec.groups else means[0]
+    means = [summed_distance(each, day) for each in groups]
+    within: list[Within] = [partial(alive_within, each, day=day) for each in groups]
+    return within, model.of_groups(means)
 
 
-def _report_drift(model: ModelBuilder, x: TensorVariable, y: TensorVariable) -> None:
-    signed = Transform("signed", model.data.median_trap_distance / 10 / model.data.median_day)
-    model.report("drift_x", x, "m/day", signed, nuisance=True)
-    model.report("drift_y", y, "m/day", signed, nuisance=True)
-    model.report("drift_speed", pt.sqrt(x**2 + y**2 + 1e-30), "m/day", nuisance=True, negligible=signed.unit / 100)
-    direction = ANGLE.backward(pt.arctan2(y, x))
-    model.report("drift_direction", direction, "degrees", ANGLE, nuisance=True, needs="drift_speed")
-    model.note("drift_direction is anticlockwise from the x axis.")
-
-
-def report_course(model: ModelBuilder, solver: Solver, motion: Any) -> None:
+def report_course(model: ModelBuilder, motion: Any) -> None:
     """Report mortality, any drift, and the distances on some of the days of the trial."""
     model.report("mortality", motion.mortality, "1/day", headline=True)
     model.report("life_expectancy", 1 / motion.mortality, "days")
-    if model.data.shows_drift:
-        _report_drift(model, motion.drift_x, motion.drift_y)
+    if model.drifts:
+        report_drift(model, motion.drift_x, motion.drift_y)
     days, most = np.unique(model.data.fitted["end"]), _MOST_DAYS_A_GROUP if model.spec.groups else _MOST_DAYS
     for day in days[np.unique(np.linspace(0, days.size - 1, most).round().astype(int))]:
-        within, mean = on_day(model, solver, motion, day)
+        within, mean = on_day(model, motion, day)
         model.report(f"mean_distance_day_{day:g}", mean, "m")
         report_radius(model, f"r95_day_{day:g}", within, 0.95, 2.3 * mean)
 
@@ -91,11 +75,11 @@ def report_initial_catch(model: ModelBuilder) -> None:
         model.report("initial_catch", variables["trap_constant"] / np.prod(data.cell), "insects")
 
 
-def _density(model: ModelBuilder, solver: Solver, motion: Any, traps: np.ndarray, disc: np.ndarray) -> TensorVariable:
+def _density(model: ModelBuilder, motion: Any, traps: np.ndarray, disc: np.ndarray) -> TensorVariable:
     spec, paths, motion = model.spec, model.data.paths, for_cohorts(model, motion)
     first, cohort = paths.cohorts
     if first.size == 1:
-        return solver.density(motion, traps, paths.cell, disc, spec.constant)
+        return density_at_traps(motion, traps, paths.cell, disc, spec.constant)
     if first.size > _MOST_COHORTS:
         raise InputError(
             f"--model {model.settings.model} takes at most {_MOST_COHORTS} combinations of --by and "
@@ -106,13 +90,15 @@ def _density(model: ModelBuilder, solver: Solver, motion: Any, traps: np.ndarray
         def constant(name: str, values: np.ndarray) -> TensorVariable:
             return spec.constant(f"{name}_{index}", values)
 
-        return solver.density(part(motion, index), traps[cohort == index], paths.cell, disc[cohort == index], constant)
+        return density_at_traps(
+            part(motion, index), traps[cohort == index], paths.cell, disc[cohort == index], constant
+        )
 
     place = np.argsort(np.argsort(cohort, kind="stable"))
     return pt.concatenate([of_cohort(index) for index in range(first.size)])[spec.constant("solver_order", place)]
 
 
-def log_density_at_traps(model: ModelBuilder, solver: Solver, motion: Any) -> TensorVariable:
+def log_density_at_traps(model: ModelBuilder, motion: Any) -> TensorVariable:
     """Return the log density of the living for each row, summed over the time that its trap stood open.
 
     On a grid a trap samples its cell, and elsewhere its point.
@@ -126,4 +112,4 @@ def log_density_at_traps(model: ModelBuilder, solver: Solver, motion: Any) -> Te
         disc = paths.at_release * paths.catchment().radius
         model.note(f"The trap at the release point samples {paths.catchment()}.")
     traps = np.column_stack([*places, paths["start"], paths["end"]])
-    return over_points(model, pt.log(_density(model, solver, motion, traps, disc) + 1e-290))
+    return over_points(model, pt.log(_density(model, motion, traps, disc) + 1e-290))

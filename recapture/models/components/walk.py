@@ -27,19 +27,30 @@ class Walk(Kernel):
 
     @property
     @abstractmethod
-    def _shape_and_scale(self) -> tuple[Any, Any]:
+    def shape_and_scale(self) -> tuple[Any, Any]:
         """k, and sqrt(m / k)."""
 
     @property
+    def mean_mobility(self) -> Any:
+        """m: D times the mean duration."""
+        k, scale = self.shape_and_scale
+        return k * scale**2
+
+    @property
+    def walks(self) -> list[tuple[Any, "Walk"]]:
+        """It is a mixture of itself alone, with the share 1."""
+        return [(1.0, self)]
+
+    @property
     def _far_field_shape(self) -> Any:
-        return self._shape_and_scale[0] + (self.dimension - 1) / 2
+        return self.shape_and_scale[0] + (self.dimension - 1) / 2
 
     def log_k(self, order: TensorLike, z: TensorLike) -> TensorVariable:
         """Return the log of the Bessel function K, or of its far-field form."""
         return 0.5 * pt.log(np.pi / (2 * z)) - z if self.approximate else log_bessel_k(order, z)
 
     def log_beyond(self, distance: TensorLike) -> TensorVariable:
-        k, scale = map(tensor, self._shape_and_scale)
+        k, scale = map(tensor, self.shape_and_scale)
         if self.approximate:
             return log_gamma_tail(self._far_field_shape, pt.log(distance / scale))
         if self.dimension == 1:
@@ -49,12 +60,12 @@ class Walk(Kernel):
 
     @property
     def _mean_root_duration(self) -> TensorVariable:
-        k = tensor(self._shape_and_scale[0])
+        k = tensor(self.shape_and_scale[0])
         return pt.exp(pt.gammaln(k + 0.5) - pt.gammaln(k))
 
     @property
     def mean(self) -> TensorVariable:
-        scale = tensor(self._shape_and_scale[1])
+        scale = tensor(self.shape_and_scale[1])
         if self.approximate:
             return scale * self._far_field_shape
         return scale * self._mean_root_duration * (np.sqrt(np.pi) if self.dimension == 2 else 2 / np.sqrt(np.pi))
@@ -63,15 +74,15 @@ class Walk(Kernel):
     def log_mass(self) -> TensorLike:
         if not self.approximate:
             return 0.0
-        on_line = (1 - tensor(self._shape_and_scale[0])) * np.log(2.0)
+        on_line = (1 - tensor(self.shape_and_scale[0])) * np.log(2.0)
         return on_line + (self.dimension - 1) * pt.log(np.sqrt(np.pi / 2) * self._mean_root_duration)
 
     @property
     def tail_rate(self) -> np.ndarray:
-        return 1 / np.asarray(self._shape_and_scale[1])
+        return 1 / np.asarray(self.shape_and_scale[1])
 
     def draw(self, rng: np.random.Generator, size: Size = None) -> np.ndarray:
-        k, scale = self._shape_and_scale
+        k, scale = self.shape_and_scale
         if self.approximate:
             return scale * rng.standard_gamma(self._far_field_shape, size)
         return scale * np.sqrt(2 * rng.standard_gamma(k, size) * rng.chisquare(self.dimension, size))

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from recapture.api import computing
 from recapture.classical.common import Row
 from recapture.data.trial import SelfMarking
 from recapture.errors import InputError, as_tuple, listed, number_between, whole_number
+from recapture.fitting import computing
 from recapture.planning.design import checking
 from recapture.planning.design.assumptions import estimate_of
 from recapture.planning.fitted import pass_on_warnings

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from recapture.api import computing, given_or_fresh, quietly
 from recapture.classical.common import Row
 from recapture.data.trial import Trial
 from recapture.errors import InputError, interval_level, number_between, whole_number
+from recapture.fitting import computing, given_or_fresh, quietly
 from recapture.models.building.settings import Settings
 from recapture.planning.design import checking, marking
 from recapture.planning.design.assumptions import CATCH_SIZES, Assumptions, checked, model_of

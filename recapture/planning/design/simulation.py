@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from recapture.api import computing, given_or_fresh
 from recapture.data.reading.options import Source
 from recapture.errors import InputError, whole_number
+from recapture.fitting import computing, given_or_fresh
 from recapture.models.building.settings import Settings
 from recapture.planning.design import marking
 from recapture.planning.design.assumptions import Assumptions, checked, model_of

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import optimize, special
 
-from recapture.api import computing
 from recapture.data.trial import Trial
 from recapture.errors import InputError, listed, number_between
+from recapture.fitting import computing
 from recapture.inference.result import figure
 from recapture.planning.fitted import Fitted, summary
 from recapture.planning.spacing import evenness

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from recapture.api import computing, fit
+from recapture.api import fit
 from recapture.classical.by_day import daily
 from recapture.data.datasets import dataset
 from recapture.data.reading.reader import read
+from recapture.fitting import computing
 from recapture.ops import Motion, settling_density
 from recapture.results.fit import Fit
 from recapture.validation.papers.checks import Findings, Found

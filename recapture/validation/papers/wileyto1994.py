@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recapture.api import build, computing, fit
+from recapture.api import build, fit
 from recapture.data.trial import SelfMarking
+from recapture.fitting import computing
 from recapture.results.fit import Fit
 from recapture.validation.papers.checks import Findings, Found
 from recapture.validation.papers.intervals import estimate

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from recapture.api import computing
+from recapture.fitting import computing
 from recapture.kernels import Gamma
 from recapture.planning.spread.invasion import spread
 from recapture.results.fit import Fit

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from recapture import __version__
-from recapture.api import computing, quietly
 from recapture.classical.common import Row
 from recapture.errors import InputError
+from recapture.fitting import computing, quietly
 from recapture.workers import Workers
 
 log = logging.getLogger(__name__)

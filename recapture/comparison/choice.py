@@ -1,0 +1,93 @@
+"""The rules of `--model auto`: which models suit a trial, and which of them are close enough to count."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from recapture.comparison import weights
+from recapture.comparison.averaging import CLOSE
+from recapture.comparison.candidates import Candidate, default_models
+from recapture.data.factors import DAY
+from recapture.data.trial import Trial
+from recapture.errors import InputError
+from recapture.models.building.model_data import observe
+from recapture.models.building.names import AT_DEATH, WITHIN_TRAPS, base_of
+from recapture.models.building.settings import INDIVIDUALS, Settings
+
+_MOST_SAMPLED = 4
+_ALIKE = 0.05  # in the log of an MLE
+_OVER_A_LIFE = ("mean_distance", WITHIN_TRAPS, "r95")
+AVERAGED = (*_OVER_A_LIFE, *(f"{name}{AT_DEATH}" for name in _OVER_A_LIFE), "mortality", "life_expectancy")
+
+
+def _suits_time(trial: Trial, given: Settings) -> bool:
+    """Catches of one day say nothing of mortality. The corrections for removal and the far field need a kernel."""
+    if trial.individuals or trial.dimension == 1 or given.removal != "none" or given.approximate:
+        return False
+    return bool(trial.time_fault) or (trial.has_times and trial.catches["end"].nunique() > 1)
+
+
+def models_to_try(trial: Trial, given: Settings) -> list[Settings]:
+    """Return the settings of each, before any random effects are chosen. What the user named stays as it is."""
+    has_time, found, faults = _suits_time(trial, given), [], []
+    counts = given.counts or (None if trial.individuals else "negbin-both")
+    for model in default_models(trial, has_time):
+        for drift in (False, True) if given.drift is None else (given.drift,):
+            try:
+                found.append(replace(given, model=model, counts=counts, drift=drift, is_chosen=True).resolved(trial))
+            except InputError as fault:
+                faults.append(fault)
+    if not found:
+        raise faults[0]
+    return found
+
+
+def entries(trial: Trial, given: Settings) -> list[Settings]:
+    """Return `models_to_try`, with the random effects that the design can show."""
+    from recapture.models.components.random_effects import shown_by
+
+    found = models_to_try(trial, given)
+    has_time = found[0].record.has_time
+    # A fault of the data is no model's failure, and so is raised here.
+    data = observe(trial, has_time, random=found[0].random or ([DAY] if has_time else []))
+    if given.random or found[0].counts in (INDIVIDUALS, "multinomial"):
+        return found
+    random = tuple(shown_by(data, has_time))
+    return [replace(each, random=random) for each in found]
+
+
+def at_death(candidate: Candidate) -> Candidate:
+    """Return it with its distances at death under the plain names, so that every model's mean the same."""
+    long_run = candidate.settings.record.long_run
+    if long_run is None or long_run.is_at_death:
+        return candidate
+    names = {name.replace(AT_DEATH, "", 1): name for name in candidate.estimates if base_of(name) not in _OVER_A_LIFE}
+    return replace(
+        candidate,
+        estimates={plain: candidate.estimates[name] for plain, name in names.items()},
+        draws={plain: candidate.draws[name] for plain, name in names.items() if candidate.draws},
+    )
+
+
+def _are_alike(first: Candidate, second: Candidate) -> bool:
+    mles = np.array([[each.estimates[name].mle for each in (first, second)] for name in first.estimates], float)
+    return first.settings.model == second.settings.model and bool((abs(np.diff(np.log(mles))) < _ALIKE).all())
+
+
+def contenders(screened: Sequence[Candidate]) -> tuple[list[Candidate], np.ndarray]:
+    """Return the close ones, best first, and their Akaike weights.
+
+    Where drift hardly moves a model's estimates, the better of its two forms stands for both, and has both weights.
+    """
+    ranked = sorted(map(at_death, screened), key=lambda each: each.aic)
+    close = [each for each in ranked if each.aic - ranked[0].aic < CLOSE]
+    kept, shares = list[Candidate](), list[float]()
+    for each, share in zip(close, weights.akaike([each.aic for each in close]), strict=True):
+        twin = next((index for index, other in enumerate(kept) if _are_alike(each, other)), None)
+        if twin is not None:
+            shares[twin] += share
+        elif len(kept) < _MOST_SAMPLED:
+            kept.append(each)
+            shares.append(share)
+    return kept, np.array(shares) / sum(shares)

@@ -1,0 +1,95 @@
+"""Predictive checks of a model with random effects, which can still fail.
+
+The fitted effects of traps would absorb a wrong fall with distance, and those of days a wrong survival curve. So the
+checks of distance and day draw such effects anew. The other checks keep the fitted ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from recapture.data.factors import DAY, RELEASE, TRAP
+from recapture.inference.bayes import predictive
+from recapture.inference.bayes.predictive import Replicates
+from recapture.inference.quantities import Batched, Values
+from recapture.models.building.effects import OFFSETS, SD, Linearised, RandomEffects
+from recapture.models.building.spec import ModelSpec
+
+_KEPT = {"distance": (DAY, RELEASE), "day": (TRAP, RELEASE)}
+
+
+class Checked(NamedTuple):
+    p_values: dict[str, float]
+    new_effects: dict[str, tuple[str, ...]]  # for each check, the factors whose effects it draws anew
+    catches: dict[str, np.ndarray]  # simulated with those, for the plots
+
+
+def scattered(
+    effects: RandomEffects, at_mode: Values, rows: Linearised, count: int, rng: np.random.Generator
+) -> Values:
+    """Return copies of the MLE, with effects drawn from their normal approximation. The first keeps the likeliest."""
+    (size, factors), [sd] = effects.levels.shape, at_mode[SD]
+    entries = np.outer(np.sqrt(rows.weight), sd).ravel(), (np.arange(size).repeat(factors), effects.levels.ravel())
+    design = sparse.csc_array(entries)
+    noise = design.T @ rng.normal(size=(size, count)) + rng.normal(size=(design.shape[1], count))
+    departures = splu(sparse.csc_array(design.T @ design + sparse.eye_array(design.shape[1]))).solve(noise).T
+    departures[0] = 0
+    values = {name: each.repeat(count, axis=0) for name, each in at_mode.items()}
+    return values | {OFFSETS: values[OFFSETS] + departures}
+
+
+def with_offsets(
+    effects: RandomEffects, values: Values, names: tuple[str, ...], rng: np.random.Generator | None
+) -> Values:
+    """Return the values with new effects of these factors, or without `rng` with effects of 1."""
+    offsets = (
+        values[SD][:, effects.factor] / 2 if rng is None else rng.normal(size=(len(values[SD]), effects.factor.size))
+    )
+    is_new = np.isin(effects.names, names)[effects.factor]
+    return {**values, OFFSETS: np.where(is_new, offsets, values.get(OFFSETS, 0.0))}
+
+
+def _p_of_totals(observed: np.ndarray, simulated: np.ndarray, mean: np.ndarray, groups: np.ndarray) -> float:
+    """On the log scale, since lognormal effects give totals a long tail."""
+    members = 1.0 * (groups[:, None] == np.unique(groups))
+    real, drawn = (np.log((catch @ members + 0.5) / (mean @ members + 0.5)) for catch in (observed, simulated))
+    centre, variance = drawn.mean(axis=0), drawn.var(axis=0) + 1e-12
+    real, drawn = (np.sum((each - centre) ** 2 / variance, axis=1) for each in (real, drawn))
+    return float(np.mean(drawn >= real))
+
+
+def _p_of_spread(rows: pd.DataFrame, replicates: Replicates) -> float:
+    """Does each day's catch lie as far out as it should? No effect of a trap or of a day can make it."""
+    score, day = rows["distance"].rank().to_numpy(), predictive.groupings(rows)["day"]
+    members, mean = 1.0 * (day[:, None] == np.unique(day)), replicates.mean.mean(axis=0)
+    contrasts = members * (score[:, None] - (mean * score) @ members / (mean @ members + 1e-300))
+    variance = np.maximum(replicates.variance @ contrasts**2, 1e-200)
+    real, drawn = (
+        np.sum(((catch - replicates.mean) @ contrasts) ** 2 / variance, axis=1)
+        for catch in (rows["count"].to_numpy(), replicates.catch)
+    )
+    return float(np.mean(drawn >= real))
+
+
+def checks(
+    spec: ModelSpec, rows: pd.DataFrame, values: Values, replicates: Replicates, seed: np.random.SeedSequence
+) -> Checked:
+    """`replicates` were simulated from the `values`."""
+    shares, effects = predictive.p_values(rows, replicates), spec.effects
+    if effects is None:
+        return Checked(shares, {}, {})
+    assert spec.moments is not None
+    groupings, rng = predictive.groupings(rows), np.random.default_rng(seed.spawn(1)[0])
+    draw, expected = predictive.simulator(spec, checked=False), Batched(spec.model.free_RVs, spec.moments[:1])
+    renewed, catches = {}, {}
+    for aspect, groups in groupings.items():
+        if names := tuple(name for name in effects.names if name not in _KEPT[aspect]):
+            renewed[aspect], catches[aspect] = names, draw(with_offsets(effects, values, names, rng), seed).catch
+            [mean] = expected(with_offsets(effects, values, names, None))
+            shares[aspect] = _p_of_totals(rows["count"].to_numpy(), catches[aspect], mean, groups)
+    if "day" in renewed:
+        shares["spread"] = _p_of_spread(rows, replicates)
+    return Checked(shares, {aspect: renewed.get(aspect, ()) for aspect in shares}, catches)
