@@ -13,7 +13,7 @@ from recapture.cli import shared
 def calibrate(
     studies: Annotated[
         list[str] | None,
-        typer.Argument(help="wileyto, coverage, ranks, wrong-models, removal. [default: all]"),
+        typer.Argument(help="wileyto, coverage, ranks, wrong-models, removal, auto. [default: all]"),
     ] = None,
     trials: Annotated[int | None, typer.Option(help="For each setting. [default: 5,000, 400, and then 200]")] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same results.")] = 0,
@@ -24,7 +24,7 @@ def calibrate(
 ) -> None:
     """Measure how often the intervals hold the truth, in simulated trials.
 
-    In full it takes about an hour. With --out, the same command goes on after an interruption.
+    In full it takes about two hours. With --out, the same command goes on after an interruption.
     """
     import recapture as rc
 

@@ -16,7 +16,6 @@ from recapture.data import factors
 from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import InputError, listed
 from recapture.fitting import given_or_fresh, run, with_factors
-from recapture.models.building.names import base_of
 from recapture.models.building.settings import INDIVIDUALS, Settings
 from recapture.options import OPTIONS
 from recapture.report import methods
@@ -28,7 +27,7 @@ log = logging.getLogger("recapture.inference")
 
 
 def _as_candidate(fit: Fit, screened: Candidate) -> Candidate:
-    estimates = {name: each for name, each in fit.result.quantities.items() if base_of(name) in choice.AVERAGED}
+    estimates = {name: each for name, each in fit.result.quantities.items() if choice.is_averaged(name)}
     draws = {name: draws_of(fit.idata, name) for name in estimates if fit.result.draws}
     return replace(screened, estimates=estimates, draws=draws)
 
@@ -41,7 +40,7 @@ def _rival(trial: Trial, screened: Candidate) -> Candidate:
         for name, prior in screened.settings.priors.items()
         if name.removesuffix("_centre").removesuffix("_spread") in screened.priors
     }
-    fit = partial(candidates.fitted, shown=choice.AVERAGED, is_scored=False)
+    fit = partial(candidates.fitted, is_shown=choice.is_averaged, is_scored=False)
     return candidate(trial, replace(screened.settings, priors=priors), fit)
 
 

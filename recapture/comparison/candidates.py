@@ -1,7 +1,7 @@
 """One model of a comparison, fitted for just what the comparison needs."""
 
 import zlib
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -86,8 +86,14 @@ def screen(trial: Trial, settings: Settings) -> Candidate:
     return screened(LogLikelihood(likelihood_spec(trial, settings, SCREENED)), settings)
 
 
-def fitted(trial: Trial, settings: Settings, shown: Collection[str] = SHOWN, is_scored: bool = True) -> Candidate:
-    """Return it with the intervals of the quantities `shown`, and if it `is_scored` with the LOO of each row."""
+def _is_compared(name: str) -> bool:
+    return base_of(name) in SHOWN
+
+
+def fitted(
+    trial: Trial, settings: Settings, is_shown: Callable[[str], bool] = _is_compared, is_scored: bool = True
+) -> Candidate:
+    """Return it with the intervals of the quantities shown, and if it `is_scored` with the LOO of each row."""
     from recapture.inference import record
     from recapture.inference.bayes.loo import leave_out
     from recapture.inference.bayes.posterior import Sampler, sample
@@ -99,7 +105,8 @@ def fitted(trial: Trial, settings: Settings, shown: Collection[str] = SHOWN, is_
     from recapture.models.building.registry import dispersal_model
 
     spec, data = dispersal_model(trial, settings)
-    spec.quantities = {name: each for name, each in spec.quantities.items() if base_of(name) in shown}
+    spec.quantities = {name: each for name, each in spec.quantities.items() if is_shown(name)}
+    shown = {*map(base_of, spec.quantities)}
     likelihood = LogLikelihood(likelihood_spec(trial, settings, shown) if settings.pool else spec)
     profiler, intervals = profile(likelihood, settings.level)
     mode = profiler.mode

@@ -18,7 +18,12 @@ from recapture.models.building.settings import INDIVIDUALS, Settings
 _MOST_SAMPLED = 4
 _ALIKE = 0.05  # in the log of an MLE
 _OVER_A_LIFE = ("mean_distance", WITHIN_TRAPS, "r95")
-AVERAGED = (*_OVER_A_LIFE, *(f"{name}{AT_DEATH}" for name in _OVER_A_LIFE), "mortality", "life_expectancy")
+_AVERAGED = (*_OVER_A_LIFE, *(f"{name}{AT_DEATH}" for name in _OVER_A_LIFE), "mortality", "life_expectancy")
+
+
+def is_averaged(name: str) -> bool:
+    """Return whether a quantity is one that every model has, and that the findings average."""
+    return base_of(name) in _AVERAGED or name.startswith("mean_distance_day_")
 
 
 def _suits_time(trial: Trial, given: Settings) -> bool:

@@ -10,7 +10,7 @@ import pymc as pm
 
 from recapture.data.trial import SelfMarking, Trial
 from recapture.inference.bayes import predictive
-from recapture.inference.bayes.posterior import Posterior, Sampler, sample
+from recapture.inference.bayes.posterior import Posterior, Sampler, Tuning, sample
 from recapture.inference.diagnostics import dispersal_fit
 from recapture.inference.dispersal import share_beyond
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
@@ -62,10 +62,14 @@ class Refitter:
         profiler, intervals = profile(self.log_likelihood, self._settings.level)
         return profiler.mode, intervals
 
-    def posterior(self, seed: np.random.SeedSequence, mode: Mode | None = None) -> Posterior:
-        """Random effects are sampled far better with the `mode`."""
-        sampler = self._sampler.adapted_to(mode and self.log_likelihood.linearised(mode.point.free))
-        return _draw(sampler, self.log_likelihood.evaluate, seed)
+    def posterior(self, seed: np.random.SeedSequence) -> Posterior:
+        return _draw(self._sampler, self.log_likelihood.evaluate, seed)
+
+    def brief_posterior(self, seed: np.random.SeedSequence, mode: Mode) -> Posterior:
+        """Return a shorter chain with longer steps, for a study that fits several models to each trial."""
+        sampler = self._sampler.adapted_to(self.log_likelihood.linearised(mode.point.free))
+        settings, tuning = Settings(chains=1, draws=600), Tuning(200, (0.8,))
+        return sample(sampler, settings, self.log_likelihood.evaluate, seed, progress=False, tuning=tuning)
 
     def reaches_beyond_traps(self, posterior: Posterior) -> bool:
         """Would a fit warn of that?"""

@@ -10,7 +10,7 @@ from recapture.results import folder
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.workers import Workers
 
-STUDIES = ("wileyto", "coverage", "ranks", "wrong-models", "removal")
+STUDIES = ("wileyto", "coverage", "ranks", "wrong-models", "removal", "auto")
 
 
 def calibrate(
@@ -22,9 +22,9 @@ def calibrate(
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Analysis:
-    """Measure bias and coverage on simulated trials. In full it takes about an hour.
+    """Measure bias and coverage on simulated trials. In full it takes about two hours.
 
-    studies: any of wileyto, coverage, ranks, wrong-models and removal. The default is all.
+    studies: any of wileyto, coverage, ranks, wrong-models, removal and auto. The default is all.
     trials: for each setting. The defaults are 5,000 for wileyto, 400 for coverage and otherwise 200.
     seed: the same seed gives the same results, for any number of `jobs`.
     jobs: processes to use. The default is one for each core.

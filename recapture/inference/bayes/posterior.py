@@ -26,10 +26,17 @@ log = logging.getLogger(__name__)
 
 R_HAT, ESS = 1.01, 1000  # what an automatic run draws on for
 CHAINS, FIRST_DRAWS, MOST_DRAWS = 4, 2000, 8000
-_TUNE = 500
 _MOST_DIAGNOSED = 60  # parts of one variable: those farthest from 0, which for random effects are the best informed
-_ACCEPTANCE = (0.9, 0.99, 0.998, 0.999)  # raised after each run that diverges
 _STATISTICS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
+
+
+@dataclass(frozen=True)
+class Tuning:
+    steps: int = 500
+    acceptance: tuple[float, ...] = (0.9, 0.99, 0.998, 0.999)  # raised after each run that diverges
+
+
+USUAL_TUNING = Tuning()
 
 
 @dataclass(frozen=True)
@@ -143,6 +150,7 @@ def sample(
     derive: Callable[[Values], Values],
     seed: np.random.SeedSequence,
     progress: bool,
+    tuning: Tuning = USUAL_TUNING,
 ) -> Posterior:
     """Unless the number of draws is given, run again with twice as many until the chains have converged.
 
@@ -155,11 +163,11 @@ def sample(
         trace = nutpie.sample(
             model,
             draws=draws,
-            tune=_TUNE,
+            tune=tuning.steps,
             chains=chains,
             cores=min(chains, cores()),
             seed=int(seed.spawn(1)[0].generate_state(1)[0]),
-            target_accept=_ACCEPTANCE[retries],
+            target_accept=tuning.acceptance[retries],
             save_warmup=False,
             progress_bar=progress,
         )

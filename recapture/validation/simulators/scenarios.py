@@ -171,6 +171,7 @@ def rings(family: str) -> Scenario:
         "poisson": lambda rng: rng.poisson(mean),
         "negbin": lambda rng: rng.poisson(mean * _efficiency(rng, mean.size, 4.0)),
         "negbin-linear": lambda rng: rng.poisson(rng.gamma(mean / 6.5, 6.5)),
+        "negbin-both": lambda rng: rng.poisson(rng.gamma(size := 1 / (2 / mean + 1 / 9), mean / size)),
         "multinomial": lambda rng: rng.multinomial(2200, [*mean / 2200, 0.5])[:-1],
     }
     return Scenario("rings", layout, scatter[family], ends, {"model": "k0", "counts": family})

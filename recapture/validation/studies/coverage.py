@@ -16,7 +16,6 @@ from recapture.validation.studies.runner import Task
 from recapture.warning_codes import WarningCode
 
 TRIALS = 400
-_TARGET = (92.0, 98.0)
 
 
 @cache
@@ -59,12 +58,12 @@ def report(found: pd.DataFrame, analysis: AnalysisBuilder) -> None:
         row = {"model": model, "quantity": quantity, "interval": kind} | scores.summary(outcomes)
         analysis.add("coverage", caption, row | {"warned": 100 * outcomes["warned"].mean()})
         judged = (quantity, kind) == ("mean_distance", "posterior") and len(outcomes) >= TRIALS
-        if judged and not _TARGET[0] <= row["coverage"] <= _TARGET[1]:
+        if judged and not scores.TARGET[0] <= row["coverage"] <= scores.TARGET[1]:
             analysis.warn(
                 WarningCode.COVERAGE,
                 f"{model}: the posterior interval of the mean distance held the truth in {row['coverage']:.1f}% of "
-                f"simulated trials, outside the target of {_TARGET[0]:g}% to {_TARGET[1]:g}%. A fit would have "
-                f"warned in {outcomes['warned'].mean():.0%} of them.",
+                f"simulated trials, outside the target of {scores.TARGET[0]:g}% to {scores.TARGET[1]:g}%. "
+                f"A fit would have warned in {outcomes['warned'].mean():.0%} of them.",
             )
     diverged = found.groupby("model", sort=False)["diverged"].mean()
     shares = ", ".join(f"{model} {share:.1%}" for model, share in diverged.items())

@@ -6,6 +6,8 @@ import pandas as pd
 from recapture.classical.common import Row
 from recapture.inference.result import Interval
 
+TARGET = (92.0, 98.0)  # for the coverage of a 95% interval
+
 
 def outcome(truth: float, estimate: float | None, interval: Interval) -> Row:
     """Of one trial, relative to the truth. None is an open end, which holds whatever lies beyond it."""
