@@ -12,7 +12,7 @@ import pandas as pd
 import recapture as rc
 from benchmarks import trials
 from benchmarks.timing import DifferentAnswersError, Run, in_turn, python, seconds, show, timed
-from recapture.api import computing
+from recapture.fitting import computing
 from recapture.inference.bayes.posterior import Sampler, sample
 from recapture.models.building.registry import dispersal_model
 from recapture.models.building.settings import Settings

@@ -12,7 +12,7 @@ import pandas as pd
 import recapture as rc
 from benchmarks import trials
 from benchmarks.timing import Run, in_turn, seconds, show, timed
-from recapture.api import computing
+from recapture.fitting import computing
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.models.building.registry import dispersal_model
 from recapture.models.building.settings import Settings

@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
@@ -38,7 +38,7 @@ def with_factors(trial: AnyTrial, settings: Settings) -> AnyTrial:
     lacking = [name for name in names if name not in (*trial.factors, factors.TRAP, factors.RELEASE, NO_FACTORS)]
     if not lacking or (lacking == [factors.DAY] and trial.reread is None):
         return trial
-    return trial.using(factors=(*trial.factors, *lacking))
+    return cast(AnyTrial, trial.using(factors=(*trial.factors, *lacking)))
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import typer
 
 from recapture.cli import shared
 from recapture.errors import printable
+from recapture.options import COUNTS
 
 Pilot = Annotated[Path | None, typer.Argument(help="A saved fit.nc, whose estimates are taken as true.")]
 Model = Annotated[str | None, typer.Option(help="In place of a fit: any model of `fit`, or population.")]
@@ -26,9 +27,15 @@ Dates = Annotated[
     str | None, typer.Option(metavar="collected|sampled", help="sampled is a short exposure. [default: collected]")
 ]
 ReleaseAt = Annotated[str | None, typer.Option(metavar="X,Y", help="For a file of traps. Or LAT,LON. [default: 0,0]")]
-Counts = Annotated[
-    str | None, typer.Option(help="negbin, poisson, negbin-linear or multinomial. [default: the fit's, or negbin]")
+Counts = Annotated[str | None, typer.Option(help=f"One of: {', '.join(COUNTS)}. [default: the fit's, or negbin]")]
+Random = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="trap|day|release|none",
+        help="Lasting differences, of the size --value random_sd[trap]=0.5. Repeatable. [default: the fit's]",
+    ),
 ]
+Drift = Annotated[bool | None, typer.Option(help="Of the size --value drift_x and drift_y. [default: the fit's]")]
 Removal = Annotated[str | None, typer.Option(help="none, or exact for k0 and two-population. [default: the fit's]")]
 Dimension = Annotated[int | None, typer.Option(metavar="1|2", help="1 for a stream or a hedge. [default: 2]")]
 Group = Annotated[str | None, typer.Option(help="Which group of the fit.")]
@@ -54,6 +61,8 @@ def simulate(
     dates: Dates = None,
     release_at: ReleaseAt = None,
     counts: Counts = None,
+    random: Random = None,
+    drift: Drift = None,
     removal: Removal = None,
     trap_radius: Annotated[float | None, shared.flag("trap_radius")] = None,
     dimension: Dimension = None,
@@ -82,6 +91,7 @@ def simulate(
         folder.check_writable(file.parent, [file.name, *([] if alone else names.of_analysis("simulate"))], layouts)
     options = _parsed(value, days, release_at) | {"model": model, "layout": layout, "released": released}
     options |= {"repeats": repeats, "dates": dates, "counts": counts, "removal": removal, "trap_radius": trap_radius}
+    options |= {"random": random, "drift": drift}
     found = shared.calmly(rc.simulate, fit and rc.load(fit), **options, dimension=dimension, group=group, seed=seed)
     if as_json or file:
         shared.show(found.to_json() if as_json else found.to_text().replace(FILE, printable(str(file))), found.warnings)
@@ -111,6 +121,8 @@ def plan(
     dates: Dates = None,
     release_at: ReleaseAt = None,
     counts: Counts = None,
+    random: Random = None,
+    drift: Drift = None,
     removal: Removal = None,
     trap_radius: Annotated[float | None, shared.flag("trap_radius")] = None,
     dimension: Dimension = None,
@@ -140,6 +152,7 @@ def plan(
 
     options = _parsed(value, days, release_at) | {"model": model, "layouts": layout, "released": released}
     options |= {"repeats": repeats, "dates": dates, "counts": counts, "removal": removal, "trap_radius": trap_radius}
+    options |= {"random": random, "drift": drift}
     options |= {"dimension": dimension, "group": group, "alpha": alpha, "beta": beta, "caught_share": caught_share}
     options |= {"precision": precision, "level": level, "trials": trials, "seed": seed}
     options |= {"jobs": jobs, "scheduler": scheduler}

@@ -78,7 +78,7 @@ def _record(
     given: Settings, ranked: Sequence[Candidate], close: Sequence[Candidate], shares: np.ndarray
 ) -> dict[str, Any]:
     """Return the fit's `comparison`, with the keys that `compare` gives it."""
-    level, is_sampled, estimates, averaged = f"{given.level * 100:g}%", not given.mle_only, [], []
+    level, is_sampled, estimates, averaged = f"{given.level * 100:g}%", not given.mle_only, list[Row](), []
     for name in close[0].estimates:
         estimates += averaging.rows_of(close, name)
         mixed = averaging.averaged(close, shares.tolist(), name)

@@ -31,7 +31,7 @@ def straightened(share: Any, xp: Any = np) -> Any:
     return xp.log(-xp.log1p(-xp.clip(share, np.float64(1e-300), np.float64(1 - 1e-15))))
 
 
-def _roots(gap: Callable[[np.ndarray, np.ndarray], np.ndarray], guess: np.ndarray) -> np.ndarray:
+def roots(gap: Callable[[np.ndarray, np.ndarray], np.ndarray], guess: np.ndarray) -> np.ndarray:
     """Of nearly straight, rising functions, given by their index. Secants settle most, and brackets the rest."""
     x, left, slope = guess.copy(), np.arange(guess.size), np.full(guess.size, 1.3)
     miss = gap(x, left)
@@ -76,7 +76,7 @@ class Evaluator:
             held = self.share_within(radius.within, np.exp(log_radius), chosen)
             return straightened(held) - straightened(radius.share)
 
-        return np.exp(_roots(gap, np.log(guess)))
+        return np.exp(roots(gap, np.log(guess)))
 
     def __call__(self, values: Values) -> dict[str, np.ndarray]:
         values = {each.name: values[each.name] for each in self._spec.parameter_variables}

@@ -16,8 +16,8 @@ from recapture.inference.bayes.predictive import Replicates, prior_drawer, scatt
 from recapture.inference.diagnostics.any_fit import convergence
 from recapture.inference.quantities import Values
 from recapture.inference.result import Diagnostic, Estimate, Result, low_median_high
-from recapture.models.building.effects import OFFSETS, SD
-from recapture.models.building.names import labelled
+from recapture.models.building.effects import OFFSETS
+from recapture.models.building.names import SD, labelled
 from recapture.models.building.spec import ModelSpec
 
 Curves = dict[str, tuple[np.ndarray, np.ndarray]]

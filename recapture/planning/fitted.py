@@ -95,17 +95,19 @@ class Fitted:
         analysis.figures["source"] = result.source
         return analysis
 
-    def kernel(self) -> "Kernel":
-        """Of a model without time."""
-        from recapture.models.building.registry import kernel_class
+    def kernel(self, of_the_living: bool = False) -> "Kernel":
+        """Return it without any drift. With time it is that of the long run, or of the living under steady releases."""
+        from recapture.models.building.registry import kernel_class, long_run_class
 
-        family = kernel_class(self.record)
-        parameters = {each.name: self[each.name] for each in fields(family) if not each.kw_only}
-        return family(**parameters, dimension=self.fit.result.dimension)
+        long_run, scale = self.record.long_run, {}
+        family = long_run_class(self.record) if long_run else kernel_class(self.record)
+        if long_run:
+            scale = {"scale": (long_run.living_scale if of_the_living else long_run.scale)(self)}
+        others = {each.name: self[each.name] for each in fields(family) if not (each.kw_only or each.name in scale)}
+        return family(**scale, **others, dimension=self.fit.result.dimension)
 
-    def at_rest(self) -> tuple[np.ndarray, np.ndarray | None]:
-        """Of a model with time: the scale of the K0 kernel of its long-run distances, and any mean shift by drift."""
-        long_run = self.record.long_run
-        assert long_run is not None
-        shift = self["drift_speed"] / self[long_run.stopping_rate] if "drift_speed" in self else None
-        return long_run.scale(self), shift
+    def shift(self) -> np.ndarray | None:
+        """Return the mean displacement by drift that goes with `kernel()`, if the fit has a drift."""
+        if (long_run := self.record.long_run) and "drift_speed" in self:
+            return self["drift_speed"] / self[long_run.stopping_rate]
+        return self["drift_distance"] if self.fit.settings.drift else None

@@ -150,7 +150,7 @@ def _of_choice(result: Result) -> Iterator[str]:
     effects = f", allowing for differences by {' and '.join(result.factors())}" if result.factors() else ""
     yield f"The best of {len(models)} models was {best}{effects}."
     if others:
-        yield f"The data cannot tell it from {' or '.join(others)}, so the distances and life span allow for each."
+        yield f"The data cannot tell it from {' or '.join(others)}, so these figures allow for each."
     if (long_run := record_of(result.model).long_run) and not long_run.is_at_death:
         yield "These distances are those at death, and the table has the model's own too."
 

@@ -12,7 +12,7 @@ from scipy import special, stats
 from support import analyse, codes, fit
 
 import recapture as rc
-from recapture.api import computing
+from recapture.fitting import computing
 from recapture.inference.refitter import Refitter
 from recapture.results.analysis import AnalysisBuilder
 from recapture.validation.simulators import scenarios, walkers

@@ -15,7 +15,8 @@ from recapture.data.factors import DAY, RELEASE, TRAP
 from recapture.inference.bayes import predictive
 from recapture.inference.bayes.predictive import Replicates
 from recapture.inference.quantities import Batched, Values
-from recapture.models.building.effects import OFFSETS, SD, Linearised, RandomEffects
+from recapture.models.building.effects import OFFSETS, Linearised, RandomEffects
+from recapture.models.building.names import SD
 from recapture.models.building.spec import ModelSpec
 
 _KEPT = {"distance": (DAY, RELEASE), "day": (TRAP, RELEASE)}
@@ -50,6 +51,14 @@ def with_offsets(
     )
     is_new = np.isin(effects.names, names)[effects.factor]
     return {**values, OFFSETS: np.where(is_new, offsets, values.get(OFFSETS, 0.0))}
+
+
+def for_new_trials(spec: ModelSpec, values: Values, number: int, seed: np.random.SeedSequence) -> Values:
+    """Return copies of one point, each with random effects of its own."""
+    copies = {name: each.repeat(number, axis=0) for name, each in values.items()}
+    if spec.effects is None:
+        return copies
+    return with_offsets(spec.effects, copies, spec.effects.names, np.random.default_rng(seed.spawn(1)[0]))
 
 
 def _p_of_totals(observed: np.ndarray, simulated: np.ndarray, mean: np.ndarray, groups: np.ndarray) -> float:

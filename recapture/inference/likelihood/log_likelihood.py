@@ -18,7 +18,8 @@ from pytensor.tensor import TensorVariable
 
 from recapture.backend import CompiledGraph, compile_graph
 from recapture.inference.quantities import Evaluator, straightened
-from recapture.models.building.effects import OFFSETS, SD, Linearised
+from recapture.models.building.effects import OFFSETS, Linearised
+from recapture.models.building.names import SD
 from recapture.models.building.spec import Contrast, ModelSpec, Radius
 from recapture.ops.laplace import Marginal, marginal
 

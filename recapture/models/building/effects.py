@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from pytensor.tensor import TensorLike, TensorVariable
 
-OFFSETS, NEW_OFFSETS, SD = "random_offsets", "new_offsets", "random_sd"
+OFFSETS, NEW_OFFSETS = "random_offsets", "new_offsets"
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,10 @@ from recapture.options import COUNTS, OPTIONS, REMOVALS, FitOptions
 INDIVIDUALS = "individuals"  # in the place of a count family
 NO_FACTORS = "none"  # as --random, it keeps --model auto from adding any
 MOST_DRAWS_IN_ALL = 10**7  # of all chains. Each takes 0.5 kB of memory or more
+AUTO_ELSEWHERE = (
+    f"--model {AUTO} chooses among models of dispersal by fitting them, and so is for fit and batch. Here, name the "
+    "model, or start from the fit that it chose."
+)
 
 
 @dataclass(frozen=True)
@@ -58,10 +62,7 @@ class Settings(FitOptions):
         else:
             raise InputError(f"Cannot fit a {type(trial).__name__}. Make a trial of it with recapture.read.")
         if self.model == AUTO:
-            raise InputError(
-                f"--model {AUTO} chooses among models of dispersal by fitting them, and so is for fit and batch. Here, "
-                "name the model, or start from the fit that it chose."
-            )
+            raise InputError(AUTO_ELSEWHERE)
         self._check_numbers()
         wholes: dict[str, Any] = {
             name: whole_number(getattr(self, name), f"--{name}", least, most)

@@ -11,8 +11,9 @@ from recapture.data.factors import DAY, RELEASE, TRAP, levels_of
 from recapture.data.trial import factor_column
 from recapture.errors import InputError
 from recapture.models.building.builder import ModelBuilder
-from recapture.models.building.effects import NEW_OFFSETS, OFFSETS, SD, RandomEffects
+from recapture.models.building.effects import NEW_OFFSETS, OFFSETS, RandomEffects
 from recapture.models.building.model_data import ModelData
+from recapture.models.building.names import SD
 from recapture.models.building.priors import Prior
 from recapture.models.building.spec import Quantity
 from recapture.models.building.transforms import LOG

@@ -3,11 +3,12 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
-from recapture.catalog import MODELS, record_of
+from recapture.catalog import AUTO, MODELS, record_of
+from recapture.data import factors
 from recapture.data.trial import Trial
-from recapture.errors import InputError, is_number, one_of, whole_number
-from recapture.models.building.names import base_of, labelled
-from recapture.models.building.settings import INDIVIDUALS, Settings
+from recapture.errors import InputError, is_number, listed, one_of, whole_number
+from recapture.models.building.names import SD, base_of, label_of, labelled
+from recapture.models.building.settings import AUTO_ELSEWHERE, INDIVIDUALS, NO_FACTORS, Settings
 from recapture.planning.design.layouts import Layouts, Schedule, named
 from recapture.planning.fitted import Fitted, pass_on_warnings
 from recapture.results.analysis import AnalysisBuilder
@@ -15,7 +16,12 @@ from recapture.results.fit import Fit
 from recapture.warning_codes import WarningCode
 
 CATCH_SIZES = ("trap_area", "trap_constant", "recapture_rate", "removed_share", "total_catch", "trap_pressure")
-SCATTER = {"negbin": {"negbin_shape": 5.0}, "negbin-linear": {"phi": 3.0}}  # the borer's traps have a shape of 5.4
+SCATTER = {
+    "negbin": {"negbin_shape": 5.0},  # the borer's traps have 5.4
+    "negbin-linear": {"phi": 3.0},
+    "negbin-both": {"negbin_shape": 9.0, "phi": 3.0},  # those of the medfly
+}
+USUAL_SD = 0.5  # the borer's traps and releases have 0.4 and 0.7
 DRIFT = {"drift_x": 0.0, "drift_y": 0.0}
 
 
@@ -23,7 +29,8 @@ def portable(model: str, reported: Collection[str]) -> list[str]:
     """The quantities that fix a model, and that mean the same on any layout."""
     movement = record_of(model).movement
     level = "trap_area" if "trap_area" in reported else "trap_constant"
-    return [name for name in (*movement, *DRIFT, level, "negbin_shape", "phi") if name in reported]
+    spreads = (labelled(SD, name) for name in factors.OWN)
+    return [name for name in (*movement, *DRIFT, level, "negbin_shape", "phi", *spreads) if name in reported]
 
 
 def checked(values: Mapping[str, float] | None) -> dict[str, float]:
@@ -39,6 +46,8 @@ def model_of(fit: Fit | None, model: str | None) -> str:
     if fit is None:
         if model is None:
             raise InputError("Give a saved fit, or a --model with each --value, such as --value mean_distance=100.")
+        if model == AUTO:
+            raise InputError(AUTO_ELSEWHERE)
         return one_of(model, MODELS, "--model")
     if not isinstance(fit, Fit):
         raise InputError(f"The first argument is a Fit, not a {type(fit).__name__}. Name a model with model=.")
@@ -52,6 +61,32 @@ def estimate_of(fit: Fit, name: str) -> float:
     if (value := each.mle if each.median is None else each.median) is None:
         raise InputError(f"The fit has no estimate of {name}. Give a --model and values, or fit with the posterior.")
     return value
+
+
+def _random(wanted: Settings, values: Collection[str], pilot: Settings | None) -> tuple[str, ...]:
+    """Return the factors of --random, or else the pilot's, and those that a value names."""
+    valued = [str(label_of(name)) for name in values if base_of(name) == SD and name != SD]
+    inherited = pilot.random if pilot and wanted.counts != "multinomial" else ()
+    names = [name for name in dict.fromkeys([*(wanted.random or inherited), *valued]) if name != NO_FACTORS]
+    if columns := [name for name in names if name not in factors.OWN]:
+        raise InputError(
+            f"A planned trial has no column {listed(columns)}, and so no such random effect. Give --random trap, day "
+            f"or release for each that it has, or --random {NO_FACTORS}."
+        )
+    if SD in values:
+        raise InputError(f"--value {SD} needs its factor, as in {labelled(SD, factors.TRAP)}=0.5.")
+    return tuple(names)
+
+
+def _drift(wanted: Settings, values: Mapping[str, float], pilot: Settings | None) -> bool | None:
+    """A value of the drift asks for one. With time, None leaves it to the layout whether one can be shown."""
+    is_valued = any(value for name, value in values.items() if "drift" in name)
+    if wanted.drift is not None:
+        if is_valued and not wanted.drift:
+            raise InputError("A --value gives a drift, and --no-drift says that there is none. Leave out one of them.")
+        return wanted.drift
+    drifts = is_valued or (pilot or wanted).wants_drift
+    return None if drifts == wanted.record.has_time else drifts
 
 
 @dataclass(frozen=True)
@@ -69,6 +104,8 @@ class Assumptions:
         cls, fit: Fit | None, wanted: Settings, values: Mapping[str, float], dimension: int | None, group: str | None
     ) -> "Assumptions":
         """In `wanted`, an empty removal is the pilot's, or none."""
+        theirs = None if fit is None else fit.settings
+        wanted = replace(wanted, random=_random(wanted, values, theirs), drift=_drift(wanted, values, theirs))
         if fit is None:
             if group is not None:
                 raise InputError("--group needs a saved fit.")
@@ -83,11 +120,13 @@ class Assumptions:
             for label in (labelled(name, pilot.group), name)
             if label in fit.result.quantities
         }
+        labels |= {name: name for each in wanted.random if (name := labelled(SD, each)) in fit.result.quantities}
         counts = wanted.counts or ("negbin" if own.counts == INDIVIDUALS else own.counts)
         replaced = {*values, *(CATCH_SIZES if {*values} & {*CATCH_SIZES} else ())}
-        replaced |= {name for family, names in SCATTER.items() if family != counts for name in names}
+        replaced |= {*SCATTER["negbin-both"]} if counts != own.counts else set()
+        replaced |= {*DRIFT} if wanted.drift is False else set()
         known = {name: estimate_of(fit, labels[name]) for name in portable(pilot.model, labels) if name not in replaced}
-        settings = Settings(pilot.model, counts, wanted.removal or own.removal, approximate=own.approximate)
+        settings = replace(wanted, counts=counts, removal=wanted.removal or own.removal, approximate=own.approximate)
         if settings.removal == own.removal:
             settings = replace(settings, trap_density=own.trap_density, trap_radius=_radius_of(fit))
         elif "trap_area" in known and "none" in (own.removal, settings.removal):
@@ -116,7 +155,21 @@ class Assumptions:
             self._say_of_pilot(self.pilot, next(iter(trials.values())), analysis)
         for doubt in (doubt for trial in trials.values() for doubt in trial.doubts):
             analysis.warn(WarningCode.READING, doubt)
-        return assumptions, trials
+        return assumptions.shown_in(next(iter(trials.values())), analysis), trials
+
+    def shown_in(self, trial: Trial, analysis: AnalysisBuilder) -> "Assumptions":
+        """Return it without the random effects that could not be told from the level of this trial's catch."""
+        settings, values = self.settings, dict(self.values)
+        for name in self.settings.random:
+            is_free = name == factors.RELEASE and trial.released is None
+            if (name != factors.DAY or trial.has_times) and (
+                is_free or not factors.levels_of(trial.catches, name)[0].any()
+            ):
+                why = "The number released is not known" if is_free else f"The trial has one {name}"
+                analysis.note(f"{why}, so the random effect of {name} is left out. It would only scale the catch.")
+                settings = replace(settings, random=tuple(each for each in settings.random if each != name))
+                values.pop(labelled(SD, name), None)
+        return replace(self, settings=settings, values=values)
 
     def _say_of_pilot(self, pilot: Fitted, trial: Trial, analysis: AnalysisBuilder) -> None:
         result, own = pilot.fit.result, pilot.fit.trial

@@ -5,16 +5,22 @@ That likelihood's curvature is the expected information. Its profile also shows 
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from scipy import optimize
 
+from recapture.data.factors import TRAP
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.profile import profile
+from recapture.inference.quantities import Values
 from recapture.inference.result import Interval
+from recapture.models.building.names import SD
 from recapture.models.components.counts import negbin_cells
+from recapture.models.components.special import log_add
+from recapture.ops.laplace import marginal
 from recapture.planning.design.checking import precision
 from recapture.planning.design.scenario import Scenario
 
@@ -22,8 +28,21 @@ FEWEST, MOST = 10, 10**7  # released
 _POISSON = 30.0  # the log of a shape so large that counts are Poisson
 
 
-def _expected_log_likelihood(scenario: Scenario, log_factor: pt.TensorVariable) -> pt.TensorVariable:
-    """With `log_factor` times as many released. The scatter of the counts is taken as known."""
+def _log_shape(known: Values, log_mean: pt.TensorVariable) -> pt.TensorVariable:
+    """Return that of the negative binomial which has the supposed variance at each mean."""
+    parts = [pt.as_tensor(-np.log(known["negbin_shape"]))] if "negbin_shape" in known else []
+    if "excess_variance" in known:
+        parts.append(np.log(known["excess_variance"]) - log_mean)
+    return -reduce(log_add, parts) if parts else pt.as_tensor(np.float64(_POISSON))
+
+
+def _expected_log_likelihood(
+    scenario: Scenario, log_factor: pt.TensorVariable, copies: pt.TensorVariable
+) -> pt.TensorVariable:
+    """For one of the `copies`, with `log_factor` times as many released. The scatter of the counts is taken as known.
+
+    Random effects are those likeliest for the catches of median traps, and cost their prior.
+    """
     model, data, known = (
         scenario.spec.model,
         scenario.data,
@@ -38,12 +57,20 @@ def _expected_log_likelihood(scenario: Scenario, log_factor: pt.TensorVariable) 
         true = np.r_[true, data.released[first] - np.bincount(release, true)]
         means = pt.concatenate([means, data.released[first] - pt.zeros(first.size)[release].inc(means)])
     log_true, log_means = np.log(true + 1e-300) + log_factor, pt.log(means + 1e-300) + log_factor
-    log_shape, held = pt.as_tensor(np.float64(_POISSON)), 0.0
-    for name in known.keys() & {"negbin_shape", "excess_variance"}:
-        log_shape = np.log(known[name]) if name == "negbin_shape" else log_true - np.log(known[name])
-        held = 100 * pt.log(model[name] / known[name]) ** 2
-    count = pt.exp(log_true)
-    return (negbin_cells(count, log_means, log_shape) - negbin_cells(count, log_true, log_shape)).sum() - held
+    cost = sum(
+        100 * (pt.log(model[name] / known[name]) ** 2).sum()
+        for name in known.keys() & {"negbin_shape", "excess_variance", SD}
+    )
+    if effects := scenario.spec.effects:
+        log_true, log_means = (each - np.sum(known[SD] ** 2) / 2 for each in (log_true, log_means))
+    count, log_shape = pt.exp(log_true), _log_shape(known, log_true)
+    if effects:
+        # Copies of the traps share their days and releases, and so each copy bears a part of that prior.
+        sd = known[SD] * copies ** (0.5 * (np.array(effects.names) != TRAP))
+        offsets = marginal(count, log_means, 0.0, pt.exp(pt.minimum(-log_shape, 30.0)), sd, effects.levels).offsets
+        log_means += (sd[effects.factor] * offsets)[effects.levels.ravel()].reshape(effects.levels.shape).sum(axis=1)
+        cost += pt.sum(offsets**2) / 2
+    return (negbin_cells(count, log_means, log_shape) - negbin_cells(count, log_true, log_shape)).sum() - cost
 
 
 class Forecast:
@@ -58,7 +85,7 @@ class Forecast:
             log_factor = self._spec.constant("log_release_factor", 0.0)
             copies = self._spec.constant("trial_copies", 1.0)
         self._objective, self._likelihoods = (
-            copies * _expected_log_likelihood(scenario, log_factor),
+            copies * _expected_log_likelihood(scenario, log_factor, copies),
             dict[str, LogLikelihood](),
         )
 

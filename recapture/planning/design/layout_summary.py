@@ -3,6 +3,7 @@
 import numpy as np
 
 from recapture.classical.common import Row
+from recapture.data.factors import TRAP
 from recapture.data.rows import trap_of
 from recapture.inference.diagnostics.dispersal_fit import MUCH
 from recapture.inference.dispersal import share_beyond
@@ -24,16 +25,19 @@ def describe(scenario: Scenario, analysis: AnalysisBuilder) -> None:
     days = np.unique(rows["end"]) if "end" in rows else np.zeros(0)
     when = f", with traps run on {days.size:,} day{'s' * (days.size > 1)} up to day {days.max():g}" if days.size else ""
     analysis.note(f"Planned: {releases}{when}.")
-    if scenario.settings.counts == "negbin" and trap_of(rows).max() + 1 < len(rows):
+    settings = scenario.settings
+    if "negbin_shape" in scenario.quantities and TRAP not in settings.random and trap_of(rows).max() + 1 < len(rows):
+        moving = ", or move the traps between releases" if len(numbers) > 1 else ""
         analysis.warn(
             WarningCode.REPEATED_TRAPS,
             "Each trap is counted more than once, and this plan takes the differences between traps as new each time. "
             "If the same traps stay better, as a good site does, the distances will be less precise than it says. "
-            + (
-                "Move the traps between releases, or rely on the plan for one."
-                if len(numbers) > 1
-                else "Leave a margin."
-            ),
+            f"Plan with --random trap{moving}.",
+        )
+    if {*settings.random} - {TRAP}:
+        analysis.note(
+            "The precision takes each random_sd as known. Few days or releases leave it unsure, and the posterior "
+            "intervals are then wider."
         )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from recapture.classical.common import Row
 from recapture.data.trial import Trial
-from recapture.errors import InputError, interval_level, number_between, whole_number
+from recapture.errors import InputError, as_tuple, interval_level, number_between, whole_number
 from recapture.fitting import computing, given_or_fresh, quietly
 from recapture.models.building.settings import Settings
 from recapture.planning.design import checking, marking
@@ -38,12 +38,13 @@ def _profiles(
     seed: np.random.SeedSequence,
 ) -> list[Row]:
     """A trial that could not be fitted counts as one with open intervals."""
+    from recapture.inference.bayes.effect_checks import for_new_trials
     from recapture.inference.refitter import Refitter
 
     names, found = checking.judged(str(settings.model)), []
     with computing(), quietly():
         refitter = Refitter(trial, asdict(settings), names)
-        for counts in refitter.simulate({k: v.repeat(number, axis=0) for k, v in parameters.items()}, seed).catch:
+        for counts in refitter.simulate(for_new_trials(refitter.spec, parameters, number, seed), seed).catch:
             intervals, row = {}, dict[str, Any]()
             if counts.any():
                 refitter.load(counts)
@@ -121,6 +122,8 @@ def plan(
     dates: str | None = None,
     release_at: tuple[float, float] | None = None,
     counts: str | None = None,
+    random: str | Iterable[str] = (),
+    drift: bool | None = None,
     removal: str | None = None,
     trap_radius: float | None = None,
     dimension: int | None = None,
@@ -157,13 +160,14 @@ def plan(
     choices: dict[str, Any] = {"alpha": alpha, "beta": beta, "caught_share": caught_share}
     if name == "population":
         others: dict[str, Any] = {"layout": layouts, "released": released, "days": days, "dates": dates, "group": group}
-        marking.refuse(others | {"counts": counts, "removal": removal, "dimension": dimension})
+        marking.refuse(
+            others | {"counts": counts, "removal": removal, "dimension": dimension, "random": random, "drift": drift}
+        )
         marking.plan(fit, given, list(choices.values()), precision, level, check, analysis)
         return analysis.finished()
     marking.refuse(choices, f"for --model {name}")
-    assumptions = Assumptions.of(
-        fit, Settings(name, counts, removal or "", trap_radius=trap_radius), given, dimension, group
-    )
+    wanted = Settings(name, counts, removal or "", trap_radius=trap_radius, random=as_tuple(random), drift=drift)
+    assumptions = Assumptions.of(fit, wanted, given, dimension, group)
     if assumptions.pilot and not (getattr(fit and fit.trial, "released", None) or {*given} & {*CATCH_SIZES}):
         raise InputError(
             "The fit has no number released, so it does not say how well the traps catch. Fit it with --released. Or "

@@ -15,11 +15,12 @@ from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.quantities import Batched
 from recapture.inference.result import figure
 from recapture.models.building.model_data import ModelData, observe
+from recapture.models.building.names import SD, labelled
 from recapture.models.building.registry import dispersal_model
 from recapture.models.building.settings import Settings
 from recapture.models.building.spec import ModelSpec
 from recapture.models.components.sink_layouts import default_radius
-from recapture.planning.design.assumptions import CATCH_SIZES, DRIFT, SCATTER, Assumptions, portable
+from recapture.planning.design.assumptions import CATCH_SIZES, DRIFT, SCATTER, USUAL_SD, Assumptions, portable
 from recapture.results.analysis import AnalysisBuilder
 from recapture.warning_codes import WarningCode
 
@@ -46,9 +47,6 @@ class Scenario:
         model = self.spec.model
         return Batched(model.free_RVs, [model["expected_catch"]])(self.parameters)[0][0]
 
-    def times(self, number: int) -> dict[str, np.ndarray]:
-        return {name: value.repeat(number, axis=0) for name, value in self.parameters.items()}
-
 
 def _lacking(values: Collection[str], usual: list[str], model: str) -> str:
     """A value that is not one of the usual ones stands for the level of the catch, or else for the first distance."""
@@ -63,7 +61,7 @@ def _lacking(values: Collection[str], usual: list[str], model: str) -> str:
     return f"--model {model} takes one --value for each of {', '.join(usual)}, and it has {', '.join(values)}."
 
 
-def _targets(spec: ModelSpec, values: Mapping[str, float], model: str) -> dict[str, float]:
+def _targets(spec: ModelSpec, size: int, values: Mapping[str, float], model: str) -> dict[str, float]:
     """Each value on its free scale."""
     known = {name: each.scale for kind in (spec.parameters, spec.quantities) for name, each in kind.items()}
     usual = portable(model, spec.quantities)
@@ -75,7 +73,7 @@ def _targets(spec: ModelSpec, values: Mapping[str, float], model: str) -> dict[s
         low, high = known[name].domain
         if not low < value < high:
             raise InputError(f"--value {name} is {value:g}. It must lie between {low:g} and {high:g}.")
-    if len(values) != len(spec.parameters):
+    if len(values) != size:
         others = "recapture_rate may stand for trap_area, and" if "recapture_rate" in known else "Also,"
         raise InputError(f"{_lacking(values, usual, model)} {others} r95 or another quantity for a distance.")
     return {name: float(known[name].forward(value)) for name, value in values.items()}
@@ -83,7 +81,7 @@ def _targets(spec: ModelSpec, values: Mapping[str, float], model: str) -> dict[s
 
 def _solved(likelihood: LogLikelihood, values: Mapping[str, float], model: str) -> np.ndarray:
     spec, size = likelihood.spec, likelihood.parameter_count
-    levels, rest = _targets(spec, values, model), likelihood.start({})[size:]
+    levels, rest = _targets(spec, size, values, model), likelihood.start({})[size:]
 
     def gaps(free: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
         for name, level in levels.items():
@@ -118,13 +116,18 @@ def _scenario(trial: Trial, settings: Settings, values: Mapping[str, float], ana
     settings = settings.resolved(trial)
     spec, data = dispersal_model(trial, settings, is_planned=True)
     if "drift_x" in spec.quantities:
-        values = dict(values) if {"drift_speed", "shift_x"} & {*values} else DRIFT | dict(values)
+        values = (
+            dict(values)
+            if {"drift_speed", "drift_distance", "shift_x", "relative_drift_x"} & {*values}
+            else DRIFT | dict(values)
+        )
     elif any(values.get(name) for name in DRIFT) and "mortality" in spec.quantities:
         analysis.warn(
             WarningCode.NO_DRIFT, "Traps on one line, or without coordinates, cannot show a drift. It is left out."
         )
     values = {name: value for name, value in values.items() if name in spec.quantities or name not in DRIFT}
-    for name, usual in SCATTER.get(str(settings.counts), {}).items():
+    spreads = {labelled(SD, name): USUAL_SD for name in settings.random}
+    for name, usual in (SCATTER.get(str(settings.counts), {}) | spreads).items():
         if name not in values:
             analysis.note(f"{name} was not given, so it is {usual:g}: real traps differ. It matters to the precision.")
             values[name] = usual

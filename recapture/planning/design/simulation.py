@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from recapture.data.reading.options import Source
-from recapture.errors import InputError, whole_number
+from recapture.errors import InputError, as_tuple, whole_number
 from recapture.fitting import computing, given_or_fresh
 from recapture.models.building.settings import Settings
 from recapture.planning.design import marking
@@ -34,11 +34,13 @@ class Simulation(Analysis):
 
 
 def _counts(scenario: "Scenario", seed: int, analysis: AnalysisBuilder) -> np.ndarray:
+    from recapture.inference.bayes.effect_checks import for_new_trials
     from recapture.inference.bayes.predictive import simulator
 
     draw, stream = simulator(scenario.spec, checked=False), np.random.SeedSequence(seed)
     for tries in range(_TRIES):
-        if scenario.data.could_be(counts := draw(scenario.parameters, stream).catch[0]):
+        values = for_new_trials(scenario.spec, scenario.parameters, 1, stream)
+        if scenario.data.could_be(counts := draw(values, stream).catch[0]):
             if tries:
                 analysis.warn(
                     WarningCode.REDRAWN,
@@ -75,6 +77,9 @@ def _how_to_fit(scenario: "Scenario") -> str:
         ("--dimension", trial.dimension, 2),
     ]:
         words += [flag, str(value)] * (value != usual)
+    words += [word for name in settings.random for word in ("--random", name)]
+    if settings.wants_drift != settings.record.has_time:
+        words.append("--drift" if settings.drift else "--no-drift")
     more = " Name the traps that were not examined again, as in the fit." * (trial.examined_share < 1)
     return f"To fit it: {shlex.join(words + ['--approximate'] * settings.approximate)}{'.' * bool(more)}{more}"
 
@@ -91,6 +96,8 @@ def simulate(
     dates: str | None = None,
     release_at: tuple[float, float] | None = None,
     counts: str | None = None,
+    random: str | Iterable[str] = (),
+    drift: bool | None = None,
     removal: str | None = None,
     trap_radius: float | None = None,
     dimension: int | None = None,
@@ -107,7 +114,8 @@ def simulate(
     released, repeats: the number in each release, and the number of releases: 1, or on its own layout the fit's.
     days, dates: for a model with time, when the traps are "collected", or "sampled" by a short exposure.
     release_at: for a table of traps, as in `read`.
-    counts, removal, trap_radius, dimension: as in `fit` and `read`. The defaults are the fit's.
+    counts, random, drift, removal, trap_radius, dimension: as in `fit` and `read`. The defaults are the fit's. A value
+        such as random_sd[trap] or drift_x implies its option. Each simulated trial has new random effects.
     group: which group of the fit.
     """
     name, given, seed = model_of(fit, model), checked(values), given_or_fresh(seed)
@@ -116,15 +124,16 @@ def simulate(
     analysis.figures.update(source="simulated", model=name, seed=seed)
     if name == "population":
         others: dict[str, Any] = {"layout": layout, "released": released, "days": days, "dates": dates, "group": group}
-        marking.refuse(others | {"counts": counts, "removal": removal, "dimension": dimension})
+        marking.refuse(
+            others | {"counts": counts, "removal": removal, "dimension": dimension, "random": random, "drift": drift}
+        )
         table, true = marking.simulated(
             fit, given, whole_number(1 if repeats is None else repeats, "--repeats", 1, 10**5), seed, analysis
         )
         units = {"population": "insects"}
     else:
-        assumptions = Assumptions.of(
-            fit, Settings(name, counts, removal or "", trap_radius=trap_radius), given, dimension, group
-        )
+        wanted = Settings(name, counts, removal or "", trap_radius=trap_radius, random=as_tuple(random), drift=drift)
+        assumptions = Assumptions.of(fit, wanted, given, dimension, group)
         assumptions, trials = assumptions.trials(None if layout is None else [layout], schedule, analysis)
         with computing():
             from recapture.planning.design.scenario import truths

@@ -80,6 +80,7 @@ def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, analy
         analysis.note(
             "This model has no time, so it gives no interval between releases. Densities are those of one release "
             "once it has spread, with every insect alive."
+            + ("" if fitted.shift() is None else " They leave out the drift.")
         )
         return aim
     mortality = fitted["mortality"]

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from scipy import optimize
+from scipy.interpolate import PchipInterpolator
 
-from recapture.backend import compile_graph
-from recapture.inference.quantities import Batched, straightened
+from recapture.inference.quantities import Batched, roots, straightened
+from recapture.models.components.drift import Drifting
 from recapture.models.components.kernel import Kernel
-from recapture.models.k0 import K0
-from recapture.models.settling import LONG_RUN
-from recapture.ops.settling import Motion, alive_within
+from recapture.models.gamma_diffusion import AtDeath
+from recapture.ops.solver import dying_within
 from recapture.planning.fitted import Fitted
 from recapture.planning.spacing.evenness import DISTANCES, STEP
 
 _SPAN = 5.0  # spacings run this far to either side of the median distance, on the log scale
+_SPARSE = 6  # a kernel that needs a quadrature is computed at one radius in so many
 
 
 @dataclass(frozen=True)
@@ -29,36 +29,46 @@ class SteadyState:
     beyond: np.ndarray
 
 
-def _kernel(fitted: Fitted) -> Kernel:
-    """With time, it is that of the living of all ages, as steady releases leave them: u + s summed over time."""
-    if long_run := fitted.record.long_run:
-        return K0(long_run.living_scale(fitted))
-    far_field: dict[str, Any] = {"approximate": True} if fitted.fit.settings.approximate else {}
-    return replace(fitted.kernel(), **far_field)
-
-
 def tabulated(fitted: Fitted) -> SteadyState:
-    kernel, typical = _kernel(fitted), np.nanmedian(fitted["median_distance"])
+    """With time, the kernel is that of the living of all ages, as steady releases leave them."""
+    far_field: dict[str, Any] = {"approximate": True} if fitted.fit.settings.approximate else {}
+    kernel, typical = replace(fitted.kernel(of_the_living=True), **far_field), np.nanmedian(fitted["median_distance"])
     spacings = typical * np.exp(np.arange(-_SPAN, _SPAN, STEP))
     radii = spacings[0] * DISTANCES[0] * np.exp(STEP * np.arange(spacings.size + DISTANCES.size - 1))
+    at = np.geomspace(radii[0], radii[-1], radii.size // _SPARSE) if isinstance(kernel, AtDeath) else radii
     inputs = {name: pt.dscalar(name) for name in kernel.parameters}
     one = replace(kernel, **inputs)
-    logs = [one.log_density(radii) - one.log_mass + kernel.dimension * np.log(radii), one.log_beyond(radii)]
-    scaled, beyond = np.exp(Batched(list(inputs.values()), logs)(kernel.parameters))
-    return SteadyState(spacings, radii, scaled, beyond)
+    graphs = [one.log_density(at) - one.log_mass + kernel.dimension * np.log(at), one.log_beyond(at)]
+    logs = np.array(Batched(list(inputs.values()), graphs)(kernel.parameters))
+    if at is not radii:
+        between = PchipInterpolator(np.log(at), np.nan_to_num(logs), axis=2)(np.log(radii))
+        logs = np.where(np.isnan(logs).any(axis=2, keepdims=True), np.nan, between)
+    return SteadyState(spacings, radii, *np.exp(logs))
+
+
+def _within(kernel: Kernel, shift: pt.TensorVariable, radii: pt.TensorVariable) -> pt.TensorVariable:
+    if isinstance(kernel, AtDeath):
+        return dying_within(kernel.motion(shift), radii)
+    return Drifting(kernel, shift / pt.sqrt(Drifting(kernel, 0.0, 0.0).mobility), 0.0).within(radii)
 
 
 def buffer_radius(fitted: Fitted, state: SteadyState, share: float) -> np.ndarray:
-    """As the fit's own radii are: with time they are those of the long run, and allow for drift."""
-    if not fitted.record.has_time:
-        logs, level = np.log(state.radii), straightened(share)
+    """As the fit's own radii are: they allow for drift, and with time they are those of the long run."""
+    kernel, shift, level = fitted.kernel(), fitted.shift(), straightened(share)
+    if shift is None and not fitted.record.has_time:
+        logs = np.log(state.radii)
         return np.exp([np.interp(level, straightened(1 - each), logs, right=np.inf) for each in state.beyond])
-    (scale, shift), radius, drift = fitted.at_rest(), pt.dscalar(), pt.dscalar()
-    held = compile_graph([radius, drift], [alive_within(Motion(1.0, 1.0, 0.0, drift), radius[None], LONG_RUN)[0]])
+    guess = np.log(fitted["r95"])
+    values = kernel.parameters | {"shift": np.zeros(guess.size) if shift is None else shift}
+    known = np.flatnonzero(np.isfinite([guess, *values.values()]).all(axis=0))
+    inputs = {name: pt.dscalar(name) for name in (*values, "radius")}
+    one = replace(kernel, **{name: inputs[name] for name in kernel.parameters})
+    held = Batched([*inputs.values()], [_within(one, inputs["shift"], inputs["radius"][None])[0]])
 
-    def in_scales(drift: float) -> float:
-        if np.isnan(drift):
-            return np.nan
-        return optimize.brentq(lambda radius: held(radius, drift)[0] - share, 1e-4, 20 * (1 + drift), rtol=1e-6)
+    def gap(log_radius: np.ndarray, index: np.ndarray) -> np.ndarray:
+        chosen = {name: each[known[index.astype(int)]] for name, each in values.items()}
+        return straightened(held(chosen | {"radius": np.exp(log_radius)})[0]) - level if index.size else log_radius
 
-    return scale * (in_scales(0.0) if shift is None else np.array([in_scales(each) for each in shift / scale]))
+    radii = np.full(guess.size, np.nan)
+    radii[known] = np.exp(roots(gap, guess[known]))
+    return radii

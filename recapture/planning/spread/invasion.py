@@ -27,6 +27,7 @@ class _Invader:
     kernel: "Kernel"
     level: float | None = None
     shift: np.ndarray | None = None  # the mean displacement by drift
+    thin_tailed: str = "gamma"  # a model for the same data whose invasion has a speed
 
     @property
     def known(self) -> np.ndarray:
@@ -50,13 +51,12 @@ def _given(shape: float | None, mobility: float | None, growth: float) -> tuple[
 def _fitted(fit: Fit, group: str | None, level: float | None, growth: float) -> tuple[_Invader, AnalysisBuilder]:
     fitted = Fitted.of(fit, group, level, "spread needs a fit of dispersal, or both --shape and --mobility.")
     analysis = fitted.analysis("spread", f", with R0 = {growth:g}, taken as exact")
-    if not fitted.record.has_time:
-        return _Invader(fitted.kernel(), fitted.level), analysis
-    from recapture.models.k0 import K0
-
-    analysis.note("The kernel is that of the fit's long-run distances. speed and the front leave out any drift.")
-    scale, shift = fitted.at_rest()
-    return _Invader(K0(scale), fitted.level, shift), analysis
+    if fitted.record.has_time:
+        analysis.note("The kernel is that of the fit's long-run distances. speed and the front leave out any drift.")
+    elif fitted.shift() is not None:
+        analysis.note("speed and the front leave out the drift.")
+    thin_tailed = "diffusion" if fitted.record.has_time else "gamma"
+    return _Invader(fitted.kernel(), fitted.level, fitted.shift(), thin_tailed), analysis
 
 
 def _generations(given: int | Iterable[int]) -> np.ndarray:
@@ -87,7 +87,7 @@ def _report_speeds(invader: _Invader, growth: float, analysis: AnalysisBuilder) 
         analysis.warn(
             WarningCode.FAT_TAIL,
             f"The kernel has a fat tail{where}, and then there is no speed: the invasion accelerates without limit. "
-            "Traps seldom reach far enough to tell, so compare a thin-tailed model, such as gamma.",
+            f"Traps seldom reach far enough to tell, so compare a thin-tailed model, such as {invader.thin_tailed}.",
         )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -14,6 +15,7 @@ from recapture.models.empirical.exponential import Exponential
 from recapture.models.empirical.gaussian import Gaussian
 from recapture.models.gamma import Gamma
 from recapture.models.k0 import K0
+from recapture.models.two_population import TwoPopulation
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _STEP = 0.0125
@@ -51,6 +53,18 @@ def by_quadrature(kernel: Kernel) -> LogMoment:
     return log_moment
 
 
+def _of_walks(kernel: Any, shift: np.ndarray | float) -> tuple[LogMoment, np.ndarray]:
+    """Return the closed form, and the psi at which it ends. A part of a mixture drifts as much as it diffuses."""
+    parts = [(share, walk.shape_and_scale[0], walk.mean_mobility) for share, walk in kernel.walks]
+    tilt = shift / sum(share * m for share, _, m in parts)
+
+    def log_moment(psi: np.ndarray) -> np.ndarray:
+        logs = [np.log(share) - k * np.log1p(-m * (tilt + psi) * psi / k) for share, k, m in parts]
+        return np.asarray(np.logaddexp.reduce(logs))
+
+    return log_moment, np.min([2 * k / m / (tilt + np.sqrt(tilt**2 + 4 * k / m)) for _, k, m in parts], axis=0)
+
+
 def _least(function: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray, steps: int) -> np.ndarray:
     """By golden section, which also finds a minimum at the end of the range."""
     inner = low + _GOLDEN * (high - low)
@@ -67,7 +81,7 @@ def _least(function: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: 
 def speed(kernel: Kernel, growth: float, shift: np.ndarray | float = 0.0) -> np.ndarray:
     """Metres a generation: the least of log[R0 E exp(psi x)] / psi, which solves Eq. 18. A fat tail gives infinity.
 
-    `shift` is the mean displacement of a `Gamma` walk that drifts along x.
+    `shift` is the mean displacement of a walk, or a mixture of walks, that drifts along x.
     """
     walk, mean = as_walk(kernel), _values(kernel, lambda each: each.mean)
     if isinstance(walk, Gaussian):
@@ -76,15 +90,10 @@ def speed(kernel: Kernel, growth: float, shift: np.ndarray | float = 0.0) -> np.
     if not rate.any():
         return np.full(mean.shape, np.inf)
     with np.errstate(all="ignore"):
-        if walk is None:
+        if walk is None and not isinstance(kernel, TwoPopulation):
             log_moment, steps = by_quadrature(kernel), 36
         else:
-            k, m, steps = walk.shape, walk.mobility, 70
-            rate = 2 * k / (shift + np.sqrt(shift**2 + 4 * k * m))
-
-            def log_moment(psi: np.ndarray) -> np.ndarray:
-                return np.asarray(-k * np.log1p(-(shift + m * psi) * psi / k))
-
+            (log_moment, rate), steps = _of_walks(walk or kernel, shift), 70
         top = np.log(np.minimum(np.where(rate > 0, rate, np.inf), 1e3 / mean))
         least = _least(lambda u: (np.log(growth) + log_moment(np.exp(u))) / np.exp(u), top - 25, top, steps)
     return np.where(rate > 0, least, np.inf)

@@ -125,9 +125,9 @@ def tasks(trials: int) -> list[Task]:
 
 def report(found: pd.DataFrame, analysis: AnalysisBuilder) -> None:
     caption = (
-        f"95% intervals of --model {AUTO} in simulated trials, in percent. Traps and days are alike, or differ with SDs "
-        f"of {TRAP_SD} and {DAY_SD}. findings: averaged over the close models. best: the chosen model alone. plain: "
-        "the true model with no option. Distances within the traps are those at death"
+        f"95% intervals of --model {AUTO} in simulated trials, in percent. Traps and days are alike, or differ with "
+        f"SDs of {TRAP_SD} and {DAY_SD}. findings: averaged over the close models. best: the chosen model alone. "
+        "plain: the true model with no option. Distances within the traps are those at death"
     )
     keys = ["traps_and_days", "truth", "quantity", "fit", "interval"]
     for labels, outcomes in sorted(found.groupby(keys, sort=False), key=lambda group: group[0][0] != "differ"):
