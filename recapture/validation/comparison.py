@@ -23,7 +23,8 @@ log = logging.getLogger(__name__)
 PAPERS = ("plant1991", "cronin2000", "wileyto1994", "yamamura2003", "yamamura2002", "borer", "rings")  # slowest first
 _EVIDENCE = {
     "exact": "It follows from other published numbers through our code.",
-    "refit": "We fit the real counts.",
+    "refit": "We fit the real counts. low and high are our 95% interval, which takes the counts to be Poisson.",
+    "prediction": "We predict, at the MLE, a figure of a day whose counts no fit here has seen.",
     "design": "We rebuild the design, and compare something that we did not put in.",
     "simulation": "We repeat a published simulation study.",
     "recovery": "We fit counts simulated with this value. That tests our code, and reproduces nothing.",

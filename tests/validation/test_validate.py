@@ -11,6 +11,7 @@ from support import analyse
 
 import recapture as rc
 from recapture import kernels
+from recapture.validation.comparison import PAPERS
 from recapture.validation.papers.checks import Found, judged
 from recapture.validation.published import published
 
@@ -26,6 +27,10 @@ def test_no_published_figure_fails_and_each_model_has_its_three_intervals(tmp_pa
     assert sum(row["paper"] in FIVE for row in computed) >= 80
     assert {row["paper"] for row in computed} >= FIVE | {"rings"}
     assert all(row["reason"] and row["reference"] is not None for row in computed if row["status"] == "differs")
+    assert all(row["low"] < row["ours"] < row["high"] for row in computed if row["evidence"] == "refit")
+    misses = [abs(row["ours"] / row["published"] - 1) for row in computed if row["evidence"] == "prediction"]
+    assert len(misses) == 10
+    assert sum(misses[5:]) < 0.6 * sum(misses[:5])  # gamma-diffusion, and settling
     for model in ("k0", "gamma", "two_population", "settling", "population"):
         for row in found["tables"][f"intervals_{model}"]:
             assert row["posterior_low"] < row["mle"] < row["posterior_high"]
@@ -90,23 +95,42 @@ def test_a_mistake_is_named(command, arguments, cause):
     assert cause in printed.err
 
 
-def assert_declared(paper, values):
-    declared = {check["key"]: check for check in published(paper)["checks"] if "reference" in check}
-    for key, value in values.items():
-        assert judged(declared[key], Found(key, value), {}, None)["status"] == "differs", (key, value)
-
-
-@pytest.mark.parametrize("day", [1, 3])
-def test_the_medfly_references_follow_from_scipy(day):
-    assert_declared("plant1991", references.medfly_day(day))
-
-
-def test_day_3_fixes_the_ratio_of_diffusion_to_settling_and_neither_alone():
+def medfly_references():
     alive = 669 * math.exp(-0.268 * 3)
     (squares, scale), (faster, _) = (references.medfly_settling(3, sigma, alive) for sigma in (5, 20))
-    assert faster == pytest.approx(squares, rel=1e-4)
-    assert_declared("plant1991", {"settling_scale 3": scale})
+    assert faster == pytest.approx(squares, rel=1e-4)  # day 3 fixes the ratio of D to sigma, and neither alone
+    by_day = references.medfly_day(1) | references.medfly_day(3) | {"settling_scale 3": scale}
+    return by_day | references.medfly_from_the_models()
 
 
-def test_the_profile_s_coverage_near_the_boundary_follows_from_an_exact_sum():
-    assert_declared("wileyto1994", {"profile trapped out": references.profile_coverage_of_scheme_a(250, 0.2)})
+def self_marking_references():
+    found = {"profile trapped out": references.profile_coverage_of_scheme_a(250, 0.2)}
+    for scheme, rates in {"C": (1, 1), "D": (2, 1)}.items():
+        found[f"peak {scheme}"] = max(references.bias_with_two_marks(250, p, *rates) for p in (0.9, 0.875, 0.85))
+    return found | {"eq5": references.jackknife_bias_of_scheme_a(60, 15)}
+
+
+RECOMPUTED = {
+    "plant1991": medfly_references,
+    "wileyto1994": self_marking_references,
+    "cronin2000": references.clerid_radii,
+    "yamamura2003": lambda: {"delta_d_se": references.wireworm_error_of_delta()},
+}
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_every_reference_follows_from_scipy_alone(paper):
+    declared = {check["key"]: check for check in published(paper)["checks"] if "reference" in check}
+    values = RECOMPUTED.get(paper, dict)()
+    assert values.keys() == declared.keys()
+    statuses = {key: judged(declared[key], Found(key, value), {}, None)["status"] for key, value in values.items()}
+    assert {key: values[key] for key, status in statuses.items() if status != "differs"} == {}
+
+
+@pytest.mark.parametrize(
+    ("interval", "inside"), [((1.1, 1.3), "yes"), ((1.25, 1.4), "no"), ((None, 1.1), "no"), ((1.1, None), "yes")]
+)
+def test_a_refit_says_whether_its_interval_holds_the_published_value(interval, inside):
+    check = {"figure": "", "evidence": "refit", "published": "1.2", "reference": "1.3"}
+    row = judged(check, Found("", 1.3, interval=interval), {}, None)
+    assert (row["low"], row["high"], row["published_inside"]) == (*interval, inside)

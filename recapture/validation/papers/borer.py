@@ -9,8 +9,12 @@ import numpy as np
 from recapture.api import fit
 from recapture.data.reading.reader import read
 from recapture.validation.papers.checks import Findings, Found
+from recapture.validation.papers.intervals import refitted
 
 
 def findings(source: Mapping[str, Any], file: Path) -> Findings:
-    mode = fit(read(file, released=source["released"]), "gaussian", counts="poisson", mle_only=True).summary()["mle"]
-    yield from (Found("scale", mode["scale"]), Found("radius", np.sqrt(mode["trap_area"] / np.pi)))
+    fitted = fit(read(file, released=source["released"]), "gaussian", counts="poisson", mle_only=True)
+    yield refitted(fitted, "scale")
+    area = fitted.result.quantities["trap_area"]
+    radius, low, high = np.sqrt(np.array([area.mle, *area.profile], float) / np.pi)
+    yield Found("radius", radius, interval=(low, high))

@@ -11,6 +11,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from recapture.classical.common import Row
+from recapture.inference.result import Interval
 
 _ERRORS = 3.0
 
@@ -21,6 +22,7 @@ class Found(NamedTuple):
     key: str
     value: float | None
     error: float | None = None
+    interval: Interval | None = None  # at 95%, of a refit
 
 
 Findings = Iterator[Found]
@@ -35,6 +37,7 @@ def judged(check: Mapping[str, Any], found: Found | None, causes: Mapping[str, s
     row: Row = {"figure": check["figure"], "evidence": check["evidence"], "status": "unavailable"}
     row |= {"cause": check.get("cause", ""), "published": float(check["published"]) if "published" in check else None}
     row |= {"ours": None, "tolerance": None, "reference": None, "reason": causes.get(row["cause"])}
+    row |= {"low": None, "high": None, "published_inside": None}
     if check["evidence"] == "unavailable":
         return row
     target = check.get("reference", check["published"])
@@ -43,6 +46,10 @@ def judged(check: Mapping[str, Any], found: Found | None, causes: Mapping[str, s
     if found is None or found.value is None or not math.isfinite(found.value):
         return row | {"status": "fails", "reason": trouble or "We found no value."}
     row["ours"] = float(found.value)
+    if found.interval:
+        low, high = found.interval
+        is_inside = (-math.inf if low is None else low) <= row["published"] <= (math.inf if high is None else high)
+        row |= {"low": low, "high": high, "published_inside": "yes" if is_inside else "no"}
     if not abs(found.value - float(target)) <= row["tolerance"] < math.inf:
         return row | {"status": "fails", "reason": "Ours is outside the tolerance."}
     return row | {"status": "differs" if "reference" in check else "agrees"}

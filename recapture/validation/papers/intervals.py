@@ -38,6 +38,12 @@ def estimate(fit: Fit, key: str, name: str, unit: float = 1.0) -> Found:
     return Found(key, row["mle"] / unit, row["se"] / unit)
 
 
+def refitted(fit: Fit, name: str) -> Found:
+    """Return an MLE with its profile interval."""
+    each = fit.result.quantities[name]
+    return Found(name, each.mle, interval=each.profile)
+
+
 def side_by_side(fit: Fit, names: Sequence[str]) -> Iterator[Row]:
     for name, row in fit.summary().loc[list(names)].iterrows():
         limits = {

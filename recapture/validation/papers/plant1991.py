@@ -4,15 +4,21 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 
 from recapture.api import fit
 from recapture.classical.by_day import daily
 from recapture.data.datasets import dataset
 from recapture.data.reading.reader import read
+from recapture.data.trial import Trial
 from recapture.fitting import computing
 from recapture.ops import Motion, settling_density
 from recapture.results.fit import Fit
 from recapture.validation.papers.checks import Findings, Found
+from recapture.validation.papers.intervals import refitted
+
+_RESAMPLES = 20
 
 
 def _published_model(paper: Mapping[str, Any]) -> Findings:
@@ -31,23 +37,50 @@ def _published_model(paper: Mapping[str, Any]) -> Findings:
     yield Found("settled", 100 * (1 - alive(Motion(paper["diffusion"], 0.0, paper["settling_rate"]))))
 
 
-def _by_day(paper: Mapping[str, Any]) -> Findings:
-    """From the means as printed: ten times each is a whole number."""
-    catches = dataset("medfly").catches.rename(columns={"end": "day"})
-    tenths = np.round(10 * catches["count"] / catches["effort"])
-    trial = read(catches[["x", "y", "day"]].assign(count=tenths, effort=10))
-    tables = daily(trial, initial_catch=paper["initial_catch"], mortality=paper["mortality"]).tables
+def _statistics(paper: Mapping[str, Any], catches: pd.DataFrame) -> pd.Series:
+    """Return those of `daily`, by the keys of the checks."""
+    found, given = {}, {name: paper[name] for name in ("initial_catch", "mortality")}
+    tables = daily(read(catches), **given).tables
     for name in ("pattern", "settling", "curves"):
         for row in tables[name].to_dict("records"):
             curve = f" {row.pop('curve')}" if name == "curves" else ""
-            yield from (Found(f"{column}{curve} {row['day']:g}", value) for column, value in row.items())
-    first = read(catches[["x", "y"]].assign(count=tenths)[catches["day"] == 1])
-    yield Found("point beta", daily(first, cells="points").tables["curves"]["beta"][0])
+            found |= {f"{column}{curve} {row['day']:g}": value for column, value in row.items()}
+    first = read(catches[catches["day"] == 1].drop(columns="day"))
+    found["point beta"] = daily(first, cells="points").tables["curves"]["beta"][0]
+    return pd.Series({check["key"]: found[check["key"]] for check in paper["checks"] if check.get("key") in found})
+
+
+def _by_day(paper: Mapping[str, Any]) -> Findings:
+    """From the means as printed: ten times each is a whole number.
+
+    These statistics have no likelihood. Their intervals are Student's, from the SD of the log over Poisson resamples.
+    """
+    catches = (
+        dataset("medfly").catches.rename(columns={"end": "day"}).query("day < 7")[["x", "y", "day", "count", "effort"]]
+    )
+    ours = _statistics(paper, catches.assign(count=np.round(10 * catches["count"] / catches["effort"]), effort=10))
+    resamples = np.random.default_rng(0).poisson(catches["count"], (_RESAMPLES, len(catches)))
+    again = pd.DataFrame([_statistics(paper, catches.assign(count=counts)) for counts in resamples])
+    factors = np.exp(stats.t.ppf(0.975, _RESAMPLES - 1) * again.transform("log").std())
+    for key, value in ours.items():
+        yield Found(str(key), value, interval=(value / factors[key], value * factors[key]))
+
+
+def _on_unseen_days(paper: Mapping[str, Any], trial: Trial) -> Findings:
+    """Table 1's mean distance is that of the catch, over the 81 traps."""
+    line = paper["spacing"] * np.arange(-4, 5)
+    rows = pd.MultiIndex.from_product([paper["unseen_days"], line, line], names=["day", "x", "y"]).to_frame(index=False)
+    for model, counts in [("settling", "negbin"), ("gamma-diffusion", "negbin-both")]:
+        for day, traps in fit(trial, model, counts=counts, mle_only=True, seed=1).predict(rows).groupby("day"):
+            yield Found(f"{model} {day}", np.average(np.hypot(traps["x"], traps["y"]), weights=traps["expected"]))
 
 
 def findings(paper: Mapping[str, Any], default: Fit) -> Findings:
     with computing():
         yield from list(_published_model(paper))
     yield from _by_day(paper)
-    mode = fit(default.trial, "settling", counts="poisson", mle_only=True).summary()["mle"]
-    yield from (Found(name, mode[name]) for name in ("initial_catch", "mortality", "settling_scale"))
+    trial = default.trial
+    assert isinstance(trial, Trial)
+    poisson = fit(trial, "settling", counts="poisson", mle_only=True)
+    yield from (refitted(poisson, name) for name in ("initial_catch", "mortality", "settling_scale"))
+    yield from _on_unseen_days(paper, trial)
