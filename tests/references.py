@@ -46,6 +46,7 @@ def medfly_day(day):
             gtol=1e-14,
         )
         found[f"beta gamma {name}"] = np.exp(best.x[0])
+        found |= {} if fixed else {"gamma gamma free": np.exp(best.x[1])}
         found[f"r_squared gamma {name}"] = 1 - 2 * best.cost / np.sum((share - share.mean()) ** 2)
     found = {f"{name} {day}": value for name, value in found.items()}
     if day == 1:
@@ -134,17 +135,20 @@ def medfly_maximum(cells, start, **scatter):
     table = pd.concat(map(_medfly, (1, 3, 7)))
     x, y, day, count, effort = table[["x", "y", "day", "count", "effort"]].to_numpy(float).T
 
+    def natural(free):
+        """The drift grows with the settling rate, along a ridge."""
+        return *np.exp(free[:4]), *(30 * free[4:6] * np.exp(free[3]))
+
     def loss(free):
-        mean = effort * cells(x, y, day, *np.exp(free[:4]), *(10 * free[4:6])) + 1e-300
+        mean = effort * cells(x, y, day, *natural(free)) + 1e-300
         if not scatter:
             return -stats.poisson.logpmf(count, mean).sum()
         parts = dict(zip(scatter, np.exp(free[6:]), strict=True))
         size = 1 / (parts.get("excess", 0) / mean + 1 / parts["shape"])
         return -stats.nbinom.logpmf(count, size, size / (size + mean)).sum()
 
-    first = np.r_[np.log(start[:4]), np.divide(start[4:], 10), np.log([*scatter.values()])]
-    free = optimize.minimize(loss, first, method="L-BFGS-B", bounds=np.c_[first - 3, first + 3], tol=1e-13).x
-    return *np.exp(free[:4]), *(10 * free[4:6])
+    first = np.r_[np.log(start[:4]), start[4:], np.log([*scatter.values()])]
+    return natural(optimize.minimize(loss, first, method="L-BFGS-B", bounds=np.c_[first - 3, first + 3], tol=1e-13).x)
 
 
 def medfly_from_the_models():

@@ -90,7 +90,13 @@ class Profiler:
             lifted = likelihood.lifted(held.free, held.log_likelihood + TIE / 10) if held.feasible else None
             if lifted is not None and abs(likelihood.constraint(name)(lifted, position)[0]) < 1e-5:
                 held = Held(lifted, likelihood(lifted)[0], position)
-            if held.optimal or (not held.feasible and likelihood.active_bounds(held.free).any()):
+            bounds = likelihood.active_bounds(held.free) * (not held.feasible)
+            # From a plateau at one limit, a step can overshoot to the other. Then ordinary values lie between.
+            if (overshot := bounds * likelihood.active_bounds(origin.free, 1.0) < 0).any():
+                start = np.where(overshot, likelihood.start({}), origin.free)
+                steps = self._local_steps(Point(start, np.nan))
+                continue
+            if held.optimal or bounds.any():
                 break
             start, steps = held.free, self._local_steps(held)
         if self._is_inside(held):
@@ -155,6 +161,7 @@ class Profiler:
         outer: Held | None = None
         if not np.isfinite(inner.position):
             return None
+        centre = centre if np.isfinite(centre) else inner.position + 1
         error = np.linalg.norm(self.likelihood.gradient(name, inner.free, inner.position) @ self._steps)
         position = inner.position + side * np.clip(self._depth * error, 1e-6, longest_step)
         for _ in range(60):
@@ -176,6 +183,8 @@ class Profiler:
             if miss < _CLOSE:
                 rival = self._from_local_maxima(name, position)
                 if rival is None:
+                    if np.isinf([at[0] for at in self._at_local_maxima.values()]).any():
+                        self._inside.append(held)  # an infinite mean may be finite only near this limit
                     return float(newton)
                 held, outer, newton = rival, None, self._newton(side, rival)[0]
             if self._is_inside(held):
@@ -226,12 +235,10 @@ class Profiler:
                 for side in (-1, 1):
                     index = int(np.argmax(np.nan_to_num(side * visited, nan=-np.inf)))
                     known = limits.get((name, side), -side * np.inf)
+                    reach = np.nan_to_num(abs(visited[index] - visited[0]), posinf=0)  # the MLE may be infinite
                     if needs is not None and limits[needs, -1] is None:
                         limits[name, side] = None
-                    elif (
-                        known is not None
-                        and side * (visited[index] - known) > 2e-3 * abs(visited[index] - visited[0]) + 1e-6
-                    ):
+                    elif known is not None and side * (visited[index] - known) > 2e-3 * reach + 1e-6:
                         start = Held(points[index].free, points[index].log_likelihood, visited[index])
                         limits[name, side], changed = self._limit(name, side, start), True
             if not changed:
