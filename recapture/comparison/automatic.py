@@ -64,9 +64,9 @@ def _reasons(trial: Trial, given: Settings, ranked: Sequence[Candidate]) -> Iter
         yield "The counts are negbin-both, which holds the Poisson and both negative binomials."
     if settings.counts != INDIVIDUALS and not given.random:
         yield (
-            f"The design repeats enough of each to show random effects of {listed(settings.random)}."
+            f"The design and the catch can show random effects of {listed(settings.random)}."
             if settings.random
-            else "No trap, day or release is repeated often enough to show a random effect."
+            else "No trap, day or release is repeated, and catches, often enough to show a random effect."
         )
         if settings.record.has_time and factors.DAY not in settings.random:
             yield "With so few days, a change in the weather cannot be told from mortality."

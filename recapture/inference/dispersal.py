@@ -135,6 +135,7 @@ def _diagnostics(
     yield from any_fit.prior_conflict(estimates, [] if settings.pool else headline)
     yield from dispersal_fit.misfit(result.checks, settings, data, result.pearson_phi)
     yield from dispersal_fit.trap_effects(result.checks, settings)
+    yield from dispersal_fit.sparse_effects(estimates, settings, data)
     yield from dispersal_fit.count_family(result)
     yield from day_zero.diagnostics(result)
     yield from dispersal_fit.beyond_traps(beyond, data)

@@ -98,9 +98,15 @@ def _of_drift(result: Result, group: str | None) -> Iterator[str]:
         direction = result.quantities[labelled("drift_direction", group)].mle
         if size.profile[0] is None or direction is None:
             yield "No drift was shown."
+            continue
+        towards = f"towards {direction % 360:.0f} degrees, counted anticlockwise from the x axis (east is 0, north 90)"
+        models = result.comparison["models"] if result.comparison.get("automatic") else ()
+        if any((row["close"], row["drift"]) == ("yes", "no") for row in models):
+            yield f"They may have drifted {towards}, but a model without drift fits about as well."
+        elif size.profile[1] is None:
+            yield f"They drifted {towards}, by an amount that is {_undetermined(result, name)}."
         else:
-            towards = f"{direction % 360:.0f} degrees anticlockwise from the x axis, or east"
-            yield f"They drifted {_figure(result, name)}, towards {towards}."
+            yield f"They drifted {_figure(result, name)}, {towards}."
 
 
 def _of_insects(result: Result, group: str | None) -> Iterator[str]:

@@ -67,21 +67,23 @@ def thinned(posterior: Posterior, most: int) -> tuple[np.ndarray, Values]:
 class Sampler:
     """A model's log density, compiled once. It follows the model's `pm.Data`, and so serves one trial after another."""
 
-    def __init__(self, spec: ModelSpec, less: pt.TensorVariable | None = None) -> None:
+    def __init__(self, spec: ModelSpec, less: pt.TensorVariable | float = 0.0) -> None:
         """`less` is taken from the log density."""
         self.spec, model = spec, spec.model
         self._centres: dict[tuple[tuple[str, float], ...], dict[str, np.ndarray]] = {}
         first = self._centre({})
         naturals = model.replace_rvs_by_values(model.free_RVs)
-        density = model.logp() if less is None else model.logp() - less
         inputs, self._coordinates = model.value_vars, None
         if effects := spec.effects:
             self._coordinates, own = OffsetCoordinates(effects), model.rvs_to_values[effects.offsets]
             inputs = [own.type(own.name) if each is own else each for each in inputs]
-            given = model.replace_rvs_by_values([effects.log_mean, effects.sd])
+            # `model.logp` would rewrite its copy of the log mean, and the tape would then compute both copies.
+            catch, *given = model.replace_rvs_by_values([spec.observed_logp, effects.log_mean, effects.sd])
             offsets, log_jacobian = self._coordinates.offsets(inputs[model.value_vars.index(own)], *given)
-            swap = {own: own.type.filter_variable(offsets)}
-            density, *naturals = graph_replace([density + log_jacobian, *naturals], swap)
+            density = model.logp([*model.free_RVs, *model.potentials]) + catch - less + log_jacobian
+            density, *naturals = graph_replace([density, *naturals], {own: own.type.filter_variable(offsets)})
+        else:
+            density = model.logp() - less
         [logp, *naturals], free = join_nonshared_inputs(first, [density, *naturals], inputs)
         vector = pt.tensor("free", dtype="float64", shape=(sum(value.size for value in first.values()),))
         self._to_natural = Batched([vector], graph_replace(naturals, {free: free.type.filter_variable(vector)}))

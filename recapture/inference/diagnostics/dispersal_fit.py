@@ -6,12 +6,12 @@ import numpy as np
 from scipy import stats
 
 from recapture.catalog import AUTO
-from recapture.data.factors import DAY, TRAP
+from recapture.data.factors import DAY, TRAP, levels_of
 from recapture.errors import listed
 from recapture.inference.diagnostics.any_fit import amount
 from recapture.inference.result import FEW, MISFIT, Diagnostic, Estimate, Result
 from recapture.models.building.model_data import ModelData
-from recapture.models.building.names import WITHIN_TRAPS, base_of, label_of, labelled
+from recapture.models.building.names import SD, WITHIN_TRAPS, base_of, label_of, labelled
 from recapture.models.building.settings import INDIVIDUALS, Settings
 from recapture.models.components.random_effects import shown_by
 from recapture.warning_codes import WarningCode
@@ -84,6 +84,18 @@ def trap_effects(checks: Mapping[str, float], settings: Settings) -> Iterator[Di
             "The same traps catch too many, or too few, time after time, so the intervals of distances and drift are "
             f"too narrow. {cure} If you know why traps differ, name the cause with --covariate.",
         )
+
+
+def sparse_effects(estimates: Mapping[str, Estimate], settings: Settings, data: ModelData) -> Iterator[Diagnostic]:
+    for name in settings.random:
+        levels, caught = len(levels_of(data.rows, name)[1]), int(data["count"].sum())
+        if caught < levels and (estimates[labelled(SD, name)].mle or 0.0) > 1:
+            yield Diagnostic(
+                WarningCode.FEW_RECAPTURES,
+                f"{caught:,} insects are too few for the {levels:,} levels of --random {name}. Laplace's approximation "
+                "then overstates their SD, and the MLE, profiles and AIC may be off. Use the posterior, which needs "
+                f"no approximation, or leave out --random {name}.",
+            )
 
 
 def moved(name: str, own: Estimate, others: Mapping[str, Mapping[str, float | None]]) -> bool:

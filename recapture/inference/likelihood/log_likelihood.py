@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 from pytensor.tensor import TensorVariable
@@ -52,10 +51,8 @@ class LogLikelihood:
             limits += [np.array([-_SPLIT_LIMIT, _SPLIT_LIMIT])] * (start.size - 1)
         self.lower, self.upper = np.array(limits).T
         if objective is None:
-            model = spec.model
-            observed = [pm.logp(each, model.rvs_to_values[each], warn_rvs=False) for each in model.observed_RVs]
-            observed = [self._marginal.log_likelihood] if spec.effects else observed
-            objective = pt.add(*(term.sum() for term in [*observed, *model.potentials]))
+            observed = self._marginal.log_likelihood if spec.effects else spec.observed_logp
+            objective = pt.add(observed, *(term.sum() for term in spec.model.potentials))
         self._value_and_gradient = self._with_gradient(objective)
         self._constraints: dict[str, Constraint] = {}
         self._last_position: dict[str, float] = {}

@@ -66,12 +66,14 @@ class Profiler:
         gradient, normal = likelihood(point)[1], likelihood.gradient(name, point, position)
         outward = likelihood.active_bounds(point)
         precision, walled = np.linalg.inv(steps @ steps.T), outward != 0
+        # The scatter of the counts has its limits even where the distances press against theirs.
+        holds = (normal != 0) | (not likelihood.spec.quantities[name].nuisance)
         for _ in range(2):  # the second pass frees the parameters that lean away from their limit
             metric = np.zeros_like(precision)
             metric[np.ix_(~walled, ~walled)] = np.linalg.inv(precision[np.ix_(~walled, ~walled)])
             slope = normal @ metric @ gradient / max(normal @ metric @ normal, 1e-300)
             residual = gradient - slope * normal
-            pressure = float(np.max(residual * outward, initial=0.0))
+            pressure = float(np.max(residual * outward * holds, initial=0.0))
             walled &= residual * outward > 0
         return Held(point, found.log_likelihood, position, True, residual @ metric @ residual < 1e-4, slope, pressure)
 

@@ -105,6 +105,12 @@ class ModelSpec:
         """The free variables but for the random effects. Every quantity follows from these."""
         return [each for each in self.model.free_RVs if each.name != OFFSETS]
 
+    @property
+    def observed_logp(self) -> TensorVariable:
+        """The log likelihood, in terms of the model's random variables."""
+        values = self.model.rvs_to_values
+        return pt.add(*(pm.logp(each, values[each], warn_rvs=False).sum() for each in self.model.observed_RVs))
+
     def constant(self, name: str, values: np.ndarray | float) -> TensorVariable:
         """Return a `pm.Data`. A name that is asked for again gives the same variable."""
         if name in self.model.named_vars:

@@ -41,11 +41,14 @@ def _fault(data: ModelData, name: str, index: np.ndarray, earlier: dict[str, np.
 
 
 def shown_by(data: ModelData, has_time: bool) -> Iterator[str]:
-    """Yield those of trap, day and release that the design can show: enough levels, each seen more than once."""
+    """Yield those of trap, day and release that the design can show: enough levels, each seen more than once.
+
+    There must also be an insect to a level. With fewer, Laplace's approximation makes the SD far too large.
+    """
     found: dict[str, np.ndarray] = {}
     for name in (TRAP, DAY, RELEASE) if has_time else (TRAP, RELEASE):
         index, labels = levels_of(data.rows, name)
-        is_repeated = _FEWEST_SHOWN[name] <= len(labels) <= len(index) / 1.5
+        is_repeated = _FEWEST_SHOWN[name] <= len(labels) <= min(len(index) / 1.5, data["count"].sum())
         sizes = sorted([len(labels), *(each.max() + 1 for each in found.values())])
         if is_repeated and not _fault(data, name, index, found) and sum(sizes[:-1]) <= _MOST_CROSSED:
             found[name] = index
