@@ -6,7 +6,9 @@ BIN := $(VENV)/bin
 .PHONY: demo test studies examples notebooks lint bench
 
 demo: $(VENV)/.installed
-	$(BIN)/recapture fit medfly --seed 1 --out demo-output
+	$(BIN)/recapture fit medfly --model settling --seed 1 --out demo-output/paper
+	$(BIN)/recapture fit medfly --model auto --seed 1 --out demo-output
+	@echo "\nThe paper's own model, settling, is in demo-output/paper/report.html. The chosen one is in demo-output/report.html."
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 --dist loadgroup

@@ -43,6 +43,13 @@ def living(motion, cloud, day):
     return np.exp(-mu * day) * (np.exp(-sigma * day) * cloud(day) + settled)
 
 
+def living_when_they_differ(motion, cloud, day):
+    """The living of gamma-diffusion, whose motion has k in second place: a mean over the log of the activity."""
+    _, k, mu, _, _ = motion
+    logs = np.arange(-40 / min(k, 1), 6, 0.1)
+    return np.exp(-mu * day) * 0.1 * stats.loggamma.pdf(logs, k, -np.log(k)) @ cloud(day * np.exp(logs))
+
+
 def living_between(motion, cloud, start, end):
     """The time integral of u + s, from the paper's equation for s solved as an ODE in log time."""
     _, sigma, mu, _, _ = motion
@@ -90,7 +97,10 @@ def gamma_density(r, k, m):
 def count_log_likelihood(family, count, mean, extra=None):
     if family == "poisson":
         return stats.poisson.logpmf(count, mean).sum()
-    shape = extra if family == "negbin" else mean / (extra - 1)
+    if family == "negbin-both":
+        shape = 1 / (1 / extra[0] + (extra[1] - 1) / mean)
+    else:
+        shape = extra if family == "negbin" else mean / (extra - 1)
     return stats.nbinom.logpmf(count, shape, shape / (shape + mean)).sum()
 
 

@@ -62,6 +62,7 @@ def results(folder):
     check = {"trials": 2, "seed": 1, "jobs": 1}
     return {
         "fit": fit(rings, "k0", mle_only=True),
+        "auto": fit(medfly, "auto", mle_only=True),
         "population": fit(rc.SelfMarking(60, 15, 1), mle_only=True),
         "populations": analyse(rc.populations, sites, mle_only=True),
         "describe": analyse(rc.describe, medfly),

@@ -116,3 +116,30 @@ def test_a_drift_that_may_be_zero_is_open_below_and_has_no_direction():
     assert intervals["drift_speed"][0] is None
     assert intervals["drift_speed"][1] < 10
     assert intervals["drift_direction"] == (None, None)
+
+
+@pytest.mark.parametrize(
+    ("totals", "name", "side"),
+    [
+        ([95, 40, 18, 9, 5], "mean_distance", 0),
+        ([125, 36, 9, 2, 0], "median_distance", 1),
+        ([41, 4, 0, 0, 0], "r95", 1),
+    ],
+)
+def test_the_profile_of_2dt_closes_beside_an_infinite_mean_and_from_a_gaussian_tail(totals, name, side):
+    distances = np.array([25.0, 50, 75, 100, 150])
+    trial = rc.read(pd.DataFrame({"distance": distances, "count": totals}))
+    mode, intervals = profiles_of(trial, "2dt", counts="poisson")
+
+    def held_at_the_limit(alpha):
+        """The log likelihood, where the tail index and the limit fix the scale."""
+        unit = {
+            "mean_distance": np.sqrt(np.pi) / 2 * special.poch(alpha / 2, -0.5) if alpha > 1 else np.nan,
+            "median_distance": np.sqrt(0.5 ** (-2 / alpha) - 1),
+            "r95": np.sqrt(0.05 ** (-2 / alpha) - 1),
+        }[name]
+        shape = (1 + (distances * unit / intervals[name][side]) ** 2) ** (-1 - alpha / 2)
+        return stats.poisson.logpmf(totals, sum(totals) * shape / shape.sum()).sum()
+
+    best = np.nanmax([held_at_the_limit(alpha) for alpha in np.geomspace(0.1, 1e4, 4000)])
+    assert mode.log_likelihood - best == pytest.approx(stats.chi2.ppf(0.95, 1) / 2, abs=0.005)

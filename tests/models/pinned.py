@@ -18,7 +18,7 @@ from recapture.backend import compile_graph
 from recapture.backend.modes import interpreted
 
 FILE, SAVED = Path(__file__).with_name("pinned.json"), Path(__file__).parents[1] / "saved"
-WALKS, TIMED = ("k0", "gamma", "two-population"), ("settling", "diffusion")
+WALKS, TIMED = ("k0", "gamma", "two-population"), ("settling", "diffusion", "gamma-diffusion")
 EMPIRICAL = (
     "gaussian", "exponential", "exponential-power", "wallace", "2dt", "power-law",
     "lognormal", "weibull", "inverse-gaussian", "gamma-distance", "generalized-gamma",
@@ -87,6 +87,13 @@ def _cases():
     for model in TIMED:
         yield from ((model, trial, {}) for trial in ("days", "open", "rings", "timed points"))
         yield from ((model, "days", options) for options in shared)
+    for model in (*WALKS, *TIMED):
+        yield model, "days", {"counts": "negbin-both", "random": ("trap", "day") if model in TIMED else "trap"}
+        yield model, "days", {"drift": model in WALKS}
+    yield "gamma", "grid", {"drift": True, "by": "strain", "pool": True, "random": "trap"}
+    yield "two-population", "points", {"drift": True}
+    yield "k0", "grid", {"drift": True, "covariates": "lure", "distance_covariates": "warmth"}
+    yield "k0", "grid", {"removal": "exact", "random": "release"}
     yield from (("population", trial, {}) for trial in ("one mark", "two marks"))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy import integrate, optimize, special, stats
-from support import EMPIRICAL, TIMED, WALKS, at_values, spec_of
+from support import EMPIRICAL, TIMED, WALKS, at_values, simulated_rings, spec_of
 
 import recapture as rc
 from recapture.backend import compile_graph
@@ -45,6 +45,8 @@ VALUES = {
     "mortality": 0.2,
     "shift_x": 6.0,
     "shift_y": -11.0,
+    "relative_drift_x": 0.7,
+    "relative_drift_y": -0.4,
     "recapture_rate": 0.03,
     "total_catch": 100.0,
     "catch_split": np.array([0.7, 0.3]),
@@ -54,7 +56,7 @@ VALUES = {
 
 
 def motion_of(at):
-    names = ("diffusion", "settling_rate", "mortality", "drift_x", "drift_y")
+    names = ("diffusion", "shape" if "shape" in at else "settling_rate", "mortality", "drift_x", "drift_y")
     return tuple(float(at.get(name, 0.0)) for name in names)
 
 
@@ -63,14 +65,17 @@ def values_for(model):
 
 
 @cache
-def living_at(motion, x, y, day, cell=None):
-    return oracles.living(motion, oracles.cloud_density(motion, x, y, cell), day)
+def living_at(name, motion, x, y, day):
+    living = oracles.living_when_they_differ if name == "gamma-diffusion" else oracles.living
+    return living(motion, oracles.cloud_density(motion, x, y), day)
 
 
 def log_likelihood(counts, mean, released):
     count = TABLE["count"].to_numpy()
     if counts != "multinomial":
-        return oracles.count_log_likelihood(counts, count, mean, 2.5 if counts == "negbin" else 5.0)
+        return oracles.count_log_likelihood(
+            counts, count, mean, {"negbin": 2.5, "negbin-both": (2.5, 5.0)}.get(counts, 5.0)
+        )
     total = 0.0
     for name, rows in TABLE.groupby("release").indices.items():
         size = released[name] if released else count[rows].sum()
@@ -90,7 +95,7 @@ def test_every_model_has_the_papers_likelihood_with_releases_and_effort(name, co
     model = rc.build(rc.read(table, released=released, dimension=dimension), name, counts=counts)
     at = at_values(model, values_for(model))
     if name in TIMED:
-        density = np.array([living_at(motion_of(at), row.x, row.y, row.day) for row in table.itertuples()])
+        density = np.array([living_at(name, motion_of(at), row.x, row.y, row.day) for row in table.itertuples()])
     else:
         density = oracles.kernel_density(name, at, np.hypot(table["x"], table["y"]), dimension)
     mean = table["effort"] * density
@@ -131,6 +136,8 @@ def test_reported_distances_are_the_kernels_own(name, dimension):
         return integrate.simpson(ground * oracles.kernel_density(name, at, r, dimension), x=np.log(r))
 
     assert moment(1, 1e6) == pytest.approx(at["mean_distance"], rel=1e-6)
+    edge = np.hypot(20, 95) if dimension == 2 else rc.read(TABLE, dimension=1).catches["distance"].max()
+    assert moment(1, edge) / moment(0, edge) == pytest.approx(at["mean_distance_within_traps"], rel=1e-6)
     shares = [moment(0, at[key]) for key in ("median_distance", "r66.7", "r90", "r95")]
     assert shares == pytest.approx([0.5, 0.667, 0.9, 0.95], 1e-6)
 
@@ -146,17 +153,81 @@ def test_without_drift_insects_come_to_rest_in_a_k0_kernel(name, rate):
     assert any("distances only, so there is no drift" in note for note in spec_of(trial, name).notes)
 
 
+def assert_distances_of(places, at, mean, r95, within=None):
+    distance = np.hypot(*places)
+    assert [at[mean], at[r95]] == pytest.approx([distance.mean(), np.quantile(distance, 0.95)], rel=0.006)
+    if within:
+        assert at[within] == pytest.approx(distance[distance <= np.hypot(20, 95)].mean(), rel=0.003)
+
+
 @pytest.mark.parametrize("name", TIMED)
 def test_distances_with_drift_are_those_of_simulated_insects(name):
-    at, rng = reported(rc.read(TABLE), name), np.random.default_rng(0)
-    diffusion, sigma, mu, *drift = motion_of(at)
-    stop = rng.exponential(1 / (sigma or mu), 1_000_000)
-    for days, mean, r95 in [
-        (stop, "mean_distance", "r95"),
-        (np.minimum(stop, 3) if sigma else np.full_like(stop, 3), "mean_distance_day_3", "r95_day_3"),
+    at, rng, size = reported(rc.read(TABLE), name), np.random.default_rng(0), 1_000_000
+    (diffusion, _, mu, *drift), sigma = motion_of(at), at.get("settling_rate")
+    activity = rng.gamma(at["shape"], 1 / at["shape"], size) if "shape" in at else np.ones(size)
+    stop = rng.exponential(1 / (sigma or mu), size)
+    for days, *names in [
+        (activity * stop, "mean_distance", "r95", "mean_distance_within_traps"),
+        (activity * (np.minimum(stop, 3) if sigma else 3), "mean_distance_day_3", "r95_day_3"),
     ]:
-        distance = np.hypot(*(rng.normal(speed * days, np.sqrt(2 * diffusion * days)) for speed in drift))
-        assert [at[mean], at[r95]] == pytest.approx([distance.mean(), np.quantile(distance, 0.95)], rel=0.006)
+        assert_distances_of([rng.normal(speed * days, np.sqrt(2 * diffusion * days)) for speed in drift], at, *names)
+
+
+def mobilities(name, at):
+    """D times the duration, for each kind of insect: its share and its distribution."""
+    if name == "gamma":
+        return [(1, stats.gamma(at["shape"], scale=at["mobility"] / at["shape"]))]
+    scales = [at["scale"]] if name == "k0" else [at["slow_scale"], at["fast_scale"]]
+    shares = [1] if name == "k0" else [at["slow_share"], 1 - at["slow_share"]]
+    return [(share, stats.expon(scale=scale**2)) for share, scale in zip(shares, scales, strict=True)]
+
+
+@pytest.mark.parametrize("name", WALKS)
+def test_a_walk_with_drift_is_a_mixture_of_moving_normal_clouds(name):
+    grid = pd.DataFrame([(x, y, 3) for x in (0, -20, 20) for y in (0, -30, 30)], columns=["x", "y", "count"])
+    model = rc.build(rc.read(grid), name, drift=True)
+    at = at_values(model, values_for(model))
+    kinds, m = mobilities(name, at), np.exp(np.arange(-40, 12, 0.05))
+    weights = 0.05 * m * sum(share * kind.pdf(m) for share, kind in kinds)
+    motion = 1.0, 0, 0, at["drift_x"] / (weights @ m), at["drift_y"] / (weights @ m)
+    clouds = [oracles.cloud_density(motion, x, y, None if x or y else (20, 30)) for x, y, _ in grid.to_numpy()]
+    assert at["expected_catch"] == pytest.approx([at["trap_constant"] * weights @ each(m) for each in clouds], rel=1e-6)
+
+
+@pytest.mark.parametrize("name", WALKS)
+def test_the_distances_of_a_walk_with_drift_are_those_of_simulated_insects(name):
+    at, rng = reported(rc.read(TABLE.drop(columns="day")), name, drift=True), np.random.default_rng(0)
+    m = np.concatenate([kind.rvs(round(1e6 * share), random_state=rng) for share, kind in mobilities(name, at)])
+    places = [rng.normal(at[f"drift_{axis}"] * m / m.mean(), np.sqrt(2 * m)) for axis in "xy"]
+    assert_distances_of(places, at, "mean_distance", "r95", "mean_distance_within_traps")
+
+
+@pytest.mark.parametrize("mean", [0.05, 3.0, 1e5])
+def test_the_mean_within_the_traps_holds_for_insects_that_stay_near_or_go_far_beyond(mean):
+    spec = spec_of(rc.read(pd.DataFrame({"distance": [10, 50, 100], "count": [9, 4, 1]})), "exponential")
+    values = values_for(spec.model) | {"mean_distance": mean}
+    with interpreted():
+        [found] = Evaluator(spec)({key: np.array([each]) for key, each in values.items()})["mean_distance_within_traps"]
+    assert found == pytest.approx(mean * special.gammainc(3, 200 / mean) / special.gammainc(2, 200 / mean), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("table", "name", "options", "cause"),
+    [
+        (TABLE, "gaussian", {"drift": True}, "curve of distance alone"),
+        (simulated_rings(), "k0", {"drift": True}, "distances only"),
+        (TABLE.assign(y=0), "k0", {"drift": True}, "on one line"),
+        (TABLE, "k0", {"drift": True, "removal": "exact"}, "alike in all directions"),
+        (TABLE, "k0", {"random": "day"}, "needs a model with time"),
+        (TABLE, "k0", {"random": "trap", "counts": "multinomial"}, "fixed number"),
+        (simulated_rings(), "k0", {"random": "release"}, "have one release"),
+        (TABLE, "k0", {"random": "observer"}, "observer"),
+        (TABLE, "auto", {}, "is for fit and batch"),
+    ],
+)
+def test_an_option_that_a_trial_cannot_serve_is_refused_with_its_reason(table, name, options, cause):
+    with pytest.raises(rc.InputError, match=cause):
+        rc.build(rc.read(table, released=5000), name, **options)
 
 
 def test_a_trap_left_open_catches_the_integral_over_its_interval():
@@ -211,7 +282,8 @@ def test_simulated_catches_have_their_familys_mean_and_variance(counts):
     model = rc.build(rc.read(TABLE.drop(columns="day"), released=100), "k0", counts=counts)
     values = values_for(model) | {"recapture_rate": 0.6}
     mean = at_values(model, values)["expected_catch"]
-    excess = {"poisson": 0, "negbin": mean / 2.5, "negbin-linear": 4, "multinomial": -mean / 100}[counts]
+    excess = {"poisson": 0, "negbin": mean / 2.5, "negbin-linear": 4, "multinomial": -mean / 100}
+    excess = (excess | {"negbin-both": 4 + mean / 2.5})[counts]
     with interpreted():
         catches = pm.draw(pm.do(model, values)["catch"], 4000, random_seed=1)
     variance = mean * (1 + excess)

@@ -1,4 +1,4 @@
-"""The models are those of release 0.1, which gave the values in pinned.json."""
+"""Each model is that of the release that first had it, which gave its values in pinned.json."""
 
 import numpy as np
 import pytest
@@ -15,6 +15,8 @@ def test_a_model_keeps_its_density_its_names_and_its_order(case):
     found = figures_of(case, wanted["point"]) | reported_by(case)
     assert found.pop("log_density") == pytest.approx(wanted.pop("log_density"), rel=1e-11)
     assert found.pop("gradient") == pytest.approx(wanted.pop("gradient"), rel=1e-8, abs=1e-8)
+    if "quantities" in wanted:  # a later release may add some
+        found["quantities"] = [each for each in found["quantities"] if each in wanted["quantities"]]
     assert found == wanted
 
 
