@@ -40,7 +40,9 @@ def test_the_demo_sets_posterior_beside_profile_and_bounds_the_settling_rate_fro
     plots = {f"{kind}.png" for kind in ("map", "distance", "within", "residuals", "days", "counts", "prior", "profile")}
     tables = {"fit.nc", "summary.txt", "summary.json", "summary.csv", "fitted.csv", "within.csv", "report.html"}
     assert {path.name for path in (tmp_path / "out").iterdir()} == plots | tables | {"tables.xlsx", RECORD}
-    assert str(rc.load(tmp_path / "out" / "fit.nc")).startswith(done.stdout.rstrip())
+    saved, (table, findings) = str(rc.load(tmp_path / "out" / "fit.nc")), done.stdout.rstrip().split("Findings: ")
+    assert saved.startswith(table)
+    assert saved.endswith(findings)
 
 
 def test_json_is_one_strict_object_with_the_fixed_keys_and_nothing_is_written(data):

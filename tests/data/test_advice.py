@@ -146,5 +146,5 @@ def test_the_release_point_that_a_warning_suggests_ends_it(command):
 def test_every_flag_that_the_reader_names_exists():
     sources = Path(rc.__file__).parent.glob("data/**/*.py")
     named = {flag for file in sources for flag in re.findall(r"--([a-z][a-z-]+)", file.read_text(encoding="utf-8"))}
-    of_others = {"covariate", "distance-covariate", "split", "alpha", "beta", "second", "both", "out"}
+    of_others = {"random", "covariate", "distance-covariate", "split", "alpha", "beta", "second", "both", "out"}
     assert named - of_others <= {name.replace("_", "-") for name in Data.__dataclass_fields__}

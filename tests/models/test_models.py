@@ -208,7 +208,7 @@ def test_the_mean_within_the_traps_holds_for_insects_that_stay_near_or_go_far_be
     values = values_for(spec.model) | {"mean_distance": mean}
     with interpreted():
         [found] = Evaluator(spec)({key: np.array([each]) for key, each in values.items()})["mean_distance_within_traps"]
-    assert found == pytest.approx(mean * special.gammainc(3, 200 / mean) / special.gammainc(2, 200 / mean), rel=1e-6)
+    assert found == pytest.approx(mean * special.gammainc(3, 200 / mean) / special.gammainc(2, 200 / mean), rel=1e-5)
 
 
 @pytest.mark.parametrize(

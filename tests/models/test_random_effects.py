@@ -87,7 +87,8 @@ def test_trap_effects_do_not_hide_a_wrong_kernel():
 def test_day_effects_do_not_hide_a_wrong_spread_and_the_warnings_name_their_cures():
     counts = field_trials.Insects(6000.0, settling_rate=3.0).counts(np.random.default_rng(0), 0.5, 0.4)
     trial = rc.read(field_trials.LAYOUT.assign(count=counts))
-    assert fit(trial, "diffusion", random=["trap", "day"], mle_only=True).to_dict()["checks"]["spread"] < 0.01
+    wrong = fit(trial, "diffusion", counts="poisson", random=["trap", "day"], mle_only=True)
+    assert wrong.to_dict()["checks"]["spread"] < 0.01
     warned = " ".join(fit(trial, "settling", counts="poisson", mle_only=True).warnings)
     assert all(cure in warned for cure in ("--counts negbin-both", "--random day", "--random trap", "--model auto"))
     cured = fit(trial, "settling", counts="negbin-both", random=["trap", "day"], mle_only=True)

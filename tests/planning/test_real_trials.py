@@ -22,7 +22,7 @@ INSECTS = {
 @cache
 def fitted(model):
     values, options = INSECTS[model]
-    options = options | {"layout": "rings:6:10,40,80,150,300", "released": 10**7, "counts": "poisson", "seed": 1}
+    options = options | {"layout": "rings:6:10,40,80,150,300", "released": 10**9, "counts": "poisson", "seed": 1}
     made = analyse(rc.simulate, model=model, values=values | {"trap_area": 10}, **options)
     assert ("--drift" in " ".join(made.notes)) == (model != "gamma-diffusion")
     found = fit(rc.read(made.catches), model, counts="poisson", drift=True, mle_only=True)

@@ -80,7 +80,7 @@ class Schedule:
         )
         if not timed:
             if ends.size or self.dates:
-                raise InputError("--days and --dates are for the models with time, and this one has none.")
+                raise InputError("--days and --dates are for the models with time. This one has no time.")
             return pd.DataFrame(index=[0])
         if not ends.size:
             raise InputError("This model has time. Say when the traps are emptied, such as --days 1,3,7.")
