@@ -84,11 +84,16 @@ def test_trap_effects_do_not_hide_a_wrong_kernel():
     assert (found["new_effects"]["distance"], found["new_effects"]["dispersion"]) == (["trap"], [])
 
 
-def test_day_effects_do_not_hide_a_wrong_spread_and_the_warnings_name_their_cures():
-    counts = field_trials.Insects(6000.0, settling_rate=3.0).counts(np.random.default_rng(0), 0.5, 0.4)
-    trial = rc.read(field_trials.LAYOUT.assign(count=counts))
-    wrong = fit(trial, "diffusion", counts="poisson", random=["trap", "day"], mle_only=True)
+def test_effects_of_traps_and_days_do_not_hide_insects_that_seem_to_gather():
+    counts = field_trials.BY_MODEL["diffusion"].counts(np.random.default_rng(0), 0.5, 0.4)
+    backwards = rc.read(field_trials.LAYOUT.assign(count=counts, day=9 - field_trials.LAYOUT["day"]))
+    wrong = fit(backwards, "diffusion", counts="poisson", random=["trap", "day"], drift=False, mle_only=True)
     assert wrong.to_dict()["checks"]["spread"] < 0.01
+
+
+def test_the_warnings_of_misfit_name_the_options_that_cure_it():
+    counts = field_trials.BY_MODEL["settling"].counts(np.random.default_rng(0), 0.5, 0.4)
+    trial = rc.read(field_trials.LAYOUT.assign(count=counts))
     warned = " ".join(fit(trial, "settling", counts="poisson", mle_only=True).warnings)
     assert all(cure in warned for cure in ("--counts negbin-both", "--random day", "--random trap", "--model auto"))
     cured = fit(trial, "settling", counts="negbin-both", random=["trap", "day"], mle_only=True)
