@@ -1,18 +1,30 @@
 """Each model is that of the release that first had it, which gave its values in pinned.json."""
 
 import numpy as np
+import pymc as pm
+import pytensor
 import pytest
 from pinned import CASES, SAVED, figures_of, pinned, reported_by, saved_figures
+from scipy import stats
+from support import value_of
 
 import recapture as rc
 
 PINNED = pinned()
 
 
+def error_of_pymc_s_truncated_normal():
+    """PyMC 5 has a constant of it in single precision, which is worth 4e-9."""
+    prior = pm.TruncatedNormal.dist(pytensor.shared(1.0), pytensor.shared(2.0), lower=0.0)
+    return value_of(pm.logp(prior, np.float64(1.3))) - stats.truncnorm.logpdf(1.3, -0.5, np.inf, 1, 2)
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_a_model_keeps_its_density_its_names_and_its_order(case):
     wanted = dict(PINNED[case])
     found = figures_of(case, wanted["point"]) | reported_by(case)
+    if "'Normal(1, 2)'" in case:
+        found["log_density"] -= error_of_pymc_s_truncated_normal()
     assert found.pop("log_density") == pytest.approx(wanted.pop("log_density"), rel=1e-11)
     assert found.pop("gradient") == pytest.approx(wanted.pop("gradient"), rel=1e-8, abs=1e-8)
     if "quantities" in wanted:  # a later release may add some
