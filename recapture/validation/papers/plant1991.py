@@ -39,7 +39,7 @@ def _published_model(paper: Mapping[str, Any]) -> Findings:
 
 def _statistics(paper: Mapping[str, Any], catches: pd.DataFrame) -> pd.Series:
     """Return those of `daily`, by the keys of the checks."""
-    found, given = {}, {name: paper[name] for name in ("initial_catch", "mortality")}
+    found, given = dict[str, float](), {name: paper[name] for name in ("initial_catch", "mortality")}
     tables = daily(read(catches), **given).tables
     for name in ("pattern", "settling", "curves"):
         for row in tables[name].to_dict("records"):
