@@ -53,9 +53,8 @@ def _entries(trial: Trial, models: Sequence[str], counts: Sequence[str], shared:
         raise InputError("Multinomial counts have no likelihood for a single row, which compare needs. Use poisson.")
     if len(entries) < 2:
         raise InputError("compare needs two models or count families. Give --model twice, or leave it out.")
-    observe(
-        trial, timed=entries[0].record.has_time, random=entries[0].random
-    )  # a fault of the data is no model's failure
+    # A fault of the data is no model's failure, and so is raised here.
+    observe(trial, timed=entries[0].record.has_time, random=entries[0].random)
     return entries
 
 

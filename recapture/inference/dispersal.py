@@ -150,7 +150,8 @@ def analyse(trial: Trial, settings: Settings, progress: bool) -> tuple[Result, x
     log.info("Finding the maximum likelihood and the profile intervals.")
     profiler, profiles = profile(likelihood, settings.level)
     mode, trials = profiler.mode, predictive.replicate_count(len(data.rows))
-    values: Values = likelihood.natural([mode.point.free])
+    at_best = likelihood.natural([mode.point.free])
+    values: Values = at_best
     linearised, copies = likelihood.linearised(mode.point.free), trials if settings.mle_only else 1
     drawn: Values = {name: each.repeat(copies, axis=0) for name, each in values.items()}
     if spec.effects and linearised:
@@ -212,7 +213,7 @@ def analyse(trial: Trial, settings: Settings, progress: bool) -> tuple[Result, x
     tree["within"] = _shares_within(spec, evaluate, data, values, result)
     if spec.effects:
         tree["effects"] = record.effects_table(spec, data.rows, drawn, settings.level)
-        model, at_best = likelihood.spec.model, likelihood.natural([mode.point.free])
+        model = likelihood.spec.model
         [[typical]] = Batched(model.free_RVs, [model["expected_catch"]])(at_best)
         renewed = {aspect: (("simulation", "row"), catch) for aspect, catch in checked.catches.items()}
         tree["new_effects"] = xr.Dataset({"expected_catch": ("row", typical), **renewed})

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from recapture.models.building.names import base_of, label_of, labelled
+from recapture.models.building.names import SD, base_of, label_of, labelled
 from recapture.warning_codes import WarningCode
 
 Interval = tuple[float | None, float | None]
@@ -92,10 +92,10 @@ class Result:
 
     def factors(self) -> list[str]:
         """Return those that have random effects."""
-        return [str(label_of(name)) for name in self.quantities if base_of(name) == "random_sd"]
+        return [str(label_of(name)) for name in self.quantities if base_of(name) == SD]
 
     def drifts(self) -> bool:
-        return any(base_of(name) in ("drift_x", "drift_speed") for name in self.quantities)
+        return any(base_of(name) == "drift_x" for name in self.quantities)
 
     def has_no_distance(self, group: str | None = None) -> bool:
         """Whether the likelihood puts the group's distances at the edge of the search."""

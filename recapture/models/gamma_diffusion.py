@@ -25,7 +25,8 @@ from recapture.models.components.catches import log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
 from recapture.models.components.distances import report_distances
-from recapture.models.components.kernel import Kernel, tensor
+from recapture.models.components.kernel import Kernel
+from recapture.models.gamma import Gamma
 from recapture.ops.gamma_diffusion import GammaMotion
 from recapture.ops.solver import density_at_death, distance_at_death, dying_within
 
@@ -78,5 +79,5 @@ class AtDeath(Kernel):
 
     @property
     def mean(self) -> TensorVariable:
-        k = tensor(self.shape)
-        return np.pi / 2 * self.scale * pt.exp(pt.gammaln(k + 0.5) - pt.gammaln(k)) / pt.sqrt(k)
+        """That at the age of one mean life, times the mean root of an exponential age."""
+        return Gamma(self.shape, self.scale**2).mean * np.sqrt(np.pi) / 2
