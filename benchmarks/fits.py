@@ -13,7 +13,8 @@ import recapture as rc
 from benchmarks import trials
 from benchmarks.timing import DifferentAnswersError, Run, in_turn, python, seconds, show, timed
 from recapture.fitting import computing
-from recapture.inference.bayes.posterior import Sampler, sample
+from recapture.inference.bayes.density import LogPosterior
+from recapture.inference.bayes.posterior import sample
 from recapture.models.building.registry import dispersal_model
 from recapture.models.building.settings import Settings
 
@@ -55,8 +56,8 @@ def _effective_draws(file: Path, plain: Sequence[Run]) -> None:
     trial = rc.read(file)
     settings = Settings("gamma", chains=4, draws=1000).resolved(trial)
     with computing():
-        sampler = Sampler(dispersal_model(trial, settings)[0])
-        draw = timed(lambda: sample(sampler, settings, lambda _: {}, np.random.SeedSequence(1), progress=False))
+        sampler = LogPosterior(dispersal_model(trial, settings)[0])
+        draw = timed(lambda: sample(sampler, settings, lambda _: {}, np.random.SeedSequence(1)))
         ours = median(min(run.printed.ess.values()) / run.seconds for run in in_turn({"": draw})[""])
     theirs = median(min(q["ess"] for q in run.printed["quantities"].values()) / run.printed["seconds"] for run in plain)
     show("Effective draws a second, gamma", ours / theirs, "20 or more", f"{ours:.0f}, {theirs:.0f}")

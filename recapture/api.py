@@ -10,6 +10,7 @@ from recapture.errors import FitWarning
 from recapture.fitting import with_columns, with_factors
 from recapture.models.building.settings import Settings
 from recapture.options import OF_THE_MODEL, OPTIONS, known_options, takes_options
+from recapture.progress import shown
 from recapture.results.fit import Fit
 
 if TYPE_CHECKING:
@@ -56,10 +57,11 @@ def fit(
     by: a column of groups, such as sex. Each gets its own quantities, and they are compared.
     covariates: columns that multiply a trap's catch, such as its lure.
     distance_covariates: columns that multiply the distances of a release, such as its temperature.
-    progress: show the sampler's progress bar.
+    progress: show a bar for each step that takes more than a moment.
     """
     given = Settings.of(model, **known_options(fit, options))
-    fitted = run_or_choose(with_columns(trial, by, covariates, distance_covariates), given, progress)
+    with shown(bool(progress)):
+        fitted = run_or_choose(with_columns(trial, by, covariates, distance_covariates), given)
     for text in fitted.warnings:
         warnings.warn(text, FitWarning, stacklevel=2)
     return fitted

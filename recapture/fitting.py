@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVar, cast
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 
@@ -15,6 +15,9 @@ from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import InputError, as_tuple
 from recapture.models.building.settings import NO_FACTORS, Settings
 from recapture.results.fit import Fit
+
+if TYPE_CHECKING:
+    from recapture.inference.dispersal import UseOfPosterior
 
 AnyTrial = TypeVar("AnyTrial", bound=Trial | SelfMarking)
 
@@ -66,16 +69,16 @@ def given_or_fresh(seed: int | None) -> int:
     return secrets.randbelow(10**6) if seed is None else seed
 
 
-def run(trial: Trial | SelfMarking, given: Settings, progress: bool) -> Fit:
+def run(trial: Trial | SelfMarking, given: Settings, use: "UseOfPosterior | None" = None) -> Fit:
     settings = given.resolved(trial)
     trial, settings = with_factors(trial, settings), replace(settings, seed=given_or_fresh(settings.seed))
     with computing():
         from recapture.inference import dispersal, population
 
         if isinstance(trial, SelfMarking):
-            result, idata = population.analyse(trial, settings, progress)
+            result, idata = population.analyse(trial, settings)
         else:
-            result, idata = dispersal.analyse(trial, settings, progress)
+            result, idata = dispersal.analyse(trial, settings, use)
     if given.model is None and isinstance(trial, Trial):
         why = "The table has times" if trial.has_times else "The table has no times"
         why = "The habitat is a line" if trial.dimension == 1 else why

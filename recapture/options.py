@@ -63,7 +63,7 @@ class FitOptions:
     level: float = _option(0.95, "Level of all intervals.")
     seed: int | None = _option(None, "The same seed gives the same draws. [default: one is chosen and recorded]")
     chains: int | None = _option(None, "Number of chains. [default: 4]")
-    draws: int | None = _option(None, "Draws a chain. [default: 2,000, doubled up to 8,000 until converged]")
+    draws: int | None = _option(None, "Draws a chain. [default: 500, and more until converged, up to 8,000]")
     mle_only: bool = _option(False, "Skip the posterior.")
     random: tuple[str, ...] = _option(
         (),

@@ -6,18 +6,21 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, ThreadPoolExecutor, wait
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
 from recapture.errors import InputError, whole_number
+from recapture.progress import Bar, shown
 
 _PATIENCE = 20  # seconds, for a scheduler and for a worker
 _PAUSE = 0.2  # seconds between looks at a cluster
 _LOST = "The process that ran it was killed more than once. It may need more memory."
 _ONE_AT_A_TIME = threading.Lock()  # PyTensor's settings are global, and a Dask worker may have several threads
 _IN_WORKER = threading.Event()
+_IN_THREAD = ContextVar("in_thread", default=False)
 _Outcomes = Iterator[tuple[int, Any]]
 
 
@@ -25,19 +28,51 @@ class WorkerLostError(InputError):
     """A task ended its process every time that it was tried."""
 
 
+@dataclass(frozen=True)
+class _TaskFailure:
+    """A task's own OSError. Raised by its future, it would look like a lost connection."""
+
+    error: OSError
+
+
+@cache
+def _quota() -> int:
+    """Return the cores that a container's CPU quota allows, or that the machine has."""
+    from loky import cpu_count
+
+    return int(cpu_count())
+
+
 def cores() -> int:
-    """That this process may use. A worker takes one, since others work beside it."""
-    if _IN_WORKER.is_set():
+    """Return how many this process may use. A worker or a thread takes one, since others work beside it."""
+    if _IN_WORKER.is_set() or _IN_THREAD.get():
         return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(len(os.sched_getaffinity(0)), _quota()) if hasattr(os, "sched_getaffinity") else _quota()
 
 
-def in_threads(work: Callable[[Any], Any], parts: Sequence[Any]) -> list[Any]:
-    """For work that releases the GIL."""
-    if min(len(parts), cores()) == 1:
-        return list(map(work, parts))
-    with ThreadPoolExecutor(cores()) as threads:
-        return list(threads.map(work, parts))
+def in_threads(work: Callable[[Any], Any], parts: Sequence[Any], step: str | None = None) -> list[Any]:
+    """Return the result for each part, of work that mostly releases the GIL. A `step` with a name shows progress."""
+    with Bar(step or "", len(parts) if step else 0) as bar:
+
+        def of(part: Any) -> Any:
+            with shown(False):
+                found = work(part)
+            bar.advance()
+            return found
+
+        def in_thread(part: Any) -> Any:
+            _IN_THREAD.set(True)
+            return of(part)
+
+        if min(len(parts), cores()) <= 1:
+            return list(map(of, parts))
+        with ThreadPoolExecutor(cores()) as threads:
+            # A copy of the context carries NumPy's settings.
+            futures = [threads.submit(copy_context().run, in_thread, part) for part in parts]
+            try:
+                return [future.result() for future in futures]
+            finally:
+                threads.shutdown(cancel_futures=True)
 
 
 def _release() -> str:
@@ -51,7 +86,10 @@ def _on_cluster(release: str, work: Callable[..., Any], arguments: Sequence[Any]
         raise InputError(f"A worker has recapture {_release()}, and this is {release}. Install the same on all.")
     _IN_WORKER.set()
     with _ONE_AT_A_TIME:
-        return work(*arguments)
+        try:
+            return work(*arguments)
+        except OSError as error:
+            return _TaskFailure(error)
 
 
 def _follow(parent: int) -> None:
@@ -126,10 +164,14 @@ def _on_dask(address: str, work: Callable[..., Any], tasks: Sequence[Sequence[An
                     outcome = future.result()
                 except distributed.KilledWorker:
                     outcome = WorkerLostError(_LOST)
+                if isinstance(outcome, _TaskFailure):
+                    break
                 yield left.pop(future), outcome
                 future.release()
         except (distributed.CancelledError, OSError) as error:
             raise InputError(f"The Dask cluster at {address} was lost: {error}") from None
+        if left:
+            raise outcome.error
 
 
 class _Whole(Sequence[Any]):
@@ -155,8 +197,6 @@ class Workers:
         """The default is a local process for each core."""
         from importlib.util import find_spec
 
-        from loky import cpu_count
-
         if scheduler is not None:
             if jobs is not None:
                 raise InputError("--jobs counts local processes, and has no meaning with --scheduler. Give one.")
@@ -164,7 +204,7 @@ class Workers:
                 raise InputError("--scheduler needs the address that `dask scheduler` printed.")
             if find_spec("distributed") is None:
                 raise InputError("--scheduler needs Dask. Install it with: pip install 'dask[distributed]'")
-        return cls(cpu_count() if jobs is None else whole_number(jobs, "--jobs", 1, 1024), scheduler)
+        return cls(_quota() if jobs is None else whole_number(jobs, "--jobs", 1, 1024), scheduler)
 
     def outcomes(self, work: Callable[..., Any], tasks: Sequence[Sequence[Any]]) -> _Outcomes:
         """Each task's index and its result, or a `WorkerLostError`, as they finish."""

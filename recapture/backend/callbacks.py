@@ -15,9 +15,10 @@ _HEAD, _WIDTH = 4, 10  # the sizes that lead the user data, and the numbers in a
 
 def user_data(recording: Recording) -> np.ndarray:
     """Return all that `_density` needs, in one block. The recording gives a value and then its gradient."""
-    loop, blank, held = recording.loop, recording.blank, recording.constants.astype(np.uint64)
+    loop, blank, (held, values) = recording.loop, recording.blank, recording.constant_values()
     assert loop is not None
-    parts = [recording.outputs.astype(np.uint64), loop.instructions.ravel(), held, blank[held].view(np.uint64)]
+    parts = [recording.outputs.astype(np.uint64), loop.instructions.ravel()]
+    parts += [held.astype(np.uint64), values.view(np.uint64)]
     parts.append(np.pad(loop.places, (0, loop.places.size % 2)).view(np.uint64))
     sizes = [_HEAD + sum(map(len, parts)), blank.size, len(loop.instructions), held.size]
     return np.concatenate([np.array(sizes, np.uint64), *parts])

@@ -13,7 +13,7 @@ from pytensor.tensor import TensorVariable
 
 from recapture.backend.modes import interpreted, light_mode
 
-_LOCK = threading.RLock()  # a PyTensor function has one set of buffers, and graphs may share an inner function
+LOCK = threading.RLock()  # a PyTensor function has one set of buffers, and graphs may share an inner function
 
 
 class CompiledGraph:
@@ -33,12 +33,16 @@ class CompiledGraph:
 
     def __call__(self, *values: Any) -> list[Any]:
         arguments = [np.asarray(value, each.dtype) for value, each in zip(values, self._inputs, strict=True)]
-        with _LOCK, np.errstate(all="ignore"):
+        with LOCK, np.errstate(all="ignore"):
             return [np.array(each, np.result_type(each, float))[()] for each in self._function(*arguments)]
 
     def fixed(self, *values: Any) -> Any:
         """Return a function for values of these shapes, to be used until the data change. It may be quicker."""
         return self
+
+    def with_last(self, *last: Any) -> Any:
+        """Return a function of the first input alone."""
+        return lambda first: self(first, *last)
 
     def over(self, *batches: np.ndarray) -> list[np.ndarray]:
         """Return the outputs for each point along the first axis."""

@@ -39,6 +39,7 @@ _FIXED_SHAPE = (Elemwise, CAReduce, CheckAndRaise, Dot, Argmax, Competition, Lap
 _FIXED_SHAPE += (extra_ops.CumOp, extra_ops.SearchsortedOp, SortOp, ArgSortOp)
 _SPECIAL = {LogBesselK: BESSEL, LogGammaTail: GAMMA_TAIL}
 _SOLVERS = {SettlingSolver: SETTLING, GammaDiffusionSolver: GAMMA_DIFFUSION}
+_FEW = 8
 _LOGIC = {"AND": "MINIMUM", "OR": "MAXIMUM"}
 _NEUTRAL: dict[int, float] = {Code.ADD: 0.0, Code.MUL: 1.0, Code.MAXIMUM: -np.inf, Code.MINIMUM: np.inf}
 # These round nothing, so they are right in any dtype.
@@ -141,6 +142,9 @@ class Recorder:
             return self.tape.solver(_SOLVERS[type(op)], [self.slots_of(each) for each in inputs])
         if isinstance(op, CAReduce) and (code := _code(node)) in _NEUTRAL and all(self._shape(inputs[0])):
             terms = self.slots[inputs[0]]
+            if op.axis is not None and len(op.axis) == 1 and terms.shape[op.axis[0]] <= _FEW < terms.size // _FEW:
+                parts = np.moveaxis(terms, op.axis[0], 0)  # whole vectors add more quickly than scattered terms
+                return [reduce(lambda total, part: self.tape.each(code, [total, part]), parts)]
             kept = [1 if op.axis is None or axis in op.axis else size for axis, size in enumerate(terms.shape)]
             places = np.broadcast_to(np.arange(int(np.prod(kept))).reshape(kept), terms.shape)
             start = np.broadcast_to(self.tape.constant(_NEUTRAL[code]), np.sum(terms, axis=op.axis).shape)

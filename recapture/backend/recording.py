@@ -1,6 +1,7 @@
 """A finished tape, as a function."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,8 @@ class Recording:
         inputs: Sequence[np.ndarray],
         outputs: Sequence[np.ndarray],
     ) -> None:
-        self._steps, self.blank, self.constants, self._idle = steps, blank, constants, list[np.ndarray]()
+        self._steps, self.blank, self._constants, self._idle = steps, blank, constants, list[np.ndarray]()
+        self._input_slots, self.held = inputs, tuple[Any, ...]()
         self.loop = steps[0] if len(steps) == 1 and isinstance(steps[0], Loop) else None  # if that is all
         self.is_small = blank.size < _LARGE  # so that a copy for each thread or call costs little
         self.outputs = np.concatenate([slots.ravel() for slots in outputs]).astype(np.intp)
@@ -40,13 +42,25 @@ class Recording:
             memory = self._idle.pop()
         except IndexError:
             memory = self.blank.copy()
-        for place, value in zip(self._inputs, values, strict=True):
+        for place, value in zip(self._inputs, (*values, *self.held), strict=True):
             memory[place] = value
         for step in self._steps:
             step(memory)
         results = [memory[slots] for slots in self._outputs]
         self._idle.append(memory)
         return results
+
+    def with_last(self, *last: Any) -> "Recording":
+        """Return a function of the first input alone. It shares the memories of this one."""
+        bound = copy(self)
+        bound.held = last
+        return bound
+
+    def constant_values(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the slots that hold constants or held inputs, and their values."""
+        given = [np.ravel(each) for each in self.held]
+        slots = np.concatenate([self._constants, *(each.ravel() for each in self._input_slots[1:][: len(given)])])
+        return slots, np.concatenate([self.blank[self._constants], *given])
 
     def over(self, *batches: np.ndarray) -> list[np.ndarray]:
         """Return the outputs for each point along the first axis."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from recapture.compiling import compiled
 from recapture.ops import gamma_diffusion_core, settling_core
-from recapture.ops.bessel_core import fill_log_k
+from recapture.ops.bessel_core import LOWEST_EXPONENT, exp_in_loop, fill_log_k
 from recapture.ops.gamma_tail_core import digamma, log_q_at
 
 
@@ -156,6 +156,16 @@ def _each(code: int, layout: Any, memory: np.ndarray) -> None:
         memory[out + i] = _apply(code, memory[a + i * step_a], memory[b + i * step_b], memory[c + i * step_c])
 
 
+@compiled(fastmath={"contract"})
+def _exp(out: np.ndarray, given: np.ndarray, step: int) -> None:
+    """Several at a time, and then again any that lie outside the range of that."""
+    for i in range(np.uint64(out.size)):
+        out[i] = exp_in_loop(given[i * step])
+    for i in range(np.uint64(out.size)):
+        if not abs(given[i * step]) < LOWEST_EXPONENT:
+            out[i] = np.exp(given[i * step])
+
+
 @compiled()
 def _solve(is_settling: bool, out: np.ndarray, rows: int, given: np.ndarray, sites: int, times: int) -> None:
     """`given` holds the arguments of `solve`, one after another."""
@@ -221,6 +231,10 @@ def run(instructions: np.ndarray, places: np.ndarray, memory: np.ndarray) -> Non
             _each(Code.NEG, layout, memory)
         elif operation == Code.SWITCH:
             _each(Code.SWITCH, layout, memory)
+        elif operation == Code.IDENTITY:
+            _each(Code.IDENTITY, layout, memory)
+        elif operation == Code.EXP and n > 8:
+            _exp(memory[out : out + n], memory[a:], step_a)
         else:
             _each(operation, layout, memory)
 

@@ -15,7 +15,7 @@ from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable
 
-from recapture.backend.compiled_graph import CompiledGraph
+from recapture.backend.compiled_graph import LOCK, CompiledGraph
 from recapture.backend.recorder import Recorder
 from recapture.backend.recording import Recording
 from recapture.backend.tape import Tape
@@ -67,7 +67,7 @@ class TapeGraph(CompiledGraph):
         data = [cell[0] for cell in self._cells.values()]
         if shapes not in self._tapes or not all(map(is_, data, self._tapes[shapes][0])):
             try:
-                with np.errstate(all="ignore"):
+                with LOCK, np.errstate(all="ignore"):
                     self._tapes[shapes] = data, self._recorded(values, data)
             except Exception as error:  # if the graph itself is at fault, PyTensor will say so
                 log.debug("PyTensor runs this graph, because the tape cannot: %r", error)

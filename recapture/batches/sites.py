@@ -75,7 +75,7 @@ def populations(
             analysis.warn(WarningCode.NOTHING_CAUGHT, f"{name}: nothing was caught, so there is no estimate.")
         else:
             log.info("Row %d of %d.", number, len(sites))
-            result = run(trial, settings, progress=False).result
+            result = run(trial, settings).result
             figures = _figures(result, not mle_only)
             analysis.notes += [f"Prior of {key}: {prior}. Seed {seed}." for key, prior in result.priors.items()]
             for code, text in zip(result.warning_codes, result.warnings, strict=True):

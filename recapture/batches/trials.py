@@ -45,7 +45,7 @@ def _fitted(trial: Trial, settings: Settings, stamp: str) -> tuple[Result, bytes
     """The saved fit travels back as bytes. Whatever goes wrong stops no other trial."""
     try:
         with quietly():
-            fit = run_or_choose(trial, settings, progress=False)
+            fit = run_or_choose(trial, settings)
             fit.idata.attrs[STAMP] = stamp
             return fit.result, fit.to_bytes()
     except Exception as error:

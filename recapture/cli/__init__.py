@@ -11,6 +11,7 @@ from recapture import __version__
 from recapture.cli import batch, classical, compare, fit, planning, population, report, spread, template, validation
 from recapture.cli.streams import tolerant
 from recapture.errors import InputError, printable
+from recapture.progress import shown
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -65,7 +66,7 @@ def main() -> None:
         log.setLevel(logging.INFO)
         log.propagate = False
         try:
-            with tolerant("stdout"):
+            with tolerant("stdout"), shown():
                 app(prog_name="recapture")
         except InputError as error:
             print(f"Error: {printable(str(error))}", file=sys.stderr)

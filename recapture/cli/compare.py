@@ -26,7 +26,7 @@ def compare(
     level: shared.Level = 0.95,
     seed: shared.Seed = None,
     chains: shared.Chains = None,
-    draws: Annotated[int | None, typer.Option(help="Draws a chain. [default: 1,000, and more until converged]")] = None,
+    draws: shared.Draws = None,
     mle_only: Annotated[bool, typer.Option("--mle-only", help="Skip the posteriors, and rank by AIC.")] = False,
     jobs: shared.Jobs = None,
     scheduler: shared.Scheduler = None,

@@ -162,7 +162,7 @@ def deliver(
     from recapture.report import opening, tables
 
     check_out(trial, settings, out, figures, data)
-    fit = run_or_choose(trial, settings, progress=True)
+    fit = run_or_choose(trial, settings)
     show(tables.as_json(fit.result) if as_json else tables.text(fit.result), fit.warnings)
     if not as_json:
         print(opening.findings_text(fit.result)[1:], flush=True)

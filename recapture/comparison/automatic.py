@@ -19,17 +19,10 @@ from recapture.fitting import given_or_fresh, run, with_factors
 from recapture.models.building.settings import INDIVIDUALS, Settings
 from recapture.options import OPTIONS
 from recapture.report import methods
-from recapture.report.draws import draws_of
 from recapture.results.analysis import plain
 from recapture.results.fit import Fit
 
 log = logging.getLogger("recapture.inference")
-
-
-def _as_candidate(fit: Fit, screened: Candidate) -> Candidate:
-    estimates = {name: each for name, each in fit.result.quantities.items() if choice.is_averaged(name)}
-    draws = {name: draws_of(fit.idata, name) for name in estimates if fit.result.draws}
-    return replace(screened, estimates=estimates, draws=draws)
 
 
 def _rival(trial: Trial, screened: Candidate) -> Candidate:
@@ -69,7 +62,7 @@ def _reasons(trial: Trial, given: Settings, ranked: Sequence[Candidate]) -> Iter
             else "No trap, day or release is repeated, and catches, often enough to show a random effect."
         )
         if settings.record.has_time and factors.DAY not in settings.random:
-            yield "With so few days, a change in the weather cannot be told from mortality."
+            yield "Days have no effect of their own here, so a change in the weather may pass for mortality."
     if trial.has_times and not settings.record.has_time:
         yield "The models with time were not tried. They need two days of traps in the plane, and no --removal."
 
@@ -98,7 +91,7 @@ def _record(
     return record | {"captions": captions, "warnings": [], "arguments": arguments, "automatic": True}
 
 
-def _choose(trial: Trial, given: Settings, progress: bool) -> Fit:
+def _choose(trial: Trial, given: Settings) -> Fit:
     given = replace(given, seed=given_or_fresh(given.seed))
     trial, screened = with_factors(trial, given), []
     entries = choice.entries(trial, given)
@@ -110,10 +103,14 @@ def _choose(trial: Trial, given: Settings, progress: bool) -> Fit:
     (first, *others), shares = choice.contenders(ranked)
     log.info("Fitting %s, which is the best.", first.name)
     counts = None if trial.individuals else first.settings.counts
-    best = run(trial, replace(first.settings, counts=counts), progress)
+    best = run(trial, replace(first.settings, counts=counts))
     rivals = [_rival(trial, each) for each in others]
     is_fitted = np.array([True, *(each.error is None for each in rivals)])
-    close = [choice.at_death(each) for each in (_as_candidate(best, first), *rivals) if each.error is None]
+    close = [
+        choice.at_death(each)
+        for each in (candidates.of_fit(best, first, choice.is_averaged), *rivals)
+        if each.error is None
+    ]
     found = [*candidates.failures([*screened, *rivals]), *candidates.unconverged(rivals)]
     result = replace(
         best.result,
@@ -132,7 +129,7 @@ def first_settings(trial: Trial | SelfMarking, given: Settings) -> Settings:
     return given.resolved(trial)
 
 
-def run_or_choose(trial: Trial | SelfMarking, given: Settings, progress: bool) -> Fit:
+def run_or_choose(trial: Trial | SelfMarking, given: Settings) -> Fit:
     if given.model == AUTO and isinstance(trial, Trial):
-        return _choose(trial, given, progress)
-    return run(trial, given, progress)
+        return _choose(trial, given)
+    return run(trial, given)

@@ -14,16 +14,22 @@ from recapture.fitting import computing, quietly
 from recapture.inference.result import Diagnostic, Estimate
 from recapture.models.building.names import AT_DEATH, WITHIN_TRAPS, base_of
 from recapture.models.building.settings import INDIVIDUALS, Settings
+from recapture.report.draws import draws_of
+from recapture.results.fit import Fit
 from recapture.warning_codes import WarningCode
 
 if TYPE_CHECKING:
+    from recapture.inference.bayes.posterior import Posterior
     from recapture.inference.likelihood.log_likelihood import LogLikelihood
+    from recapture.models.building.effects import Linearised
+    from recapture.models.building.model_data import ModelData
+    from recapture.models.building.spec import ModelSpec
 
 SHOWN = ("mean_distance", WITHIN_TRAPS, "r95", "life_expectancy", "mean_distance_ratio", "r95_ratio")
 SCREENED = ("mean_distance", WITHIN_TRAPS, f"mean_distance{AT_DEATH}", f"{WITHIN_TRAPS}{AT_DEATH}", "mortality")
 _KERNELS = ("two-population", "gamma", "k0", "exponential", "gaussian", "lognormal")
 _FOR_INDIVIDUALS = ("weibull", "inverse-gaussian")
-_FIRST_DRAWS = 1000
+_FEW_DRAWS = 300
 
 
 def default_models(trial: Trial, has_time: bool) -> tuple[str, ...]:
@@ -31,7 +37,7 @@ def default_models(trial: Trial, has_time: bool) -> tuple[str, ...]:
     return tuple(WITH_TIME) if has_time else (*_KERNELS, *_FOR_INDIVIDUALS) if trial.individuals else _KERNELS
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Candidate:
     settings: Settings
     error: str | None = None
@@ -46,6 +52,7 @@ class Candidate:
     refits: int = 0
     unreliable: int = 0
     priors: tuple[str, ...] = ()  # their names
+    is_far_behind: bool = False  # in AIC, so that it was sampled briefly
 
     @property
     def name(self) -> str:
@@ -90,13 +97,42 @@ def _is_compared(name: str) -> bool:
     return base_of(name) in SHOWN
 
 
+def with_scores(
+    found: Candidate, spec: "ModelSpec", data: "ModelData", posterior: "Posterior", linearised: "Linearised | None"
+) -> Candidate:
+    """Return it with the LOO of each row. One that is far behind is not worth exact refits."""
+    from recapture.inference.bayes.loo import MOST_REFITS, leave_out
+
+    at_release, most = data.at_release & (not data.trial.individuals), 0 if found.is_far_behind else MOST_REFITS
+    left = leave_out(spec, posterior, at_release, _seed_of(found).spawn(1)[0], linearised, most)
+    if not np.isfinite(left.elpd).all():
+        raise InputError("it gives some catches no chance at all")
+    pareto_k, refits = float(left.pareto_k.max()), int(left.refitted.sum())
+    return replace(found, elpd=left.elpd, pareto_k=pareto_k, refits=refits, unreliable=left.unreliable)
+
+
+def _seed_of(found: Candidate) -> np.random.SeedSequence:
+    return np.random.SeedSequence([found.settings.seed or 0, zlib.crc32(found.name.encode())])
+
+
+def of_fit(fit: Fit, screened: Candidate, is_shown: Callable[[str], bool] = _is_compared) -> Candidate:
+    """Return it with the figures of its full fit."""
+    estimates = {name: each for name, each in fit.result.quantities.items() if is_shown(name)}
+    draws = {name: draws_of(fit.idata, name) for name in estimates if fit.result.draws}
+    return replace(screened, log_likelihood=fit.result.log_likelihood, estimates=estimates, draws=draws)
+
+
 def fitted(
-    trial: Trial, settings: Settings, is_shown: Callable[[str], bool] = _is_compared, is_scored: bool = True
+    trial: Trial,
+    settings: Settings,
+    is_shown: Callable[[str], bool] = _is_compared,
+    is_scored: bool = True,
+    is_far_behind: bool = False,
 ) -> Candidate:
     """Return it with the intervals of the quantities shown, and if it `is_scored` with the LOO of each row."""
     from recapture.inference import record
-    from recapture.inference.bayes.loo import leave_out
-    from recapture.inference.bayes.posterior import Sampler, sample
+    from recapture.inference.bayes.density import LogPosterior
+    from recapture.inference.bayes.posterior import sample
     from recapture.inference.diagnostics import any_fit
     from recapture.inference.likelihood.log_likelihood import LogLikelihood
     from recapture.inference.likelihood.profile import profile
@@ -117,23 +153,15 @@ def fitted(
     found = Candidate(settings, None, len(data.rows), mode.log_likelihood, mode.point.free.size, estimates)
     if settings.mle_only:
         return found
-    seed = np.random.SeedSequence([settings.seed or 0, zlib.crc32(found.name.encode())])
-    sampler = Sampler(spec).adapted_to(linearised := likelihood.linearised(mode.point.free))
+    density = LogPosterior(spec).adapted_to(linearised := likelihood.linearised(mode.point.free))
     evaluate = Evaluator(spec) if settings.pool else likelihood.evaluate
-    for draws in [settings.draws] if settings.draws else [_FIRST_DRAWS * 2**spec.needs_small_steps, None]:
-        posterior = sample(sampler, replace(settings, draws=draws), evaluate, seed, progress=False)
-        if converged := not any(any_fit.convergence(posterior)):
-            break
+    run = Settings(chains=2, draws=min(settings.draws or _FEW_DRAWS, _FEW_DRAWS)) if is_far_behind else settings
+    posterior = sample(density, run, evaluate, _seed_of(found))
     estimates = {name: record.with_posterior(each, name, posterior, settings.level) for name, each in estimates.items()}
     drawn = {name: posterior.draws[name].ravel() for name in estimates}
-    found = replace(found, estimates=estimates, draws=drawn, converged=converged)
-    if not is_scored:
-        return found
-    left = leave_out(spec, posterior, data.at_release & (not trial.individuals), seed, linearised)
-    if not np.isfinite(left.elpd).all():
-        raise InputError("it gives some catches no chance at all")
-    pareto_k, refits = float(left.pareto_k.max()), int(left.refitted.sum())
-    return replace(found, elpd=left.elpd, pareto_k=pareto_k, refits=refits, unreliable=left.unreliable)
+    converged = is_far_behind or not any(any_fit.convergence(posterior))
+    found = replace(found, estimates=estimates, draws=drawn, converged=converged, is_far_behind=is_far_behind)
+    return with_scores(found, spec, data, posterior, linearised) if is_scored else found
 
 
 def candidate(trial: Trial, settings: Settings, fit: Callable[[Trial, Settings], Candidate] = fitted) -> Candidate:

@@ -12,9 +12,19 @@ from recapture.catalog import WITH_DRIFT, WITH_TIME
 from recapture.classical.common import Row, opening
 from recapture.comparison import averaging, weights
 from recapture.comparison.averaging import CLOSE, SOME_WEIGHT
-from recapture.comparison.candidates import Candidate, candidate, default_models, failures, unconverged
+from recapture.comparison.candidates import (
+    Candidate,
+    candidate,
+    default_models,
+    failures,
+    fitted,
+    of_fit,
+    screen,
+    unconverged,
+    with_scores,
+)
 from recapture.data.trial import Trial
-from recapture.errors import InputError, as_tuple, listed
+from recapture.errors import InputError, as_tuple, first_line, listed
 from recapture.fitting import given_or_fresh, run, with_columns, with_factors
 from recapture.inference.result import figure
 from recapture.models.building.model_data import observe
@@ -28,6 +38,8 @@ from recapture.workers import Workers
 log = logging.getLogger(__name__)
 
 _FAMILIES = ("negbin", "negbin-linear", "poisson", "negbin-both")
+_FAR_BEHIND = 50.0  # in AIC
+_FEW_MODELS = 8  # take less time in this process, on all its cores, than others would take to start
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,18 +70,48 @@ def _entries(trial: Trial, models: Sequence[str], counts: Sequence[str], shared:
     return entries
 
 
-def _candidates(trial: Trial, entries: Sequence[Settings], workers: Workers) -> list[Candidate]:
-    log.info("Fitting %d models.", len(entries))
+def _each(trial: Trial, tasks: Sequence[tuple[Settings, Any]], workers: Workers, verb: str) -> list[Candidate]:
+    """Each task is a model, and the function that fits it."""
     found: dict[int, Candidate] = {}
-    for index, each in workers.outcomes(candidate, [(replace(trial, reread=None), each) for each in entries]):
-        found[index] = each if isinstance(each, Candidate) else Candidate(entries[index], str(each))
-        log.info("%d of %d: %s.", len(found), len(entries), found[index].name)
+    for index, each in workers.outcomes(candidate, [(replace(trial, reread=None), *task) for task in tasks]):
+        found[index] = each if isinstance(each, Candidate) else Candidate(tasks[index][0], str(each))
+        log.info("%s %d of %d: %s.", verb, len(found), len(tasks), found[index].name)
     return [found[index] for index in sorted(found)]
 
 
-def _ranked(fitted: list[Candidate], rng: np.random.Generator) -> tuple[list[Candidate], list[Row]]:
-    sampled = not fitted[0].settings.mle_only
-    ranked = sorted(fitted, key=lambda each: -each.elpd.sum() if sampled else each.aic)
+def _in_full(trial: Trial, settings: Settings, use: Any = None) -> Fit:
+    return run(trial, replace(settings, counts=None) if trial.individuals else settings, use)
+
+
+def _leader(trial: Trial, screened: Candidate) -> tuple[Candidate, Fit | None]:
+    """Return the model with the best AIC, scored, and its full fit. It is likely to come first."""
+    scored = [screened]
+    try:
+        fit = _in_full(trial, screened.settings, lambda *drawn: scored.append(with_scores(screened, *drawn)))
+    except InputError as error:
+        return Candidate(screened.settings, first_line(error)), None
+    return replace(of_fit(fit, scored[-1]), converged=WarningCode.NOT_CONVERGED not in fit.result.warning_codes), fit
+
+
+def _candidates(trial: Trial, entries: Sequence[Settings], workers: Workers) -> tuple[list[Candidate], Fit | None]:
+    """Return them all, and the full fit of one of them if that was made on the way."""
+    if entries[0].mle_only:
+        return _each(trial, [(each, fitted) for each in entries], workers, "Fitted"), None
+    found = _each(trial, [(each, screen) for each in entries], workers, "Screened")
+    if not (order := sorted((i for i, each in enumerate(found) if each.error is None), key=lambda i: found[i].aic)):
+        return found, None
+    first, *others = order
+    is_far = [found[index].aic - found[first].aic > _FAR_BEHIND for index in others]
+    tasks = [(entries[index], partial(fitted, is_far_behind=far)) for index, far in zip(others, is_far, strict=True)]
+    for index, each in zip(others, _each(trial, tasks, workers, "Fitted"), strict=True):
+        found[index] = each
+    found[first], fit = _leader(trial, found[first])
+    return found, fit
+
+
+def _ranked(usable: list[Candidate], rng: np.random.Generator) -> tuple[list[Candidate], list[Row]]:
+    sampled = not usable[0].settings.mle_only
+    ranked = sorted(usable, key=lambda each: -each.elpd.sum() if sampled else each.aic)
     by_aic, best = weights.akaike([each.aic for each in ranked]), ranked[0]
     shares, rows = weights.pseudo_bma(np.array([each.elpd for each in ranked]), rng) if sampled else by_aic, []
     for each, share in zip(ranked, shares, strict=True):
@@ -105,7 +147,12 @@ def _diagnostics(ranked: list[Candidate], rows: list[Row], analysis: AnalysisBui
             f"These data cannot tell {len(close)} models apart: {listed(each.name for each in close)}.{span} "
             "Report the averaged figures, and do not take the first model as proved.",
         )
-    if doubtful := [each.name for each in ranked if each.unreliable]:
+    if brief := [each.name for each in ranked if each.is_far_behind]:
+        analysis.note(
+            f"These are over {_FAR_BEHIND:g} behind in AIC, and so were sampled briefly and not refitted: "
+            f"{listed(brief)}. Their intervals are rough, and their elpd may be too good."
+        )
+    if doubtful := [each.name for each in ranked if each.unreliable and (each in close or not each.is_far_behind)]:
         analysis.warn(
             WarningCode.PARETO,
             f"Single catches sway {listed(doubtful)} too much (Pareto k above 0.7), and there were more of them than "
@@ -158,7 +205,7 @@ def compare(
     counts: each model is tried with each. The default is negbin, negbin-linear, poisson and negbin-both.
     random, drift: as in `fit`, for every model.
     mle_only: skip the posteriors, and rank by AIC alone.
-    jobs: processes to use. The default is one for each core.
+    jobs: processes to use. The default is one for each core, if there are over eight models.
     scheduler: the address of a Dask scheduler, to use its workers in their place.
 
     The other arguments are those of `fit`.
@@ -173,7 +220,7 @@ def compare(
     shared = replace(shared, random=as_tuple(random), drift=drift)
     grouped = with_factors(grouped, shared)
     entries = _entries(grouped, as_tuple(models), as_tuple(counts), shared)
-    workers = Workers.of(jobs, scheduler)
+    workers = Workers.of(1 if (jobs, scheduler) == (None, None) and len(entries) <= _FEW_MODELS else jobs, scheduler)
     analysis = opening(grouped, f"{len(entries)} models compared", level, modelled=True)
     if not as_tuple(models) and entries[0].record.has_time:
         analysis.note(
@@ -187,19 +234,15 @@ def compare(
             "The elpd is of a further row with the same random effects, which hide part of a model's misfit. The AIC "
             "has them integrated out, and tells models of movement apart better."
         )
-    found = _candidates(grouped, entries, workers)
+    found, leader = _candidates(grouped, entries, workers)
     analysis.diagnostics += failures(found)
-    if not (fitted := [each for each in found if each.error is None]):
+    if not (usable := [each for each in found if each.error is None]):
         raise InputError(f"No model could be fitted to {grouped.source}. {analysis.diagnostics[-1].text}")
-    ranked, rows = _ranked(fitted, np.random.default_rng(seed))
+    ranked, rows = _ranked(usable, np.random.default_rng(seed))
     _tabulate(ranked, rows, analysis)
     _diagnostics(ranked, rows, analysis)
 
-    best = run(
-        grouped,
-        replace(shared, model=rows[0]["model"], counts=None if grouped.individuals else rows[0]["counts"]),
-        False,
-    )
+    best = leader if leader and leader.settings == ranked[0].settings else _in_full(grouped, ranked[0].settings)
     own = [each for each in analysis.diagnostics if each.code != WarningCode.READING]
     record: dict[str, Any] = plain(analysis.rows) | {
         "captions": analysis.captions,

@@ -1,7 +1,7 @@
 """The whole analysis of a dispersal trial, step by step."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -12,7 +12,8 @@ import xarray as xr
 from recapture.data.trial import Trial
 from recapture.inference import record
 from recapture.inference.bayes import effect_checks, predictive
-from recapture.inference.bayes.posterior import Posterior, Sampler, sample
+from recapture.inference.bayes.density import LogPosterior
+from recapture.inference.bayes.posterior import Posterior, sample
 from recapture.inference.diagnostics import any_fit, day_zero, dispersal_fit, removal
 from recapture.inference.likelihood import refits
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
@@ -20,6 +21,7 @@ from recapture.inference.likelihood.mode import Mode
 from recapture.inference.likelihood.profile import HigherPointError, Profiler, profile
 from recapture.inference.quantities import Batched, Evaluator, Values
 from recapture.inference.result import Diagnostic, Estimate, Interval, Result, low_median_high
+from recapture.models.building.effects import Linearised
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.names import base_of
 from recapture.models.building.registry import dispersal_model
@@ -29,6 +31,7 @@ from recapture.warning_codes import WarningCode
 
 log = logging.getLogger(__name__)
 
+UseOfPosterior = Callable[[ModelSpec, ModelData, Posterior, Linearised | None], None]
 _RADII, _CURVES = 30, 400
 _POOLED = (
     "The posterior pools the groups partly, and so draws each towards the centre. The MLE, SE and profile columns "
@@ -63,26 +66,31 @@ def _estimates(
 
 
 def _sample(
-    sampler: Sampler, evaluate: Evaluator, mode: Mode, settings: Settings, seed: np.random.SeedSequence, progress: bool
+    density: LogPosterior, evaluate: Evaluator, mode: Mode, settings: Settings, seed: np.random.SeedSequence
 ) -> Posterior:
     def derive(values: Values) -> Values:
         found = evaluate(values)
         for name, value in mode.values.items():
-            found[name] = sampler.spec.quantities[name].scale.near(found[name], value.mle or 0.0)
+            found[name] = density.spec.quantities[name].scale.near(found[name], value.mle or 0.0)
         return found
 
-    return sample(sampler, settings, derive, seed, progress)
+    return sample(density, settings, derive, seed)
 
 
 def _curves(profiler: Profiler, estimates: dict[str, Estimate]) -> record.Curves:
-    curves = {}
+    def curve(own: Profiler, task: tuple[str, list[float]]) -> tuple[np.ndarray, np.ndarray] | None:
+        with suppress(HigherPointError):
+            return own.curve(*task, estimates[task[0]].profile)
+        return None
+
+    tasks = []
     for name, quantity in profiler.likelihood.spec.quantities.items():
         each = estimates[name]
         marks = [value for value in (each.mle, *each.profile, *each.interval) if value is not None]
         if quantity.headline and quantity.plotted and marks:
-            with suppress(HigherPointError):
-                curves[name] = profiler.curve(name, marks, each.profile)
-    return curves
+            tasks.append((name, marks))
+    found = zip(tasks, profiler.each(curve, tasks, "Profile curves"), strict=True)
+    return {name: each for (name, _), each in found if each is not None}
 
 
 def share_beyond(spec: ModelSpec, evaluate: Evaluator, data: ModelData, values: Values) -> np.ndarray:
@@ -134,7 +142,7 @@ def _diagnostics(
     yield from any_fit.failed_profiles(profiler.failed - {*unbounded})
     yield from any_fit.prior_conflict(estimates, [] if settings.pool else headline)
     yield from dispersal_fit.misfit(result.checks, settings, data, result.pearson_phi)
-    yield from dispersal_fit.trap_effects(result.checks, settings)
+    yield from dispersal_fit.trap_effects(result.checks, settings, data)
     yield from dispersal_fit.sparse_effects(estimates, settings, data)
     yield from dispersal_fit.count_family(result)
     yield from day_zero.diagnostics(result)
@@ -143,7 +151,8 @@ def _diagnostics(
     yield from dispersal_fit.few_recaptures(data, settings)
 
 
-def analyse(trial: Trial, settings: Settings, progress: bool) -> tuple[Result, xr.DataTree]:
+def analyse(trial: Trial, settings: Settings, use: UseOfPosterior | None = None) -> tuple[Result, xr.DataTree]:
+    """`use` is called with any posterior, for a caller that needs more of it than a fit keeps."""
     spec, data = dispersal_model(trial, settings)
     likelihood = LogLikelihood(refits.likelihood_spec(trial, settings) if settings.pool else spec)
     evaluate, seed = Evaluator(spec) if settings.pool else likelihood.evaluate, np.random.SeedSequence(settings.seed)
@@ -165,7 +174,10 @@ def analyse(trial: Trial, settings: Settings, progress: bool) -> tuple[Result, x
 
     posterior, groups = None, dict[str, xr.Dataset]()
     if not settings.mle_only:
-        posterior = _sample(Sampler(spec).adapted_to(linearised), evaluate, mode, settings, seed, progress)
+        log.info("Sampling the posterior.")
+        posterior = _sample(LogPosterior(spec).adapted_to(linearised), evaluate, mode, settings, seed)
+        if use:
+            use(spec, data, posterior, linearised)
         estimates = {
             name: record.with_posterior(each, name, posterior, settings.level) for name, each in estimates.items()
         }

@@ -12,7 +12,8 @@ from recapture.data.trial import SelfMarking
 from recapture.errors import InputError
 from recapture.inference import record
 from recapture.inference.bayes import predictive
-from recapture.inference.bayes.posterior import Sampler, sample
+from recapture.inference.bayes.density import LogPosterior
+from recapture.inference.bayes.posterior import sample
 from recapture.inference.diagnostics import any_fit
 from recapture.inference.likelihood import wileyto
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
@@ -141,7 +142,7 @@ def _curves(profiler: Profiler, trial: SelfMarking, size: Estimate) -> record.Cu
     return {"population": (trial.caught + missed, drops)}
 
 
-def analyse(trial: SelfMarking, settings: Settings, progress: bool) -> tuple[Result, xr.DataTree]:
+def analyse(trial: SelfMarking, settings: Settings) -> tuple[Result, xr.DataTree]:
     spec, seed = forms.generative(trial, settings.priors), np.random.SeedSequence(settings.seed)
     bounds, rows = forms.population_bounds(spec), pd.DataFrame({"count": trial.classes})
     estimates, profiler, values = _likelihood_estimates(trial, settings.level)
@@ -157,7 +158,7 @@ def analyse(trial: SelfMarking, settings: Settings, progress: bool) -> tuple[Res
         def derive(draws: Values) -> Values:
             return {"population": draw_population(trial.caught, draws["caught_share"], bounds, seed)}
 
-        posterior = sample(Sampler(forms.marginal(trial, settings.priors)), settings, derive, seed, progress)
+        posterior = sample(LogPosterior(forms.marginal(trial, settings.priors)), settings, derive, seed)
         estimates = {
             name: record.with_posterior(each, name, posterior, settings.level) for name, each in estimates.items()
         }

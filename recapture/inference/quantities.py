@@ -11,9 +11,11 @@ from scipy.optimize import elementwise
 
 from recapture.backend import compile_graph
 from recapture.models.building.spec import Contrast, ModelSpec, Radius, Within
+from recapture.progress import tracked
 
 Values = Mapping[str, np.ndarray]  # by name, each with one leading axis of points
-_MISS = 1e-8
+Gap = Callable[[np.ndarray, np.ndarray], np.ndarray]
+_MISS, _PILOTS = 1e-8, 20
 
 
 class Batched:
@@ -31,17 +33,33 @@ def straightened(share: Any, xp: Any = np) -> Any:
     return xp.log(-xp.log1p(-xp.clip(share, np.float64(1e-300), np.float64(1 - 1e-15))))
 
 
-def roots(gap: Callable[[np.ndarray, np.ndarray], np.ndarray], guess: np.ndarray) -> np.ndarray:
-    """Of nearly straight, rising functions, given by their index. Secants settle most, and brackets the rest."""
-    x, left, slope = guess.copy(), np.arange(guess.size), np.full(guess.size, 1.3)
-    miss = gap(x, left)
+def _by_secants(gap: Gap, x: np.ndarray, points: np.ndarray, slope: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the roots, what each is still off by, and the slopes there."""
+    x, left, slopes = x.copy(), np.arange(x.size), np.full(x.size, slope)
+    miss = gap(x, points)
     for _ in range(7):
-        if not (left := left[(abs(miss[left]) > _MISS) & (slope[left] > 0)]).size:
+        if not (left := left[(abs(miss[left]) > _MISS) & (slopes[left] > 0)]).size:
             break
-        step, before = np.clip(-miss[left] / slope[left], -1, 1), miss[left]
+        step, before = np.clip(-miss[left] / slopes[left], -1, 1), miss[left]
         x[left] += step
-        miss[left] = gap(x[left], left)
-        slope[left] = (miss[left] - before) / step
+        miss[left] = gap(x[left], points[left])
+        slopes[left] = (miss[left] - before) / step
+        # A secant's next miss is less than the product of its last two, so that step needs no check.
+        last = left[(abs(miss[left] * before) < _MISS) & (abs(miss[left]) < 0.1 * abs(before))]
+        x[last] -= miss[last] / slopes[last]
+        miss[last] = 0.0
+    return x, miss, slopes
+
+
+def roots(gap: Gap, guess: np.ndarray) -> np.ndarray:
+    """Of nearly straight, rising functions, given by their index. Secants settle most, and brackets the rest."""
+    shift, slope = 0.0, 1.3
+    if guess.size > 10 * _PILOTS:  # draws are much alike, so a few show how to start the others
+        few = np.arange(0, guess.size, guess.size // _PILOTS)
+        x, miss, slopes = _by_secants(gap, guess[few], few, slope)
+        if (found := abs(miss) <= _MISS).any():
+            shift, slope = np.median((x - guess[few])[found]), np.median(slopes[found])
+    x, miss, _ = _by_secants(gap, guess + shift, np.arange(guess.size), slope)
     if (left := np.flatnonzero(~(abs(miss) <= _MISS))).size:
         points = (left.astype(float),)
         bracket = elementwise.bracket_root(gap, guess[left] - 0.2, guess[left] + 0.2, args=points, maxiter=9).bracket
@@ -81,7 +99,7 @@ class Evaluator:
     def __call__(self, values: Values) -> dict[str, np.ndarray]:
         values = {each.name: values[each.name] for each in self._spec.parameter_variables}
         results = dict(zip(self._own, self._explicit(values), strict=True))
-        for name, quantity in self._spec.quantities.items():
+        for name, quantity in tracked(self._spec.quantities.items(), "Working out the distances"):
             if isinstance(quantity.value, Radius):
                 results[name] = self._solve(quantity.value, results[name], values)
             elif isinstance(quantity.value, Contrast):

@@ -10,7 +10,8 @@ import pymc as pm
 
 from recapture.data.trial import SelfMarking, Trial
 from recapture.inference.bayes import predictive
-from recapture.inference.bayes.posterior import Posterior, Sampler, Tuning, sample
+from recapture.inference.bayes.density import LogPosterior
+from recapture.inference.bayes.posterior import Posterior, sample
 from recapture.inference.diagnostics import dispersal_fit
 from recapture.inference.dispersal import share_beyond
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
@@ -28,10 +29,8 @@ DRAWS = 1000  # of one chain; twice that where the posterior needs small steps
 _REPLICATES = 300
 
 
-def _draw(sampler: Sampler, derive: Any, seed: np.random.SeedSequence, draws: int = DRAWS) -> Posterior:
-    return sample(
-        sampler, Settings(chains=1, draws=draws * 2**sampler.spec.needs_small_steps), derive, seed, progress=False
-    )
+def _draw(density: LogPosterior, derive: Any, seed: np.random.SeedSequence, draws: int = DRAWS) -> Posterior:
+    return sample(density, Settings(chains=1, draws=draws * 2**density.spec.needs_small_steps), derive, seed)
 
 
 class Refitter:
@@ -44,8 +43,8 @@ class Refitter:
         self.log_likelihood, self._rows = LogLikelihood(self.spec), self.data.rows
 
     @cached_property
-    def _sampler(self) -> Sampler:
-        return Sampler(self.spec)
+    def _density(self) -> LogPosterior:
+        return LogPosterior(self.spec)
 
     @cached_property
     def simulate(self) -> Any:
@@ -63,13 +62,12 @@ class Refitter:
         return profiler.mode, intervals
 
     def posterior(self, seed: np.random.SeedSequence) -> Posterior:
-        return _draw(self._sampler, self.log_likelihood.evaluate, seed)
+        return _draw(self._density, self.log_likelihood.evaluate, seed)
 
     def brief_posterior(self, seed: np.random.SeedSequence, mode: Mode) -> Posterior:
-        """Return a shorter chain with longer steps, for a study that fits several models to each trial."""
-        sampler = self._sampler.adapted_to(self.log_likelihood.linearised(mode.point.free))
-        settings, tuning = Settings(chains=1, draws=600), Tuning(200, (0.8,))
-        return sample(sampler, settings, self.log_likelihood.evaluate, seed, progress=False, tuning=tuning)
+        """Return a shorter chain, for a study that fits several models to each trial."""
+        density = self._density.adapted_to(self.log_likelihood.linearised(mode.point.free))
+        return sample(density, Settings(chains=1, draws=600), self.log_likelihood.evaluate, seed)
 
     def reaches_beyond_traps(self, posterior: Posterior) -> bool:
         """Would a fit warn of that?"""
@@ -87,7 +85,7 @@ class Refitter:
 class PopulationRefitter:
     def __init__(self, alpha: float, beta: float) -> None:
         trial = SelfMarking(1, 0, alpha, beta=beta)
-        self.spec, self.sampler = population.generative(trial, {}), Sampler(population.marginal(trial, {}))
+        self.spec, self.density = population.generative(trial, {}), LogPosterior(population.marginal(trial, {}))
         self.trial = trial
 
     def accepts(self, counts: np.ndarray) -> bool:
@@ -97,12 +95,12 @@ class PopulationRefitter:
     def load(self, counts: np.ndarray) -> None:
         self.trial = replace(self.trial, **dict(zip(self.trial.classes, counts, strict=True)))
         fresh = population.marginal(self.trial, {})
-        pm.set_data({each.name: each.get_value() for each in fresh.model.data_vars}, self.sampler.spec.model)
-        self.sampler.spec.starts = fresh.starts
+        pm.set_data({each.name: each.get_value() for each in fresh.model.data_vars}, self.density.spec.model)
+        self.density.spec.starts = fresh.starts
 
     def posterior(self, seed: np.random.SeedSequence, draws: int = DRAWS) -> Posterior:
         def derive(values: Values) -> Values:
             bounds = population.population_bounds(self.spec)
             return {"population": draw_population(self.trial.caught, values["caught_share"], bounds, seed)}
 
-        return _draw(self.sampler, derive, seed, draws)
+        return _draw(self.density, derive, seed, draws)

@@ -23,18 +23,13 @@ def _edge(u: float) -> tuple[float, float]:
 def along_axis(
     places: np.ndarray, lines: np.ndarray, centre: float, side: float, width: float, out: np.ndarray
 ) -> None:
-    """Density on one axis at `places[lines]`, averaged over a cell of this `side` if any. It fills `out[:, lines]`.
+    """Density on one axis at `places[lines]`, averaged over a cell of this `side`. It fills `out[:, lines]`.
 
     `width` is sqrt(4 D tau). The derivatives are in log D and in the centre's position.
     """
     last, high, beyond_high, at_high = -math.inf, 0.0, 0.0, 0.0
     per_width, per_side = 1.0 / width, 1.0 / (_ROOT_PI * side)
     for i in lines:
-        if side == 0.0:
-            u = (places[i] - centre) * per_width
-            density = np.exp(-u * u) * per_width / _ROOT_PI
-            out[0, i], out[1, i], out[2, i] = density, density * (u * u - 0.5), density * 2.0 * u * per_width
-            continue
         low, beyond_low, at_low = high, beyond_high, at_high
         if abs(places[i] - last - side) > 1e-13 * side:  # or else it shares that edge with the last cell
             low = (places[i] - 0.5 * side - centre) * per_width

@@ -24,8 +24,8 @@ from recapture.ops.sites import (
     add_scaled,
     extent,
     fill_cloud,
-    grid_lines,
     kinds_of_rows,
+    lines_of,
     of_rows,
     panel_end,
     time_alive,
@@ -127,7 +127,7 @@ def solve(
             start = edge
 
     count = sites.shape[0]
-    lines = grid_lines(sites, 1), grid_lines(sites, 2)
+    lines = lines_of(places, cell, sites)
     axes, cloud, filled = np.zeros((2, 3, count)), np.zeros((6, count)), -1.0
     instant = np.zeros((times.size if has_instants else 0, 6, count))
     interval = np.zeros((times.size if has_intervals else 0, 6, count))

@@ -25,8 +25,8 @@ from recapture.ops.sites import (
     add_scaled,
     extent,
     fill_cloud,
-    grid_lines,
     kinds_of_rows,
+    lines_of,
     of_rows,
     panel_end,
     time_alive,
@@ -67,7 +67,7 @@ def solve(
     over = (np.sqrt(0.5 * farthest * np.sqrt(loss / diffusion)) + np.sqrt(NEGLIGIBLE)) ** 2 / loss
 
     count = sites.shape[0]
-    lines = grid_lines(sites, 1), grid_lines(sites, 2)
+    lines = lines_of(places, cell, sites)
     axes, cloud, settled = np.zeros((2, 3, count)), np.zeros((6, count)), np.zeros((6, count))
     instant = np.zeros((times.size if has_instants else 0, 6, count))
     interval = np.zeros((times.size if has_intervals else 0, 6, count))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from recapture.compiling import compiled
+from recapture.ops.bessel_core import LOWEST_EXPONENT, exp_in_loop
 from recapture.ops.cloud import along_axis, in_disc, mean_radius
 
 # What a site measures: density at a point or in a cell, the share in a disc, or the mean distance.
@@ -20,6 +21,20 @@ ROOT_WIDTH = 1.6  # widest panel, in sqrt(rate x tau)
 NEGLIGIBLE = 36.0
 
 
+@compiled(fastmath={"contract"})
+def _fill_at_points(tau: float, motion: np.ndarray, x: np.ndarray, y: np.ndarray, cloud: np.ndarray) -> None:
+    """Scattered points share no factor, and one plain loop lets the processor take several at a time."""
+    per_d, east, north = 1.0 / motion[0], motion[3] * tau, motion[4] * tau
+    per_square = 0.25 * per_d / tau
+    peak, value, by_d, by_vx, by_vy = per_square / math.pi, cloud[VALUE], cloud[BY_D], cloud[BY_VX], cloud[BY_VY]
+    for i in range(x.size):
+        drop = ((x[i] - east) ** 2 + (y[i] - north) ** 2) * per_square
+        value[i] = peak * exp_in_loop(-drop) * (drop < LOWEST_EXPONENT)
+        by_d[i] = value[i] * (min(drop, LOWEST_EXPONENT) - 1.0) * per_d
+    for i in range(x.size):
+        by_vx[i], by_vy[i] = value[i] * (x[i] - east) * 0.5 * per_d, value[i] * (y[i] - north) * 0.5 * per_d
+
+
 @compiled(forceinline=True)
 def fill_cloud(
     tau: float,
@@ -27,19 +42,22 @@ def fill_cloud(
     places: np.ndarray,
     cell: np.ndarray,
     sites: np.ndarray,
-    lines: tuple[np.ndarray, np.ndarray],
+    lines: tuple[np.ndarray, np.ndarray, np.ndarray],
     axes: np.ndarray,
     cloud: np.ndarray,
 ) -> None:
-    """Fill `cloud` with G(tau) at each site. `axes` takes the two factors of a density, along the grid `lines`."""
+    """Fill `cloud` with G(tau) at each site. `axes` takes the two factors of a cell's density. See `lines_of`."""
     diffusion, vx, vy = motion[0], motion[3], motion[4]
     width = np.sqrt(4.0 * diffusion * tau)
     per_d, pull = 1.0 / diffusion, 0.5 * tau / diffusion
     shift = 0.5 * (vx * vx + vy * vy) * pull
-    if lines[0].size:
+    points = lines[2].shape[1]
+    if points:
+        _fill_at_points(tau, motion, lines[2][0], lines[2][1], cloud)
+    elif lines[0].size:
         along_axis(places[:, 0], lines[0], vx * tau, cell[0], width, axes[0])
         along_axis(places[:, 1], lines[1], vy * tau, cell[1], width, axes[1])
-    for i in range(sites.shape[0]):
+    for i in range(points, sites.shape[0]):
         kind, ix, iy = sites[i, 0], np.uint64(sites[i, 1]), np.uint64(sites[i, 2])
         if kind == DENSITY:
             fx, fy = axes[0, 0, ix], axes[1, 0, iy]
@@ -59,13 +77,19 @@ def fill_cloud(
         cloud[VALUE, i], cloud[BY_D, i], cloud[BY_VX, i], cloud[BY_VY, i] = value, by_log_d * per_d, by_vx, by_vy
 
 
-@compiled(forceinline=True)
+@compiled(fastmath={"contract"})
 def add_scaled(total: np.ndarray, part: np.ndarray, weight: float, by_second: float, by_mu: float) -> None:
     """total += weight x part, for a weight that depends on the second parameter and mu."""
+    value = part[VALUE]
     for column in range(6):
-        extra = by_second if column == BY_SECOND else by_mu if column == BY_MU else 0.0
-        for i in range(total.shape[1]):
-            total[column, i] += weight * part[column, i] + extra * part[VALUE, i]
+        sums, terms = total[column], part[column]
+        if column in (BY_SECOND, BY_MU):
+            extra = by_second if column == BY_SECOND else by_mu
+            for i in range(sums.size):
+                sums[i] += weight * terms[i] + extra * value[i]
+        else:
+            for i in range(sums.size):
+                sums[i] += weight * terms[i]
 
 
 @compiled()
@@ -101,13 +125,25 @@ def extent(places: np.ndarray, cell: np.ndarray, sites: np.ndarray) -> tuple[flo
 
 
 @compiled()
-def grid_lines(sites: np.ndarray, column: int) -> np.ndarray:
+def _grid_lines(sites: np.ndarray, column: int) -> np.ndarray:
     """The sites that are the first with their x, or their y."""
     found, count = np.empty(sites.shape[0], np.uint64), 0
     for i in range(sites.shape[0]):
         if sites[i, 0] == DENSITY and sites[i, column] == i:
             found[count], count = i, count + 1
     return found[:count]
+
+
+@compiled()
+def lines_of(places: np.ndarray, cell: np.ndarray, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the grid's lines along each axis; and without cells, x and y of the points, which are the first sites."""
+    points = 0
+    while cell[0] == 0.0 and points < sites.shape[0] and sites[points, 0] == DENSITY:
+        points += 1
+    coordinates = np.empty((2, points))
+    for i in range(points):
+        coordinates[0, i], coordinates[1, i] = places[i, 0], places[i, 1]
+    return _grid_lines(sites, 1), _grid_lines(sites, 2), coordinates
 
 
 @compiled()

@@ -12,7 +12,8 @@ import recapture as rc
 from recapture.backend import nutpie_adapter
 from recapture.backend.modes import interpreted
 from recapture.compat import arviz
-from recapture.inference.bayes.posterior import Sampler, sample
+from recapture.inference.bayes.density import LogPosterior
+from recapture.inference.bayes.posterior import sample
 from recapture.inference.quantities import Evaluator
 from recapture.models.building.settings import Settings
 
@@ -23,7 +24,7 @@ PRIORS = {"mean_distance": "LogNormal(median=45, sigma=0.2)"}
 def converges(trial, model, seed):
     spec = spec_of(trial, model)
     with interpreted():
-        posterior = sample(Sampler(spec), Settings(), Evaluator(spec), np.random.SeedSequence(seed), progress=False)
+        posterior = sample(LogPosterior(spec), Settings(), Evaluator(spec), np.random.SeedSequence(seed))
     assert posterior.divergences == 0
     for name in {*spec.parameters, *spec.quantities}:
         assert arviz.rhat(posterior.draws[name]) <= 1.01, name

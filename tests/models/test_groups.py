@@ -12,7 +12,8 @@ from support import analyse, at_values, codes, fit, intervals_of, mles, mode_of,
 
 import recapture as rc
 from recapture.backend.modes import interpreted
-from recapture.inference.bayes.posterior import Sampler, sample
+from recapture.inference.bayes.density import LogPosterior
+from recapture.inference.bayes.posterior import sample
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.profile import profile
 from recapture.inference.likelihood.refits import likelihood_spec
@@ -170,7 +171,7 @@ def test_the_pooled_posterior_is_the_one_found_by_quadrature():
     parts = [simulated_rings(scale, 1.5e4, seed=seed).assign(site=seed) for seed, scale in enumerate((25, 40, 45, 70))]
     spec = spec_of(rc.read(pd.concat(parts, ignore_index=True), by="site"), "k0", counts="multinomial", pool=True)
     with interpreted():
-        posterior = sample(Sampler(spec), Settings(draws=1000), lambda _: {}, np.random.SeedSequence(1), progress=False)
+        posterior = sample(LogPosterior(spec), Settings(draws=1000), lambda _: {}, np.random.SeedSequence(1))
 
     logs, spreads = np.linspace(2.3, 6.2, 391), np.linspace(0.01, 2.5, 250)
     likelihoods = []

@@ -10,11 +10,13 @@ from scipy import special
 
 from recapture.backend.modes import interpreted
 from recapture.compat import psis_loo
-from recapture.inference.bayes.posterior import Posterior, Sampler, sample, thinned
+from recapture.inference.bayes.density import LogPosterior
+from recapture.inference.bayes.posterior import Posterior, sample, thinned
 from recapture.inference.quantities import Batched, Values
 from recapture.models.building.effects import Linearised
 from recapture.models.building.settings import Settings
 from recapture.models.building.spec import ModelSpec
+from recapture.progress import tracked
 
 PARETO_LIMIT = 0.7
 MOST_REFITS = 5
@@ -66,10 +68,10 @@ def leave_out(
     at_release: np.ndarray,
     seed: np.random.SeedSequence,
     linearised: Linearised | None = None,
+    most_refits: int = MOST_REFITS,
 ) -> LeftOut:
     """A trap at the release point alone fixes the kernel's peak, so Pareto k cannot be trusted to flag it."""
     model, rows = spec.model, at_release.size
-    [observed] = model.observed_RVs
     pointwise = _pointwise(model)
     [logs] = pointwise(thinned(posterior, max(_CELLS // rows, 400))[1])
     elpd, pareto_k, rough = -_log_mean(-logs), np.zeros(rows), np.ptp(logs, axis=0) > _STEADY
@@ -78,13 +80,13 @@ def leave_out(
     pareto_k = np.nan_to_num(pareto_k, nan=np.inf)
 
     doubt = np.where(at_release & (pareto_k > 0.5), np.inf, pareto_k)
-    worst, refitted = np.argsort(-doubt, kind="stable")[:MOST_REFITS], np.zeros(rows, bool)
-    if doubt.max() > PARETO_LIMIT:
-        hidden = pytensor.shared(np.zeros(rows))
-        sampler = Sampler(spec, less=(model.logp(observed, sum=False)[0] * hidden).sum()).adapted_to(linearised)
-        for row in worst[doubt[worst] > PARETO_LIMIT]:
-            hidden.set_value(1.0 * (np.arange(rows) == row))
-            without = sample(sampler, Settings(chains=2, draws=500), _nothing, seed, progress=False)
+    worst, refitted = np.argsort(-doubt, kind="stable")[:most_refits], np.zeros(rows, bool)
+    if most_refits and doubt.max() > PARETO_LIMIT:
+        weights = pytensor.shared(np.ones(rows))
+        density = LogPosterior(spec, weights).adapted_to(linearised)
+        for row in tracked(worst[doubt[worst] > PARETO_LIMIT], "Refitting without single rows"):
+            weights.set_value(1.0 * (np.arange(rows) != row))
+            without = sample(density, Settings(chains=2, draws=500), _nothing, seed)
             elpd[row], refitted[row] = _log_mean(pointwise(thinned(without, 1000)[1])[0][:, row]), True
     return LeftOut(elpd, pareto_k, refitted)
 

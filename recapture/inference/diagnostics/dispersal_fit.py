@@ -71,14 +71,17 @@ def misfit(checks: Mapping[str, float], settings: Settings, data: ModelData, phi
         )
 
 
-def trap_effects(checks: Mapping[str, float], settings: Settings) -> Iterator[Diagnostic]:
+def trap_effects(checks: Mapping[str, float], settings: Settings, data: ModelData) -> Iterator[Diagnostic]:
     if checks.get("traps", 1.0) < MISFIT:
         counts = " and --counts negbin-both" if settings.counts == "multinomial" else ""
-        cure = (
-            "They differ more than --random trap allows for: look at the plot of their effects."
-            if TRAP in settings.random
-            else f"Fit again with --random trap{counts}, which allows for that."
-        )
+        cure = f"Fit again with --random trap{counts}, which allows for that."
+        if TRAP in settings.random:
+            cure = "They differ more than --random trap allows for: look at the plot of their effects."
+        elif data["count"].sum() < len(levels_of(data.rows, TRAP)[1]):
+            cure = (
+                "There are fewer insects than traps, too few for the MLE and AIC to allow for that. A posterior can: "
+                f"fit again with --model {settings.model} --random trap{counts}, and report only that."
+            )
         yield Diagnostic(
             WarningCode.TRAP_EFFECTS,
             "The same traps catch too many, or too few, time after time, so the intervals of distances and drift are "

@@ -6,12 +6,14 @@ the settling rate, or be level along a ridge. Both are found here, and neither i
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from recapture.errors import InputError
 from recapture.inference.likelihood.log_likelihood import IMPOSSIBLE, LogLikelihood
 from recapture.inference.likelihood.maximization import Point, highest, maximize
+from recapture.workers import in_threads
 
 TIE = 1e-3  # log likelihoods this close count as equal
 _WEAK = 0.25  # a standard error on the free scale, above which a parameter's limits are tried
@@ -47,15 +49,16 @@ def _edges(likelihood: LogLikelihood, best: Point) -> dict[tuple[int, int], Poin
     """The highest point at each limit (-1 or 1) of each parameter that the data hold only weakly."""
     curvatures, directions = np.linalg.eigh(likelihood.information(best.free))
     errors = np.sqrt(directions**2 @ (1 / np.maximum(curvatures, 1e-12)))
-    edges = {}
+    starts = {}
     for index in range(likelihood.parameter_count):
         for side, limit in [(-1, likelihood.lower[index]), (1, likelihood.upper[index])]:
             rungs = likelihood.ladders.get(index)
             if rungs is not None and side * (rungs[-1] - rungs[0]) > 0:  # no counts favour an endless variance
                 continue
             if errors[index] > _WEAK or likelihood.active_bounds(best.free, 1.0)[index] == side:
-                edges[index, side] = maximize(likelihood, _with(best.free, index, limit), [index])
-    return edges
+                starts[index, side] = _with(best.free, index, limit)
+    found = in_threads(lambda key: maximize(likelihood, starts[key], key[:1]), [*starts], "Trying the limits")
+    return dict(zip(starts, found, strict=True))
 
 
 def _pull_back(likelihood: LogLikelihood, top: Point, index: int, held: Sequence[int]) -> Point:
@@ -105,7 +108,7 @@ def _values(
 
 def local_maxima_of(likelihood: LogLikelihood, extra: Sequence[np.ndarray] = ()) -> list[Point]:
     starts = [*(likelihood.start(changes) for changes in [{}, *likelihood.spec.starts]), *extra]
-    local_maxima = [maximize(likelihood, start) for start in starts]
+    local_maxima = in_threads(partial(maximize, likelihood), starts, "Finding the maximum")
     if highest(local_maxima).log_likelihood <= IMPOSSIBLE:
         raise InputError("This model cannot produce these counts at any values tried. Check the data's units.")
     return local_maxima

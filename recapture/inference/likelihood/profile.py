@@ -6,9 +6,11 @@ short. So each limit must pass a test of optimality, is approached again from ev
 extended if any point seen on any profile lies beyond it.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +20,10 @@ from recapture.inference.likelihood.maximization import Point, refine, whitener
 from recapture.inference.likelihood.mode import TIE, Mode, find_mode
 from recapture.inference.result import Interval
 from recapture.models.building.spec import Contrast
+from recapture.progress import tracked
+from recapture.workers import in_threads
 
+Limits = dict[tuple[str, int], float | None]  # by quantity and side, on the free scale
 _CURVE_POINTS = 21
 _PRESSURE = 0.05  # a parameter pressed this hard against its limit is all that holds the quantity
 _CLOSE = 2e-3  # in the root of the deviance; a last Newton step squares it
@@ -223,28 +228,55 @@ class Profiler:
             return None
         return inner.position
 
+    def each(self, work: Callable[["Profiler", Any], Any], tasks: Sequence[tuple[Any, ...]], step: str) -> list[Any]:
+        """Return the work's result for each task, whose first item names a quantity. The cores share them.
+
+        No task sees what another finds, so the results do not depend on the number of cores.
+        """
+        quantities = self.likelihood.spec.quantities
+
+        def alone(task: tuple[Any, ...]) -> tuple[Any, list[Point]]:
+            own = copy(self)
+            own._inside = []  # noqa: SLF001
+            return work(own, task), own._inside  # noqa: SLF001
+
+        for name, *_ in tasks:  # graphs are built in one thread
+            self.likelihood.constraint(name)
+        # A contrast starts each search for a radius where the last one ended.
+        is_shared = not any(isinstance(quantities[name].value, Contrast) for name, *_ in tasks)
+        found = in_threads(alone, tasks, step) if is_shared else list(map(alone, tracked(tasks, step)))
+        self._inside += [point for _, points in found for point in points]
+        return [result for result, _ in found]
+
+    def _unsettled(self, names: Iterable[str], limits: Limits) -> list[tuple[str, int, Held]]:
+        """Return each end beyond which a point inside the interval has been seen, with that point."""
+        points, tasks = list(self._inside), []
+        positions = self.likelihood.positions([point.free for point in points])
+        for name in names:
+            scale = self.likelihood.spec.quantities[name].scale
+            visited = scale.forward(scale.near(scale.backward(positions[name]), scale.backward(positions[name][0])))
+            visited = visited if scale.kind == "angle" else positions[name]
+            for side in (-1, 1):
+                index = int(np.argmax(np.nan_to_num(side * visited, nan=-np.inf)))
+                known = limits.get((name, side), -side * np.inf)
+                reach = np.nan_to_num(abs(visited[index] - visited[0]), posinf=0)  # the MLE may be infinite
+                if known is not None and side * (visited[index] - known) > 2e-3 * reach + 1e-6:
+                    tasks.append((name, side, Held(points[index].free, points[index].log_likelihood, visited[index])))
+        return tasks
+
     def intervals(self, names: Iterable[str]) -> dict[str, Interval]:
         """On the natural scale."""
-        quantities, limits = self.likelihood.spec.quantities, dict[tuple[str, int], float | None]()
-        names = list(names)
+        quantities, limits, names = self.likelihood.spec.quantities, Limits(), list(names)
         for _ in range(3):
-            points = list(self._inside)
-            positions, changed = self.likelihood.positions([point.free for point in points]), False
-            for name in names:
-                scale, needs = quantities[name].scale, quantities[name].needs
-                visited = scale.forward(scale.near(scale.backward(positions[name]), scale.backward(positions[name][0])))
-                visited = visited if scale.kind == "angle" else positions[name]
-                for side in (-1, 1):
-                    index = int(np.argmax(np.nan_to_num(side * visited, nan=-np.inf)))
-                    known = limits.get((name, side), -side * np.inf)
-                    reach = np.nan_to_num(abs(visited[index] - visited[0]), posinf=0)  # the MLE may be infinite
-                    if needs is not None and limits[needs, -1] is None:
-                        limits[name, side] = None
-                    elif known is not None and side * (visited[index] - known) > 2e-3 * reach + 1e-6:
-                        start = Held(points[index].free, points[index].log_likelihood, visited[index])
-                        limits[name, side], changed = self._limit(name, side, start), True
-            if not changed:
+            if not (tasks := self._unsettled(names, limits)):
                 break
+            for is_dependent in (False, True):
+                own = [task for task in tasks if (quantities[task[0]].needs is not None) == is_dependent]
+                meaningless = [name for name in names if limits.get((str(quantities[name].needs), -1), 0) is None]
+                limits |= {(name, side): None for name in meaningless for side in (-1, 1)}
+                own = [task for task in own if task[0] not in meaningless]
+                found = self.each(lambda profiler, task: Profiler._limit(profiler, *task), own, "Profile intervals")
+                limits |= {task[:2]: limit for task, limit in zip(own, found, strict=True)}
 
         def natural(name: str, side: int) -> float | None:
             position = limits.get((name, side))

@@ -106,10 +106,15 @@ class ModelSpec:
         return [each for each in self.model.free_RVs if each.name != OFFSETS]
 
     @property
+    def logp_of_rows(self) -> TensorVariable:
+        """The log likelihood of each row, in terms of the model's random variables."""
+        [observed] = self.model.observed_RVs
+        return pm.logp(observed, self.model.rvs_to_values[observed], warn_rvs=False)
+
+    @property
     def observed_logp(self) -> TensorVariable:
-        """The log likelihood, in terms of the model's random variables."""
-        values = self.model.rvs_to_values
-        return pt.add(*(pm.logp(each, values[each], warn_rvs=False).sum() for each in self.model.observed_RVs))
+        """The log likelihood, but for any potentials."""
+        return self.logp_of_rows.sum() if self.model.observed_RVs else pt.as_tensor(np.float64(0))
 
     def constant(self, name: str, values: np.ndarray | float) -> TensorVariable:
         """Return a `pm.Data`. A name that is asked for again gives the same variable."""

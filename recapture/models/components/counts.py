@@ -44,7 +44,13 @@ def negbin_cells(count: Tensor, log_mean: Tensor, log_shape: Tensor) -> Tensor:
 
 
 def _negbin_logp(count: Tensor, log_mean: Tensor, log_shape: Tensor) -> Tensor:
-    return negbin_cells(count, log_mean, log_shape) + log_rising(log_shape, count) - pt.gammaln(count + 1.0)
+    rest = negbin_cells(count, log_mean, log_shape) - pt.gammaln(count + 1.0)
+    if not (count.ndim == rest.ndim == 1 and not count.broadcastable[0]):
+        return rest + log_rising(log_shape, count)
+    several = pt.flatnonzero(count > 1)  # most counts are 0 or 1, where that costly term is 0
+    return rest[several].inc(
+        log_rising(log_shape if all(log_shape.broadcastable) else log_shape[several], count[several])
+    )
 
 
 def _draw_poisson(log_mean: np.ndarray, rng: np.random.Generator, size: tuple[int, ...] | None) -> np.ndarray:

@@ -4,6 +4,7 @@ A model brings its own motion: a dataclass of parameters with `mortality`, `drif
 solver. `recapture.ops.solver` says what that provides.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -20,11 +21,15 @@ from recapture.models.building.transforms import Transform
 from recapture.models.components.covariates import for_cohorts
 from recapture.models.components.distances import report_radius
 from recapture.models.components.drift import report_drift
+from recapture.models.components.interpolation import stencil
 from recapture.models.components.traps import over_points
 from recapture.ops.solver import alive_within, density_at_traps, summed_distance
 
 _MOST_DAYS, _MOST_DAYS_A_GROUP = 6, 2
 _MOST_COHORTS = 50  # each is a call of the solver
+_FLOOR = 1e-290
+_FEWEST_INTERPOLATED, _LOG_STEP = 500, 0.05
+Hold = Callable[[str, np.ndarray], TensorVariable]  # puts an array into the graph, under a name
 
 
 def rate_search(model: ModelBuilder, most: float, starts: tuple[float, ...] = ()) -> Search:
@@ -75,11 +80,40 @@ def report_initial_catch(model: ModelBuilder) -> None:
         model.report("initial_catch", variables["trap_constant"] / np.prod(data.cell), "insects")
 
 
-def _density(model: ModelBuilder, motion: Any, traps: np.ndarray, disc: np.ndarray) -> TensorVariable:
+def _log_density(
+    motion: Any, traps: np.ndarray, cell: tuple[float, float] | None, disc: np.ndarray, hold: Hold
+) -> TensorVariable:
+    """Where many points share few times, their densities are interpolated in the log of the distance.
+
+    Drift multiplies a density that depends on distance alone by exp(v . x / 2D), so one direction serves all.
+    """
+    if cell is None and (is_point := disc == 0).sum() > _FEWEST_INTERPOLATED:
+        (x, y), (times, time) = traps[is_point, :2].T, np.unique(traps[is_point, 2:], axis=0, return_inverse=True)
+        grid, index, weights = stencil(np.log(np.hypot(x, y)), _LOG_STEP)
+        if 3 * grid.size < len(np.unique(traps[:, :2], axis=0)) and grid.size * len(times) < len(traps):
+            radii, speed = np.tile(np.exp(grid), len(times)), pt.sqrt(motion.drift_x**2 + motion.drift_y**2 + 1e-200)
+            nodes = np.column_stack([radii, 0 * radii, times.repeat(grid.size, axis=0)])
+            downwind = replace(motion, drift_x=speed, drift_y=0.0)
+            discs = np.r_[0 * radii, disc[~is_point]]  # these are about the release point, and have no direction
+            logs = pt.log(density_at_traps(downwind, np.r_[nodes, traps[~is_point]], None, discs, hold) + _FLOOR)
+            terms = logs[hold("node_index", (index + grid.size * time.ravel()).ravel())].reshape(index.shape)
+            found = (terms * hold("node_weights", weights)).sum(axis=0)
+            if isinstance(motion.drift_x, TensorVariable):
+                x, y, r = (
+                    hold(f"point_{name}", each) for name, each in zip("xyr", (x, y, np.hypot(x, y)), strict=True)
+                )
+                found += (motion.drift_x * x + motion.drift_y * y - speed * r) / (2 * motion.diffusion)
+            if is_point.all():
+                return found
+            return pt.concatenate([found, logs[radii.size :]])[np.argsort(np.argsort(~is_point, kind="stable"))]
+    return pt.log(density_at_traps(motion, traps, cell, disc, hold) + _FLOOR)
+
+
+def _of_cohorts(model: ModelBuilder, motion: Any, traps: np.ndarray, disc: np.ndarray) -> TensorVariable:
     spec, paths, motion = model.spec, model.data.paths, for_cohorts(model, motion)
     first, cohort = paths.cohorts
     if first.size == 1:
-        return density_at_traps(motion, traps, paths.cell, disc, spec.constant)
+        return _log_density(motion, traps, paths.cell, disc, spec.constant)
     if first.size > _MOST_COHORTS:
         raise InputError(
             f"--model {model.settings.model} takes at most {_MOST_COHORTS} combinations of --by and "
@@ -90,9 +124,7 @@ def _density(model: ModelBuilder, motion: Any, traps: np.ndarray, disc: np.ndarr
         def constant(name: str, values: np.ndarray) -> TensorVariable:
             return spec.constant(f"{name}_{index}", values)
 
-        return density_at_traps(
-            part(motion, index), traps[cohort == index], paths.cell, disc[cohort == index], constant
-        )
+        return _log_density(part(motion, index), traps[cohort == index], paths.cell, disc[cohort == index], constant)
 
     place = np.argsort(np.argsort(cohort, kind="stable"))
     return pt.concatenate([of_cohort(index) for index in range(first.size)])[spec.constant("solver_order", place)]
@@ -112,4 +144,4 @@ def log_density_at_traps(model: ModelBuilder, motion: Any) -> TensorVariable:
         disc = paths.at_release * paths.catchment().radius
         model.note(f"The trap at the release point samples {paths.catchment()}.")
     traps = np.column_stack([*places, paths["start"], paths["end"]])
-    return over_points(model, pt.log(_density(model, motion, traps, disc) + 1e-290))
+    return over_points(model, _of_cohorts(model, motion, traps, disc))

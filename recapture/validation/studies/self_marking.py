@@ -32,14 +32,15 @@ class Scheme:
 
         def log_density(counts: np.ndarray) -> np.ndarray:
             refitter.load(counts)
-            return np.array([refitter.sampler.density(np.array([node]))[0] for node in _NODES])
+            density = refitter.density.in_coordinates()
+            return np.array([density(np.array([node]))[0] for node in _NODES])
 
         # Up to a constant the log density is linear in the counts, so one table for each class gives it for any.
         ones = np.eye(self.classes, dtype=int)
         single = log_density(ones[0])
         self._per_insect = np.array([log_density(ones[0] + one) - single for one in ones])
         self._log_prior = single - self._per_insect[0]
-        self._shares = refitter.sampler.natural(_NODES[:, None])["caught_share"]
+        self._shares = refitter.density.natural(_NODES[:, None])["caught_share"]
 
     def _classical(self, counts: np.ndarray) -> dict[str, np.ndarray]:
         """At the boundary there is no standard error, and the interval is the number caught."""

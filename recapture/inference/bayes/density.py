@@ -1,0 +1,107 @@
+"""A model's log posterior density and its gradient, as a function of one vector on the sampler's scales."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.initial_point import make_initial_point_fn
+from pytensor.graph.replace import graph_replace
+
+from recapture.backend import compile_graph
+from recapture.inference.bayes.coordinates import Coordinates
+from recapture.inference.bayes.offsets import OffsetCoordinates
+from recapture.inference.quantities import Batched
+from recapture.models.building.effects import Linearised
+from recapture.models.building.spec import ModelSpec
+from recapture.models.components.special import log_one_plus_exp
+
+
+def _with_shared_variance(parts: dict[Any, Any], spec: ModelSpec) -> dict[Any, Any]:
+    """The counts fix the sum of the two parts of negbin-both's variance, and hardly their ratio.
+
+    In the logs of the two, that is a ridge with a corner. So the sampler moves the log of their sum at a typical
+    count, and the log of their ratio. The Jacobian is 1.
+    """
+    names = {"excess_variance", "negbin_shape"}
+    if not names <= spec.parameters.keys() or names & spec.chosen_priors.keys():
+        return parts
+    model = spec.model
+    excess, shape = (model.rvs_to_values[model[name]] for name in sorted(names))
+    count = model["counted"].astype("float64")
+    log_typical = (pt.log(count.mean()) + pt.log(pt.maximum(count, 1.0)).sum() / (count > 0).sum()) / 2
+    total, ratio = parts[excess], parts[shape]
+    return parts | {excess: total - log_one_plus_exp(-ratio), shape: log_typical - total + log_one_plus_exp(ratio)}
+
+
+class LogPosterior:
+    """It is compiled once, and follows the model's `pm.Data`, so that it serves one trial after another."""
+
+    def __init__(self, spec: ModelSpec, weights: pt.TensorVariable | None = None) -> None:
+        """`weights` multiply the log likelihoods of the rows."""
+        self.spec, model = spec, spec.model
+        effects, self._coordinates = spec.effects, None
+        own = model.rvs_to_values[effects.offsets] if effects else None
+        self._variables = sorted(model.value_vars, key=lambda each: each is own)
+        self._centres: dict[tuple[tuple[str, float], ...], dict[str, np.ndarray]] = {}
+        shapes = [self._centre({})[each.name].shape for each in self._variables]
+        ends = np.cumsum([int(np.prod(shape)) for shape in shapes]).tolist()
+        self.size, self.parameter_count = ends[-1], ends[-2 if effects else -1]
+        self._plain = Coordinates.linear(np.zeros(self.parameter_count), np.eye(self.parameter_count))
+        free = pt.tensor("free", dtype="float64", shape=(self.size,))
+        parts = {
+            each: each.type.filter_variable(free[start:end].reshape(shape) if shape else free[start])
+            for each, shape, start, end in zip(self._variables, shapes, [0, *ends], ends, strict=False)
+        }
+
+        # `model.logp` would rewrite its copy of the log mean, and the tape would then compute both copies.
+        observed = spec.observed_logp if weights is None else (spec.logp_of_rows * weights).sum()
+        of_effects = [effects.log_mean, effects.sd] if effects else []
+        catch, *others = model.replace_rvs_by_values([observed, *of_effects, *model.free_RVs])
+        density, naturals = model.logp([*model.free_RVs, *model.potentials]) + catch, others[len(of_effects) :]
+        if effects:
+            self._coordinates, stand_in = OffsetCoordinates(effects), own.type()  # type: ignore[union-attr]
+            offsets, log_jacobian = self._coordinates.offsets(stand_in, *others[:2])
+            swap = {own: stand_in.type.filter_variable(offsets)}
+            density, *naturals = graph_replace([density + log_jacobian, *naturals], swap)
+            parts[stand_in] = parts.pop(own)
+        density, *naturals = graph_replace([density, *naturals], _with_shared_variance(parts, spec), strict=False)
+        self._to_natural = Batched([free], naturals)
+
+        z, size = free.type("z"), self.parameter_count
+        given = Coordinates(*(pt.tensor(dtype="float64", shape=each.shape) for each in self._plain))
+        u = given.decorrelated(z[:size])
+        point = free.type.filter_variable(
+            pt.concatenate([given.parameters(u, pt), z[size:]]) if effects else given.parameters(u, pt)
+        )
+        value = graph_replace(density, {free: point}) + given.log_jacobian(u, pt)
+        self._compiled = compile_graph([z, *given], [value, pt.grad(value, z)])
+
+    def adapted_to(self, rows: Linearised | None) -> "LogPosterior":
+        """Return it with coordinates for any random effects that suit the counts, from `LogLikelihood.linearised`."""
+        if self._coordinates and rows:
+            self._coordinates.fit_to(rows)
+        return self
+
+    def _centre(self, changes: Mapping[str, float]) -> dict[str, np.ndarray]:
+        if (key := tuple(changes.items())) not in self._centres:
+            values = {
+                name: np.full(each.shape, changes.get(name, each.prior.quantile(0.5, each.scale.domain)))
+                for name, each in self.spec.parameters.items()
+            }
+            self._centres[key] = make_initial_point_fn(model=self.spec.model, overrides=values, jitter_rvs=set())(0)
+        return self._centres[key]
+
+    def starts(self) -> Iterator[np.ndarray]:
+        """Yield the priors' medians, and then the model's further starts."""
+        for centre in map(self._centre, [{}, *self.spec.starts]):
+            yield np.concatenate([centre[each.name].ravel() for each in self._variables])
+
+    def in_coordinates(self, coordinates: Coordinates | None = None) -> Callable[[np.ndarray], Any]:
+        """Return a function that gives the log density and its gradient, until the data change."""
+        held = coordinates or self._plain
+        return self._compiled.fixed(np.zeros(self.size), *held).with_last(*held)
+
+    def natural(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        names = [variable.name for variable in self.spec.model.free_RVs]
+        return dict(zip(names, self._to_natural({"free": points}), strict=True))
