@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from recapture.planning.design.simulation import simulate
     from recapture.planning.spacing.releases import spacing
     from recapture.planning.spread.invasion import spread
+    from recapture.planning.surveillance.density import density
+    from recapture.planning.surveillance.detection import detect
     from recapture.results.analysis import Analysis
     from recapture.results.fit import Fit, load
     from recapture.validation.calibration import calibrate
@@ -43,7 +45,9 @@ __all__ = [
     "compare",
     "daily",
     "dataset",
+    "density",
     "describe",
+    "detect",
     "fit",
     "load",
     "plan",
@@ -63,6 +67,8 @@ _HOMES = {
     "calibrate": "validation.calibration",
     "compare": "comparison.ranking",
     "daily": "classical.by_day",
+    "density": "planning.surveillance.density",
+    "detect": "planning.surveillance.detection",
     "describe": "classical.description",
     "populations": "batches.sites",
     "regress": "classical.cronin",

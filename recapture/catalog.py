@@ -6,6 +6,11 @@ from typing import Any
 
 USER = "user:"  # begins the name of a model whose kernel a user wrote
 AUTO = "auto"  # stands for a model's name until the data have chosen one
+_MOSTLY_SHORT = "the distances are most likely too short, though removal also bends the curve and may lengthen its tail"
+_CAPTURE_AS_DEATH = (
+    "capture passes for death, so the mortality is too high and the life span too short. The insects also seem to "
+    "spread too fast"
+)
 
 
 @dataclass(frozen=True)
@@ -13,6 +18,7 @@ class LongRun:
     """Where the insects of a model with time end up. The functions take a fit's quantities by name."""
 
     stopping_rate: str  # the quantity at which their movement ends
+    motion: str  # the class of their movement, under recapture.ops. Its fields are quantities of the fit
     kernel: str  # the class of the places where it ends, without drift, under recapture.models
     scale: Callable[[Any], Any]  # of that kernel. Its other parameters are quantities of the fit
     living_scale: Callable[[Any], Any]  # of the same kernel for the living of all ages, under steady releases
@@ -37,6 +43,7 @@ class ModelRecord:
     has_far_field: bool  # it takes --approximate
     has_drift: bool  # it takes --drift
     removals: tuple[str, ...]  # what it takes as --removal
+    removal_bias: str  # what is wrong with its figures if traps take many, and it is not corrected
     single_population: str | None  # for a mixture: the model of one of its parts
 
     @property
@@ -56,6 +63,7 @@ def _empirical(name: str, kernel: str, *movement: str, module: str = "", has_mea
         has_far_field=False,
         has_drift=False,
         removals=(),
+        removal_bias=_MOSTLY_SHORT,
         single_population=None,
     )
 
@@ -72,6 +80,7 @@ MODELS = {
         has_far_field=True,
         has_drift=True,
         removals=("exact", "lattice", "quick"),
+        removal_bias="the distances are too short",
         single_population=None,
     ),
     "gamma": ModelRecord(
@@ -84,7 +93,8 @@ MODELS = {
         has_mean=True,
         has_far_field=True,
         has_drift=True,
-        removals=(),
+        removals=("exact",),
+        removal_bias=_MOSTLY_SHORT,
         single_population=None,
     ),
     "two-population": ModelRecord(
@@ -98,6 +108,7 @@ MODELS = {
         has_far_field=True,
         has_drift=True,
         removals=("exact",),
+        removal_bias="the two scales are distorted, and the mean distance may be too short or too long",
         single_population="k0",
     ),
     "settling": ModelRecord(
@@ -107,6 +118,7 @@ MODELS = {
         kernel=None,
         long_run=LongRun(
             stopping_rate="settling_rate",
+            motion="settling.Motion",
             kernel="k0.K0",
             scale=lambda fit: fit["settling_scale"],
             living_scale=lambda fit: fit["settling_scale"] / (1 + fit["mortality"] / fit["settling_rate"]) ** 0.5,
@@ -117,6 +129,7 @@ MODELS = {
         has_far_field=False,
         has_drift=True,
         removals=(),
+        removal_bias=_CAPTURE_AS_DEATH,
         single_population=None,
     ),
     "diffusion": ModelRecord(
@@ -126,6 +139,7 @@ MODELS = {
         kernel=None,
         long_run=LongRun(
             stopping_rate="mortality",
+            motion="settling.Motion",
             kernel="k0.K0",
             scale=(_at_death := lambda fit: (fit["diffusion"] / fit["mortality"]) ** 0.5),
             living_scale=_at_death,
@@ -135,7 +149,8 @@ MODELS = {
         has_mean=True,
         has_far_field=False,
         has_drift=True,
-        removals=(),
+        removals=("exact",),
+        removal_bias=_CAPTURE_AS_DEATH,
         single_population=None,
     ),
     "gamma-diffusion": ModelRecord(
@@ -146,6 +161,7 @@ MODELS = {
         kernel=None,
         long_run=LongRun(
             stopping_rate="mortality",
+            motion="gamma_diffusion.GammaMotion",
             kernel="gamma_diffusion.AtDeath",
             scale=_at_death,
             living_scale=_at_death,
@@ -155,7 +171,8 @@ MODELS = {
         has_mean=True,
         has_far_field=False,
         has_drift=True,
-        removals=(),
+        removals=("exact",),
+        removal_bias=_CAPTURE_AS_DEATH,
         single_population=None,
     ),
     "gaussian": _empirical("gaussian", "Gaussian"),
@@ -180,6 +197,7 @@ MODELS = {
         has_far_field=False,
         has_drift=False,
         removals=(),
+        removal_bias="",
         single_population=None,
     ),
 }

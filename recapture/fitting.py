@@ -74,11 +74,13 @@ def run(trial: Trial | SelfMarking, given: Settings, use: "UseOfPosterior | None
     trial, settings = with_factors(trial, settings), replace(settings, seed=given_or_fresh(settings.seed))
     with computing():
         from recapture.inference import dispersal, population
+        from recapture.inference.wild import estimate
 
         if isinstance(trial, SelfMarking):
             result, idata = population.analyse(trial, settings)
         else:
             result, idata = dispersal.analyse(trial, settings, use)
+            result = replace(result, wild=estimate.record(trial, settings, result, idata))
     if given.model is None and isinstance(trial, Trial):
         why = "The table has times" if trial.has_times else "The table has no times"
         why = "The habitat is a line" if trial.dimension == 1 else why

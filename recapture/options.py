@@ -11,6 +11,7 @@ from recapture.catalog import AUTO, WITH_DRIFT, names_where
 Function = TypeVar("Function", bound=Callable[..., Any])
 COUNTS = ("negbin", "poisson", "negbin-linear", "negbin-both", "multinomial")
 REMOVALS = ("none", "exact", "lattice", "quick")
+OFF = "off"  # as --removal, it keeps --model auto from correcting
 
 
 def _option(default: Any, text: str, *, shapes_model: bool = False, flag: str = "", metavar: str | None = None) -> Any:
@@ -20,7 +21,7 @@ def _option(default: Any, text: str, *, shapes_model: bool = False, flag: str = 
 
 
 def _serving(removal: str) -> str:
-    return " and ".join(names_where(lambda record: removal in record.removals))
+    return ", ".join(names_where(lambda record: removal in record.removals))
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class FitOptions:
     removal: str = _option(
         "none",
         f"Correct for what traps remove: exact on any layout, for {_serving('exact')}; or lattice or quick, for "
-        f"{_serving('lattice')} and evenly spread traps.",
+        f"{_serving('lattice')} and evenly spread traps. {OFF} keeps {AUTO} from doing so.",
         shapes_model=True,
     )
     trap_density: float | None = _option(

@@ -31,11 +31,12 @@ from recapture.ops.gamma_diffusion import GammaDiffusionSolver
 from recapture.ops.gamma_tail import LogGammaTail
 from recapture.ops.laplace import Laplace
 from recapture.ops.settling import SettlingSolver
+from recapture.ops.spline import SplineOp
 
 _UNCHANGED = (ViewOp, DeepCopyOp, basic.ScalarFromTensor, basic.TensorFromScalar)
 _REARRANGING = (DimShuffle, Reshape, SpecifyShape, basic.Alloc, basic.Split, *INDEXING_OPS)
 # The shapes of their results follow from those of their inputs, and their `perform` is safe in several threads.
-_FIXED_SHAPE = (Elemwise, CAReduce, CheckAndRaise, Dot, Argmax, Competition, Laplace, *INCREMENT_OPS)
+_FIXED_SHAPE = (Elemwise, CAReduce, CheckAndRaise, Dot, Argmax, Competition, Laplace, SplineOp, *INCREMENT_OPS)
 _FIXED_SHAPE += (extra_ops.CumOp, extra_ops.SearchsortedOp, SortOp, ArgSortOp)
 _SPECIAL = {LogBesselK: BESSEL, LogGammaTail: GAMMA_TAIL}
 _SOLVERS = {SettlingSolver: SETTLING, GammaDiffusionSolver: GAMMA_DIFFUSION}

@@ -1,27 +1,36 @@
 """`describe`: how a table was read, and the statistics that need no model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from recapture.classical import indices
 from recapture.classical.common import Row, each_group, opening, whose
-from recapture.classical.rings import Rings, round_width
+from recapture.classical.rings import Rings, even_edges, ring_of, round_width
 from recapture.data.geometry import is_one_ring
 from recapture.data.trial import Trial
-from recapture.errors import InputError, interval_level, number_between
+from recapture.data.wild import collections
+from recapture.errors import InputError, as_tuple, interval_level, listed, number_between
 from recapture.inference.result import Result
 from recapture.models.building.names import labelled
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
 from recapture.warning_codes import WarningCode
 
-_COUNTERPARTS = {"mdt": "mean_distance", "fr50": "median_distance", "fr90": "r90", "life_expectancy": "life_expectancy"}
+_COUNTERPARTS = {
+    "mdt": "mean_distance",
+    "fr50": "median_distance",
+    "fr90": "r90",
+    "r50": "median_distance",
+    "r90": "r90",
+    "life_expectancy": "life_expectancy",
+}
 
 
-def _ring_diagnostics(rings: Rings, width: float, analysis: AnalysisBuilder, of: str) -> None:
-    if empty := round(rings.outer[-1] / width) - rings.outer.size:
+def _ring_diagnostics(rings: Rings, edges: np.ndarray, analysis: AnalysisBuilder, of: str) -> None:
+    if empty := np.sum(edges <= rings.outer[-1]) - rings.outer.size:
         analysis.warn(
             WarningCode.EMPTY_RINGS,
             f"{empty:,} of the rings{of} hold no trap, so their insects are left out of the distances. "
@@ -43,23 +52,63 @@ def _ring_diagnostics(rings: Rings, width: float, analysis: AnalysisBuilder, of:
         )
 
 
-def _width(trial: Trial, given: float | None, analysis: AnalysisBuilder) -> float:
-    distance = trial.catches["distance"].to_numpy()
+def _edges(trial: Trial, width: float | None, radii: Sequence[float], analysis: AnalysisBuilder) -> np.ndarray:
+    """Return the rings' outer radii."""
+    distance, analysis.figures["ring_width"] = trial.catches["distance"].to_numpy(), np.nan
     if trial.individuals:
-        if given is not None:
-            raise InputError("--ring-width has no meaning with one insect a row (--individuals), which needs no rings.")
+        if width is not None or radii:
+            flag = "--rings" if radii else "--ring-width"
+            raise InputError(f"{flag} has no meaning with one insect a row (--individuals), which needs no rings.")
         analysis.note("The indices are the plain mean and quantiles of the distances found.")
-        return np.nan
+        return np.zeros(0)
     if not distance.any():
         raise InputError(f"{trial.source}: every trap stands at the release point, so there are no distances.")
-    width = round_width(distance) if given is None else given
-    width = number_between(width, "--ring-width", distance.max() / 1e4, 1e9, "metres")
-    analysis.note(f"Rings are {width:g} m wide; --ring-width changes that. A trap on a boundary is in the inner ring.")
-    return width
+    if radii:
+        edges = np.unique([number_between(each, "--rings", 1e-6, 1e9, "outer radii in metres") for each in radii])
+        if width is not None:
+            raise InputError("--rings and --ring-width both set the rings. Give one.")
+        if ring_of(distance, edges).max() == edges.size:
+            raise InputError(f"--rings ends at {edges[-1]:g} m, and a trap stands at {distance.max():g} m. Add a ring.")
+        analysis.note(
+            f"Rings end at {listed(f'{each:g}' for each in edges)} m. A trap on a boundary is in the inner ring."
+        )
+        return edges
+    width = round_width(distance) if width is None else width
+    width = analysis.figures["ring_width"] = number_between(width, "--ring-width", distance.max() / 1e4, 1e9, "metres")
+    analysis.note(
+        f"Rings are {width:g} m wide; --ring-width or --rings changes that. A trap on a boundary is in the inner ring."
+    )
+    return even_edges(distance, width)
+
+
+def _with_wild_of_each_collection(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(unmarked=collections(rows)["wild"].to_numpy()) if "unmarked" in rows else rows
+
+
+def _of_wild(
+    trial: Trial, label: Row, days: pd.DataFrame, survival: float, level: float, analysis: AnalysisBuilder
+) -> Iterator[Row]:
+    analysis.note(
+        "The Lincoln figures have no area: they count the unstated ground over which the marked insects mixed, and are "
+        "too high if many of those died or left. For insects per hectare, fit the trial and use `recapture density`."
+    )
+    if "end" in days and trial.released is not None:
+        table = indices.daily_lincoln(days, trial.released, survival)
+        caption = (
+            "Daily Lincoln estimates: released x wild / marked, and released x survival^day x (wild + 1) / (marked + 1)"
+        )
+        analysis.add("lincoln", caption, *(label | row for row in table.to_dict("records")))
+        yield from indices.daily_means(table, level)
 
 
 def _indices(
-    trial: Trial, label: Row, rows: pd.DataFrame, width: float, level: float, analysis: AnalysisBuilder
+    trial: Trial,
+    label: Row,
+    rows: pd.DataFrame,
+    edges: np.ndarray,
+    level: float,
+    analysis: AnalysisBuilder,
+    survival: float | None = None,
 ) -> list[Row]:
     if trial.individuals:
         if trial.search_radius:
@@ -69,7 +118,7 @@ def _indices(
                 "allows for them.",
             )
         return list(indices.of_individuals(rows, level))
-    rng, rings, of = np.random.default_rng(0), Rings.of(rows, width, trial.dimension), whose(label)
+    rng, rings, of = np.random.default_rng(0), Rings.of(rows, edges, trial.dimension), whose(label)
     analysis.add("rings", "Rings, in metres. The corrected catch allows for area and traps", *_ring_rows(label, rings))
     found = list(indices.recapture(trial, rows, level))
     if is_one_ring(rows["distance"].min(), rows["distance"].max()):
@@ -81,18 +130,18 @@ def _indices(
         )
         found.append(indices.no_distance())
     else:
-        _ring_diagnostics(rings, width, analysis, of)
+        _ring_diagnostics(rings, edges, analysis, of)
         found += indices.distances(rings, rng, level)
-    if (line := indices.decline(rows, trial.released, analysis, of)) is not None:
+    days = _with_wild_of_each_collection(indices.on_whole_days(trial))
+    days = days[days["group"] == label["group"]] if label else days
+    if (line := indices.decline(days, trial.released, analysis, of)) is not None:
         found += indices.survival(line, level)
     if "unmarked" in rows and trial.released is None:
         analysis.note("The Lincoln estimate of the wild population needs --released.")
     elif "unmarked" in rows and trial.released is not None:
         found += indices.lincoln(rows, trial.released, line, rings, rng, level)
-        analysis.note(
-            "wild_population is the Lincoln estimate, for the ground over which the marked insects mixed. It is too "
-            "high if many of them died or left before they could be caught."
-        )
+        survival = survival or (np.nan if line is None else np.exp(line.coefficients[1]))
+        found += _of_wild(trial, label, days, survival, level, analysis)
     return found
 
 
@@ -114,12 +163,21 @@ def _beside(row: Row, result: Result) -> Row:
     return row | dict(zip(("model", "model_low", "model_high"), values, strict=True))
 
 
-def describe(trial: Trial | Fit, *, ring_width: float | None = None, level: float | None = None) -> Analysis:
+def describe(
+    trial: Trial | Fit,
+    *,
+    ring_width: float | None = None,
+    level: float | None = None,
+    rings: Iterable[float] = (),
+    survival: float | None = None,
+) -> Analysis:
     """The recapture rate, mean distance travelled, flight ranges, survival and Lincoln estimate, with intervals.
 
     trial: a `Trial`, or a `Fit` to see its figures beside the indices.
     ring_width: in metres. Rings start at the release point. The default is a round width that leaves none empty.
     level: of the intervals: 0.95, or that of the fit.
+    rings: in the place of one width, the outer radius of each ring.
+    survival: a daily survival for the daily Lincoln table, if not the trial's own.
     """
     fit, source = (trial, trial.trial) if isinstance(trial, Fit) else (None, trial)
     if not isinstance(source, Trial):
@@ -128,20 +186,25 @@ def describe(trial: Trial | Fit, *, ring_width: float | None = None, level: floa
         raise InputError(f"--level {level} has no meaning with a saved fit, whose level is {fit.result.level}.")
     level = fit.result.level if fit else interval_level(0.95 if level is None else level)
     analysis = opening(source, "indices that need no model", level)
-    width = analysis.figures["ring_width"] = _width(source, ring_width, analysis)
+    edges = _edges(source, ring_width, as_tuple(rings), analysis)
+    if survival is not None:
+        survival = number_between(survival, "--survival", 0.01, 1, "the share that survives a day")
+    if source.day_zero == "drop" and source.release_day:
+        analysis.note("Survival and the daily Lincoln table include the day of release, as papers do.")
+    source = replace(source, catches=_with_wild_of_each_collection(source.catches))
     if fit:
         column = "posterior median and interval" if fit.result.draws else "MLE and profile interval"
         analysis.note(f"The columns model, model_low and model_high are the {column} of the {fit.result.model} fit.")
         analysis.inherit(fit.result)
 
     for label, rows in each_group(source, analysis):
-        found = _indices(source, label, rows, width, level, analysis)
+        found = _indices(source, label, rows, edges, level, analysis, survival)
         shown = (_beside(label | row, fit.result) if fit else label | row for row in found)
         analysis.add("indices", f"Indices, with {level * 100:g}% intervals", *shown)
     if source.by:
         # The figures beside the tables are the whole trial's. Groups may or may not share their wild insects.
         found = _indices(
-            source, {}, source.catches.drop(columns="unmarked", errors="ignore"), width, level, AnalysisBuilder("")
+            source, {}, source.catches.drop(columns="unmarked", errors="ignore"), edges, level, AnalysisBuilder("")
         )
     for row in found:
         analysis.figures |= {row["index"]: row["estimate"], f"{row['index']}_interval": (row["low"], row["high"])}

@@ -7,10 +7,11 @@ import pandas as pd
 from scipy import stats
 
 from recapture.classical.common import Regression, Row, daily_totals, estimate, mean_of, middle, regression
-from recapture.classical.rings import Rings, excess_scatter
+from recapture.classical.rings import Rings
 from recapture.data.rows import trap_of
 from recapture.data.trial import Trial
-from recapture.models.components.shortening import shortening
+from recapture.inference.wild.scatter import excess_scatter
+from recapture.models.components.removal.shortening import shortening
 from recapture.results.analysis import AnalysisBuilder
 from recapture.warning_codes import WarningCode
 
@@ -43,6 +44,7 @@ def distances(rings: Rings, rng: np.random.Generator, level: float) -> Iterator[
     draws = rings.resampled(rng, DRAWS)
     values = {"mdt": (rings.mean_distance(rings.caught), rings.mean_distance(draws))}
     values |= {name: (rings.flight_range(rings.caught, q), rings.flight_range(draws, q)) for name, q in _RANGES.items()}
+    values |= {name[1:]: (rings.radius(rings.caught, q), rings.radius(draws, q)) for name, q in _RANGES.items()}
     for name, (value, resampled) in values.items():
         low, high = middle(resampled, level) if rings.caught.size > 1 else (np.nan, np.nan)
         if not np.isnan(value):
@@ -54,11 +56,29 @@ def no_distance() -> Row:
     return _index("mdt", "m", estimate(np.nan, (np.nan, np.nan)))
 
 
+def on_whole_days(trial: Trial) -> pd.DataFrame:
+    """Return the catches with their days as papers number them: the day of release is 0, whatever --day-zero says."""
+    rows = trial.release_day.catches if trial.release_day else trial.catches
+    if "end" not in rows:
+        return rows
+    times = rows[["start", "end"]]
+    if not trial.release_day and isinstance(trial.day_zero, float | int) and (times["end"] == trial.day_zero).any():
+        times = times.mask(times == trial.day_zero, 0.0) if trial.day_zero < 1 else times
+    hour = np.median((times["end"] + 0.2) % 1 - 0.2)  # at which the traps were emptied each day, as a part of a day
+    whole = (times - hour).round().clip(lower=0) + 0.0
+    is_daily = (abs(times["end"] - hour - whole["end"]) < 0.2).all() and (times["end"] > times["start"]).any()
+    return rows.assign(**(whole if is_daily and (whole["end"] > whole["start"]).any() else times))
+
+
 def decline(
     rows: pd.DataFrame, released: Mapping[str, int] | None, analysis: AnalysisBuilder, whose: str
 ) -> Regression | None:
     """Of ln(catch + 1) on the day. Catches are brought to the mean effort, so with equal effort they are the counts."""
-    if "end" not in rows or len(days := daily_totals(rows, analysis, released)) < 2 or not days["count"].any():
+    if "end" not in rows:
+        return None
+    shift = 0.5 * (rows["end"] > rows["start"])  # a day's catch has the number of the day that ends it
+    days = daily_totals(rows.assign(start=rows["start"] + shift, end=rows["end"] + shift), analysis, released)
+    if len(days) < 2 or not days["count"].any():
         return None
     catch = days["total"] * days["count"].sum() / days["total"].sum()
     line = regression(np.log1p(catch), days.index)
@@ -85,6 +105,23 @@ def survival(line: Regression, level: float) -> Iterator[Row]:
             ("life_expectancy", "days", 1 / abs(slopes)),
         ]:
             yield _index(name, unit, estimate(values[0], values[1:]))
+
+
+def daily_lincoln(rows: pd.DataFrame, released: Mapping[str, int], survival: float) -> pd.DataFrame:
+    """Return released x wild / marked for each release and day; and with the survivors, and 1 added to both catches."""
+    days = rows.dropna(subset="unmarked").groupby(["release", "end"], as_index=False)[["count", "unmarked"]].sum()
+    number, marked, wild = days["release"].map(released), days["count"], days["unmarked"].astype(int)
+    table = days[["release"]].assign(
+        day=days["end"], marked=marked, wild=wild, lincoln=number * wild / marked.where(marked > 0)
+    )
+    table["lincoln_with_survival"] = number * survival ** days["end"] * (wild + 1) / (marked + 1)
+    return table if len(released) > 1 else table.drop(columns="release")
+
+
+def daily_means(table: pd.DataFrame, level: float) -> Iterator[Row]:
+    for name in ("lincoln", "lincoln_with_survival"):
+        if len(values := table[name].dropna()):
+            yield _index(f"mean_daily_{name}", "insects", mean_of(values, level, least=0))
 
 
 def _phi(count: np.ndarray) -> float:

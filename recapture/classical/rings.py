@@ -4,17 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
 from recapture.classical.common import levels
 from recapture.data.rows import exposure_of, occasion_of, trap_of
+from recapture.inference.wild.scatter import excess_scatter
 
 _ROUNDING = 2e-3  # of a distance. Rounded coordinates must not part the traps of one circle
 
 
-def ring_of(distance: np.ndarray, width: float) -> np.ndarray:
-    """Counted from 0. A trap on a boundary belongs to the inner ring."""
-    return np.maximum(np.ceil(distance * (1 - _ROUNDING) / width) - 1, 0).astype(np.int64)
+def ring_of(distance: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Counted from 0. `edges` are the outer radii. A trap on a boundary belongs to the inner ring."""
+    return np.searchsorted(edges, distance * (1 - _ROUNDING))
+
+
+def even_edges(distance: np.ndarray, width: float) -> np.ndarray:
+    return width * np.arange(1, max(np.ceil(distance.max() * (1 - _ROUNDING) / width), 1) + 1)
 
 
 def round_width(distance: np.ndarray) -> float:
@@ -23,17 +27,9 @@ def round_width(distance: np.ndarray) -> float:
     widths = (
         float(f"{step * power * decade:.3g}") for decade in (1, 10, 100) for step in (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)
     )
-    return next(w for w in widths if np.unique(ring := ring_of(distance, w)).size == ring.max() + 1 <= 10)
-
-
-def excess_scatter(count: np.ndarray, expected: np.ndarray, residual_df: int) -> float:
-    """The a in variance = mean + a mean^2 that brings Pearson's chi-square down to its degrees of freedom."""
-    count, expected = count[expected > 0], expected[expected > 0]
-
-    def surplus(a: float) -> float:
-        return float(np.sum((count - expected) ** 2 / (expected + a * expected**2)) - residual_df)
-
-    return optimize.brentq(surplus, 0, 1e12) if residual_df > 0 and surplus(0) > 0 else 0.0
+    return next(
+        w for w in widths if np.unique(ring := ring_of(distance, even_edges(distance, w))).size == ring.max() + 1 <= 10
+    )
 
 
 @dataclass(frozen=True)
@@ -49,12 +45,13 @@ class Rings:
     freedom: float  # the degrees of freedom behind the part of phi above 1
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, width: float, dimension: int) -> "Rings":
-        index, ring = np.unique(ring_of(rows["distance"].to_numpy(), width), return_inverse=True)
+    def of(cls, rows: pd.DataFrame, edges: np.ndarray, dimension: int) -> "Rings":
+        index, ring = np.unique(ring_of(rows["distance"].to_numpy(), edges), return_inverse=True)
         count, trap = rows["count"].to_numpy(), trap_of(rows)
         weights = levels(count, exposure_of(rows), ring, occasion_of(rows))
         caught, trapping = np.bincount(ring, count), np.maximum(np.bincount(ring, weights), 1e-300)
-        ground = (index + 1.0) ** dimension - index**dimension
+        inner, outer = np.r_[0.0, edges][index], edges[index]
+        ground = outer**dimension - inner**dimension
         worth = ground / ground.sum() * trapping.sum() / trapping
         expected, home = (
             np.bincount(trap, weights * (caught / trapping)[ring]),
@@ -63,7 +60,7 @@ class Rings:
         scatter = excess_scatter(np.bincount(trap, count), expected, int(np.sum(expected > 0) - np.sum(caught > 0)))
         phi = 1 + scatter * np.bincount(home, expected**2) / np.maximum(caught, 1)
         freedom = max(np.sum((scatter * expected / (1 + scatter * expected)) ** 2) / 2, 3.0)
-        return cls(index * width, (index + 1) * width, np.bincount(home), caught, worth, phi, freedom)
+        return cls(inner, outer, np.bincount(home), caught, worth, phi, freedom)
 
     @property
     def middles(self) -> np.ndarray:
@@ -81,6 +78,14 @@ class Rings:
     def mean_distance(self, caught: np.ndarray) -> np.ndarray:
         corrected = caught * self.worth
         return corrected @ self.middles / corrected.sum(axis=-1)
+
+    def radius(self, caught: np.ndarray, share: float) -> np.ndarray:
+        """That within which this share of the corrected catch lies, by linear interpolation across its ring."""
+        corrected = caught * self.worth
+        after = np.cumsum(corrected, axis=-1) - share * corrected.sum(axis=-1, keepdims=True)
+        ring = np.argmax(after >= 0, axis=-1)
+        past, own = (np.take_along_axis(each, ring[..., None], -1)[..., 0] for each in (after, corrected))
+        return self.outer[ring] - (self.outer - self.inner)[ring] * past / own
 
     def flight_range(self, caught: np.ndarray, share: float) -> np.ndarray:
         """From the regression of log10(middle + 1) on the cumulative corrected catch."""

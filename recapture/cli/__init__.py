@@ -8,7 +8,19 @@ import sys
 import typer
 
 from recapture import __version__
-from recapture.cli import batch, classical, compare, fit, planning, population, report, spread, template, validation
+from recapture.cli import (
+    batch,
+    classical,
+    compare,
+    fit,
+    planning,
+    population,
+    report,
+    spread,
+    surveillance,
+    template,
+    validation,
+)
 from recapture.cli.streams import tolerant
 from recapture.errors import InputError, printable
 from recapture.progress import shown
@@ -29,6 +41,8 @@ for command in (
     report.report,
     fit.tail,
     population.population,
+    surveillance.density,
+    surveillance.detect,
     planning.plan,
     planning.simulate,
     planning.spacing,

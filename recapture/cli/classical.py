@@ -15,6 +15,10 @@ def describe(
     ring_width: Annotated[
         float | None, typer.Option(metavar="M", help="Rings start at the release point. [default: a round width]")
     ] = None,
+    rings: Annotated[str | None, typer.Option(metavar="50,100,250", help="Or each ring's outer radius.")] = None,
+    survival: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Daily, for the Lincoln table. [default: the trial's]")
+    ] = None,
     level: shared.LevelOfFit = None,
     out: shared.Out = None,
     as_json: shared.Json = False,
@@ -22,7 +26,7 @@ def describe(
     """Show how a table is read, and the indices that need no model.
 
     They are the recapture rate, mean distance travelled, FR50, FR90, daily survival, life expectancy and, with a
-    column unmarked, the Lincoln estimate. Give a saved fit.nc as DATA to see its figures beside them.
+    column unmarked or --wild, the Lincoln estimates. Give a saved fit.nc as DATA to see its figures beside them.
     """
     import recapture as rc
 
@@ -30,9 +34,8 @@ def describe(
         flag = next(iter(data.options)).replace("_", "-")
         raise InputError(f"--{flag} is for reading a table, and has no meaning with the saved fit {data.path.name}.")
     source = rc.load(data.path) if data.is_saved_fit else data.trial()
-    shared.present(
-        "describe", rc.describe, [source], {"ring_width": ring_width, "level": level}, out, as_json, data.paths
-    )
+    options = {"ring_width": ring_width, "rings": shared.numbers(rings, "--rings", "50,100,250"), "level": level}
+    shared.present("describe", rc.describe, [source], options | {"survival": survival}, out, as_json, data.paths)
 
 
 @reads_data

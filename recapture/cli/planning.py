@@ -16,9 +16,9 @@ Values = Annotated[
     list[str] | None,
     typer.Option("--value", metavar="NAME=NUMBER", help="Such as mean_distance=100 or trap_area=50. Repeatable."),
 ]
-_LAYOUT = (
+LAYOUT = (
     "grid:8x8:50 (traps, and their spacing), cross:25,50,100 or line:25,50,100 (distances on each arm), "
-    "rings:8:25,50,100 (traps on each, and radii), or a file of traps. [default: the fit's]"
+    "rings:8:25,50,100 (traps on each, and radii), or a file of traps."
 )
 Released = Annotated[int | None, typer.Option(metavar="N", help="Number in each release.")]
 Repeats = Annotated[int | None, typer.Option(metavar="N", help="Number of releases on a --layout. [default: 1]")]
@@ -36,12 +36,12 @@ Random = Annotated[
     ),
 ]
 Drift = Annotated[bool | None, typer.Option(help="Of the size --value drift_x and drift_y. [default: the fit's]")]
-Removal = Annotated[str | None, typer.Option(help="none, or exact for k0 and two-population. [default: the fit's]")]
+Removal = Annotated[str | None, typer.Option(help="none, or exact where `fit` takes it. [default: the fit's]")]
 Dimension = Annotated[int | None, typer.Option(metavar="1|2", help="1 for a stream or a hedge. [default: 2]")]
 Group = Annotated[str | None, typer.Option(help="Which group of the fit.")]
 
 
-def _parsed(values: list[str] | None, days: str | None, release_at: str | None) -> dict[str, Any]:
+def parsed(values: list[str] | None, days: str | None, release_at: str | None) -> dict[str, Any]:
     named = shared.pairs(values, "--value", "NAME=NUMBER")
     return {
         "values": {name: shared.number(text, "--value", "NAME=NUMBER") for name, text in named.items()},
@@ -54,7 +54,7 @@ def simulate(
     fit: Pilot = None,
     model: Model = None,
     value: Values = None,
-    layout: Annotated[str | None, typer.Option(help=_LAYOUT)] = None,
+    layout: Annotated[str | None, typer.Option(help=f"{LAYOUT} [default: the fit's]")] = None,
     released: Released = None,
     repeats: Repeats = None,
     days: Days = None,
@@ -89,7 +89,7 @@ def simulate(
     layouts = [Path(layout)] if layout else []
     if file:
         folder.check_writable(file.parent, [file.name, *([] if alone else names.of_analysis("simulate"))], layouts)
-    options = _parsed(value, days, release_at) | {"model": model, "layout": layout, "released": released}
+    options = parsed(value, days, release_at) | {"model": model, "layout": layout, "released": released}
     options |= {"repeats": repeats, "dates": dates, "counts": counts, "removal": removal, "trap_radius": trap_radius}
     options |= {"random": random, "drift": drift}
     found = shared.calmly(rc.simulate, fit and rc.load(fit), **options, dimension=dimension, group=group, seed=seed)
@@ -114,7 +114,7 @@ def plan(
     fit: Pilot = None,
     model: Model = None,
     value: Values = None,
-    layout: Annotated[list[str] | None, typer.Option(help=f"Repeatable. {_LAYOUT}")] = None,
+    layout: Annotated[list[str] | None, typer.Option(help=f"Repeatable. {LAYOUT} [default: the fit's]")] = None,
     released: Released = None,
     repeats: Repeats = None,
     days: Days = None,
@@ -150,7 +150,7 @@ def plan(
     """
     import recapture as rc
 
-    options = _parsed(value, days, release_at) | {"model": model, "layouts": layout, "released": released}
+    options = parsed(value, days, release_at) | {"model": model, "layouts": layout, "released": released}
     options |= {"repeats": repeats, "dates": dates, "counts": counts, "removal": removal, "trap_radius": trap_radius}
     options |= {"random": random, "drift": drift}
     options |= {"dimension": dimension, "group": group, "alpha": alpha, "beta": beta, "caught_share": caught_share}
@@ -165,7 +165,10 @@ def spacing(
     share: Annotated[float, typer.Option(help="The least density anywhere, over the mean.")] = 0.8,
     ratio: Annotated[float | None, typer.Option(help="Or the least ratio of released to wild insects.")] = None,
     wild: Annotated[
-        float | None, typer.Option(metavar="DENSITY", help="For --ratio: per square metre. 100 a hectare is 0.01.")
+        float | None,
+        typer.Option(
+            metavar="DENSITY", help="For --ratio: per square metre. 100 a hectare is 0.01. [default: the trial's]"
+        ),
     ] = None,
     released: Annotated[float | None, typer.Option(metavar="N", help="For --ratio: at each point, each time.")] = None,
     released_per_metre: Annotated[float | None, typer.Option(metavar="N", help="Likewise, of flight line.")] = None,

@@ -43,6 +43,9 @@ class Data:
         ),
     ] = None
     where: Where = None
+    wild: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="These rows are wild insects; also !=. Repeatable.")
+    ] = None
     by: Annotated[str | None, typer.Option(metavar="COLUMN", help="Groups to compare, such as sex.")] = None
     released: Annotated[
         list[str] | None, typer.Option(metavar="N|ID=N", help="Number in each release, or in one. Repeatable.")

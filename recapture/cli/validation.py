@@ -13,7 +13,9 @@ from recapture.cli import shared
 def calibrate(
     studies: Annotated[
         list[str] | None,
-        typer.Argument(help="wileyto, coverage, ranks, wrong-models, removal, auto. [default: all]"),
+        typer.Argument(
+            help="wileyto, coverage, ranks, wrong-models, removal, removal-timed, auto, density. [default: all]"
+        ),
     ] = None,
     trials: Annotated[int | None, typer.Option(help="For each setting. [default: 5,000, 400, and then 200]")] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same results.")] = 0,

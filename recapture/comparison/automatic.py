@@ -45,6 +45,15 @@ def _ranking(ranked: Sequence[Candidate], shares: dict[str, float]) -> Iterator[
         yield each.labels | row | {"close": "yes" if behind < averaging.CLOSE else "no"} | size
 
 
+def _of_removal(ranked: Sequence[Candidate]) -> str:
+    many = "Over a tenth were recaptured"
+    if ranked[0].settings.removal == "exact":
+        return f"{many}, so removal is corrected, and models that cannot be corrected were set aside."
+    if any(each.settings.removal == "exact" for each in ranked):
+        return f"{many}, but the models that correct for it are over {choice.FAR_AHEAD:g} behind."
+    return f"{many}, but these data and options do not allow a correction."
+
+
 def _reasons(trial: Trial, given: Settings, ranked: Sequence[Candidate]) -> Iterator[str]:
     best, settings = ranked[0], ranked[0].settings
     behind = listed((f"{each.name} by {each.aic - best.aic:.1f}" for each in ranked[1:]), len(ranked))
@@ -64,7 +73,9 @@ def _reasons(trial: Trial, given: Settings, ranked: Sequence[Candidate]) -> Iter
         if settings.record.has_time and factors.DAY not in settings.random:
             yield "Days have no effect of their own here, so a change in the weather may pass for mortality."
     if trial.has_times and not settings.record.has_time:
-        yield "The models with time were not tried. They need two days of traps in the plane, and no --removal."
+        yield "The models with time were not tried. They need two days of traps in the plane, open ones for removal."
+    if choice.needs_correction(trial, given):
+        yield _of_removal(ranked)
 
 
 def _record(
@@ -98,7 +109,7 @@ def _choose(trial: Trial, given: Settings) -> Fit:
     for count, settings in enumerate(entries, 1):
         log.info("Screening %d of %d: %s.", count, len(entries), Candidate(settings).name)
         screened.append(candidate(trial, settings, candidates.screen))
-    if not (ranked := sorted((each for each in screened if each.error is None), key=lambda each: each.aic)):
+    if not (ranked := choice.eligible(screened)):
         raise InputError(str(screened[0].error))
     (first, *others), shares = choice.contenders(ranked)
     log.info("Fitting %s, which is the best.", first.name)

@@ -64,7 +64,8 @@ class Candidate:
     @property
     def labels(self) -> dict[str, str | None]:
         """The columns that tell it from the others in a table."""
-        drift = {"drift": "yes" if self.settings.drift else "no"} if self.settings.is_chosen else {}
+        drift = {"drift": "yes" if self.settings.drift else "no", "removal": self.settings.removal}
+        drift = drift if self.settings.is_chosen else {}
         return {"model": self.settings.model, "counts": self.settings.counts, **drift}
 
     @property

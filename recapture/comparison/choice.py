@@ -11,10 +11,12 @@ from recapture.comparison.candidates import Candidate, default_models
 from recapture.data.factors import DAY
 from recapture.data.trial import Trial
 from recapture.errors import InputError
+from recapture.inference.result import MUCH
 from recapture.models.building.model_data import observe
 from recapture.models.building.names import AT_DEATH, WITHIN_TRAPS, base_of
-from recapture.models.building.settings import INDIVIDUALS, Settings
+from recapture.models.building.settings import INDIVIDUALS, Settings, has_short_exposures
 
+FAR_AHEAD = 10.0  # in AIC
 _MOST_SAMPLED = 4
 _ALIKE = 0.05  # in the log of an MLE
 _OVER_A_LIFE = ("mean_distance", WITHIN_TRAPS, "r95")
@@ -27,25 +29,50 @@ def is_averaged(name: str) -> bool:
 
 
 def _suits_time(trial: Trial, given: Settings) -> bool:
-    """Catches of one day say nothing of mortality. The corrections for removal and the far field need a kernel."""
-    if trial.individuals or trial.dimension == 1 or given.removal != "none" or given.approximate:
+    """Catches of one day say nothing of mortality. The papers' corrections and the far field need a kernel."""
+    if trial.individuals or trial.dimension == 1 or given.removal in ("lattice", "quick") or given.approximate:
+        return False
+    if given.removal == "exact" and (not trial.has_times or has_short_exposures(trial) or trial.covariates):
         return False
     return bool(trial.time_fault) or (trial.has_times and trial.catches["end"].nunique() > 1)
 
 
+def needs_correction(trial: Trial, given: Settings) -> bool:
+    """Return whether traps took over a tenth of some group, and the user left the correction open."""
+    if given.removal != "none" or not trial.released:
+        return False
+    rows = trial.catches.assign(group=trial.catches.get("group", ""))
+    released = rows.drop_duplicates("release").set_index("group")["release"].map(trial.released).groupby("group").sum()
+    return bool((rows.groupby("group")["count"].sum() / released).max() / trial.examined_share > MUCH)
+
+
 def models_to_try(trial: Trial, given: Settings) -> list[Settings]:
-    """Return the settings of each, before any random effects are chosen. What the user named stays as it is."""
+    """Return the settings of each, before any random effects are chosen. What the user named stays as it is.
+
+    Where the trial needs it, each model that can be corrected for removal is.
+    """
     has_time, found, faults = _suits_time(trial, given), [], []
     counts = given.counts or (None if trial.individuals else "negbin-both")
+    removals = ("exact", "none") if needs_correction(trial, given) else (given.removal,)
     for model in default_models(trial, has_time):
         for drift in (False, True) if given.drift is None else (given.drift,):
-            try:
-                found.append(replace(given, model=model, counts=counts, drift=drift, is_chosen=True).resolved(trial))
-            except InputError as fault:
-                faults.append(fault)
+            for removal in removals:
+                wanted = replace(given, model=model, counts=counts, drift=drift, removal=removal, is_chosen=True)
+                try:
+                    found.append(wanted.resolved(trial))
+                    break
+                except InputError as fault:
+                    faults.append(fault)
     if not found:
         raise faults[0]
     return found
+
+
+def eligible(screened: Sequence[Candidate]) -> list[Candidate]:
+    """Return them by AIC. An uncorrected model can mimic removal, so it counts only if it is far ahead."""
+    ranked = sorted((each for each in screened if each.error is None), key=lambda each: each.aic)
+    corrected = [each for each in ranked if each.settings.removal == "exact"]
+    return corrected if corrected and corrected[0].aic - ranked[0].aic < FAR_AHEAD else ranked
 
 
 def entries(trial: Trial, given: Settings) -> list[Settings]:

@@ -27,7 +27,7 @@ _DRAWS = 4000
 _ROWS_AT_ONCE = 2000
 
 
-def _draws(spec: ModelSpec, idata: xr.DataTree, count: int) -> Values:
+def posterior_draws(spec: ModelSpec, idata: xr.DataTree, count: int) -> Values:
     """Return evenly spaced posterior draws of the model's parameters."""
     draws = {
         each.name: idata["posterior"][each.name].to_numpy() for each in spec.model.free_RVs if each.name != NEW_OFFSETS
@@ -36,7 +36,7 @@ def _draws(spec: ModelSpec, idata: xr.DataTree, count: int) -> Values:
     return {name: each[np.arange(count) * len(each) // count] for name, each in flat.items()}
 
 
-def _at_the_mle(trial: Trial, settings: Settings, count: int) -> Values:
+def at_the_mle(trial: Trial, settings: Settings, count: int) -> Values:
     likelihood = LogLikelihood(likelihood_spec(trial, settings, reported=COMPARED))
     values = likelihood.natural([find_mode(likelihood).point.free])
     return {name: each.repeat(count, axis=0) for name, each in values.items()}
@@ -70,13 +70,13 @@ def predict(
     drawn_in_all, most = (result.chains or 1) * (result.draws or 1), int(np.clip(20_000_000 // size, 200, _DRAWS))
     count = most // drawn_in_all * drawn_in_all or most  # a short posterior is used whole, several times
     seed = np.random.SeedSequence(settings.seed)
-    values: Any = None if result.draws else _at_the_mle(trial, settings, count)
+    values: Any = None if result.draws else at_the_mle(trial, settings, count)
     parts = []
     for first in range(size, len(whole.rows), _ROWS_AT_ONCE):
         kept = np.r_[:size, first : min(first + _ROWS_AT_ONCE, len(whole.rows))]
         rows = whole.rows.iloc[kept].reset_index(drop=True)
         spec = model_on(replace(whole, rows=rows, group=whole.group[kept], stratum=whole.stratum[kept]), settings)
-        given = dict(values or _draws(spec, idata, count))
+        given = dict(values or posterior_draws(spec, idata, count))
         if spec.effects:
             given[NEW_OFFSETS] = np.random.default_rng(seed.spawn(1)[0]).normal(size=(count, kept.size - size))
         drawn = simulate(spec, given, seed)

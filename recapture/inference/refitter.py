@@ -15,6 +15,7 @@ from recapture.inference.bayes.posterior import Posterior, sample
 from recapture.inference.diagnostics import dispersal_fit
 from recapture.inference.dispersal import share_beyond
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
+from recapture.inference.likelihood.maximization import maximize
 from recapture.inference.likelihood.mode import Mode
 from recapture.inference.likelihood.profile import profile
 from recapture.inference.population import draw_population
@@ -68,6 +69,15 @@ class Refitter:
         """Return a shorter chain, for a study that fits several models to each trial."""
         density = self._density.adapted_to(self.log_likelihood.linearised(mode.point.free))
         return sample(density, Settings(chains=1, draws=600), self.log_likelihood.evaluate, seed)
+
+    def parameter_draws(self, seed: np.random.SeedSequence) -> Values:
+        """Return the free variables of one short chain."""
+        if self.spec.effects:
+            self._density.adapted_to(
+                self.log_likelihood.linearised(maximize(self.log_likelihood, self.log_likelihood.start({})).free)
+            )
+        drawn = sample(self._density, Settings(chains=1, draws=400), lambda _: {}, seed)
+        return {name: each[0] for name, each in drawn.draws.items()}
 
     def reaches_beyond_traps(self, posterior: Posterior) -> bool:
         """Would a fit warn of that?"""

@@ -8,6 +8,7 @@ from recapture.warning_codes import WarningCode
 
 Interval = tuple[float | None, float | None]
 MISFIT = 0.01  # a predictive p-value below this
+MUCH = 0.10  # of the insects, or of a figure
 FEW = 30  # fewer recaptures than this earn a warning
 
 
@@ -89,6 +90,7 @@ class Result:
     ledger: dict[str, Any] = field(default_factory=dict)
     farthest_trap: float | None = None  # in metres, or the search radius
     new_effects: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the factors that each check draws anew
+    wild: dict[str, Any] = field(default_factory=dict)  # their density, if the trial counted them
 
     def factors(self) -> list[str]:
         """Return those that have random effects."""

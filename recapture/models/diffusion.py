@@ -17,6 +17,8 @@ from recapture.models.components.catches import log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
 from recapture.models.components.distances import report_distances
+from recapture.models.components.removal import over_time
+from recapture.models.k0 import K0
 from recapture.models.settling import at_rest
 from recapture.ops.settling import Motion
 
@@ -34,8 +36,11 @@ def build(model: ModelBuilder, data: ModelData) -> None:
     model.note("Distances are those at death, or of living insects on the day in their name.")
     timed.report_course(model, motion)
 
-    log_shape = timed.log_density_at_traps(model, motion) + log_effects(model) + log_effort(model)
-    log_mean = log_trap_constant(model, log_shape) + log_shape
+    if model.settings.removal == "exact":
+        log_mean = over_time.log_expected_catch(model, motion, at_death=K0(pt.sqrt(D / mu)))
+    else:
+        log_shape = timed.log_density_at_traps(model, motion) + log_effects(model) + log_effort(model)
+        log_mean = log_trap_constant(model, log_shape) + log_shape
     pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
     observe_counts(model, "catch", log_mean, observed=data["count"])
     timed.report_initial_catch(model)

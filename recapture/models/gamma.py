@@ -1,8 +1,8 @@
 """A random walk whose duration is gamma distributed: Yamamura (2002).
 
-Densities are for one insect, and so lack the paper's factor n0. The priors, effort, covariates and drift are not in
-the paper. `log_trap_constant` samples the share recaptured, or without n0 the total catch, and derives c n0 from that.
-`approximate` gives Eqs. 13, 14 and 23. The speed of spread, Eqs. 17 to 19, is in `recapture.planning.spread`.
+Densities are for one insect, and so lack the paper's factor n0. The priors, effort, covariates, drift and removal are
+not in the paper. `log_trap_constant` samples the share recaptured, or without n0 the total catch, and derives c n0
+from that. `approximate` gives Eqs. 13, 14 and 23. The speed of spread, Eqs. 17 to 19, is in `planning.spread`.
 """
 
 from dataclasses import dataclass, replace
@@ -23,8 +23,11 @@ from recapture.models.components.distances import report_distances
 from recapture.models.components.drift import mean_of
 from recapture.models.components.individuals import observe_distances
 from recapture.models.components.kernel import tensor
+from recapture.models.components.removal import lifetime
 from recapture.models.components.traps import log_density_at_traps
 from recapture.models.components.walk import Walk
+
+_LOG_ODDS = np.arange(-10.0, 19.0)
 
 
 @dataclass(frozen=True)
@@ -51,11 +54,26 @@ class Gamma(Walk):
     def stretched(self, factor: TensorLike) -> Self:
         return replace(self, mobility=self.mobility * factor**2)
 
+    @property
+    def memoryless_parts(self) -> tuple[TensorVariable, TensorVariable]:
+        """The shares and scales of the K0 kernels that it is a mixture of, if k is at most 1.
+
+        A gamma duration is then an exponential one times a Beta(k, 1 - k) factor. The nodes are even in the log odds
+        of that factor, and the first stands for all those before it.
+        """
+        rest = pt.maximum(1 - tensor(self.shape), 1e-12)
+        shares = pt.sin(np.pi * rest) / np.pi * pt.exp(rest * _LOG_ODDS) / (1 + np.exp(_LOG_ODDS))
+        shares = shares * pt.switch(np.arange(_LOG_ODDS.size) == 0, -1 / pt.expm1(-rest), 1.0)
+        return shares, tensor(self.shape_and_scale[1]) / np.sqrt(1 + np.exp(_LOG_ODDS))
+
 
 def build(model: ModelBuilder, data: ModelData) -> None:
     R = data.median_trap_distance
-    k = model.prior("shape", pm.LogNormal, mu=0, sigma=1, search=Search(0.01, 1e4, starts=(0.2, 10)))
-    model.report("shape", k, headline=True)
+    if has_removal := model.settings.removal == "exact":  # which holds only up to k = 1
+        k = model.prior("shape", pm.Beta, alpha=1, beta=1, search=Search(0.01, 1 - 1e-9, (0.2,), is_closed=True))
+    else:
+        k = model.prior("shape", pm.LogNormal, mu=0, sigma=1, search=Search(0.01, 1e4, starts=(0.2, 10)))
+    model.report("shape", k, headline=True, bounded=has_removal)
     mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
     # The data fix the mean better than they fix m. Eq. 10: mean = sqrt(pi m / k) Gamma(k + 1/2) / Gamma(k).
     m = (mean / mean_of(model, Gamma(k, 1.0, **model.kernel_form))) ** 2
@@ -67,8 +85,11 @@ def build(model: ModelBuilder, data: ModelData) -> None:
     if data.trial.individuals:
         return observe_distances(model, kernel)
 
-    log_shape = log_density_at_traps(model, kernel) + log_effects(model) + log_effort(model)
-    log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 25: c n0 f(r)
+    if has_removal:
+        log_mean = lifetime.log_expected_catch(model, kernel, kernel.mean)
+    else:
+        log_shape = log_density_at_traps(model, kernel) + log_effects(model) + log_effort(model)
+        log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 25: c n0 f(r)
     pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
     # Poisson counts are Eq. 26. negbin-linear is a likelihood with the variance of Eq. 28, and is not in the paper.
     observe_counts(model, "catch", log_mean, observed=data["count"])

@@ -25,10 +25,23 @@ from recapture.models.components.catches import log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
 from recapture.models.components.distances import report_distances
-from recapture.models.components.kernel import Kernel
+from recapture.models.components.kernel import Kernel, tensor
+from recapture.models.components.removal import over_time
 from recapture.models.gamma import Gamma
 from recapture.ops.gamma_diffusion import GammaMotion
 from recapture.ops.solver import density_at_death, distance_at_death, dying_within
+
+_PLACES = np.linspace(0, 1, 24)
+
+
+def activities(shape: TensorLike) -> tuple[TensorVariable, TensorVariable]:
+    """Return the shares and values of classes of activity, even in its log. The first holds all the less active."""
+    k = tensor(shape)
+    spread = pt.sqrt(24 / k) + 12 / k
+    low, high = -1 / (1 / spread + 1 / 12), pt.log1p(spread)
+    logs = low + (high - low) * _PLACES
+    shares = (high - low) * _PLACES[1] * pt.exp(k * (pt.log(k) + logs - pt.exp(logs)) - pt.gammaln(k))
+    return shares + (_PLACES == 0) * pt.maximum(1 - shares.sum(), 0.0), pt.exp(logs)
 
 
 def build(model: ModelBuilder, data: ModelData) -> None:
@@ -50,8 +63,13 @@ def build(model: ModelBuilder, data: ModelData) -> None:
     model.note("diffusion and drift are means over the insects. The smaller the shape, the more they differ.")
     timed.report_course(model, motion)
 
-    log_shape = timed.log_density_at_traps(model, motion) + log_effects(model) + log_effort(model)
-    log_mean = log_trap_constant(model, log_shape) + log_shape
+    if model.settings.removal == "exact":
+        log_mean = over_time.log_expected_catch(
+            model, motion, AtDeath(pt.sqrt(D / mu), k), lambda own: activities(own.shape)
+        )
+    else:
+        log_shape = timed.log_density_at_traps(model, motion) + log_effects(model) + log_effort(model)
+        log_mean = log_trap_constant(model, log_shape) + log_shape
     pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
     observe_counts(model, "catch", log_mean, observed=data["count"])
     timed.report_initial_catch(model)
@@ -76,6 +94,12 @@ class AtDeath(Kernel):
 
     def log_beyond(self, distance: TensorLike) -> TensorVariable:
         return pt.log(pt.maximum(1 - dying_within(self.motion(), distance), 1e-300))
+
+    @property
+    def memoryless_parts(self) -> tuple[TensorVariable, TensorVariable]:
+        """The shares and scales of the K0 kernels that it is a mixture of."""
+        shares, activity = activities(self.shape)
+        return shares, self.scale * pt.sqrt(activity)
 
     @property
     def mean(self) -> TensorVariable:

@@ -17,7 +17,6 @@ from pytensor.tensor import TensorLike, TensorVariable
 from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.transforms import LOGIT
-from recapture.models.components import exact_removal
 from recapture.models.components.catches import log_effort, log_trap_constant, released, share_taken
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
@@ -25,7 +24,8 @@ from recapture.models.components.distances import report_distances
 from recapture.models.components.drift import mean_of
 from recapture.models.components.individuals import observe_distances
 from recapture.models.components.kernel import tensor
-from recapture.models.components.shortening import shortening
+from recapture.models.components.removal import lifetime
+from recapture.models.components.removal.shortening import shortening
 from recapture.models.components.traps import log_density_at_traps
 from recapture.models.components.walk import Walk
 
@@ -53,6 +53,11 @@ class K0(Walk):
     def shape_and_scale(self) -> tuple[Any, Any]:
         return 1.0, self.scale
 
+    @property
+    def memoryless_parts(self) -> tuple[TensorVariable, TensorVariable]:
+        """The shares and scales of the K0 kernels that it is a mixture of."""
+        return tensor([1.0]), pt.stack([tensor(self.scale)])
+
 
 def build(model: ModelBuilder, data: ModelData) -> None:
     R = data.median_trap_distance
@@ -70,7 +75,7 @@ def build(model: ModelBuilder, data: ModelData) -> None:
         log_shape = log_density_at_traps(model, natural) + log_effects(model) + log_effort(model)
         log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 6: c n0 f(r)
     elif model.settings.removal == "exact":
-        log_mean = exact_removal.log_expected_catch(model, natural.walks, natural.mean)
+        log_mean = lifetime.log_expected_catch(model, natural, natural.mean)
     else:
         log_mean = _log_catch_among_even_traps(model, data, natural)
     pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
@@ -90,6 +95,7 @@ def _log_catch_among_even_traps(model: ModelBuilder, data: ModelData, natural: K
 
     # Eq. 5 or 16 at the rate lambda + delta, times lambda / (lambda + delta).
     log_natural_ends = log_density_at_traps(model, apparent) + model.by_row(pt.log1p(-removed))
+    model.spec.wild_factors.append(lambda: model.by_row(pt.log1p(-removed)))
     log_shape, taken = log_natural_ends + log_effects(model) + log_effort(model), released(model) * removed
     if w is None:
         # Eq. 9, which turns Eq. 13 into Eq. 14: those removed are those recaptured, had every trap been examined.

@@ -21,7 +21,6 @@ from pytensor.tensor import TensorLike, TensorVariable
 from recapture.models.building.builder import ModelBuilder, Search
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.transforms import LOGIT
-from recapture.models.components import exact_removal
 from recapture.models.components.catches import log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
@@ -29,6 +28,7 @@ from recapture.models.components.distances import report_distances
 from recapture.models.components.drift import mean_of
 from recapture.models.components.individuals import observe_distances
 from recapture.models.components.kernel import Kernel, Size, tensor
+from recapture.models.components.removal import lifetime
 from recapture.models.components.special import log_add
 from recapture.models.components.traps import log_density_at_traps
 from recapture.models.k0 import K0, report_amplitude
@@ -58,6 +58,12 @@ class TwoPopulation(Kernel):
     def walks(self) -> list[tuple[TensorLike, K0]]:
         """Each kind, with its share."""
         return list(zip([self.slow_share, 1 - self.slow_share], self.kinds, strict=True))
+
+    @property
+    def memoryless_parts(self) -> tuple[TensorVariable, TensorVariable]:
+        """The shares and scales of the K0 kernels that it is a mixture of."""
+        share = tensor(self.slow_share)
+        return pt.stack([share, 1 - share]), pt.stack([tensor(self.slow_scale), tensor(self.fast_scale)])
 
     def _log_mix(self, log_slow: TensorVariable, log_fast: TensorVariable) -> TensorVariable:
         share = tensor(self.slow_share)
@@ -108,7 +114,7 @@ def build(model: ModelBuilder, data: ModelData) -> None:
         return observe_distances(model, kernel)
 
     if model.settings.removal == "exact":
-        log_mean = exact_removal.log_expected_catch(model, kernel.walks, kernel.mean)
+        log_mean = lifetime.log_expected_catch(model, kernel, kernel.mean)
     else:
         log_shape = log_density_at_traps(model, kernel) + log_effects(model) + log_effort(model)
         log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 5, with --approximate

@@ -131,6 +131,11 @@ def distance_at_death(motion: BaseMotion) -> TensorVariable:
     return _about_the_release(motion, DISTANCE, pt.zeros(1), LONG_RUN, summed=True)[0]
 
 
+def density_along_x(motion: BaseMotion, distances: TensorLike, day: TensorLike, summed: bool) -> TensorVariable:
+    """Return the density of the living at a vector of places along x: on a day, or `summed` over the time until then."""
+    return _about_the_release(motion, DENSITY, distances, day, summed)
+
+
 def density_at_death(motion: BaseMotion, distances: TensorLike) -> TensorVariable:
     """Return the deaths per square metre at a vector of places along x, for a motion whose mortality is 1."""
-    return _about_the_release(motion, DENSITY, distances, LONG_RUN, summed=True)
+    return density_along_x(motion, distances, LONG_RUN, summed=True)

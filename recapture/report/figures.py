@@ -17,12 +17,14 @@ from recapture.report import (
     predictive_plots,
     profile_plot,
     trial_plots,
+    wild_plots,
 )
 
 KINDS: dict[str, Callable[[Figure, Result, xr.DataTree], None]] = {
     "map": trial_plots.trap_map,
     "distance": predictive_plots.distance,
     "within": trial_plots.within,
+    "ratio": wild_plots.ratio_of_fit,
     "residuals": predictive_plots.residuals,
     "effects": effects_plot.effects,
     "days": predictive_plots.days,
@@ -42,6 +44,7 @@ def _suitable(result: Result, idata: xr.DataTree) -> list[str]:
         "map": "x" in columns,
         "distance": dispersal,
         "within": "within" in idata.children,
+        "ratio": bool(result.wild.get("ratio")),
         "models": bool(result.comparison),
         "residuals": "x" in columns and counted,
         "effects": "effects" in idata.children,

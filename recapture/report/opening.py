@@ -17,7 +17,7 @@ _BEWARE = {
     WarningCode.ONE_SIDED: "some figures are bounded on one side only",
     WarningCode.COUNT_FAMILY: "the answer depends on how the scatter of the counts is modelled",
     WarningCode.BEYOND_TRAPS: "many insects went beyond the farthest trap",
-    WarningCode.REMOVAL: "the traps took so many that the distances are biased, most likely short",
+    WarningCode.REMOVAL: "the traps took so many that the figures are biased",
     WarningCode.FEW_RECAPTURES: "few were recaptured",
     WarningCode.DAY_ZERO: "the answer depends on the catches of the day of release",
     WarningCode.TRAP_EFFECTS: "some traps stay better than others, so the intervals are too narrow",
@@ -131,6 +131,17 @@ def _of_contrasts(result: Result) -> Iterator[str]:
             yield f"The ratio {label_of(name)} of {subject} is {_figure(result, name)}, {verdict}."
 
 
+def wild_sentence(result: Result) -> str:
+    wild, timed = result.wild, record_of(result.model).has_time
+    found = rounding.shown(wild["estimate"], (wild["low"], wild["high"]))
+    size = f"about {found.value}" if wild["estimate"] else f"at most {found.high}"
+    span = f" ({found.span})" if wild["estimate"] else ""
+    return (
+        f"There were {size} wild insects a {wild['unit']}{span}{'' if timed else ' over the whole trial'}, if they are "
+        "trapped as the marked ones are and all those released flew."
+    )
+
+
 def _findings(result: Result) -> Iterator[str]:
     if not record_of(result.model).is_dispersal:
         yield f"From the marks on {result.caught:,} insects caught, the population is {_figure(result, 'population')}."
@@ -148,6 +159,8 @@ def _findings(result: Result) -> Iterator[str]:
         yield from _of_contrasts(result)
     if not any(base_of(name) == "life_expectancy" for name in result.quantities):
         yield "This model has no time, and says nothing of how long they lived."
+    if result.wild:
+        yield wild_sentence(result)
 
 
 def _of_choice(result: Result) -> Iterator[str]:

@@ -8,10 +8,23 @@ SAVED_FIT, WORKBOOK, REPORT = "fit.nc", "tables.xlsx", "report.html"
 _TEXTS = ("summary.txt", "summary.json", "summary.csv", "fitted.csv", REPORT, WORKBOOK)
 _TABLES = {
     "batch": ("trials", "estimates", "warning_texts"),
-    "calibrate": ("auto", "coverage", "quadrature", "ranks", "removal", "wileyto", "wileyto_summary", "wrong_models"),
+    "calibrate": (
+        "auto",
+        "coverage",
+        "density",
+        "removal_timed",
+        "quadrature",
+        "ranks",
+        "removal",
+        "wileyto",
+        "wileyto_summary",
+        "wrong_models",
+    ),
     "compare": ("models", "estimates", "averaged"),
     "daily": ("curves", "mortality", "pattern", "predicted", "settling", "settling_median", "symmetry"),
-    "describe": ("indices", "rings", "mortality"),
+    "density": ("density", "total", "ratio", "competitiveness"),
+    "describe": ("indices", "rings", "mortality", "lincoln"),
+    "detect": ("detection", "smallest", "spacing", "sites", "map"),
     "plan": ("intervals", "layouts", "needed", "schemes", "simulated"),
     "population": ("populations",),
     "regress": ("displacement", "means", "releases", "test", "two_populations"),
@@ -27,6 +40,8 @@ _TABLES = {
 _PLOTS = {
     "calibrate": ("ranks", "wileyto-bias", "wileyto-intervals"),
     "compare": ("models",),
+    "density": ("ratio",),
+    "detect": ("map", "outbreak"),
     "plan": ("layouts", "precision"),
     "spacing": ("buffer", "spacing"),
 }
@@ -64,6 +79,7 @@ def of_fit(trial: Trial | SelfMarking, settings: Settings, form: str, compared: 
         "groups": bool(trial.by),
         "models": compared or settings.is_chosen,
         "effects": bool(settings.random) or settings.is_chosen,
+        "ratio": "unmarked" in trial.catches,
     }
     plots = [f"{kind}.{form}" for kind, is_drawn in drawn.items() if is_drawn]
     tables = ["within.csv", "effects.csv"] if drawn["effects"] else ["within.csv"]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 import pytest
-from scipy import integrate, sparse, special
+from scipy import integrate, sparse, special, stats
 from scipy.sparse.linalg import spsolve
 from scipy.spatial.distance import cdist
 from support import at_values, codes, fit, mles, spec_of
@@ -12,10 +12,11 @@ from support import at_values, codes, fit, mles, spec_of
 import recapture as rc
 from recapture.backend import compile_graph
 from recapture.backend.modes import interpreted
+from recapture.data.geometry import Catchment
 from recapture.data.sinks import Sites, usual_radius
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
-from recapture.models.components.exact_removal import captures
-from recapture.models.k0 import K0
+from recapture.models.components.removal import lifetime
+from recapture.models.components.removal.system import captures
 from recapture.ops.competition import Gaps
 from recapture.validation.simulators import walkers
 from recapture.validation.simulators.removal_designs import design
@@ -23,6 +24,7 @@ from recapture.validation.simulators.removal_designs import design
 ARM = np.array([30.0, 60, 100, 150, 220])
 CROSS = pd.DataFrame({"x": np.r_[ARM, -ARM, 0 * ARM, 0 * ARM], "y": np.r_[0 * ARM, 0 * ARM, ARM, -ARM], "count": 1})
 TWO = {"mean_distance": 120.0, "scale_excess": 3.0, "slow_share": 0.4}
+GAMMA = {"mean_distance": 90.0, "shape": 0.55}
 
 
 def solved(places, scale, areas, radius, start=(0, 0)):
@@ -52,6 +54,44 @@ def test_two_populations_solve_it_once_each():
     areas, places = np.full(20, at["trap_area"]), CROSS[["x", "y"]].to_numpy()
     slow, fast = (solved(places, at[f"{kind}_scale"], areas, 0.5) for kind in ("slow", "fast"))
     assert at["expected_catch"] == pytest.approx(900 * (0.4 * slow + 0.6 * fast), rel=1e-5)
+
+
+@pytest.mark.parametrize("shape", [0.15, 0.6, 0.97])
+def test_the_gamma_kernel_solves_it_for_each_beta_factor_on_the_duration(shape):
+    at = exact(rc.read(CROSS, released=900), "gamma", GAMMA | {"shape": shape}, trap_radius=0.3)
+    areas, places = np.full(20, at["trap_area"]), CROSS[["x", "y"]].to_numpy()
+
+    def of(share):
+        return solved(places, np.sqrt(stats.beta.ppf(share, shape, 1 - shape) * at["mobility"] / shape), areas, 0.3)
+
+    chances = integrate.quad_vec(of, stats.beta.cdf(1e-5, shape, 1 - shape), 1, epsrel=1e-6)[0]
+    assert at["expected_catch"] == pytest.approx(900 * chances, rel=1e-4)
+    assert at["removed_share"] == pytest.approx(chances.sum(), rel=1e-4)
+
+
+@pytest.mark.parametrize("model", ["k0", "two-population"])
+def test_the_table_of_a_large_layout_agrees_with_a_solution_at_each_step(model, monkeypatch):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(0, 100, (90, 2)), columns=["x", "y"]).assign(count=1, effort=rng.uniform(1, 3, 90))
+    trial = rc.read(pd.concat([table, table[:1].assign(x=0.0, y=0.0)]), released=900)
+    cases = [((TWO if model != "k0" else {}) | {"mean_distance": mean}, p) for mean, p in [(70.0, 0.3), (200.0, 5.0)]]
+    tabulated = [exact(trial, model, *case) for case in cases]
+    monkeypatch.setattr(lifetime, "MOST_SOLVED", 1000)
+    for case, found in zip(cases, tabulated, strict=True):
+        direct = exact(trial, model, *case)
+        for name in ("expected_catch", "removed_share", "apparent_mean_distance"):
+            assert found[name] == pytest.approx(direct[name], rel=1e-5)
+
+
+def test_a_gamma_fit_that_presses_against_a_shape_of_one_says_so_and_has_closed_intervals():
+    counts = np.tile((3000 * np.exp(-((ARM / 110) ** 2))).round(), 4)
+    found = fit(rc.read(CROSS.assign(count=counts), released=10**5), "gamma", removal="exact", mle_only=True)
+    same = fit(found.trial, "k0", removal="exact", mle_only=True).summary().loc["mean_distance"]
+    assert "shape_limit" in codes(found)
+    assert "one_sided" not in codes(found)
+    assert found.summary().loc["shape", ["mle", "profile_high"]].tolist() == pytest.approx([1, 1], abs=2e-3)
+    for column in ("mle", "profile_low", "profile_high"):
+        assert found.summary().loc["mean_distance", column] == pytest.approx(same[column], rel=5e-3)
 
 
 def test_each_release_and_each_of_its_points_meets_the_traps_from_its_own_place():
@@ -134,9 +174,13 @@ def test_captures_are_positive_and_add_up_to_at_most_one(kind):
     for _ in range(6):
         places, dimension = awkward_layout(kind, rng), 1 if kind == "line" else 2
         radius = usual_radius(places) * rng.choice([1, 30])
-        sites, walk = Sites.of(places, radius * (dimension - 1)), K0(scale, dimension=dimension)
+        sites = Sites.of(places, radius * (dimension - 1))
+        catchment = Catchment(None, sites.distance[sites.distance > 0].min() / 2, dimension)
         with interpreted():
-            solve = compile_graph([scale, log_areas], captures(sites, Gaps(sites.places), radius, walk, log_areas))
+            solve = compile_graph(
+                [scale, log_areas],
+                captures(sites, Gaps(sites.places), radius * (dimension - 1), scale, log_areas, catchment),
+            )
             for size in radius * 10 ** rng.uniform(-1.5, 4, 60):
                 efforts = rng.normal(0, rng.choice([0, 1, 10]), len(sites.places))
                 areas = dimension * np.log(size) + rng.uniform(-5, 30) + efforts
@@ -157,7 +201,9 @@ AWKWARD = pd.concat([CROSS, pd.DataFrame({"x": [0, 0, 60, 60.5], "y": 0.0, "coun
 )
 
 
-@pytest.mark.parametrize(("model", "values"), [("k0", {"mean_distance": 70.0}), ("two-population", TWO)])
+@pytest.mark.parametrize(
+    ("model", "values"), [("k0", {"mean_distance": 70.0}), ("two-population", TWO), ("gamma", GAMMA)]
+)
 @pytest.mark.parametrize("dimension", [1, 2])
 def test_weak_traps_give_the_model_without_removal_and_strong_ones_take_at_most_all(model, values, dimension):
     trial = rc.read(AWKWARD if dimension == 2 else AWKWARD.query("y == 0"), released=1000, dimension=dimension)
@@ -166,11 +212,11 @@ def test_weak_traps_give_the_model_without_removal_and_strong_ones_take_at_most_
     for name in ("expected_catch", "trap_area"):
         assert weak[name] == pytest.approx(plain[name], rel=1e-6)
     assert weak["apparent_mean_distance"] == pytest.approx(values["mean_distance"], rel=1e-6)
-    assert 999 < strong["expected_catch"].sum() <= 1000
+    assert 999 < strong["expected_catch"].sum() <= 1000 * (1 + 1e-5 * (model == "gamma"))  # a table's error
     assert strong["expected_catch"].min() > 0
 
 
-@pytest.mark.parametrize("model", ["k0", "two-population"])
+@pytest.mark.parametrize("model", ["k0", "two-population", "gamma"])
 def test_the_gradient_is_that_of_the_likelihood(model):
     with interpreted():
         likelihood = LogLikelihood(spec_of(rc.read(AWKWARD, released=100), model, removal="exact"))
@@ -179,8 +225,9 @@ def test_the_gradient_is_that_of_the_likelihood(model):
         assert likelihood(point)[1] == pytest.approx(steps, rel=1e-5, abs=1e-6)
 
 
-def test_a_large_lattice_gives_equation_8():
+def test_a_large_lattice_gives_equation_8(monkeypatch):
     """Eq. 8 spreads the traps' pull evenly, so its own error goes as the square of their spacing."""
+    monkeypatch.setattr(lifetime, "MOST_SOLVED", 2500)  # one solution needs no table
     line = 12 * (np.arange(50) - 24.5)
     table = pd.DataFrame({"x": np.tile(line, 50), "y": np.repeat(line, 50), "count": 0})
     table.loc[:1, "count"], r = 1, np.hypot(table["x"], table["y"])
@@ -253,7 +300,7 @@ def test_a_list_of_traps_takes_the_degrees_and_the_ids_of_the_catches():
         (pd.DataFrame({"distance": ARM, "count": 1}), {"released": 99, "dimension": 1}, {}, "negative on one side"),
         (CROSS, {"released": 99, "traps_set": 40}, {}, "List them with --unexamined"),
         (CROSS, {"released": 99}, {"approximate": True}, "--approximate"),
-        (CROSS, {"released": 99}, {"model": "gamma"}, "k0 or two-population"),
+        (CROSS, {"released": 99}, {"model": "gaussian"}, "k0 or gamma or two-population"),
         (CROSS, {"released": 99}, {"trap_radius": 0}, "--trap-radius is 0"),
         (CROSS, {"unexamined": pd.DataFrame({"lat": [1.0], "lon": [2.0]})}, {}, "as the catches do"),
         (CROSS, {"unexamined": pd.DataFrame({"x": [5e5], "y": [4e6]})}, {}, "very far"),

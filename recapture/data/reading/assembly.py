@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from recapture.data import factors
-from recapture.data.reading import individuals, insects, joins, selection, zeros
+from recapture.data.reading import individuals, insects, joins, selection, wild_rows, zeros
 from recapture.data.reading.cells.headers import PLACES
 from recapture.data.reading.cells.table import ADDED, Table, codes_by
 from recapture.data.reading.layout import columns, roles
@@ -30,6 +30,7 @@ class Assembled:
     completed: bool  # zeros were restored
     others: tuple[str, ...]  # keys of the columns that play no part
     tables: Mapping[str, Table]  # by kind, with their roles
+    wild: np.ndarray | None = None  # for each row, from those that --wild names
 
 
 def _with_listed_ids(table: Table, trap_ids: Collection[str], given: Options) -> Table:
@@ -83,13 +84,14 @@ def assemble(opened: Mapping[str, Table], given: Options, account: Account) -> A
     mentioned = [given.by or "", *given.covariates, *given.distance_covariates]
     mentioned += [name for name in given.factors if name not in factors.OWN]
     in_use = {key for name in mentioned for key in table.find(name)}
-    filters = selection.filters(tables, given.where, account)
+    where = wild_rows.conditions(table, given)
+    filters = selection.filters(tables, where, account)
     others = tuple(key for key in table.unused if key not in {*in_use, *filters})
     singly = individuals.holds_individuals(table, given.is_of_individuals, others)
 
     kept, caught = selection.all_of(table, filters.values()), np.ones(len(table)) if singly else table.insects("count")
     ledger.insects = int(caught.sum())
-    said = listed(text for condition in given.where for text in condition.spelt())
+    said = listed(text for condition in where for text in condition.spelt())
     sentence = f"{kept.sum():,} of {len(table):,} rows were kept by: {said}. The others hold {{insects}} insects."
     ledger.add("where", sentence, rows=-np.sum(~kept), insects=-caught[~kept].sum())
     _refuse_error_cells(tables, kept, in_use)
@@ -110,7 +112,10 @@ def assemble(opened: Mapping[str, Table], given: Options, account: Account) -> A
 
     calendar, traps = Calendar(tables.values(), given.date_order, given.release_date), tables.get("traps")
     table, clock = times.clocked(table, kept, calendar, given.dates, given.release_date, account)
+    as_given = table
     table, clock, kept = running_totals.as_catches(table, clock, kept, (*others, *in_use, *filters), given, account)
+    if given.wild and table is not as_given:
+        raise InputError("--wild cannot be used with running totals. Give the catch of each collection.")
     if traps is not None:
         table, traps = joins.with_listed_release_point(table, traps, given.release_at is not None, account)
     seen = zeros.Visits(table, clock, kept, filters, traps)
@@ -127,7 +132,9 @@ def assemble(opened: Mapping[str, Table], given: Options, account: Account) -> A
     sentence = "{rows} rows from before the release were left out."
     ledger.add("before_release", sentence, rows=-np.sum(early & counted & ~is_restored))
     found_times = {name: values[ran] for name, values in found_times.items()}
-    return Assembled(table.keep(ran), False, clock, found_times, bool(is_restored.any()), others, listed_tables)
+    table = table.keep(ran)
+    wild = wild_rows.unmarked(seen.table, table, filters, clock, given, account) if given.wild else None
+    return Assembled(table, False, clock, found_times, bool(is_restored.any()), others, listed_tables, wild)
 
 
 def _with_other_visits(table: Table, seen: zeros.Visits) -> Table:

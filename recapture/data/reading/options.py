@@ -37,6 +37,7 @@ class Options:
     sheet: str | None = None
     columns: Mapping[str, str | None] | None = None
     where: tuple[Condition, ...] = ()
+    wild: tuple[Condition, ...] = ()
     released: int | Mapping[str, int] | None = None
     release_at: tuple[float, ...] | None = None
     release_date: str | None = None
@@ -60,7 +61,9 @@ class Options:
     factors: tuple[str, ...] = ()  # a fit's own options name these in a command
 
     @classmethod
-    def of(cls, where: Where = None, release_date: Any = None, dimension: int = 2, **given: Any) -> "Options":
+    def of(
+        cls, where: Where = None, wild: Where = None, release_date: Any = None, dimension: int = 2, **given: Any
+    ) -> "Options":
         """From the arguments of `recapture.read`."""
         if unknown := given.keys() - {each.name for each in fields(cls)}:
             raise InputError(f"There is no option of reading named {listed(sorted(unknown))}. See recapture.read.")
@@ -71,7 +74,9 @@ class Options:
             None if release_date is None else str(release_date),
             whole_number(dimension, "--dimension", 1, 2),
         )
-        return cls(where=conditions(where), release_date=date, dimension=dimension, **given)
+        return cls(
+            where=conditions(where), wild=conditions(wild, "--wild"), release_date=date, dimension=dimension, **given
+        )
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -86,7 +91,11 @@ class Options:
 
     def choosing_headers(self) -> list[str]:
         """Those of the columns by whose values the user keeps or groups the rows."""
-        return [*(each.header for each in self.where if each.equal), self.by or ""]
+        return [
+            *(each.header for each in self.where if each.equal),
+            *(each.header for each in self.wild),
+            self.by or "",
+        ]
 
     def arguments(self) -> Iterator[str]:
         """As a command takes them."""
@@ -110,7 +119,7 @@ def _spelt(name: str, value: Any) -> list[str]:
         return [file_name(value, name)]
     if name == "release_at":
         return [",".join(f"{each:.12g}" for each in value)]
-    if name == "where":
+    if name in ("where", "wild"):
         return [text for each in value for text in each.spelt()]
     if isinstance(value, Mapping):
         return [f"{key}={'' if each is None else each}" for key, each in value.items()]

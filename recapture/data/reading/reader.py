@@ -23,6 +23,7 @@ from recapture.data.reading.timing import times
 from recapture.data.reading.timing.day_zero import release_day, settle_day_zero
 from recapture.data.rows import trap_of
 from recapture.data.trial import Trial
+from recapture.data.wild import DATE
 from recapture.errors import InputError, listed, whole_number
 
 
@@ -53,6 +54,7 @@ def read(
     time_unit: str | None = None,
     across: str | None = None,
     count_as: str | None = None,
+    wild: selection.Where = None,
 ) -> Trial:
     """Read trap catches, or one insect a row, from a text file, a workbook or a DataFrame. See docs/data.md.
 
@@ -79,6 +81,7 @@ def read(
     time_unit: of times that name none: d, h, min or wk.
     across: what numbered columns, or the sheets, stand for: day, date, distance, trap, release or replicate.
     count_as: what the counts are, where their header does not show it: number, cumulative, mean or percent.
+    wild: the rows that hold wild insects, such as "mark=none". They become the column unmarked.
 
     Raises `InputError`, which names the file, the row and the cause.
     """
@@ -185,8 +188,8 @@ def _with_points(
 
 def _of_individuals(trial: Trial, whole: Assembled, given: Options, account: Account) -> Trial:
     table = whole.table
-    for flag in ("released", "day_zero", "traps_set", "unexamined"):
-        if getattr(given, flag) is not None:
+    for flag in ("released", "day_zero", "traps_set", "unexamined", "wild"):
+        if getattr(given, flag) is not getattr(Options(), flag):
             raise InputError(
                 f"--{flag.replace('_', '-')} is for counts at traps, and {table.source} has one insect a row "
                 "(--individuals)."
@@ -208,7 +211,9 @@ def _of_traps(trial: Trial, whole: Assembled, given: Options, account: Account) 
         **whole.times, effort=_effort(table, account), count=table.counts("count").astype(np.int64)
     )
     numbers = numbers_released(table, catches["release"].to_numpy(), given.released, account)
-    catches = repeats.settled(catches.assign(**_unmarked(table, account)), whole, account)
+    catches = repeats.settled(catches.assign(**_unmarked(whole, account)), whole, account)
+    if "unmarked" in catches and whole.clock.dated and catches["release"].nunique() > 1:
+        catches = catches.assign(**{DATE: table.cells[times.WHEN].to_numpy(float)[catches.index]})
     check_totals(catches, numbers, table.source)
     unsettled = release_day(catches, whole.clock)
     catches = settle_day_zero(catches, given.day_zero, whole.clock, account).reset_index(drop=True)
@@ -231,8 +236,11 @@ def _of_traps(trial: Trial, whole: Assembled, given: Options, account: Account) 
     )
 
 
-def _unmarked(table: Table, account: Account) -> times.Columns:
-    """No model uses these, so a fault in them must not stop a fit."""
+def _unmarked(whole: Assembled, account: Account) -> times.Columns:
+    """No model uses these, so a fault in their column must not stop a fit."""
+    table = whole.table
+    if whole.wild is not None:
+        return {"unmarked": whole.wild}
     try:
         return {"unmarked": table.counts("unmarked")} if "unmarked" in table else {}
     except InputError as error:

@@ -38,13 +38,13 @@ class Condition:
         return np.any([self.matches(table, value) for value in self.values], axis=0) == self.equal
 
 
-def conditions(where: Where) -> tuple[Condition, ...]:
+def conditions(where: Where, flag: str = "--where") -> tuple[Condition, ...]:
     if isinstance(where, Mapping):
         where = [f"{header}={value}" for header, values in where.items() for value in as_tuple(values)]
     found: dict[tuple[str, bool], Condition] = {}
     for text in as_tuple(where):
         if not (parts := re.fullmatch(r"\s*([^=]*?[^=!\s])\s*(!=|==?)(.*)", str(text), re.DOTALL)):
-            raise InputError(f"--where is {text}. Write it as COLUMN=VALUE, or COLUMN!=VALUE.")
+            raise InputError(f"{flag} is {text}. Write it as COLUMN=VALUE, or COLUMN!=VALUE.")
         key = key_of(parts[1]), parts[2] != "!="
         found[key] = Condition(parts[1], key[1], (*(found[key].values if key in found else ()), parts[3].strip()))
     return tuple(found.values())

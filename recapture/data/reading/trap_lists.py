@@ -47,11 +47,18 @@ def effort_of(table: Table) -> np.ndarray:
     return effort
 
 
-def planned(data: Source, release_at: tuple[float, float] | None, dimension: int) -> tuple[pd.DataFrame, list[str]]:
-    """Each trap's id, place and effort, and any doubts."""
+def planned(
+    data: Source, release_at: tuple[float, float] | None, dimension: int, is_survey: bool = False
+) -> tuple[pd.DataFrame, list[str]]:
+    """Each trap's id, place and effort, and any doubts. A survey has no release point, so any origin will do."""
     account = Account()
     table = _with_roles(open_list(data, None), {}, Options(dimension=dimension), account)
-    where = places.places(table, release_at, dimension, account)
+    if is_survey and release_at is None and "x" in table and "y" in table:
+        where = {axis: table.required(axis) for axis in "xy"}
+    elif is_survey and release_at is None and "lat" in table:
+        raise InputError(f"{table.source} has latitudes and longitudes. Say which point is 0,0 with --origin LAT,LON.")
+    else:
+        where = places.places(table, release_at, dimension, account)
     traps = pd.DataFrame({"trap": groups.ids_of(table, "trap"), **where, "effort": effort_of(table)})
     return traps.drop_duplicates() if "trap" in table else traps, account.doubts
 

@@ -9,14 +9,13 @@ from recapture.catalog import AUTO
 from recapture.data.factors import DAY, TRAP, levels_of
 from recapture.errors import listed
 from recapture.inference.diagnostics.any_fit import amount
-from recapture.inference.result import FEW, MISFIT, Diagnostic, Estimate, Result
+from recapture.inference.result import FEW, MISFIT, MUCH, Diagnostic, Estimate, Result
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.names import SD, WITHIN_TRAPS, base_of, label_of, labelled
 from recapture.models.building.settings import INDIVIDUALS, Settings
 from recapture.models.components.random_effects import shown_by
 from recapture.warning_codes import WarningCode
 
-MUCH = 0.10
 _FAR_WORSE = 5.0  # in log likelihood
 
 

@@ -5,25 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from recapture.catalog import WITH_EXACT_REMOVAL
-from recapture.data.rows import time_columns
+from recapture.data.rows import time_columns, trap_of
 from recapture.errors import listed
 from recapture.inference.diagnostics.any_fit import amount
-from recapture.inference.diagnostics.dispersal_fit import MUCH, moved
+from recapture.inference.diagnostics.dispersal_fit import moved
 from recapture.inference.likelihood import refits
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.mode import Mode, find_mode
-from recapture.inference.result import Diagnostic, Estimate, Result
+from recapture.inference.result import MUCH, Diagnostic, Estimate, Result
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.names import base_of, labelled
 from recapture.models.building.settings import Settings
-from recapture.models.components.shortening import shortening
-from recapture.models.components.sink_layouts import default_radius
+from recapture.models.components.removal.layouts import default_radius
+from recapture.models.components.removal.shortening import shortening
 from recapture.warning_codes import WarningCode
 
 Choices = dict[str, dict[str, float | None]]
 _MOST = 0.5  # recaptured; docs/models/removal.md has the coverage beyond it
-_EITHER_WAY = "biased: most likely too short, but removal also bends the curve, and a fitted tail can be too long"
 _SAID = {"uncorrected": "Without the correction", "half_radius": "With sinks of half the radius"}
 
 
@@ -43,19 +41,27 @@ def choices(data: ModelData, settings: Settings, own: Mode) -> Choices:
 def notes(others: Choices, estimates: Mapping[str, Estimate]) -> Iterator[str]:
     for choice, values in others.items():
         moves = [
-            f"{name} is {amount(value, 'm')} ({value / own - 1:+.1%})"
+            f"{name} is {amount(value, estimates[name].unit)} ({value / own - 1:+.1%})"
             for name, value in values.items()
-            if base_of(name) == "mean_distance" and value and (own := estimates[name].best)
+            if base_of(name) in ("mean_distance", "mortality") and value and (own := estimates[name].best)
         ]
         if moves:
             yield f"{_SAID[choice]}, the MLE of {listed(moves, 4)}."
 
 
 def _remedy(data: ModelData, settings: Settings) -> str:
-    model = "" if "exact" in settings.record.removals else f" and --model {' or '.join(WITH_EXACT_REMOVAL)}"
-    if {"x", "position"} & {*data.rows}:
-        return f"Correct for it with --removal exact{model}."
-    return f"--removal exact{model} would correct for it, given the traps' coordinates; on a lattice, --removal quick."
+    record, model = settings.record, ""
+    is_open = record.has_time and not data.has_short_exposures
+    if "exact" not in record.removals or (record.has_time and not is_open):
+        model = f" and --model {'gamma-diffusion' if is_open else 'gamma'}"
+    if not {"x", "position"} & {*data.rows}:
+        return (
+            f"--removal exact{model} would correct for it, given the traps' coordinates; on a lattice, --model k0 "
+            "--removal quick."
+        )
+    if record.has_time and not is_open:
+        return f"Short exposures cannot be corrected with time. For the distances, use --removal exact{model}."
+    return f"Correct for it with --removal exact{model}."
 
 
 def _shares(estimates: Mapping[str, Estimate], data: ModelData, settings: Settings) -> Iterator[Diagnostic]:
@@ -66,14 +72,12 @@ def _shares(estimates: Mapping[str, Estimate], data: ModelData, settings: Settin
     taken = min(share / data.trial.examined_share, 1.0)
     if settings.removal == "none" and taken > MUCH:
         all_traps = f", which is about {taken:.0%} in all the traps set" * (data.trial.examined_share < 1)
-        # Only where Eq. 14 holds is the direction of the error known.
-        error = "too short" if "quick" in settings.record.removals else _EITHER_WAY
+        size = f" On a uniform lattice that is by about {1 - shortening(taken):.0%} (Yamamura et al. 2003, Eq. 14)."
         yield Diagnostic(
             WarningCode.REMOVAL,
-            f"{share:.0%} of those released{f' in {whose}' if whose else ''} were recaptured{all_traps}. Traps that "
-            "take so many stop insects that would have gone farther, so removal shortens the distances: on a uniform "
-            f"lattice by about {1 - shortening(taken):.0%} (Yamamura et al. 2003, Eq. 14). {_remedy(data, settings)} "
-            f"Otherwise report the distances as {error}.",
+            f"{share:.0%} of those released{f' in {whose}' if whose else ''} were recaptured{all_traps}, and so under "
+            f"this model {settings.record.removal_bias}.{size if 'quick' in settings.record.removals else ''} "
+            f"{_remedy(data, settings)}",
         )
     elif settings.removal == "lattice":
         if abs(data["effort"].mean() - 1) > MUCH:
@@ -107,7 +111,24 @@ def _uneven_layout(data: ModelData, settings: Settings) -> Iterator[Diagnostic]:
         )
 
 
-def _sinks(result: Result, data: ModelData) -> Iterator[Diagnostic]:
+def _is_at_shape_limit(name: str, estimate: Estimate, settings: Settings) -> bool:
+    return base_of(name) == "shape" and not settings.record.has_time and (estimate.mle or 0.0) > 0.999
+
+
+def _ran_unevenly(data: ModelData, settings: Settings) -> bool:
+    """With time: did over a twentieth of the trapping depart from a steady effort since the release?"""
+    if not settings.record.has_time:
+        return bool(time_columns(data.rows))
+    rows, trap = data.rows, [data["release"], trap_of(data.rows)]
+    days, last = rows["end"] - rows["start"], rows.groupby("release")["end"].transform("max")
+    steady = (rows["effort"] * days / last).groupby(trap).transform("sum")
+    departure = (days * abs(rows["effort"] - steady)).sum() + (
+        (last - days.groupby(trap).transform("sum")) * steady
+    ).groupby(trap).first().sum()
+    return bool(departure > 0.1 * (days * rows["effort"]).sum())
+
+
+def _sinks(result: Result, data: ModelData, settings: Settings) -> Iterator[Diagnostic]:
     estimates, smaller = result.quantities, {"": result.removal_choices.get("half_radius", {})}
     if any(base_of(name) == "trap_area" and each.profile[1] is None for name, each in estimates.items()):
         yield Diagnostic(
@@ -130,12 +151,19 @@ def _sinks(result: Result, data: ModelData) -> Iterator[Diagnostic]:
             "had no bias, but on a cross their 95% intervals held the truth only 87% of the time. Take the intervals "
             "as somewhat too short. Next time, use fewer or weaker traps near the release point.",
         )
-    if time_columns(data.rows):
+    if names := [name for name, each in estimates.items() if _is_at_shape_limit(name, each, settings)]:
+        yield Diagnostic(
+            WarningCode.SHAPE_LIMIT,
+            f"The data press against the end of the corrected gamma kernel: the MLE of {listed(names, 4)} is 1, where "
+            "it is the k0 kernel. If the insects are more alike than that, the tail is too long. Compare --model k0 "
+            "--removal exact; with times, --model diffusion --removal exact has no such end.",
+        )
+    if _ran_unevenly(data, settings):
         yield Diagnostic(
             WarningCode.UNEVEN_TRAPPING,
-            "The traps did not all run alike, and this model has no time. Each is taken to remove insects in "
-            "proportion to the time that it ran, whenever that was. If traps missed the busiest days, the correction "
-            "is too large.",
+            "The traps did not all run alike, and the correction needs sinks that do not change. Each is taken to "
+            "remove insects in proportion to the time that it ran, whenever that was. If traps missed the busiest "
+            "days, the correction is too large.",
         )
 
 
@@ -143,4 +171,4 @@ def diagnostics(result: Result, data: ModelData, settings: Settings) -> Iterator
     yield from _shares(result.quantities, data, settings)
     yield from _uneven_layout(data, settings)
     if settings.removal == "exact":
-        yield from _sinks(result, data)
+        yield from _sinks(result, data, settings)

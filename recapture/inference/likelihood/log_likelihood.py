@@ -50,6 +50,8 @@ class LogLikelihood:
             self._natural[name] = odds / odds.sum()
             limits += [np.array([-_SPLIT_LIMIT, _SPLIT_LIMIT])] * (start.size - 1)
         self.lower, self.upper = np.array(limits).T
+        closed = [each.is_closed for each in spec.parameters.values() for _ in range(math.prod(each.shape))]
+        self.is_closed = np.pad(np.array(closed, bool), (0, len(limits) - len(closed)))
         if objective is None:
             observed = self._marginal.log_likelihood if spec.effects else spec.observed_logp
             objective = pt.add(observed, *(term.sum() for term in spec.model.potentials))
@@ -87,6 +89,11 @@ class LogLikelihood:
     def active_bounds(self, point: np.ndarray, margin: float = 1e-4) -> np.ndarray:
         """1 where a parameter is at its upper limit, -1 at its lower, and 0 between."""
         return (point > self.upper - margin).astype(float) - (point < self.lower + margin)
+
+    def open_bounds(self, point: np.ndarray, margin: float = 1e-4) -> np.ndarray:
+        """As `active_bounds`, but only for limits that stand for "without bound"."""
+        bounds = self.active_bounds(point, margin)
+        return np.where(self.is_closed & (bounds > 0), 0.0, bounds)
 
     def lifted(self, point: np.ndarray, height: float, held: Sequence[int] = ()) -> np.ndarray | None:
         """Return a higher point, if one lies up the ladder of a part of the variance that has all but vanished."""

@@ -87,7 +87,8 @@ def _values(
     moving = np.setdiff1d(np.arange(point.free.size), list(pinned))
     curvatures, directions = np.linalg.eigh(information[np.ix_(moving, moving)])
     firm = curvatures > _LEVEL
-    inward = [maximize(likelihood, _with(top.free, i, top.free[i] - side), list(pinned)) for i, side in pinned.items()]
+    open_ends = {i: side for i, side in pinned.items() if side < 0 or not likelihood.is_closed[i]}
+    inward = [maximize(likelihood, _with(top.free, i, top.free[i] - side), [*pinned]) for i, side in open_ends.items()]
     positions = likelihood.positions([each.free for each in (point, top, *inward, *ties)])
     values = {}
     for name, (position, at_top, *others) in positions.items():
@@ -132,8 +133,9 @@ def find_mode(likelihood: LogLikelihood, extra_starts: Sequence[np.ndarray] = ()
             if corner.log_likelihood > maximum - TIE:
                 top, pinned[index] = corner, side
     point = top
-    for index in pinned:
-        point = _pull_back(likelihood, point, index, list(pinned))
+    for index, side in pinned.items():
+        if side < 0 or not likelihood.is_closed[index]:
+            point = _pull_back(likelihood, point, index, list(pinned))
 
     information = likelihood.information(point.free)
     ties = [each for each in local_maxima if each.log_likelihood > maximum - TIE]

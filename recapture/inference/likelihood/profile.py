@@ -78,7 +78,7 @@ class Profiler:
             metric[np.ix_(~walled, ~walled)] = np.linalg.inv(precision[np.ix_(~walled, ~walled)])
             slope = normal @ metric @ gradient / max(normal @ metric @ normal, 1e-300)
             residual = gradient - slope * normal
-            pressure = float(np.max(residual * outward * holds, initial=0.0))
+            pressure = float(np.max(residual * likelihood.open_bounds(point) * holds, initial=0.0))
             walled &= residual * outward > 0
         return Held(point, found.log_likelihood, position, True, residual @ metric @ residual < 1e-4, slope, pressure)
 
@@ -97,7 +97,7 @@ class Profiler:
             lifted = likelihood.lifted(held.free, held.log_likelihood + TIE / 10) if held.feasible else None
             if lifted is not None and abs(likelihood.constraint(name)(lifted, position)[0]) < 1e-5:
                 held = Held(lifted, likelihood(lifted)[0], position)
-            bounds = likelihood.active_bounds(held.free) * (not held.feasible)
+            bounds = likelihood.open_bounds(held.free) * (not held.feasible)
             # From a plateau at one limit, a step can overshoot to the other. Then ordinary values lie between.
             if (overshot := bounds * likelihood.active_bounds(origin.free, 1.0) < 0).any():
                 start = np.where(overshot, likelihood.start({}), origin.free)
@@ -129,7 +129,7 @@ class Profiler:
         """Has a parameter reached its limit inside the interval, while it still carries the quantity outward?"""
         if self.likelihood.spec.quantities[name].bounded:
             return False
-        outward = self.likelihood.active_bounds(inner.free, 1e-2)
+        outward = self.likelihood.open_bounds(inner.free, 1e-2)
         if inner.pressure > _PRESSURE or not outward.any():
             return inner.pressure > _PRESSURE
         return bool(np.any(side * outward * self.likelihood.gradient(name, inner.free, inner.position) > 0.05))
@@ -149,7 +149,7 @@ class Profiler:
 
     def _reaches_limits(self, inner: Held, pressed: Held) -> bool:
         """Can the parameters that `pressed` leans on reach their limits without leaving the interval?"""
-        free = np.where(self.likelihood.active_bounds(pressed.free), pressed.free, inner.free)
+        free = np.where(self.likelihood.open_bounds(pressed.free), pressed.free, inner.free)
         return self.likelihood(free)[0] >= self._floor
 
     def _is_inside(self, held: Held) -> bool:
@@ -178,7 +178,7 @@ class Profiler:
             if (
                 not held.feasible
                 and held.log_likelihood >= self._floor
-                and self.likelihood.active_bounds(held.free).any()
+                and self.likelihood.open_bounds(held.free).any()
             ):
                 reached = Held(held.free, held.log_likelihood, self.likelihood.positions([held.free])[name][0])
                 if side * (reached.position - inner.position) > 0 and self._runs_off(name, side, reached):
@@ -221,7 +221,7 @@ class Profiler:
         """The profile ends before it has dropped: at a parameter's limit, or where the counts are impossible."""
         if self.likelihood.spec.quantities[name].bounded and not outer.feasible:
             return inner.position
-        if self.likelihood.active_bounds(inner.free, 0.1).any() and not outer.optimal:
+        if self.likelihood.open_bounds(inner.free, 0.1).any() and not outer.optimal:
             return None
         if not outer.optimal and outer.log_likelihood > IMPOSSIBLE:
             self.failed.add(name)

@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
+from recapture.errors import InputError
 from recapture.models.building import pooling
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.priors import ARGUMENTS, Prior
@@ -41,6 +42,7 @@ class Search:
     starts: Sequence[float] = ()  # beside the median of the prior
     transform: Transform = LOG
     unit: str = ""
+    is_closed: bool = False  # `high` is 1, a true end of the model, and an estimate may lie on it
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,11 @@ class ModelBuilder:
         limits = search.low, search.high
         if self.settings.pool:
             return pooling.parameter(self.spec, name, prior, search.transform, limits, search.unit)
-        return self.spec.parameter(name, prior, search.transform, limits, axis=self.spec.by_group)
+        variable = self.spec.parameter(name, prior, search.transform, limits, axis=self.spec.by_group)
+        self.spec.parameters[name] = replace(self.spec.parameters[name], is_closed=search.is_closed)
+        if search.is_closed and not 0 <= (own := self.spec.parameters[name].prior).support[0] < own.support[1] <= 1:
+            raise InputError(f"The prior {own} allows values that {name} cannot take here: it lies in (0, 1).")
+        return variable
 
     @property
     def distance_search(self) -> Search:

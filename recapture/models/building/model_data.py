@@ -10,6 +10,7 @@ import pandas as pd
 from recapture.data.geometry import Catchment, grid_cell, is_one_ring, spans_the_plane
 from recapture.data.rows import time_columns
 from recapture.data.trial import Trial, covariate_column, factor_column, in_order
+from recapture.data.wild import DATE
 from recapture.errors import InputError, listed
 
 PREDICTED = "is_predicted"  # a column of the rows
@@ -145,12 +146,13 @@ def _can_be_summed(rows: pd.DataFrame, site: list[str]) -> bool:
     return bool(np.allclose(share, share.groupby(trap).transform("first"), rtol=1e-9, atol=0))
 
 
-def _without_time(rows: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, bool]:
+def _without_time(rows: pd.DataFrame, notes: list[str], summed: Collection[str]) -> tuple[pd.DataFrame, bool]:
     """Sum over occasions where that counts no missed one as a zero. Also says whether it did."""
-    site = [column for column in rows if column not in (*time_columns(rows), "effort", "count")]
+    sums = {name: "sum" for name in ("count", *summed) if name in rows}
+    site = [column for column in rows if column not in (*time_columns(rows), "effort", *sums)]
     if all(_can_be_summed(release, site) for _, release in rows.groupby("release")):
         notes.append("This model has no time. Every trap ran on every occasion, so its catches were summed.")
-        return rows.groupby(site, as_index=False).agg(effort=("effort", "mean"), count=("count", "sum")), True
+        return rows.groupby(site, as_index=False).agg({"effort": "mean"} | sums), True
     notes.append("This model has no time, and the traps did not all run alike. Each occasion has its own catch level.")
     return rows, False
 
@@ -178,17 +180,19 @@ def _check_distances(data: ModelData, is_planned: bool) -> None:
         )
 
 
-def observe(trial: Trial, timed: bool, is_planned: bool = False, random: Collection[str] = ()) -> ModelData:
-    """A layout that `is_planned` may be a single ring. Its plan then says what that would show."""
-    unused = ["unmarked", *(factor_column(name) for name in trial.factors if name not in random)]
+def observe(
+    trial: Trial, timed: bool, is_planned: bool = False, random: Collection[str] = (), summed: Collection[str] = ()
+) -> ModelData:
+    """A layout that `is_planned` may be a single ring. Where counts are added up, so are the columns in `summed`."""
+    unused = ["unmarked", DATE, *(factor_column(name) for name in trial.factors if name not in random)]
     rows, notes, by_occasion = trial.catches.drop(columns=unused, errors="ignore"), list[str](), False
     on_grid = "x" in rows and trial.dimension == 2 and not (trial.individuals or trial.release_points)
     cell = grid_cell(rows["x"].to_numpy(), rows["y"].to_numpy()) if on_grid else None
     if trial.by:
         rows = _without_empty_groups(rows, notes)
     if time_columns(rows) and not timed:
-        rows, summed = _without_time(rows, notes)
-        by_occasion = not summed
+        rows, is_summed = _without_time(rows, notes, summed)
+        by_occasion = not is_summed
     one_constant = trial.individuals or (trial.released is not None and not by_occasion)
     keys = [] if one_constant else ["release", *time_columns(rows)] if by_occasion else ["release"]
     if keys and not (informative := rows.groupby(keys)["count"].transform("sum") > 0).all():

@@ -10,7 +10,7 @@ from recapture.data.geometry import spans_the_plane
 from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import InputError, as_tuple, interval_level, is_number, number_between, one_of, whole_number
 from recapture.models.building.priors import Prior
-from recapture.options import COUNTS, OPTIONS, REMOVALS, FitOptions
+from recapture.options import COUNTS, OFF, OPTIONS, REMOVALS, FitOptions
 
 INDIVIDUALS = "individuals"  # in the place of a count family
 NO_FACTORS = "none"  # as --random, it keeps --model auto from adding any
@@ -58,7 +58,8 @@ class Settings(FitOptions):
             model, counts = "population", "multinomial"
         elif isinstance(trial, Trial):
             timed = (trial.has_times or trial.time_fault) and trial.dimension == 2
-            model, counts = "settling" if timed else "gamma", "negbin"
+            with_time = "gamma-diffusion" if self.removal == "exact" else "settling"
+            model, counts = with_time if timed else "gamma", "negbin"
         else:
             raise InputError(f"Cannot fit a {type(trial).__name__}. Make a trial of it with recapture.read.")
         if self.model == AUTO:
@@ -73,7 +74,7 @@ class Settings(FitOptions):
             self,
             model=self.model if self.kernel else one_of(model if self.model is None else self.model, MODELS, "--model"),
             counts=one_of(counts if self.counts is None else self.counts, COUNTS, "--counts"),
-            removal=one_of(self.removal, REMOVALS, "--removal"),
+            removal="none" if self.removal == OFF else one_of(self.removal, REMOVALS, "--removal"),
             trap_density=None if self.trap_density is None else float(self.trap_density),
             trap_radius=None if self.trap_radius is None else float(self.trap_radius),
             priors={name: Prior.parse(name, text).spec for name, text in self.priors.items()},
@@ -110,9 +111,12 @@ class Settings(FitOptions):
             return f"--drift needs the traps' coordinates or bearings, and {trial.source} has distances only."
         if not spans_the_plane(rows["x"].to_numpy(), rows["y"].to_numpy()):
             return "--drift needs traps that spread in two directions, and these stand on one line."
-        if self.removal != "none" or self.approximate:
+        if (self.removal != "none" and not self.record.has_time) or self.approximate:
             other = "--approximate" if self.approximate else f"--removal {self.removal}"
-            return f"{other} takes movement to be alike in all directions, and --drift does not. Leave out one."
+            return (
+                f"With --model {self.model}, {other} takes movement to be alike in all directions, and --drift does "
+                "not. Leave out one."
+            )
         return None
 
     def _check_random(self, trial: Trial) -> None:
@@ -191,6 +195,11 @@ class Settings(FitOptions):
             return
         models = names_where(lambda record: self.removal in record.removals)
         if self.removal not in self.record.removals or not isinstance(trial, Trial):
+            if self.removal == "exact" and self.record.has_time:
+                raise InputError(
+                    f"{flag} does not hold for --model {self.model}: an insect that has settled cannot walk into a "
+                    "trap. The nearest model that it holds for is --model gamma-diffusion."
+                )
             raise InputError(f"{flag} holds only for --model {' or '.join(models)}, not for --model {self.model}.")
         if trial.individuals:
             raise InputError(f"{flag} corrects for traps, and one insect a row (--individuals) has none.")
@@ -218,6 +227,19 @@ class Settings(FitOptions):
             )
         if self.approximate:
             raise InputError("--approximate has no meaning with --removal exact, which needs K0 near each trap.")
+        if self.record.has_time and has_short_exposures(trial):
+            raise InputError(
+                "--removal exact with time needs traps that stay open, and these had short exposures, between which "
+                "nothing was removed. If they stayed open, give --dates collected. Otherwise the nearest is --model "
+                "gamma --removal exact, which has no time."
+            )
+        if trial.covariates and (self.record.has_time or "shape" in self.record.movement):
+            raise InputError(
+                f"With --model {self.model}, --removal exact needs traps whose relative strengths are known, and "
+                "--covariate estimates them. Give them as effort, or use --model k0 or two-population."
+            )
+        if self.pool and not self.record.has_time and "shape" in self.record.movement:
+            raise InputError("--pool lets a group's shape pass 1, where --removal exact ends. Leave out one of them.")
 
     def _check_pairs(self, trial: Trial, counts_given: bool) -> None:
         """Options that have no meaning together."""
@@ -239,6 +261,11 @@ class Settings(FitOptions):
                 raise InputError(f"{first} has no meaning with {second}. {why}")
         if self.pool and len(trial.groups) < 3:
             raise InputError("--pool needs --by with three groups or more, to learn how much groups differ.")
+
+
+def has_short_exposures(trial: Trial) -> bool:
+    """Return whether any row is one."""
+    return bool((trial.catches["start"] == trial.catches["end"]).any())
 
 
 def _factor_names(names: Any) -> tuple[str, ...]:

@@ -30,6 +30,7 @@ class Parameter:
     shape: tuple[int, ...] = ()
     # For a part of the variance that may vanish: values from there to ordinary ones. A search can stall where it has.
     ladder: tuple[float, ...] = ()
+    is_closed: bool = False  # the upper limit is a true end of the model, and not "without bound"
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,9 @@ class ModelSpec:
     needs_small_steps: bool = False  # the posterior has arms that no coordinates straighten, and needs small steps
     distances: tuple[float, float] = (0.0, np.inf)  # a profile that passes one of these is open
 
+    # What multiplies each row's catch of wild insects, beside the trap area and the effort. Each gives a log.
+    wild_factors: list[Callable[[], TensorVariable]] = field(default_factory=list)
+
     def __post_init__(self) -> None:
         if self.groups:
             self.model.add_coord("group", self.groups)
@@ -115,6 +119,9 @@ class ModelSpec:
     def observed_logp(self) -> TensorVariable:
         """The log likelihood, but for any potentials."""
         return self.logp_of_rows.sum() if self.model.observed_RVs else pt.as_tensor(np.float64(0))
+
+    def log_wild_factor(self) -> TensorVariable:
+        return pt.as_tensor(sum((each() for each in self.wild_factors), np.float64(0)))
 
     def constant(self, name: str, values: np.ndarray | float) -> TensorVariable:
         """Return a `pm.Data`. A name that is asked for again gives the same variable."""

@@ -68,7 +68,9 @@ def _log_catch_factor(model: ModelBuilder) -> TensorLike:
         "A covariate must vary within those, and apart from the other covariates."
     )
     design, effect = _effects(spec, data, data.trial.covariates, "catch", "--covariate", data.stratum, why)
-    return (spec.constant("catch_design", design) * effect).sum(axis=1)
+    logs = (spec.constant("catch_design", design) * effect).sum(axis=1)
+    spec.wild_factors.append(lambda: logs)
+    return logs
 
 
 def _stretch(model: ModelBuilder) -> TensorVariable | None:

@@ -109,11 +109,13 @@ def _log_density(
     return pt.log(density_at_traps(motion, traps, cell, disc, hold) + _FLOOR)
 
 
-def _of_cohorts(model: ModelBuilder, motion: Any, traps: np.ndarray, disc: np.ndarray) -> TensorVariable:
+def _of_cohorts(
+    model: ModelBuilder, motion: Any, traps: np.ndarray, cell: tuple[float, float] | None, disc: np.ndarray
+) -> TensorVariable:
     spec, paths, motion = model.spec, model.data.paths, for_cohorts(model, motion)
     first, cohort = paths.cohorts
     if first.size == 1:
-        return _log_density(motion, traps, paths.cell, disc, spec.constant)
+        return _log_density(motion, traps, cell, disc, spec.constant)
     if first.size > _MOST_COHORTS:
         raise InputError(
             f"--model {model.settings.model} takes at most {_MOST_COHORTS} combinations of --by and "
@@ -124,24 +126,28 @@ def _of_cohorts(model: ModelBuilder, motion: Any, traps: np.ndarray, disc: np.nd
         def constant(name: str, values: np.ndarray) -> TensorVariable:
             return spec.constant(f"{name}_{index}", values)
 
-        return _log_density(part(motion, index), traps[cohort == index], paths.cell, disc[cohort == index], constant)
+        return _log_density(part(motion, index), traps[cohort == index], cell, disc[cohort == index], constant)
 
     place = np.argsort(np.argsort(cohort, kind="stable"))
     return pt.concatenate([of_cohort(index) for index in range(first.size)])[spec.constant("solver_order", place)]
 
 
-def log_density_at_traps(model: ModelBuilder, motion: Any) -> TensorVariable:
-    """Return the log density of the living for each row, summed over the time that its trap stood open.
+def log_density_of_paths(model: ModelBuilder, motion: Any, at_points: bool = False) -> TensorVariable:
+    """Return the log density of the living for each of `data.paths`, summed over the time that its trap stood open.
 
-    On a grid a trap samples its cell, and elsewhere its point.
+    On a grid a trap samples its cell, unless `at_points`. Elsewhere it samples its point.
     """
     paths = model.data.paths
-    disc = np.zeros(len(paths.rows))
+    disc, cell = np.zeros(len(paths.rows)), None if at_points else paths.cell
     places = (paths["x"], paths["y"]) if "x" in paths.rows else (paths["distance"], disc)
-    if paths.cell is not None:
+    if cell is not None:
         model.note(f"The traps form a grid, and each samples {paths.catchment()}.")
     elif paths.at_release.any():
         disc = paths.at_release * paths.catchment().radius
-        model.note(f"The trap at the release point samples {paths.catchment()}.")
-    traps = np.column_stack([*places, paths["start"], paths["end"]])
-    return over_points(model, _of_cohorts(model, motion, traps, disc))
+        model.note(f"The trap at the release point samples {replace(paths.catchment(), cell=None)}.")
+    return _of_cohorts(model, motion, np.column_stack([*places, paths["start"], paths["end"]]), cell, disc)
+
+
+def log_density_at_traps(model: ModelBuilder, motion: Any) -> TensorVariable:
+    """Return that for each row: the mean over the release points, if there are several."""
+    return over_points(model, log_density_of_paths(model, motion))

@@ -128,7 +128,7 @@ class Assumptions:
         known = {name: estimate_of(fit, labels[name]) for name in portable(pilot.model, labels) if name not in replaced}
         settings = replace(wanted, counts=counts, removal=wanted.removal or own.removal, approximate=own.approximate)
         if settings.removal == own.removal:
-            settings = replace(settings, trap_density=own.trap_density, trap_radius=_radius_of(fit))
+            settings = replace(settings, trap_density=own.trap_density, trap_radius=radius_of(fit))
         elif "trap_area" in known and "none" in (own.removal, settings.removal):
             raise InputError(
                 f"The fit has --removal {own.removal}, so its trap_area and distances do not hold with --removal "
@@ -201,11 +201,11 @@ def _is_short(trial: Trial) -> bool:
     return bool((trial.catches["start"] == trial.catches["end"]).all())
 
 
-def _radius_of(fit: Fit) -> float | None:
+def radius_of(fit: Fit) -> float | None:
     """A trap area belongs with its radius."""
     from recapture.models.building.model_data import observe
-    from recapture.models.components.sink_layouts import default_radius
+    from recapture.models.components.removal.layouts import default_radius
 
     if fit.settings.removal != "exact" or not isinstance(fit.trial, Trial):
         return None
-    return fit.settings.trap_radius or default_radius(observe(fit.trial, timed=False)) or None
+    return fit.settings.trap_radius or default_radius(observe(fit.trial, fit.settings.record.has_time)) or None

@@ -5,9 +5,8 @@ import numpy as np
 from recapture.classical.common import Row
 from recapture.data.factors import TRAP
 from recapture.data.rows import trap_of
-from recapture.inference.diagnostics.dispersal_fit import MUCH
 from recapture.inference.dispersal import share_beyond
-from recapture.inference.result import FEW
+from recapture.inference.result import FEW, MUCH
 from recapture.planning.design import checking
 from recapture.planning.design.expected import MOST, Forecast
 from recapture.planning.design.scenario import Scenario

@@ -36,12 +36,14 @@ def _pattern(kind: str, parts: list[str]) -> np.ndarray:
     return pd.unique(places.ravel().round(3) + 0.0)
 
 
-def _traps(layout: Source, release_at: tuple[float, float] | None, dimension: int) -> tuple[pd.DataFrame, list[str]]:
+def traps_of(
+    layout: Source, release_at: tuple[float, float] | None, dimension: int, is_survey: bool = False
+) -> tuple[pd.DataFrame, list[str]]:
     kind, *parts = layout.replace(" ", "").casefold().split(":") if isinstance(layout, str) else [""]
     if kind not in FORMS or (not parts and Path(kind).is_file()):
         if isinstance(layout, str) and not Path(layout).expanduser().exists():
             raise InputError(f"--layout {layout} is no file, nor one of: {', '.join(FORMS.values())}.")
-        return trap_lists.planned(layout, release_at, dimension)
+        return trap_lists.planned(layout, release_at, dimension, is_survey)
     try:
         places = _pattern(kind, parts)
     except (ValueError, IndexError):
@@ -94,7 +96,7 @@ class Schedule:
 
     def on(self, layout: Source, timed: bool, dimension: int) -> Trial:
         """Its counts only hold the place."""
-        (traps, doubts), times = _traps(layout, self.release_at, dimension), self._times(timed)
+        (traps, doubts), times = traps_of(layout, self.release_at, dimension), self._times(timed)
         repeats = whole_number(1 if self.repeats is None else self.repeats, "--repeats", 1, 1000)
         limits.check("That trial", "rows", repeats * len(times) * len(traps))
         releases = pd.DataFrame({"release": [str(n + 1) for n in range(repeats)] if repeats > 1 else [""]})

@@ -10,16 +10,15 @@ from scipy import optimize
 from recapture.catalog import WITH_EXACT_REMOVAL
 from recapture.data.trial import Trial
 from recapture.errors import InputError
-from recapture.inference.diagnostics.dispersal_fit import MUCH
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.quantities import Batched
-from recapture.inference.result import figure
+from recapture.inference.result import MUCH, figure
 from recapture.models.building.model_data import ModelData, observe
 from recapture.models.building.names import SD, labelled
 from recapture.models.building.registry import dispersal_model
 from recapture.models.building.settings import Settings
 from recapture.models.building.spec import ModelSpec
-from recapture.models.components.sink_layouts import default_radius
+from recapture.models.components.removal.layouts import default_radius
 from recapture.planning.design.assumptions import CATCH_SIZES, DRIFT, SCATTER, USUAL_SD, Assumptions, portable
 from recapture.results.analysis import AnalysisBuilder
 from recapture.warning_codes import WarningCode
@@ -141,7 +140,9 @@ def truths(assumptions: Assumptions, trials: Mapping[str, Trial], analysis: Anal
     for trial in trials.values():
         settings.resolved(trial)
     if settings.removal == "exact" and settings.trap_radius is None:
-        radius = min(default_radius(observe(trial, timed=False, is_planned=True)) for trial in trials.values())
+        radius = min(
+            default_radius(observe(trial, settings.record.has_time, is_planned=True)) for trial in trials.values()
+        )
         settings = replace(settings, trap_radius=radius or None)
     for name, trial in trials.items():
         found[name] = scenario = _scenario(trial, settings, values, analysis)
@@ -151,8 +152,8 @@ def truths(assumptions: Assumptions, trials: Mapping[str, Trial], analysis: Anal
         if settings.removal == "none" and share > MUCH:
             analysis.warn(
                 WarningCode.REMOVAL,
-                f"{name}: {share:.0%} would be recaptured. Real traps that take so many shorten the distances, and "
-                f"this model leaves that out. For {' and '.join(WITH_EXACT_REMOVAL)}, --removal exact allows for it.",
+                f"{name}: {share:.0%} would be recaptured. Real traps that take so many bias a fit, and "
+                f"this model leaves that out. For {', '.join(WITH_EXACT_REMOVAL)}, --removal exact allows for it.",
             )
     shown = (f"{name} {figure(value)}" for name, value in values.items() if name not in DRIFT or abs(value) > 1e-9)
     sinks = f" and sinks of radius {settings.trap_radius:g} m" if settings.trap_radius else ""

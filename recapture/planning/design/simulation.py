@@ -73,6 +73,7 @@ def _how_to_fit(scenario: "Scenario") -> str:
     for flag, value, usual in [
         ("--counts", settings.counts, "negbin"),
         ("--removal", settings.removal, "none"),
+        ("--trap-radius", settings.trap_radius, None),
         ("--trap-density", settings.trap_density, None),
         ("--dimension", trial.dimension, 2),
     ]:

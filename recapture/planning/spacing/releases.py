@@ -1,19 +1,20 @@
 """`spacing`: how far apart releases may be, in space and in time, and how wide a buffer zone must be."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import optimize, special
 
-from recapture.data.trial import Trial
+from recapture.data.wild import has_wild
 from recapture.errors import InputError, listed, number_between
 from recapture.fitting import computing
 from recapture.inference.result import figure
 from recapture.planning.fitted import Fitted, summary
 from recapture.planning.spacing import evenness
 from recapture.planning.spacing.evenness import Pattern
+from recapture.planning.surveillance.density import wild_of
 from recapture.report import spacing_plots
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
@@ -35,6 +36,7 @@ class _Aim:
     released: float | None = None
     per_metre: float | None = None
     alive: np.ndarray | None = None
+    wild_factors: np.ndarray | None = None  # for each draw, where the wild density is an estimate
 
     def serves(self, pattern: Pattern) -> bool:
         return self.wild is None or (self.per_metre if pattern.lines else self.released) is not None
@@ -48,6 +50,7 @@ class _Aim:
             number
             * (1 if self.alive is None else self.alive[draw])
             / (pattern.rise * spacing**pattern.power * self.wild)
+            / (1 if self.wild_factors is None else self.wild_factors[draw])
         )
 
 
@@ -58,7 +61,8 @@ def _aim(
         return _Aim(share)
     if ratio is None or wild is None or (released is None and per_metre is None):
         raise InputError(
-            "A ratio to the wild population needs all of --ratio, --wild, and --released or --released-per-metre."
+            "A ratio to the wild population needs all of --ratio, --wild, and --released or --released-per-metre. "
+            "A fit whose trial has wild catches needs no --wild."
         )
     released, per_metre = (
         None if value is None else number_between(value, flag, 1e-6, 1e12, "a number of insects")
@@ -66,6 +70,27 @@ def _aim(
     )
     density = number_between(wild, "--wild", 1e-12, 1e6, "insects per square metre")
     return _Aim(number_between(ratio, "--ratio", 1e-3, 1e6, "released to wild"), density, released, per_metre)
+
+
+def _wild_of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple[float, np.ndarray]:
+    """Return the density, and its factor at the MLE and in each of the fit's draws."""
+    with computing():
+        from recapture.inference.wild.estimate import UNITS
+
+        wild = wild_of(fitted, analysis)
+    [part] = (each for each in wild.parts if (each.group, each.release) == (fitted.group, None))
+    if not part.caught:
+        raise InputError(
+            "No wild insect was caught, so their density has only a bound. Give the one to plan for with --wild."
+        )
+    draws, (size, unit), count = part.density.central, UNITS[wild.dimension], fitted["median_distance"].size - 1
+    own = draws[(np.arange(count) * len(wild.exposure.marked)) // max(count, 1)]  # those of the same posterior draws
+    middle = float(np.median(draws))
+    analysis.note(
+        f"The wild population is the trial's own, about {figure(middle * size, 3)} a {unit}, evenly spread. The intervals "
+        "include its uncertainty. Wild and marked insects are taken to be trapped alike."
+    )
+    return middle, np.r_[1.0, own / middle]
 
 
 def _keep(analysis: AnalysisBuilder, name: str, row: dict[str, float]) -> None:
@@ -99,7 +124,7 @@ def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, analy
     whose = "" if days is None else " That --interval takes the place of the one in the table."
     days = row["estimate"] if days is None else number_between(days, "--interval", 1e-3, 1e3, "days")
     analysis.note(f"With releases {days:.3g} days apart, the ratio counts only those alive as the next is made.{whose}")
-    return _Aim(aim.floor, aim.wild, aim.released, aim.per_metre, 1 / np.expm1(mortality * days))
+    return replace(aim, alive=1 / np.expm1(mortality * days))
 
 
 def _unseen(pattern: Pattern, table: "SteadyState", draw: int, column: int, farthest: float) -> float:
@@ -171,7 +196,8 @@ def spacing(
 
     share: the least density anywhere, over the mean. It also sets the least number alive, over its mean.
     ratio, wild: in its place, the least ratio to a wild population of this density, per square metre or on a line
-        per metre. They need the number `released` at each point, or `released_per_metre` of flight line.
+        per metre. The default is the trial's own, as `density` gives it. They need the number `released` at each point,
+        or `released_per_metre` of flight line.
     interval: for a ratio, the days between releases. The default is the interval that `share` gives.
     contain: the share of the insects that the buffer zone holds.
     group: which group of the fit.
@@ -180,29 +206,26 @@ def spacing(
     fitted = Fitted.of(fit, group, level, "spacing needs a fit of dispersal.")
     share = number_between(share, "--share", 0.01, 0.99, "a share such as 0.8")
     contain = number_between(contain, "--contain", 0.01, 0.9999, "a share such as 0.95")
-    aim, analysis, trial = (
-        _aim(share, ratio, wild, released, released_per_metre),
-        fitted.analysis("release spacing"),
-        fit.trial,
-    )
-    assert isinstance(trial, Trial)
+    analysis, trial, factors = fitted.analysis("release spacing"), fitted.trial, None
+    if ratio is not None and wild is None and has_wild(trial.catches):
+        wild, factors = _wild_of_trial(fitted, analysis)
+    aim = replace(_aim(share, ratio, wild, released, released_per_metre), wild_factors=factors)
     analysis.figures.update(share=share, contain=contain, level=fitted.level)
     analysis.note("The habitat is uniform, and the area wide: its edges get fewer.")
     if fit.result.draws and WarningCode.NOT_CONVERGED not in fit.result.warning_codes:
         analysis.note("To be safe, take the limit low of a spacing or an interval, and high of the buffer.")
-    if aim.wild and aim.wild >= 1 and trial.dimension == 2:
+    if factors is None and aim.wild and aim.wild >= 1 and trial.dimension == 2:
         analysis.warn(
             WarningCode.READING, f"--wild is per square metre. For {aim.wild:g} a hectare, give {aim.wild / 1e4:g}."
         )
-    if aim.wild and trial.dimension == 2:
+    if factors is None and aim.wild and trial.dimension == 2:
         analysis.note(f"The wild population is taken as exactly {figure(aim.wild * 1e4)} a hectare, evenly spread.")
     if not fit.result.draws:
         analysis.warn(
             WarningCode.NO_POSTERIOR, "Without the posterior these figures have no intervals. Fit without --mle-only."
         )
     aim = _interval(fitted, share, aim, interval, analysis)
-    rows = trial.catches[trial.catches["group"] == fitted.group] if fitted.group else trial.catches
-    farthest = trial.search_radius or float(rows["distance"].max())
+    rows, farthest = fitted.rows, fitted.farthest
     if np.isnan(fitted["median_distance"]).all():
         raise InputError("The fit has no single MLE of its distances. Fit it with the posterior, or a simpler model.")
     with computing():

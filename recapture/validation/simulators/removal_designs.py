@@ -36,6 +36,9 @@ def _random() -> np.ndarray:
     return places[1:]
 
 
+LAYOUTS = {"rings": _rings, "lattice": _lattice, "random": _random}
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """Traps have a real radius, which the fit is not told, and differ in their chance of taking a visitor."""
@@ -81,7 +84,7 @@ class Design:
 def design(layout: str, percent: int, model: str = "k0") -> Design:
     """The cross is Cronin's. Its insects have the mean B of his Table 2, or the two scales of his Table 3."""
     if layout != "cross":
-        traps = {"rings": _rings, "lattice": _lattice, "random": _random}[layout]()
+        traps = LAYOUTS[layout]()
         return Design(traps.round(1), 2.0, (_SCALE,), (1.0,), percent / 100)
     paper, traps = published("cronin2000"), designs.cronin_cross().to_numpy()
     if not record_of(model).single_population:

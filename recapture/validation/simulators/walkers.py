@@ -100,6 +100,44 @@ def walk_on_circles(
     return caught
 
 
+@compiled()
+def walk_in_time(
+    rng: np.random.Generator,
+    insects: np.ndarray,
+    motion: np.ndarray,
+    traps: np.ndarray,
+    radius: float,
+    rates: np.ndarray,
+    days: np.ndarray,
+) -> np.ndarray:
+    """The catch of traps anywhere, by collection and trap. Steps are normal, and shorten as an insect nears a trap.
+
+    insects: a row for each: x and y where it starts, the days on which it starts and dies, and its activity.
+    motion: D, and the drift along x and y. Activity multiplies all three.
+    rates: by collection and trap, the rate at which an insect within the radius is caught.
+    days: of the collections. What is caught before day 0 is removed, and not counted.
+    """
+    caught, speed = np.zeros(rates.shape, np.int64), math.hypot(motion[1], motion[2]) + 1e-300
+    for insect in insects:
+        x, y, now, dies, activity = insect
+        collection, end = 0, min(dies, days[-1])
+        while now < end:
+            trap, free = _nearest(traps, x, y)
+            length = max(free - radius, radius) / 4
+            span = min(length**2 / (2 * motion[0] * activity), length / (speed * activity), end - now + 1e-9)
+            wait = rng.exponential() / rates[collection, trap] if free < radius else math.inf
+            if wait < span:
+                caught[np.searchsorted(days, min(now + wait, days[-1])), trap] += now + wait >= 0
+                break
+            spread = math.sqrt(2 * motion[0] * activity * span)
+            across = spread * rng.standard_normal() + motion[1] * activity * span
+            up = spread * rng.standard_normal() + motion[2] * activity * span
+            x, y, now = x + across, y + up, now + span
+            while collection + 1 < days.size and now > days[collection]:
+                collection += 1
+    return caught
+
+
 def self_marking(
     rng: np.random.Generator, trials: int, population: int, free_share: float, alpha: float, beta: float
 ) -> np.ndarray:

@@ -12,7 +12,7 @@ from recapture.data.trial import covariate_column
 from recapture.errors import InputError
 from recapture.models.building.model_data import ModelData
 
-MOST_SITES = 3000
+MOST_SITES, MOST_SITES_WITH_TIME = 3000, 1000
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,8 @@ class Layout:
         return self.sites.of_trap[: self.paths[0].size]
 
 
-def time_share(data: ModelData) -> np.ndarray:
+def time_share(rows: pd.DataFrame) -> np.ndarray:
     """The part of its release's trapping that each row covers. That is all of it, unless occasions stand apart."""
-    rows = data.rows
     if not (columns := time_columns(rows)):
         return np.ones(len(rows))
     by_release = rows.assign(number=rows.groupby(columns).ngroup()).groupby("release")
@@ -73,10 +72,10 @@ def default_radius(data: ModelData) -> float:
     return min(usual_radius(places) for _, places, _, _ in _starts(data) if places.any())
 
 
-def layouts(data: ModelData, radius: float) -> list[Layout]:
+def of(data: ModelData, radius: float, most: int = MOST_SITES) -> list[Layout]:
     found: dict[bytes, Layout] = {}
     path_data, row = data.paths, data.row_of_path
-    kinds = [data.cohorts[1], data["effort"] * time_share(data)]
+    kinds = [data.cohorts[1], data["effort"] * time_share(data.rows)]
     kinds += [pd.factorize(data[covariate_column(name)])[0] for name in data.trial.covariates]
     traits = np.column_stack(kinds)[row]
     for paths, places, others, released in _starts(data):
@@ -85,10 +84,10 @@ def layouts(data: ModelData, radius: float) -> list[Layout]:
             sites, earlier, released = known.sites, known.paths, released + known.released
         else:
             sites, earlier = Sites.of(places, radius), []
-        if len(sites.places) > MOST_SITES:
+        if len(sites.places) > most:
             raise InputError(
-                f"--removal exact takes up to {MOST_SITES:,} sites of traps, and there are {len(sites.places):,}. "
-                "If they stand evenly, use --removal lattice."
+                f"--removal exact takes up to {most:,} sites of traps, and there are {len(sites.places):,}. "
+                "If they stand evenly, use --model k0 --removal lattice."
             )
         cohort, group = int(traits[paths[0], 0]), int(path_data.group[paths[0]])
         found[key] = Layout(sites, cohort, group, [*earlier, paths], others, released)

@@ -1,0 +1,168 @@
+"""Wild catch over what the traps would catch of a known density: by group, by release, and beside the marked catch."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from recapture.data.trial import Trial, in_order
+from recapture.data.wild import has_wild
+from recapture.inference.result import Result, low_median_high
+from recapture.inference.wild import exposure, scatter
+from recapture.inference.wild.exposure import Exposure
+from recapture.inference.wild.scatter import Limits
+from recapture.models.building.names import labelled
+from recapture.models.building.settings import Settings
+
+DRAWS = 8000
+UNITS = {2: (1e4, "hectare"), 1: (1e3, "kilometre")}  # by dimension: the square metres or metres in the unit of ground
+_BANDS, _MOST_DAYS = 5, 6
+Row = dict[str, Any]
+
+
+def fault_of(trial: Trial, settings: Settings) -> str | None:
+    """Return why this fit's trap area cannot give a density, if it cannot."""
+    if trial.individuals:
+        return "This fit is of single insects (--individuals), and so says nothing of what a trap catches."
+    if trial.released is None:
+        return "The fit has no number released, so it does not say how well the traps catch. Fit it with --released N."
+    if settings.approximate:
+        return "The far-field curve does not hold all the insects, so its trap area is off. Fit without --approximate."
+    return None
+
+
+def summary(draws: Limits, level: float) -> Row:
+    shares = low_median_high(level)
+    low, middle, high = (float(np.quantile(each, share)) for each, share in zip(draws, shares, strict=True))
+    return {"estimate": middle, "low": low, "high": high}
+
+
+def area_factors(result: Result | None, group: str | None, rng: np.random.Generator) -> np.ndarray:
+    """Return draws of the trap area over its MLE, from its profile interval. With a posterior they are all 1."""
+    if result is None or result.draws:
+        return np.ones(DRAWS)
+    area, z = result.quantities[labelled("trap_area", group)], special.ndtri(scatter.evenly(DRAWS, rng))
+    low, high = (abs(np.log(end / area.mle)) if end and area.mle else 200.0 for end in area.profile)
+    return np.exp(z * np.where(z < 0, low, high) / special.ndtri((1 + result.level) / 2))
+
+
+@dataclass(frozen=True)
+class Part:
+    """The wild insects of one group or release. Densities are per square metre, or per metre of a line."""
+
+    group: str | None
+    release: str | None
+    caught: float
+    density: Limits
+
+
+@dataclass(frozen=True)
+class Wild:
+    """Draw i of a density goes with draw i of `exposure`, counted round."""
+
+    exposure: Exposure
+    parts: list[Part]
+    whole: Limits
+    dimension: int
+
+    def table(self, level: float) -> Iterator[Row]:
+        for part in self.parts:
+            labels = {name: getattr(part, name) for name in ("group", "release")}
+            used = {name: label or "all" for name, label in labels.items() if any(getattr(x, name) for x in self.parts)}
+            figures = {key: value * UNITS[self.dimension][0] for key, value in summary(part.density, level).items()}
+            yield used | {"caught": round(part.caught)} | figures
+
+    def ratios(self, level: float) -> Iterator[Row]:
+        """Yield the marked insects to one wild, in bands of days and of distance: as caught, and as the model has it."""
+        seen, rows = self.exposure, self.exposure.rows
+        by_group = [part.density.central for part in self.parts if part.release is None]
+        densities = np.array(
+            [each[: len(seen.marked)] if len(seen.marked) > 1 else np.median(each, keepdims=True) for each in by_group]
+        ).T
+        weight = 1 / len(by_group) if seen.is_shared else 1.0
+        expected, counted = seen.catching * densities[:, seen.group] * weight, rows["own_exposure"].to_numpy() > 0
+        days = _bands(rows["end"], _MOST_DAYS) if "end" in rows else np.zeros(len(rows))
+        for _, index in rows.groupby([days, _bands(rows["distance"], _BANDS), counted]).indices.items():
+            if counted[index[0]] and (wild := expected[:, index].sum(axis=1)).all():
+                own, draws = rows.iloc[index], seen.marked[:, index].sum(axis=1) / wild
+                low, middle, high = np.quantile(draws, low_median_high(level))
+                when = {"first_day": float(own["end"].min()), "day": float(own["end"].max())} if "end" in own else {}
+                catch = {"marked": int(own["count"].sum()), "wild": round(weight * own["wild"].sum())}
+                limits = {"low": float(low), "high": float(high)} if draws.size > 1 else {"low": None, "high": None}
+                yield when | {"distance": float(own["distance"].mean())} | catch | {"ratio": float(middle)} | limits
+
+
+def _bands(values: pd.Series, most: int) -> np.ndarray:
+    distinct = np.unique(values.round(6))
+    edges = distinct if distinct.size <= most else np.quantile(values, np.arange(1, most) / most)
+    return np.searchsorted(edges, values.round(6))
+
+
+def _efficiency(seen: Exposure, own: np.ndarray, levels: list[np.ndarray]) -> np.ndarray:
+    """Return each row's factor on the wild catch, from the differences that the marked catch shows and it shares."""
+    wild, catching, factor = seen.rows["wild"].to_numpy()[own], seen.catching[:, own].mean(axis=0), np.ones((1, 1))
+    shown = scatter.efficiencies(levels, seen.rows["count"].to_numpy()[own], seen.marked[:, own])
+    for level, each in zip(levels, shown, strict=True) if wild.any() else ():
+        share = scatter.share_in_common(level, wild, catching * factor.mean(axis=0), each.mean(axis=0))
+        factor = factor * (1 + share * each)
+    return factor
+
+
+def _density(
+    wild: np.ndarray, catching: np.ndarray, levels: list[np.ndarray], doubt: np.ndarray, rng: np.random.Generator
+) -> Limits:
+    variance = scatter.variance_of_total(levels, wild, catching.mean(axis=0), DRAWS, rng)
+    caught = scatter.mean_catch(wild.sum(), variance, rng)
+    return Limits(*(each / (np.resize(catching.sum(axis=1), DRAWS) * doubt) for each in caught))
+
+
+def estimate(seen: Exposure, has_time: bool, at_mle: Result | None = None) -> Wild:
+    """`at_mle` is the result of a fit without a posterior, whose profiles then stand for that."""
+    rng, rows, parts = np.random.default_rng(0), seen.rows, list[Part]()
+    for index, group in enumerate(seen.groups or [None]):
+        own = np.flatnonzero(seen.group == index)
+        levels, doubt = [pd.factorize(each[own])[0] for each in seen.levels(has_time)], area_factors(at_mle, group, rng)
+        # One draw has no trap area that is lower where the efficiencies are higher, so it must not use them.
+        factor = _efficiency(seen, own, levels) if at_mle is None else np.ones((1, 1))
+        wild, catching = rows["wild"].to_numpy()[own], seen.catching[:, own] * factor
+        if not catching.any():
+            parts.append(Part(group, None, 0.0, Limits(*np.full((3, DRAWS), np.nan))))
+            continue
+        parts.append(Part(group, None, wild.sum(), _density(wild, catching, levels, doubt, rng)))
+        wild, catching, releases = (
+            rows["own_wild"].to_numpy()[own],
+            seen.own_catching[:, own] * factor,
+            rows["release"].iloc[own],
+        )
+        for release in in_order(releases) if releases.nunique() > 1 else ():
+            if catching[:, (kept := (releases == release).to_numpy())].any():
+                found = _density(wild[kept], catching[:, kept], [each[kept] for each in levels], doubt, rng)
+                parts.append(Part(group, release, wild[kept].sum(), found))
+    groups = np.array([part.density for part in parts if part.release is None])
+    if len(groups) == 1 or not seen.is_shared:
+        return Wild(seen, parts, Limits(*groups.sum(axis=0)), seen.dimension)
+    # Each group gives its own figure for the same insects. Mixed, the draws allow for any that disagree.
+    return Wild(seen, parts, Limits(*groups[np.arange(DRAWS) % len(groups), :, np.arange(DRAWS)].T), seen.dimension)
+
+
+def of_fit(trial: Trial, settings: Settings, result: Result, idata: xr.DataTree) -> Wild:
+    return estimate(
+        exposure.of(trial, settings, result, idata), settings.record.has_time, None if result.draws else result
+    )
+
+
+def record(trial: Trial, settings: Settings, result: Result, idata: xr.DataTree) -> dict[str, Any]:
+    """Return what a fit keeps of its wild insects: nothing, unless they give a density."""
+    if not has_wild(trial.catches) or fault_of(trial, settings):
+        return {}
+    if not result.draws and any(map(result.has_no_distance, result.groups or [None])):
+        return {}
+    wild, (size, unit) = of_fit(trial, settings, result, idata), UNITS[trial.dimension]
+    if np.isnan(wild.whole.upper).any():
+        return {}
+    whole = {key: value * size for key, value in summary(wild.whole, result.level).items()}
+    return {"unit": unit, **whole, "density": [*wild.table(result.level)], "ratio": [*wild.ratios(result.level)]}

@@ -1,0 +1,90 @@
+"""What each row of a fitted trial would catch of one wild insect a square metre, in each posterior draw."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+import xarray as xr
+
+from recapture.data import wild as wild_catches
+from recapture.data.factors import DAY, TRAP, levels_of
+from recapture.data.rows import exposure_of
+from recapture.data.trial import Trial
+from recapture.inference.bayes.effect_checks import with_offsets
+from recapture.inference.prediction import at_the_mle, posterior_draws
+from recapture.inference.quantities import Batched, Values
+from recapture.inference.result import Result
+from recapture.models.building.model_data import ModelData, observe
+from recapture.models.building.registry import model_on
+from recapture.models.building.settings import Settings
+from recapture.models.building.spec import ModelSpec
+from recapture.models.components.removal.layouts import time_share
+
+_CELLS, _MOST_DRAWS = 4_000_000, 1000
+_CARRIED = ("wild", "exposure", "own_wild", "own_exposure")
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """`rows` are those that the model saw, with the `wild` catch. The arrays are by draw and row.
+
+    A collection that several releases share counts in part for each in `wild` and `catching`, and in full in the others.
+    """
+
+    rows: pd.DataFrame
+    groups: tuple[str, ...]
+    group: np.ndarray
+    dimension: int
+    marked: np.ndarray  # the expected catch of an average trap on an average day
+    catching: np.ndarray
+    own_catching: np.ndarray
+    is_shared: bool  # the groups have the same wild insects
+
+    def levels(self, has_time: bool) -> list[np.ndarray]:
+        """Return each row's trap, and with time its day, numbered from 0."""
+        traps = levels_of(self.rows, TRAP)[0]
+        return [traps, pd.factorize(self.rows["wild_day"])[0]] if has_time else [traps]
+
+
+def _with_wild(trial: Trial, has_time: bool) -> tuple[Trial, bool]:
+    rows = trial.catches.reset_index(drop=True)
+    found = wild_catches.collections(rows)
+    if has_time and found["wild"][~(unknown := wild_catches.has_unknown_exposure(trial))].notna().any():
+        found.loc[unknown, "wild"] = np.nan
+    exposure = (exposure_of(rows) if has_time else rows["effort"] * time_share(rows)) * found["wild"].notna()
+    copies = found.groupby([found["collection"], rows.get("group", np.zeros(len(rows)))])["wild"].transform("size")
+    wild = found["wild"].fillna(0.0)
+    rows = rows.assign(wild=wild / copies, exposure=exposure / copies, own_wild=wild, own_exposure=exposure)
+    is_shared = bool(trial.by) and rows.groupby(found["collection"])["group"].nunique().max() > 1
+    return replace(trial, catches=rows.assign(wild_day=found["occasion"]) if has_time else rows), is_shared
+
+
+def with_wild(trial: Trial, settings: Settings) -> tuple[ModelSpec, ModelData, bool]:
+    """Return the model, on rows that carry the wild catch; and whether the groups have the same wild insects."""
+    has_time = settings.record.has_time
+    counted, is_shared = _with_wild(trial, has_time) if wild_catches.has_wild(trial.catches) else (trial, False)
+    data = observe(counted, has_time, random=settings.random, summed=_CARRIED)
+    return model_on(data, settings), data, is_shared
+
+
+def of(trial: Trial, settings: Settings, result: Result, idata: xr.DataTree, most: int = _MOST_DRAWS) -> Exposure:
+    """Without a posterior there is one draw, the MLE."""
+    spec, data, is_shared = with_wild(trial, settings)
+    count = int(np.clip(_CELLS // len(data.rows), 100, most))
+    values = posterior_draws(spec, idata, count) if result.draws else at_the_mle(trial, settings, 1)
+    return at(spec, data, is_shared, values, settings.record.has_time)
+
+
+def at(spec: ModelSpec, data: ModelData, is_shared: bool, values: Values, has_time: bool) -> Exposure:
+    if spec.effects:
+        values = with_offsets(spec.effects, values, (TRAP, DAY), None)
+    assert spec.moments is not None
+    area = spec.model["trap_area"]
+    per_unit = (area[data.group] if area.ndim else area) * pt.exp(spec.log_wild_factor()) + pt.zeros(len(data.rows))
+    marked, catching = Batched(spec.model.free_RVs, [spec.moments[0], per_unit])(values)
+    rows = data.rows if "wild" in data.rows else data.rows.assign(**dict.fromkeys(_CARRIED, 0.0))
+    if has_time and "wild_day" not in rows:
+        rows = rows.assign(wild_day=rows.groupby(["release", "end"]).ngroup())
+    own, part = (catching * rows[name].to_numpy() for name in ("own_exposure", "exposure"))
+    return Exposure(rows, data.groups, data.group, data.dimension, marked, part, own, is_shared)

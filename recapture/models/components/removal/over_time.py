@@ -1,0 +1,123 @@
+"""Removal from insects that are followed through time, among traps that stay open.
+
+Each row's density is the one without traps, times the share that they leave. That share is a ratio of two sums over
+the row's time, and over the insects' activity, so that weak traps give the model without removal exactly.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
+
+from recapture.data.geometry import Catchment
+from recapture.models.building.builder import ModelBuilder, at, part
+from recapture.models.building.transforms import LOGIT
+from recapture.models.components import timed
+from recapture.models.components.catches import log_effort, log_trap_constant, released
+from recapture.models.components.covariates import for_cohorts
+from recapture.models.components.kernel import tensor
+from recapture.models.components.removal import layouts, strength, transient
+from recapture.models.components.removal.grid import Sinks
+from recapture.models.components.traps import over_points
+
+_EARLIEST = np.exp(-8.0)  # of an interval that starts at the release, over its end
+_NO_TRAPS = 1e3  # a log resistance
+
+
+def _time_nodes(intervals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return Gauss-Legendre nodes in log time, their weights in log time, and where each interval's nodes start."""
+    days, weights = [], []
+    for start, end in intervals:
+        span = np.log(end / (start or _EARLIEST * end))
+        nodes, own = np.polynomial.legendre.leggauss(2 + int(np.ceil(2 * span)))
+        days.append(end * np.exp(span * (nodes - 1) / 2))
+        weights.append(span * own / 2)
+    return np.concatenate(days), np.concatenate(weights), np.cumsum([0, *map(len, days)])
+
+
+@dataclass(frozen=True)
+class _Cohort:
+    """Insects that move alike, among one layout's sinks."""
+
+    sinks: Sinks
+    motion: Any
+    activities: tuple[TensorVariable, TensorVariable]  # their shares, and their factors on D and on the drift
+    log_area: TensorVariable
+
+    def sums(self, days: np.ndarray, weights: TensorLike, starts: np.ndarray, is_free: bool = False) -> TensorVariable:
+        """Return 4 pi D times the density at each site, summed over each run of days with these weights in log time.
+
+        The factor exp(v . x / 2D) is left out. With `is_free` the traps take nothing.
+        """
+        (shares, activity), motion = self.activities, self.motion
+        D = tensor(motion.diffusion) * activity
+        tau, log_resistance = days[:, None] * D, pt.log(2 * np.pi * D) - self.log_area
+        swept = tau * (motion.drift_x**2 + motion.drift_y**2) / (4 * motion.diffusion**2)
+        weight = tensor(weights)[:, None] * pt.exp(-swept) * (shares / activity)
+        weight = weight if is_free else weight * pt.sigmoid(log_resistance)
+        at_nodes = _NO_TRAPS if is_free else (np.zeros((days.size, 1)) + log_resistance).ravel()
+        [count] = activity.type.shape
+        return transient.table(self.sinks).sums(pt.log(tau).ravel(), at_nodes, weight.ravel(), count * starts)
+
+    def log_left(self, intervals: np.ndarray) -> TensorVariable:
+        """Return the log of the share that the traps leave, by interval and site."""
+        days, weights, starts = _time_nodes(intervals)
+        alive = weights * pt.exp(-self.motion.mortality * (days - intervals[:, 0].repeat(np.diff(starts))))
+        left, free = (self.sums(days, alive, starts, is_free) + 1e-280 for is_free in (False, True))
+        return pt.log(left / free)
+
+    def losses(self, last_day: float) -> tuple[TensorVariable, TensorVariable]:
+        """Return the share that all the sites take until this day, and the mean time that an insect is at large."""
+        edges = last_day * np.r_[0.0, np.geomspace(1 / 64, 1, 4)]
+        (days, weights, _), motion = _time_nodes(np.column_stack([edges[:-1], edges[1:]])), self.motion
+        mu, (x, y) = tensor(motion.mortality), self.sinks.sites.places.T
+        tilt = pt.minimum((motion.drift_x * x + motion.drift_y * y) / (2 * motion.diffusion), 600.0)
+        strengths = self.sinks.efforts * pt.exp(self.log_area + tilt) / (4 * np.pi * motion.diffusion)
+        alive = weights * pt.exp(-mu * days)
+        days_lost = alive * -pt.expm1(-mu * (last_day - days)) / mu
+        taken, lost = (
+            (self.sums(days, each, np.array([0, days.size]))[0] * strengths).sum() for each in (alive, days_lost)
+        )
+        return taken, -pt.expm1(-mu * last_day) / mu - lost
+
+
+def log_expected_catch(model: ModelBuilder, motion: Any, at_death: Any, activities: Any = None) -> TensorVariable:
+    """Return it for a motion without settling, whose insects die as the kernel `at_death` says.
+
+    `activities` gives their shares and values, from one cohort's motion.
+    """
+    data, paths = model.data, model.data.paths
+    radius = model.settings.trap_radius or layouts.default_radius(data)
+    found, natural = (
+        layouts.of(data, radius, layouts.MOST_SITES_WITH_TIME),
+        timed.log_density_of_paths(model, motion, at_points=True),
+    )
+    log_area = strength.log_trap_area(model, over_points(model, natural) + np.log(data["effort"]))
+
+    strength.deplete_wild(model, at_death, found, radius, log_area - pt.log(motion.mortality))
+
+    left, place, size = list[TensorVariable](), np.zeros(len(paths.rows), int), 0
+    removed, days_at_large = ([0.0] * len(data.group_caught) for _ in range(2))
+    for layout in found:
+        sinks = strength.sinks_of(layout, data, radius, Catchment(None, paths.catchment().radius))
+        own, group = part(for_cohorts(model, motion), layout.cohort), layout.group
+        cohort = _Cohort(sinks, own, activities(own) if activities else (tensor([1.0]),) * 2, at(log_area, group))
+        rows = np.concatenate(layout.paths)
+        intervals, interval = np.unique(paths.rows[["start", "end"]].to_numpy()[rows], axis=0, return_inverse=True)
+        place[rows] = size + sinks.efforts.size * interval.ravel() + np.tile(layout.site_of_path, len(layout.paths))
+        size += sinks.efforts.size * len(intervals)
+        left.append(cohort.log_left(intervals).ravel())
+        (taken, at_large), weight = cohort.losses(intervals.max()), layout.released / data.group_released[group]
+        removed[group] += weight * taken
+        days_at_large[group] += weight * at_large
+
+    model.report("trap_loss", model.of_groups(removed) / model.of_groups(days_at_large), "1/day")
+    model.report("removed_share", model.of_groups(removed), "", LOGIT)
+    model.note(
+        f"{strength.note(found, radius)} Distances and mortality are natural ones, as without traps. trap_loss is "
+        "the mean rate at which the traps took the living, until the last collection."
+    )
+    log_shape = over_points(model, natural + pt.concatenate(left)[place]) + log_effort(model)
+    return log_trap_constant(model, log_shape, constant=released(model) * pt.exp(log_area)) + log_shape

@@ -1,0 +1,85 @@
+"""How much less a trap takes because it and its neighbours remove insects, for a fit that corrects for that."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy import special
+
+from recapture.data.geometry import Catchment
+from recapture.data.sinks import Sites
+from recapture.inference.quantities import Batched
+from recapture.models.components.removal import system
+from recapture.models.components.removal.grid import Sinks
+from recapture.planning.design.assumptions import radius_of
+from recapture.planning.fitted import Fitted
+from recapture.results.analysis import AnalysisBuilder
+
+
+class Depletion:
+    """For each draw of a kernel with `memoryless_parts`, and of a trap's area over an insect's whole flight."""
+
+    def __init__(self, kernel: Any, areas: np.ndarray, radius: float) -> None:
+        self._kernel, self._areas, self._radius = kernel, areas, radius if kernel.dimension == 2 else 0.0
+        self._inputs = {name: pt.dscalar(name) for name in kernel.parameters}
+        self._one = replace(kernel, **self._inputs)
+        self._shares, self._scales = Batched([*self._inputs.values()], self._one.memoryless_parts)(kernel.parameters)
+
+    def _own(self, scales: np.ndarray) -> np.ndarray:
+        return special.k0(np.minimum(self._radius / scales, 0.3)) if self._radius else np.ones_like(scales)
+
+    def _at(self, distance: np.ndarray) -> np.ndarray:
+        """Return each part's g, by draw, part and distance."""
+        z = distance / self._scales[..., None]
+        return special.k0(z) if self._radius else np.exp(-z)
+
+    @property
+    def _units(self) -> np.ndarray:
+        return 2 * np.pi * self._scales**2 if self._radius else 2 * self._scales
+
+    def on_a_lattice(self, spacing: float) -> np.ndarray:
+        """Return the share that is left, by draw and part. Without end to the spacing, it is that of a lone trap."""
+        others = np.zeros_like(self._scales)
+        if np.isfinite(spacing):
+            steps = np.arange(-6, 7)
+            near = np.abs(steps + 1j * steps[:, None] if self._radius else steps).ravel()
+            near, z = near[(near > 0) & (near < 6.5)], 6.5 * spacing / self._scales
+            far = z * special.k1(z) / spacing**2 if self._radius else np.exp(-z) / spacing
+            others = self._at(spacing * near).sum(axis=-1) + self._units * far
+        return 1 / (1 + self._areas[:, None] / self._units * (self._own(self._scales) + others))
+
+    def on_a_layout(self, places: np.ndarray, efforts: np.ndarray) -> np.ndarray:
+        """Return the share that is left, by draw, part and trap. The places are x plus i times y."""
+        shifted = (
+            places - places.real.min() - 1j * places.imag.mean() + max(np.ptp(places.real), np.ptp(places.imag), 1.0)
+        )
+        sites = Sites.of(np.column_stack([shifted.real, shifted.imag]), self._radius)
+        sinks = Sinks(
+            sites, np.bincount(sites.of_trap, efforts), self._radius, Catchment(None, 1.0, self._kernel.dimension)
+        )
+        scales, area = pt.tensor("scales", dtype="float64", shape=self._scales.shape[1:]), pt.dscalar("area")
+        logs = system.log_left(sinks, scales, self._scales.shape[1], pt.log(area), is_even=True)
+        return np.exp(Batched([scales, area], [logs])({"scales": self._scales, "area": self._areas})[0])[
+            ..., sites.of_trap
+        ]
+
+    def of_all(self, left: np.ndarray) -> np.ndarray:
+        """Return the mean over the parts, which are the second axis."""
+        return np.einsum("dp,dp...->d...", self._shares, left)
+
+    def by_distance(self, left: np.ndarray, distance: np.ndarray) -> np.ndarray:
+        """Return, by draw and distance, the mean of a share by draw and part among the insects that come so far."""
+        weights = (self._shares / self._units)[..., None] * self._at(distance)
+        weights += 1e-300 * (self._scales == self._scales.max(axis=1, keepdims=True))[..., None]
+        return np.einsum("dp,dpr->dr", left, weights) / weights.sum(axis=1)
+
+
+def of_a_lone_trap(fitted: Fitted, analysis: AnalysisBuilder) -> np.ndarray:
+    """Return the share of the wild density that a trap is left once it has stood a while, for the MLE and each draw."""
+    if fitted.fit.result.removal == "none":
+        return np.ones(1)
+    analysis.note("Each trap depletes the insects about it. They are taken to stand too far apart to compete.")
+    areas = fitted["trap_area"] / (fitted["mortality"] if fitted.record.has_time else 1.0)
+    found = Depletion(fitted.kernel(), areas, radius_of(fitted.fit) or 1.0)
+    return found.of_all(found.on_a_lattice(np.inf))

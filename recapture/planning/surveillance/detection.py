@@ -1,0 +1,260 @@
+"""`detect`: the chance that a layout of traps finds an outbreak."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from recapture.catalog import record_of
+from recapture.data.reading.options import Source
+from recapture.errors import InputError, as_tuple, interval_level, number_between, one_of, whole_number
+from recapture.fitting import computing
+from recapture.models.building.settings import Settings
+from recapture.planning.design import layouts
+from recapture.planning.design.assumptions import SCATTER, Assumptions, checked, model_of
+from recapture.planning.surveillance import region as regions
+from recapture.planning.surveillance.density import check_area
+from recapture.planning.surveillance.region import Traps
+from recapture.results.analysis import Analysis, AnalysisBuilder
+from recapture.results.fit import Fit
+from recapture.warning_codes import WarningCode
+
+if TYPE_CHECKING:
+    from recapture.planning.surveillance.answers import Answers
+    from recapture.planning.surveillance.survey import Survey
+
+_NO_TRAPS = Traps(np.zeros(0, object), np.zeros(0, complex), np.zeros(0))
+
+
+def _traps(
+    layout: Source | None, flag: str, origin: tuple[float, float] | None, dimension: int, analysis: AnalysisBuilder
+) -> Traps:
+    if layout is None:
+        return _NO_TRAPS
+    table, doubts = layouts.traps_of(layout, origin, dimension, is_survey=True)
+    for doubt in doubts:
+        analysis.warn(WarningCode.READING, doubt)
+    return Traps.of(table, flag)
+
+
+def _days(days: Iterable[float] | float, assumptions: Assumptions, analysis: AnalysisBuilder) -> tuple[float, ...]:
+    found, pilot = (
+        tuple(number_between(each, "--days", 1e-4, 1e4, "days") for each in as_tuple(days)),
+        assumptions.pilot,
+    )
+    if not assumptions.settings.record.has_time:
+        if found:
+            raise InputError(
+                f"--days needs a model with time. {assumptions.settings.model} covers an insect's whole flight."
+            )
+        analysis.note("This model has no time, so the traps stand for the whole flight of one generation.")
+    elif pilot and pilot.has_short_exposures:
+        if not found:
+            raise InputError(
+                "The fit's traps had short exposures, and its trap_area is that of one exposure. Say on which days "
+                "after the outbreak they are exposed, such as --days 1,3,7."
+            )
+        analysis.note(
+            f"The traps have one short exposure, as in the trial, on each of {len(found)} days: {', '.join(f'{each:g}' for each in found)}."
+        )
+    else:
+        found = found and (max(found),)
+        analysis.note(f"The traps stand open {f'for {found[0]:g} days' if found else 'until the insects have died'}.")
+    return found
+
+
+def _survey(
+    assumptions: Assumptions, days: tuple[float, ...], places: np.ndarray, analysis: AnalysisBuilder
+) -> tuple["Survey", float]:
+    """Return it, and the insects' median distance."""
+    from recapture.data.sinks import usual_radius
+    from recapture.planning.surveillance import catchability, supposed
+    from recapture.planning.surveillance.survey import Survey
+
+    settings, pilot = assumptions.settings, assumptions.pilot
+    draws, is_open = supposed.draws_of(assumptions, pilot, analysis), not (pilot and pilot.has_short_exposures)
+    radius, typical = None, float(np.median(draws["median_distance"]))
+    if settings.removal != "none":
+        if "exact" not in settings.record.removals:
+            raise InputError(f"--removal exact does not hold for --model {settings.model}.")
+        around = (
+            places - places.mean() if places.size > 1 and np.ptp(abs(places - places[0])) else np.array([typical + 0j])
+        )
+        radius = settings.trap_radius or usual_radius(np.column_stack([around.real, around.imag]))
+        analysis.note(f"Each trap is a sink of radius {radius:g} m, and they compete for the insects.")
+    if drifts := bool(
+        settings.wants_drift and "drift_x" in draws and (draws["drift_x"].any() or draws["drift_y"].any())
+    ):
+        analysis.note("The insects drift as they did in the trial, or as given. For a still day, give --no-drift.")
+    collections = np.full(draws["trap_area"].size, 1.0)
+    if settings.record.has_time and is_open:
+        rows = pilot.trial.catches if pilot else None
+        interval = 1.0 if rows is None else float((rows["end"] - rows["start"]).median())
+        life = 2 / draws["mortality"]
+        collections = np.maximum(life * np.tanh((days or [np.inf])[0] / life) / interval, 1.0)
+    elif days:
+        alive = np.exp(-np.outer(draws["mortality"], np.subtract(days, min(days))))
+        collections = alive.sum(axis=1) ** 2 / (alive**2).sum(axis=1)
+    return Survey(catchability.of(draws, days, is_open, drifts, radius), supposed.scatters(draws, collections)), typical
+
+
+def _with_best_sites(
+    answers: "Answers", fixed: Traps, listed: Traps, count: int | None, places: np.ndarray, size: int | None
+) -> Traps:
+    from recapture.planning.surveillance import sites
+
+    if size is None or count is None:
+        raise InputError("--candidates needs --choose K, and the --outbreak that they are to find.")
+    count = whole_number(count, "--choose", 1, len(listed))
+    subset, is_complete = sites.best(answers.survey, fixed, listed, count, places, size)
+    chosen, how = listed[subset], "of every subset" if is_complete else "that exchanging sites one at a time found"
+    rows = ({"trap": name, "x": at.real, "y": at.imag} for name, at in zip(chosen.names, chosen.places, strict=True))
+    answers.analysis.add(
+        "sites", f"The best {count} of {len(listed):,} sites, {how}. The other figures include them", *rows
+    )
+    answers.analysis.figures["sites"] = list(chosen.names)
+    return fixed + chosen
+
+
+def _of_layout(
+    answers: "Answers", traps: Traps, places: np.ndarray | None, size: int | None, ground: float | None
+) -> None:
+    """Without places, the insects are spread evenly over the ground."""
+    survey = answers.survey
+    smallest = answers.smallest(answers.curve(traps, places, ground))
+    if size is None:
+        size = int(smallest) if np.isfinite(smallest) else 10**6
+        answers.analysis.note(f"No --outbreak was given, so the other figures are for {size:,} insects.")
+    answers.analysis.figures["outbreak"] = size
+    if places is None:
+        reaches = zip(survey.evenly_spread(traps, ground or np.nan), survey.scatters, strict=True)
+        return answers.detection(
+            np.array([each.missed(size, scatter) for each, scatter in reaches]), size, "spread evenly"
+        )
+    missed = survey.missed(traps, places, size)
+    answers.detection(missed, size, "anywhere, on average" if places.size > 1 else "at the place given", places)
+    if places.size > 1:
+        answers.map(missed, size, traps, places)
+    answers.check_reach(traps, places, survey.catchability.depletion is not None)
+
+
+def detect(
+    fit: Fit | None = None,
+    *,
+    model: str | None = None,
+    values: Mapping[str, float] | None = None,
+    layout: Source | None = None,
+    outbreak: int | None = None,
+    outbreak_at: Sequence[float] | float | None = None,
+    days: float | Iterable[float] = (),
+    chance: float = 0.95,
+    region: Sequence[float] = (),
+    spread_over: float | None = None,
+    places: int = 2500,
+    candidates: Source | None = None,
+    choose: int | None = None,
+    origin: tuple[float, float] | None = None,
+    counts: str | None = None,
+    random: str | Iterable[str] = (),
+    drift: bool | None = None,
+    removal: str | None = None,
+    trap_radius: float | None = None,
+    dimension: int | None = None,
+    group: str | None = None,
+    level: float | None = None,
+) -> Analysis:
+    """The chance that traps find an outbreak, the smallest that they find, the spacing needed, and the best sites.
+
+    fit, model, values: the insect, as in `plan`. A guess needs the value trap_area.
+    layout: the traps, as in `simulate`. Without any, only the spacing is given.
+    outbreak: its number of insects, which all start at one place.
+    outbreak_at: x and y of that place. The default is anywhere within the outermost traps, or in the `region`.
+    days: with time, for how long the traps stand open. For a fit of short exposures, the days of those.
+    chance: that is wanted, for the smallest outbreak, the spacing and the blind spots.
+    region: west, south, east and north, in metres.
+    spread_over: in hectares. The insects do not start together, but evenly over this much ground about the traps.
+    places: how many the map has.
+    candidates, choose: a layout of possible sites, and how many of them to add to any `layout`.
+    origin: for files of traps, the point that is 0, 0. Latitudes and longitudes need one.
+    counts, random, drift, removal, trap_radius, dimension, group: as in `simulate`. In a guess, traps are alike
+        unless a value such as random_sd[trap] or negbin_shape says how they differ.
+    level: of the intervals: that of the fit by default.
+    """
+    name, given = model_of(fit, model), checked(values)
+    if not record_of(name).is_dispersal:
+        raise InputError("detect needs a model of dispersal.")
+    size = None if outbreak is None else whole_number(outbreak, "--outbreak", 1, 10**9)
+    if layout is None and candidates is None and size is None:
+        raise InputError("Give the traps with --layout, or an --outbreak to find the spacing for.")
+    if choose is not None and candidates is None:
+        raise InputError("--choose picks from --candidates, and none are given.")
+    if sum([outbreak_at is not None, bool(as_tuple(region)), spread_over is not None]) > 1 or (
+        spread_over and candidates is not None
+    ):
+        raise InputError(
+            "Give one of --outbreak-at, --region and --spread-over; and the last has no use for --candidates."
+        )
+    chance = number_between(chance, "--chance", 0.01, 0.99999, "a share such as 0.95")
+    named = {*given} & {*SCATTER["negbin-both"]}
+    counts = counts or (
+        None if fit and not named else next((k for k, v in SCATTER.items() if {*v} == named), "poisson")
+    )
+    counts = counts and one_of(counts, ("poisson", *SCATTER), "--counts")
+    removal = removal and one_of(removal, ("none", "exact"), "--removal")
+    radius = None if trap_radius is None else number_between(trap_radius, "--trap-radius", 1e-6, 1e5, "metres")
+    lasting = [each for each in fit.settings.random if each in ("trap", "day")] if fit else []
+    wanted = Settings(
+        name, counts, removal or "", trap_radius=radius, random=as_tuple(random) or (*lasting, "none"), drift=drift
+    )
+    assumptions = Assumptions.of(fit, wanted, given, dimension, group)
+    pilot = assumptions.pilot and replace(assumptions.pilot, level=interval_level(level or assumptions.pilot.level))
+    analysis = (
+        pilot.analysis("detection", estimates="Chances are means over the posterior.")
+        if pilot
+        else AnalysisBuilder(f"Detection under {name}, at supposed values.")
+    )
+    if pilot:
+        check_area(pilot, analysis)
+    is_sampled = bool(fit and fit.result.draws)
+    if fit and not is_sampled:
+        analysis.warn(
+            WarningCode.NO_POSTERIOR, "Without the posterior these figures have no intervals. Fit without --mle-only."
+        )
+    analysis.figures.update(
+        source=fit.result.source if fit else "supposed values", model=name, chance=chance, level=pilot and pilot.level
+    )
+    analysis.note(
+        "The wild insects are taken to move and be trapped as the marked ones, in even habitat, and not to breed."
+    )
+    fixed, listed = (
+        _traps(*each, origin, assumptions.dimension, analysis)
+        for each in [(layout, "--layout"), (candidates, "--candidates")]
+    )
+    every, starts, ground = (fixed + listed).places, None, None
+    if spread_over is not None:
+        ground = number_between(spread_over, "--spread-over", 1e-6, 1e9, "hectares") * (
+            1e4 if assumptions.dimension == 2 else 1e3
+        )
+    elif outbreak_at is not None:
+        starts = np.array([regions.point(outbreak_at, assumptions.dimension)])
+    elif every.size:
+        starts = regions.places(
+            every, as_tuple(region), whole_number(places, "--places", 16, 250_000), assumptions.dimension
+        )
+    with computing():
+        from recapture.planning.surveillance.answers import Answers
+
+        survey, typical = _survey(assumptions, _days(days, assumptions, analysis), every, analysis)
+        answers = Answers(
+            survey, chance, pilot.level if pilot and is_sampled else None, pilot and pilot.farthest, analysis
+        )
+        if len(listed) and starts is not None:
+            fixed = _with_best_sites(answers, fixed, listed, choose, starts, size)
+        if len(fixed):
+            _of_layout(answers, fixed, starts, size, ground)
+        if size is not None and spread_over is None:
+            answers.spacing(size, typical)
+    order = ("sites", "detection", "smallest", "spacing", "map")
+    analysis.rows = {name: analysis.rows[name] for name in order if name in analysis.rows}
+    return analysis.finished()

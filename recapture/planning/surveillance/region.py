@@ -1,0 +1,82 @@
+"""The traps of a survey, and the places where an outbreak may start. A place is x plus i times y."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import ConvexHull, QhullError
+from scipy.stats import qmc
+
+from recapture.errors import InputError, is_number
+
+_WHERE = "Say where an outbreak may start, with --outbreak-at X,Y or --region WEST,SOUTH,EAST,NORTH."
+
+
+@dataclass(frozen=True)
+class Traps:
+    names: np.ndarray
+    places: np.ndarray
+    efforts: np.ndarray
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, flag: str) -> "Traps":
+        if not {"x", "position"} & {*table}:
+            raise InputError(f"{flag} needs the traps' coordinates, and has distances only.")
+        places = table["x"] + 1j * table["y"] if "x" in table else table["position"] + 0j
+        names = [name or f"T{number}" for number, name in enumerate(table["trap"], 1)]
+        return cls(np.array(names, object), places.to_numpy(), table["effort"].to_numpy(float))
+
+    def __len__(self) -> int:
+        return self.places.size
+
+    def __getitem__(self, index: Sequence[int]) -> "Traps":
+        return Traps(*(each[np.array(index, int)] for each in (self.names, self.places, self.efforts)))
+
+    def __add__(self, other: "Traps") -> "Traps":
+        return Traps(*(np.r_[getattr(self, name), getattr(other, name)] for name in ("names", "places", "efforts")))
+
+
+def in_unit_square(count: int) -> np.ndarray:
+    """Return places of which every first part is spread evenly. A grid's would keep step with a grid of traps."""
+    return np.asarray(qmc.Sobol(2, seed=0).random_base2(int(np.ceil(np.log2(count))))[:count] @ np.array([1, 1j]))
+
+
+def point(values: Sequence[float] | float, dimension: int) -> complex:
+    numbers = (values,) if is_number(values) else tuple(values)  # type: ignore[arg-type]
+    if len(numbers) != dimension or not all(map(is_number, numbers)):
+        raise InputError(f"--outbreak-at takes {'X,Y' if dimension == 2 else 'X'}, in metres on the layout's axes.")
+    return complex(*numbers)  # type: ignore[arg-type]
+
+
+def _box(region: Sequence[float], dimension: int) -> tuple[complex, complex]:
+    form = "WEST,SOUTH,EAST,NORTH" if dimension == 2 else "FROM,TO"
+    if (
+        len(region) != 2 * dimension
+        or not all(map(is_number, region))
+        or not (np.diff(np.reshape(region, (2, -1)), axis=0) > 0).all()
+    ):
+        raise InputError(f"--region takes {form} in metres, the lower of each pair first.")
+    return complex(*region[:dimension]), complex(*region[dimension:])
+
+
+def places(traps: np.ndarray, region: Sequence[float], count: int, dimension: int) -> np.ndarray:
+    """Return so many in the region, or else within the outermost traps."""
+    low, high = _box(region, dimension) if region else (complex(f(traps.real), f(traps.imag)) for f in (np.min, np.max))
+
+    def spread(number: int) -> np.ndarray:
+        unit = in_unit_square(number)
+        return low + unit.real * (high - low).real + 1j * unit.imag * (high - low).imag
+
+    if region or (dimension == 1 and high != low):
+        return spread(count)
+    try:
+        hull = ConvexHull(np.column_stack([traps.real, traps.imag]))
+    except QhullError:
+        hull = None
+    if hull is None or (filled := hull.volume / ((high - low).real * (high - low).imag)) < 0.01:
+        raise InputError(f"These traps enclose no ground. {_WHERE}")
+    found = spread(int(1.2 * count / filled) + 64)
+    for across, up, offset in hull.equations:
+        found = found[across * found.real + up * found.imag + offset <= 0]
+    return found[:count]

@@ -1,0 +1,66 @@
+"""Exact removal with time, and for the gamma kernel, against insects followed one by one and beside no correction."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from recapture.classical.common import Row
+from recapture.data.reading.reader import read
+from recapture.inference.refitter import Refitter
+from recapture.results.analysis import AnalysisBuilder
+from recapture.validation.simulators.open_traps import RELEASED, design
+from recapture.validation.studies import scores
+from recapture.validation.studies.runner import Task
+
+TRIALS = 70  # on each of three layouts
+_CASES = [
+    (layout, percent, model)
+    for model in ("diffusion", "gamma-diffusion", "gamma")
+    for percent in (5, 50)
+    for layout in ("rings", "lattice", "cross")
+]
+_ONE_UNCORRECTED_IN = 3  # their errors are large, and need few trials
+
+
+@cache
+def _refitter(layout: str, percent: int, model: str, removal: str) -> Refitter:
+    trial = design(layout, percent, model)
+    first = read(trial.layout.assign(count=trial.counts(np.random.default_rng(0))))
+    return Refitter(first, {"model": model, "removal": removal, "drift": False}, trial.truth)
+
+
+def intervals_of_a_trial(
+    layout: str, percent: int, model: str, removal: str, seed: np.random.SeedSequence
+) -> list[Row]:
+    trial, refitter = design(layout, percent, model), _refitter(layout, percent, model, removal)
+    refitter.load(counts := trial.counts(np.random.default_rng(seed)))
+    mode, profiles = refitter.likelihood()
+    about = {"model": model, "aim": percent, "layout": layout, "correction": removal}
+    about |= {"recaptured": 100 * counts.sum() / RELEASED}
+    return [
+        about | {"quantity": name} | scores.outcome(truth, mode.values[name].mle, profiles[name])
+        for name, truth in trial.truth.items()
+    ]
+
+
+def tasks(trials: int) -> list[Task]:
+    return [
+        Task(intervals_of_a_trial, (*case, removal), trial)
+        for trial in range(trials)
+        for case in _CASES
+        for removal in ("exact", "none")
+        if removal == "exact" or trial % _ONE_UNCORRECTED_IN == 0
+    ]
+
+
+def report(found: pd.DataFrame, analysis: AnalysisBuilder) -> None:
+    caption = (
+        f"Simulated trials of {RELEASED:,} insects among traps that are alike, in percent: the MLE and its 95% "
+        "profile interval, on each layout and on all three"
+    )
+    keys = ["model", "quantity", "correction", "layout"]
+    both = pd.concat([found, found.assign(layout="all")])
+    for (_, *labels), outcomes in both.groupby(["aim", *keys]):
+        row = dict(zip(keys, labels, strict=True)) | {"recaptured": outcomes["recaptured"].mean()}
+        analysis.add("removal_timed", caption, row | scores.summary(outcomes))
