@@ -112,6 +112,22 @@ def _efficiency(seen: Exposure, own: np.ndarray, levels: list[np.ndarray]) -> np
     return factor
 
 
+def _weather_in_the_area(seen: Exposure, own: np.ndarray, day: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return draws of a factor on the trap area of a fit that takes all days as alike.
+
+    That area is the marked catch traced back to the release, so the weather of the first days passes into it. The wild
+    catch shows how much days differ.
+    """
+    rows, catching = seen.rows.iloc[own], seen.catching[:, own].mean(axis=0)
+    if not rows["wild"].any() or day.max() < 2:
+        return np.ones(DRAWS)
+    weights, ages = np.bincount(day, seen.marked[:, own].mean(axis=0)), np.bincount(day, rows["end"]) / np.bincount(day)
+    root = np.sqrt(weights)
+    influence = np.linalg.pinv(np.column_stack([root, root * ages]))[0] * root  # of each day on a line's intercept
+    variance = np.log1p(scatter.between(day, rows["wild"].to_numpy(), catching)) * np.sum(influence**2)
+    return np.exp(np.sqrt(variance) * special.stdtrit(max(day.max(), 3), scatter.evenly(DRAWS, rng)))
+
+
 def _density(
     wild: np.ndarray, catching: np.ndarray, levels: list[np.ndarray], doubt: np.ndarray, rng: np.random.Generator
 ) -> Limits:
@@ -128,6 +144,8 @@ def estimate(seen: Exposure, has_time: bool, at_mle: Result | None = None) -> Wi
         levels, doubt = [pd.factorize(each[own])[0] for each in seen.levels(has_time)], area_factors(at_mle, group, rng)
         # One draw has no trap area that is lower where the efficiencies are higher, so it must not use them.
         factor = _efficiency(seen, own, levels) if at_mle is None else np.ones((1, 1))
+        if has_time and not seen.has_day_effects and seen.catching[:, own].any():
+            doubt = doubt * _weather_in_the_area(seen, own, levels[1], rng)
         wild, catching = rows["wild"].to_numpy()[own], seen.catching[:, own] * factor
         if not catching.any():
             parts.append(Part(group, None, 0.0, Limits(*np.full((3, DRAWS), np.nan))))

@@ -40,6 +40,7 @@ class Exposure:
     catching: np.ndarray
     own_catching: np.ndarray
     is_shared: bool  # the groups have the same wild insects
+    has_day_effects: bool
 
     def levels(self, has_time: bool) -> list[np.ndarray]:
         """Return each row's trap, and with time its day, numbered from 0."""
@@ -87,4 +88,14 @@ def at(spec: ModelSpec, data: ModelData, is_shared: bool, values: Values, has_ti
     if has_time and "wild_day" not in rows:
         rows = rows.assign(wild_day=rows.groupby(["release", "end"]).ngroup())
     own, part = (catching * rows[name].to_numpy() for name in ("own_exposure", "exposure"))
-    return Exposure(rows, data.groups, data.group, data.dimension, marked, part, own, is_shared)
+    return Exposure(
+        rows,
+        data.groups,
+        data.group,
+        data.dimension,
+        marked,
+        part,
+        own,
+        is_shared,
+        bool(spec.effects and DAY in spec.effects.names),
+    )

@@ -123,7 +123,7 @@ def walk_in_time(
         collection, end = 0, min(dies, days[-1])
         while now < end:
             trap, free = _nearest(traps, x, y)
-            length = max(free - radius, radius) / 4
+            length = max((free - radius) / 3, radius / 4)
             span = min(length**2 / (2 * motion[0] * activity), length / (speed * activity), end - now + 1e-9)
             wait = rng.exponential() / rates[collection, trap] if free < radius else math.inf
             if wait < span:

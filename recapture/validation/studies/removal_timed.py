@@ -20,7 +20,6 @@ _CASES = [
     for percent in (5, 50)
     for layout in ("rings", "lattice", "cross")
 ]
-_ONE_UNCORRECTED_IN = 3  # their errors are large, and need few trials
 
 
 @cache
@@ -30,28 +29,22 @@ def _refitter(layout: str, percent: int, model: str, removal: str) -> Refitter:
     return Refitter(first, {"model": model, "removal": removal, "drift": False}, trial.truth)
 
 
-def intervals_of_a_trial(
-    layout: str, percent: int, model: str, removal: str, seed: np.random.SeedSequence
-) -> list[Row]:
-    trial, refitter = design(layout, percent, model), _refitter(layout, percent, model, removal)
-    refitter.load(counts := trial.counts(np.random.default_rng(seed)))
-    mode, profiles = refitter.likelihood()
-    about = {"model": model, "aim": percent, "layout": layout, "correction": removal}
-    about |= {"recaptured": 100 * counts.sum() / RELEASED}
-    return [
-        about | {"quantity": name} | scores.outcome(truth, mode.values[name].mle, profiles[name])
-        for name, truth in trial.truth.items()
-    ]
+def intervals_of_a_trial(layout: str, percent: int, model: str, seed: np.random.SeedSequence) -> list[Row]:
+    trial, rows = design(layout, percent, model), []
+    counts = trial.counts(np.random.default_rng(seed))
+    about = {"model": model, "aim": percent, "layout": layout, "recaptured": 100 * counts.sum() / RELEASED}
+    for removal in ("exact", "none"):
+        refitter = _refitter(layout, percent, model, removal)
+        refitter.load(counts)
+        mode, profiles = refitter.likelihood()
+        for name, truth in trial.truth.items():
+            outcome = scores.outcome(truth, mode.values[name].mle, profiles[name])
+            rows.append(about | {"correction": removal, "quantity": name} | outcome)
+    return rows
 
 
 def tasks(trials: int) -> list[Task]:
-    return [
-        Task(intervals_of_a_trial, (*case, removal), trial)
-        for trial in range(trials)
-        for case in _CASES
-        for removal in ("exact", "none")
-        if removal == "exact" or trial % _ONE_UNCORRECTED_IN == 0
-    ]
+    return [Task(intervals_of_a_trial, case, trial) for trial in range(trials) for case in _CASES]
 
 
 def report(found: pd.DataFrame, analysis: AnalysisBuilder) -> None:
