@@ -4,16 +4,28 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import bessel, fits, size
+from benchmarks import bessel, commands, fits, size
 
 ALL = {
     each.__name__: each
-    for each in (bessel.bessel, fits.gamma, fits.settling, fits.batch, fits.removal, size.rows, size.memory)
+    for each in (
+        commands.commands,
+        commands.bana,
+        bessel.bessel,
+        fits.gamma,
+        fits.settling,
+        fits.batch,
+        fits.removal,
+        size.rows,
+        size.effects,
+        size.memory,
+        size.detect,
+    )
 }
 
 if unknown := set(sys.argv[1:]) - set(ALL):
     sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from: {', '.join(ALL)}.")
-print(f"{'Work (on simulated trials, but for medfly)':<58}{'Ratio':>8}  {'Target':<14}Measured", flush=True)
+print(f"{'Work (on simulated trials, unless one is named)':<58}{'Ratio':>8}  {'Target':<14}Measured", flush=True)
 for name in sys.argv[1:] or ALL:
     with tempfile.TemporaryDirectory() as scratch:
         ALL[name](Path(scratch))

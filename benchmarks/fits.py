@@ -99,13 +99,20 @@ def batch(folder: Path) -> None:
 
 
 def removal(folder: Path) -> None:
-    for layout, target in [(trials.scattered(100), "10 or less"), ("grid:25x29:25", "")]:
-        table = trials.removed(layout)
-        file = _file(table, folder / "simulated-removal.csv")
-        none, exact = (_fit(file, "--model", "k0", "--removal", each).seconds for each in ("none", "exact"))
+    """With the default draws. The first command only warms the caches."""
+    timed = trials.removed_over_time(trials.scattered(100))
+    cases = [
+        ("k0", trials.removed(trials.scattered(100)), "100 traps", 3),
+        ("k0", trials.removed("grid:25x29:25"), "725 traps", 8),
+        *((model, timed, "100 traps and 10 days", 5) for model in ("diffusion", "gamma-diffusion")),
+    ]
+    _fit(_file(timed[timed["end"] < 3], folder / "simulated-warm.csv"), "--removal", "exact", "--model", "diffusion")
+    for model, table, size, target in cases:
+        words = [_file(table, folder / "simulated-removal.csv"), "--model", model, "--seed", 1, "--json"]
+        none, exact = (python("recapture", "fit", *words, "--removal", each).seconds for each in ("none", "exact"))
         show(
-            f"Time with exact removal over none, {len(table)} traps",
+            f"Exact removal over none, {model}, {size}",
             exact / none,
-            target,
+            f"{target} or less",
             f"{exact:.1f} s, {none:.1f} s",
         )

@@ -1,4 +1,4 @@
-"""What the plain PyMC scripts end with. The chains, tuning and acceptance rate are those of recapture."""
+"""What the plain PyMC scripts end with. They have no start from a mode, and so tune for longer than recapture."""
 
 import json
 import os

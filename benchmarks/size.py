@@ -17,6 +17,8 @@ from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.models.building.registry import dispersal_model
 from recapture.models.building.settings import Settings
 
+_RANDOM = ("trap", "day")
+
 
 def _gradient(table: pd.DataFrame) -> Callable[[], Run]:
     trial = rc.read(table)
@@ -39,18 +41,41 @@ def rows(_: Path) -> None:
         show(work, more / fewer, "12 or less", f"{more:.2f} ms, {fewer:.2f} ms")
 
 
-def memory(folder: Path) -> None:
-    """The trials simulated for the checks are as many as with any more draws. It needs Linux or macOS."""
-    trials.trap_days(40, 25, 100).to_csv(file := folder / "simulated-large.csv", index=False)
-    words = ["fit", str(file), "--chains", "2", "--draws", "100", "--seed", "1", "--out", str(folder / "large")]
-    start, process = (
-        time.perf_counter(),
-        subprocess.Popen(
-            [sys.executable, "-m", "recapture", *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        ),
-    )
+def _peak(*words: object) -> tuple[float, float]:
+    """Return a command's seconds, and its peak memory in bytes. It needs Linux or macOS."""
+    start, quiet = time.perf_counter(), subprocess.DEVNULL
+    process = subprocess.Popen([sys.executable, "-m", "recapture", *map(str, words)], stdout=quiet, stderr=quiet)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise RuntimeError("The large fit failed.")
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    show("Peak memory with 100,000 trap-days, over 2 GB", peak / 2e9, "under 1", f"{time.perf_counter() - start:.0f} s")
+        raise RuntimeError(f"recapture {words[0]} failed.")
+    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def effects(folder: Path) -> None:
+    times = []
+    for across, up in [(10, 5), (25, 20)]:
+        trials.trap_days(across, up, 6, _RANDOM).to_csv(file := folder / "simulated-effects.csv", index=False)
+        times.append(_peak("fit", file, "--random", "trap", "--random", "day", "--seed", 1)[0])
+    show(
+        "Whole command with random effects, 500 traps over 50",
+        times[1] / times[0],
+        "15 or less",
+        f"{times[1]:.0f} s, {times[0]:.0f} s",
+    )
+
+
+def memory(folder: Path) -> None:
+    """The trials simulated for the checks are as many as with any more draws."""
+    trials.trap_days(40, 25, 100, _RANDOM).to_csv(file := folder / "simulated-large.csv", index=False)
+    options = ["--random", "trap", "--random", "day", "--chains", 2, "--draws", 100, "--seed", 1]
+    time_taken, peak = _peak("fit", file, *options, "--out", folder / "large")
+    show("Peak memory, 100,000 trap-days with effects, over 2 GB", peak / 2e9, "under 1", f"{time_taken:.0f} s")
+
+
+def detect(folder: Path) -> None:
+    trials.trap_days(6, 6, 5, _RANDOM).to_csv(file := folder / "simulated-pilot.csv", index=False)
+    _peak("fit", file, "--random", "trap", "--random", "day", "--draws", 200, "--seed", 1, "--out", folder)
+    options = ["--layout", "grid:20x10:200", "--places", 10_000, "--outbreak", 100, "--days", 7]
+    time_taken, peak = _peak("detect", folder / "fit.nc", *options, "--out", folder)
+    show("detect, 10,000 places and 200 traps: time over a minute", time_taken / 60, "under 1", f"{time_taken:.0f} s")
+    show("The same: peak memory over 1 GB", peak / 1e9, "under 1", "")

@@ -6,11 +6,11 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 from typing import Any
 
-ROUNDS = 3
+ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -24,20 +24,28 @@ class DifferentAnswersError(Exception):
     pass
 
 
-def python(*words: object, **variables: str) -> Run:
-    """Of a module that prints JSON."""
+def program(*words: object, **variables: str) -> Run:
+    """Of Python with these arguments."""
     start = time.perf_counter()
     done = subprocess.run(
-        [sys.executable, "-m", *map(str, words)], capture_output=True, text=True, env=os.environ | variables
+        [sys.executable, *map(str, words)], capture_output=True, text=True, env=os.environ | variables
     )
     if done.returncode:
         raise RuntimeError(done.stderr)
-    return Run(time.perf_counter() - start, json.loads(done.stdout), done.stderr)
+    return Run(time.perf_counter() - start, done.stdout, done.stderr)
 
 
-def in_turn(sides: Mapping[str, Callable[[], Run]], rounds: int = ROUNDS) -> dict[str, list[Run]]:
-    """After one round that warms the caches."""
-    runs = [[side() for side in sides.values()] for _ in range(rounds + 1)][1:]
+def python(*words: object, **variables: str) -> Run:
+    """Of a module that prints JSON."""
+    run = program("-m", *words, **variables)
+    return replace(run, printed=json.loads(run.printed))
+
+
+def in_turn(
+    sides: Mapping[str, Callable[[], Run]], rounds: int = ROUNDS, is_warm: bool = False
+) -> dict[str, list[Run]]:
+    """After one round that warms the caches, unless they are warm."""
+    runs = [[side() for side in sides.values()] for _ in range(rounds if is_warm else rounds + 1)][-rounds:]
     return dict(zip(sides, map(list, zip(*runs, strict=True)), strict=True))
 
 

@@ -31,10 +31,16 @@ def removed(layout: str | pd.DataFrame) -> pd.DataFrame:
     return _simulated(model="k0", removal="exact", values=values, layout=layout, released=10_000)
 
 
-def trap_days(across: int, up: int, days: int) -> pd.DataFrame:
+def removed_over_time(layout: pd.DataFrame) -> pd.DataFrame:
+    values = {"diffusion": 1500, "shape": 1.5, "mortality": 0.15, "removed_share": 0.3}
+    options: dict[str, Any] = {"layout": layout, "days": range(1, 11), "released": 10_000}
+    return _simulated(model="gamma-diffusion", removal="exact", values=values, **options)
+
+
+def trap_days(across: int, up: int, days: int, random: tuple[str, ...] = ()) -> pd.DataFrame:
     values = {"mean_distance": 120, "settling_rate": 0.3, "mortality": 0.05, "recapture_rate": 0.05}
     options: dict[str, Any] = {"layout": f"grid:{across}x{up}:25", "days": range(1, days + 1), "released": 10**6}
-    return _simulated(model="settling", values=values, **options)
+    return _simulated(model="settling", values=values, random=random, **options)
 
 
 def medfly() -> pd.DataFrame:

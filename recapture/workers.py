@@ -4,7 +4,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, ThreadPoolExecutor, wait
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ def cores() -> int:
     return min(len(os.sched_getaffinity(0)), _quota()) if hasattr(os, "sched_getaffinity") else _quota()
 
 
-def in_threads(work: Callable[[Any], Any], parts: Sequence[Any], step: str | None = None) -> list[Any]:
+def in_threads(work: Callable[[Any], Any], parts: Collection[Any], step: str | None = None) -> list[Any]:
     """Return the result for each part, of work that mostly releases the GIL. A `step` with a name shows progress."""
     with Bar(step or "", len(parts) if step else 0) as bar:
 

@@ -100,7 +100,7 @@ def detect(
 ) -> None:
     """Give the chance that traps find an outbreak.
 
-    Also the smallest outbreak that they find, the spacing that a given one needs, and with --out a map of the blind spots.
+    Also the smallest outbreak that they find, the spacing that a given one needs, and with --out a map.
 
     \b
     recapture detect results/fit.nc --layout grid:6x6:400 --outbreak 100 --days 14

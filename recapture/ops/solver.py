@@ -132,7 +132,7 @@ def distance_at_death(motion: BaseMotion) -> TensorVariable:
 
 
 def density_along_x(motion: BaseMotion, distances: TensorLike, day: TensorLike, summed: bool) -> TensorVariable:
-    """Return the density of the living at a vector of places along x: on a day, or `summed` over the time until then."""
+    """Return the density of the living at places along x: on a day, or `summed` over the time until then."""
     return _about_the_release(motion, DENSITY, distances, day, summed)
 
 

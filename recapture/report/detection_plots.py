@@ -44,7 +44,8 @@ def by_size(figure: Figure, sizes: np.ndarray, found: np.ndarray, level: float |
     shown = sizes[
         (np.roll(mean, -1) > 0.01) & (np.roll(mean, 2) < max(0.995, wanted)) | (mean > 0.01) & (mean < wanted)
     ]
-    at = np.geomspace(*((shown[0], max(shown[-1], 10 * shown[0])) if shown.size else sizes[[0, -1]]), 120)
+    shown = shown if shown.size else sizes
+    at = np.geomspace(shown[0], max(shown[-1], 10 * shown[0]), 120)
     curves = pchip_interpolate(np.log(sizes), found, np.log(at), axis=1)
     axes.plot(at, curves.mean(axis=0), color=style.MODEL, label="chance")
     if level:

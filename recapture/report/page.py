@@ -145,6 +145,21 @@ def _comparison(result: Result) -> Iterator[tuple[str, Grid]]:
     yield found["captions"]["averaged"], Grid(["Quantity", "Unit", "Estimate", "Interval"], rows, 2)
 
 
+def _wild(result: Result) -> Grid:
+    found = result.wild.get("density", [])
+    labels, rows = [name for name in ("group", "release") if found and name in found[0]], []
+    for row in (row for row in found if row["estimate"] is not None):
+        each = rounding.shown(row["estimate"], (row["low"], row["high"]))
+        rows.append([*(row[name] for name in labels), f"{row['caught']:,}", each.value, each.span])
+    head = [
+        *map(str.capitalize, labels),
+        "Caught",
+        f"Per {result.wild.get('unit')}",
+        f"{result.level * 100:g}% interval",
+    ]
+    return Grid(head, rows, len(labels))
+
+
 def _checks(result: Result) -> Grid:
     rows = []
     for name, share in result.checks.items():
@@ -174,6 +189,7 @@ def html(
         warnings=[*result.comparison.get("warnings", ()), *result.warnings],
         pictures={kind: _picture(figure) for kind, figure in figures.items()},
         comparison=list(_comparison(result)),
+        wild=_wild(result),
         checks=_checks(result),
         estimates=_estimates(result),
         classical=Grid(

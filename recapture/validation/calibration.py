@@ -24,8 +24,10 @@ def calibrate(
 ) -> Analysis:
     """Measure bias and coverage on simulated trials. In full it takes about two hours.
 
-    studies: any of wileyto, coverage, ranks, wrong-models, removal, removal-timed, auto and density. The default is all.
-    trials: for each setting. The defaults are 5,000 for wileyto, 400 for coverage, 70 for removal-timed and otherwise 200.
+    studies: any of wileyto, coverage, ranks, wrong-models, removal, removal-timed, auto and density. The default is
+        all.
+    trials: for each setting. The defaults are 5,000 for wileyto, 400 for coverage, 70 for removal-timed and
+        otherwise 200.
     seed: the same seed gives the same results, for any number of `jobs`.
     jobs: processes to use. The default is one for each core.
     scheduler: the address of a Dask scheduler, to use its workers in their place.

@@ -56,7 +56,8 @@ def refuse_wild(caught: Table, keys: Iterable[str]) -> None:
                 wild,
                 key,
                 f"Only marked insects belong in the counts. Leave the others out with --where '{header}!={value}', "
-                f"count them as wild with --wild '{header}={value}', or if all were released, keep them apart with --by '{header}'.",
+                f"count them as wild with --wild '{header}={value}', "
+                f"or if all were released, keep them apart with --by '{header}'.",
             )
 
 

@@ -37,7 +37,9 @@ def fault_of(trial: Trial, settings: Settings) -> str | None:
 
 def summary(draws: Limits, level: float) -> Row:
     shares = low_median_high(level)
-    low, middle, high = (float(np.quantile(each, share)) for each, share in zip(draws, shares, strict=True))
+    low, middle, high = (
+        float(np.quantile(each, share, method="hazen")) for each, share in zip(draws, shares, strict=True)
+    )
     return {"estimate": middle, "low": low, "high": high}
 
 
@@ -46,7 +48,7 @@ def area_factors(result: Result | None, group: str | None, rng: np.random.Genera
     if result is None or result.draws:
         return np.ones(DRAWS)
     area, z = result.quantities[labelled("trap_area", group)], special.ndtri(scatter.evenly(DRAWS, rng))
-    low, high = (abs(np.log(end / area.mle)) if end and area.mle else 200.0 for end in area.profile)
+    low, high = (abs(np.log(end / area.mle)) if end and area.mle else 30.0 for end in area.profile)
     return np.exp(z * np.where(z < 0, low, high) / special.ndtri((1 + result.level) / 2))
 
 
@@ -77,7 +79,7 @@ class Wild:
             yield used | {"caught": round(part.caught)} | figures
 
     def ratios(self, level: float) -> Iterator[Row]:
-        """Yield the marked insects to one wild, in bands of days and of distance: as caught, and as the model has it."""
+        """Yield the marked insects to one wild, by bands of days and distance: as caught, and as modelled."""
         seen, rows = self.exposure, self.exposure.rows
         by_group = [part.density.central for part in self.parts if part.release is None]
         densities = np.array(
@@ -180,7 +182,8 @@ def record(trial: Trial, settings: Settings, result: Result, idata: xr.DataTree)
     if not result.draws and any(map(result.has_no_distance, result.groups or [None])):
         return {}
     wild, (size, unit) = of_fit(trial, settings, result, idata), UNITS[trial.dimension]
-    if np.isnan(wild.whole.upper).any():
-        return {}
     whole = {key: value * size for key, value in summary(wild.whole, result.level).items()}
-    return {"unit": unit, **whole, "density": [*wild.table(result.level)], "ratio": [*wild.ratios(result.level)]}
+    rows = [*wild.table(result.level)]
+    if not np.isfinite([each[key] for each in (whole, *rows) for key in whole]).all():
+        return {}
+    return {"unit": unit, **whole, "density": rows, "ratio": [*wild.ratios(result.level)]}

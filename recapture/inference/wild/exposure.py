@@ -29,7 +29,7 @@ _CARRIED = ("wild", "exposure", "own_wild", "own_exposure")
 class Exposure:
     """`rows` are those that the model saw, with the `wild` catch. The arrays are by draw and row.
 
-    A collection that several releases share counts in part for each in `wild` and `catching`, and in full in the others.
+    A collection that several releases share counts in part for each in `wild` and `catching`, and elsewhere in full.
     """
 
     rows: pd.DataFrame

@@ -10,7 +10,7 @@ _ROUNDS = 8
 
 
 class Limits(NamedTuple):
-    """Draws of a mean catch. `lower` gives the lower limit and `upper` the upper, which is exact for a Poisson count."""
+    """Draws of a mean catch. `lower` gives the lower limit and `upper` the upper: exactly so for a Poisson count."""
 
     lower: np.ndarray
     central: np.ndarray
@@ -27,7 +27,8 @@ def mean_catch(caught: float, variance: np.ndarray, rng: np.random.Generator) ->
     sd, chance = np.sqrt(np.log1p(variance)), evenly(variance.size, rng)
     factor = np.exp(sd * special.ndtri(evenly(variance.size, rng)) - sd**2 / 2)
     lower = special.gammaincinv(caught, chance) if caught else np.zeros(chance.size)
-    central = special.gammaincinv(caught + 1 / 3, chance) if caught else lower  # its median is the catch
+    central = special.gammaincinv(caught + 1 / 3, chance)
+    central *= caught / np.median(central)
     return Limits(lower / factor, central / factor, special.gammaincinv(caught + 1, chance) / factor)
 
 

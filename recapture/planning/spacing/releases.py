@@ -87,8 +87,8 @@ def _wild_of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple[float, np
     own = draws[(np.arange(count) * len(wild.exposure.marked)) // max(count, 1)]  # those of the same posterior draws
     middle = float(np.median(draws))
     analysis.note(
-        f"The wild population is the trial's own, about {figure(middle * size, 3)} a {unit}, evenly spread. The intervals "
-        "include its uncertainty. Wild and marked insects are taken to be trapped alike."
+        f"The wild population is the trial's own, about {figure(middle * size, 3)} a {unit}, evenly spread. "
+        "The intervals include its uncertainty. Wild and marked insects are taken to be trapped alike."
     )
     return middle, np.r_[1.0, own / middle]
 

@@ -102,7 +102,9 @@ class Answers:
                 best, *draws = 1 / np.array(
                     [crossing(-np.log(spacings), each, self.chance) for each in (curves.mean(axis=0), *curves)]
                 )
-            caption = f"The widest {'grid' if own.dimension == 2 else 'row'} of traps that finds an outbreak of {size:,} with the chance {self.chance:g}, in metres"
+            caption = (
+                f"The widest spacing that finds an outbreak of {size:,} with the chance {self.chance:g}, in metres"
+            )
             self.analysis.add("spacing", caption, {"where": where} | (row := self._row(best, np.array(draws))))
             if "spacing" not in self.analysis.figures:
                 self._keep("spacing", row)
@@ -120,7 +122,7 @@ class Answers:
                 )
 
     def check_reach(self, traps: Traps, places: np.ndarray, is_corrected: bool) -> None:
-        """Warn if the chances rest on distances that the trial did not see, or are too high for traps that take none."""
+        """Warn if the chances rest on distances that the trial did not see, or need the traps to compete."""
         offsets = traps.places - places[:256, None]
         chances = np.mean([*self.survey.catchability.chances(offsets, 20)], axis=0) * traps.efforts + 1e-300
         far = (chances * (abs(offsets) > (self.farthest or np.inf))).sum(axis=1) / chances.sum(axis=1)

@@ -103,10 +103,12 @@ def of(insects: Insects, days: tuple[float, ...], is_summed: bool, drifts: bool,
         ends = np.array([np.minimum(day, LONG_RUN / mu) for day in days or [np.inf]])
         logs, tilt = _of_motion(insects, radii, drift, ends, is_summed), drift / (2 * insects["diffusion"])
         time = (-np.expm1(-mu * ends) / mu if is_summed else np.exp(-mu * ends)).sum(axis=0)
-        # Shadows grow with the time that the traps are watched, as they do with a longer life.
-        kernel = kernel.stretched(np.sqrt(mu * time))
+        # An insect meets the shadows of its age at capture. The factor allows for a trap's own, which forms early.
+        span = 1.14 * mu * ends.max(axis=0)
+        age = (1 - span / np.expm1(span)) / mu
+        kernel = kernel.stretched(np.sqrt(mu * age))
     else:
-        (logs, tilt), time = _of_kernel(insects, radii, drift), 1.0
+        (logs, tilt), time, age = _of_kernel(insects, radii, drift), 1.0, 1.0
     logs = np.maximum(logs, _FLOOR) + np.log(area)[:, None] - abs(tilt)[:, None] * radii
-    depletion = None if radius is None else Depletion(kernel, area * time, radius)
+    depletion = None if radius is None else Depletion(kernel, area * age, radius)
     return Catchability(first, logs, tilt, kernel.dimension, area * time, depletion)

@@ -46,7 +46,7 @@ def _weighted(sd: float, weight: float) -> float:
 
 @dataclass(frozen=True)
 class Reach:
-    """For each place: the chances of a few kinds of trap to take one insect from there, and how many are of each kind."""
+    """For each place: the chances of a few kinds of trap to take an insect from there, and the number of each."""
 
     chances: np.ndarray
     numbers: np.ndarray

@@ -55,9 +55,8 @@ def _days(days: Iterable[float] | float, assumptions: Assumptions, analysis: Ana
                 "The fit's traps had short exposures, and its trap_area is that of one exposure. Say on which days "
                 "after the outbreak they are exposed, such as --days 1,3,7."
             )
-        analysis.note(
-            f"The traps have one short exposure, as in the trial, on each of {len(found)} days: {', '.join(f'{each:g}' for each in found)}."
-        )
+        listing = ", ".join(f"{each:g}" for each in found)
+        analysis.note(f"The traps have one short exposure, as in the trial, on each of the days {listing}.")
     else:
         found = found and (max(found),)
         analysis.note(f"The traps stand open {f'for {found[0]:g} days' if found else 'until the insects have died'}.")
@@ -247,7 +246,7 @@ def detect(
 
         survey, typical = _survey(assumptions, _days(days, assumptions, analysis), every, analysis)
         answers = Answers(
-            survey, chance, pilot.level if pilot and is_sampled else None, pilot and pilot.farthest, analysis
+            survey, chance, pilot.level if pilot and is_sampled else None, pilot.farthest if pilot else None, analysis
         )
         if len(listed) and starts is not None:
             fixed = _with_best_sites(answers, fixed, listed, choose, starts, size)

@@ -43,7 +43,7 @@ def of_known_area(catch: Catch, area: float, analysis: AnalysisBuilder) -> Limit
 
 
 def _variances(fitted: Fitted) -> tuple[list[float], float]:
-    """Return those of one trap and with time of one day, and the days or exposures for which a trap of the trial ran."""
+    """Return those of one trap and with time of one day, and the days between the trial's collections."""
     fit = fitted.fit
     seen = exposure.of(fitted.trial, fit.settings, fit.result, fit.idata, most=100)
     own = seen.group == (fit.result.groups.index(fitted.group) if fitted.group else 0)

@@ -46,7 +46,7 @@ def point(values: Sequence[float] | float, dimension: int) -> complex:
     numbers = (values,) if is_number(values) else tuple(values)  # type: ignore[arg-type]
     if len(numbers) != dimension or not all(map(is_number, numbers)):
         raise InputError(f"--outbreak-at takes {'X,Y' if dimension == 2 else 'X'}, in metres on the layout's axes.")
-    return complex(*numbers)  # type: ignore[arg-type]
+    return complex(*numbers)
 
 
 def _box(region: Sequence[float], dimension: int) -> tuple[complex, complex]:

@@ -68,7 +68,7 @@ def best(
             seen[subset] = float(before @ empty[list(subset)].prod(axis=0))
     else:
         rng = np.random.default_rng(0)
-        starts = [[], *(rng.choice(len(candidates), count, replace=False).tolist() for _ in range(11))]
+        starts: list[list[int]] = [[], *(rng.choice(len(candidates), count, replace=False).tolist() for _ in range(11))]
         for start in tracked(starts, "Choosing the sites"):
             _by_exchange(empty, before, start, count, seen)
     finalists = sorted(seen, key=seen.__getitem__)[:_FINALISTS]
