@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test studies examples notebooks lint bench
+.PHONY: demo test studies examples notebooks docs figures lint bench
 
 demo: $(VENV)/.installed
 	$(BIN)/recapture fit medfly --model settling --seed 1 --out demo-output/paper
@@ -24,6 +24,13 @@ bench: $(VENV)/.installed-test
 
 notebooks: $(VENV)/.installed-notebooks
 	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . site
+
+figures: $(VENV)/.installed
+	$(BIN)/python docs/tools/reference.py
+	$(BIN)/python docs/tools/figures.py
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from functools import cache, partial
@@ -104,6 +105,18 @@ def _follow(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.getppid() == parent:  # on Windows a launcher stands between them
         threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def assistant() -> Iterator[Any]:
+    """Yield an executor with one process, for work beside this one's."""
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
 
 
 def _locally(jobs: int, work: Callable[..., Any], tasks: Sequence[Sequence[Any]]) -> _Outcomes:

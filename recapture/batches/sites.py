@@ -1,8 +1,8 @@
 """`populations`: a table of self-marking trials gives a table of estimates."""
 
-import logging
 import os
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -14,10 +14,10 @@ from recapture.errors import InputError
 from recapture.fitting import given_or_fresh, run
 from recapture.inference.result import Result
 from recapture.models.building.settings import Settings
+from recapture.progress import tracked
+from recapture.report import classical_plots
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.warning_codes import WarningCode
-
-log = logging.getLogger(__name__)
 
 
 def _figures(result: Result, sampled: bool) -> dict[str, Any]:
@@ -69,12 +69,12 @@ def populations(
         analysis.warn(WarningCode.READING, doubt)
     analysis.figures.update(source=source, level=level, seed=seed)
     analysis.note("mle is Wileyto's Eq. 3. Each population is taken as closed. A dash is an open end, or no estimate.")
-    for number, (labels, trial) in enumerate(sites, 1):
+    names = [", ".join(map(str, labels.values())) for labels, _ in sites]
+    for labels, trial in tracked(sites, "Fitting the rows"):
         name, figures = ", ".join(f"{column} {cell}" for column, cell in labels.items()), dict[str, Any]()
         if trial is None:
             analysis.warn(WarningCode.NOTHING_CAUGHT, f"{name}: nothing was caught, so there is no estimate.")
         else:
-            log.info("Row %d of %d.", number, len(sites))
             result = run(trial, settings).result
             figures = _figures(result, not mle_only)
             analysis.notes += [f"Prior of {key}: {prior}. Seed {seed}." for key, prior in result.priors.items()]
@@ -83,4 +83,6 @@ def populations(
         figures = {"caught": trial.caught if trial else 0} | figures
         labels = {f"{column}_given" if column in figures else column: cell for column, cell in labels.items()}
         analysis.add("populations", f"Insects, with {level * 100:g}% intervals", labels | figures)
+    rows = analysis.rows["populations"]
+    analysis.plots["sites"] = partial(classical_plots.sites, names=names, rows=rows, level=level)
     return analysis.finished()

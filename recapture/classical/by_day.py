@@ -1,15 +1,17 @@
 """`daily`: the analyses of Plant & Cunningham (1991), one day at a time."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from recapture.classical import pattern
-from recapture.classical.common import Row, each_group, needs_traps_in_the_plane, opening
+from recapture.classical.common import Row, daily_totals, each_group, needs_traps_in_the_plane, opening
 from recapture.data.geometry import grid_cell
 from recapture.data.trial import Trial
 from recapture.errors import InputError, as_tuple, interval_level, listed, number_between, one_of
+from recapture.report import classical_plots
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.warning_codes import WarningCode
 
@@ -114,10 +116,12 @@ def daily(
     analysis.note(f"Curves are compared with each trap's {'cell' if cell and integrate else 'point'}.")
     from recapture.classical import stepwise
 
+    plotted, series = [], []
     for label, rows in each_group(trial, analysis):
         days = _days(rows, average, analysis)
         for day, traps in days.items():
-            _one_day(label | ({"day": day} if trial.has_times else {}), traps, cell, integrate, within, analysis)
+            plotted.append((own := label | ({"day": day} if trial.has_times else {}), traps))
+            _one_day(own, traps, cell, integrate, within, analysis)
         holed = bool(cell and any(_has_holes(traps, cell) for traps in days.values()))
         if holed:
             analysis.warn(
@@ -133,6 +137,9 @@ def daily(
         decline = stepwise.mortality(rows, level, analysis) if trial.has_times else {}
         caption = f"From the daily totals: initial_catch x exp(-mortality x day), with {level * 100:g}% intervals"
         analysis.add("mortality", caption, *(label | {"quantity": name} | row for name, row in decline.items()))
+        if {"initial_catch", "mortality"} <= decline.keys():
+            line = decline["initial_catch"]["estimate"], decline["mortality"]["estimate"]
+            series.append((label, daily_totals(rows, analysis)["total"], *line))
         used = {name: row["estimate"] for name, row in decline.items()} | given
         later = {day: traps for day, traps in days.items() if day > 0 and len(traps) > 4}
         if cell and snapshots and later and not holed and len(used) == 2 and used["mortality"] >= 0:
@@ -141,4 +148,8 @@ def daily(
         analysis.note(
             f"The settling fits use {' and '.join(f'{name} {value:g}' for name, value in given.items())}, as given."
         )
+    if curves := analysis.rows.get("curves"):
+        analysis.plots["curves"] = partial(classical_plots.curves, rows=curves, days=plotted, cell=cell)
+    if series:
+        analysis.plots["mortality"] = partial(classical_plots.decline, series=series, label="Total catch")
     return analysis.finished()

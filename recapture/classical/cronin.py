@@ -1,6 +1,7 @@
 """`regress`: the analysis of Cronin et al. (2000), by least squares on the log of the mean catch at each distance."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from recapture.data.rows import exposure_of, trap_of
 from recapture.data.trial import Trial, in_order
 from recapture.errors import InputError, interval_level, listed, whole_number
 from recapture.models.building.settings import shares_within
+from recapture.report import classical_plots
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.warning_codes import WarningCode
 
@@ -149,11 +151,20 @@ def regress(
     )
     if not numbers and trial.catches["release"].nunique() > 1:
         analysis.note("To pool releases of unknown number, each is divided by its own total catch.")
+    plotted, by_group = list[pd.Series](), {}
     for label, rows in each_group(trial, analysis):
         if catches := _one_group(label, rows, numbers if corrected else {}, shares, level, analysis):
             sizes = numbers or rows.groupby("release")["count"].sum()
             pooled = [catch / sizes[name] for name, catch in catches.items()]
+            plotted += catches.values()
+            by_group[label.get("group")] = pooled
             two_curves.report(label, pooled, shares, resamples, level, np.random.default_rng(seed), analysis)
     if "releases" not in analysis.rows:
         raise InputError(f"{trial.source}: no release has catches at three distances or more. Use `recapture fit`.")
+    tables = analysis.rows
+    analysis.plots["lines"] = partial(classical_plots.lines, rows=tables["releases"], catches=plotted)
+    if two := tables.get("two_populations"):
+        analysis.plots["two_populations"] = partial(classical_plots.two_populations, rows=two, pooled=by_group)
+    if shifts := tables.get("displacement"):
+        analysis.plots["displacement"] = partial(classical_plots.displacement, rows=shifts)
     return analysis.finished()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from recapture.data.wild import collections
 from recapture.errors import InputError, as_tuple, interval_level, listed, number_between
 from recapture.inference.result import Result
 from recapture.models.building.names import labelled
+from recapture.report import classical_plots
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
 from recapture.warning_codes import WarningCode
@@ -134,7 +136,7 @@ def _indices(
         found += indices.distances(rings, rng, level)
     days = _with_wild_of_each_collection(indices.on_whole_days(trial))
     days = days[days["group"] == label["group"]] if label else days
-    if (line := indices.decline(days, trial.released, analysis, of)) is not None:
+    if (line := indices.decline(days, trial.released, analysis, label)) is not None:
         found += indices.survival(line, level)
     if "unmarked" in rows and trial.released is None:
         analysis.note("The Lincoln estimate of the wild population needs --released.")
@@ -208,4 +210,6 @@ def describe(
         )
     for row in found:
         analysis.figures |= {row["index"]: row["estimate"], f"{row['index']}_interval": (row["low"], row["high"])}
+    if found_rings := analysis.rows.get("rings"):
+        analysis.plots["rings"] = partial(classical_plots.rings, rows=found_rings)
     return analysis.finished()

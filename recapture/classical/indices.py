@@ -1,17 +1,19 @@
 """The indices that sterile-insect programmes report. docs/describe.md gives their definitions and sources."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from recapture.classical.common import Regression, Row, daily_totals, estimate, mean_of, middle, regression
+from recapture.classical.common import Regression, Row, daily_totals, estimate, mean_of, middle, regression, whose
 from recapture.classical.rings import Rings
 from recapture.data.rows import trap_of
 from recapture.data.trial import Trial
 from recapture.inference.wild.scatter import excess_scatter
 from recapture.models.components.removal.shortening import shortening
+from recapture.report import classical_plots
 from recapture.results.analysis import AnalysisBuilder
 from recapture.warning_codes import WarningCode
 
@@ -71,7 +73,7 @@ def on_whole_days(trial: Trial) -> pd.DataFrame:
 
 
 def decline(
-    rows: pd.DataFrame, released: Mapping[str, int] | None, analysis: AnalysisBuilder, whose: str
+    rows: pd.DataFrame, released: Mapping[str, int] | None, analysis: AnalysisBuilder, label: Row
 ) -> Regression | None:
     """Of ln(catch + 1) on the day. Catches are brought to the mean effort, so with equal effort they are the counts."""
     if "end" not in rows:
@@ -85,15 +87,18 @@ def decline(
     if line.coefficients[1] >= 0:
         analysis.warn(
             WarningCode.NO_DECLINE,
-            f"Catches{whose} did not fall over the days, so they give no survival. Trap for longer.",
+            f"Catches{whose(label)} did not fall over the days, so they give no survival. Trap for longer.",
         )
         return None
     if np.mean(catch < 3) > 0.25:
         analysis.warn(
             WarningCode.SPARSE_DAYS,
-            f"Many days{whose} caught next to nothing. The conventional log(catch + 1) flattens the line there, so "
+            f"Many days{whose(label)} caught next to nothing. The conventional log(catch + 1) flattens the line there, so "
             "daily_survival and life_expectancy are too high. `recapture fit` gives the mortality without that.",
         )
+    earlier = getattr(analysis.plots.get("survival"), "keywords", {}).get("series", [])  # of the other groups
+    series = [*earlier, (label, catch + 1, np.exp(line.coefficients[0]), -line.coefficients[1])]
+    analysis.plots["survival"] = partial(classical_plots.decline, series=series, label="Catch + 1")
     return line
 
 

@@ -4,8 +4,10 @@ import atexit
 import gc
 import logging
 import sys
+from typing import Any
 
 import typer
+from typer.core import TyperGroup
 
 from recapture import __version__
 from recapture.cli import (
@@ -25,34 +27,35 @@ from recapture.cli.streams import tolerant
 from recapture.errors import InputError, printable
 from recapture.progress import shown
 
+BY_TASK: dict[str, tuple[Any, ...]] = {
+    "Read a table": (template.template, classical.describe),
+    "Fit a trial": (fit.fit, population.population, compare.compare, fit.tail, batch.batch, report.report),
+    "Use a fit": (surveillance.density, surveillance.detect, planning.spacing, spread.spread),
+    "Plan a trial": (planning.plan, planning.simulate),
+    "Repeat a paper's own analysis": (classical.regress, classical.daily),
+    "Check this software": (validation.validate, validation.calibrate),
+}
+
+
+class _ByTask(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for task, commands in BY_TASK.items():
+            summaries = [(each.__name__.ljust(10), str(each.__doc__).splitlines()[0]) for each in commands]
+            with formatter.section(task):
+                formatter.write_dl(summaries)
+
+
 app = typer.Typer(
+    cls=_ByTask,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (
-    template.template,
-    classical.describe,
-    fit.fit,
-    compare.compare,
-    batch.batch,
-    report.report,
-    fit.tail,
-    population.population,
-    surveillance.density,
-    surveillance.detect,
-    planning.plan,
-    planning.simulate,
-    planning.spacing,
-    spread.spread,
-    classical.regress,
-    classical.daily,
-    validation.validate,
-    validation.calibrate,
-):
-    app.command()(command)
+for commands in BY_TASK.values():
+    for command in commands:
+        app.command()(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -65,7 +68,7 @@ def _show_version(asked: bool) -> None:
 def _about(
     version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version and exit."),
 ) -> None:
-    """Analyse insect mark-release-recapture trials. To see a real one: recapture fit medfly"""
+    """Analyse insect mark-release-recapture trials. To see a real one: recapture fit medfly --model auto"""
 
 
 def main() -> None:

@@ -160,13 +160,15 @@ def deliver(
     """Fit, print and write."""
     from recapture.comparison.automatic import run_or_choose
     from recapture.report import opening, tables
+    from recapture.results.drawing import assisted
 
-    check_out(trial, settings, out, figures, data)
-    fit = run_or_choose(trial, settings)
-    show(tables.as_json(fit.result) if as_json else tables.text(fit.result), fit.warnings)
-    if not as_json:
-        print(opening.findings_text(fit.result)[1:], flush=True)
-    write_fit(fit, out, figures, data)
+    with assisted(out is not None):
+        check_out(trial, settings, out, figures, data)
+        fit = run_or_choose(trial, settings)
+        show(tables.as_json(fit.result) if as_json else tables.text(fit.result), fit.warnings)
+        if not as_json:
+            print(opening.findings_text(fit.result)[1:], flush=True)
+        write_fit(fit, out, figures, data)
 
 
 def calmly(analyse: Callable[..., Found], *arguments: object, **options: object) -> Found:

@@ -4,13 +4,12 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from recapture.data.trial import Trial
-from recapture.inference import record
+from recapture.inference import curves, record
 from recapture.inference.bayes import effect_checks, predictive
 from recapture.inference.bayes.density import LogPosterior
 from recapture.inference.bayes.posterior import Posterior, sample
@@ -20,10 +19,9 @@ from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.mode import Mode
 from recapture.inference.likelihood.profile import HigherPointError, Profiler, profile
 from recapture.inference.quantities import Batched, Evaluator, Values
-from recapture.inference.result import Diagnostic, Estimate, Interval, Result, low_median_high
+from recapture.inference.result import Diagnostic, Estimate, Interval, Result
 from recapture.models.building.effects import Linearised
 from recapture.models.building.model_data import ModelData
-from recapture.models.building.names import base_of
 from recapture.models.building.registry import dispersal_model
 from recapture.models.building.settings import Settings
 from recapture.models.building.spec import ModelSpec
@@ -32,7 +30,6 @@ from recapture.warning_codes import WarningCode
 log = logging.getLogger(__name__)
 
 UseOfPosterior = Callable[[ModelSpec, ModelData, Posterior, Linearised | None], None]
-_RADII, _CURVES = 30, 400
 _POOLED = (
     "The posterior pools the groups partly, and so draws each towards the centre. The MLE, SE and profile columns "
     "are not pooled: they show what each group's own catches say. A spread is a standard deviation between groups, "
@@ -77,7 +74,7 @@ def _sample(
     return sample(density, settings, derive, seed)
 
 
-def _curves(profiler: Profiler, estimates: dict[str, Estimate]) -> record.Curves:
+def _profile_curves(profiler: Profiler, estimates: dict[str, Estimate]) -> record.Curves:
     def curve(own: Profiler, task: tuple[str, list[float]]) -> tuple[np.ndarray, np.ndarray] | None:
         with suppress(HigherPointError):
             return own.curve(*task, estimates[task[0]].profile)
@@ -99,29 +96,6 @@ def share_beyond(spec: ModelSpec, evaluate: Evaluator, data: ModelData, values: 
     for group, within in enumerate(spec.within):
         shares.append(1 - np.median(evaluate.share_within(within, np.full(points, data.farthest[group]), values)))
     return np.array(shares)
-
-
-def _is_unknown(result: Result) -> np.ndarray:
-    """For each group: whether its shares would come from the edge of the search, for want of a posterior."""
-    has_posterior = any(each.median is not None for each in result.quantities.values())
-    return np.array([not has_posterior and result.has_no_distance(group) for group in result.groups or [None]])
-
-
-def _shares_within(spec: ModelSpec, evaluate: Evaluator, data: ModelData, values: Values, result: Result) -> xr.Dataset:
-    """For each group: the median share within each of a range of radii, between the limits of its interval."""
-    outer = [each for name, each in result.quantities.items() if base_of(name) == "r95"]
-    radii = [each.interval[1] or each.median or each.profile[1] or 1.4 * (each.best or 0.0) for each in outer]
-    farthest = data["distance"].max()
-    radii = radii if any(radii) else [farthest]
-    radius = np.clip(1.1 * max(radii), 0.2 * farthest, 10 * farthest) * np.linspace(1e-3, 1, _RADII) ** 1.5
-    step = max(len(next(iter(values.values()))) // _CURVES, 1)
-    points = {name: each[::step].repeat(_RADII, axis=0) for name, each in values.items()}
-    at, shares = np.resize(radius, len(next(iter(points.values())))), low_median_high(result.level)
-    found: Any = [
-        np.quantile(evaluate.share_within(each, at, points).reshape(-1, _RADII), shares, axis=0) for each in spec.within
-    ]
-    found = np.where(_is_unknown(result)[:, None, None], np.nan, found)
-    return xr.Dataset({"share": (("group", "quantile", "radius"), found)}, {"quantile": shares, "radius": radius})
 
 
 def _diagnostics(
@@ -218,11 +192,16 @@ def analyse(trial: Trial, settings: Settings, use: UseOfPosterior | None = None)
         farthest_trap=float(data.farthest.max()),
         new_effects=checked.new_effects,
     )
-    beyond = np.where(_is_unknown(result), np.nan, beyond)
+    beyond = np.where(curves.is_unknown(result), np.nan, beyond)
     result = replace(result, share_beyond_traps=record.finite(beyond.max()))
     found = list(_diagnostics(result, profiler, data, settings, beyond))
-    tree = record.tree(spec, data.rows, at_mode, replicates, _curves(profiler, estimates), groups)
-    tree["within"] = _shares_within(spec, evaluate, data, values, result)
+    tree = record.tree(spec, data.rows, at_mode, replicates, _profile_curves(profiler, estimates), groups)
+    tree["within"] = curves.shares_within(spec, evaluate, data, values, result)
+    if not curves.is_unknown(result).any():
+        if "x" in data.rows and data.dimension == 2:
+            tree["map"] = curves.density_map(spec, data, values)
+        if spec.mean_on_day:
+            tree["by_day"] = curves.by_day(spec, data, values, result)
     if spec.effects:
         tree["effects"] = record.effects_table(spec, data.rows, drawn, settings.level)
         model = likelihood.spec.model

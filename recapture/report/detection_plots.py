@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
 
 from recapture.inference.result import low_median_high
 from recapture.report import style
@@ -20,12 +21,13 @@ def blind_spots(
         axes.set(xlabel="Distance along the line (m)", ylabel="Chance of at least one catch", ylim=(0, 1.02))
         return style.legend_below(axes, 3)
     figure.set_size_inches(7.5, 6.6)
+    triangles = Triangulation(places.real, places.imag)
+    longest = abs(np.diff(places[triangles.triangles[:, [0, 1, 2, 0]]])).max(axis=1)
+    triangles.set_mask(longest > 4 * np.median(longest))  # slivers along the edge
     least = min(np.floor(10 * found.min()) / 10, 0.9)
-    mesh = axes.tricontourf(
-        places.real, places.imag, np.clip(found, 0, 1 - 1e-9), np.linspace(least, 1, 11), cmap="cividis"
-    )
+    mesh = axes.tricontourf(triangles, np.clip(found, 0, 1 - 1e-9), np.linspace(least, 1, 11), cmap="cividis")
     if found.min() < wanted < found.max():
-        axes.tricontour(places.real, places.imag, found, [wanted], colors=style.PROFILE, linewidths=1.2)
+        axes.tricontour(triangles, found, [wanted], colors=style.PROFILE, linewidths=1.2)
         axes.plot([], [], color=style.PROFILE, label=f"chance of {wanted:g}")
     marker = float(np.clip(2500 / traps.size, 6, 40))
     axes.scatter(traps.real, traps.imag, marker, "white", marker="^", edgecolors="black", linewidths=0.6, label="traps")

@@ -1,6 +1,6 @@
 """Which plots suit a fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import xarray as xr
 from matplotlib import rc_context
@@ -24,6 +24,7 @@ KINDS: dict[str, Callable[[Figure, Result, xr.DataTree], None]] = {
     "map": trial_plots.trap_map,
     "distance": predictive_plots.distance,
     "within": trial_plots.within,
+    "course": trial_plots.course,
     "ratio": wild_plots.ratio_of_fit,
     "residuals": predictive_plots.residuals,
     "effects": effects_plot.effects,
@@ -37,7 +38,7 @@ KINDS: dict[str, Callable[[Figure, Result, xr.DataTree], None]] = {
 }
 
 
-def _suitable(result: Result, idata: xr.DataTree) -> list[str]:
+def suitable(result: Result, idata: xr.DataTree) -> list[str]:
     columns = idata["rows"].data_vars
     dispersal, counted = "distance" in columns, "catch" in idata["observed_data"]
     suits = {
@@ -45,6 +46,7 @@ def _suitable(result: Result, idata: xr.DataTree) -> list[str]:
         "distance": dispersal,
         "within": "within" in idata.children,
         "ratio": bool(result.wild.get("ratio")),
+        "course": "by_day" in idata.children,
         "models": bool(result.comparison),
         "residuals": "x" in columns and counted,
         "effects": "effects" in idata.children,
@@ -68,11 +70,16 @@ def draw_on(figure: Figure, kind: str, result: Result, idata: xr.DataTree) -> No
 def draw(
     result: Result, idata: xr.DataTree, new_figure: Callable[..., Figure], only: str | None = None
 ) -> dict[str, Figure]:
-    kinds = _suitable(result, idata)
+    kinds = suitable(result, idata)
     if only is not None and only not in kinds:
         raise InputError(f"This fit has no plot named {only}. Choose from: {', '.join(kinds)}.")
-    chosen = kinds if only is None else [only]
-    figures = {kind: new_figure(figsize=(7, 4.8), layout="constrained") for kind in chosen}
+    return of_kinds(result, idata, new_figure, kinds if only is None else [only])
+
+
+def of_kinds(
+    result: Result, idata: xr.DataTree, new_figure: Callable[..., Figure], kinds: Iterable[str]
+) -> dict[str, Figure]:
+    figures = {kind: new_figure(figsize=(7, 4.8), layout="constrained") for kind in kinds}
     for kind, figure in figures.items():
         draw_on(figure, kind, result, idata)
     fonts.supply_letters(figures.values())

@@ -203,5 +203,30 @@ def paragraph(result: Result) -> str:
     return " ".join(sentences)
 
 
+def headlines(result: Result) -> Iterator[tuple[str, str, str]]:
+    """Yield the few figures that a report opens with: what each is, its value, and its interval or its bound."""
+    subjects = {"population": "Population", "mean_distance": "Mean distance", "r95": "95% stayed within"}
+    subjects |= {"life_expectancy": "Life span"}
+    for group in (result.groups or [None]) if len(result.groups) <= _MOST_GROUPS else ():
+        for base, subject in subjects.items():
+            if (name := labelled(base, group)) not in result.quantities or (base == "r95" and group):
+                continue
+            is_open = _undetermined(result, name) or WarningCode.INFINITE_MEAN in result.warning_codes
+            if base == "mean_distance" and is_open and labelled(WITHIN_TRAPS, group) in result.quantities:
+                name, subject = labelled(WITHIN_TRAPS, group), "Mean distance within the traps"
+            each, title = _estimate(result, name), f"{subject}: {group}" if group else subject
+            own = rounding.likelihood(each)
+            found = rounding.posterior(each) if uses_posterior(result) else own
+            if own.high is None:
+                yield title, "Not determined", f"at least {own.low} {each.unit}" if own.low else "by these data"
+            elif own.low is None:
+                yield title, f"At most {own.high} {each.unit}", "the data set no lower limit"
+            else:
+                yield title, f"{found.value} {each.unit}", found.span
+    if wild := result.wild:
+        found = rounding.shown(wild["estimate"], (wild["low"], wild["high"]))
+        yield f"Wild insects a {wild['unit']}", found.value, found.span
+
+
 def findings_text(result: Result) -> str:
     return "".join(f"\n\n{each}" for each in tables.paragraphs([paragraph(result)], "Findings: "))

@@ -3,12 +3,12 @@
 import base64
 import io
 import re
-from collections.abc import Iterator, Mapping
-from importlib import resources
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jinja2
 import xarray as xr
+from markupsafe import escape
 from matplotlib.figure import Figure
 
 from recapture.data.trial import SelfMarking, Trial, is_simulated
@@ -53,7 +53,7 @@ class Grid(NamedTuple):
     left: int = 1
 
 
-def _picture(figure: Figure) -> dict[str, Any]:
+def picture(figure: Figure) -> dict[str, Any]:
     for form, kind in [("svg", "svg+xml"), ("png", "png")]:
         figure.savefig(
             stream := io.BytesIO(), format=form, dpi=150, metadata={"Creator": None} if form == "svg" else {}
@@ -170,24 +170,51 @@ def _checks(result: Result) -> Grid:
     return Grid(head, rows, len(head) - 1)
 
 
-def html(
-    trial: Trial | SelfMarking, idata: xr.DataTree, settings: Settings, result: Result, figures: Mapping[str, Figure]
-) -> str:
-    text, references = methods.methods(trial, settings, result, idata.attrs["recapture_version"])
+def _in_brief(warnings: Sequence[str]) -> list[tuple[str, str]]:
+    """Return each one's first sentence, and the whole."""
+    return [(re.split(r"(?<=[^A-Z]\.)(?<!Eq\.)(?<!al\.) (?=[A-Z-])", text)[0], text) for text in warnings]
+
+
+def _rendered(template: str, source: str, **values: Any) -> str:
     pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("recapture.report", "templates"),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    template = (resources.files("recapture.report") / "page.html").read_text(encoding="utf-8")
-    page = pages.from_string(template).render(
+    return checksum.with_checksum(
+        pages.get_template(template).render(source=source, simulated=is_simulated(source), **values)
+    )
+
+
+def of_tables(
+    title: str,
+    source: str,
+    grids: Sequence[tuple[str, Grid]],
+    figures: Mapping[str, Figure],
+    notes: Sequence[str],
+    warnings: Sequence[str],
+) -> str:
+    """Return the report of a command that gives tables."""
+    pictures = {name: picture(each) for name, each in figures.items()}
+    parts = {"title": title, "grids": grids, "pictures": pictures, "notes": notes, "warnings": _in_brief(warnings)}
+    return _rendered("tables.html", source, **parts)
+
+
+def html(
+    trial: Trial | SelfMarking, idata: xr.DataTree, settings: Settings, result: Result, pictures: Mapping[str, Any]
+) -> str:
+    text, references = methods.methods(trial, settings, result, idata.attrs["recapture_version"])
+    return _rendered(
+        "page.html",
         result=result,
-        simulated=is_simulated(result.source),
+        source=result.source,
         opening=opening.paragraph(result),
-        warnings=[*result.comparison.get("warnings", ()), *result.warnings],
-        pictures={kind: _picture(figure) for kind, figure in figures.items()},
+        warnings=_in_brief([*result.comparison.get("warnings", ()), *result.warnings]),
+        pictures=pictures,
+        headlines=list(opening.headlines(result)),
         comparison=list(_comparison(result)),
         wild=_wild(result),
         checks=_checks(result),
@@ -207,6 +234,5 @@ def html(
         methods=text,
         references=references,
         # It is escaped here so that `printable` passes it by, which would change what it does.
-        command=pages.filters["escape"](methods.command(trial, settings, result)),
+        command=escape(methods.command(trial, settings, result)),
     )
-    return checksum.with_checksum(page)

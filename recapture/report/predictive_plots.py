@@ -79,7 +79,9 @@ def _against_distance(figure: Figure, idata: xr.DataTree, prior: bool) -> None:
         at = np.bincount(group, distance) / np.bincount(group)
         style.ranges(axes, at, _sums(catch[:, index], group) / traps, origin, joined=at.size > 1)
         if not prior:
-            axes.plot(at, _sums(expected[index], group) / traps, color=style.MODEL, label="expected at the MLE")
+            curve = _sums(expected[index], group) / traps
+            mark = "-" if (np.diff(curve) > 0.05 * curve[:-1]).sum() < 3 else "_"  # as with drift, a line would zigzag
+            axes.plot(at, curve, mark, color=style.MODEL, markeredgewidth=2, label="expected at the MLE")
         style.observed(axes, at, _sums(rows["count"].to_numpy()[index], group) / traps)
         style.count_axis(axes, "Catch per unit of effort" if unequal else "Catch per trap", 1 / np.median(traps))
         axes.set_xlabel("Distance from the release point (m)")

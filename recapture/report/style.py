@@ -53,6 +53,17 @@ def log_x_axis(axes: Axes, low: float, high: float) -> None:
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
+def log_y_axis(axes: Axes, label: str) -> None:
+    """Call it once all is drawn."""
+    axes.set(yscale="log", ylabel=label)
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_locator(
+        MaxNLocator(5) if high < 5 * low else LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,))
+    )
+    axes.yaxis.set_major_formatter(PLAIN)
+    axes.yaxis.set_minor_locator(NullLocator())
+
+
 def ranges(axes: Axes, at: np.ndarray, simulations: np.ndarray, origin: str, joined: bool) -> None:
     """The middle 95% and 50% of the simulations at each position, as bands or as bars."""
     for share, opacity in [(95, 0.2), (50, 0.45)]:

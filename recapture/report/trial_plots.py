@@ -4,40 +4,86 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.interpolate import pchip_interpolate
 
 from recapture.errors import printable
 from recapture.inference.result import Result
 from recapture.models.building.names import labelled
-from recapture.report import style
+from recapture.report import labels, style
 from recapture.report.predictive_plots import rows_of
 
 _MOST_NAMES, _MOST_CURVES = 50, 6
+_MAP_POINTS = 350  # the least that the map is across
 _RADII = {"median_distance": 0.5, "r90": 0.9, "r95": 0.95}
+
+
+def _shade(figure: Figure, axes: Axes, fitted: xr.DataArray, has_time: bool) -> None:
+    percent = np.maximum(np.nan_to_num(1e6 * fitted.to_numpy()), 1e-300)  # of the insects, on a hectare
+    top = np.ceil(np.log10(np.quantile(percent, 0.997)))
+    levels = 10 ** np.arange(max(np.floor(np.log10(percent.min())), top - 4), top + 0.1, 0.5)
+    if levels.size > 2:
+        shades = colormaps["Oranges"](np.linspace(0, 0.6, levels.size + 1))
+        mesh = axes.contourf(fitted["x"], fitted["y"], percent, levels, colors=shades, extend="both", zorder=-1)
+        label = f"Fitted density: % of the insects on a hectare{', over the trial' if has_time else ''}"
+        figure.colorbar(mesh, ax=axes, label=label, ticks=levels[::2], format=style.PLAIN, shrink=0.8)
 
 
 def trap_map(figure: Figure, result: Result, idata: xr.DataTree) -> None:
     rows, axes = rows_of(idata), figure.subplots()
     rows = rows.assign(count=rows.get("count", 1), x=rows["x"].round(1), y=rows["y"].round(1))
     traps = rows.groupby(["x", "y"], as_index=False).agg(count=("count", "sum"), trap=("trap", "first"))
-    figure.set_size_inches(7, 6.6)
+    traps = traps.sort_values("count", ascending=False, kind="stable")
+    figure.set_size_inches(7.5, 6.6)
     empty, scale = traps[traps["count"] == 0], min(600, 30_000 / len(traps) + 150) / traps["count"].max()
-    look: dict[str, Any] = {"color": style.MODEL, "alpha": 0.55, "linewidths": 0}
-    axes.scatter(traps["x"], traps["y"], np.where(traps["count"] > 0, np.maximum(scale * traps["count"], 6), 0), **look)
+    look: dict[str, Any] = {"color": style.MODEL, "alpha": 0.7, "linewidths": 0}
+    areas = np.where(traps["count"] > 0, np.maximum(scale * traps["count"], 6), 0)
+    axes.scatter(traps["x"], traps["y"], areas, **look)
     for count in sorted({int(float(f"{max(traps['count'].max() * share, 1):.1g}")) for share in (0.1, 0.5)}):
         axes.scatter([], [], max(scale * count, 6), label=f"{count:,} caught", **look)
     if len(empty):
-        axes.scatter(empty["x"], empty["y"], 10, "0.6", marker="x", zorder=0, linewidths=0.8, label="none caught")
+        axes.scatter(empty["x"], empty["y"], 10, "0.4", marker="x", zorder=0, linewidths=0.8, label="none caught")
     points = (
         idata["release_points"].to_dataset().to_dataarray().to_numpy() if "release_points" in idata.children else (0, 0)
     )
-    axes.plot(*points, "+", color=style.PROFILE, markersize=12, markeredgewidth=2, label="release")
-    for trap in traps.itertuples() if len(traps) <= _MOST_NAMES else []:
-        name = printable(str(trap.trap))[:16]
-        axes.annotate(name, (trap.x, trap.y), (4, 4), textcoords="offset points", fontsize=7, color="0.25")
+    axes.plot(*points, "k+", markersize=12, markeredgewidth=1.5, label="release")
+    if "map" in idata.children:
+        _shade(figure, axes, idata["map"]["density"], "by_day" in idata.children)
     axes.set(xlabel="x, or east, from the release (m)", ylabel="y, or north, from the release (m)")
-    axes.set_aspect("equal", "datalim")
+    axes.set_aspect("equal", "box" if "map" in idata.children else "datalim")
+    if len(traps) <= _MOST_NAMES:
+        names, span = (
+            [printable(str(name))[:16] for name in traps["trap"]],
+            max(np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())),
+        )
+        labels.place(axes, traps[["x", "y"]].to_numpy(), names, np.maximum(np.sqrt(areas) / 2, 2), _MAP_POINTS / span)
     figure.suptitle("Marked insects caught at each place")
+    style.legend_below(axes, 4)
+
+
+def course(figure: Figure, result: Result, idata: xr.DataTree) -> None:
+    found, groups, few = idata["by_day"], result.groups or (None,), len(result.groups) <= _MOST_CURVES
+    figure.set_size_inches(9, 4.2)
+    known, days = np.r_[0.0, found["day"]], float(found["day"][-1]) * np.linspace(0, 1, 80) ** 2
+    panels = zip(figure.subplots(1, 2), ["distance", "alive"], [0.0, 1.0], [1, 100], strict=True)
+    for axes, name, first, unit in panels:
+        for index, group in enumerate(groups):
+            values = np.pad(np.nan_to_num(found[name].to_numpy()[index]), [(0, 0), (1, 0)], constant_values=first)
+            low, middle, high = unit * pchip_interpolate(np.sqrt(known), values, np.sqrt(days), axis=1)
+            colour, dashes = (style.COLOURS[index], style.DASHES[index]) if few else (style.MODEL, "-")
+            label = f"{result.by} {group}" if group and few else "each group" if group else "estimate"
+            axes.plot(days, middle, color=colour, linestyle=dashes, label=label if few or not index else "")
+            if few and result.draws:
+                axes.fill_between(days, low, high, color=colour, alpha=0.2, linewidth=0)
+        caught = np.unique(idata["rows"]["end"])
+        axes.plot(caught, 0 * caught, "k^", markersize=5, clip_on=False, label="days of the catches")
+        label = "Mean distance of the living (m)" if name == "distance" else "Still alive (%)"
+        axes.set(xlabel="Days after release", ylabel=label, xlim=(0, 1.02 * days[-1]), ylim=(0, None))
+        axes.grid(color="0.92")
+    band = f", with {result.level * 100:g}% posterior bands" if few and result.draws else ""
+    figure.suptitle(f"Distance and survival by day{band}")
     style.legend_below(axes, 4)
 
 

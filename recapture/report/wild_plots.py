@@ -22,14 +22,16 @@ def ratios(figure: Figure, rows: Sequence[Mapping[str, Any]]) -> None:
         label = "the model" if day is None else f"day {day:g}" if first == day else f"days {first:g} to {day:g}"
         colour, dashes = (each[index % len(each)] for each in (style.COLOURS, style.DASHES))
         axes.plot(own["distance"], own["ratio"], color=colour, linestyle=dashes, label=label)
-        axes.fill_between(own["distance"], own["low"], own["high"], color=colour, alpha=0.12, linewidth=0)
+        if index == 0 and own["low"].notna().all():  # the others are as wide, and would hide one another
+            band: dict[str, Any] = {"color": colour, "alpha": 0.15, "linewidth": 0, "label": "its interval"}
+            axes.fill_between(own["distance"], own["low"], own["high"], **band)
         axes.plot(own["distance"], own["caught"], "o", color=colour, markersize=4)
     axes.plot([], [], "o", color="0.3", markersize=4, label="as caught, where both were")
     axes.axhline(1, color="0.6", linewidth=0.8)
-    axes.set(yscale="log", xlabel="Distance from the release point (m)", ylabel="Marked insects to one wild")
+    axes.set(yscale="log", xlabel="Distance from the release point (m)")
     top = np.nanmax(table[["ratio", "caught"]].to_numpy())
     axes.set_ylim(max(axes.get_ylim()[0], top / 1e5), 3 * top)
-    axes.yaxis.set_major_formatter(style.PLAIN)
+    style.log_y_axis(axes, "Marked insects to one wild")
     figure.suptitle("Released insects to wild ones")
     style.legend_below(axes, 4)
 

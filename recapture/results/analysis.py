@@ -45,10 +45,16 @@ def _cell(name: str, value: Any) -> str:
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e7 or name in _WHOLE else figure(value)
 
 
-def _text(table: pd.DataFrame) -> list[str]:
+def _cells(table: pd.DataFrame) -> tuple[list[list[str]], int]:
+    """Return the rows as text, and how many of their first columns are names."""
     is_text = [table[name].map(lambda value: isinstance(value, str)).any() for name in table]
     rows = [[_cell(name, value) for name, value in row.items()] for row in table.to_dict("records")]
-    return tables.aligned([list(map(printable, table.columns)), *rows], left=[*is_text, False].index(False))
+    return rows, [*is_text, False].index(False)
+
+
+def _text(table: pd.DataFrame) -> list[str]:
+    rows, left = _cells(table)
+    return tables.aligned([list(map(printable, table.columns)), *rows], left)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,6 +119,19 @@ class Analysis:
                 shown = table.drop(columns=list(self._unprinted), errors="ignore")
                 lines += ["", *tables.paragraphs([self._captions[name]], first=""), *_text(shown)]
         return "\n".join(lines)
+
+    def page(self, figures: "Mapping[str, Figure]") -> str:
+        """Return the report, as HTML that needs no other file."""
+        from recapture.report import page
+
+        shown = {name: table for name, table in self.tables.items() if name not in self._unprinted}
+        grids = [
+            (self._captions[name], page.Grid([str(each).replace("_", " ") for each in table], *_cells(table)))
+            for name, table in shown.items()
+        ]
+        return page.of_tables(
+            self._title, str(self._figures.get("source", "")), grids, figures, self.notes, self.warnings
+        )
 
     def __repr__(self) -> str:
         return self.to_text() + tables.warnings_text(self.warnings)

@@ -1,8 +1,6 @@
 """The files of a fit or an analysis, by name. They are built in memory, before anything is written."""
 
-import io
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -10,19 +8,9 @@ from recapture.data.trial import SelfMarking
 from recapture.report import tables
 from recapture.results import names
 from recapture.results.analysis import Analysis
+from recapture.results.drawing import as_file, drawing
 from recapture.results.fit import Fit
 from recapture.results.spreadsheets import csv_text, workbook
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-PLOT_SIGNATURE = "recapture --out"
-
-
-def _picture(figure: "Figure", form: str) -> bytes:
-    metadata = {"Software" if form == "png" else "Creator": PLOT_SIGNATURE}
-    figure.savefig(stream := io.BytesIO(), format=form, dpi=130, metadata=metadata)
-    return stream.getvalue()
 
 
 def _texts(analysis: Analysis, command: str) -> dict[str, bytes]:
@@ -38,7 +26,10 @@ def of_analysis(
 
     files = _texts(analysis, command)
     files[names.workbook_of(command)] = workbook({**(more_sheets or {}), **analysis.tables})
-    return files | {f"{command}-{name}.png": _picture(each, "png") for name, each in analysis.draw(Figure).items()}
+    figures = analysis.draw(Figure)
+    if command in names.WITH_PAGE:
+        files[names.page_of(command)] = analysis.page(figures).encode()
+    return files | {f"{command}-{name}.png": as_file(each, "png") for name, each in figures.items()}
 
 
 def fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
@@ -76,15 +67,21 @@ def _comparison_tables(fit: Fit) -> dict[str, pd.DataFrame]:
 
 def of_fit(fit: Fit, form: str, saved: bool = True, comparison: Analysis | None = None) -> dict[str, bytes]:
     """`comparison` is the one in which this fit came first."""
-    files = {names.SAVED_FIT: fit.to_bytes()} if saved else {}
-    own, figures = fit_tables(fit), fit.figures()
-    texts = {"summary.txt": f"{fit}\n", "summary.json": tables.as_json(fit.result) + "\n"}
-    texts |= {f"{name}.csv": csv_text(table) for name, table in own.items()}
-    texts[names.REPORT] = fit.page(figures)
+    from matplotlib.figure import Figure
+
+    from recapture.report.page import html
+
+    with drawing(fit.result, fit.idata, form) as plots:
+        files = {names.SAVED_FIT: fit.to_bytes()} if saved else {}
+        own = fit_tables(fit)
+        texts = {"summary.txt": f"{fit}\n", "summary.json": tables.as_json(fit.result) + "\n"}
+        texts |= {f"{name}.csv": csv_text(table) for name, table in own.items()}
+        files[names.WORKBOOK] = workbook(own | _comparison_tables(fit))
+    pictures = {kind: each.for_page for kind, each in plots.items()}
+    texts[names.REPORT] = html(fit.trial, fit.idata, fit.settings, fit.result, pictures)
     files |= {name: text.encode() for name, text in texts.items()}
-    files[names.WORKBOOK] = workbook(own | _comparison_tables(fit))
-    files |= {f"{kind}.{form}": _picture(figure, form) for kind, figure in figures.items()}
+    files |= {f"{kind}.{form}": each.file for kind, each in plots.items()}
     if comparison is not None:
         files |= _texts(comparison, "compare")
-        files["compare-models.png"] = files.get("models.png") or _picture(figures["models"], "png")
+        files["compare-models.png"] = files.get("models.png") or as_file(comparison.draw(Figure)["models"], "png")
     return files

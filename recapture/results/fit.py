@@ -118,9 +118,10 @@ class Fit:
         return draw(self.result, self.idata, Figure)
 
     def page(self, figures: "dict[str, Figure]") -> str:
-        from recapture.report.page import html
+        from recapture.report.page import html, picture
 
-        return html(self.trial, self.idata, self.settings, self.result, figures)
+        pictures = {kind: picture(each) for kind, each in figures.items()}
+        return html(self.trial, self.idata, self.settings, self.result, pictures)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file with the draws, the data and the settings. A failure leaves any old file whole."""

@@ -40,11 +40,20 @@ _TABLES = {
 _PLOTS = {
     "calibrate": ("ranks", "wileyto-bias", "wileyto-intervals"),
     "compare": ("models",),
+    "daily": ("curves", "mortality"),
+    "describe": ("rings", "survival"),
+    "population": ("sites",),
+    "regress": ("lines", "two_populations", "displacement"),
     "density": ("ratio",),
     "detect": ("map", "outbreak"),
     "plan": ("layouts", "precision"),
     "spacing": ("buffer", "spacing"),
 }
+WITH_PAGE = ("population", "density", "detect")
+
+
+def page_of(command: str) -> str:
+    return f"{command}-{REPORT}"
 
 
 def workbook_of(command: str) -> str:
@@ -56,6 +65,7 @@ def of_analysis(command: str) -> list[str]:
     return [
         f"{command}.txt",
         f"{command}.json",
+        *([page_of(command)] if command in WITH_PAGE else []),
         *([] if command == "compare" else [workbook_of(command)]),
         *(f"{command}-{table}.csv" for table in _TABLES[command]),
         *(f"{command}-{plot}.png" for plot in _PLOTS.get(command, ())),
@@ -73,6 +83,7 @@ def of_fit(trial: Trial | SelfMarking, settings: Settings, form: str, compared: 
         "within": True,
         "residuals": mapped and counted,
         "days": settings.record.has_time or (trial.has_times and not _is_summed(trial)),
+        "course": settings.record.has_time,
         "counts": counted,
         "prior": not settings.mle_only,
         "profile": True,

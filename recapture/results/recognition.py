@@ -14,7 +14,7 @@ from typing import Any
 from recapture.errors import printable
 from recapture.inference.result import Result
 from recapture.report import checksum, opening
-from recapture.results import contents, storage
+from recapture.results import contents, drawing, storage
 from recapture.results.fit import Fit
 
 _SUMMARY = (
@@ -151,7 +151,7 @@ def _is_fit(file: Path) -> bool:
 
 def _is_plot(file: Path) -> bool:
     content = file.read_bytes()
-    return contents.PLOT_SIGNATURE.encode() in content and content.rstrip().endswith(_PLOT_ENDS[file.suffix])
+    return drawing.PLOT_SIGNATURE.encode() in content and content.rstrip().endswith(_PLOT_ENDS[file.suffix])
 
 
 def is_ours(file: Path) -> bool:

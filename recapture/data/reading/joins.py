@@ -176,7 +176,7 @@ def _compare_places(table: Table, joined: Table, source: str, account: Account) 
         gaps = np.hypot(*places.offsets(own[known], listed_at[known], axes[0] == "lat").T)
         if (apart := gaps > _APART).any():
             account.doubts.append(
-                f"The places in {source} were used, but {apart.sum():,} rows of the catches put their trap up to "
+                f"The places in {source} were used, but in {apart.sum():,} of the catches' rows the trap is up to "
                 f"{gaps.max():,.0f} m from there (row {listed(table.cells.index[known][apart], 3)}). If those traps "
                 f"were moved, use the rows' own places with --column traps.{axes[0]}= --column traps.{axes[1]}=."
             )

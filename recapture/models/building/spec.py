@@ -88,6 +88,8 @@ class ModelSpec:
     effects: RandomEffects | None = None
     ranks: TensorVariable | None = None  # with one insect a row: the share of those found that would lie nearer
     within: Sequence[Within] = ()  # for each group
+    densities: Sequence[Callable[[np.ndarray, np.ndarray], TensorVariable]] = ()  # for each group, at x and y
+    mean_on_day: Callable[[TensorVariable], TensorVariable] | None = None  # the mean distance of the living
     axes: dict[str, str] = field(default_factory=dict)  # the model's dimension for each quantity that is a vector
     needs_small_steps: bool = False  # the posterior has arms that no coordinates straighten, and needs small steps
     distances: tuple[float, float] = (0.0, np.inf)  # a profile that passes one of these is open

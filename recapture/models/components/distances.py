@@ -1,6 +1,7 @@
 """The mean distances and the radii, which lead the table of every dispersal fit."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pytensor.tensor as pt
@@ -10,7 +11,7 @@ from pytensor.tensor import TensorVariable
 from recapture.models.building.builder import ModelBuilder, at
 from recapture.models.building.names import AT_DEATH, WITHIN_TRAPS, radius_name
 from recapture.models.building.spec import Quantity, Radius, Within
-from recapture.models.components.drift import drifting, report_drift
+from recapture.models.components.drift import Drifting, drifting, report_drift
 from recapture.models.components.kernel import Kernel
 
 _nodes, _weights = np.polynomial.legendre.leggauss(32)
@@ -42,6 +43,10 @@ def _report_mean_within(model: ModelBuilder, name: str, within: Sequence[Within]
     model.spec.report_each(name, [Quantity(each, "m", bounded=True) for each in means], model.spec.by_group)
 
 
+def _density_at(where: Kernel | Drifting, x: np.ndarray, y: np.ndarray) -> TensorVariable:
+    return pt.exp(where.log_density(x, y) if isinstance(where, Drifting) else where.log_density(np.hypot(x, y)))
+
+
 def report_distances(
     model: ModelBuilder, where: Kernel | Sequence[Within], mean: TensorVariable, typical: TensorVariable | None = None
 ) -> None:
@@ -49,6 +54,8 @@ def report_distances(
     spec, earlier, typical = model.spec, model.spec.quantities, mean if typical is None else typical
     carried = drifting(model, where) if isinstance(where, Kernel) and model.drifts else None
     spec.within = [each.within for each in model.each_group(carried or where)] if isinstance(where, Kernel) else where
+    if isinstance(where, Kernel):
+        spec.densities = [partial(_density_at, each) for each in model.each_group(carried or where)]
     spec.quantities = {}
     model.report("mean_distance", mean, "m", headline=True)
     _report_mean_within(model, WITHIN_TRAPS, spec.within, typical)

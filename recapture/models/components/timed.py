@@ -60,6 +60,15 @@ def on_day(model: ModelBuilder, motion: Any, day: TensorLike) -> tuple[list[With
     return within, model.of_groups(means)
 
 
+def _density_over_the_trial(motion: Any, times: np.ndarray, x: np.ndarray, y: np.ndarray) -> TensorVariable:
+    """Return that of the living, averaged over these instants or this interval in proportion to their number."""
+    traps = np.column_stack([np.tile(x, len(times)), np.tile(y, len(times)), times.repeat(x.size, axis=0)])
+    found = density_at_traps(motion, traps, None, np.zeros(len(traps)), lambda _, values: values)
+    mu, (start, end) = motion.mortality, times.T
+    alive = pt.exp(-mu * start) * (-pt.expm1(-mu * (end - start)) / mu if (end > start).all() else 1.0)
+    return found.reshape((len(times), x.size)).sum(axis=0) / alive.sum()
+
+
 def report_course(model: ModelBuilder, motion: Any) -> None:
     """Report mortality, any drift, and the distances on some of the days of the trial."""
     model.report("mortality", motion.mortality, "1/day", headline=True)
@@ -67,7 +76,11 @@ def report_course(model: ModelBuilder, motion: Any) -> None:
     if model.drifts:
         report_drift(model, motion.drift_x, motion.drift_y)
     days, most = np.unique(model.data.fitted["end"]), _MOST_DAYS_A_GROUP if model.spec.groups else _MOST_DAYS
-    for day in days[np.unique(np.linspace(0, days.size - 1, most).round().astype(int))]:
+    days = days[np.unique(np.linspace(0, days.size - 1, most).round().astype(int))]
+    times = np.column_stack([days, days]) if model.data.has_short_exposures else np.array([[0.0, days[-1]]])
+    model.spec.densities = [partial(_density_over_the_trial, each, times) for each in model.each_group(motion)]
+    model.spec.mean_on_day = lambda day: on_day(model, motion, day)[1]
+    for day in days:
         within, mean = on_day(model, motion, day)
         model.report(f"mean_distance_day_{day:g}", mean, "m")
         report_radius(model, f"r95_day_{day:g}", within, 0.95, 2.3 * mean)

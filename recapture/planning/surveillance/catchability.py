@@ -103,8 +103,8 @@ def of(insects: Insects, days: tuple[float, ...], is_summed: bool, drifts: bool,
         ends = np.array([np.minimum(day, LONG_RUN / mu) for day in days or [np.inf]])
         logs, tilt = _of_motion(insects, radii, drift, ends, is_summed), drift / (2 * insects["diffusion"])
         time = (-np.expm1(-mu * ends) / mu if is_summed else np.exp(-mu * ends)).sum(axis=0)
-        # An insect meets the shadows of its age at capture. The factor allows for a trap's own, which forms early.
-        span = 1.14 * mu * ends.max(axis=0)
+        # An insect meets the shadows of its age at capture. A trap's own forms early, so the span is stretched.
+        span = 4 / 3 * mu * ends.max(axis=0)
         age = (1 - span / np.expm1(span)) / mu
         kernel = kernel.stretched(np.sqrt(mu * age))
     else:
