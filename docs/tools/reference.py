@@ -34,7 +34,8 @@ def _table(parameters: list[Any]) -> Iterator[str]:
 
 def _commands() -> Iterator[str]:
     commands, reading = typer.main.get_command(app).commands, inspect.signature(Data).parameters.keys()  # type: ignore[attr-defined]
-    yield "## Options for reading a table\n\nEvery command that reads catches takes these. [Data](data.md) explains them.\n"
+    yield "## Options for reading a table\n"
+    yield "Every command that reads catches takes these. [Data](data.md) explains them.\n"
     yield from _table([each for each in commands["fit"].params if each.name in reading])
     for task, functions in BY_TASK.items():
         yield f"## {task}\n"

@@ -93,8 +93,9 @@ def decline(
     if np.mean(catch < 3) > 0.25:
         analysis.warn(
             WarningCode.SPARSE_DAYS,
-            f"Many days{whose(label)} caught next to nothing. The conventional log(catch + 1) flattens the line there, so "
-            "daily_survival and life_expectancy are too high. `recapture fit` gives the mortality without that.",
+            f"Many days{whose(label)} caught next to nothing. The conventional log(catch + 1) flattens the line "
+            "there, so daily_survival and life_expectancy are too high. `recapture fit` gives the mortality without "
+            "that.",
         )
     earlier = getattr(analysis.plots.get("survival"), "keywords", {}).get("series", [])  # of the other groups
     series = [*earlier, (label, catch + 1, np.exp(line.coefficients[0]), -line.coefficients[1])]
