@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import recapture as rc
-from recapture import kernels
+from recapture import kernels, ops
 
 ROOT = Path(__file__).parents[1]
 PAPERS = ["plant1991", "cronin2000", "yamamura2002", "wileyto1994", "yamamura2003"]
@@ -22,6 +22,14 @@ def code_cells(name):
     return [cell for cell in cells if cell["cell_type"] == "code"]
 
 
+def headline_figures(cells):
+    [cell] = [cell for cell in cells if "headline" in cell["metadata"].get("tags", ())]
+    table = "".join(cell["outputs"][-1]["data"]["text/plain"])
+    figures = [float(each.replace(",", "")) for each in re.findall(r"(?<= )\d[\d,.]*(?= |$)", table, re.M)]
+    assert figures
+    return figures
+
+
 def run_script(name, *arguments):
     done = subprocess.run([sys.executable, ROOT / "examples" / f"{name}.py", *arguments], capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
@@ -30,7 +38,7 @@ def run_script(name, *arguments):
 
 @pytest.mark.example
 @pytest.mark.parametrize("name", NOTEBOOKS)
-def test_a_notebook_runs_and_warns_as_often_as_its_stored_copy(name):
+def test_a_notebook_runs_and_gives_the_figures_and_warnings_of_its_stored_copy(name):
     import nbclient
     import nbformat
 
@@ -39,6 +47,7 @@ def test_a_notebook_runs_and_warns_as_often_as_its_stored_copy(name):
     fresh = [cell for cell in notebook.cells if cell["cell_type"] == "code"]
     for sign in ("image/png", "Warning: "):
         assert json.dumps(fresh).count(sign) == json.dumps(code_cells(name)).count(sign)
+    assert headline_figures(fresh) == pytest.approx(headline_figures(code_cells(name)), rel=0.1), "run `make notebooks`"
 
 
 @pytest.mark.example
@@ -71,8 +80,8 @@ def test_scripts_and_notebooks_use_only_public_names():
     sources += ["".join(cell["source"]) for name in NOTEBOOKS for cell in code_cells(name)]
     for node in (node for source in sources for node in ast.walk(ast.parse(source))):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("recapture"):
-            assert node.module == "recapture.kernels"
-            assert {each.name for each in node.names} <= set(kernels.__all__)
+            public = {"recapture.kernels": kernels, "recapture.ops": ops}[node.module]
+            assert {each.name for each in node.names} <= set(public.__all__)
         elif isinstance(node, ast.Attribute):
             assert not node.attr.startswith("_")
             assert getattr(node.value, "id", "") != "rc" or node.attr in rc.__all__

@@ -60,6 +60,7 @@ def results(folder):
     guess = {"model": "k0", "values": {"mean_distance": 100, "trap_area": 50}, "released": 9000}
     sites = pd.DataFrame({"site": ["a"], "unmarked": [60], "marked": [15], "alpha": [1]})
     check = {"trials": 2, "seed": 1, "jobs": 1}
+    with_wild = rc.load(TESTS / "saved" / "format-2-simulated-wild.nc")
     return {
         "fit": fit(rings, "k0", mle_only=True),
         "auto": fit(medfly, "auto", mle_only=True),
@@ -76,6 +77,9 @@ def results(folder):
         "tail": analyse(rc.tail_check, rings, "k0"),
         "regress": analyse(rc.regress, rings),
         "daily": analyse(rc.daily, medfly),
+        "fit-wild": with_wild,
+        "density": analyse(rc.density, with_wild, area=40, fertility=["380/500"], natural_fertility=0.9),
+        "detect": analyse(rc.detect, with_wild, layout="grid:3:200", outbreak=500, days=7),
         "validate": analyse(rc.validate, "rings"),
     }
 

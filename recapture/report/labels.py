@@ -24,5 +24,5 @@ def place(axes: Axes, places: np.ndarray, names: Sequence[str], radii: np.ndarra
             if not ((low < boxes[:, 2:]) & (low + size > boxes[:, :2])).all(axis=1).any():
                 taken.append((*low, *(low + size)))
                 align = {"ha": ["right", "center", "left"][side[0] + 1], "va": ["top", "center", "bottom"][side[1] + 1]}
-                axes.annotate(name, at, offset, textcoords="offset points", fontsize=_SIZE, color="0.15", **align)  # type: ignore[arg-type]
+                axes.annotate(name, at, offset, textcoords="offset points", fontsize=_SIZE, color="0.15", **align)
                 break

@@ -50,7 +50,7 @@ def trap_map(figure: Figure, result: Result, idata: xr.DataTree) -> None:
     )
     axes.plot(*points, "k+", markersize=12, markeredgewidth=1.5, label="release")
     if "map" in idata.children:
-        _shade(figure, axes, idata["map"]["density"], "by_day" in idata.children)
+        _shade(figure, axes, idata["map"].dataset["density"], "by_day" in idata.children)
     axes.set(xlabel="x, or east, from the release (m)", ylabel="y, or north, from the release (m)")
     axes.set_aspect("equal", "box" if "map" in idata.children else "datalim")
     if len(traps) <= _MOST_NAMES:
@@ -64,7 +64,7 @@ def trap_map(figure: Figure, result: Result, idata: xr.DataTree) -> None:
 
 
 def course(figure: Figure, result: Result, idata: xr.DataTree) -> None:
-    found, groups, few = idata["by_day"], result.groups or (None,), len(result.groups) <= _MOST_CURVES
+    found, groups, few = idata["by_day"].dataset, result.groups or (None,), len(result.groups) <= _MOST_CURVES
     figure.set_size_inches(9, 4.2)
     known, days = np.r_[0.0, found["day"]], float(found["day"][-1]) * np.linspace(0, 1, 80) ** 2
     panels = zip(figure.subplots(1, 2), ["distance", "alive"], [0.0, 1.0], [1, 100], strict=True)

@@ -58,6 +58,11 @@ def test_a_batch_needs_no_shared_disk(address, tmp_path, monkeypatch):
     assert rc.load("there/fits/simulated-2.nc").to_dict() == rc.load("here/fits/simulated-2.nc").to_dict()
 
 
+def test_a_task_s_own_error_is_not_taken_for_a_lost_cluster(address, tmp_path):
+    with pytest.raises(FileNotFoundError, match="missing"):
+        list(Workers.of(None, address).outcomes(os.stat, [(str(tmp_path / "missing"),)]))
+
+
 def comparison(**workers):
     options = {"models": ["k0", "gaussian"], "counts": "negbin", "chains": 2, "draws": 100, "seed": 1}
     return analyse(rc.compare, rc.read(simulated_rings(shape=5.0)), **options, **workers)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import oracles
+import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
@@ -12,6 +13,7 @@ import recapture as rc
 from recapture.backend import nutpie_adapter
 from recapture.backend.modes import interpreted
 from recapture.compat import arviz
+from recapture.inference.bayes import starts
 from recapture.inference.bayes.density import LogPosterior
 from recapture.inference.bayes.posterior import sample
 from recapture.inference.quantities import Evaluator
@@ -115,3 +117,19 @@ def test_a_prior_that_fights_the_data_is_flagged():
     assert "prior_conflict" in codes(
         fit(rc.read(RINGS), "k0", priors={"mean_distance": "LogNormal(median=300, sigma=0.05)"})
     )
+
+
+def test_the_chains_start_apart_and_at_both_peaks_of_a_posterior():
+    """Simulated catches fall faster than death allows. Traps on the x axis cannot tell if the drift is north or south."""
+    x = np.repeat([-160.0, -80, -40, -20, 20, 40, 80, 160], 3)
+    day = np.tile([1.0, 2, 4], 8)
+    cloud = oracles.cloud_density((600, 0, 0, 0, 0), x, 0)(day) * np.exp(-2.0 * day)
+    table = pd.DataFrame({"x": x, "y": np.resize([1e-3, -1e-3, -1e-3, 1e-3], 24), "day": day})
+    trial = rc.read(table.assign(count=np.round(3e7 * cloud).astype(int), trap=np.arange(24)))
+    spec = spec_of(trial, "diffusion", counts="poisson", priors={"mortality": "LogNormal(median=0.1, sigma=0.1)"})
+    with interpreted():
+        posterior = LogPosterior(spec)
+        begun = starts.scattered(posterior, 4, np.random.default_rng(1))
+        points = posterior.natural(np.array([each.coordinates.to_model(each.z) for each in begun]))
+    assert sorted(np.sign(points["shift_y"])) == [-1, -1, 1, 1]
+    assert len(set(points["rms_distance"])) == 4

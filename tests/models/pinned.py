@@ -53,6 +53,7 @@ def trial_of(name):
         "insects": lambda: rc.read(insects, search_radius=400),
         "days": lambda: rc.read(timed, **known),
         "open": lambda: rc.read(timed, dates="collected"),
+        "open, known": lambda: rc.read(timed, dates="collected", **known),
         "rings": lambda: rc.read(timed.assign(distance=np.hypot(timed["x"], timed["y"])).drop(columns=["x", "y"])),
         "timed points": lambda: rc.read(timed[timed["release"] == "a"].drop(columns="release"), releases=points),
         "one mark": lambda: rc.SelfMarking(60, 15, 1),
@@ -94,6 +95,8 @@ def _cases():
     yield "two-population", "points", {"drift": True}
     yield "k0", "grid", {"drift": True, "covariates": "lure", "distance_covariates": "warmth"}
     yield "k0", "grid", {"removal": "exact", "random": "release"}
+    yield "gamma", "grid", {"removal": "exact"}
+    yield from ((model, "open, known", {"removal": "exact"}) for model in ("diffusion", "gamma-diffusion"))
     yield from (("population", trial, {}) for trial in ("one mark", "two marks"))
 
 

@@ -116,7 +116,7 @@ def _is_at_shape_limit(name: str, estimate: Estimate, settings: Settings) -> boo
 
 
 def _ran_unevenly(data: ModelData, settings: Settings) -> bool:
-    """With time: did over a twentieth of the trapping depart from a steady effort since the release?"""
+    """With time: did over a tenth of the trapping depart from a steady effort since the release?"""
     if not settings.record.has_time:
         return bool(time_columns(data.rows))
     rows, trap = data.rows, [data["release"], trap_of(data.rows)]

@@ -1,6 +1,6 @@
 """Simulated trials in which traps remove many insects, on four layouts. Each insect is followed until it ends."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -48,6 +48,7 @@ class Design:
     scales: tuple[float, ...]
     shares: tuple[float, ...]
     recaptured: float
+    traps_differ: bool = True
 
     @property
     def mean_distance(self) -> float:
@@ -64,7 +65,8 @@ class Design:
         return walkers.walk_on_circles(rng, scales, self.traps, self.radius, odds / (1 + odds))
 
     def _efficiency(self, rng: Generator) -> np.ndarray:
-        return rng.gamma(TRAP_SHAPE, 1 / TRAP_SHAPE, len(self.traps))
+        size = len(self.traps)
+        return rng.gamma(TRAP_SHAPE, 1 / TRAP_SHAPE, size) if self.traps_differ else np.ones(size)
 
     @cached_property
     def _appetite(self) -> float:
@@ -83,6 +85,8 @@ class Design:
 @cache
 def design(layout: str, percent: int, model: str = "k0") -> Design:
     """The cross is Cronin's. Its insects have the mean B of his Table 2, or the two scales of his Table 3."""
+    if layout == "cross, traps alike":
+        return replace(design("cross", percent, model), traps_differ=False)
     if layout != "cross":
         traps = LAYOUTS[layout]()
         return Design(traps.round(1), 2.0, (_SCALE,), (1.0,), percent / 100)

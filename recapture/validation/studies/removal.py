@@ -21,6 +21,7 @@ _CASES = [
     *((layout, percent, "k0") for layout in ("rings", "lattice", "random") for percent in (5, 30, 55)),
     *(("cross", percent, "k0") for percent in (5, 38, 55)),
     ("cross", 38, "two-population"),
+    ("cross, traps alike", 55, "k0"),
 ]
 
 

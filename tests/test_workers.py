@@ -1,0 +1,27 @@
+"""How many cores are used, and what is shown meanwhile."""
+
+import os
+
+import pytest
+
+from recapture import progress, workers
+
+
+def test_a_container_s_quota_limits_the_cores(monkeypatch):
+    """loky reads the quota from the cgroup, and this variable as a further limit."""
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)), raising=False)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    workers._quota.cache_clear()
+    try:
+        assert workers.cores() == workers.Workers.of(None).jobs == 1
+    finally:
+        workers._quota.cache_clear()
+
+
+@pytest.mark.parametrize("is_shown", [True, False])
+def test_a_long_step_is_named_on_standard_error_unless_progress_is_off(is_shown, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_DELAY", 0)
+    with progress.shown(is_shown):
+        assert workers.in_threads(abs, [-1, -2, -3], "Profile intervals") == [1, 2, 3]
+    printed = capsys.readouterr()
+    assert (printed.out, "Profile intervals" in printed.err) == ("", is_shown)
