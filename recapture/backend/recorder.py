@@ -181,13 +181,13 @@ class Recorder:
         return [self.tape.each(code, operands)]
 
     def _increment(self, node: Apply) -> list[np.ndarray] | None:
-        """x[index] += y, for slices of any x, or one array of positions in a vector."""
+        """x[index] += y, for slices and arrays of positions."""
         target, terms, *index = node.inputs
         start, values = self.slots_of(target), [self.known[each] for each in index]
-        if isinstance(node.op, subtensor.IncSubtensor):
-            values = subtensor.indices_from_subtensor(values, node.op.idx_list)
-        elif target.ndim != 1 or len(values) != 1 or getattr(node.op, "ignore_duplicates", False):
+        if getattr(node.op, "ignore_duplicates", False):
             return None
+        if hasattr(node.op, "idx_list"):  # or else its slices are among the inputs
+            values = subtensor.indices_from_subtensor(values, node.op.idx_list)
         places = np.asarray(np.arange(start.size).reshape(start.shape)[tuple(values)])
         return [self.tape.accumulate(Code.ADD, start, self.slots_of(terms), places)]
 

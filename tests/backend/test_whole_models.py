@@ -49,7 +49,7 @@ def test_a_model_is_one_loop_with_no_step_in_python(case, in_python):
         point = [np.asarray(PINNED[case]["point"][each.name], float) for each in model.value_vars]
         recording = compile_graph(model.value_vars, graphs).fixed(*point)
     assert isinstance(recording, Recording)
-    assert in_python <= {"Competition"}
+    assert in_python <= {"Competition", "SplineSums", "_Slopes"}  # those of exact removal
     assert in_python or recording.loop
 
 

@@ -37,7 +37,8 @@ def test_the_demo_sets_posterior_beside_profile_and_bounds_the_settling_rate_fro
     assert result["divergences"] == 0
     assert all(each["r_hat"] <= 1.01 and each["ess"] >= 1000 for each in result["quantities"].values())
     assert {"one_sided", "misfit", "count_family"} == set(result["warning_codes"])
-    plots = {f"{kind}.png" for kind in ("map", "distance", "within", "residuals", "days", "counts", "prior", "profile")}
+    kinds = ("map", "course", "distance", "within", "residuals", "days", "counts", "prior", "profile")
+    plots = {f"{kind}.png" for kind in kinds}
     tables = {"fit.nc", "summary.txt", "summary.json", "summary.csv", "fitted.csv", "within.csv", "report.html"}
     assert {path.name for path in (tmp_path / "out").iterdir()} == plots | tables | {"tables.xlsx", RECORD}
     saved, (table, findings) = str(rc.load(tmp_path / "out" / "fit.nc")), done.stdout.rstrip().split("Findings: ")
@@ -190,6 +191,8 @@ def test_each_analysis_prints_strict_json_and_writes_tables_that_no_spreadsheet_
     assert key in result
     assert printed.err.count("Warning: ") == len(result["warnings"])
     files = {f"{name}.txt", f"{name}.json", *(f"{name}-{table}.csv" for table in result["tables"])}
+    plots = {"describe": ["rings"], "regress": ["lines", "two_populations"], "daily": ["curves"]}.get(name, [])
+    files |= {f"{name}-{plot}.png" for plot in plots}
     assert {path.name for path in Path("out").iterdir()} == files | {f"{name}-tables.xlsx", RECORD}
     assert files <= set(names.of_analysis(name))
     assert not any(line[0] in "=@" for path in Path("out").glob("*.csv") for line in path.read_text().splitlines())

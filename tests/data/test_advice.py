@@ -72,7 +72,7 @@ def attempt(command, monkeypatch):
             "",
             [{"caught": 42}, {"caught": 128}],
         ),
-        ("distance,marked,count|10,yes,5|10,no,20|30,yes,0", "", [{"caught": 5}, {"caught": 25}]),
+        ("distance,marked,count|10,yes,5|10,no,20|30,yes,0", "", [{"caught": 5}, {"caught": 5}, {"caught": 25}]),
         ("distance,N,total caught|10,4,50|30,8,20|60,16,0", "", [{"effort": 28}, {"effort": 3}]),
         ("distance,total,mean per trap|10,40,10|30,24,3|60,0,0", "", [{"effort": 3}]),
         ("distance,mean catch,jars|10,2.5,4|30,1,8", "", [("HEADER", "jars", {"caught": 18}), None]),
@@ -147,4 +147,5 @@ def test_every_flag_that_the_reader_names_exists():
     sources = Path(rc.__file__).parent.glob("data/**/*.py")
     named = {flag for file in sources for flag in re.findall(r"--([a-z][a-z-]+)", file.read_text(encoding="utf-8"))}
     of_others = {"random", "covariate", "distance-covariate", "split", "alpha", "beta", "second", "both", "out"}
+    of_others.add("origin")  # of `detect`, for its lists of traps
     assert named - of_others <= {name.replace("_", "-") for name in Data.__dataclass_fields__}

@@ -120,13 +120,12 @@ def test_a_prior_that_fights_the_data_is_flagged():
 
 
 def test_the_chains_start_apart_and_at_both_peaks_of_a_posterior():
-    """Simulated catches fall faster than death allows. Traps on the x axis cannot tell if the drift is north or south."""
-    x = np.repeat([-160.0, -80, -40, -20, 20, 40, 80, 160], 3)
-    day = np.tile([1.0, 2, 4], 8)
-    cloud = oracles.cloud_density((600, 0, 0, 0, 0), x, 0)(day) * np.exp(-2.0 * day)
-    table = pd.DataFrame({"x": x, "y": np.resize([1e-3, -1e-3, -1e-3, 1e-3], 24), "day": day})
-    trial = rc.read(table.assign(count=np.round(3e7 * cloud).astype(int), trap=np.arange(24)))
-    spec = spec_of(trial, "diffusion", counts="poisson", priors={"mortality": "LogNormal(median=0.1, sigma=0.1)"})
+    """Simulated catches fall faster than death allows. A drift would explain that, to the north or to the south."""
+    places = [[-160, -80, -40, -20, 20, 40, 80, 160], [-6, 6], [1, 2, 4]]
+    table = pd.MultiIndex.from_product(places, names=["x", "y", "day"]).to_frame(index=False)
+    cloud = oracles.cloud_density((600, 0, 0, 0, 0), table["x"], table["y"])(table["day"]) * np.exp(-2 * table["day"])
+    trial = rc.read(table.assign(count=np.round(3e7 * cloud).astype(int)), dates="sampled")
+    spec = spec_of(trial, "diffusion", counts="poisson", priors={"mortality": "LogNormal(median=0.1, sigma=0.01)"})
     with interpreted():
         posterior = LogPosterior(spec)
         begun = starts.scattered(posterior, 4, np.random.default_rng(1))

@@ -40,14 +40,15 @@ def test_heavy_recapture_is_flagged_with_the_shortening_of_equation_14():
     [warning] = quick(table, released=round(table["count"].sum() / 0.36)).warnings
     assert "36% of those released were recaptured" in warning
     assert "by about 20%" in warning
-    assert warning.endswith("report the distances as too short.")
+    assert "under this model the distances are too short" in warning
+    assert "--removal exact" in warning
 
 
 def test_removal_can_lengthen_a_free_tail_and_the_warning_allows_for_that():
     """Two kinds of insect on Cronin's cross come out 11% long when followed one by one (docs/models/removal.md)."""
     table = simulated_rings()
     fitted = quick(table, "two-population", released=round(table["count"].sum() / 0.36))
-    assert "can be too long" in fitted.warnings[fitted.to_dict()["warning_codes"].index("removal")]
+    assert "may be too long" in fitted.warnings[fitted.to_dict()["warning_codes"].index("removal")]
 
 
 @pytest.mark.parametrize("command", [rc.plan, rc.spacing])

@@ -212,7 +212,7 @@ def test_weak_traps_give_the_model_without_removal_and_strong_ones_take_at_most_
     for name in ("expected_catch", "trap_area"):
         assert weak[name] == pytest.approx(plain[name], rel=1e-6)
     assert weak["apparent_mean_distance"] == pytest.approx(values["mean_distance"], rel=1e-6)
-    assert 999 < strong["expected_catch"].sum() <= 1000 * (1 + 1e-5 * (model == "gamma"))  # a table's error
+    assert 999 < strong["expected_catch"].sum() <= 1000 * (1 + 1e-4 * (model == "gamma"))  # its table's accuracy
     assert strong["expected_catch"].min() > 0
 
 

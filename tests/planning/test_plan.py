@@ -188,7 +188,7 @@ def test_the_share_to_trap_holds_in_simulated_trials(command):
         ({"precision": 10}, "0.1 is plus or minus 10%"),
         ({"alpha": 1}, "--alpha has no meaning"),
         ({"jobs": 2}, "without --trials"),
-        ({"model": "gamma", "removal": "exact"}, "k0 or two-population"),
+        ({"model": "gaussian", "removal": "exact"}, "--removal exact"),
     ],
 )
 def test_a_mistake_is_named(changes, cause):

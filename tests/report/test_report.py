@@ -28,7 +28,7 @@ def place(tmp_path_factory):
     """A fit with awkward names for its traps, its releases and its groups."""
     where, table = tmp_path_factory.mktemp("report"), simulated_rings(shape=8.0)
     angle, distance = 2.4 * np.arange(42), table.pop("distance")
-    table = table.assign(x=distance * np.cos(angle), y=distance * np.sin(angle), trap=[*NAMES, *range(38)])
+    table = table.assign(x=distance * np.cos(angle), y=distance * np.sin(angle), trap=[*range(38), *NAMES])
     table.assign(kind=NAMES[::2] * 21, release=NAMES[1::2] * 21).to_csv(where / "simulated <b>.csv", index=False)
     fitted = fit(rc.read(where / "simulated <b>.csv", released=50_000), "k0", by="kind", chains=2, draws=500)
     folder.write(fitted, where / "out", "svg")
@@ -59,7 +59,8 @@ def test_the_page_needs_no_network_fits_the_screen_and_keeps_names_as_text(place
     assert {*NAMES} <= {*page.locator("td").all_inner_texts()}
     assert "These data are simulated" in page.inner_text("body")
     assert "The ratio <script>/$x^$ of mean distance is" in page.inner_text("#summary")
-    assert page.locator("h2").all_inner_texts()[::7] == ["Trap map", "Methods"]
+    first, *_, last = page.locator("h2").all_inner_texts()
+    assert (first, last) == ("How far they went", "Methods")
 
 
 def test_nothing_is_cut_off_in_print(place, browser):

@@ -152,9 +152,11 @@ def test_the_data_are_not_replaced_even_if_we_wrote_them(run):
 def test_the_plots_of_a_fit_are_known_before_it_is_made(saved):
     fitted = rc.load(saved)
     planned = names.of_fit(fitted.trial, fitted.settings, "svg", compared=bool(fitted.result.comparison))
-    drawn = figures._suitable(fitted.result, fitted.idata)
+    drawn = figures.suitable(fitted.result, fitted.idata)
     if "distance" in drawn:
         drawn.append("within")  # some of these were saved before that plot existed
+    if "end" in fitted.idata["rows"] and fitted.settings.record.has_time:
+        drawn.append("course")  # likewise
     assert {name for name in planned if name.endswith(".svg")} == {f"{kind}.svg" for kind in drawn}
 
 

@@ -14,7 +14,7 @@ from recapture.inference.bayes.density import LogPosterior
 from recapture.workers import in_threads
 
 Density = Callable[[np.ndarray], Any]
-_RANDOM_SEARCHES = 3
+_RANDOM_STEPS = 2  # each is searched from in both directions, so that every parameter is tried on both sides
 _LEAST_CURVATURE = 1 / 9  # that of the widest default prior
 _LEAST_MASS = 0.01  # of a peak that gets a chain, over that of the largest
 _SPREAD = 2.0  # of the starts, in the posterior's standard deviations
@@ -75,8 +75,8 @@ def peaks(posterior: LogPosterior, rng: np.random.Generator) -> list[Start]:
     starts = [start for start in posterior.starts() if _is_possible(density, start)]
     if not starts:
         raise InputError("The sampler found no values that both the priors and the counts allow. Widen --prior.")
-    steps = rng.uniform(-1.5, 1.5, (_RANDOM_SEARCHES, posterior.size)) * (np.arange(posterior.size) < size)
-    starts += [_towards(density, starts[0], step) for step in steps]
+    steps = rng.uniform(-1.5, 1.5, (_RANDOM_STEPS, posterior.size)) * (np.arange(posterior.size) < size)
+    starts += [_towards(density, starts[0], step) for step in (*steps, *-steps)]
     maxima = sorted(in_threads(partial(_nearest_peak, density), starts), key=lambda each: -each.height)
     found: list[tuple[float, Start]] = []
     for height, point in maxima:

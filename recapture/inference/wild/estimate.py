@@ -126,8 +126,22 @@ def _weather_in_the_area(seen: Exposure, own: np.ndarray, day: np.ndarray, rng: 
     weights, ages = np.bincount(day, seen.marked[:, own].mean(axis=0)), np.bincount(day, rows["end"]) / np.bincount(day)
     root = np.sqrt(weights)
     influence = np.linalg.pinv(np.column_stack([root, root * ages]))[0] * root  # of each day on a line's intercept
-    variance = np.log1p(scatter.between(day, rows["wild"].to_numpy(), catching)) * np.sum(influence**2)
-    return np.exp(np.sqrt(variance) * special.stdtrit(max(day.max(), 3), scatter.evenly(DRAWS, rng)))
+    return _weather(scatter.between(day, rows["wild"].to_numpy(), catching), influence, rng)
+
+
+def _weather_in_totals(days: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
+    """Return the same for a fit without time. Its marked insects met the first days' weather, and the wild ones all."""
+    marked, wild, exposure = days[["count", "wild", "exposure"]].to_numpy(float).T
+    if not (marked.any() and wild.any()):
+        return np.ones(DRAWS)
+    influence = marked / marked.sum() - exposure / exposure.sum()
+    return _weather(scatter.between(np.arange(len(days)), wild, exposure), influence, rng)
+
+
+def _weather(variance: float, influence: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """`variance` is that of a day's factor, and `influence` each day's weight in the log of the result."""
+    sd = np.sqrt(np.log1p(variance) * np.sum(influence**2))
+    return np.exp(sd * special.stdtrit(max(influence.size - 1, 3), scatter.evenly(DRAWS, rng)))
 
 
 def _density(
@@ -148,6 +162,8 @@ def estimate(seen: Exposure, has_time: bool, at_mle: Result | None = None) -> Wi
         factor = _efficiency(seen, own, levels) if at_mle is None else np.ones((1, 1))
         if has_time and not seen.has_day_effects and seen.catching[:, own].any():
             doubt = doubt * _weather_in_the_area(seen, own, levels[1], rng)
+        elif len(seen.summed_days) > 2:
+            doubt = doubt * _weather_in_totals(seen.summed_days, rng)
         wild, catching = rows["wild"].to_numpy()[own], seen.catching[:, own] * factor
         if not catching.any():
             parts.append(Part(group, None, 0.0, Limits(*np.full((3, DRAWS), np.nan))))

@@ -1,6 +1,7 @@
 """What each row of a fitted trial would catch of one wild insect a square metre, in each posterior draw."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,7 @@ class Exposure:
     own_catching: np.ndarray
     is_shared: bool  # the groups have the same wild insects
     has_day_effects: bool
+    summed_days: pd.DataFrame  # without time: the marked `count`, `wild` catch and `exposure` of each occasion
 
     def levels(self, has_time: bool) -> list[np.ndarray]:
         """Return each row's trap, and with time its day, numbered from 0."""
@@ -48,7 +50,14 @@ class Exposure:
         return [traps, pd.factorize(self.rows["wild_day"])[0]] if has_time else [traps]
 
 
-def _with_wild(trial: Trial, has_time: bool) -> tuple[Trial, bool]:
+class Collections(NamedTuple):
+    """What the rows that a model sees no longer show."""
+
+    is_shared: bool
+    summed_days: pd.DataFrame
+
+
+def _with_wild(trial: Trial, has_time: bool) -> tuple[Trial, Collections]:
     rows = trial.catches.reset_index(drop=True)
     found = wild_catches.collections(rows)
     if has_time and found["wild"][~(unknown := wild_catches.has_unknown_exposure(trial))].notna().any():
@@ -58,26 +67,30 @@ def _with_wild(trial: Trial, has_time: bool) -> tuple[Trial, bool]:
     wild = found["wild"].fillna(0.0)
     rows = rows.assign(wild=wild / copies, exposure=exposure / copies, own_wild=wild, own_exposure=exposure)
     is_shared = bool(trial.by) and rows.groupby(found["collection"])["group"].nunique().max() > 1
-    return replace(trial, catches=rows.assign(wild_day=found["occasion"]) if has_time else rows), is_shared
+    if has_time:
+        return replace(trial, catches=rows.assign(wild_day=found["occasion"])), Collections(is_shared, pd.DataFrame())
+    days = rows.groupby(found["occasion"])[["count", "wild", "exposure"]].sum()
+    return replace(trial, catches=rows), Collections(is_shared, days[days["exposure"] > 0])
 
 
-def with_wild(trial: Trial, settings: Settings) -> tuple[ModelSpec, ModelData, bool]:
-    """Return the model, on rows that carry the wild catch; and whether the groups have the same wild insects."""
+def with_wild(trial: Trial, settings: Settings) -> tuple[ModelSpec, ModelData, Collections]:
+    """Return the model, on rows that carry the wild catch."""
     has_time = settings.record.has_time
-    counted, is_shared = _with_wild(trial, has_time) if wild_catches.has_wild(trial.catches) else (trial, False)
+    has_wild = wild_catches.has_wild(trial.catches)
+    counted, collections = _with_wild(trial, has_time) if has_wild else (trial, Collections(False, pd.DataFrame()))
     data = observe(counted, has_time, random=settings.random, summed=_CARRIED)
-    return model_on(data, settings), data, is_shared
+    return model_on(data, settings), data, collections
 
 
 def of(trial: Trial, settings: Settings, result: Result, idata: xr.DataTree, most: int = _MOST_DRAWS) -> Exposure:
     """Without a posterior there is one draw, the MLE."""
-    spec, data, is_shared = with_wild(trial, settings)
+    spec, data, collections = with_wild(trial, settings)
     count = int(np.clip(_CELLS // len(data.rows), 100, most))
     values = posterior_draws(spec, idata, count) if result.draws else at_the_mle(trial, settings, 1)
-    return at(spec, data, is_shared, values, settings.record.has_time)
+    return at(spec, data, collections, values, settings.record.has_time)
 
 
-def at(spec: ModelSpec, data: ModelData, is_shared: bool, values: Values, has_time: bool) -> Exposure:
+def at(spec: ModelSpec, data: ModelData, collections: Collections, values: Values, has_time: bool) -> Exposure:
     if spec.effects:
         values = with_offsets(spec.effects, values, (TRAP, DAY), None)
     assert spec.moments is not None
@@ -96,6 +109,7 @@ def at(spec: ModelSpec, data: ModelData, is_shared: bool, values: Values, has_ti
         marked,
         part,
         own,
-        is_shared,
+        collections.is_shared,
         bool(spec.effects and DAY in spec.effects.names),
+        collections.summed_days,
     )

@@ -35,11 +35,11 @@ def densities_of_a_trial(seed: np.random.SeedSequence) -> list[Row]:
     for name, options in _FITS.items():
         settings, refitter = Settings(**options).resolved(trial), _refitter(name)
         has_time = settings.record.has_time
-        spec, data, is_shared = exposure.with_wild(trial, settings)
+        spec, data, collections = exposure.with_wild(trial, settings)
         refitter.load(data["count"])
         draws = refitter.parameter_draws(seed)
         # The two models scale their priors alike, since they have one layout.
-        seen = exposure.at(spec, data, is_shared, draws, has_time)
+        seen = exposure.at(spec, data, collections, draws, has_time)
         found = estimate.summary(estimate.estimate(seen, has_time).whole, LEVEL)
         truth = WILD_DENSITY * (1 if has_time else among_wild().mortality * DAYS[-1])
         rows.append({"fit": name} | scores.outcome(truth, found["estimate"], (found["low"], found["high"])))

@@ -14,11 +14,9 @@ from recapture.validation.studies import scores
 from recapture.validation.studies.runner import Task
 
 TRIALS = 70  # on each of three layouts
+_MODELS = ("diffusion", "gamma-diffusion", "gamma")
 _CASES = [
-    (layout, percent, model)
-    for model in ("diffusion", "gamma-diffusion", "gamma")
-    for percent in (5, 50)
-    for layout in ("rings", "lattice", "cross")
+    (layout, percent, model) for model in _MODELS for percent in (5, 50) for layout in ("rings", "lattice", "cross")
 ]
 
 

@@ -15,6 +15,7 @@ from recapture import __version__
 from recapture.classical.common import Row
 from recapture.errors import InputError
 from recapture.fitting import computing, quietly
+from recapture.progress import shown
 from recapture.workers import Workers
 
 log = logging.getLogger(__name__)
@@ -35,7 +36,7 @@ class Task(NamedTuple):
 
 def _perform(task: Task, seed: int) -> tuple[str, list[Row]]:
     stream = np.random.SeedSequence([seed, zlib.crc32(json.dumps(task.case).encode()), task.trial])
-    with computing(), quietly():
+    with computing(), quietly(), shown(False):
         return task.key(seed), task.work(*task.case, stream)
 
 

@@ -23,6 +23,16 @@ def _radii(sinks: Sinks) -> np.ndarray:
     return np.where(sinks.is_central, sinks.catchment.radius, np.minimum(sinks.radius, sinks.sites.room))
 
 
+def _shadow_within_disc(sinks: Sinks) -> np.ndarray:
+    """A site at the release point is a small sink in its disc, and in the end shades itself as much as any other does.
+
+    A stronger one would take insects faster than they spread over the disc, and its catch would exceed the release.
+    """
+    if not sinks.is_central.any():
+        return np.zeros(1)
+    return np.log(sinks.catchment.radius / np.minimum(sinks.radius, sinks.sites.room)) - 0.5
+
+
 def _system(sinks: Sinks, gaps: Gaps, kappa: complex) -> tuple[np.ndarray, np.ndarray]:
     """Return M without the resistances, and g."""
     central, z = sinks.is_central, kappa * _radii(sinks)
@@ -33,7 +43,7 @@ def _system(sinks: Sinks, gaps: Gaps, kappa: complex) -> tuple[np.ndarray, np.nd
     small = 0.5 - np.euler_gamma - np.log(z / 2)
     in_disc = np.where(abs(z) < 1e-3, small, 2 * (1 - z * special.kv(1, z)) / z**2)
     source = np.where(central, in_disc, mean * special.kv(0, kappa * np.where(central, 1.0, sinks.sites.distance)))
-    own = np.where(central, in_disc, mean * special.kv(0, z))
+    own = np.where(central, in_disc + _shadow_within_disc(sinks), mean * special.kv(0, z))
     return gaps.matrix(special.kv(0, kappa * gaps.distinct)) * np.outer(mean, mean) + np.diag(own), source
 
 
