@@ -1,5 +1,6 @@
 """One run of NUTS in nutpie. Each chain has a sampler of its own, and so its own start and coordinates."""
 
+import inspect
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
@@ -17,6 +18,8 @@ from recapture.progress import Bar
 from recapture.workers import cores
 
 STATISTICS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
+# The last nutpie for Python 3.11 does not, and there the bar moves a chain at a time.
+_REPORTS_DRAWS = "progress_callback" in inspect.signature(nutpie.sample).parameters
 
 
 @dataclass(frozen=True)
@@ -61,10 +64,10 @@ def run_chains(
             seed=int(seeds[chain]),
             target_accept=run.acceptance,
             progress_bar=False,
-            progress_callback=partial(note, chain),
             progress_rate=200,
             blocking=False,
             save_warmup=False,
+            **({"progress_callback": partial(note, chain)} if _REPORTS_DRAWS else {}),
         )
 
     # With more chains under way than cores, none is left to run alone at the end.
@@ -75,6 +78,7 @@ def run_chains(
                 running.extend(map(launch, range(chain + len(running), min(chain + at_once, len(starts)))))
                 found.append(_arrays(_finished(running[0], bar, done), start))
                 running.popleft()
+                done[chain] = run.tune + run.draws
         finally:
             for sampler in running:
                 with suppress(RuntimeError, ValueError):  # it is the one that failed
