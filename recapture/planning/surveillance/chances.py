@@ -5,6 +5,7 @@ mean is a product over the traps of the chance that each stays empty.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,13 +32,19 @@ class Scatter:
         """Return the log of the chance that a trap with this mean catch stays empty. `weight` scales the variances."""
         if not self.trap_sd:
             return self._log_empty(mean, weight) if self.excess or self.spread else -mean
-        sd = _weighted(self.trap_sd, weight)
-        logs = self._log_empty(np.exp(_LOG_MEANS[:, None] + sd * _NODES - sd**2 / 2), weight)
-        top = logs.max(axis=1)
-        table = (top + np.log1p(np.expm1(logs - top[:, None]) @ _WEIGHTS / _WEIGHTS.sum())) / np.exp(_LOG_MEANS)
+        table = _over_trap_factors(self, weight)
         place = np.clip((np.log(mean + 1e-300) - _LOG_MEANS[0]) / 0.04, 0, _LOG_MEANS.size - 1.001)
         index = place.astype(np.int32)
         return mean * (table.take(index) + np.diff(table).take(index) * (place - index))
+
+
+@lru_cache(1024)
+def _over_trap_factors(scatter: Scatter, weight: float) -> np.ndarray:
+    """Return the log of the chance to stay empty, over the mean catch, on the grid of means."""
+    sd = _weighted(scatter.trap_sd, weight)
+    logs = scatter._log_empty(np.exp(_LOG_MEANS[:, None] + sd * _NODES - sd**2 / 2), weight)
+    top = logs.max(axis=1)
+    return (top + np.log1p(np.expm1(logs - top[:, None]) @ _WEIGHTS / _WEIGHTS.sum())) / np.exp(_LOG_MEANS)
 
 
 def _weighted(sd: float, weight: float) -> float:
