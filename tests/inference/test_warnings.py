@@ -48,7 +48,7 @@ def test_removal_can_lengthen_a_free_tail_and_the_warning_allows_for_that():
     """Two kinds of insect on Cronin's cross come out 11% long when followed one by one (docs/models/removal.md)."""
     table = simulated_rings()
     fitted = quick(table, "two-population", released=round(table["count"].sum() / 0.36))
-    assert "may be too long" in fitted.warnings[fitted.to_dict()["warning_codes"].index("removal")]
+    assert "too short or too long" in fitted.warnings[fitted.to_dict()["warning_codes"].index("removal")]
 
 
 @pytest.mark.parametrize("command", [rc.plan, rc.spacing])

@@ -24,14 +24,14 @@ class Scatter:
     trap_sd: float = 0.0
     common_sd: float = 0.0  # of the days, which all traps share
 
-    def _log_empty(self, mean: np.ndarray, weight: float) -> np.ndarray:
+    def log_empty_given_factor(self, mean: np.ndarray, weight: float) -> np.ndarray:
         odds = weight * (self.excess + self.spread * mean) + 1e-300
         return -mean * np.log1p(odds) / odds
 
     def log_empty(self, mean: np.ndarray, weight: float) -> np.ndarray:
         """Return the log of the chance that a trap with this mean catch stays empty. `weight` scales the variances."""
         if not self.trap_sd:
-            return self._log_empty(mean, weight) if self.excess or self.spread else -mean
+            return self.log_empty_given_factor(mean, weight) if self.excess or self.spread else -mean
         table = _over_trap_factors(self, weight)
         place = np.clip((np.log(mean + 1e-300) - _LOG_MEANS[0]) / 0.04, 0, _LOG_MEANS.size - 1.001)
         index = place.astype(np.int32)
@@ -42,7 +42,7 @@ class Scatter:
 def _over_trap_factors(scatter: Scatter, weight: float) -> np.ndarray:
     """Return the log of the chance to stay empty, over the mean catch, on the grid of means."""
     sd = _weighted(scatter.trap_sd, weight)
-    logs = scatter._log_empty(np.exp(_LOG_MEANS[:, None] + sd * _NODES - sd**2 / 2), weight)
+    logs = scatter.log_empty_given_factor(np.exp(_LOG_MEANS[:, None] + sd * _NODES - sd**2 / 2), weight)
     top = logs.max(axis=1)
     return (top + np.log1p(np.expm1(logs - top[:, None]) @ _WEIGHTS / _WEIGHTS.sum())) / np.exp(_LOG_MEANS)
 
