@@ -257,7 +257,7 @@ def test_a_whole_fit_reports_both_distances_and_comes_back_from_its_file(tmp_pat
     made = design("rings", 30)
     table = made.layout.assign(count=made.counts(np.random.default_rng(1)))
     trial = rc.read(table[::2], unexamined=table[["x", "y"]])
-    fitted, plain = fit(trial, "k0", removal="exact", chains=2, draws=600), fit(trial, "k0", mle_only=True)
+    fitted, plain = fit(trial, "k0", removal="exact"), fit(trial, "k0", mle_only=True)
     found = fitted.summary()
     assert codes(fitted) == set()
     assert found.loc["mean_distance", "interval_low"] < made.mean_distance < found.loc["mean_distance", "interval_high"]
