@@ -105,7 +105,8 @@ def test_any_saved_fit_gives_a_trial_at_its_medians(path):
         options = {"layout": "cross:10,30,90", "released": 999, "values": {"recapture_rate": 0.05}}
     group = record["groups"][-1] if record["groups"] else None
     truth = simulate(fitted, group=group, seed=1, **options).tables["truth"].set_index("quantity")["value"]
-    name = {"population": "population", "settling": "settling_scale"}.get(record["model"], "mean_distance")
+    held = {"population": "population", "settling": "settling_scale", "diffusion": "mortality"}
+    name = held.get(record["model"], "mean_distance")
     median = record["quantities"][name + f"[{group}]" * bool(group)]["median" if record["draws"] else "mle"]
     assert truth[name] == pytest.approx(median, rel=1e-6)
 
