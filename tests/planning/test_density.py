@@ -90,7 +90,7 @@ def test_without_time_it_is_a_generation_and_traps_that_differ_widen_it_unless_t
     efficiency = np.resize([0.4, 1.6], 24)
     even, patchy = (found(fitted(totals(wild))) for wild in (60, (60 * efficiency).round()))
     table = totals((60 * efficiency).round())
-    shared = found(fitted(table.assign(count=(table["count"] * efficiency).round()), counts="negbin"))
+    shared = found(fitted(table.assign(count=(table["count"] * efficiency).round()), counts="negbin", chains=4))
     assert [each["wild_density"] for each in (even, patchy, shared)] == pytest.approx([2e4] * 3, rel=0.04)
     widths = [np.ptp(np.log(each["wild_density_interval"])) / 3.92 for each in (even, patchy, shared)]
     assert widths[:2] == pytest.approx([1440**-0.5, 0.6 / 23**0.5], rel=0.2)
