@@ -209,7 +209,7 @@ def describe(
             source, {}, source.catches.drop(columns="unmarked", errors="ignore"), edges, level, AnalysisBuilder("")
         )
     for row in found:
-        analysis.figures |= {row["index"]: row["estimate"], f"{row['index']}_interval": (row["low"], row["high"])}
+        analysis.keep(row["index"], row)
     if found_rings := analysis.rows.get("rings"):
         analysis.plots["rings"] = partial(classical_plots.rings, rows=found_rings)
     return analysis.finished()

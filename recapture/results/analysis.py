@@ -158,6 +158,10 @@ class AnalysisBuilder:
     def note(self, text: str) -> None:
         self.notes.append(text)
 
+    def keep(self, name: str, row: Mapping[str, Any]) -> None:
+        """Make a row's estimate and interval figures of the analysis."""
+        self.figures |= {name: row["estimate"], f"{name}_interval": (row["low"], row["high"])}
+
     def warn(self, code: WarningCode, text: str) -> None:
         self.diagnostics.append(Diagnostic(code, text))
 

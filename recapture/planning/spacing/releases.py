@@ -93,10 +93,6 @@ def _wild_of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple[float, np
     return middle, np.r_[1.0, own / middle]
 
 
-def _keep(analysis: AnalysisBuilder, name: str, row: dict[str, float]) -> None:
-    analysis.figures |= {name: row["estimate"], f"{name}_interval": (row["low"], row["high"])}
-
-
 def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, analysis: AnalysisBuilder) -> _Aim:
     """With releases T apart, the number alive falls to mu T / (exp(mu T) - 1) of its mean."""
     if days is not None and not (aim.wild and "mortality" in fitted):
@@ -113,7 +109,7 @@ def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, analy
     analysis.add(
         "interval", f"The longest interval that keeps the number alive above {share:.0%} of its mean, in days", row
     )
-    _keep(analysis, "days_between", row)
+    analysis.keep("days_between", row)
     analysis.note("Densities are those of living insects of all ages, under steady releases. They leave out any drift.")
     if not aim.wild:
         analysis.note(
@@ -149,7 +145,7 @@ def _spacings(fitted: Fitted, table: "SteadyState", aim: _Aim, farthest: float, 
         row = summary(found, fitted.level)
         analysis.add("spacing", caption, {"pattern": pattern.name} | row)
         if "spacing" not in analysis.figures:
-            _keep(analysis, "spacing", row)
+            analysis.keep("spacing", row)
         if not 0 < row["estimate"] < np.inf:
             analysis.warn(
                 WarningCode.OUT_OF_RANGE,
@@ -235,7 +231,7 @@ def spacing(
         _spacings(fitted, table, aim, farthest, analysis)
         row = summary(steady_state.buffer_radius(fitted, table, contain), fitted.level)
     analysis.add("buffer", f"The radius that holds {100 * contain:g}% of the insects, in metres", row)
-    _keep(analysis, "buffer", row)
+    analysis.keep("buffer", row)
     if np.fmax(row["estimate"], row["high"]) > farthest:
         analysis.warn(
             WarningCode.BEYOND_TRAPS,

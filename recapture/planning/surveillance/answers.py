@@ -34,13 +34,10 @@ class Answers:
         low, high = middle(draws, self.level) if self.level else (np.nan, np.nan)
         return {"estimate": estimate, "low": low, "high": high}
 
-    def _keep(self, name: str, row: Row) -> None:
-        self.analysis.figures |= {name: row["estimate"], f"{name}_interval": (row["low"], row["high"])}
-
     def detection(self, missed: np.ndarray, size: int, where: str, places: np.ndarray | None = None) -> None:
         """`missed` is by draw and place."""
         row = self._row(1 - missed.mean(), 1 - missed.mean(axis=1))
-        self._keep("detection", row)
+        self.analysis.keep("detection", row)
         rows = [{"where": where} | row]
         if places is not None and places.size > 1:
             worst = missed.mean(axis=0).argmax()
@@ -74,7 +71,7 @@ class Answers:
         sizes = [crossing(np.log(_SIZES), each, self.chance) for each in (missed.mean(axis=0), *missed)]
         best, *draws = np.ceil(np.maximum(sizes, 1) - 1e-6)
         row = self._row(best, np.array(draws))
-        self._keep("smallest_outbreak", row)
+        self.analysis.keep("smallest_outbreak", row)
         whole = {name: int(value) if np.isfinite(value) else value for name, value in row.items()}
         self.analysis.add("smallest", f"The smallest outbreak that is found with the chance {self.chance:g}", whole)
         if np.isinf(best):
@@ -107,7 +104,7 @@ class Answers:
             )
             self.analysis.add("spacing", caption, {"where": where} | (row := self._row(best, np.array(draws))))
             if "spacing" not in self.analysis.figures:
-                self._keep("spacing", row)
+                self.analysis.keep("spacing", row)
             if not 0 < best < np.inf:
                 self.analysis.warn(
                     WarningCode.OUT_OF_RANGE,

@@ -123,16 +123,13 @@ def _report(
 
     size, unit = UNITS[dimension]
     row = {name: value * size for name, value in summary(found, level).items()}
-    analysis.figures |= {
-        "wild_density": row["estimate"],
-        "wild_density_interval": (row["low"], row["high"]),
-        "unit": unit,
-    }
+    analysis.keep("wild_density", row)
+    analysis.figures["unit"] = unit
     if area is not None:
         area = number_between(area, "--area", 1e-6, 1e9, f"{unit}s")
         total = {name: value * area for name, value in row.items()}
         analysis.add("total", f"Wild insects on {area:,g} {unit}s", total)
-        analysis.figures |= {"wild_total": total["estimate"], "wild_total_interval": (total["low"], total["high"])}
+        analysis.keep("wild_total", total)
     return row
 
 
