@@ -42,8 +42,8 @@ def test_with_one_factor_the_maximum_is_that_of_quadrature(factor):
 
 @pytest.mark.slow
 def test_the_posterior_is_that_of_quadrature_and_shows_the_effects(tmp_path):
-    fitted = fit(TRIAL, "k0", counts="poisson", random="trap", chains=2, draws=2000)
-    mean, total, sd = np.ix_(np.geomspace(25, 900, 60), np.geomspace(200, 2500, 36), np.geomspace(0.15, 2.2, 36))
+    fitted = fit(TRIAL, "k0", counts="poisson", random="trap", chains=2, draws=10_000)  # the distance has a long tail
+    mean, total, sd = np.ix_(np.geomspace(25, 20_000, 90), np.geomspace(200, 2500, 36), np.geomspace(0.15, 2.2, 36))
     share = total / 4e5
     priors = stats.norm.logpdf(np.log(mean / 55), 0, 1.5) + stats.norm.logpdf(special.logit(share), -3, 3)
     logs = (
@@ -61,7 +61,7 @@ def test_the_posterior_is_that_of_quadrature_and_shows_the_effects(tmp_path):
 
     fitted.save(tmp_path / "fit.nc")
     loaded = rc.load(tmp_path / "fit.nc")
-    assert (str(loaded), loaded.to_arviz()["log_likelihood"]["catch"].shape) == (str(fitted), (2, 2000, 48))
+    assert (str(loaded), loaded.to_arviz()["log_likelihood"]["catch"].shape) == (str(fitted), (2, 10_000, 48))
     new = loaded.predict(pd.DataFrame({"distance": [15.0], "release": "a"})).iloc[0]
     assert new["count_high"] > 2 * new["expected"]  # a new trap has an effect of its own
 
