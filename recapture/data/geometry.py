@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+# By dimension: the square metres or metres in the unit of ground, and its name.
+GROUND_UNITS = {2: (1e4, "hectare"), 1: (1e3, "kilometre")}
 _ROUNDING = 0.01  # of the spacing
 _GRID_FILL = 0.6
 _ONE_RING = 1.1  # the farthest trap over the nearest. Rounding and a GPS's error stay within this

@@ -21,7 +21,7 @@ from recapture.models.components.removal.shortening import shortening
 from recapture.warning_codes import WarningCode
 
 Choices = dict[str, dict[str, float | None]]
-_MOST, _MOST_IF_ACTIVITIES_DIFFER = 0.5, 1 / 3  # recaptured; docs/models/removal.md has the coverage beyond these
+_MOST = 0.5  # recaptured; docs/models/removal.md has the coverage beyond this
 _SAID = {"uncorrected": "Without the correction", "half_radius": "With sinks of half the radius"}
 
 
@@ -35,7 +35,11 @@ def choices(data: ModelData, settings: Settings, own: Mode) -> Choices:
     surfaces = {
         name: LogLikelihood(refits.likelihood_spec(data.trial, each, refits.COMPARED)) for name, each in others.items()
     }
-    return {name: refits.compared(find_mode(likelihood, [own.point.free])) for name, likelihood in surfaces.items()}
+    start = own.point.free
+    return {
+        name: refits.compared(find_mode(likelihood, [start] if likelihood.lower.size == start.size else []))
+        for name, likelihood in surfaces.items()
+    }
 
 
 def notes(others: Choices, estimates: Mapping[str, Estimate]) -> Iterator[str]:
@@ -144,16 +148,7 @@ def _sinks(result: Result, data: ModelData, settings: Settings) -> Iterator[Diag
             f"The radius of the sinks moves {listed(names, 4)} by more than the interval shows. Give the range over "
             "which a trap draws insects as --trap-radius, and report results for more than one.",
         )
-    share = (data.group_caught / data.group_released).max()
-    if settings.record.has_time and "shape" in map(base_of, estimates) and share > _MOST_IF_ACTIVITIES_DIFFER:
-        yield Diagnostic(
-            WarningCode.HEAVY_REMOVAL,
-            "Over a third of those released were recaptured, and slow insects feel the traps' true size. In simulated "
-            "trials with half recaptured, the corrected diffusion and distances were up to 5% off, and their 95% "
-            "intervals held the truth 87% of the time. Give the range over which a trap draws insects as "
-            "--trap-radius, and take the intervals as somewhat too short.",
-        )
-    elif share > _MOST:
+    if (data.group_caught / data.group_released).max() > _MOST:
         yield Diagnostic(
             WarningCode.HEAVY_REMOVAL,
             "Over half of those released were recaptured. In simulated trials with so many, the corrected distances "

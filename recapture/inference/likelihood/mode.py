@@ -52,7 +52,7 @@ def _edges(likelihood: LogLikelihood, best: Point) -> dict[tuple[int, int], Poin
     starts = {}
     for index in range(likelihood.parameter_count):
         for side, limit in [(-1, likelihood.lower[index]), (1, likelihood.upper[index])]:
-            rungs = likelihood.ladders.get(index)
+            rungs = None if likelihood.is_closed[index] else likelihood.ladders.get(index)
             if rungs is not None and side * (rungs[-1] - rungs[0]) > 0:  # no counts favour an endless variance
                 continue
             if errors[index] > _WEAK or likelihood.active_bounds(best.free, 1.0)[index] == side:

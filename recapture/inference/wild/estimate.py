@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from recapture.data.geometry import GROUND_UNITS
 from recapture.data.trial import Trial, in_order
 from recapture.data.wild import has_wild
 from recapture.inference.result import Result, low_median_high
@@ -19,7 +20,6 @@ from recapture.models.building.names import labelled
 from recapture.models.building.settings import Settings
 
 DRAWS = 8000
-UNITS = {2: (1e4, "hectare"), 1: (1e3, "kilometre")}  # by dimension: the square metres or metres in the unit of ground
 _BANDS, _MOST_DAYS = 5, 6
 Row = dict[str, Any]
 
@@ -75,7 +75,9 @@ class Wild:
         for part in self.parts:
             labels = {name: getattr(part, name) for name in ("group", "release")}
             used = {name: label or "all" for name, label in labels.items() if any(getattr(x, name) for x in self.parts)}
-            figures = {key: value * UNITS[self.dimension][0] for key, value in summary(part.density, level).items()}
+            figures = {
+                key: value * GROUND_UNITS[self.dimension][0] for key, value in summary(part.density, level).items()
+            }
             yield used | {"caught": round(part.caught)} | figures
 
     def ratios(self, level: float) -> Iterator[Row]:
@@ -197,7 +199,7 @@ def record(trial: Trial, settings: Settings, result: Result, idata: xr.DataTree)
         return {}
     if not result.draws and any(map(result.has_no_distance, result.groups or [None])):
         return {}
-    wild, (size, unit) = of_fit(trial, settings, result, idata), UNITS[trial.dimension]
+    wild, (size, unit) = of_fit(trial, settings, result, idata), GROUND_UNITS[trial.dimension]
     whole = {key: value * size for key, value in summary(wild.whole, result.level).items()}
     rows = [*wild.table(result.level)]
     if not np.isfinite([each[key] for each in (whole, *rows) for key in whole]).all():

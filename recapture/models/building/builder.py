@@ -8,7 +8,6 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.errors import InputError
 from recapture.models.building import pooling
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.priors import ARGUMENTS, Prior
@@ -62,9 +61,8 @@ class ModelBuilder:
         if self.settings.pool:
             return pooling.parameter(self.spec, name, prior, search.transform, limits, search.unit)
         variable = self.spec.parameter(name, prior, search.transform, limits, axis=self.spec.by_group)
-        self.spec.parameters[name] = replace(self.spec.parameters[name], is_closed=search.is_closed)
-        if search.is_closed and not 0 <= (own := self.spec.parameters[name].prior).support[0] < own.support[1] <= 1:
-            raise InputError(f"The prior {own} allows values that {name} cannot take here: it lies in (0, 1).")
+        if search.is_closed:
+            self.spec.close(name)
         return variable
 
     @property

@@ -1,6 +1,7 @@
 """Names of quantities. One that belongs to a group, a pair of groups or a covariate is written name[label]."""
 
 SD = "random_sd"
+RADIUS_SHARE = "radius_share"
 WITHIN_TRAPS = "mean_distance_within_traps"
 AT_DEATH = "_at_death"  # ends the name of a distance that stands beside a model's own
 

@@ -178,6 +178,12 @@ class ModelSpec:
             arguments["default_transform"] = logodds
         return getattr(pm, prior.family)(name, **arguments)
 
+    def close(self, name: str) -> None:
+        """Make a parameter's upper limit, which is 1, a true end of the model."""
+        self.parameters[name] = replace(self.parameters[name], is_closed=True)
+        if not 0 <= (prior := self.parameters[name].prior).support[0] < prior.support[1] <= 1:
+            raise InputError(f"The prior {prior} allows values that {name} cannot take here: it lies in (0, 1).")
+
     def split(self, name: str, start: np.ndarray) -> TensorVariable:
         self.splits[name] = start
         return pm.Dirichlet(name, np.ones(start.size))

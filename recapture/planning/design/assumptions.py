@@ -7,7 +7,7 @@ from recapture.catalog import AUTO, MODELS, record_of
 from recapture.data import factors
 from recapture.data.trial import Trial
 from recapture.errors import InputError, is_number, listed, one_of, whole_number
-from recapture.models.building.names import SD, base_of, label_of, labelled
+from recapture.models.building.names import RADIUS_SHARE, SD, base_of, label_of, labelled
 from recapture.models.building.settings import AUTO_ELSEWHERE, INDIVIDUALS, NO_FACTORS, Settings
 from recapture.planning.design.layouts import Layouts, Schedule, named
 from recapture.planning.fitted import Fitted, pass_on_warnings
@@ -22,6 +22,7 @@ SCATTER = {
     "negbin-both": {"negbin_shape": 9.0, "phi": 3.0},  # those of the medfly
 }
 USUAL_SD = 0.5  # the borer's traps and releases have 0.4 and 0.7
+DISC = 0.78  # the radius of a sink that takes insects as a disc does, over that of the disc
 DRIFT = {"drift_x": 0.0, "drift_y": 0.0}
 
 
@@ -30,7 +31,9 @@ def portable(model: str, reported: Collection[str]) -> list[str]:
     movement = record_of(model).movement
     level = "trap_area" if "trap_area" in reported else "trap_constant"
     spreads = (labelled(SD, name) for name in factors.OWN)
-    return [name for name in (*movement, *DRIFT, level, "negbin_shape", "phi", *spreads) if name in reported]
+    return [
+        name for name in (*movement, *DRIFT, level, RADIUS_SHARE, "negbin_shape", "phi", *spreads) if name in reported
+    ]
 
 
 def checked(values: Mapping[str, float] | None) -> dict[str, float]:
@@ -61,6 +64,10 @@ def estimate_of(fit: Fit, name: str) -> float:
     if (value := each.mle if each.median is None else each.median) is None:
         raise InputError(f"The fit has no estimate of {name}. Give a --model and values, or fit with the posterior.")
     return value
+
+
+def _has_no_mle(fit: Fit, name: str) -> bool:
+    return name in fit.result.quantities and fit.result.quantities[name].mle is None
 
 
 def _random(wanted: Settings, values: Collection[str], pilot: Settings | None) -> tuple[str, ...]:
@@ -125,6 +132,7 @@ class Assumptions:
         replaced = {*values, *(CATCH_SIZES if {*values} & {*CATCH_SIZES} else ())}
         replaced |= {*SCATTER["negbin-both"]} if counts != own.counts else set()
         replaced |= {*DRIFT} if wanted.drift is False else set()
+        replaced |= {RADIUS_SHARE} if not fit.result.draws and _has_no_mle(fit, RADIUS_SHARE) else set()
         known = {name: estimate_of(fit, labels[name]) for name in portable(pilot.model, labels) if name not in replaced}
         settings = replace(wanted, counts=counts, removal=wanted.removal or own.removal, approximate=own.approximate)
         if settings.removal == own.removal:

@@ -14,12 +14,12 @@ from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.quantities import Batched
 from recapture.inference.result import MUCH, figure
 from recapture.models.building.model_data import ModelData, observe
-from recapture.models.building.names import SD, labelled
+from recapture.models.building.names import RADIUS_SHARE, SD, labelled
 from recapture.models.building.registry import dispersal_model
 from recapture.models.building.settings import Settings
 from recapture.models.building.spec import ModelSpec
 from recapture.models.components.removal.layouts import default_radius
-from recapture.planning.design.assumptions import CATCH_SIZES, DRIFT, SCATTER, USUAL_SD, Assumptions, portable
+from recapture.planning.design.assumptions import CATCH_SIZES, DISC, DRIFT, SCATTER, USUAL_SD, Assumptions, portable
 from recapture.results.analysis import AnalysisBuilder
 from recapture.warning_codes import WarningCode
 
@@ -130,6 +130,8 @@ def _scenario(trial: Trial, settings: Settings, values: Mapping[str, float], ana
         if name not in values:
             analysis.note(f"{name} was not given, so it is {usual:g}: real traps differ. It matters to the precision.")
             values[name] = usual
+    if RADIUS_SHARE in spec.parameters:
+        values.setdefault(RADIUS_SHARE, DISC)
     likelihood = LogLikelihood(spec)
     return Scenario(settings, spec, data, likelihood, _solved(likelihood, values, str(settings.model)))
 

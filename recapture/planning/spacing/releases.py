@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import optimize, special
 
+from recapture.data.geometry import GROUND_UNITS
 from recapture.data.wild import has_wild
 from recapture.errors import InputError, listed, number_between
 from recapture.fitting import computing
@@ -75,15 +76,13 @@ def _aim(
 def _wild_of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple[float, np.ndarray]:
     """Return the density, and its factor at the MLE and in each of the fit's draws."""
     with computing():
-        from recapture.inference.wild.estimate import UNITS
-
         wild = wild_of(fitted, analysis)
     [part] = (each for each in wild.parts if (each.group, each.release) == (fitted.group, None))
     if not part.caught:
         raise InputError(
             "No wild insect was caught, so their density has only a bound. Give the one to plan for with --wild."
         )
-    draws, (size, unit), count = part.density.central, UNITS[wild.dimension], fitted["median_distance"].size - 1
+    draws, (size, unit), count = part.density.central, GROUND_UNITS[wild.dimension], fitted["median_distance"].size - 1
     own = draws[(np.arange(count) * len(wild.exposure.marked)) // max(count, 1)]  # those of the same posterior draws
     middle = float(np.median(draws))
     analysis.note(

@@ -110,5 +110,5 @@ def of(insects: Insects, days: tuple[float, ...], is_summed: bool, drifts: bool,
     else:
         (logs, tilt), time, age = _of_kernel(insects, radii, drift), 1.0, 1.0
     logs = np.maximum(logs, _FLOOR) + np.log(area)[:, None] - abs(tilt)[:, None] * radii
-    depletion = None if radius is None else Depletion(kernel, area * age, radius)
+    depletion = None if radius is None else Depletion(kernel, area * age, radius, insects)
     return Catchability(first, logs, tilt, kernel.dimension, area * time, depletion)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from recapture.data.geometry import GROUND_UNITS
 from recapture.data.wild import has_unknown_exposure, has_wild
 from recapture.errors import InputError, as_tuple, interval_level, number_between
 from recapture.fitting import computing
@@ -77,11 +78,9 @@ def wild_of(fitted: Fitted, analysis: AnalysisBuilder) -> "Wild":
 
 
 def _of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple["Limits", "Wild"]:
-    from recapture.inference.wild.estimate import UNITS
-
     wild, level = wild_of(fitted, analysis), fitted.level
     rows = [row for row in wild.table(level) if fitted.group in (None, row.get("group"))]
-    analysis.add("density", f"Wild insects a {UNITS[wild.dimension][1]}, with {level * 100:g}% intervals", *rows)
+    analysis.add("density", f"Wild insects a {GROUND_UNITS[wild.dimension][1]}, with {level * 100:g}% intervals", *rows)
     ratios = [*wild.ratios(level)]
     analysis.add(
         "ratio", "Marked insects to one wild, by day and by mean distance: the catches, and the model's ratio", *ratios
@@ -119,9 +118,9 @@ def _sterile_to_wild(wild: "Wild", fitted: Fitted) -> np.ndarray:
 def _report(
     found: "Limits", dimension: int, area: float | None, level: float, analysis: AnalysisBuilder
 ) -> dict[str, float]:
-    from recapture.inference.wild.estimate import UNITS, summary
+    from recapture.inference.wild.estimate import summary
 
-    size, unit = UNITS[dimension]
+    size, unit = GROUND_UNITS[dimension]
     row = {name: value * size for name, value in summary(found, level).items()}
     analysis.keep("wild_density", row)
     analysis.figures["unit"] = unit
@@ -171,7 +170,7 @@ def density(
     analysis = fitted.analysis("wild density") if fitted else AnalysisBuilder("Wild insects, from given values.")
     analysis.figures.update(source=fit.result.source if fit else "given values", level=level)
     with computing():
-        from recapture.inference.wild.estimate import DRAWS, UNITS
+        from recapture.inference.wild.estimate import DRAWS
         from recapture.planning.surveillance import competitiveness, monitoring
 
         dimension, wild = fit.result.dimension if fit else 2, None
@@ -186,7 +185,9 @@ def density(
             )
             analysis.rows["density"] = []
             row = {"caught": later.caught} | _report(found, dimension, area, level, analysis)
-            analysis.add("density", f"Wild insects a {UNITS[dimension][1]}, with a {level * 100:g}% interval", row)
+            analysis.add(
+                "density", f"Wild insects a {GROUND_UNITS[dimension][1]}, with a {level * 100:g}% interval", row
+            )
         elif fitted:
             found, wild = _of_trial(fitted, analysis)
             _report(found, dimension, area, level, analysis)

@@ -10,33 +10,35 @@ from scipy import special
 from recapture.data.geometry import Catchment
 from recapture.data.sinks import Sites
 from recapture.inference.quantities import Batched
+from recapture.models.building.names import RADIUS_SHARE
 from recapture.models.components.removal import system
 from recapture.models.components.removal.grid import Sinks
 from recapture.planning.design.assumptions import radius_of
-from recapture.planning.fitted import Fitted
+from recapture.planning.fitted import Fitted, Insects
 from recapture.results.analysis import AnalysisBuilder
 
 
 class Depletion:
     """For each draw of a kernel with `memoryless_parts`, and of a trap's area over an insect's whole flight."""
 
-    def __init__(self, kernel: Any, areas: np.ndarray, radius: float) -> None:
-        self._kernel, self._areas, self._radius = kernel, areas, radius if kernel.dimension == 2 else 0.0
+    def __init__(self, kernel: Any, areas: np.ndarray, radius: float, insects: Insects) -> None:
+        self._kernel, self._radius = kernel, radius if kernel.dimension == 2 else 0.0
         self._inputs = {name: pt.dscalar(name) for name in kernel.parameters}
         self._one = replace(kernel, **self._inputs)
         self._shares, self._scales = Batched([*self._inputs.values()], self._one.memoryless_parts)(kernel.parameters)
+        self._units, self._factors = system.unit(self._scales, kernel.dimension), np.ones_like(self._scales)
+        if RADIUS_SHARE in insects:  # it has no MLE where it makes no difference
+            share = np.nan_to_num(insects[RADIUS_SHARE], nan=1.0)[:, None]
+            self._factors = system.area_factors(self._units / areas[:, None], self._shares, share, np)
+        self._areas = areas[:, None] * self._factors
 
     def _own(self, scales: np.ndarray) -> np.ndarray:
-        return special.k0(np.minimum(self._radius / scales, 0.3)) if self._radius else np.ones_like(scales)
+        return special.k0(np.minimum(self._radius / scales, system.WIDEST)) if self._radius else np.ones_like(scales)
 
     def _at(self, distance: np.ndarray) -> np.ndarray:
         """Return each part's g, by draw, part and distance."""
         z = distance / self._scales[..., None]
         return special.k0(z) if self._radius else np.exp(-z)
-
-    @property
-    def _units(self) -> np.ndarray:
-        return 2 * np.pi * self._scales**2 if self._radius else 2 * self._scales
 
     def on_a_lattice(self, spacing: float) -> np.ndarray:
         """Return the share that is left, by draw and part. Without end to the spacing, it is that of a lone trap."""
@@ -47,7 +49,7 @@ class Depletion:
             near, z = near[(near > 0) & (near < 6.5)], 6.5 * spacing / self._scales
             far = z * special.k1(z) / spacing**2 if self._radius else np.exp(-z) / spacing
             others = self._at(spacing * near).sum(axis=-1) + self._units * far
-        return 1 / (1 + self._areas[:, None] / self._units * (self._own(self._scales) + others))
+        return self._factors / (1 + self._areas / self._units * (self._own(self._scales) + others))
 
     def on_a_layout(self, places: np.ndarray, efforts: np.ndarray) -> np.ndarray:
         """Return the share that is left, by draw, part and trap. The places are x plus i times y."""
@@ -58,11 +60,10 @@ class Depletion:
         sinks = Sinks(
             sites, np.bincount(sites.of_trap, efforts), self._radius, Catchment(None, 1.0, self._kernel.dimension)
         )
-        scales, area = pt.tensor("scales", dtype="float64", shape=self._scales.shape[1:]), pt.dscalar("area")
+        scales, area = (pt.tensor(name, dtype="float64", shape=self._scales.shape[1:]) for name in ("scales", "area"))
         logs = system.log_left(sinks, scales, self._scales.shape[1], pt.log(area), is_even=True)
-        return np.exp(Batched([scales, area], [logs])({"scales": self._scales, "area": self._areas})[0])[
-            ..., sites.of_trap
-        ]
+        [found] = Batched([scales, area], [logs])({"scales": self._scales, "area": self._areas})
+        return self._factors[..., None] * np.exp(found)[..., sites.of_trap]
 
     def of_all(self, left: np.ndarray) -> np.ndarray:
         """Return the mean over the parts, which are the second axis."""
@@ -81,5 +82,5 @@ def of_a_lone_trap(fitted: Fitted, analysis: AnalysisBuilder) -> np.ndarray:
         return np.ones(1)
     analysis.note("Each trap depletes the insects about it. They are taken to stand too far apart to compete.")
     areas = fitted["trap_area"] / (fitted["mortality"] if fitted.record.has_time else 1.0)
-    found = Depletion(fitted.kernel(), areas, radius_of(fitted.fit) or 1.0)
+    found = Depletion(fitted.kernel(), areas, radius_of(fitted.fit) or 1.0, fitted)
     return found.of_all(found.on_a_lattice(np.inf))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from recapture.catalog import record_of
+from recapture.data.geometry import GROUND_UNITS
 from recapture.data.reading.options import Source
 from recapture.errors import InputError, as_tuple, interval_level, number_between, one_of, whole_number
 from recapture.fitting import computing
@@ -232,8 +233,8 @@ def detect(
     )
     every, starts, ground = (fixed + listed).places, None, None
     if spread_over is not None:
-        ground = number_between(spread_over, "--spread-over", 1e-6, 1e9, "hectares") * (
-            1e4 if assumptions.dimension == 2 else 1e3
+        ground = (
+            number_between(spread_over, "--spread-over", 1e-6, 1e9, "hectares") * GROUND_UNITS[assumptions.dimension][0]
         )
     elif outbreak_at is not None:
         starts = np.array([regions.point(outbreak_at, assumptions.dimension)])

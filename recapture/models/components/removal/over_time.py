@@ -18,7 +18,7 @@ from recapture.models.components import timed
 from recapture.models.components.catches import log_effort, log_trap_constant, released
 from recapture.models.components.covariates import for_cohorts
 from recapture.models.components.kernel import tensor
-from recapture.models.components.removal import layouts, strength, transient
+from recapture.models.components.removal import layouts, strength, system, transient
 from recapture.models.components.removal.grid import Sinks
 from recapture.models.components.traps import over_points
 
@@ -45,6 +45,7 @@ class _Cohort:
     motion: Any
     activities: tuple[TensorVariable, TensorVariable]  # their shares, and their factors on D and on the drift
     log_area: TensorVariable
+    radius_share: TensorVariable | None
 
     def sums(self, days: np.ndarray, weights: TensorLike, starts: np.ndarray, is_free: bool = False) -> TensorVariable:
         """Return 4 pi D times the density at each site, summed over each run of days with these weights in log time.
@@ -56,7 +57,11 @@ class _Cohort:
         tau, log_resistance = days[:, None] * D, pt.log(2 * np.pi * D) - self.log_area
         swept = tau * (motion.drift_x**2 + motion.drift_y**2) / (4 * motion.diffusion**2)
         weight = tensor(weights)[:, None] * pt.exp(-swept) * (shares / activity)
-        weight = weight if is_free else weight * pt.sigmoid(log_resistance)
+        if not is_free:
+            if self.radius_share is not None:
+                factors = system.area_factors(pt.exp(log_resistance), shares, self.radius_share)
+                weight, log_resistance = weight * factors, log_resistance - pt.log(factors)
+            weight *= pt.sigmoid(log_resistance)
         at_nodes = _NO_TRAPS if is_free else (np.zeros((days.size, 1)) + log_resistance).ravel()
         [count] = activity.type.shape
         return transient.table(self.sinks).sums(pt.log(tau).ravel(), at_nodes, weight.ravel(), count * starts)
@@ -96,14 +101,17 @@ def log_expected_catch(model: ModelBuilder, motion: Any, at_death: Any, activiti
     )
     log_area = strength.log_trap_area(model, over_points(model, natural) + np.log(data["effort"]))
 
-    strength.deplete_wild(model, at_death, found, radius, log_area - pt.log(motion.mortality))
+    radius_share = strength.radius_share(model) if activities else None
+    strength.deplete_wild(model, at_death, found, radius, log_area - pt.log(motion.mortality), radius_share)
 
     left, place, size = list[TensorVariable](), np.zeros(len(paths.rows), int), 0
     removed, days_at_large = ([0.0] * len(data.group_caught) for _ in range(2))
     for layout in found:
         sinks = strength.sinks_of(layout, data, radius, Catchment(None, paths.catchment().radius))
         own, group = part(for_cohorts(model, motion), layout.cohort), layout.group
-        cohort = _Cohort(sinks, own, activities(own) if activities else (tensor([1.0]),) * 2, at(log_area, group))
+        cohort = _Cohort(
+            sinks, own, activities(own) if activities else (tensor([1.0]),) * 2, at(log_area, group), radius_share
+        )
         rows = np.concatenate(layout.paths)
         intervals, interval = np.unique(paths.rows[["start", "end"]].to_numpy()[rows], axis=0, return_inverse=True)
         place[rows] = size + sinks.efforts.size * interval.ravel() + np.tile(layout.site_of_path, len(layout.paths))

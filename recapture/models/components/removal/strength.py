@@ -10,12 +10,15 @@ from pytensor.tensor import TensorVariable
 from recapture.data.geometry import Catchment
 from recapture.models.building.builder import ModelBuilder, at, part
 from recapture.models.building.model_data import ModelData
+from recapture.models.building.names import RADIUS_SHARE
 from recapture.models.building.priors import Prior
-from recapture.models.building.transforms import LOG
+from recapture.models.building.transforms import LOG, Transform
 from recapture.models.components.removal import system
 from recapture.models.components.removal.grid import Sinks
 from recapture.models.components.removal.layouts import Layout, time_share
 from recapture.models.components.special import log_sums
+
+_LEAST_RADIUS = 0.05
 
 
 def log_trap_area(model: ModelBuilder, log_exposure: TensorVariable) -> TensorVariable:
@@ -30,6 +33,16 @@ def log_trap_area(model: ModelBuilder, log_exposure: TensorVariable) -> TensorVa
     return pt.log(pressure) - (totals if spec.groups else totals[0])
 
 
+def radius_share(model: ModelBuilder) -> TensorVariable:
+    """Return the traps' own radius over that of the sinks. Insects that differ show it, if many of them are caught."""
+    spec, scale = model.spec, Transform("log", least=_LEAST_RADIUS)
+    prior = Prior("LogUniform", (_LEAST_RADIUS, 1.0))
+    share = spec.parameter(RADIUS_SHARE, prior, scale, (_LEAST_RADIUS + 1e-6, 1 - 1e-9), 0.5, ladder=(0.06, 0.15, 0.5))
+    spec.close(RADIUS_SHARE)
+    model.report(RADIUS_SHARE, share, nuisance=True, bounded=True)
+    return share
+
+
 def sinks_of(layout: Layout, data: ModelData, radius: float, catchment: Catchment) -> Sinks:
     """A site's effort is that of its traps, averaged over the time of trapping."""
     efforts = (data["effort"] * time_share(data.rows))[data.row_of_path[layout.paths[0]]]
@@ -37,7 +50,12 @@ def sinks_of(layout: Layout, data: ModelData, radius: float, catchment: Catchmen
 
 
 def deplete_wild(
-    model: ModelBuilder, kernel: Any, found: Sequence[Layout], radius: float, log_area: TensorVariable
+    model: ModelBuilder,
+    kernel: Any,
+    found: Sequence[Layout],
+    radius: float,
+    log_area: TensorVariable,
+    radius_share: TensorVariable | None = None,
 ) -> None:
     """Record the share of evenly spread wild insects that each row's trap is left, once the traps have stood a while.
 
@@ -50,7 +68,7 @@ def deplete_wild(
         for layout in found:
             sinks = sinks_of(layout, data, radius, data.paths.catchment())
             walk = part(kernel, layout.group)
-            parts.append(pt.log(system.left_of_even(sinks, walk, at(log_area, layout.group)).sum(axis=0)))
+            parts.append(pt.log(system.left_of_even(sinks, walk, at(log_area, layout.group), radius_share).sum(axis=0)))
             for paths in layout.paths:
                 place[data.row_of_path[paths]] = size + layout.site_of_path
             size += sinks.efforts.size

@@ -18,7 +18,7 @@ from recapture.ops import log_bessel_k
 from recapture.ops.competition import Competition, Gaps
 from recapture.workers import in_threads
 
-_WIDEST = 0.3  # of the scale. A wider point sink would cast a shadow deeper than the density
+WIDEST = 0.3  # of the scale. A wider point sink would cast a shadow deeper than the density
 _ROUNDING = 1e-12  # a site's density is a difference, and is known only to this share of the one without traps
 _UNRESOLVED = 1e-11  # of the highest density: below that, a decomposition cannot see the shadows
 
@@ -28,9 +28,23 @@ def _larger(first: TensorLike, second: TensorLike, sharpness: float) -> TensorVa
     return log_add(sharpness * first, sharpness * second) / sharpness
 
 
+def unit(scale: Any, dimension: int) -> Any:
+    """Return the factor that turns a density into g, and the reciprocal of a trap area into a resistance."""
+    return 2 * np.pi * scale**2 if dimension == 2 else 2 * scale
+
+
 def log_unit(scale: TensorLike, dimension: int) -> TensorVariable:
-    """Return the log of the factor that turns a density into g, and the reciprocal of a trap area into a resistance."""
-    return pt.log(2 * np.pi * tensor(scale) ** 2 if dimension == 2 else 2 * tensor(scale))
+    return pt.log(unit(tensor(scale), dimension))
+
+
+def area_factors(resistances: Any, shares: Any, radius_share: Any, xp: Any = pt) -> Any:
+    """Return the factor on the trap area of each kind of insect, along the last axis, if traps are smaller than sinks.
+
+    The way in from the sink's radius adds the same resistance for every kind. An average insect's is kept as it was.
+    """
+    mean = (resistances * shares).sum(axis=-1, keepdims=True)
+    common = xp.tanh(-xp.log(radius_share) / mean)
+    return resistances / ((1 - common) * resistances + common * mean)
 
 
 def log_source(sites: Sites, scale: TensorVariable, catchment: Catchment) -> TensorVariable:
@@ -56,7 +70,7 @@ def _diagonal(
     diagonal = 1 + resistance  # on a line, which needs no radius
     if radius:
         radii, index = np.unique(np.r_[radius, np.minimum(sites.room, radius)], return_inverse=True)
-        z = pt.exp(-_larger(pt.log(scale / radii), -np.log(_WIDEST), 4))
+        z = pt.exp(-_larger(pt.log(scale / radii), -np.log(WIDEST), 4))
         own = pt.exp(log_bessel_k(0.0, z))[index]
         crowded = sites.room < 0.999 * radius
         least = pt.log(pt.switch(crowded, pt.maximum(own[1:] - own[0], 1e-300), 1e-300))
@@ -124,7 +138,10 @@ def log_left(
     return logs - pt.softplus(-log_resistance)[:, None]
 
 
-def left_of_even(sinks: Sinks, kernel: Any, log_area: TensorLike) -> TensorVariable:
+def left_of_even(sinks: Sinks, kernel: Any, log_area: TensorLike, radius_share: TensorLike | None) -> TensorVariable:
     """Return each part's share of the insects, times the share of their even density that the traps leave, by site."""
     shares, scales = kernel.memoryless_parts
+    if radius_share is not None:
+        factors = area_factors(pt.exp(log_unit(scales, 2) - log_area), shares, radius_share)
+        shares, log_area = shares * factors, log_area + pt.log(factors)
     return shares[:, None] * pt.exp(log_left(sinks, scales, scales.type.shape[0], log_area, is_even=True))

@@ -18,9 +18,14 @@ _UNRESOLVED = 1e-5  # of the peak density: below that, the inversion cannot see 
 _COMPLEX_COST = 40  # of a complex decomposition, over that of a real symmetric one
 
 
+def _ring_radii(sinks: Sinks) -> np.ndarray:
+    """A crowded site is a smaller ring. A ring may be twice as wide as a point sink has room for."""
+    return np.minimum(sinks.radius, 2 * sinks.sites.room)
+
+
 def _radii(sinks: Sinks) -> np.ndarray:
-    """A crowded site is a smaller ring. One at the release point is the disc that it samples."""
-    return np.where(sinks.is_central, sinks.catchment.radius, np.minimum(sinks.radius, sinks.sites.room))
+    """A site at the release point is the disc that it samples."""
+    return np.where(sinks.is_central, sinks.catchment.radius, _ring_radii(sinks))
 
 
 def _shadow_within_disc(sinks: Sinks) -> np.ndarray:
@@ -30,7 +35,7 @@ def _shadow_within_disc(sinks: Sinks) -> np.ndarray:
     """
     if not sinks.is_central.any():
         return np.zeros(1)
-    return np.log(sinks.catchment.radius / np.minimum(sinks.radius, sinks.sites.room)) - 0.5
+    return np.log(sinks.catchment.radius / _ring_radii(sinks)) - 0.5
 
 
 def _system(sinks: Sinks, gaps: Gaps, kappa: complex) -> tuple[np.ndarray, np.ndarray]:
