@@ -35,6 +35,10 @@ class Bar:
             timing: dict[str, Any] = {"delay": _DELAY, "mininterval": pause, "miniters": 0, "smoothing": 0}
             self._bar = tqdm(desc=step, total=total, leave=False, ascii=True, bar_format=_FORMAT, **timing)
 
+    @property
+    def done(self) -> int:
+        return 0 if self._bar is None else int(self._bar.n)
+
     def advance(self, steps: int = 1) -> None:
         if self._bar is not None:
             with self._lock:

@@ -50,6 +50,10 @@ class Comparison(Analysis):
 
 
 def _entries(trial: Trial, models: Sequence[str], counts: Sequence[str], shared: Settings) -> list[Settings]:
+    if any(isinstance(each, type) for each in models):
+        raise InputError(
+            "compare takes only the package's own models. Fit your kernel with rc.fit, and use az.compare."
+        )
     if not models:
         models = default_models(trial, replace(shared, drift=None, random=()).resolved(trial).record.has_time)
         models = [name for name in models if name in WITH_DRIFT or not shared.drift]

@@ -18,7 +18,7 @@ from recapture.inference.likelihood import refits
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.mode import Mode
 from recapture.inference.likelihood.profile import HigherPointError, Profiler, profile
-from recapture.inference.quantities import Batched, Evaluator, Values
+from recapture.inference.quantities import Evaluator, Values
 from recapture.inference.result import Diagnostic, Estimate, Interval, Result
 from recapture.models.building.effects import Linearised
 from recapture.models.building.model_data import ModelData
@@ -26,10 +26,12 @@ from recapture.models.building.registry import dispersal_model
 from recapture.models.building.settings import Settings
 from recapture.models.building.spec import ModelSpec
 from recapture.warning_codes import WarningCode
+from recapture.workers import cores
 
 log = logging.getLogger(__name__)
 
 UseOfPosterior = Callable[[ModelSpec, ModelData, Posterior, Linearised | None], None]
+_STEPS_OF_SEARCHES, _STEPS_OF_SAMPLING = 4000, 20_000  # gradients, in a typical fit
 _POOLED = (
     "The posterior pools the groups partly, and so draws each towards the centre. The MLE, SE and profile columns "
     "are not pooled: they show what each group's own catches say. A spread is a standard deviation between groups, "
@@ -125,9 +127,20 @@ def _diagnostics(
     yield from dispersal_fit.few_recaptures(data, settings)
 
 
+def _announce_wait(spec: ModelSpec, settings: Settings) -> None:
+    steps = _STEPS_OF_SEARCHES + (0 if settings.mle_only else _STEPS_OF_SAMPLING / cores())
+    if (minutes := steps * spec.seconds_a_step / 60) > 1:
+        log.warning(
+            "With a covariate, the traps' competition is solved at every step. This fit will take roughly %.0f min. "
+            "If the traps' relative strengths are known, giving them as effort is quicker.",
+            minutes,
+        )
+
+
 def analyse(trial: Trial, settings: Settings, use: UseOfPosterior | None = None) -> tuple[Result, xr.DataTree]:
     """`use` is called with any posterior, for a caller that needs more of it than a fit keeps."""
     spec, data = dispersal_model(trial, settings)
+    _announce_wait(spec, settings)
     likelihood = LogLikelihood(refits.likelihood_spec(trial, settings) if settings.pool else spec)
     evaluate, seed = Evaluator(spec) if settings.pool else likelihood.evaluate, np.random.SeedSequence(settings.seed)
     log.info("Finding the maximum likelihood and the profile intervals.")
@@ -204,8 +217,7 @@ def analyse(trial: Trial, settings: Settings, use: UseOfPosterior | None = None)
             tree["by_day"] = curves.by_day(spec, data, values, result)
     if spec.effects:
         tree["effects"] = record.effects_table(spec, data.rows, drawn, settings.level)
-        model = likelihood.spec.model
-        [[typical]] = Batched(model.free_RVs, [model["expected_catch"]])(at_best)
+        typical = effect_checks.catch_of_average_traps(likelihood.spec, at_best)
         renewed = {aspect: (("simulation", "row"), catch) for aspect, catch in checked.catches.items()}
         tree["new_effects"] = xr.Dataset({"expected_catch": ("row", typical), **renewed})
     if points := [point[:2] for own in trial.release_points.values() for point in own]:

@@ -99,6 +99,10 @@ class Result:
     def drifts(self) -> bool:
         return any(base_of(name) == "drift_x" for name in self.quantities)
 
+    def leans_on_priors(self, name: str) -> bool:
+        """Whether narrower priors would move a limit of its interval by much of a standard deviation."""
+        return self.prior_sensitivity.get(name, 0.0) >= 0.6
+
     def has_no_distance(self, group: str | None = None) -> bool:
         """Whether the likelihood puts the group's distances at the edge of the search."""
         median = self.quantities.get(labelled("median_distance", group))

@@ -26,6 +26,12 @@ class Gaps:
         _, first, index = np.unique(np.round(np.log(gaps), 11), return_index=True, return_inverse=True)
         self._places, self.distinct = squareform(index + 1), gaps[first]
 
+    @property
+    def seconds_to_solve(self) -> float:
+        """Roughly: for the Bessel functions, for filling the matrices, and for the factorisation."""
+        size = len(self._places)
+        return 1e-7 * self.distinct.size + 8e-9 * size**2 + 2e-11 * size**3
+
     def matrix(self, values: np.ndarray) -> np.ndarray:
         """From a value for each distinct distance. The diagonal is 0."""
         return np.concatenate([[0.0], values]).take(self._places)

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
 from recapture.inference.result import low_median_high
@@ -24,8 +25,8 @@ def blind_spots(
     triangles = Triangulation(places.real, places.imag)
     longest = abs(np.diff(places[triangles.triangles[:, [0, 1, 2, 0]]])).max(axis=1)
     triangles.set_mask(longest > 4 * np.median(longest))  # slivers along the edge
-    least = min(np.floor(10 * found.min()) / 10, 0.9)
-    mesh = axes.tricontourf(triangles, np.clip(found, 0, 1 - 1e-9), np.linspace(least, 1, 11), cmap="cividis")
+    levels = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(np.clip(found.min(), 0, 0.9), 1.0)
+    mesh = axes.tricontourf(triangles, np.clip(found, 0, 1 - 1e-9), levels, cmap="cividis")
     if found.min() < wanted < found.max():
         axes.tricontour(triangles, found, [wanted], colors=style.PROFILE, linewidths=1.2)
         axes.plot([], [], color=style.PROFILE, label=f"chance of {wanted:g}")

@@ -1,5 +1,6 @@
 """The findings in plain words: how far, how long, how sure, and what to beware of."""
 
+import math
 from collections.abc import Iterator
 
 from recapture.catalog import record_of
@@ -10,6 +11,7 @@ from recapture.report import rounding, tables
 from recapture.warning_codes import WarningCode
 
 _MOST_GROUPS = 4
+_COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 _BEWARE = {
     WarningCode.NOT_CONVERGED: "the sampler did not converge",
     WarningCode.READING: "the table may not have been read as meant",
@@ -55,6 +57,8 @@ def _figure(result: Result, name: str) -> str:
         alone = f"; the data alone say only {bound}" if bound else "; the data alone set no limits"
     elif each.in_conflict:
         alone = f"; the data alone say {own.span}"
+    elif result.leans_on_priors(name):
+        alone = f"; the priors matter here, and the data alone say {own.span}"
     return f"{drawn.value}{unit} ({drawn.span.replace('open', 'infinite')}{alone})"
 
 
@@ -99,21 +103,35 @@ def _of_drift(result: Result, group: str | None) -> Iterator[str]:
         if size.profile[0] is None or direction is None:
             yield "No drift was shown."
             continue
-        towards = f"towards {direction % 360:.0f} degrees, counted anticlockwise from the x axis (east is 0, north 90)"
+        point = _COMPASS[round(direction / 45) % 8]
+        towards = f"to the {point} if x is east ({direction % 360:.0f} degrees anticlockwise from the x axis)"
+        they = "Until they settled, they" if labelled("settling_rate", group) in result.quantities else "They"
         models = result.comparison["models"] if result.comparison.get("automatic") else ()
         if any((row["close"], row["drift"]) == ("yes", "no") for row in models):
             yield f"They may have drifted {towards}, but a model without drift fits about as well."
         elif size.profile[1] is None:
-            yield f"They drifted {towards}, by an amount that is {_undetermined(result, name)}."
+            yield f"{they} drifted {towards}, by an amount that is {_undetermined(result, name)}."
         else:
-            yield f"They drifted {_figure(result, name)}, {towards}."
+            yield f"{they} drifted {_figure(result, name)}, {towards}."
+
+
+def _of_life(result: Result, name: str) -> Iterator[str]:
+    if unknown := _undetermined(result, name):
+        yield f"Their life span is {unknown}."
+        return
+    each = _estimate(result, name)
+    yield f"They lived {_figure(result, name)} on average."
+    days = (each.median, *each.interval) if uses_posterior(result) else (each.best, *each.profile)
+    if each.profile[0] is not None and all(days):
+        middle, low, high = (100 * math.exp(-1 / span) for span in days if span)
+        survival = rounding.shown(middle, (low, high))
+        yield f"That is a daily survival of {survival.value}% ({survival.span})."
 
 
 def _of_insects(result: Result, group: str | None) -> Iterator[str]:
     yield from _of_distances(result, group)
     if (life := labelled("life_expectancy", group)) in result.quantities:
-        unknown = _undetermined(result, life)
-        yield f"Their life span is {unknown}." if unknown else f"They lived {_figure(result, life)} on average."
+        yield from _of_life(result, life)
     yield from _of_drift(result, group)
 
 
@@ -171,7 +189,7 @@ def _of_choice(result: Result) -> Iterator[str]:
     if others:
         yield f"The data cannot tell it from {' or '.join(others)}, so these figures allow for each."
     if (long_run := record_of(result.model).long_run) and not long_run.is_at_death:
-        yield "These distances are those at death, and the table has the model's own too."
+        yield "These distances are to where insects died. The plots and mean_distance are of survivors, who go farther."
 
 
 def _of_comparison(result: Result) -> Iterator[str]:
@@ -222,7 +240,8 @@ def headlines(result: Result) -> Iterator[tuple[str, str, str]]:
             elif own.low is None:
                 yield title, f"At most {own.high} {each.unit}", "the data set no lower limit"
             else:
-                yield title, f"{found.value} {each.unit}", found.span
+                alone = f"; by the data alone, {own.span}" * (uses_posterior(result) and result.leans_on_priors(name))
+                yield title, f"{found.value} {each.unit}", found.span + alone
     if wild := result.wild:
         found = rounding.shown(wild["estimate"], (wild["low"], wild["high"]))
         yield f"Wild insects a {wild['unit']}", found.value, found.span

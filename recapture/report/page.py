@@ -4,6 +4,7 @@ import base64
 import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jinja2
@@ -92,7 +93,7 @@ def _influence(result: Result) -> Grid:
     rows = []
     for name, shift in result.prior_sensitivity.items():
         each = result.quantities[name]
-        verdict = "Much" if each.in_conflict or shift >= 0.6 else "Some" if shift >= 0.25 else "Little"
+        verdict = "Much" if each.in_conflict or result.leans_on_priors(name) else "Some" if shift >= 0.25 else "Little"
         verdict = "The prior sets a limit" if None in each.profile and not each.posterior_only else verdict
         rows.append([_name(name), verdict, f"{shift:.1f}"])
     return Grid(["Quantity", "Influence of the priors", "Shift, in SDs"], rows, 2)
@@ -170,6 +171,12 @@ def _checks(result: Result) -> Grid:
     return Grid(head, rows, len(head) - 1)
 
 
+def _selection(trial: Trial | SelfMarking) -> str:
+    """Return the conditions of --where, which say whom the figures are of."""
+    words = trial.arguments if isinstance(trial, Trial) else ()
+    return ", ".join(condition for flag, condition in pairwise(words) if flag == "--where")
+
+
 def _in_brief(warnings: Sequence[str]) -> list[tuple[str, str]]:
     """Return each one's first sentence, and the whole."""
     return [(re.split(r"(?<=[^A-Z]\.)(?<!Eq\.)(?<!al\.) (?=[A-Z-])", text)[0], text) for text in warnings]
@@ -211,6 +218,8 @@ def html(
         "page.html",
         result=result,
         source=result.source,
+        selection=_selection(trial),
+        is_dispersal=isinstance(trial, Trial),
         opening=opening.paragraph(result),
         warnings=_in_brief([*result.comparison.get("warnings", ()), *result.warnings]),
         pictures=pictures,

@@ -65,16 +65,15 @@ def _panels(
 
 def _against_distance(figure: Figure, idata: xr.DataTree, prior: bool) -> None:
     rows, (catch, origin) = rows_of(idata), style.simulated(idata, prior, "distance")
-    without_effects = idata["new_effects" if "new_effects" in idata.children else "mode"]
-    expected, unequal = without_effects["expected_catch"].to_numpy(), rows["effort"].nunique() > 1
+    of_average_traps = idata["new_effects" if "new_effects" in idata.children else "mode"]
+    expected, unequal = of_average_traps["expected_catch"].to_numpy(), rows["effort"].nunique() > 1
     for axes, index in _panels(figure, rows, 4.0, 3.8):
         distance, effort = rows["distance"].to_numpy()[index], rows["effort"].to_numpy()[index]
         places = np.unique(distance)
         step = distance.max() / _MOST_POINTS if places.size > _MOST_POINTS else 0
         rings = places[np.r_[True, np.diff(places) > 0.01 * places[1:]]]  # rounded coordinates scatter a ring a little
-        group = np.unique(distance // step if step else np.searchsorted(rings, distance, "right"), return_inverse=True)[
-            1
-        ]
+        bins = distance // step if step else np.searchsorted(rings, distance, "right")
+        group = np.unique(bins, return_inverse=True)[1]
         traps = np.bincount(group, effort if unequal else None)
         at = np.bincount(group, distance) / np.bincount(group)
         style.ranges(axes, at, _sums(catch[:, index], group) / traps, origin, joined=at.size > 1)

@@ -16,7 +16,8 @@ PLAIN = FuncFormatter(lambda value, _: f"{value:,.0f}" if 1000 <= abs(value) < 1
 def simulated(idata: xr.DataTree, prior: bool = False, check: str = "") -> tuple[np.ndarray, str]:
     """Simulated trials, one a row, and where they come from. Those of a `check` have any new effects that it drew."""
     if not prior and "new_effects" in idata.children and check in idata["new_effects"].data_vars:
-        return idata["new_effects"][check].to_numpy(), "simulated with new effects"
+        renewed = "traps" if check == "distance" else "days"
+        return idata["new_effects"][check].to_numpy(), f"simulated with other {renewed}"
     group = "prior_predictive" if prior else "posterior_predictive"
     group, origin = (
         (group, f"from the {group.partition('_')[0]}") if group in idata.children else ("mode", "at the MLE")

@@ -26,7 +26,7 @@ def ratios(figure: Figure, rows: Sequence[Mapping[str, Any]]) -> None:
             band: dict[str, Any] = {"color": colour, "alpha": 0.15, "linewidth": 0, "label": "its interval"}
             axes.fill_between(own["distance"], own["low"], own["high"], **band)
         axes.plot(own["distance"], own["caught"], "o", color=colour, markersize=4)
-    axes.plot([], [], "o", color="0.3", markersize=4, label="as caught, where both were")
+    axes.plot([], [], "o", color="0.3", markersize=4, label="ratio of the catches, if neither is 0")
     axes.axhline(1, color="0.6", linewidth=0.8)
     axes.set(yscale="log", xlabel="Distance from the release point (m)")
     top = np.nanmax(table[["ratio", "caught"]].to_numpy())

@@ -60,7 +60,8 @@ def _draw(result: Result, idata: xr.DataTree, kinds: Iterable[str], form: str) -
 
     found = {}
     for kind, figure in tracked(figures.of_kinds(result, idata, Figure, kinds).items(), "Drawing the plots"):
-        figure.draw_without_rendering()
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
         figure.set_layout_engine("none")  # or each of the two files would be laid out again
         found[kind] = Drawn(as_file(figure, form), page.picture(figure))
     return found

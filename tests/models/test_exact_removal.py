@@ -14,7 +14,9 @@ from recapture.backend import compile_graph
 from recapture.backend.modes import interpreted
 from recapture.data.geometry import Catchment
 from recapture.data.sinks import Sites, usual_radius
+from recapture.inference.dispersal import _announce_wait
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
+from recapture.models.building.settings import Settings
 from recapture.models.components.removal import lifetime
 from recapture.models.components.removal.system import captures
 from recapture.ops.competition import Gaps
@@ -309,3 +311,11 @@ def test_a_list_of_traps_takes_the_degrees_and_the_ids_of_the_catches():
 def test_what_it_lacks_is_named(table, reading, options, cause):
     with pytest.raises(rc.InputError, match=cause):
         rc.build(rc.read(table, **reading), **{"model": "k0", "removal": "exact"} | options)
+
+
+def test_a_fit_that_must_solve_many_traps_at_every_step_says_so_before_it_starts(caplog):
+    places = pd.DataFrame(np.random.default_rng(0).uniform(-500, 500, (700, 2)), columns=["x", "y"])
+    for size, is_said in [(40, False), (700, True)]:
+        trial = rc.read(places.assign(count=1, lure=["a", "b"] * 350)[:size], released=10_000)
+        _announce_wait(spec_of(trial.using(covariates=("lure",)), "k0", removal="exact"), Settings())
+        assert ("will take roughly" in caplog.text) == is_said

@@ -109,3 +109,15 @@ def test_effects_of_more_levels_than_insects_are_warned_of():
     trial = rc.read(table, released=10**4)
     assert "too few for the 200 levels" in " ".join(fit(trial, "k0", random="trap", mle_only=True).warnings)
     assert "random_sd[trap]" not in fit(trial, "auto", mle_only=True).summary().index
+
+
+def test_the_line_of_the_distance_plot_keeps_the_effects_of_days_as_its_band_does():
+    counts = field_trials.BY_MODEL["diffusion"].counts(np.random.default_rng(0), 0.3, 0.8)
+    trial = rc.read(rows := field_trials.LAYOUT.assign(count=counts))
+    fitted = fit(trial, "diffusion", counts="poisson", random=["trap", "day"], drift=False, mle_only=True)
+    new = fitted.idata["new_effects"]
+    line, band = (
+        pd.Series(each).groupby(rows["day"].to_numpy()).sum()
+        for each in (new["expected_catch"], new["distance"].mean("simulation"))
+    )
+    assert line.tolist() == pytest.approx(band.tolist(), rel=0.1)

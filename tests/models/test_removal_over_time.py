@@ -17,7 +17,7 @@ ARM, DAYS = np.array([30.0, 60, 100, 160]), np.array([1.0, 2, 4, 7])
 CROSS = pd.DataFrame({"x": np.r_[ARM, -ARM, 0 * ARM, 0 * ARM], "y": np.r_[0 * ARM, 0 * ARM, ARM, -ARM]})
 TIMES = pd.DataFrame({"start": np.r_[0, DAYS[:-1]], "end": DAYS})
 VALUES = {"mortality": 0.2, "rms_distance": 110.0, "shift_x": 30.0, "shift_y": -15.0}
-MODELS = [("diffusion", VALUES), ("gamma-diffusion", VALUES | {"shape": 0.6})]
+MODELS = [("diffusion", VALUES), ("gamma-diffusion", VALUES | {"shape": 0.6, "radius_share": 1.0})]
 
 
 def table(traps=CROSS, count=1):
@@ -73,6 +73,27 @@ def test_it_matches_insects_walked_one_by_one_with_drift_unequal_effort_and_trap
     assert at["trap_loss"] == pytest.approx(caught.sum() / (number * -np.expm1(-1.4) / 0.2 - days_lost), rel=0.03)
 
 
+def test_insects_that_differ_show_that_the_traps_are_smaller_than_the_sinks():
+    rng, number = np.random.default_rng(3), 60_000
+    insects = np.column_stack([np.zeros((number, 3)), rng.exponential(5.0, number), rng.gamma(0.7, 1 / 0.7, number)])
+    rates = np.full((4, 16), 600.0)
+    caught = walkers.walk_in_time(rng, insects, np.array([1000.0, 0, 0]), CROSS.to_numpy().copy(), 0.8, rates, DAYS)
+    trial = rc.read(table(count=caught.ravel()), released=number)
+    found = mles(trial, "gamma-diffusion", removal="exact", counts="poisson", drift=False, trap_radius=3.0)
+    assert 0.1 < found["radius_share"] < 0.4  # a disc of 0.8 m takes insects as a sink of 0.6 m does
+    assert (found["diffusion"], found["mortality"]) == pytest.approx((1000, 0.2), rel=0.08)
+
+
+def test_a_simulation_takes_the_share_of_the_radius():
+    values = {"diffusion": 1000, "shape": 0.7, "mortality": 0.2, "trap_area": 900}
+    options = {"model": "gamma-diffusion", "removal": "exact", "layout": CROSS, "days": DAYS, "released": 10**6}
+    wide, small = (
+        rc.simulate(**options, values=values | {"radius_share": share}, counts="poisson", seed=1).catches
+        for share in (0.99, 0.1)
+    )
+    assert small["count"].sum() < 0.97 * wide["count"].sum()  # the slow insects, which are most, are caught less
+
+
 AWKWARD = pd.concat([CROSS, pd.DataFrame({"x": [0, 60.5, 33], "y": 0.0})], ignore_index=True)
 
 
@@ -97,6 +118,7 @@ def test_chances_are_positive_and_add_up_to_at_most_one(model, layout):
     spec = spec_of(rc.read(table(traps), released=1000), model, counts="poisson", removal="exact")
     logs = {"mortality": (-3, 0.5), "rms_distance": (1.3, 3.5), "trap_pressure": (-2, 5), "shape": (-1, 2)}
     values = {name: 10 ** rng.uniform(*ends, 300) for name, ends in logs.items()}
+    values["radius_share"] = rng.choice([0.05, 0.4, 1.0], 300)
     values |= {name: rng.normal(0, 0.4, 300) * values["rms_distance"] for name in ("shift_x", "shift_y")}
     with interpreted():
         [catch] = Batched(spec.model.free_RVs, [spec.model["expected_catch"]])(values)

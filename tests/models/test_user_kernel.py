@@ -11,7 +11,7 @@ import pandas as pd
 import pytensor.tensor as pt
 import pytest
 from scipy import optimize, stats
-from support import fit, simulated_rings
+from support import fit, simulated_rings, value_of
 
 import recapture as rc
 from recapture.kernels import Kernel
@@ -70,6 +70,23 @@ def test_a_mean_that_does_not_exist_is_said_to_be_infinite(manual):
     fitted = fit(rc.read(pd.DataFrame({"distance": distances})), manual["LogLogistic"], mle_only=True)
     assert fitted.to_dict()["warning_codes"] == ["infinite_mean"]
     assert "went a median of" in fitted.report()
+
+
+def test_a_formula_for_the_mean_is_not_believed_where_the_tail_has_none(manual):
+    class Careless(manual["LogLogistic"]):
+        @property
+        def mean(self):
+            return self.scale * (np.pi / self.shape) / pt.sin(np.pi / self.shape)  # positive again below a half
+
+    distances = stats.fisk.rvs(0.42, scale=30, size=300, random_state=1)
+    fitted = fit(rc.read(pd.DataFrame({"distance": distances})), Careless, mle_only=True)
+    assert "infinite_mean" in fitted.to_dict()["warning_codes"]
+
+
+def test_the_kernel_of_the_manual_takes_plain_numbers_and_compare_says_that_it_cannot_take_it(manual):
+    assert value_of(manual["LogLogistic"](80.0, 2.5).mean) == pytest.approx(stats.fisk.mean(2.5, scale=80))
+    with pytest.raises(rc.InputError, match="only the package's own models"):
+        rc.compare(rc.read(simulated_rings()), models=[manual["LogLogistic"], "k0"])
 
 
 def rayleigh(log_density=None, log_beyond=None, mean=None):

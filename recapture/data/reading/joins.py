@@ -175,10 +175,14 @@ def _compare_places(table: Table, joined: Table, source: str, account: Account) 
         known = ~np.isnan(own + listed_at).any(axis=1)
         gaps = np.hypot(*places.offsets(own[known], listed_at[known], axes[0] == "lat").T)
         if (apart := gaps > _APART).any():
+            ids, first = table.ids("trap")[known], apart.argmax()
+            there = places.offsets(listed_at[known], own[known][first], axes[0] == "lat")
+            other = next((f", but has the place of {each}" for each in ids[np.hypot(*there.T) <= _APART]), "")
             account.doubts.append(
                 f"The places in {source} were used, but in {apart.sum():,} of the catches' rows the trap is up to "
-                f"{gaps.max():,.0f} m from there (row {listed(table.cells.index[known][apart], 3)}). If those traps "
-                f"were moved, use the rows' own places with --column traps.{axes[0]}= --column traps.{axes[1]}=."
+                f"{gaps.max():,.0f} m from there (row {listed(table.cells.index[known][apart], 3)}). The first is "
+                f"named {ids[first]}{other}. Check the ids. If those traps were moved, ignore the list's places by "
+                f"naming no column for them: --column traps.{axes[0]}= --column traps.{axes[1]}=."
             )
 
 

@@ -30,13 +30,11 @@ class Run:
 
 
 def _finished(sampler: Any, bar: Bar, done: list[int]) -> Any:
-    """Wait for the trace. `done` is how many steps each chain has made, and then how many the bar has been told of."""
+    """Wait for the trace. `done` is how many steps each chain has made."""
     while True:
         with suppress(TimeoutError):
             return sampler.wait(timeout=0.2)
-        made = sum(done[:-1])
-        bar.advance(made - done[-1])
-        done[-1] = made
+        bar.advance(sum(done) - bar.done)
 
 
 def _arrays(trace: Any, start: Start) -> dict[str, np.ndarray]:
@@ -48,7 +46,7 @@ def run_chains(
     posterior: LogPosterior, starts: Sequence[Start], run: Run, seed: np.random.SeedSequence
 ) -> dict[str, np.ndarray]:
     """Return the points, as "free", and the sampler's statistics, each by chain and draw."""
-    done, seeds = [0] * (len(starts) + 1), seed.spawn(1)[0].generate_state(len(starts))
+    done, seeds = [0] * len(starts), seed.spawn(1)[0].generate_state(len(starts))
 
     def note(chain: int, progress: Sequence[Any]) -> None:
         done[chain] = progress[0].finished_draws

@@ -53,6 +53,14 @@ def with_offsets(
     return {**values, OFFSETS: np.where(is_new, offsets, values.get(OFFSETS, 0.0))}
 
 
+def catch_of_average_traps(spec: ModelSpec, point: Values) -> np.ndarray:
+    """Return each row's mean with only those effects that the check of distance keeps."""
+    assert spec.effects is not None
+    assert spec.moments is not None
+    others = tuple(name for name in spec.effects.names if name not in _KEPT["distance"])
+    return Batched(spec.model.free_RVs, spec.moments[:1])(with_offsets(spec.effects, point, others, None))[0][0]
+
+
 def for_new_trials(spec: ModelSpec, values: Values, number: int, seed: np.random.SeedSequence) -> Values:
     """Return copies of one point, each with random effects of its own."""
     copies = {name: each.repeat(number, axis=0) for name, each in values.items()}

@@ -55,7 +55,7 @@ def open_ends(
     if neither:
         sentences.append(f"These data set no limit on either side of {listed(neither)}.")
     if sentences:
-        prior = "Where the profile is open, the prior supplies the posterior's limit, and moves its median. "
+        prior = "Where the data set no limit, the posterior's comes from the prior, and so does much of its median. "
         yield Diagnostic(
             WarningCode.ONE_SIDED,
             f"{' '.join(sentences)} {prior * sampled}Report such a quantity as a bound, not as an estimate. {remedy}",

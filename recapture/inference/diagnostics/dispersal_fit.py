@@ -22,6 +22,8 @@ _FAR_WORSE = 5.0  # in log likelihood
 def remedy_for_open_ends(settings: Settings, data: ModelData) -> str:
     seen = f"{WITHIN_TRAPS} does not rest on what lies beyond the traps. "
     if settings.record.has_time:
+        if data["end"].min() < 0.5 and np.unique(data["end"]).size > 3:
+            return f"{seen}More recaptures, and more collections within the first day, would pin down the rates."
         return f"{seen}To pin down rates, trap on several days, the first within hours of release."
     simpler = "" if settings.record.movement == ("mean_distance",) else "Try a simpler model, such as --model k0. "
     more = (

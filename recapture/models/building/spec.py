@@ -92,6 +92,7 @@ class ModelSpec:
     mean_on_day: Callable[[TensorVariable], TensorVariable] | None = None  # the mean distance of the living
     axes: dict[str, str] = field(default_factory=dict)  # the model's dimension for each quantity that is a vector
     needs_small_steps: bool = False  # the posterior has arms that no coordinates straighten, and needs small steps
+    seconds_a_step: float = 0.0  # roughly, of any linear systems that each gradient solves
     distances: tuple[float, float] = (0.0, np.inf)  # a profile that passes one of these is open
 
     # What multiplies each row's catch of wild insects, beside the trap area and the effort. Each gives a log.

@@ -36,6 +36,8 @@ def shape(model: ModelBuilder, name: str, median: float, sigma: float, search: S
 
 def sized(model: ModelBuilder, unit: KernelT, **traits: Any) -> KernelT:
     """Return a kernel of any size, stretched to a sampled mean distance. Report its distances and its scale."""
+    if not model.settings.record.has_mean:
+        raise TypeError("A mean that may be infinite cannot be sampled. Sample the scale, as power_tail.py does.")
     mean = length(model, "mean_distance")
     kernel = replace(unit, dimension=model.data.dimension).with_mean(mean)
     report_distances(model, kernel, mean)

@@ -6,6 +6,7 @@ from inspect import isabstract
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 from scipy.integrate import cumulative_simpson
 
 from recapture.backend import compile_graph
@@ -17,6 +18,7 @@ from recapture.models.components.kernel import Kernel
 from recapture.models.empirical.shared import length, observe, shape
 
 _LOG_RADII = np.linspace(-14, 14, 5601)  # over the scale
+_LOG_FAR = 30.0
 _TOLERANCE = 1e-3
 _TRIED_SCALE = 30  # at 1, a wrong power of the scale would pass
 
@@ -82,6 +84,12 @@ def _checked_shapes(family: type[Kernel], dimension: int) -> dict[str, float]:
     return typical
 
 
+def _mean(kernel: Kernel, scale: TensorVariable) -> TensorVariable:
+    """It is infinite if the far tail falls no faster than 1 / r, whatever the user's formula gives there."""
+    far = scale * np.exp(_LOG_FAR)
+    return pt.switch(kernel.log_beyond(np.e * far) - kernel.log_beyond(far) > -1, np.inf, kernel.mean)
+
+
 def build(model: ModelBuilder, data: ModelData) -> None:
     if (family := model.settings.kernel) is None:
         raise InputError(
@@ -94,6 +102,6 @@ def build(model: ModelBuilder, data: ModelData) -> None:
     }
     scale = length(model, "scale")  # the mean may not exist, so it is not sampled
     kernel = family(scale=scale, **shapes, dimension=data.dimension)
-    report_distances(model, kernel, kernel.mean, typical=scale)
+    report_distances(model, kernel, _mean(kernel, scale), typical=scale)
     model.report("scale", scale, "m")
     observe(model, data, kernel)

@@ -45,6 +45,7 @@ def _log_left(
     if count > 2 or (sinks.efforts.size > MOST_SOLVED and not model.data.trial.covariates):
         return system.log_left(sinks, scales, count, log_area)
     gaps, log_areas = Gaps(sinks.sites.places), log_efforts + log_area
+    model.spec.seconds_a_step += count * gaps.seconds_to_solve
     solved = (
         system.captures(sinks.sites, gaps, sinks.radius, scales[index], log_areas, sinks.catchment)
         for index in range(count)
