@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test studies examples notebooks docs figures lint bench
+.PHONY: demo test long studies examples notebooks docs figures lint bench
 
 demo: $(VENV)/.installed
 	$(BIN)/recapture fit medfly --model settling --seed 1 --out demo-output/paper
@@ -13,11 +13,14 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 --dist loadgroup
 
+long: $(VENV)/.installed-test $(VENV)/.installed-notebooks
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -m 'long or study or example'
+
 studies: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 -m study -rP
 
 examples: $(VENV)/.installed-test $(VENV)/.installed-notebooks
-	$(BIN)/python -m pytest -n 2 --dist loadgroup -m example
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -m example $(ONLY)
 
 bench: $(VENV)/.installed-test
 	$(BIN)/python -m benchmarks

@@ -37,6 +37,7 @@ def run_script(name, *arguments):
 
 
 @pytest.mark.example
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_a_notebook_runs_and_gives_the_figures_and_warnings_of_its_stored_copy(name):
     import nbclient

@@ -10,27 +10,18 @@ import numpy as np
 import nutpie
 import pytensor.tensor as pt
 import pytest
-from models.pinned import CASES, figures_of, model_of, pinned
+from models.pinned import CASES, model_of, pinned
 from nutpie.compiled_pyfunc import PyFuncModel
 from support import fit, simulated_rings
 
 import recapture as rc
-from recapture.backend import compile_graph, nutpie_adapter
+from recapture.backend import CompiledGraph, compile_graph, nutpie_adapter
 from recapture.backend.modes import interpreted
 from recapture.backend.recorder import Recorder
 from recapture.backend.recording import Recording
 
 PINNED = pinned()
-SOME = [case if i % 6 == 0 else pytest.param(case, marks=pytest.mark.study) for i, case in enumerate(CASES)]
-
-
-@pytest.mark.parametrize("case", SOME)
-def test_pytensor_gives_the_pinned_density_and_gradient(case, monkeypatch):
-    monkeypatch.setenv("RECAPTURE_BACKEND", "pytensor")
-    wanted = PINNED[case]
-    found = figures_of(case, wanted["point"])
-    assert found["log_density"] == pytest.approx(wanted["log_density"], rel=1e-11)
-    assert found["gradient"] == pytest.approx(wanted["gradient"], rel=1e-8, abs=1e-8)
+SOME = [case if i % 6 == 0 else pytest.param(case, marks=pytest.mark.long) for i, case in enumerate(CASES)]
 
 
 @pytest.fixture
@@ -42,7 +33,7 @@ def in_python(monkeypatch):
 
 
 @pytest.mark.parametrize("case", SOME)
-def test_a_model_is_one_loop_with_no_step_in_python(case, in_python):
+def test_a_model_is_one_loop_with_no_step_in_python_and_pytensor_gives_its_pinned_values(case, in_python):
     with interpreted():
         model = model_of(case)
         graphs = [model.logp(), model.dlogp([each for each in model.free_RVs if each.dtype == "float64"])]
@@ -51,6 +42,9 @@ def test_a_model_is_one_loop_with_no_step_in_python(case, in_python):
     assert isinstance(recording, Recording)
     assert in_python <= {"Competition", "SplineSums", "_Slopes"}  # those of exact removal
     assert in_python or recording.loop
+    density, gradient = CompiledGraph(model.value_vars, graphs)(*point)
+    assert density == pytest.approx(PINNED[case]["log_density"], rel=1e-11)
+    assert gradient.tolist() == pytest.approx(PINNED[case]["gradient"], rel=1e-8, abs=1e-8)
 
 
 def test_a_fit_stays_on_the_tape_and_nutpie_calls_it_directly(monkeypatch, caplog):
@@ -101,6 +95,7 @@ def usual():
 
 
 @pytest.mark.xdist_group("small fit")
+@pytest.mark.long
 def test_a_fit_is_the_same_where_pytensor_is_set_to_float32(usual):
     assert small_fit(PYTENSOR_FLAGS="floatX=float32") == usual
 
@@ -108,6 +103,7 @@ def test_a_fit_is_the_same_where_pytensor_is_set_to_float32(usual):
 @pytest.mark.slow
 @pytest.mark.xdist_group("small fit")
 @pytest.mark.parametrize(("name", "value"), [("RECAPTURE_BACKEND", "pytensor"), ("NUMBA_DISABLE_JIT", "1")])
+@pytest.mark.long
 def test_a_fit_without_the_tape_agrees(usual, name, value):
     found = small_fit(**{name: value})
     for column in ("mle", "profile_low", "profile_high"):

@@ -50,6 +50,7 @@ def test_each_trial_is_what_fit_gives_and_a_bad_one_stops_nothing(trials, tmp_pa
     assert "failed" in str(found)
 
 
+@pytest.mark.long
 def test_a_rerun_fits_only_what_changed_or_was_damaged(trials, tmp_path, caplog):
     out, options = tmp_path / "out", {"mle_only": True, "chains": None, "draws": None}
     first = batch(trials, out, **options).tables["trials"]
@@ -78,6 +79,7 @@ def test_a_users_file_under_fits_stops_the_batch_before_any_trial(trials, tmp_pa
     assert [file.read_bytes() for file in own.parent.iterdir()] == [content]
 
 
+@pytest.mark.long
 def test_a_batch_without_records_is_written_again_even_among_its_trials(trials):
     batch(trials, trials, **MLE_ONLY)
     assert batch(trials, trials, **MLE_ONLY).to_dict()["failed"] == 0
@@ -87,6 +89,7 @@ def test_a_batch_without_records_is_written_again_even_among_its_trials(trials):
     assert batch(trials, trials, **MLE_ONLY, counts="poisson").to_dict()["fitted"] == 3
 
 
+@pytest.mark.long
 def test_a_batch_whose_tables_cannot_be_written_still_prints_them(trials, tmp_path, command, monkeypatch):
     def fill_the_disk(*_):
         raise OSError(28, "No space left on device")
@@ -98,6 +101,7 @@ def test_a_batch_whose_tables_cannot_be_written_still_prints_them(trials, tmp_pa
     assert "Make room on the disk" in printed.err
 
 
+@pytest.mark.long
 def test_one_table_splits_by_a_column_whose_values_are_never_paths(tmp_path):
     names = ["../up", "Con", "=1+1"]
     table = pd.concat([simulated_rings(20.0 * (1 + i), seed=i).assign(site=name) for i, name in enumerate(names)])
@@ -107,6 +111,7 @@ def test_one_table_splits_by_a_column_whose_values_are_never_paths(tmp_path):
     assert len(written(tmp_path / "out")) == len(list(tmp_path.rglob("*.nc"))) == 3
 
 
+@pytest.mark.long
 def test_a_table_splits_by_a_release_that_two_columns_name(tmp_path):
     ids = [("old", "May"), ("new", "May"), ("old", "June")]
     table = pd.concat([simulated_rings(20.0 * (1 + i), seed=i).assign(lure=a, month=b) for i, (a, b) in enumerate(ids)])
@@ -145,6 +150,7 @@ def as_in_a_terminal():
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="process groups")
+@pytest.mark.long
 def test_ctrl_c_and_a_kill_lose_no_fit_and_the_number_of_workers_changes_nothing(trials, tmp_path):
     for seed in range(3, 6):
         simulated_rings(shape=5.0, seed=seed).to_csv(trials / f"simulated-{seed}.csv", index=False)

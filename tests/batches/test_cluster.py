@@ -13,7 +13,7 @@ from support import analyse, simulated_rings
 import recapture as rc
 from recapture.workers import WorkerLostError, Workers
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]
+pytestmark = [pytest.mark.long, pytest.mark.slow, pytest.mark.xdist_group("cluster")]
 DASK = [sys.executable, "-m", "dask"]
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -77,7 +77,7 @@ def calibration(**workers):
     return analyse(rc.calibrate, "ranks", trials=2, **workers)
 
 
-@pytest.mark.parametrize("analysis", [comparison, plan, pytest.param(calibration, marks=pytest.mark.example)])
+@pytest.mark.parametrize("analysis", [comparison, plan, calibration])
 def test_other_commands_give_what_they_give_here(address, analysis):
     assert analysis(scheduler=address).to_dict() == analysis(jobs=1).to_dict()
 

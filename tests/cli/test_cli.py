@@ -26,6 +26,7 @@ def data(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_demo_sets_posterior_beside_profile_and_bounds_the_settling_rate_from_below(tmp_path):
     done = run("fit", "medfly", "--seed", 1, "--out", tmp_path / "out")
     assert done.returncode == 0, done.stderr
@@ -211,6 +212,7 @@ POPULATION = ["population", "--unmarked", "60", "--marked", "15", "--alpha", "1"
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_closed_pipe_does_not_discard_a_finished_fit(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)

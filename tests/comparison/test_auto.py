@@ -16,6 +16,7 @@ from recapture.validation.studies import auto
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_medfly_passes_its_checks_and_the_output_ends_with_the_findings(command, tmp_path):
     status, printed = command(
         "fit", "medfly", "--model", "auto", "--seed", 1, "--draws", 500, "--chains", 2, "--out", tmp_path
@@ -56,6 +57,7 @@ def test_where_the_mean_is_open_the_findings_lead_with_that_within_the_traps():
     assert findings.index("that ended within the traps, out to 100 m") < findings.index("not determined")
 
 
+@pytest.mark.long
 def test_a_batch_chooses_for_each_trial_and_compare_takes_the_new_options(tmp_path):
     table = pd.concat([simulated_rings(shape=5.0, seed=seed).assign(site=seed) for seed in (1, 2)])
     found = analyse(rc.batch, table, "auto", split="site", mle_only=True, jobs=1, out=tmp_path)

@@ -47,6 +47,7 @@ def run(command, monkeypatch):
         (f"grid-from-corner.csv {K} --release-at 110,110", {"mean_distance": 66.0}),
     ],
 )
+@pytest.mark.long
 def test_a_case_gives_its_estimates(run, line, right):
     found = run(f"fit {line}")
     assert {name: found[name] for name in right} == pytest.approx(right, rel=2e-3)

@@ -38,6 +38,7 @@ def test_the_raw_borer_file_gives_the_estimates_of_its_trap_totals(field, fitted
 
 
 @pytest.mark.parametrize(("name", "released", "caught", "zeros"), [("A", 10_500, 239, 186), ("B", 7273, 126, 319)])
+@pytest.mark.long
 def test_both_captiva_files_give_the_same_fit_with_the_zeros_restored(field, fitted, name, released, caught, zeros):
     """Lee County Mosquito Control District, doi:10.1186/s13071-022-05512-3."""
     folder, flags = field / "captiva", f"{CAPTIVA} {AT_CAPTIVA} --where round={name} --released {released} {QUICK}"

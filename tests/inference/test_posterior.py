@@ -43,6 +43,7 @@ def test_the_default_fit_of_medfly_converges(seed):
 
 @pytest.mark.parametrize("seed", [1, *OTHER_SEEDS])
 @pytest.mark.parametrize("model", [pytest.param("two-population", marks=pytest.mark.slow), "gamma", "k0"])
+@pytest.mark.long
 def test_the_default_fits_of_the_borer_converge(borer, model, seed):
     converges(borer, model, seed)
 

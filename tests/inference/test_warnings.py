@@ -52,6 +52,7 @@ def test_removal_can_lengthen_a_free_tail_and_the_warning_allows_for_that():
 
 
 @pytest.mark.parametrize("command", [rc.plan, rc.spacing])
+@pytest.mark.long
 def test_a_decision_says_that_the_remedies_of_its_fit_need_a_new_fit(command):
     table = simulated_rings(shape=8.0)
     heavy, light = (quick(table, released=round(table["count"].sum() / share)) for share in (0.36, 0.01))
@@ -91,6 +92,7 @@ def test_a_layout_that_breaks_the_assumption_of_an_option_is_flagged():
 
 
 @pytest.mark.parametrize("lasting", [False, True])
+@pytest.mark.long
 def test_traps_that_stay_better_or_worse_than_their_neighbours_are_flagged(lasting):
     table = scenarios.medfly(lasting).table(np.random.default_rng(1))
     assert ("trap_effects" in codes(quick(table, "settling"))) == lasting

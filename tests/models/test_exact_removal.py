@@ -85,6 +85,7 @@ def test_the_table_of_a_large_layout_agrees_with_a_solution_at_each_step(model, 
             assert found[name] == pytest.approx(direct[name], rel=1e-5)
 
 
+@pytest.mark.long
 def test_a_gamma_fit_that_presses_against_a_shape_of_one_says_so_and_has_closed_intervals():
     counts = np.tile((3000 * np.exp(-((ARM / 110) ** 2))).round(), 4)
     found = fit(rc.read(CROSS.assign(count=counts), released=10**5), "gamma", removal="exact", mle_only=True)
@@ -255,6 +256,7 @@ def test_insects_followed_one_by_one_give_the_natural_distance_where_the_plain_f
     assert mles(trial, "k0", counts="multinomial")["mean_distance"] < 0.9 * 30 * np.pi
 
 
+@pytest.mark.long
 def test_a_whole_fit_reports_both_distances_and_comes_back_from_its_file(tmp_path):
     made = design("rings", 30)
     table = made.layout.assign(count=made.counts(np.random.default_rng(1)))
@@ -274,6 +276,7 @@ def test_a_whole_fit_reports_both_distances_and_comes_back_from_its_file(tmp_pat
     assert rc.load(tmp_path / "fit.nc").trial.unexamined == trial.unexamined
 
 
+@pytest.mark.long
 def test_more_than_perfect_sinks_could_catch_is_flagged():
     chances = solved(CROSS[["x", "y"]].to_numpy(), 60.0, np.full(20, 1e9), 2.5)
     trial = rc.read(CROSS.assign(count=(10_000 * chances).round()), released=10_000)

@@ -41,6 +41,7 @@ def test_with_one_factor_the_maximum_is_that_of_quadrature(factor):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_posterior_is_that_of_quadrature_and_shows_the_effects(tmp_path):
     fitted = fit(TRIAL, "k0", counts="poisson", random="trap", chains=2, draws=10_000)  # the distance has a long tail
     mean, total, sd = np.ix_(np.geomspace(25, 20_000, 90), np.geomspace(200, 2500, 36), np.geomspace(0.15, 2.2, 36))
@@ -84,6 +85,7 @@ def test_trap_effects_do_not_hide_a_wrong_kernel():
     assert (found["new_effects"]["distance"], found["new_effects"]["dispersion"]) == (["trap"], [])
 
 
+@pytest.mark.long
 def test_effects_of_traps_and_days_do_not_hide_insects_that_seem_to_gather():
     counts = field_trials.BY_MODEL["diffusion"].counts(np.random.default_rng(0), 0.5, 0.4)
     backwards = rc.read(field_trials.LAYOUT.assign(count=counts, day=9 - field_trials.LAYOUT["day"]))
@@ -91,6 +93,7 @@ def test_effects_of_traps_and_days_do_not_hide_insects_that_seem_to_gather():
     assert wrong.to_dict()["checks"]["spread"] < 0.01
 
 
+@pytest.mark.long
 def test_the_warnings_of_misfit_name_the_options_that_cure_it():
     counts = field_trials.BY_MODEL["settling"].counts(np.random.default_rng(0), 0.5, 0.4)
     trial = rc.read(field_trials.LAYOUT.assign(count=counts))
@@ -100,6 +103,7 @@ def test_the_warnings_of_misfit_name_the_options_that_cure_it():
     assert not codes(cured) & {"misfit", "trap_effects"}
 
 
+@pytest.mark.long
 def test_effects_of_more_levels_than_insects_are_warned_of():
     rng = np.random.default_rng(0)
     table = pd.DataFrame(

@@ -52,6 +52,7 @@ def test_two_traps_agree_with_the_laplace_transform_inverted_by_mpmath():
 
 
 @pytest.mark.parametrize(("model", "values"), MODELS)
+@pytest.mark.long
 def test_it_matches_insects_walked_one_by_one_with_drift_unequal_effort_and_traps_not_examined(model, values):
     rng, number, radius, area = np.random.default_rng(1), 120_000, 2.0, 900.0
     traps, others = CROSS.assign(effort=np.tile([1.0, 2], 8)), pd.DataFrame({"x": [35.0], "y": [35.0], "effort": 3.0})
@@ -159,6 +160,7 @@ def heavy():
 
 
 @pytest.mark.xdist_group("heavy removal")
+@pytest.mark.long
 def test_capture_passes_for_death_unless_it_is_corrected(heavy):
     corrected, plain = mles(heavy, "diffusion", removal="exact"), fit(heavy, "diffusion", mle_only=True)
     assert corrected["mortality"] == pytest.approx(0.2, rel=0.08)
@@ -170,6 +172,7 @@ def test_capture_passes_for_death_unless_it_is_corrected(heavy):
 
 
 @pytest.mark.xdist_group("heavy removal")
+@pytest.mark.long
 def test_auto_corrects_when_many_were_recaptured_and_planning_follows_the_fit(heavy):
     chosen = fit(heavy, "auto", mle_only=True, random="none", drift=False)
     assert (chosen.result.removal, "removal" in codes(chosen)) == ("exact", False)

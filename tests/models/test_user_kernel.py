@@ -45,6 +45,7 @@ def test_the_kernel_of_the_manual_reaches_the_maximum_that_scipy_finds(manual):
     assert "own kernel LogLogistic" in fitted.report()
 
 
+@pytest.mark.long
 def test_its_saved_fit_opens_without_its_code(manual, tmp_path):
     manual["fit"].save(tmp_path / "fit.nc")
     subprocess.run([sys.executable, "-m", "recapture", "report", "fit.nc", "--out", "."], cwd=tmp_path, check=True)

@@ -77,6 +77,7 @@ def test_with_time_it_is_the_catch_a_day_over_the_trap_area(timed):
 
 
 @pytest.mark.xdist_group("density")
+@pytest.mark.long
 def test_a_later_catch_may_be_zero_and_spacing_takes_the_trials_density(timed):
     assert found(timed, catch=30, trap_days=50)["wild_density"] == pytest.approx(1e4 * 30 / 50 / 6, rel=0.01)
     assert found(timed, catch=0, trap_days=50)["wild_density_interval"] == pytest.approx([0, 3.689e4 / 300], rel=0.02)
@@ -86,6 +87,7 @@ def test_a_later_catch_may_be_zero_and_spacing_takes_the_trials_density(timed):
     assert np.ptp(own["spacing_interval"]) > 1.2 * np.ptp(given["spacing_interval"])
 
 
+@pytest.mark.long
 def test_without_time_it_is_a_generation_and_traps_that_differ_widen_it_unless_the_marked_show_why():
     efficiency = np.resize([0.4, 1.6], 24)
     even, patchy = (found(fitted(totals(wild))) for wild in (60, (60 * efficiency).round()))
@@ -97,6 +99,7 @@ def test_without_time_it_is_a_generation_and_traps_that_differ_widen_it_unless_t
     assert widths[2] < 0.7 * widths[1]
 
 
+@pytest.mark.long
 def test_groups_add_up_and_releases_that_share_their_traps_count_each_wild_insect_once():
     sexes = pd.concat([totals(wild).assign(sex=sex) for sex, wild in [("f", 90), ("m", 30)]])
     result = found(fitted(sexes, by="sex", draws=200))
@@ -115,6 +118,7 @@ def test_covariates_and_effort_act_on_the_wild_catch_too():
     assert result["wild_density"] == pytest.approx(2e4, rel=0.01)
 
 
+@pytest.mark.long
 def test_a_corrected_fit_allows_for_the_wild_insects_that_the_traps_deplete():
     places, scale, area = TRAPS[["x", "y"]].to_numpy(), 50.0, 900.0
     matrix = special.k0(np.maximum(cdist(places, places), 1.0) / scale) + np.eye(24) * 2 * np.pi * scale**2 / area
@@ -145,6 +149,7 @@ def test_rows_of_wild_insects_give_the_trial_that_a_column_of_them_gives():
         rc.read(rows, wild="mark=wild")
 
 
+@pytest.mark.long
 def test_captiva_gives_its_programmes_own_figures_and_a_density_by_flags_alone(field, command, tmp_path):
     folder = field / "captiva"
     flags = [folder / "MRR_all_collection.csv", "--traps", folder / "mrr_trap_location.csv", "--where", "gender=male"]

@@ -30,12 +30,14 @@ def fitted(model):
 
 
 @pytest.mark.parametrize("model", INSECTS)
+@pytest.mark.long
 def test_a_drift_is_recovered_and_the_buffer_allows_for_it(model):
     found, at = fitted(model)
     assert at[[*INSECTS[model][0]]].to_dict() == pytest.approx(INSECTS[model][0], rel=0.05)
     assert analyse(rc.spacing, found, contain=0.9).to_dict()["buffer"] == pytest.approx(at["r90"], rel=1e-5)
 
 
+@pytest.mark.long
 def test_the_spacing_of_insects_that_differ_is_that_of_a_mixture_of_k0_kernels():
     found, at = fitted("gamma-diffusion")
     side, logs = analyse(rc.spacing, found).to_dict()["spacing"], np.arange(-12, 4, 0.25)
@@ -51,6 +53,7 @@ def test_insects_that_differ_for_life_invade_ever_faster():
     assert "such as diffusion" in found.warnings[-1]
 
 
+@pytest.mark.long
 def test_two_populations_invade_downwind_as_their_moments_say():
     found, at = fitted("two-population")
     shares, m = np.array([at["slow_share"], 1 - at["slow_share"]]), at[["slow_scale", "fast_scale"]].to_numpy() ** 2
@@ -91,6 +94,7 @@ def test_a_plan_with_effects_has_the_precision_of_generalised_least_squares():
     assert "repeated_traps" not in codes(found)
 
 
+@pytest.mark.long
 def test_a_pilot_hands_on_the_effects_that_the_new_trial_can_show():
     values = {"mean_distance": 100, "trap_area": 2, "random_sd[trap]": 0.5, "random_sd[release]": 0.5}
     made = analyse(rc.simulate, **K0, values=values, layout="cross:20,50,100,200,300", seed=1)

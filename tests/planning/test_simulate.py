@@ -39,6 +39,7 @@ def test_counts_have_the_mean_and_the_variance_of_the_model():
 
 
 @pytest.mark.parametrize("model", ["k0", "gamma", *EMPIRICAL])
+@pytest.mark.long
 def test_a_huge_trial_of_any_kernel_gives_back_its_values(model):
     values = {"r90": 200, "trap_area": 2} | SHAPES.get(model, {})
     options = {"layout": "cross:10,20,40,80,120,200,300", "released": 10**9, "counts": "poisson", "seed": 1}
@@ -98,6 +99,7 @@ def test_the_users_traps_keep_their_ids_and_are_placed_from_the_release():
 
 
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*.nc")), ids=lambda path: path.stem)
+@pytest.mark.long
 def test_any_saved_fit_gives_a_trial_at_its_medians(path):
     fitted = rc.load(path)
     record, options = fitted.to_dict(), {}

@@ -82,6 +82,7 @@ def test_the_codes_of_a_long_name_leave_room_for_the_plot():
 
 @pytest.mark.usefixtures("installed")
 @pytest.mark.parametrize("line", ["fit --model k0", "compare --model k0 --model gaussian --jobs 1"])
+@pytest.mark.long
 def test_a_run_without_the_font_earns_one_note(command, tmp_path, line):
     table = pd.concat(simulated_rings(seed=seed).assign(strain=name) for seed, name in enumerate(NAMES))
     table.to_csv(tmp_path / "simulated.csv", index=False)

@@ -101,6 +101,7 @@ def test_the_share_within_a_radius_is_the_kernel_s(place):
 @pytest.mark.parametrize(
     "saved", sorted((Path(__file__).parents[1] / "saved").glob("*.nc")), ids=lambda path: path.stem
 )
+@pytest.mark.long
 def test_every_kind_of_saved_fit_has_a_report(saved, tmp_path, command):
     assert command("report", saved, "--out", tmp_path, "--figures", "pdf")[0] == 0
     subject = "the population is" if "population" in saved.name else "on average"

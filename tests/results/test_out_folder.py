@@ -201,6 +201,7 @@ def test_a_folder_that_release_0_1_wrote_on_windows_is_written_again():
     folder.check_writable(OUT, files())
 
 
+@pytest.mark.long
 def test_a_plain_fit_leaves_nothing_of_an_earlier_comparison_or_of_what_was_made_from_it(run):
     assert run("compare simulated.csv --model k0 --model gamma --counts poisson --mle-only --jobs 1")[0] == 0
     assert {"compare-models.png", "compare.txt", "within.csv"} <= set(files())

@@ -39,6 +39,7 @@ def test_no_published_figure_fails_and_each_model_has_its_three_intervals(tmp_pa
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_broken_kernel_turns_rows_to_fails_and_the_command_exits_1(monkeypatch, command):
     def statuses():
         code, printed = command("validate", "yamamura2003", "--json", "--jobs", 1)
