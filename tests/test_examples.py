@@ -46,7 +46,8 @@ def test_a_notebook_runs_and_gives_the_figures_and_warnings_of_its_stored_copy(n
     notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4)
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": ROOT / "notebooks"}}).execute()
     fresh = [cell for cell in notebook.cells if cell["cell_type"] == "code"]
-    for sign in ("image/png", r"(?<![A-Za-mo-z])Warning: (?!Estimated shape)"):  # ours, and not those of ArviZ
+    ours = r"(?<![A-Za-mo-z])Warning: (?!Estimated shape|PyTensor could not link)"  # not ArviZ's or PyTensor's
+    for sign in ("image/png", ours):
         assert len(re.findall(sign, json.dumps(fresh))) == len(re.findall(sign, json.dumps(code_cells(name))))
     assert headline_figures(fresh) == pytest.approx(headline_figures(code_cells(name)), rel=0.1), "run `make notebooks`"
 
