@@ -77,7 +77,8 @@ def peaks(posterior: LogPosterior, rng: np.random.Generator) -> list[Start]:
         raise InputError("The sampler found no values that both the priors and the counts allow. Widen --prior.")
     steps = rng.uniform(-1.5, 1.5, (_RANDOM_STEPS, posterior.size)) * (np.arange(posterior.size) < size)
     starts += [_towards(density, starts[0], step) for step in (*steps, *-steps)]
-    maxima = sorted(in_threads(partial(_nearest_peak, density), starts), key=lambda each: -each.height)
+    maxima = in_threads(partial(_nearest_peak, density), starts, "Finding the posterior's peaks")
+    maxima.sort(key=lambda each: -each.height)
     found: list[tuple[float, Start]] = []
     for height, point in maxima:
         is_new = all(np.linalg.norm(known.coordinates.from_model(point)[:size]) > 1 for _, known in found)
@@ -120,7 +121,7 @@ def _without_skew(posterior: LogPosterior, peak: Start) -> Start:
         posterior.parameter_count,
         partial(_profile_quantiles, posterior.in_coordinates(peak.coordinates), peak),
     )
-    low, median, high = np.transpose(in_threads(quantiles, range(size)))
+    low, median, high = np.transpose(in_threads(quantiles, range(size), "Measuring the posterior's shape"))
     if not (high - low > 0).all():
         return peak
     skewed = Coordinates.through(low, median, high)
