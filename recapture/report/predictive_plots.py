@@ -23,7 +23,7 @@ def rows_of(idata: xr.DataTree) -> pd.DataFrame:
 
 def _sums(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """Over the last axis, for groups numbered from 0."""
-    return np.apply_along_axis(lambda row: np.bincount(groups, row), -1, values.astype(float))
+    return np.apply_along_axis(lambda row: np.bincount(groups, row), -1, values)
 
 
 def _titled(rows: pd.DataFrame, by_time: bool) -> dict[str, np.ndarray]:

@@ -71,8 +71,8 @@ def for_new_trials(spec: ModelSpec, values: Values, number: int, seed: np.random
 
 def _p_of_totals(observed: np.ndarray, simulated: np.ndarray, mean: np.ndarray, groups: np.ndarray) -> float:
     """On the log scale, since lognormal effects give totals a long tail."""
-    members = 1.0 * (groups[:, None] == np.unique(groups))
-    real, drawn = (np.log((catch @ members + 0.5) / (mean @ members + 0.5)) for catch in (observed, simulated))
+    expected = predictive.totals(mean, groups) + 0.5
+    real, drawn = (np.log((predictive.totals(catch, groups) + 0.5) / expected) for catch in (observed, simulated))
     centre, variance = drawn.mean(axis=0), drawn.var(axis=0) + 1e-12
     real, drawn = (np.sum((each - centre) ** 2 / variance, axis=1) for each in (real, drawn))
     return float(np.mean(drawn >= real))
@@ -81,11 +81,12 @@ def _p_of_totals(observed: np.ndarray, simulated: np.ndarray, mean: np.ndarray, 
 def _p_of_spread(rows: pd.DataFrame, replicates: Replicates) -> float:
     """Does each day's catch lie as far out as it should? No effect of a trap or of a day can make it."""
     score, day = rows["distance"].rank().to_numpy(), predictive.groupings(rows)["day"]
-    members, mean = 1.0 * (day[:, None] == np.unique(day)), replicates.mean.mean(axis=0)
-    contrasts = members * (score[:, None] - (mean * score) @ members / (mean @ members + 1e-300))
-    variance = np.maximum(replicates.variance @ contrasts**2, 1e-200)
+    day, mean = np.unique(day, return_inverse=True)[1], replicates.mean.mean(axis=0)
+    contrast = score - (np.bincount(day, mean * score) / (np.bincount(day, mean) + 1e-300))[day]
+    expected = predictive.totals(replicates.mean, day, contrast)
+    variance = np.maximum(predictive.totals(replicates.variance, day, contrast**2), 1e-200)
     real, drawn = (
-        np.sum(((catch - replicates.mean) @ contrasts) ** 2 / variance, axis=1)
+        np.sum((predictive.totals(catch, day, contrast) - expected) ** 2 / variance, axis=1)
         for catch in (rows["count"].to_numpy(), replicates.catch)
     )
     return float(np.mean(drawn >= real))
@@ -105,8 +106,8 @@ def checks(
     for aspect, groups in groupings.items():
         if names := tuple(name for name in effects.names if name not in _KEPT[aspect]):
             renewed[aspect], catches[aspect] = names, draw(with_offsets(effects, values, names, rng), seed).catch
-            [mean] = expected(with_offsets(effects, values, names, None))
-            shares[aspect] = _p_of_totals(rows["count"].to_numpy(), catches[aspect], mean, groups)
+            without = with_offsets(effects, values, names, None)
+            shares[aspect] = _p_of_totals(rows["count"].to_numpy(), catches[aspect], expected(without)[0], groups)
     if "day" in renewed:
         shares["spread"] = _p_of_spread(rows, replicates)
     return Checked(shares, {aspect: renewed.get(aspect, ()) for aspect in shares}, catches)

@@ -18,6 +18,7 @@ from recapture.inference.quantities import Values
 from recapture.models.building.spec import ModelSpec
 
 _BANDS, _CELLS = 6, 1_000_000
+_ALL_CELLS = 5_000_000  # of the simulated trials, unless that would leave too few
 _LARGEST_RESIDUAL = 3.0  # a stray insect in a far trap would otherwise outweigh all the rest
 
 
@@ -35,7 +36,7 @@ class Replicates:
 
 
 def replicate_count(rows: int) -> int:
-    return int(np.clip(5_000_000 // rows, 200, 1000))
+    return int(np.clip(_ALL_CELLS // rows, 200, 1000))
 
 
 def _seed(seed: np.random.SeedSequence) -> int:
@@ -62,6 +63,12 @@ def _stacked(rows: Iterator[Sequence[np.ndarray]], count: int) -> list[np.ndarra
         for column, each in zip(columns, row, strict=True):
             column[index] = each
     return columns
+
+
+def _compact(catch: np.ndarray) -> np.ndarray:
+    """The simulated counts of a very large table take half the memory in 32 bits."""
+    is_large = catch.dtype.kind == "i" and catch.size > _ALL_CELLS
+    return catch.astype(np.int32) if is_large and catch.max() < 2**31 else catch
 
 
 def prior_drawer(spec: ModelSpec) -> Callable[[int, np.random.SeedSequence], Values]:
@@ -94,13 +101,20 @@ def simulator(spec: ModelSpec, checked: bool = True) -> Callable[[Values, np.ran
             typed = (np.asarray(value, each.dtype) for value, each in zip(found, arguments, strict=False))
             return [*draw(*typed), *found[len(arguments) :]]
 
-        return Replicates(**dict(zip(["catch", *fixed], _stacked(map(trial, *batches), len(batches[0])), strict=True)))
+        catch, *others = _stacked(map(trial, *batches), len(batches[0]))
+        return Replicates(_compact(catch), **dict(zip(fixed, others, strict=True)))
 
     return trials
 
 
 def simulate(spec: ModelSpec, values: Values, seed: np.random.SeedSequence, checked: bool = True) -> Replicates:
     return simulator(spec, checked)(values, seed)
+
+
+def totals(values: np.ndarray, groups: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
+    """Return each trial's weighted sum in each group. One trial at a time needs no copy of them all."""
+    index = np.unique(groups, return_inverse=True)[1]
+    return np.array([np.bincount(index, weights * each) for each in np.atleast_2d(values)])
 
 
 def _in_blocks(statistic: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
