@@ -43,7 +43,8 @@ def area_factors(resistances: Any, shares: Any, radius_share: Any, xp: Any = pt)
     The way in from the sink's radius adds the same resistance for every kind. An average insect's is kept as it was.
     """
     mean = (resistances * shares).sum(axis=-1, keepdims=True)
-    common = xp.tanh(-xp.log(radius_share) / mean)
+    less = xp.expm1(2 * xp.log(radius_share) / mean)
+    common = -less / (2 + less)  # tanh(-log(radius_share) / mean), for which the tape has no instruction
     return resistances / ((1 - common) * resistances + common * mean)
 
 
