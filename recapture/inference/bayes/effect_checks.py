@@ -53,11 +53,16 @@ def with_offsets(
     return {**values, OFFSETS: np.where(is_new, offsets, values.get(OFFSETS, 0.0))}
 
 
+def _renewed(effects: RandomEffects, aspect: str) -> tuple[str, ...]:
+    """Return the factors whose effects this check draws anew."""
+    return tuple(name for name in effects.names if name not in _KEPT[aspect])
+
+
 def catch_of_average_traps(spec: ModelSpec, point: Values) -> np.ndarray:
     """Return each row's mean with only those effects that the check of distance keeps."""
     assert spec.effects is not None
     assert spec.moments is not None
-    others = tuple(name for name in spec.effects.names if name not in _KEPT["distance"])
+    others = _renewed(spec.effects, "distance")
     return Batched(spec.model.free_RVs, spec.moments[:1])(with_offsets(spec.effects, point, others, None))[0][0]
 
 
@@ -104,7 +109,7 @@ def checks(
     draw, expected = predictive.simulator(spec, checked=False), Batched(spec.model.free_RVs, spec.moments[:1])
     renewed, catches = {}, {}
     for aspect, groups in groupings.items():
-        if names := tuple(name for name in effects.names if name not in _KEPT[aspect]):
+        if names := _renewed(effects, aspect):
             renewed[aspect], catches[aspect] = names, draw(with_offsets(effects, values, names, rng), seed).catch
             without = with_offsets(effects, values, names, None)
             shares[aspect] = _p_of_totals(rows["count"].to_numpy(), catches[aspect], expected(without)[0], groups)

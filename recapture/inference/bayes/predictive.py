@@ -132,8 +132,7 @@ def _in_blocks(statistic: Callable[..., np.ndarray]) -> Callable[..., np.ndarray
 def _misfit(excess: np.ndarray, variance: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
     """Pearson's chi-square of the rows, or of the groups' totals, against each replicate's own mean."""
     if groups is not None:
-        members = groups[:, None] == np.unique(groups)
-        excess, variance = excess @ members, variance @ members
+        excess, variance = totals(excess, groups), totals(variance, groups)
     return np.minimum(excess**2 / np.maximum(variance, 1e-200), 1e200).sum(axis=1)
 
 
@@ -154,7 +153,7 @@ def _persistence(excess: np.ndarray, variance: np.ndarray, trap: np.ndarray) -> 
     """The variance of a trap's summed residuals, over what it would be if they were independent."""
     residuals = excess / np.sqrt(np.maximum(variance, 1e-200))
     residuals = np.clip(residuals, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
-    sums = np.array([np.bincount(trap, each) for each in residuals])
+    sums = totals(residuals, trap)
     return np.sum(sums**2, axis=1) / np.maximum(np.sum(residuals**2, axis=1), 1e-200)
 
 
