@@ -12,7 +12,8 @@ import numpy as np
 
 from recapture.compiling import compiled
 from recapture.ops import gamma_diffusion_core, settling_core
-from recapture.ops.bessel_core import LOWEST_EXPONENT, exp_in_loop, fill_log_k
+from recapture.ops.bessel_core import fill_log_k
+from recapture.ops.elementary import LOWEST_EXPONENT, exp_in_loop
 from recapture.ops.gamma_tail_core import digamma, log_q_at
 
 

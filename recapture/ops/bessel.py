@@ -2,7 +2,7 @@
 
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.ops import bessel_core
+from recapture.ops import bessel_core, elementary
 from recapture.ops.base import SpecialFunction
 
 
@@ -16,7 +16,7 @@ class LogBesselK(SpecialFunction):
     """
 
     core = bessel_core.log_k
-    sources = (bessel_core,)
+    sources = (bessel_core, elementary)
 
 
 def log_bessel_k(order: TensorLike, argument: TensorLike) -> TensorVariable:

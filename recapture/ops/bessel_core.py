@@ -16,14 +16,12 @@ import math
 import numpy as np
 
 from recapture.compiling import compiled
+from recapture.ops.elementary import exp_in_loop
 
 NEGLIGIBLE = 42.0  # exp(-42) is below rounding
 SMALLEST_ARGUMENT = 1e-150  # b holds the argument's square
 _LOW, _HIGH, _HIGH_ORDER = 1e-5, 100.0, 20.0  # what is ordinary
-LOWEST_EXPONENT = 600.0  # its negative is where `exp_in_loop` stops falling
 _FEW, _BLOCK = 4, 256
-_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
-_ROUNDER = 1.5 * 2**52 + 1023  # adding it leaves a whole number, plus the bias of an exponent, in the low bits
 
 
 @compiled(forceinline=True)
@@ -72,18 +70,6 @@ def log_k_at(order: float, z: float) -> tuple[float, float, float]:
     value = v * peak - curvature + np.log(0.5 * step * total)
     by_order = peak + first_moment / total
     return value, by_order if order >= 0 else -by_order, -z_cosh / total / z
-
-
-@compiled(forceinline=True, fastmath={"contract"})
-def exp_in_loop(x: float) -> float:
-    """For x up to 700. A call to the C library's would stop a loop from being vectorised."""
-    x = max(x, -LOWEST_EXPONENT)
-    rounded = x * 1.4426950408889634 + _ROUNDER
-    twos = rounded - _ROUNDER
-    rest, series = (x - twos * 0.6931471803691238) - twos * 1.9082149292705877e-10, 0.0
-    for coefficient in _TAYLOR:
-        series = series * rest + coefficient
-    return series * np.int64(np.float64(rounded).view(np.int64) << 52).view(np.float64)
 
 
 @compiled(fastmath={"contract"})

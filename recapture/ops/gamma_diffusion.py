@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from pytensor.tensor import TensorLike
 
-from recapture.ops import bessel_core, cloud, gamma_diffusion_core, gamma_tail_core, sites
+from recapture.ops import cloud, elementary, gamma_diffusion_core, gamma_tail_core, sites
 from recapture.ops.solver import BaseMotion, MotionSolver
 
 
@@ -16,7 +16,7 @@ class GammaDiffusionSolver(MotionSolver):
     """
 
     core = gamma_diffusion_core.solve
-    sources = (gamma_diffusion_core, sites, cloud, bessel_core, gamma_tail_core)
+    sources = (gamma_diffusion_core, sites, cloud, elementary, gamma_tail_core)
 
 
 @dataclass(frozen=True)

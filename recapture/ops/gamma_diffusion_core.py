@@ -14,21 +14,22 @@ import math
 import numpy as np
 
 from recapture.compiling import compiled
-from recapture.ops.bessel_core import exp_in_loop
+from recapture.ops.cloud import BATCH
+from recapture.ops.elementary import exp_in_loop
 from recapture.ops.gamma_tail_core import digamma
 from recapture.ops.sites import (
     NEGLIGIBLE,
     NODES,
     ROOT_WIDTH,
     WEIGHTS,
-    add_scaled,
+    add_weighted,
+    clouds_at,
     extent,
-    fill_cloud,
     kinds_of_rows,
-    lines_of,
     of_rows,
     panel_end,
     time_alive,
+    workspace,
 )
 
 _MOST_NODES = 4000  # bounds the work at absurd values
@@ -66,6 +67,17 @@ def _add_day(weights: np.ndarray, nodes: np.ndarray, k: float, day: float, size:
         value[j] += weight
         in_k[j] += weight * (by_k + drop)
         in_mu[j] -= weight * day
+
+
+@compiled()
+def _take_batch(weights: np.ndarray, begun: int, batch: np.ndarray) -> bool:
+    """Fill `batch` with the weights from node `begun` on, and return whether any is positive."""
+    is_used = False
+    for j in range(BATCH):
+        for row in range(3):
+            batch[row, j] = weights[row, begun + j] if begun + j < weights.shape[1] else 0.0
+        is_used |= batch[0, j] > 0.0
+    return is_used
 
 
 @compiled()
@@ -126,19 +138,15 @@ def solve(
                 _add_day(weights[1, index], nodes, k, day, day * span * WEIGHTS[node] * np.exp(-mu * day), constants)
             start = edge
 
-    count = sites.shape[0]
-    lines = lines_of(places, cell, sites)
-    axes, cloud, filled = np.zeros((2, 3, count)), np.zeros((6, count)), -1.0
-    instant = np.zeros((times.size if has_instants else 0, 6, count))
-    interval = np.zeros((times.size if has_intervals else 0, 6, count))
-    for j in range(nodes.shape[1]):
-        tau = max(nodes[1, j], 1e-100)
+    instant = np.zeros((times.size if has_instants else 0, len(sites), 6))
+    interval = np.zeros((times.size if has_intervals else 0, len(sites), 6))
+    room, taus, own = workspace(cell, sites), np.empty(BATCH), np.empty((3, BATCH))
+    for begun in range(0, nodes.shape[1], BATCH):
+        for j in range(BATCH):
+            taus[j] = max(nodes[1, min(begun + j, nodes.shape[1] - 1)], 1e-100)
+        clouds = clouds_at(taus, motion, places, cell, sites, room)
         for kind, table in enumerate((instant, interval)):
             for index in range(1, len(table)):
-                weight = weights[kind, index, 0, j]
-                if weight > 0.0:
-                    if filled != tau:
-                        fill_cloud(tau, motion, places, cell, sites, lines, axes, cloud)
-                        filled = tau
-                    add_scaled(table[index], cloud, weight, weights[kind, index, 1, j], weights[kind, index, 2, j])
+                if _take_batch(weights[kind, index], begun, own):
+                    add_weighted(table[index], clouds, own)
     return of_rows(rows, instant, interval)

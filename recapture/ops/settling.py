@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.ops import bessel_core, cloud, settling_core, sites
+from recapture.ops import cloud, elementary, settling_core, sites
 from recapture.ops.solver import BaseMotion, MotionSolver, density_at_traps
 
 
@@ -18,7 +18,7 @@ class SettlingSolver(MotionSolver):
     """
 
     core = settling_core.solve
-    sources = (settling_core, sites, cloud, bessel_core)
+    sources = (settling_core, sites, cloud, elementary)
 
 
 @dataclass(frozen=True)

@@ -17,20 +17,70 @@ import math
 import numpy as np
 
 from recapture.compiling import compiled
+from recapture.ops.cloud import BATCH
+from recapture.ops.elementary import decay, exp_in_loop
 from recapture.ops.sites import (
+    BY_MU,
     NEGLIGIBLE,
     NODES,
     ROOT_WIDTH,
+    VALUE,
+    WEIGHT_BY_MU,
+    WEIGHT_BY_SECOND,
     WEIGHTS,
-    add_scaled,
+    add_weighted,
+    clouds_at,
     extent,
-    fill_cloud,
     kinds_of_rows,
-    lines_of,
     of_rows,
     panel_end,
     time_alive,
+    workspace,
 )
+
+# A panel is one batch. Its spare nodes have no weight, and lie at its end.
+_NODES, _WEIGHTS = np.r_[NODES, np.ones(BATCH - NODES.size)], np.r_[WEIGHTS, np.zeros(BATCH - NODES.size)]
+
+
+@compiled(fastmath={"contract"})
+def _fill_panel(start: float, edge: float, taus: np.ndarray, sizes: np.ndarray) -> None:
+    """The nodes are even in log tau, or from 0 in its root."""
+    if start == 0.0:
+        for k in range(BATCH):
+            taus[k], sizes[k] = edge * _NODES[k] ** 2, 2.0 * edge * _NODES[k] * _WEIGHTS[k]
+        return
+    span = np.log(edge / start)
+    for k in range(BATCH):
+        taus[k] = start * exp_in_loop(span * _NODES[k])
+        sizes[k] = taus[k] * span * _WEIGHTS[k]
+
+
+@compiled(fastmath={"contract"})
+def _weigh_settling(taus: np.ndarray, sizes: np.ndarray, sigma: float, weights: np.ndarray) -> None:
+    for k in range(BATCH):
+        moving = sizes[k] * decay(sigma * taus[k])
+        weights[VALUE, k], weights[WEIGHT_BY_SECOND, k] = sigma * moving, (1.0 - sigma * taus[k]) * moving
+        weights[WEIGHT_BY_MU, k] = 0.0
+
+
+@compiled(fastmath={"contract"})
+def _weigh_exposure(
+    taus: np.ndarray, sizes: np.ndarray, end: float, sigma: float, mu: float, weights: np.ndarray
+) -> None:
+    for k in range(BATCH):
+        tau = taus[k]
+        moving, survival, (alive, by_mu) = sizes[k] * decay(sigma * tau), decay(mu * tau), time_alive(tau, end, mu)
+        exposure = moving * (survival + sigma * alive)
+        weights[VALUE, k], weights[WEIGHT_BY_SECOND, k] = exposure, moving * alive - tau * exposure
+        weights[WEIGHT_BY_MU, k] = moving * (sigma * by_mu - tau * survival)
+
+
+@compiled(fastmath={"contract"})
+def _add_settled(total: np.ndarray, settled: np.ndarray, weight: float, by_mu: float) -> None:
+    for i in range(len(total)):
+        for column in range(6):
+            total[i, column] += weight * settled[i, column]
+        total[i, BY_MU] += by_mu * settled[i, VALUE]
 
 
 @compiled()
@@ -48,7 +98,7 @@ def solve(
     places: x and y of each site. A disc has its radius in place of x.
     cell: the sides of a grid cell, or zeros for point densities.
     times: increasing, from 0.
-    sites: the kind of each site, the first site with its x, and the first with its y.
+    sites: the kind of each site, the first site with its x, and the first with its y. Densities come first.
     rows: a site, and the indices of the times at which it opened and closed. Equal ones are an instant.
     """
     diffusion, sigma, mu = motion[0], motion[1], motion[2]
@@ -66,44 +116,37 @@ def solve(
     quiet = max(quiet, 1e-100)
     over = (np.sqrt(0.5 * farthest * np.sqrt(loss / diffusion)) + np.sqrt(NEGLIGIBLE)) ** 2 / loss
 
-    count = sites.shape[0]
-    lines = lines_of(places, cell, sites)
-    axes, cloud, settled = np.zeros((2, 3, count)), np.zeros((6, count)), np.zeros((6, count))
-    instant = np.zeros((times.size if has_instants else 0, 6, count))
-    interval = np.zeros((times.size if has_intervals else 0, 6, count))
+    room, settled = workspace(cell, sites), np.zeros((len(sites), 6))
+    taus, sizes, weights = np.zeros(BATCH), np.empty(BATCH), np.empty((3, BATCH))
+    instant = np.zeros((times.size if has_instants else 0, len(sites), 6))
+    interval = np.zeros((times.size if has_intervals else 0, len(sites), 6))
     for step in range(1, times.size):
         start, end = times[step - 1], times[step]
         stop = min(end, over)
         if has_intervals:
-            alive, by_mu = time_alive(start, end, mu)
-            add_scaled(interval[step], settled, alive, 0.0, by_mu)
+            _add_settled(interval[step], settled, *time_alive(start, end, mu))
             if sigma * start < 2.0 * NEGLIGIBLE:
                 stop = min(end, max(over, start + NEGLIGIBLE / loss))
         rise = min(700.0, max(1.0, farthest * farthest / (4.0 * diffusion * end) - loss * end))
         root_width = max(ROOT_WIDTH, np.sqrt(rate * stop) / 200.0)  # bounds the work at absurd values
         while start < stop:
             edge = quiet if start == 0.0 else panel_end(start, stop, rate, root_width, rise)
-            span = np.log(edge / start)
-            for node in range(NODES.size):
-                if start == 0.0:
-                    tau, weight = edge * NODES[node] ** 2, 2.0 * edge * NODES[node] * WEIGHTS[node]
-                else:
-                    tau = start * np.exp(span * NODES[node])
-                    weight = tau * span * WEIGHTS[node]
-                fill_cloud(tau, motion, places, cell, sites, lines, axes, cloud)
-                weight *= np.exp(-sigma * tau)
-                add_scaled(settled, cloud, sigma * weight, (1.0 - sigma * tau) * weight, 0.0)
-                if has_intervals:
-                    alive, by_mu = time_alive(tau, end, mu)
-                    survival = np.exp(-mu * tau)
-                    exposure = weight * (survival + sigma * alive)
-                    by_sigma = weight * alive - tau * exposure
-                    add_scaled(interval[step], cloud, exposure, by_sigma, weight * (sigma * by_mu - tau * survival))
+            _fill_panel(start, edge, taus, sizes)
+            clouds = clouds_at(taus, motion, places, cell, sites, room)
+            _weigh_settling(taus, sizes, sigma, weights)
+            add_weighted(settled, clouds, weights)
+            if has_intervals:
+                _weigh_exposure(taus, sizes, end, sigma, mu, weights)
+                add_weighted(interval[step], clouds, weights)
             start = edge
         if has_instants:
-            fill_cloud(end, motion, places, cell, sites, lines, axes, cloud)
+            if start < end:  # or else the last node of the last panel lies there
+                taus[:] = end
+                clouds = clouds_at(taus, motion, places, cell, sites, room)
             survival, moving = np.exp(-mu * end), np.exp(-(mu + sigma) * end)
-            add_scaled(instant[step], cloud, moving, -end * moving, -end * moving)
-            add_scaled(instant[step], settled, survival, 0.0, -end * survival)
+            weights[:] = 0.0
+            weights[VALUE, -1], weights[WEIGHT_BY_SECOND:, -1] = moving, -end * moving
+            add_weighted(instant[step], clouds, weights)
+            _add_settled(instant[step], settled, survival, -end * survival)
 
     return of_rows(rows, instant, interval)

@@ -5,104 +5,153 @@ import math
 import numpy as np
 
 from recapture.compiling import compiled
-from recapture.ops.bessel_core import LOWEST_EXPONENT, exp_in_loop
-from recapture.ops.cloud import along_axis, in_disc, mean_radius
+from recapture.ops.cloud import (
+    BATCH,
+    BY_REACH,
+    BY_SHIFT,
+    PER_WIDTH,
+    SERIES_ROWS,
+    SHIFT,
+    SUM,
+    TAU,
+    along_axis,
+    in_disc,
+    mean_radius,
+)
+from recapture.ops.elementary import decay, mean_decay
 
 # What a site measures: density at a point or in a cell, the share in a disc, or the mean distance.
 DENSITY, DISC, DISTANCE = 0, 1, 2
 # The columns of a solution: its value, then its derivatives in the order of the parameters.
 # The second of those is the settling rate, or the shape of the activities.
 VALUE, BY_D, BY_SECOND, BY_MU, BY_VX, BY_VY = range(6)
+# A cloud has the first two of those and the drift's. A weight has a value, and derivatives in the other two.
+_CLOUD_BY_VX, _CLOUD_BY_VY = 2, 3
+WEIGHT_BY_SECOND, WEIGHT_BY_MU = 1, 2
 
 _nodes, _weights = np.polynomial.legendre.leggauss(14)
 NODES, WEIGHTS = 0.5 * (_nodes + 1.0), 0.5 * _weights
 _LOG_WIDTH = 1.7  # widest panel, in log tau
 ROOT_WIDTH = 1.6  # widest panel, in sqrt(rate x tau)
 NEGLIGIBLE = 36.0
+Workspace = tuple[int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @compiled(fastmath={"contract"})
-def _fill_at_points(tau: float, motion: np.ndarray, x: np.ndarray, y: np.ndarray, cloud: np.ndarray) -> None:
-    """Scattered points share no factor, and one plain loop lets the processor take several at a time."""
-    per_d, east, north = 1.0 / motion[0], motion[3] * tau, motion[4] * tau
-    per_square = 0.25 * per_d / tau
-    peak, value, by_d, by_vx, by_vy = per_square / math.pi, cloud[VALUE], cloud[BY_D], cloud[BY_VX], cloud[BY_VY]
-    for i in range(x.size):
-        drop = ((x[i] - east) ** 2 + (y[i] - north) ** 2) * per_square
-        value[i] = peak * exp_in_loop(-drop) * (drop < LOWEST_EXPONENT)
-        by_d[i] = value[i] * (min(drop, LOWEST_EXPONENT) - 1.0) * per_d
-    for i in range(x.size):
-        by_vx[i], by_vy[i] = value[i] * (x[i] - east) * 0.5 * per_d, value[i] * (y[i] - north) * 0.5 * per_d
+def _fill_at_points(count: int, motion: np.ndarray, places: np.ndarray, moments: np.ndarray, out: np.ndarray) -> None:
+    per_d, vx, vy = 1.0 / motion[0], motion[3], motion[4]
+    for i in range(count):
+        x, y = places[i, 0], places[i, 1]
+        for k in range(BATCH):
+            east, north, per_square = x - vx * moments[TAU, k], y - vy * moments[TAU, k], moments[PER_WIDTH, k] ** 2
+            drop = (east * east + north * north) * per_square
+            value = per_square * (1.0 / math.pi) * decay(drop)
+            out[i, VALUE, k], out[i, BY_D, k] = value, value * (min(drop, 1e3) - 1.0) * per_d
+            out[i, _CLOUD_BY_VX, k], out[i, _CLOUD_BY_VY, k] = value * east * 0.5 * per_d, value * north * 0.5 * per_d
 
 
-@compiled(forceinline=True)
-def fill_cloud(
-    tau: float,
-    motion: np.ndarray,
-    places: np.ndarray,
-    cell: np.ndarray,
-    sites: np.ndarray,
-    lines: tuple[np.ndarray, np.ndarray, np.ndarray],
-    axes: np.ndarray,
-    cloud: np.ndarray,
+@compiled(fastmath={"contract"})
+def _fill_in_cells(count: int, per_d: float, sites: np.ndarray, x: np.ndarray, y: np.ndarray, out: np.ndarray) -> None:
+    """A cell's density is the product of one along x and one along y."""
+    for i in range(count):
+        ix, iy = np.uint64(sites[i, 1]), np.uint64(sites[i, 2])
+        for k in range(BATCH):
+            fx, fy = x[ix, 0, k], y[iy, 0, k]
+            out[i, VALUE, k], out[i, BY_D, k] = fx * fy, (x[ix, 1, k] * fy + fx * y[iy, 1, k]) * per_d
+            out[i, _CLOUD_BY_VX, k], out[i, _CLOUD_BY_VY, k] = x[ix, 2, k] * fy, fx * y[iy, 2, k]
+
+
+@compiled(fastmath={"contract"})
+def _fill_about_the_release(
+    first: int, motion: np.ndarray, places: np.ndarray, sites: np.ndarray, moments: np.ndarray, out: np.ndarray
 ) -> None:
-    """Fill `cloud` with G(tau) at each site. `axes` takes the two factors of a cell's density. See `lines_of`."""
-    diffusion, vx, vy = motion[0], motion[3], motion[4]
-    width = np.sqrt(4.0 * diffusion * tau)
-    per_d, pull = 1.0 / diffusion, 0.5 * tau / diffusion
-    shift = 0.5 * (vx * vx + vy * vy) * pull
-    points = lines[2].shape[1]
-    if points:
-        _fill_at_points(tau, motion, lines[2][0], lines[2][1], cloud)
-    elif lines[0].size:
-        along_axis(places[:, 0], lines[0], vx * tau, cell[0], width, axes[0])
-        along_axis(places[:, 1], lines[1], vy * tau, cell[1], width, axes[1])
-    for i in range(points, sites.shape[0]):
-        kind, ix, iy = sites[i, 0], np.uint64(sites[i, 1]), np.uint64(sites[i, 2])
-        if kind == DENSITY:
-            fx, fy = axes[0, 0, ix], axes[1, 0, iy]
-            value, by_log_d = fx * fy, axes[0, 1, ix] * fy + fx * axes[1, 1, iy]
-            by_vx, by_vy = axes[0, 2, ix] * fy * tau, fx * axes[1, 2, iy] * tau
+    per_d, vx, vy, series = 1.0 / motion[0], motion[3], motion[4], np.empty((SERIES_ROWS, BATCH))
+    for i in range(first, len(sites)):
+        if sites[i, 0] == DISC:
+            radius = places[i, 0]
+            in_disc(radius, moments, series)
+            for k in range(BATCH):
+                reach = min((radius * moments[PER_WIDTH, k]) ** 2, 1e300)
+                out[i, BY_D, k] = -series[BY_REACH, k] * reach
         else:
-            if kind == DISC:
-                reach = (places[i, 0] / width) ** 2
-                value, by_reach, by_shift = in_disc(reach, shift)
-                by_log_d = -by_reach * reach if by_reach > 0.0 else 0.0
-            else:
-                value, by_shift = mean_radius(shift)
-                value, by_shift = value * width, by_shift * width
-                by_log_d = 0.5 * value
-            by_log_d -= by_shift * shift
-            by_vx, by_vy = by_shift * vx * pull, by_shift * vy * pull
-        cloud[VALUE, i], cloud[BY_D, i], cloud[BY_VX, i], cloud[BY_VY, i] = value, by_log_d * per_d, by_vx, by_vy
-
-
-@compiled(fastmath={"contract"})
-def add_scaled(total: np.ndarray, part: np.ndarray, weight: float, by_second: float, by_mu: float) -> None:
-    """total += weight x part, for a weight that depends on the second parameter and mu."""
-    value = part[VALUE]
-    for column in range(6):
-        sums, terms = total[column], part[column]
-        if column in (BY_SECOND, BY_MU):
-            extra = by_second if column == BY_SECOND else by_mu
-            for i in range(sums.size):
-                sums[i] += weight * terms[i] + extra * value[i]
-        else:
-            for i in range(sums.size):
-                sums[i] += weight * terms[i]
+            mean_radius(moments, series)
+            for k in range(BATCH):
+                series[SUM, k] /= moments[PER_WIDTH, k]
+                series[BY_SHIFT, k] /= moments[PER_WIDTH, k]
+                out[i, BY_D, k] = 0.5 * series[SUM, k]
+        for k in range(BATCH):
+            by_shift, pull = series[BY_SHIFT, k], 0.5 * moments[TAU, k] * per_d
+            out[i, VALUE, k], out[i, BY_D, k] = series[SUM, k], (out[i, BY_D, k] - by_shift * moments[SHIFT, k]) * per_d
+            out[i, _CLOUD_BY_VX, k], out[i, _CLOUD_BY_VY, k] = by_shift * vx * pull, by_shift * vy * pull
 
 
 @compiled()
+def _grid_lines(sites: np.ndarray, column: int) -> np.ndarray:
+    """The sites that are the first with their x, or their y."""
+    found, count = np.empty(sites.shape[0], np.uint64), 0
+    for i in range(sites.shape[0]):
+        if sites[i, 0] == DENSITY and sites[i, column] == i:
+            found[count], count = i, count + 1
+    return found[:count]
+
+
+@compiled()
+def workspace(cell: np.ndarray, sites: np.ndarray) -> Workspace:
+    """Return how many sites are densities, which come first; the grid's lines; and room for `clouds_at`."""
+    count = 0
+    while count < len(sites) and sites[count, 0] == DENSITY:
+        count += 1
+    axes = np.empty((2, count if cell[0] else 0, 3, BATCH))
+    return count, _grid_lines(sites, 1), _grid_lines(sites, 2), axes, np.empty((len(sites), 4, BATCH))
+
+
+@compiled()
+def clouds_at(
+    taus: np.ndarray, motion: np.ndarray, places: np.ndarray, cell: np.ndarray, sites: np.ndarray, room: Workspace
+) -> np.ndarray:
+    """Return G(tau) and its derivatives by site, for a batch of times. The next call overwrites them."""
+    count, x_lines, y_lines, axes, clouds = room
+    diffusion, vx, vy, moments = motion[0], motion[3], motion[4], np.empty((3, BATCH))
+    for k in range(BATCH):
+        moments[TAU, k], moments[PER_WIDTH, k] = taus[k], 1.0 / np.sqrt(4.0 * diffusion * taus[k])
+        moments[SHIFT, k] = 0.25 * (vx * vx + vy * vy) / diffusion * taus[k]
+    if cell[0] == 0.0:
+        _fill_at_points(count, motion, places, moments, clouds)
+    else:
+        along_axis(places[:, 0], x_lines, vx, cell[0], moments, axes[0])
+        along_axis(places[:, 1], y_lines, vy, cell[1], moments, axes[1])
+        _fill_in_cells(count, 1.0 / diffusion, sites, axes[0], axes[1], clouds)
+    if count < len(sites):
+        _fill_about_the_release(count, motion, places, sites, moments, clouds)
+    return clouds
+
+
+@compiled(fastmath={"contract", "reassoc"})
+def add_weighted(total: np.ndarray, clouds: np.ndarray, weights: np.ndarray) -> None:
+    """Add to each site's solution the weighted sum of its batch of clouds."""
+    for i in range(len(total)):
+        value = by_d = by_second = by_mu = by_vx = by_vy = 0.0
+        for k in range(BATCH):
+            weight, cloud = weights[VALUE, k], clouds[i, VALUE, k]
+            value += weight * cloud
+            by_d += weight * clouds[i, BY_D, k]
+            by_second += weights[WEIGHT_BY_SECOND, k] * cloud
+            by_mu += weights[WEIGHT_BY_MU, k] * cloud
+            by_vx += weight * clouds[i, _CLOUD_BY_VX, k]
+            by_vy += weight * clouds[i, _CLOUD_BY_VY, k]
+        for column, each in enumerate((value, by_d, by_second, by_mu, by_vx, by_vy)):
+            total[i, column] += each
+
+
+@compiled(forceinline=True, fastmath={"contract"})
 def time_alive(start: float, end: float, mu: float) -> tuple[float, float]:
     """W, the integral of exp(-mu t) from `start` to `end`, and its derivative in mu."""
     span = end - start
     x = mu * span
-    if abs(x) < 1e-3:
-        mean, moment = 1.0 - x / 2 + x * x / 6 - x**3 / 24, 0.5 - x / 3 + x * x / 8 - x**3 / 30
-    else:
-        mean = -np.expm1(-x) / x
-        moment = (mean - np.exp(-x)) / x
-    scale = span * np.exp(-mu * start)
+    left = decay(x)
+    mean = mean_decay(x, left)
+    moment = 0.5 - x / 3 + x * x / 8 - x**3 / 30 if x < 1e-3 else (mean - left) / x
+    scale = span * decay(mu * start)
     return scale * mean, -scale * (start * mean + span * moment)
 
 
@@ -122,28 +171,6 @@ def extent(places: np.ndarray, cell: np.ndarray, sites: np.ndarray) -> tuple[flo
             if edge > 1e-9 * cell[0]:  # an edge through the release point halves the cloud at all times
                 nearest = min(nearest, edge)
     return nearest, farthest
-
-
-@compiled()
-def _grid_lines(sites: np.ndarray, column: int) -> np.ndarray:
-    """The sites that are the first with their x, or their y."""
-    found, count = np.empty(sites.shape[0], np.uint64), 0
-    for i in range(sites.shape[0]):
-        if sites[i, 0] == DENSITY and sites[i, column] == i:
-            found[count], count = i, count + 1
-    return found[:count]
-
-
-@compiled()
-def lines_of(places: np.ndarray, cell: np.ndarray, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the grid's lines along each axis; and without cells, x and y of the points, which are the first sites."""
-    points = 0
-    while cell[0] == 0.0 and points < sites.shape[0] and sites[points, 0] == DENSITY:
-        points += 1
-    coordinates = np.empty((2, points))
-    for i in range(points):
-        coordinates[0, i], coordinates[1, i] = places[i, 0], places[i, 1]
-    return _grid_lines(sites, 1), _grid_lines(sites, 2), coordinates
 
 
 @compiled()
@@ -176,7 +203,7 @@ def of_rows(rows: np.ndarray, instant: np.ndarray, interval: np.ndarray) -> tupl
         site, opened, closed = rows[row, 0], rows[row, 1], rows[row, 2]
         table = instant if opened == closed else interval
         for step in range(min(opened + 1, closed), closed + 1):
-            value[row] += table[step, VALUE, site]
+            value[row] += table[step, site, VALUE]
             for parameter in range(5):
-                slopes[row, parameter] += table[step, parameter + 1, site]
+                slopes[row, parameter] += table[step, site, parameter + 1]
     return value, slopes

@@ -1,8 +1,10 @@
+import mpmath
 import numpy as np
 import oracles
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from scipy import stats
 
 from recapture.ops import Motion, settling_density
 from recapture.ops.solver import alive_within, summed_distance
@@ -98,3 +100,14 @@ def test_gradients_match_finite_differences():
 def test_places_and_times_without_a_density_are_refused(place, cause):
     with pytest.raises(ValueError, match=cause):
         settling_density(Motion(100.0), *place)
+
+
+@pytest.mark.parametrize("speed", [0.0, 1.0, 8.9, 9.1, 40.0, 999.0, 1001.0])
+def test_a_cloud_that_has_drifted_any_distance_has_the_shares_and_the_mean_of_rice_s_distribution(speed):
+    """On day 1 its width is 1. The series change their start at 9 widths, and give way to a Gaussian at 1,000."""
+    motion, radii = Motion(0.25, 0.0, 0.0, speed), np.abs(speed + np.array([-8, -3, -0.5, 1e-4, 1, 4, 8]))
+    rice = stats.ncx2(2, 2 * speed**2)
+    rounding = 1e-14 * (1 + speed**2)  # of the log of a Poisson weight, which grows with its mean
+    np.testing.assert_allclose(value(alive_within(motion, radii, 1.0)), rice.cdf(2 * radii**2), 1e-6, rounding)
+    mean = float(mpmath.sqrt(mpmath.pi) / 2 * mpmath.hyp1f1(-0.5, 1, -(speed**2)))
+    assert value(summed_distance(motion, 1.0)) == pytest.approx(mean, rel=1e-7)
