@@ -23,3 +23,9 @@ def exposure_of(rows: pd.DataFrame) -> np.ndarray:
     """Effort, times the days for which a trap stood open."""
     days = (rows["end"] - rows["start"]).to_numpy() if "end" in rows else np.zeros(len(rows))
     return rows["effort"].to_numpy() * np.where(days > 0, days, 1.0)
+
+
+def totals(values: np.ndarray, groups: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
+    """Return each trial's weighted sum in each group. One trial at a time needs no copy of them all."""
+    index = np.unique(groups, return_inverse=True)[1]
+    return np.array([np.bincount(index, weights * each) for each in np.atleast_2d(values)])

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from recapture.data.rows import totals
 from recapture.data.trial import in_order
 from recapture.inference.result import Result
 from recapture.models.building.settings import INDIVIDUALS
@@ -19,11 +20,6 @@ _MOST_POINTS = 150
 def rows_of(idata: xr.DataTree) -> pd.DataFrame:
     rows = idata["rows"].to_dataset().to_dataframe().reset_index(drop=True)
     return rows.assign(count=idata["observed_data"]["catch"].to_numpy()) if "catch" in idata["observed_data"] else rows
-
-
-def _sums(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Over the last axis, for groups numbered from 0."""
-    return np.apply_along_axis(lambda row: np.bincount(groups, row), -1, values)
 
 
 def _titled(rows: pd.DataFrame, by_time: bool) -> dict[str, np.ndarray]:
@@ -76,12 +72,12 @@ def _against_distance(figure: Figure, idata: xr.DataTree, prior: bool) -> None:
         group = np.unique(bins, return_inverse=True)[1]
         traps = np.bincount(group, effort if unequal else None)
         at = np.bincount(group, distance) / np.bincount(group)
-        style.ranges(axes, at, _sums(catch[:, index], group) / traps, origin, joined=at.size > 1)
+        style.ranges(axes, at, totals(catch[:, index], group) / traps, origin, joined=at.size > 1)
         if not prior:
-            curve = _sums(expected[index], group) / traps
+            curve = totals(expected[index], group)[0] / traps
             mark = "-" if (np.diff(curve) > 0.05 * curve[:-1]).sum() < 3 else "_"  # as with drift, a line would zigzag
             axes.plot(at, curve, mark, color=style.MODEL, markeredgewidth=2, label="expected at the MLE")
-        style.observed(axes, at, _sums(rows["count"].to_numpy()[index], group) / traps)
+        style.observed(axes, at, totals(rows["count"].to_numpy()[index], group)[0] / traps)
         style.count_axis(axes, "Catch per unit of effort" if unequal else "Catch per trap", 1 / np.median(traps))
         axes.set_xlabel("Distance from the release point (m)")
     axes.set_ylim(bottom=0)
@@ -148,8 +144,8 @@ def days(figure: Figure, result: Result, idata: xr.DataTree) -> None:
     rows, (catch, origin) = rows_of(idata), style.simulated(idata, check="day")
     for axes, index in _panels(figure, rows, 4.0, 3.8, by_time=False):
         at, group = np.unique(rows["end"][index], return_inverse=True)
-        style.ranges(axes, at, _sums(catch[:, index], group), origin, joined=False)
-        style.observed(axes, at, _sums(rows["count"].to_numpy()[index], group))
+        style.ranges(axes, at, totals(catch[:, index], group), origin, joined=False)
+        style.observed(axes, at, totals(rows["count"].to_numpy()[index], group)[0])
         axes.set(xlabel="Days after release", ylabel="Insects caught")
     axes.set(ylim=(0, None), xlim=(0, 1.1 * rows["end"].max() or 1))
     figure.suptitle("Total catch by day")

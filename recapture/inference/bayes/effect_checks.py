@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from recapture.data.factors import DAY, RELEASE, TRAP
+from recapture.data.rows import totals
 from recapture.inference.bayes import predictive
 from recapture.inference.bayes.predictive import Replicates
 from recapture.inference.quantities import Batched, Values
@@ -76,8 +77,8 @@ def for_new_trials(spec: ModelSpec, values: Values, number: int, seed: np.random
 
 def _p_of_totals(observed: np.ndarray, simulated: np.ndarray, mean: np.ndarray, groups: np.ndarray) -> float:
     """On the log scale, since lognormal effects give totals a long tail."""
-    expected = predictive.totals(mean, groups) + 0.5
-    real, drawn = (np.log((predictive.totals(catch, groups) + 0.5) / expected) for catch in (observed, simulated))
+    expected = totals(mean, groups) + 0.5
+    real, drawn = (np.log((totals(catch, groups) + 0.5) / expected) for catch in (observed, simulated))
     centre, variance = drawn.mean(axis=0), drawn.var(axis=0) + 1e-12
     real, drawn = (np.sum((each - centre) ** 2 / variance, axis=1) for each in (real, drawn))
     return float(np.mean(drawn >= real))
@@ -88,10 +89,10 @@ def _p_of_spread(rows: pd.DataFrame, replicates: Replicates) -> float:
     score, day = rows["distance"].rank().to_numpy(), predictive.groupings(rows)["day"]
     day, mean = np.unique(day, return_inverse=True)[1], replicates.mean.mean(axis=0)
     contrast = score - (np.bincount(day, mean * score) / (np.bincount(day, mean) + 1e-300))[day]
-    expected = predictive.totals(replicates.mean, day, contrast)
-    variance = np.maximum(predictive.totals(replicates.variance, day, contrast**2), 1e-200)
+    expected = totals(replicates.mean, day, contrast)
+    variance = np.maximum(totals(replicates.variance, day, contrast**2), 1e-200)
     real, drawn = (
-        np.sum((predictive.totals(catch, day, contrast) - expected) ** 2 / variance, axis=1)
+        np.sum((totals(catch, day, contrast) - expected) ** 2 / variance, axis=1)
         for catch in (rows["count"].to_numpy(), replicates.catch)
     )
     return float(np.mean(drawn >= real))

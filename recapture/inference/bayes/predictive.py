@@ -13,7 +13,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from recapture.backend import compile_graph
-from recapture.data.rows import trap_of
+from recapture.data.rows import totals, trap_of
 from recapture.inference.quantities import Values
 from recapture.models.building.spec import ModelSpec
 
@@ -109,12 +109,6 @@ def simulator(spec: ModelSpec, checked: bool = True) -> Callable[[Values, np.ran
 
 def simulate(spec: ModelSpec, values: Values, seed: np.random.SeedSequence, checked: bool = True) -> Replicates:
     return simulator(spec, checked)(values, seed)
-
-
-def totals(values: np.ndarray, groups: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
-    """Return each trial's weighted sum in each group. One trial at a time needs no copy of them all."""
-    index = np.unique(groups, return_inverse=True)[1]
-    return np.array([np.bincount(index, weights * each) for each in np.atleast_2d(values)])
 
 
 def _in_blocks(statistic: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
