@@ -5,21 +5,19 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TYPE_CHECKING, cast
 
 from threadpoolctl import threadpool_limits
 
 from recapture.catalog import AUTO
 from recapture.data import factors
-from recapture.data.trial import SelfMarking, Trial
+from recapture.data.trial import AnyTrial, SelfMarking, Trial
 from recapture.errors import InputError, as_tuple
 from recapture.models.building.settings import NO_FACTORS, Settings
 from recapture.results.fit import Fit
 
 if TYPE_CHECKING:
     from recapture.inference.dispersal import UseOfPosterior
-
-AnyTrial = TypeVar("AnyTrial", bound=Trial | SelfMarking)
 
 
 def with_columns(

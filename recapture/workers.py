@@ -108,15 +108,19 @@ def _follow(parent: int) -> None:
 
 
 @contextmanager
-def assistant() -> Iterator[Any]:
+def one_process() -> Iterator[Any]:
     """Yield an executor with one process, for work beside this one's."""
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),))
+    pool, others = ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),)), {*threading.enumerate()}
     try:
         yield pool
     finally:
         pool.shutdown(kill_workers=True)
+        # It frees the queue's semaphores. If Python ended first, loky would warn of a leak.
+        for thread in {*threading.enumerate()} - others:
+            if thread.name == "QueueFeederThread":
+                thread.join(1)
 
 
 def _locally(jobs: int, work: Callable[..., Any], tasks: Sequence[Sequence[Any]]) -> _Outcomes:

@@ -13,7 +13,7 @@ from recapture.classical.common import Row
 from recapture.comparison.automatic import first_settings, run_or_choose
 from recapture.data import collection
 from recapture.data.reading.options import Options, Source, file_name
-from recapture.data.trial import Trial, is_simulated
+from recapture.data.trial import Trial, for_sending, is_simulated
 from recapture.errors import InputError, as_tuple, first_line, listed
 from recapture.fitting import quietly, with_factors
 from recapture.inference.result import Result
@@ -67,7 +67,7 @@ def _outcomes(
         if (kept := fit_cache.result(files[name], stamp)) is not None:
             found[name] = kept
         else:
-            tasks[name] = replace(trial, reread=None), settings, stamp
+            tasks[name] = for_sending(trial), settings, stamp
     fit_cache.check([files[name] for name in tasks])
     log.info("%d of %d trials to fit.", len(tasks), len(readers))
     names = list(tasks)

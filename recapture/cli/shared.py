@@ -160,7 +160,7 @@ def deliver(
     """Fit, print and write."""
     from recapture.comparison.automatic import run_or_choose
     from recapture.report import opening, tables
-    from recapture.results.drawing import assisted
+    from recapture.results.assistant import assisted
 
     with assisted(out is not None):
         check_out(trial, settings, out, figures, data)

@@ -23,7 +23,7 @@ from recapture.comparison.candidates import (
     unconverged,
     with_scores,
 )
-from recapture.data.trial import Trial
+from recapture.data.trial import Trial, for_sending
 from recapture.errors import InputError, as_tuple, first_line, listed
 from recapture.fitting import given_or_fresh, run, with_columns, with_factors
 from recapture.inference.result import figure
@@ -77,7 +77,7 @@ def _entries(trial: Trial, models: Sequence[str], counts: Sequence[str], shared:
 def _each(trial: Trial, tasks: Sequence[tuple[Settings, Any]], workers: Workers, verb: str) -> list[Candidate]:
     """Each task is a model, and the function that fits it."""
     found: dict[int, Candidate] = {}
-    for index, each in workers.outcomes(candidate, [(replace(trial, reread=None), *task) for task in tasks]):
+    for index, each in workers.outcomes(candidate, [(for_sending(trial), *task) for task in tasks]):
         found[index] = each if isinstance(each, Candidate) else Candidate(tasks[index][0], str(each))
         log.info("%s %d of %d: %s.", verb, len(found), len(tasks), found[index].name)
     return [found[index] for index in sorted(found)]

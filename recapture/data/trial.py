@@ -1,8 +1,8 @@
 """The two kinds of trial: catches at known places, and the classes caught by a self-marking trap."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 
@@ -134,3 +134,11 @@ class SelfMarking:
     @property
     def caught(self) -> int:
         return sum(self.classes.values())
+
+
+AnyTrial = TypeVar("AnyTrial", bound=Trial | SelfMarking)
+
+
+def for_sending(trial: AnyTrial) -> AnyTrial:
+    """Return it without the table that it was read from, which another process would not use."""
+    return cast(AnyTrial, replace(trial, reread=None)) if isinstance(trial, Trial) else trial

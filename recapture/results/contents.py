@@ -1,12 +1,13 @@
 """The files of a fit or an analysis, by name. They are built in memory, before anything is written."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
-from recapture.data.trial import SelfMarking
+from recapture.data.trial import SelfMarking, for_sending
 from recapture.report import tables
-from recapture.results import names
+from recapture.results import assistant, names
 from recapture.results.analysis import Analysis
 from recapture.results.drawing import as_file, drawing
 from recapture.results.fit import Fit
@@ -71,12 +72,14 @@ def of_fit(fit: Fit, form: str, saved: bool = True, comparison: Analysis | None 
 
     from recapture.report.page import html
 
+    alone = replace(fit, trial=for_sending(fit.trial))
+    saving = {names.SAVED_FIT: assistant.begin(fit.idata.nbytes, alone.to_bytes)} if saved else {}
     with drawing(fit.result, fit.idata, form) as plots:
-        files = {names.SAVED_FIT: fit.to_bytes()} if saved else {}
         own = fit_tables(fit)
         texts = {"summary.txt": f"{fit}\n", "summary.json": tables.as_json(fit.result) + "\n"}
         texts |= {f"{name}.csv": csv_text(table) for name, table in own.items()}
-        files[names.WORKBOOK] = workbook(own | _comparison_tables(fit))
+        sheets = workbook(own | _comparison_tables(fit))
+    files = {name: content() for name, content in saving.items()} | {names.WORKBOOK: sheets}
     pictures = {kind: each.for_page for kind, each in plots.items()}
     texts[names.REPORT] = html(fit.trial, fit.idata, fit.settings, fit.result, pictures)
     files |= {name: text.encode() for name, text in texts.items()}

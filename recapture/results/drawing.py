@@ -2,24 +2,20 @@
 
 import io
 from collections.abc import Iterable, Iterator
-from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
-from importlib import import_module
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xarray as xr
 
 from recapture.inference.result import Result
 from recapture.progress import tracked
-from recapture.workers import assistant, cores
+from recapture.results import assistant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PLOT_SIGNATURE = "recapture --out"
-_ASSISTANT: ContextVar[Any] = ContextVar("assistant", default=None)
-_MOST_SENT = 100_000_000  # bytes
+_OF_THE_ASSISTANT = ("distance", "within", "course", "residuals")  # with the saved fit, about half of the work
 
 
 class Drawn(NamedTuple):
@@ -31,26 +27,6 @@ def as_file(figure: "Figure", form: str) -> bytes:
     metadata = {"Software" if form == "png" else "Creator": PLOT_SIGNATURE}
     figure.savefig(stream := io.BytesIO(), format=form, dpi=130, metadata=metadata)
     return stream.getvalue()
-
-
-def _import_plots() -> None:
-    import_module("recapture.report.figures")
-    import_module("recapture.report.page")
-
-
-@contextmanager
-def assisted(is_wanted: bool) -> Iterator[None]:
-    """Start the second process now, so that it imports Matplotlib while this one imports PyMC."""
-    if not is_wanted or cores() == 1:
-        yield
-        return
-    with assistant() as pool:
-        pool.submit(_import_plots)
-        token = _ASSISTANT.set(pool)
-        try:
-            yield
-        finally:
-            _ASSISTANT.reset(token)
 
 
 def _draw(result: Result, idata: xr.DataTree, kinds: Iterable[str], form: str) -> dict[str, Drawn]:
@@ -72,14 +48,11 @@ def drawing(result: Result, idata: xr.DataTree, form: str) -> Iterator[dict[str,
     """Yield a mapping that holds the plots once the block has ended. Some may be drawn meanwhile."""
     from recapture.report import figures
 
-    kinds, pool, found = figures.suitable(result, idata), _ASSISTANT.get(), dict[str, Drawn]()
+    kinds, found = figures.suitable(result, idata), dict[str, Drawn]()
     names = [result.source, *result.groups, *result.quantities]
     # A font that is lacking earns one note, so one process draws all that may need it.
-    theirs = [kind for kind in kinds[:6] if kind not in ("map", "effects")] if "".join(names).isascii() else []
-    future = pool.submit(_draw, result, idata, theirs, form) if pool and idata.nbytes < _MOST_SENT else None
+    theirs = [kind for kind in kinds if kind in _OF_THE_ASSISTANT] if "".join(names).isascii() else []
+    their_plots = assistant.begin(idata.nbytes, _draw, result, idata, theirs, form)
     yield found
-    drawn = _draw(result, idata, [kind for kind in kinds if not future or kind not in theirs], form)
-    with suppress(BrokenExecutor):
-        drawn |= future.result() if future else {}
-    drawn |= _draw(result, idata, [kind for kind in kinds if kind not in drawn], form)
+    drawn = _draw(result, idata, [kind for kind in kinds if kind not in theirs], form) | their_plots()
     found |= {kind: drawn[kind] for kind in kinds}

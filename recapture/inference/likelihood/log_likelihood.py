@@ -29,6 +29,10 @@ _STEP = 2e-4
 Constraint = Callable[[np.ndarray, float], tuple[float, np.ndarray]]
 
 
+def _finite_or_zero(values: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(values), values, 0.0)
+
+
 class LogLikelihood:
     """The vector holds the parameters and then the splits. An `objective` takes the place of the log likelihood."""
 
@@ -73,10 +77,13 @@ class LogLikelihood:
         [value] = self._in_free([graph])
         return compile_graph([self._free, *inputs], [value, pt.grad(value, self._free)])
 
+    def _inside(self, point: np.ndarray) -> np.ndarray:
+        return np.minimum(np.maximum(point, self.lower), self.upper)
+
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The log likelihood and its gradient."""
-        value, gradient = self._value_and_gradient(np.clip(point, self.lower, self.upper))
-        if not (value > IMPOSSIBLE and np.isfinite(value) and np.isfinite(gradient).all()):
+        value, gradient = self._value_and_gradient(self._inside(point))
+        if not (IMPOSSIBLE < value < np.inf and np.isfinite(gradient).all()):
             return IMPOSSIBLE, np.zeros(point.size)
         return float(value), gradient
 
@@ -116,7 +123,7 @@ class LogLikelihood:
             for name, each in self.spec.parameters.items()
         ]
         splits = [np.log(start[:-1] / start[-1]) for start in self.spec.splits.values()]
-        return np.clip(np.concatenate([*parameters, *splits]), self.lower, self.upper)
+        return self._inside(np.concatenate([*parameters, *splits]))
 
     @cached_property
     def _to_natural(self) -> CompiledGraph:
@@ -160,10 +167,10 @@ class LogLikelihood:
             )
 
             def evaluate(point: np.ndarray, at: float) -> tuple[float, np.ndarray]:
-                value, gradient = function(np.clip(point, self.lower, self.upper), at)
-                return float(np.nan_to_num(value, nan=1e6, posinf=1e6, neginf=-1e6)), np.nan_to_num(
-                    gradient, posinf=0, neginf=0
-                )
+                value, gradient = function(self._inside(point), at)
+                if not math.isfinite(value):
+                    value = -1e6 if value < 0 else 1e6
+                return float(value), _finite_or_zero(gradient)
 
             self._constraints[name] = evaluate
         return self._constraints[name]
@@ -220,6 +227,4 @@ class LogLikelihood:
         constraint, gradient = self.constraint(name)(point, position)
         if not isinstance(self.spec.quantities[name].value, Radius):
             return gradient
-        return np.nan_to_num(
-            gradient * 1e-5 / (constraint - self.constraint(name)(point, position + 1e-5)[0]), posinf=0, neginf=0
-        )
+        return _finite_or_zero(gradient * 1e-5 / (constraint - self.constraint(name)(point, position + 1e-5)[0]))
