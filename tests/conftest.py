@@ -1,12 +1,18 @@
+import gc
 import logging
 import os
 import sys
 from pathlib import Path
 
+import pytensor
 import pytest
 
 import recapture as rc
 from recapture.cli import main
+from recapture.workers import collect_garbage_seldom
+
+collect_garbage_seldom()
+pytensor.config.traceback__limit = 0  # noting where each variable was made takes a tenth of building a graph
 
 # One core for each worker. Its chains then run in turn, and do not fight another worker's for the cores.
 if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_setaffinity"):
@@ -54,3 +60,4 @@ def pytest_collection_modifyitems(items):
     """Slow tests start first, so that no worker is left with one at the end."""
     slow = [item for item in items if item.get_closest_marker("slow")]
     items[:] = [*slow, *(item for item in items if item not in slow)]
+    gc.freeze()  # the libraries and the tests last to the end

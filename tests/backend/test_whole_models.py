@@ -10,7 +10,7 @@ import numpy as np
 import nutpie
 import pytensor.tensor as pt
 import pytest
-from models.pinned import CASES, model_of, pinned
+from models.pinned import CASES, density_and_gradient, model_of, pinned
 from nutpie.compiled_pyfunc import PyFuncModel
 from support import fit, simulated_rings
 
@@ -36,7 +36,7 @@ def in_python(monkeypatch):
 def test_a_model_is_one_loop_with_no_step_in_python_and_pytensor_gives_its_pinned_values(case, in_python):
     with interpreted():
         model = model_of(case)
-        graphs = [model.logp(), model.dlogp([each for each in model.free_RVs if each.dtype == "float64"])]
+        graphs = density_and_gradient(model)
         point = [np.asarray(PINNED[case]["point"][each.name], float) for each in model.value_vars]
         recording = compile_graph(model.value_vars, graphs).fixed(*point)
     assert isinstance(recording, Recording)

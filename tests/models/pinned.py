@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_fn
 
 import recapture as rc
@@ -124,13 +125,18 @@ def evaluated(model, point, graphs):
     return compile_graph(model.value_vars, graphs)(*(np.asarray(point[each.name], float) for each in model.value_vars))
 
 
+def density_and_gradient(model):
+    """`model.dlogp` would build the density again, and rewrite it."""
+    density = model.logp()
+    slopes = pt.grad(density, [each for each in model.value_vars if each.dtype == "float64"])
+    return [density, pt.concatenate([each.ravel() for each in slopes])]
+
+
 def figures_of(case, point=None):
     with interpreted():
         model = model_of(case)
         point = point or point_near_the_priors(model)
-        density, gradient = evaluated(
-            model, point, [model.logp(), model.dlogp([each for each in model.free_RVs if each.dtype == "float64"])]
-        )
+        density, gradient = evaluated(model, point, density_and_gradient(model))
     return {
         "free": [each.name for each in model.free_RVs],
         "names": sorted(model.named_vars),

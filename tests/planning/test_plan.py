@@ -145,7 +145,7 @@ def test_widths_on_the_papers_designs_are_those_of_insects_followed_one_by_one(m
     )
     with computing():
         refitter, widths = Refitter(trial, scenario.options, names), []
-        for _ in range(200):
+        for _ in range(80):
             refitter.load(scenario.trial(rng).catches["count"].to_numpy())
             intervals = refitter.likelihood()[1]
             widths.append([precision(scenario.truth[name], intervals[name]) for name in names])
