@@ -26,10 +26,9 @@ class DifferentAnswersError(Exception):
 
 def program(*words: object, **variables: str) -> Run:
     """Of Python with these arguments."""
-    start = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, *map(str, words)], capture_output=True, text=True, env=os.environ | variables
-    )
+    # pip compiled the libraries' bytecode, and would compile ours too if the install were not editable.
+    start, environment = time.perf_counter(), os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | variables
+    done = subprocess.run([sys.executable, *map(str, words)], capture_output=True, text=True, env=environment)
     if done.returncode:
         raise RuntimeError(done.stderr)
     return Run(time.perf_counter() - start, done.stdout, done.stderr)
