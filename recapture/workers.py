@@ -1,5 +1,6 @@
 """Running tasks in other processes: local ones, or the workers of a Dask cluster, which need no shared disk."""
 
+import gc
 import os
 import signal
 import threading
@@ -42,6 +43,11 @@ def _quota() -> int:
     from loky import cpu_count
 
     return int(cpu_count())
+
+
+def collect_garbage_seldom() -> None:
+    """For a process of our own, whose imports and graphs make millions of lasting objects."""
+    gc.set_threshold(50_000, 5, 10)
 
 
 def cores() -> int:
@@ -102,6 +108,7 @@ def _follow(parent: int) -> None:
         os._exit(1)
 
     _IN_WORKER.set()
+    collect_garbage_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.getppid() == parent:  # on Windows a launcher stands between them
         threading.Thread(target=watch, daemon=True).start()

@@ -26,6 +26,7 @@ from recapture.cli import (
 from recapture.cli.streams import tolerant
 from recapture.errors import InputError, printable
 from recapture.progress import shown
+from recapture.workers import collect_garbage_seldom
 
 BY_TASK: dict[str, tuple[Any, ...]] = {
     "Read a table": (template.template, classical.describe),
@@ -72,8 +73,7 @@ def _about(
 
 
 def main() -> None:
-    # Imports and graphs make millions of lasting objects. By default, Python searches them for garbage far too often.
-    gc.set_threshold(50_000, 5, 10)
+    collect_garbage_seldom()
     atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):  # a Windows code page cannot hold every trap's name
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,6 +1,7 @@
 """What the layout of the traps allows: a grid, a drift, and a catchment at the release point."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ GROUND_UNITS = {2: (1e4, "hectare"), 1: (1e3, "kilometre")}
 _ROUNDING = 0.01  # of the spacing
 _GRID_FILL = 0.6
 _ONE_RING = 1.1  # the farthest trap over the nearest. Rounding and a GPS's error stay within this
+_gauss_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 def _grid_axis(values: np.ndarray) -> tuple[float, np.ndarray] | None:
@@ -59,7 +61,7 @@ class Catchment:
             return np.array([self.radius]), np.array([1 / (2 * self.radius)])
         if self.cell is None:
             return np.array([self.radius]), np.array([1 / (np.pi * self.radius**2)])
-        points, weights = np.polynomial.legendre.leggauss(nodes)
+        points, weights = _gauss_legendre(nodes)
         sides = np.array(self.cell)[:, None]
         to_corner = np.arctan2(sides[::-1], sides)
         radii = 0.5 * sides / np.cos(0.5 * to_corner * (points + 1))

@@ -18,8 +18,7 @@ _POOL: ContextVar[Any] = ContextVar("assistant", default=None)
 _MOST_SENT = 100_000_000  # bytes
 
 
-def _prepare(thresholds: tuple[int, ...]) -> None:
-    gc.set_threshold(*thresholds)
+def _prepare() -> None:
     for module in ("report.figures", "report.page", "results.fit"):
         import_module(f"recapture.{module}")
     xr.DataTree().to_netcdf(io.BytesIO(), engine="h5netcdf")  # which has imports of its own
@@ -33,7 +32,7 @@ def assisted(is_wanted: bool) -> Iterator[None]:
         yield
         return
     with one_process() as pool:
-        pool.submit(_prepare, gc.get_threshold())
+        pool.submit(_prepare)
         token = _POOL.set(pool)
         try:
             yield

@@ -17,6 +17,16 @@ _MISSED = np.unique(np.geomspace(1, 1e7, 200).round()) - 1  # where the posterio
 _NEGLIGIBLE = 1e-9
 
 
+def _share_missing_at_most(caught: float, shares: np.ndarray) -> np.ndarray:
+    """Return the negative binomial distribution function at `_MISSED`. It is computed only where it is not 0 or 1."""
+    z = (_MISSED * shares - caught * (1 - shares)) / (np.sqrt(caught * (1 - shares)) + shares)
+    found = (z > 0).astype(float)
+    is_between = (z > -7) & (z < 7 + 20 / np.sqrt(caught * (1 - shares) + 1))  # beyond, less than 1e-9 is left
+    node, place = np.nonzero(is_between)
+    found[is_between] = special.betainc(caught, _MISSED[place] + 1, shares[node, 0])
+    return found
+
+
 class Scheme:
     """Every method takes counts with a row for each trial, and a column for each class that can occur."""
 
@@ -89,7 +99,7 @@ class Scheme:
         for number in np.unique(caught):
             rows = caught == number
             nodes = weights[rows].max(axis=0) > _NEGLIGIBLE
-            below[rows] = weights[rows][:, nodes] @ special.betainc(number, _MISSED + 1, self._shares[nodes, None])
+            below[rows] = weights[rows][:, nodes] @ _share_missing_at_most(number, self._shares[nodes, None])
         probits, found = special.ndtri(np.clip(below, _NEGLIGIBLE, 0.9999)), {}
         for name, share in [("low", (1 - LEVEL) / 2), ("median", 0.5), ("high", (1 + LEVEL) / 2)]:
             logs = [np.interp(special.ndtri(share), each, np.log1p(_MISSED)) for each in probits]
