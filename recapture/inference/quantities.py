@@ -15,7 +15,7 @@ from recapture.progress import tracked
 
 Values = Mapping[str, np.ndarray]  # by name, each with one leading axis of points
 Gap = Callable[[np.ndarray, np.ndarray], np.ndarray]
-_MISS, _PILOTS = 1e-8, 20
+_MISS, _PILOTS, _USUAL_SLOPE = 1e-8, 60, 1.3
 
 
 class Batched:
@@ -33,7 +33,7 @@ def straightened(share: Any, xp: Any = np) -> Any:
     return xp.log(-xp.log1p(-xp.clip(share, np.float64(1e-300), np.float64(1 - 1e-15))))
 
 
-def _by_secants(gap: Gap, x: np.ndarray, points: np.ndarray, slope: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _by_secants(gap: Gap, x: np.ndarray, points: np.ndarray, slope: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the roots, what each is still off by, and the slopes there."""
     x, left, slopes = x.copy(), np.arange(x.size), np.full(x.size, slope)
     miss = gap(x, points)
@@ -51,14 +51,26 @@ def _by_secants(gap: Gap, x: np.ndarray, points: np.ndarray, slope: float) -> tu
     return x, miss, slopes
 
 
-def roots(gap: Gap, guess: np.ndarray) -> np.ndarray:
-    """Of nearly straight, rising functions, given by their index. Secants settle most, and brackets the rest."""
-    shift, slope = 0.0, 1.3
-    if guess.size > 10 * _PILOTS:  # draws are much alike, so a few show how to start the others
+def _predicted(known: np.ndarray, at: np.ndarray, traits: np.ndarray) -> np.ndarray:
+    """Return, for every row of the traits, a linear regression on them of what is `known` at some rows."""
+    usable = traits[:, np.isfinite(traits).all(axis=0)]
+    centred = usable - usable[at].mean(axis=0)
+    slopes = np.linalg.lstsq(centred[at], known - known.mean(), rcond=1e-5)[0]
+    return np.clip(known.mean() + centred @ slopes, known.min() - np.ptp(known) / 4, known.max() + np.ptp(known) / 4)
+
+
+def roots(gap: Gap, guess: np.ndarray, traits: np.ndarray) -> np.ndarray:
+    """Of nearly straight, rising functions, given by their index. Secants settle most, and brackets the rest.
+
+    Functions with like `traits`, a row for each, have like roots. So a few show how to start the others.
+    """
+    shift, slope = np.zeros(guess.size), np.full(guess.size, _USUAL_SLOPE)
+    if guess.size > 5 * _PILOTS:
         few = np.arange(0, guess.size, guess.size // _PILOTS)
-        x, miss, slopes = _by_secants(gap, guess[few], few, slope)
-        if (found := abs(miss) <= _MISS).any():
-            shift, slope = np.median((x - guess[few])[found]), np.median(slopes[found])
+        x, miss, slopes = _by_secants(gap, guess[few], few, _USUAL_SLOPE)
+        if (found := (abs(miss) <= _MISS) & (slopes > 0)).any():
+            shift = _predicted((x - guess[few])[found], few[found], traits)
+            slope = np.exp(_predicted(np.log(slopes[found]), few[found], traits))
     x, miss, _ = _by_secants(gap, guess + shift, np.arange(guess.size), slope)
     if (left := np.flatnonzero(~(abs(miss) <= _MISS))).size:
         points = (left.astype(float),)
@@ -86,7 +98,7 @@ class Evaluator:
             self._within[within] = Batched([*self._spec.parameter_variables, radius], [within(radius[None])[0]])
         return self._within[within]({**values, "radius": radii})[0]
 
-    def _solve(self, radius: Radius, guess: np.ndarray, values: Values) -> np.ndarray:
+    def _solve(self, radius: Radius, guess: np.ndarray, values: Values, others: Values) -> np.ndarray:
         def gap(log_radius: np.ndarray, point: np.ndarray) -> np.ndarray:
             if not point.size:
                 return log_radius
@@ -94,14 +106,15 @@ class Evaluator:
             held = self.share_within(radius.within, np.exp(log_radius), chosen)
             return straightened(held) - straightened(radius.share)
 
-        return np.exp(roots(gap, np.log(guess)))
+        traits = np.log(abs(np.column_stack([*others.values()])) + 1e-300)
+        return np.exp(roots(gap, np.log(guess), traits))
 
     def __call__(self, values: Values) -> dict[str, np.ndarray]:
         values = {each.name: values[each.name] for each in self._spec.parameter_variables}
         results = dict(zip(self._own, self._explicit(values), strict=True))
         for name, quantity in tracked(self._spec.quantities.items(), "Working out the distances"):
             if isinstance(quantity.value, Radius):
-                results[name] = self._solve(quantity.value, results[name], values)
+                results[name] = self._solve(quantity.value, results[name], values, results)
             elif isinstance(quantity.value, Contrast):
                 results[name] = quantity.value.of(results[quantity.value.first], results[quantity.value.second])
         return {name: results[name] for name in self._spec.quantities}

@@ -16,7 +16,7 @@ from recapture.compat import arviz
 from recapture.inference.bayes import starts
 from recapture.inference.bayes.density import LogPosterior
 from recapture.inference.bayes.posterior import sample
-from recapture.inference.quantities import Evaluator
+from recapture.inference.quantities import Evaluator, roots, straightened
 from recapture.models.building.settings import Settings
 
 RINGS = simulated_rings(constant=3e4, shape=4.0)
@@ -133,3 +133,16 @@ def test_the_chains_start_apart_and_at_both_peaks_of_a_posterior():
         points = posterior.natural(np.array([each.coordinates.to_model(each.z) for each in begun]))
     assert sorted(np.sign(points["shift_y"])) == [-1, -1, 1, 1]
     assert len(set(points["rms_distance"])) == 4
+
+
+@pytest.mark.parametrize("traits", ["telling", "random", "infinite"])
+def test_the_radii_of_many_draws_are_right_whatever_their_searches_start_from(traits):
+    rng = np.random.default_rng(0)
+    shapes = np.exp(rng.normal(1, 1, 1000))
+    given = {"telling": np.log(shapes), "random": rng.normal(size=1000), "infinite": np.full(1000, np.inf)}[traits]
+
+    def gap(log_radius, draw):
+        return straightened(stats.gamma.cdf(np.exp(log_radius), shapes[draw.astype(int)])) - straightened(0.95)
+
+    found = np.exp(roots(gap, np.log(2 * shapes), given[:, None]))
+    np.testing.assert_allclose(found, stats.gamma.ppf(0.95, shapes), rtol=1e-7)

@@ -70,5 +70,5 @@ def buffer_radius(fitted: Fitted, state: SteadyState, share: float) -> np.ndarra
         return straightened(held(chosen | {"radius": np.exp(log_radius)})[0]) - level if index.size else log_radius
 
     radii = np.full(guess.size, np.nan)
-    radii[known] = np.exp(roots(gap, guess[known]))
+    radii[known] = np.exp(roots(gap, guess[known], guess[known][:, None]))
     return radii
