@@ -15,7 +15,7 @@ from recapture.workers import cores, one_process
 
 Found = TypeVar("Found")
 _POOL: ContextVar[Any] = ContextVar("assistant", default=None)
-_MOST_SENT = 100_000_000  # bytes
+_MOST_SENT = 50_000_000  # bytes
 
 
 def _prepare() -> None:
