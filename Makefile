@@ -14,7 +14,7 @@ test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 --dist loadgroup
 
 long: $(VENV)/.installed-test $(VENV)/.installed-notebooks
-	$(BIN)/python -m pytest -n 2 --dist loadgroup -m 'long or study or example'
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -m 'long or study or example' $(ONLY)
 
 studies: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 -m study -rP

@@ -4,10 +4,12 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pytensor
 import xarray as xr
 from pytensor.compile.builders import OpFromGraph
 from pytensor.graph.op import Op
 from pytensor.tensor import special, subtensor
+from pytensor.tensor.elemwise import DimShuffle
 
 with warnings.catch_warnings():
     # ArviZ 0.23 announces version 1 on import. This package supports both, so the notice asks nothing of a user.
@@ -44,6 +46,20 @@ else:
 
         def L_op(self, inputs: Any, outputs: Any, cotangents: Any) -> Any:
             return self.pullback(inputs, outputs, cotangents)
+
+
+def _read_the_c_code_of_dimshuffle_once() -> None:
+    """PyTensor 2 reads and parses that file for every broadcast, which doubles the time of building one."""
+    first: Any = DimShuffle(input_ndim=0, new_order=["x"])
+
+    def copy_code(self: Any, _: Any) -> None:
+        self.func_codes, self.code_sections = list(first.func_codes), dict(first.code_sections)
+
+    type(first).load_c_code = copy_code
+
+
+if pytensor.__version__.startswith("2."):
+    _read_the_c_code_of_dimshuffle_once()
 
 
 def inner_graph(node: Any) -> tuple[list[Any], list[Any]] | None:

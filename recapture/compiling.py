@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 @cache
 def _announce(kept: bool) -> None:
     later = "later runs start at once" if kept else "set NUMBA_CACHE_DIR to a writable folder to keep the result"
-    log.warning("Compiling, which takes up to half a minute; %s.", later)
+    log.warning("Compiling, which takes up to a minute; %s.", later)
 
 
 @cache

@@ -57,7 +57,6 @@ def borer(field):
 
 
 def pytest_collection_modifyitems(items):
-    """Slow tests start first, so that no worker is left with one at the end."""
-    slow = [item for item in items if item.get_closest_marker("slow")]
-    items[:] = [*slow, *(item for item in items if item not in slow)]
+    """Slow tests start first, and then examples and studies, so that no worker is left with one at the end."""
+    items.sort(key=lambda item: [not item.get_closest_marker(name) for name in ("slow", "example", "study")])
     gc.freeze()  # the libraries and the tests last to the end

@@ -10,7 +10,7 @@ import numpy as np
 import nutpie
 import pytensor.tensor as pt
 import pytest
-from models.pinned import CASES, density_and_gradient, model_of, pinned
+from models.pinned import density_and_gradient, model_of, pinned, some_quick
 from nutpie.compiled_pyfunc import PyFuncModel
 from support import fit, simulated_rings
 
@@ -21,7 +21,6 @@ from recapture.backend.recorder import Recorder
 from recapture.backend.recording import Recording
 
 PINNED = pinned()
-SOME = [case if i % 6 == 0 else pytest.param(case, marks=pytest.mark.long) for i, case in enumerate(CASES)]
 
 
 @pytest.fixture
@@ -32,7 +31,7 @@ def in_python(monkeypatch):
     return names
 
 
-@pytest.mark.parametrize("case", SOME)
+@pytest.mark.parametrize("case", some_quick(11))
 def test_a_model_is_one_loop_with_no_step_in_python_and_pytensor_gives_its_pinned_values(case, in_python):
     with interpreted():
         model = model_of(case)

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
+import pytest
 from pymc.initial_point import make_initial_point_fn
 
 import recapture as rc
@@ -105,6 +106,11 @@ CASES = {
     " ".join([model, trial, *(f"{key}={value}" for key, value in options.items())]): (model, trial, options)
     for model, trial, options in _cases()
 }
+
+
+def some_quick(step):
+    """The cases as parameters of a test. One in every `step` is quick, and the others are long."""
+    return [case if i % step == 0 else pytest.param(case, marks=pytest.mark.long) for i, case in enumerate(CASES)]
 
 
 def model_of(case):

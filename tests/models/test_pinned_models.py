@@ -4,7 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytest
-from pinned import CASES, SAVED, figures_of, pinned, reported_by, saved_figures
+from pinned import SAVED, figures_of, pinned, reported_by, saved_figures, some_quick
 from scipy import stats
 from support import value_of
 
@@ -19,7 +19,7 @@ def error_of_pymc_s_truncated_normal():
     return value_of(pm.logp(prior, np.float64(1.3))) - stats.truncnorm.logpdf(1.3, -0.5, np.inf, 1, 2)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", some_quick(3))
 def test_a_model_keeps_its_density_its_names_and_its_order(case):
     wanted = dict(PINNED[case])
     found = figures_of(case, wanted["point"]) | reported_by(case)
