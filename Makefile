@@ -1,6 +1,7 @@
 # Needs only Python 3.11 or later, make and pip. For another interpreter: make test PYTHON=python3.13 VENV=.venv-3.13
 PYTHON ?= python3
 VENV ?= .venv
+MARKS ?= long or both_stacks or study or example
 BIN := $(VENV)/bin
 
 .PHONY: demo test long studies examples notebooks docs figures lint bench
@@ -14,13 +15,13 @@ test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 --dist loadgroup
 
 long: $(VENV)/.installed-test $(VENV)/.installed-notebooks
-	$(BIN)/python -m pytest -n 2 --dist loadgroup -m 'long or study or example' $(ONLY)
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -m '$(MARKS)'
 
 studies: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 -m study -rP
 
 examples: $(VENV)/.installed-test $(VENV)/.installed-notebooks
-	$(BIN)/python -m pytest -n 2 --dist loadgroup -m example $(ONLY)
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -m example
 
 bench: $(VENV)/.installed-test
 	$(BIN)/python -m benchmarks

@@ -101,6 +101,7 @@ def test_two_first_fits_start_together_on_a_read_only_install(tmp_path):
     assert "Compiling" not in quiet
 
 
+@pytest.mark.both_stacks
 def test_another_size_or_model_compiles_nothing():
     fit(rc.read(simulated_rings()), "k0", draws=20, chains=1)
     table = simulated_rings(distances=(5, 30, 90)).assign(day=np.tile([1, 2, 4], 6))

@@ -38,7 +38,9 @@ def run_script(name, *arguments):
 
 @pytest.mark.example
 @pytest.mark.slow
-@pytest.mark.parametrize("name", NOTEBOOKS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.both_stacks) if name in PAPERS else name for name in NOTEBOOKS]
+)
 def test_a_notebook_runs_and_gives_the_figures_and_warnings_of_its_stored_copy(name):
     import nbclient
     import nbformat

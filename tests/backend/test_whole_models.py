@@ -31,7 +31,7 @@ def in_python(monkeypatch):
     return names
 
 
-@pytest.mark.parametrize("case", some_quick(11))
+@pytest.mark.parametrize("case", some_quick(11, pytest.mark.long))
 def test_a_model_is_one_loop_with_no_step_in_python_and_pytensor_gives_its_pinned_values(case, in_python):
     with interpreted():
         model = model_of(case)

@@ -32,6 +32,7 @@ def test_medfly_passes_its_checks_and_the_output_ends_with_the_findings(command,
     assert {"effects.png", "effects.csv", "models.png"} <= {path.name for path in tmp_path.iterdir()}
 
 
+@pytest.mark.both_stacks
 def test_the_findings_mix_the_posteriors_of_close_models_by_akaike_weight():
     fitted = fit(rc.read(simulated_rings(shape=4.0)), "auto", chains=1, draws=300)
     tables = {name: pd.DataFrame(fitted.to_dict()["comparison"][name]) for name in ("models", "estimates", "averaged")}

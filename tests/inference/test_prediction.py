@@ -80,6 +80,7 @@ def _by_strain():
         ({"released": 10**5}, {"removal": "lattice", "trap_density": 1e-4}),
     ],
 )
+@pytest.mark.both_stacks
 def test_a_few_of_the_fitted_rows_get_their_fitted_catch(reading, options):
     table = _by_strain().assign(effort=lambda table: 1 + table.index % 3, trap=lambda table: table.index % 42)
     fitted = fit(rc.read(table, **reading), "k0", mle_only=True, **options)

@@ -108,9 +108,9 @@ CASES = {
 }
 
 
-def some_quick(step):
-    """The cases as parameters of a test. One in every `step` is quick, and the others are long."""
-    return [case if i % step == 0 else pytest.param(case, marks=pytest.mark.long) for i, case in enumerate(CASES)]
+def some_quick(step, mark):
+    """The cases as parameters of a test. One in every `step` is quick, and the others have the mark."""
+    return [case if i % step == 0 else pytest.param(case, marks=mark) for i, case in enumerate(CASES)]
 
 
 def model_of(case):

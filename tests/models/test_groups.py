@@ -189,6 +189,7 @@ def test_the_pooled_posterior_is_the_one_found_by_quadrature():
 
 
 @pytest.mark.slow
+@pytest.mark.both_stacks
 def test_a_pooled_fit_with_awkward_names_prints_plots_and_comes_back_whole(tmp_path):
     names = ["$\\x$", "=a/b]", "é\x1b[2J"]
     table = pd.concat(

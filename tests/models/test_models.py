@@ -109,6 +109,7 @@ def test_every_model_has_the_papers_likelihood_with_releases_and_effort(name, co
 
 
 @pytest.mark.parametrize("name", DISPERSAL)
+@pytest.mark.both_stacks
 def test_the_searches_see_the_same_likelihood_and_gradient_as_pytensor(name):
     model = rc.build(rc.read(TABLE, released=RELEASED), name, by="release" if name in WALKS else None)
     with interpreted():
@@ -278,6 +279,7 @@ def test_a_model_without_time_sums_occasions_but_never_takes_a_missed_one_as_zer
 
 
 @pytest.mark.parametrize("counts", COUNTS)
+@pytest.mark.both_stacks
 def test_simulated_catches_have_their_familys_mean_and_variance(counts):
     model = rc.build(rc.read(TABLE.drop(columns="day"), released=100), "k0", counts=counts)
     values = values_for(model) | {"recapture_rate": 0.6}

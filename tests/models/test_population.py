@@ -109,6 +109,7 @@ def test_the_generative_model_has_a_whole_population_and_multinomial_classes():
 
 @pytest.mark.xdist_group("population")
 @pytest.mark.parametrize(("upper", "priors"), [(3000, {}), (200, {"population": "LogUniform(1, 200)"})])
+@pytest.mark.both_stacks
 def test_the_posterior_is_the_exact_sum_over_populations(upper, priors):
     fitted = fit(rc.SelfMarking(unmarked=60, marked=15, alpha=1), priors=priors)
     n, p = np.arange(75, upper + 1)[:, None], np.linspace(0.001, 0.999, 999)

@@ -68,6 +68,7 @@ def test_the_posterior_is_that_of_quadrature_and_shows_the_effects(tmp_path):
 
 
 @pytest.mark.parametrize("shape", [None, 3.0])
+@pytest.mark.both_stacks
 def test_either_part_of_negbin_both_may_vanish(shape):
     trial = rc.read(simulated_rings(shape=shape))
     mode, _ = intervals_of(trial, "k0", ["mean_distance", "phi", "negbin_shape"], counts="negbin-both")
@@ -115,6 +116,7 @@ def test_effects_of_more_levels_than_insects_are_warned_of():
     assert "random_sd[trap]" not in fit(trial, "auto", mle_only=True).summary().index
 
 
+@pytest.mark.both_stacks
 def test_the_line_of_the_distance_plot_keeps_the_effects_of_days_as_its_band_does():
     counts = field_trials.BY_MODEL["diffusion"].counts(np.random.default_rng(0), 0.3, 0.8)
     trial = rc.read(rows := field_trials.LAYOUT.assign(count=counts))

@@ -66,6 +66,7 @@ def test_it_serves_single_insects_and_draws_them(manual):
     assert [found["shape"], found["scale"]] == pytest.approx([shape, scale], rel=1e-3)
 
 
+@pytest.mark.both_stacks
 def test_a_mean_that_does_not_exist_is_said_to_be_infinite(manual):
     distances = stats.fisk.rvs(0.8, scale=30, size=300, random_state=1)
     fitted = fit(rc.read(pd.DataFrame({"distance": distances})), manual["LogLogistic"], mle_only=True)
@@ -73,6 +74,7 @@ def test_a_mean_that_does_not_exist_is_said_to_be_infinite(manual):
     assert "went a median of" in fitted.report()
 
 
+@pytest.mark.both_stacks
 def test_a_formula_for_the_mean_is_not_believed_where_the_tail_has_none(manual):
     class Careless(manual["LogLogistic"]):
         @property

@@ -60,6 +60,7 @@ def least(density, pattern, spacing, reach=90):
 
 
 @pytest.mark.parametrize("model", CASES)
+@pytest.mark.both_stacks
 def test_the_thinnest_place_has_the_chosen_share_of_the_mean(model):
     found, at = fitted(model)
     for pattern, spacing in spacings(found, share=0.7).items():

@@ -46,6 +46,7 @@ def browser():
 
 
 @pytest.mark.parametrize("width", [375, 1280])
+@pytest.mark.both_stacks
 def test_the_page_needs_no_network_fits_the_screen_and_keeps_names_as_text(place, browser, width):
     page, requests, errors = browser.new_page(viewport={"width": width, "height": 800}, offline=True), [], []
     page.on("request", lambda request: requests.append(request.url))

@@ -58,6 +58,7 @@ def test_every_table_and_plot_of_a_simulated_trial_says_so(name, tmp_path):
     pyplot.close("all")
 
 
+@pytest.mark.both_stacks
 def test_a_reused_model_gives_what_a_fresh_fit_gives():
     scenario = scenarios.rings("negbin")
     first, second = (scenario.table(np.random.default_rng(seed)) for seed in (0, 1))
@@ -77,6 +78,7 @@ def test_a_reused_model_gives_what_a_fresh_fit_gives():
 @pytest.mark.parametrize(
     ("name", "counts"), [("A", [60, 15]), ("A", [98, 2]), ("A", [118, 84]), ("A", [20, 30]), ("D", [50, 30, 12, 9])]
 )
+@pytest.mark.both_stacks
 def test_the_batch_of_wileyto_s_study_gives_what_single_fits_give(name, counts):
     alpha, beta = {"A": (1, 0), "D": (2, 1)}[name]
     with computing():

@@ -120,6 +120,7 @@ RECOMPUTED = {
 
 
 @pytest.mark.parametrize("paper", PAPERS)
+@pytest.mark.both_stacks
 def test_every_reference_follows_from_scipy_alone(paper):
     declared = {check["key"]: check for check in published(paper)["checks"] if "reference" in check}
     values = RECOMPUTED.get(paper, dict)()
