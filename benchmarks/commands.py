@@ -26,9 +26,13 @@ def _bana(folder: Path) -> list[object]:
 
 def _measure(commands: Commands, rounds: int, is_warm: bool = False) -> None:
     sides = {name: partial(program, "-m", "recapture", *words, "--seed", 1) for name, (_, words) in commands.items()}
-    runs = in_turn({"": partial(program, "-c", "import pymc, nutpie, pandas"), **sides}, rounds, is_warm)
+    imports = partial(program, "-c", "import pymc, nutpie, pandas")
+    # One import is too short to show the machine's speed, so several stand before and after the commands.
+    before, after = ({f"{when} {index}": imports for index in range(2)} for when in ("before", "after"))
+    runs = in_turn(before | sides | after, rounds, is_warm)
+    unit = seconds([run for name in before | after for run in runs[name]])
     for name, (target, _) in commands.items():
-        whole, unit = seconds(runs[name]), seconds(runs[""])
+        whole = seconds(runs[name])
         show(f"{name}, over the imports", whole / unit, f"{target:g} or less", f"{whole:.1f} s, {unit:.1f} s")
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from recapture.compiling import compiled
 from recapture.ops import gamma_diffusion_core, settling_core
 from recapture.ops.bessel_core import fill_log_k
-from recapture.ops.elementary import LOWEST_EXPONENT, exp_in_loop
+from recapture.ops.elementary import LOWEST_EXPONENT, exp_in_loop, log1p_in_loop
 from recapture.ops.gamma_tail_core import digamma, log_q_at
 
 
@@ -63,6 +63,7 @@ class Code(IntEnum):
 
 
 EACH, GATHER, SUM, ACCUMULATE, BESSEL, GAMMA_TAIL, SETTLING, GAMMA_DIFFUSION = range(8)
+_LONG = 2000  # elements, from which sums and logarithms have loops of their own
 
 
 @compiled(forceinline=True)
@@ -167,6 +168,25 @@ def _exp(out: np.ndarray, given: np.ndarray, step: int) -> None:
             out[i] = np.exp(given[i * step])
 
 
+@compiled(fastmath={"contract"})
+def _log1p(out: np.ndarray, given: np.ndarray) -> None:
+    """As `_exp`."""
+    for i in range(np.uint64(out.size)):
+        out[i] = log1p_in_loop(given[i])
+    for i in range(np.uint64(out.size)):
+        if not -1.0 < given[i] < np.inf:
+            out[i] = np.log1p(given[i])
+
+
+@compiled(fastmath={"reassoc"})
+def _sum(terms: np.ndarray) -> float:
+    """In any order, so that no addition waits for the last."""
+    total = 0.0
+    for i in range(np.uint64(terms.size)):
+        total += terms[i]
+    return total
+
+
 @compiled()
 def _solve(is_settling: bool, out: np.ndarray, rows: int, given: np.ndarray, sites: int, times: int) -> None:
     """`given` holds the arguments of `solve`, one after another."""
@@ -195,6 +215,8 @@ def run(instructions: np.ndarray, places: np.ndarray, memory: np.ndarray) -> Non
         if kind == GATHER:
             for i in range(n):
                 memory[out + i] = memory[places[b + i]]
+        elif kind == SUM and n >= _LONG and step_a == 1:
+            memory[out] = memory[b] + _sum(memory[a : a + n])
         elif kind == SUM:
             total = memory[b]
             for i in range(n):
@@ -234,6 +256,14 @@ def run(instructions: np.ndarray, places: np.ndarray, memory: np.ndarray) -> Non
             _each(Code.SWITCH, layout, memory)
         elif operation == Code.IDENTITY:
             _each(Code.IDENTITY, layout, memory)
+        elif operation == Code.GT:
+            _each(Code.GT, layout, memory)
+        elif operation == Code.LE:
+            _each(Code.LE, layout, memory)
+        elif operation == Code.MINIMUM:
+            _each(Code.MINIMUM, layout, memory)
+        elif operation == Code.LOG1P and n >= _LONG and step_a == 1:
+            _log1p(memory[out : out + n], memory[a:])
         elif operation == Code.EXP and n > 8:
             _exp(memory[out : out + n], memory[a:], step_a)
         else:

@@ -1,4 +1,4 @@
-"""Exponentials and the error function for loops. A call to the C library's would stop a loop from being vectorised."""
+"""Elementary functions and erfcx, for loops. A call to the C library's would stop a loop from being vectorised."""
 
 import math
 from collections.abc import Iterable
@@ -12,6 +12,7 @@ from recapture.compiling import compiled
 
 LOWEST_EXPONENT = 600.0  # its negative is where `exp_in_loop` stops falling
 _ROUNDER = 1.5 * 2**52 + 1023  # adding it leaves a whole number, plus the bias of an exponent, in the low bits
+_BITS_OF_ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 _PIVOT = 3.75  # Shepherd & Laframboise (1981): (1 + 2 x) erfcx(x) is smooth in (x - 3.75) / (x + 3.75)
 Series = tuple[tuple[float, ...], tuple[float, ...]]
 
@@ -28,6 +29,7 @@ def _smooth_erfcx(t: Any) -> Any:
 
 
 _MEAN_OF_EXP = _even_and_odd(1 / math.factorial(power + 1) for power in range(12))  # (exp(x) - 1) / x
+_ATANH = _even_and_odd(1 / (2 * power + 1) for power in range(12))  # atanh(s) / s, in s^2
 _ERFCX = _even_and_odd(chebyshev.cheb2poly(chebyshev.chebinterpolate(_smooth_erfcx, 23)))
 
 
@@ -68,3 +70,14 @@ def mean_decay(x: float, at_x: float) -> float:
 def erfcx_in_loop(x: float) -> float:
     """Return exp(x^2) erfc(x), for x of at least 0."""
     return _polynomial(_ERFCX, (x - _PIVOT) / (x + _PIVOT)) / (1.0 + 2.0 * x)
+
+
+@compiled(forceinline=True, fastmath={"contract"})
+def log1p_in_loop(x: float) -> float:
+    """For finite x above -1. The sum is a power of 2 times a number near 1, and the last term undoes its rounding."""
+    total = 1.0 + x
+    bits = np.float64(total).view(np.int64)
+    twos = (bits - _BITS_OF_ROOT_HALF) >> 52
+    near_one = np.int64(bits - (twos << 52)).view(np.float64)
+    s = (near_one - 1.0) / (near_one + 1.0)
+    return np.int32(twos) * math.log(2.0) + (2.0 * s * _polynomial(_ATANH, s * s) + (x - (total - 1.0)) / total)

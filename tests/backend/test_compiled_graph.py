@@ -220,3 +220,14 @@ def test_pytensor_runs_the_graph_if_a_part_that_the_tape_needs_has_gone(monkeypa
     function = compile_graph([X], [X[1:].inc(X[0])])
     assert function(np.array([1.0, 2.0]))[0].tolist() == [1, 3]
     assert not isinstance(function.fixed(np.ones(2)), Recording)
+
+
+def test_the_logarithms_and_sums_of_a_long_vector_are_those_of_numpy():
+    x, sizes = pt.dvector(), np.geomspace(1e-300, 1e300, 2001)
+    ordinary = np.r_[sizes, -sizes[sizes < 1], np.linspace(-1 + 1e-16, 3, 1000), 0.0]
+    function = compile_graph([x], [pt.log1p(x), pt.log1p(x).sum()])
+    for values in (ordinary, np.r_[ordinary, -1.0], np.r_[ordinary, np.inf], np.r_[ordinary, -2.0, np.nan, -np.inf]):
+        logs, total = function(values)
+        with np.errstate(all="ignore"):
+            np.testing.assert_allclose(logs, np.log1p(values), rtol=1e-15)
+            np.testing.assert_allclose(total, np.log1p(values).sum(), rtol=1e-13)

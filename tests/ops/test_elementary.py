@@ -2,13 +2,14 @@ import mpmath
 import numpy as np
 import pytest
 
-from recapture.ops.elementary import decay, erfcx_in_loop, exp_in_loop, mean_decay
+from recapture.ops.elementary import decay, erfcx_in_loop, exp_in_loop, log1p_in_loop, mean_decay
 
 SMALL_TO_LARGE = np.geomspace(1e-12, 590, 400)
 EXACT = {
     "exp": (exp_in_loop, mpmath.exp),
     "decay": (decay, lambda x: mpmath.exp(-x)),
     "mean decay": (lambda x: mean_decay(x, decay(x)), lambda x: -mpmath.expm1(-x) / x),
+    "log1p": (log1p_in_loop, mpmath.log1p),
     "erfcx": (erfcx_in_loop, lambda x: mpmath.erfc(x) * mpmath.exp(x * x)),
 }
 
