@@ -68,8 +68,8 @@ def memory(folder: Path) -> None:
     """The trials simulated for the checks are as many as with any more draws."""
     trials.trap_days(40, 25, 100, _RANDOM).to_csv(file := folder / "simulated-large.csv", index=False)
     options = ["--random", "trap", "--random", "day", "--chains", 2, "--draws", 100, "--seed", 1]
-    time_taken, peak = _peak("fit", file, *options, "--out", folder / "large")
-    show("Peak memory, 100,000 trap-days with effects, over 2 GB", peak / 2e9, "under 1", f"{time_taken:.0f} s")
+    _, peak = _peak("fit", file, *options, "--out", folder / "large")
+    show("Peak memory, 100,000 trap-days with effects, over 2 GB", peak / 2e9, "under 1", f"{peak / 1e9:.2f} GB")
 
 
 def detect(folder: Path) -> None:

@@ -20,6 +20,7 @@ from recapture.models.building.effects import OFFSETS, Linearised, RandomEffects
 from recapture.models.building.names import SD
 from recapture.models.building.spec import ModelSpec
 
+_CELLS = 1_000_000
 _KEPT = {"distance": (DAY, RELEASE), "day": (TRAP, RELEASE)}
 
 
@@ -75,9 +76,16 @@ def for_new_trials(spec: ModelSpec, values: Values, number: int, seed: np.random
     return with_offsets(spec.effects, copies, spec.effects.names, np.random.default_rng(seed.spawn(1)[0]))
 
 
-def _p_of_totals(observed: np.ndarray, simulated: np.ndarray, mean: np.ndarray, groups: np.ndarray) -> float:
+def _totals_of(expected: Batched, values: Values, groups: np.ndarray) -> np.ndarray:
+    """Return each draw's expected catch in each group. A few draws at a time need little memory."""
+    count, step = len(values[SD]), 1 + _CELLS // groups.size
+    blocks = ({name: each[at : at + step] for name, each in values.items()} for at in range(0, count, step))
+    return np.concatenate([totals(expected(block)[0], groups) for block in blocks])
+
+
+def _p_of_totals(observed: np.ndarray, simulated: np.ndarray, mean_totals: np.ndarray, groups: np.ndarray) -> float:
     """On the log scale, since lognormal effects give totals a long tail."""
-    expected = totals(mean, groups) + 0.5
+    expected = mean_totals + 0.5
     real, drawn = (np.log((totals(catch, groups) + 0.5) / expected) for catch in (observed, simulated))
     centre, variance = drawn.mean(axis=0), drawn.var(axis=0) + 1e-12
     real, drawn = (np.sum((each - centre) ** 2 / variance, axis=1) for each in (real, drawn))
@@ -112,8 +120,8 @@ def checks(
     for aspect, groups in groupings.items():
         if names := _renewed(effects, aspect):
             renewed[aspect], catches[aspect] = names, draw(with_offsets(effects, values, names, rng), seed).catch
-            without = with_offsets(effects, values, names, None)
-            shares[aspect] = _p_of_totals(rows["count"].to_numpy(), catches[aspect], expected(without)[0], groups)
+            mean_totals = _totals_of(expected, with_offsets(effects, values, names, None), groups)
+            shares[aspect] = _p_of_totals(rows["count"].to_numpy(), catches[aspect], mean_totals, groups)
     if "day" in renewed:
         shares["spread"] = _p_of_spread(rows, replicates)
     return Checked(shares, {aspect: renewed.get(aspect, ()) for aspect in shares}, catches)
