@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PLOT_SIGNATURE = "recapture --out"
-_OF_THE_ASSISTANT = ("distance", "within", "course", "residuals")  # with the saved fit, about half of the work
+_OF_THE_ASSISTANT = ("distance", "within", "residuals")  # with the saved fit, about half of the work
 
 
 class Drawn(NamedTuple):
