@@ -20,7 +20,6 @@ from recapture.models.building.effects import OFFSETS, Linearised, RandomEffects
 from recapture.models.building.names import SD
 from recapture.models.building.spec import ModelSpec
 
-_CELLS = 1_000_000
 _KEPT = {"distance": (DAY, RELEASE), "day": (TRAP, RELEASE)}
 
 
@@ -77,10 +76,10 @@ def for_new_trials(spec: ModelSpec, values: Values, number: int, seed: np.random
 
 
 def _totals_of(expected: Batched, values: Values, groups: np.ndarray) -> np.ndarray:
-    """Return each draw's expected catch in each group. A few draws at a time need little memory."""
-    count, step = len(values[SD]), 1 + _CELLS // groups.size
-    blocks = ({name: each[at : at + step] for name, each in values.items()} for at in range(0, count, step))
-    return np.concatenate([totals(expected(block)[0], groups) for block in blocks])
+    """Return each draw's expected catch in each group."""
+    blocks = predictive.blocks_of(len(values[SD]), groups.size)
+    parts = ({name: each[block] for name, each in values.items()} for block in blocks)
+    return np.concatenate([totals(expected(part)[0], groups) for part in parts])
 
 
 def _p_of_totals(observed: np.ndarray, simulated: np.ndarray, mean_totals: np.ndarray, groups: np.ndarray) -> float:

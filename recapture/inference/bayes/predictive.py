@@ -111,12 +111,16 @@ def simulate(spec: ModelSpec, values: Values, seed: np.random.SeedSequence, chec
     return simulator(spec, checked)(values, seed)
 
 
-def _in_blocks(statistic: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
-    """For a few simulated trials at a time. Each temporary array would otherwise be as big as them all."""
+def blocks_of(trials: int, rows: int) -> list[slice]:
+    """Return a few simulated trials at a time. Each temporary array would otherwise be as big as them all."""
+    step = 1 + _CELLS // rows
+    return [slice(at, at + step) for at in range(0, trials, step)]
 
+
+def _in_blocks(statistic: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
     def of(catch: np.ndarray, replicates: Replicates, groups: np.ndarray | None) -> np.ndarray:
-        mean, variance, step = replicates.mean, replicates.variance, 1 + _CELLS // catch.shape[-1]
-        catch, blocks = np.broadcast_to(catch, mean.shape), [slice(at, at + step) for at in range(0, len(mean), step)]
+        mean, variance = replicates.mean, replicates.variance
+        catch, blocks = np.broadcast_to(catch, mean.shape), blocks_of(*mean.shape)
         return np.concatenate([statistic(catch[each] - mean[each], variance[each], groups) for each in blocks])
 
     return of
