@@ -13,7 +13,7 @@ from recapture.compiling import compiled
 LOWEST_EXPONENT = 600.0  # its negative is where `exp_in_loop` stops falling
 _ROUNDER = 1.5 * 2**52 + 1023  # adding it leaves a whole number, plus the bias of an exponent, in the low bits
 _BITS_OF_ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
-_PIVOT = 3.75  # Shepherd & Laframboise (1981): (1 + 2 x) erfcx(x) is smooth in (x - 3.75) / (x + 3.75)
+_PIVOT = 3.75  # (1 + 2 x) erfcx(x) is smooth in (x - 3.75) / (x + 3.75)
 Series = tuple[tuple[float, ...], tuple[float, ...]]
 
 
