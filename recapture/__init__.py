@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from recapture.validation.calibration import calibrate
     from recapture.validation.comparison import validate
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Analysis",
     "Fit",

@@ -83,5 +83,5 @@ def run(trial: Trial | SelfMarking, given: Settings, use: "UseOfPosterior | None
         why = "The table has times" if trial.has_times else "The table has no times"
         why = "The habitat is a line" if trial.dimension == 1 else why
         chosen = f"No model was named. {why}, so {settings.model} is used."
-        result = replace(result, notes=(chosen, *result.notes))
+        result = result.with_note(chosen)
     return Fit(trial, idata, settings, result)

@@ -21,7 +21,7 @@ _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # on Window
 
 def fingerprint(trial: Trial, settings: Settings) -> str:
     """Of all that the numbers depend on. The notes and the ledger change with a file's other trials."""
-    about = storage.details(replace(trial, notes=(), ledger={}, arguments=()))
+    about = storage.details(replace(trial, notes=(), ledger={}, arguments=(), guesses=()))
     tables = [trial.catches, *([trial.release_day.catches] if trial.release_day else [])]
     text = json.dumps([__version__, settings.saved(), about, [each.to_csv(index=False) for each in tables]])
     return sha256(text.encode()).hexdigest()

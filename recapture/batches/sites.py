@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from recapture.data.reading.options import Options
-from recapture.data.reading.selection import Where
+from recapture.data.reading import recipe_file
+from recapture.data.reading.recipe import Where
 from recapture.data.reading.sites import read_sites
 from recapture.errors import InputError
 from recapture.fitting import given_or_fresh, run
@@ -50,13 +50,14 @@ def populations(
     """Estimate the population at each site or date of a table. Every row is fitted on its own.
 
     data: a file or DataFrame with columns unmarked and marked, and for two marks second and both. Other columns
-        name the rows.
+        name the rows. It may be a recipe that names the file.
     alpha, beta: for all rows, unless they are columns.
     sheet, columns, where, decimal, encoding: as in `read`. The roles are unmarked, marked, second, both, alpha and
         beta. The other arguments are those of `fit`.
     """
-    given = Options.of(sheet=sheet, columns=columns, where=where, decimal=decimal, encoding=encoding)
-    table, sites, account = read_sites(data, alpha, beta, given)
+    asked = recipe_file.request(data, {"sheet": sheet, "where": where, "decimal": decimal, "encoding": encoding})
+    headers = {**asked.given.columns, **(columns or {})}
+    table, sites, account = read_sites(asked.data, {"alpha": alpha, "beta": beta}, headers, asked.given)
     source = table.origin
     seed = given_or_fresh(seed)
     settings = Settings(priors=priors or {}, level=level, seed=seed, chains=chains, draws=draws, mle_only=mle_only)

@@ -3,7 +3,6 @@
 import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,9 @@ from recapture.catalog import AUTO
 from recapture.classical.common import Row
 from recapture.comparison.automatic import first_settings, run_or_choose
 from recapture.data import collection
-from recapture.data.reading.options import Options, Source, file_name
+from recapture.data.reading import recipe_file
+from recapture.data.reading.cells.files import Source
+from recapture.data.reading.recipe import file_name
 from recapture.data.trial import Trial, for_sending, is_simulated
 from recapture.errors import InputError, as_tuple, first_line, listed
 from recapture.fitting import quietly, with_factors
@@ -159,7 +160,7 @@ def batch(
 ) -> Analysis:
     """Fit each of many trials on its own. The table `estimates` has a row for each trial and quantity.
 
-    data: a folder with a file for each trial, or one table to `split` by a column.
+    data: a folder with a file for each trial, or one table to `split` by a column; or a recipe that names either.
     out: a folder for the tables, with a saved fit for each trial under fits. A second call fits only the trials
         that are missing or have changed.
     reading: options of `read` for every trial, such as {"released": 800}.
@@ -169,13 +170,13 @@ def batch(
     """
     settings = Settings(model, seed=seed, **known_options(batch, fit_options))
     workers, place = Workers.of(jobs, scheduler), Path(out).expanduser()
-    options = Options.of(**(reading or {}))
-    options = replace(options, covariates=as_tuple(covariates), distance_covariates=as_tuple(distance_covariates))
-    given = [Path(each) for each in (data, options.traps, options.releases) if isinstance(each, str | os.PathLike)]
+    columns = {"covariates": as_tuple(covariates) or None, "distance_covariates": as_tuple(distance_covariates) or None}
+    asked = recipe_file.request(data, {**(reading or {}), **columns})
+    data, given = asked.data, asked.paths
     folder.check_writable(place, output_names.of_analysis("batch"), given)
     folder.check_writable(place / "fits")
     notes, doubts = list[str](), list[str]()
-    readers = collection.readers(data, split, options, notes, doubts)
+    readers = collection.readers(asked, split, notes, doubts)
     source = file_name(Path(data).resolve() if isinstance(data, str) else data, "catches")
     analysis = AnalysisBuilder(f"{source}: {len(readers):,} trials, each fitted on its own with seed {seed}.", notes)
     analysis.figures.update(source=source, level=settings.level, seed=seed)

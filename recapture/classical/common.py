@@ -27,7 +27,7 @@ def opening(trial: Trial, subject: str, level: float, modelled: bool = False) ->
         f"{trial.source}: {subject}. {trial.caught:,} caught in {len(trial.catches):,} rows.", [*trial.notes]
     )
     analysis.figures.update(source=trial.source, observations=len(trial.catches), caught=trial.caught, level=level)
-    analysis.figures["ledger"] = trial.ledger
+    analysis.figures.update(ledger=trial.ledger, guesses=[each._asdict() for each in trial.guesses])
     for doubt in trial.doubts:
         analysis.warn(WarningCode.READING, doubt)
     if trial.release_points and not modelled:

@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 
 from recapture.classical import two_curves
 from recapture.classical.common import Row, each_group, mean_of, needs_traps_in_the_plane, opening, regression
-from recapture.data.rows import exposure_of, trap_of
-from recapture.data.trial import Trial, in_order
+from recapture.data.rows import exposure_of, in_order, trap_of
+from recapture.data.trial import Trial
 from recapture.errors import InputError, interval_level, listed, whole_number
 from recapture.models.building.settings import shares_within
 from recapture.report import classical_plots

@@ -11,8 +11,8 @@ from recapture.classical import indices
 from recapture.classical.common import Row, each_group, opening, whose
 from recapture.classical.rings import Rings, even_edges, ring_of, round_width
 from recapture.data.geometry import is_one_ring
+from recapture.data.parts import collection_of
 from recapture.data.trial import Trial
-from recapture.data.wild import collections
 from recapture.errors import InputError, as_tuple, interval_level, listed, number_between
 from recapture.inference.result import Result
 from recapture.models.building.names import labelled
@@ -83,8 +83,8 @@ def _edges(trial: Trial, width: float | None, radii: Sequence[float], analysis: 
     return even_edges(distance, width)
 
 
-def _with_wild_of_each_collection(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.assign(unmarked=collections(rows)["wild"].to_numpy()) if "unmarked" in rows else rows
+def _with_wild_of_each_collection(trial: Trial, rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(unmarked=collection_of(trial, rows)["wild"].to_numpy()) if "unmarked" in rows else rows
 
 
 def _of_wild(
@@ -134,7 +134,7 @@ def _indices(
     else:
         _ring_diagnostics(rings, edges, analysis, of)
         found += indices.distances(rings, rng, level)
-    days = _with_wild_of_each_collection(indices.on_whole_days(trial))
+    days = _with_wild_of_each_collection(trial, indices.on_whole_days(trial))
     days = days[days["group"] == label["group"]] if label else days
     if (line := indices.decline(days, trial.released, analysis, label)) is not None:
         found += indices.survival(line, level)
@@ -193,7 +193,7 @@ def describe(
         survival = number_between(survival, "--survival", 0.01, 1, "the share that survives a day")
     if source.day_zero == "drop" and source.release_day:
         analysis.note("Survival and the daily Lincoln table include the day of release, as papers do.")
-    source = replace(source, catches=_with_wild_of_each_collection(source.catches))
+    source = replace(source, catches=_with_wild_of_each_collection(source, source.catches))
     if fit:
         column = "posterior median and interval" if fit.result.draws else "MLE and profile interval"
         analysis.note(f"The columns model, model_low and model_high are the {column} of the {fit.result.model} fit.")

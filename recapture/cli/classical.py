@@ -1,12 +1,14 @@
 """recapture describe, regress and daily"""
 
+import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from recapture.cli import shared
 from recapture.cli.reading import Data, reads_data
-from recapture.errors import InputError
+from recapture.errors import InputError, printable
 
 
 @reads_data
@@ -19,6 +21,10 @@ def describe(
     survival: Annotated[
         float | None, typer.Option(metavar="SHARE", help="Daily, for the Lincoln table. [default: the trial's]")
     ] = None,
+    write_recipe: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.toml", help="Keep these options and guesses, to give in place of the table."),
+    ] = None,
     level: shared.LevelOfFit = None,
     out: shared.Out = None,
     as_json: shared.Json = False,
@@ -30,10 +36,18 @@ def describe(
     """
     import recapture as rc
 
-    if data.is_saved_fit and data.options:
-        flag = next(iter(data.options)).replace("_", "-")
+    if data.is_saved_fit and (data.options or write_recipe):
+        flag = next(iter(data.options), "write-recipe").replace("_", "-")
         raise InputError(f"--{flag} is for reading a table, and has no meaning with the saved fit {data.path.name}.")
     source = rc.load(data.path) if data.is_saved_fit else data.trial()
+    if write_recipe is not None:
+        from recapture.results import recipes
+
+        recipes.write(source, write_recipe.expanduser())
+        print(
+            f"The recipe is {printable(str(write_recipe))}. Give it to any command in place of the table.",
+            file=sys.stderr,
+        )
     options = {"ring_width": ring_width, "rings": shared.numbers(rings, "--rings", "50,100,250"), "level": level}
     shared.present("describe", rc.describe, [source], options | {"survival": survival}, out, as_json, data.paths)
 

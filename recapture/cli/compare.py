@@ -55,4 +55,4 @@ def compare(
     options |= {"level": level, "seed": seed, "chains": chains, "draws": draws, "mle_only": mle_only}
     found = shared.calmly(rc.compare, trial, model, **options)
     shared.show_analysis(found, as_json)
-    shared.write_fit(found.best, out, figures, data.paths, comparison=found)
+    shared.write_fit(found.best, found.best.settings, out, figures, data.paths, comparison=found)

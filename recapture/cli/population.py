@@ -10,7 +10,7 @@ from recapture.errors import InputError
 
 
 def population(
-    table: Annotated[Path | None, typer.Argument(help="A file with a row for each site or date.")] = None,
+    table: Annotated[Path | None, typer.Argument(help="A file with a row for each site or date, or a recipe.")] = None,
     unmarked: Annotated[int | None, typer.Option(metavar="C", help="Caught with no mark.")] = None,
     marked: Annotated[int | None, typer.Option(metavar="R", help="Caught with the first mark only.")] = None,
     alpha: Annotated[float | None, typer.Option(metavar="A", help="Stations of the first mark per trap.")] = None,

@@ -1,9 +1,9 @@
 """The options for reading a table, which every command that takes one shares."""
 
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from functools import wraps
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +13,7 @@ from recapture.cli.shared import number, numbers, pairs
 from recapture.errors import InputError
 
 if TYPE_CHECKING:
+    from recapture.data.reading.recipe_file import Request
     from recapture.data.trial import Trial
 
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet of catches.")]
@@ -23,7 +24,9 @@ Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Of text file
 
 @dataclass(frozen=True)
 class Data:
-    data: Annotated[str, typer.Argument(help="A CSV, TSV, xlsx, xls or ods file, or a bundled trial such as medfly.")]
+    data: Annotated[
+        str, typer.Argument(help="A CSV file or workbook, a recipe.toml, or a bundled trial such as medfly.")
+    ]
     traps: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table, GPX or KML file of all the traps and their places.")
     ] = None
@@ -84,9 +87,13 @@ class Data:
     count_as: Annotated[
         str | None,
         typer.Option(
-            metavar="KIND", help="What the counts are: number, cumulative, mean or percent. [default: detected]"
+            metavar="KIND",
+            help="What the counts are: number, cumulative, mean, percent or proportion. [default: detected]",
         ),
     ] = None
+    keep_totals: Annotated[bool, typer.Option("--keep-totals", help="Read rows that look like totals as catches.")] = (
+        False
+    )
     decimal: Decimal = None
     encoding: Encoding = None
     dimension: Annotated[int, typer.Option(metavar="1|2", help="1 for a stream, a hedge or another line.")] = 2
@@ -97,22 +104,27 @@ class Data:
     search_radius: Annotated[
         float | None, typer.Option(metavar="M", help="How far out such insects were looked for.")
     ] = None
+    typed: frozenset[str] = field(default=frozenset(), kw_only=True)  # the options that the user gave
 
     @property
     def path(self) -> Path:
         return Path(self.data).expanduser()
 
+    @cached_property
+    def request(self) -> "Request":
+        from recapture.data.reading.recipe_file import request
+
+        return request(self.data, self.options)
+
     @property
     def paths(self) -> list[Path]:
-        """Of all the files that are read."""
-        return [self.path, *(each.expanduser() for each in (self.traps, self.releases, self.unexamined) if each)]
+        """Of all the tables that are read."""
+        return self.request.paths
 
     @property
     def options(self) -> dict[str, Any]:
         """Those that were given, as `read` takes them."""
-        given = {
-            each.name: getattr(self, each.name) for each in fields(self)[1:] if getattr(self, each.name) != each.default
-        }
+        given = {name: getattr(self, name) for name in _SHARED if name in self.typed and name != "data"}
         if given.pop("column", None):
             given["columns"] = pairs(self.column, "--column", "ROLE=HEADER", may_be_empty=True)
         if self.released:
@@ -129,30 +141,43 @@ class Data:
         return given
 
     def trial(self) -> "Trial":
-        from recapture.data.datasets import CREDITS, dataset
-        from recapture.data.reading.reader import read
+        from recapture.data.bundled import is_bundled
+        from recapture.data.datasets import dataset
+        from recapture.data.reading.reader import opened
 
         if self.is_saved_fit:
             raise InputError(f"{self.path.name} is a saved fit, and this command needs the table of catches.")
-        bundled = self.data in CREDITS and not self.path.is_file()
-        return dataset(self.data, **self.options) if bundled else read(self.path, **self.options)
+        return dataset(self.data, **self.options) if is_bundled(self.data) else opened(self.request)()
 
     @property
     def is_saved_fit(self) -> bool:
         return self.path.suffix.casefold() == ".nc"
 
 
+_SHARED = {name: each for name, each in inspect.signature(Data).parameters.items() if name != "typed"}
+
+
+def _from_recipe(data: Data, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the recipe's options of a fit, as their flags would give them, but for those that were typed."""
+    options = dict(data.request.fit) if data.path.suffix.casefold() == ".toml" else {}
+    priors = options.pop("priors", {}) | pairs(values["priors"], "--prior", "NAME=SPEC")
+    found = {name: each for name, each in options.items() if name in values and name not in data.typed}
+    return found | {"priors": [f"{name}={prior}" for name, prior in priors.items()]}
+
+
 def reads_data(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of `Data` in the place of a command's first parameter."""
-    shared = inspect.signature(Data).parameters
     own = list(inspect.signature(command).parameters.values())[1:]
 
     @wraps(command)
-    def with_data(**values: Any) -> None:
-        command(Data(**{name: values.pop(name) for name in shared}), **values)
+    def with_data(context: Any, **values: Any) -> None:
+        typed = frozenset(name for name in values if context.get_parameter_source(name).name != "DEFAULT")
+        data = Data(**{name: values.pop(name) for name in _SHARED}, typed=typed)
+        command(data, **values | (_from_recipe(data, values) if "priors" in values else {}))
 
-    first, *rest = shared.values()
-    own, rest = ([each.replace(kind=each.KEYWORD_ONLY) for each in part] for part in (own, rest))
-    with_data.__signature__ = inspect.Signature([first, *own, *rest])  # type: ignore[attr-defined]
-    with_data.__annotations__ = {each.name: each.annotation for each in (first, *own, *rest)}
+    first, *rest = _SHARED.values()
+    context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+    shown = [first, *(each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *rest)), context]
+    with_data.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
+    with_data.__annotations__ = {each.name: each.annotation for each in shown}
     return with_data

@@ -121,13 +121,14 @@ def check_out(
 ) -> None:
     """Check, before a fit is made, that it can be written."""
     from recapture.comparison.automatic import first_settings
-    from recapture.results import folder, names
+    from recapture.results import folder, names, recipes
 
     check_figures(out, figures)
     if out is not None:
-        folder.check_writable(
-            out.expanduser(), names.of_fit(trial, first_settings(trial, settings), figures, compared), data
-        )
+        planned = names.of_fit(trial, first_settings(trial, settings), figures, compared)
+        if recipes.is_read_from(trial, out.expanduser() / names.RECIPE):
+            planned.remove(names.RECIPE)
+        folder.check_writable(out.expanduser(), planned, data)
 
 
 def announce_report(out: Path) -> None:
@@ -139,13 +140,18 @@ def announce_results(out: Path) -> None:
 
 
 def write_fit(
-    fit: "Fit", out: Path | None, figures: str, data: Sequence[Path], comparison: "Analysis | None" = None
+    fit: "Fit",
+    given: "Settings",
+    out: Path | None,
+    figures: str,
+    data: Sequence[Path],
+    comparison: "Analysis | None" = None,
 ) -> None:
     from recapture.results import folder
 
     if out is not None:
         with writing(out) as place:
-            folder.write(fit, place, figures, comparison, data)
+            folder.write(fit, place, figures, comparison, data, given)
         announce_report(out)
 
 
@@ -168,7 +174,7 @@ def deliver(
         show(tables.as_json(fit.result) if as_json else tables.text(fit.result), fit.warnings)
         if not as_json:
             print(opening.findings_text(fit.result)[1:], flush=True)
-        write_fit(fit, out, figures, data)
+        write_fit(fit, settings, out, figures, data)
 
 
 def calmly(analyse: Callable[..., Found], *arguments: object, **options: object) -> Found:

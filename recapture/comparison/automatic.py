@@ -125,7 +125,7 @@ def _choose(trial: Trial, given: Settings) -> Fit:
     found = [*candidates.failures([*screened, *rivals]), *candidates.unconverged(rivals)]
     result = replace(
         best.result,
-        notes=(" ".join(_reasons(trial, given, ranked)), *best.result.notes),
+        notes=best.result.with_note(" ".join(_reasons(trial, given, ranked))).notes,
         comparison=_record(given, ranked, close, shares[is_fitted] / shares[is_fitted].sum()),
         warnings=(*best.result.warnings, *(each.text for each in found)),
         warning_codes=(*best.result.warning_codes, *(each.code.value for each in found)),

@@ -3,25 +3,44 @@
 import numpy as np
 import pandas as pd
 
-from recapture.data.rows import occasion_of, trap_of
-from recapture.data.trial import factor_column, in_order
+from recapture.data.rows import factor_column, in_order, occasion_of, trap_of
 
 TRAP, DAY, RELEASE = OWN = "trap", "day", "release"
+_FEW = 0.25  # of the traps
 _SHARED = 3  # rows. Times with fewer are those of single traps, and not of a round of collections
+
+
+def _places(rows: pd.DataFrame) -> pd.Series:
+    return rows.groupby([name for name in ("distance", "x", "y") if name in rows]).ngroup()
+
+
+def _at_two_places(rows: pd.DataFrame) -> list[str]:
+    """Return the ids that two traps bear at once."""
+    sites = rows[~pd.DataFrame({"trap": rows["trap"], "place": _places(rows)}).duplicated()]
+    rows = rows[rows["trap"].isin(sites["trap"][sites["trap"].duplicated()])]
+    places = _places(rows).groupby([rows["trap"], occasion_of(rows)]).nunique()
+    return list(places[places > 1].index.unique(0))
+
+
+def split_traps(rows: pd.DataFrame) -> list[str]:
+    """Return the few ids that stand at two places at once. If many do, the ids start again on each ring or line."""
+    found = _at_two_places(rows) if (rows["trap"] != "").all() else []
+    return found if len(found) <= _FEW * rows["trap"].nunique() else []
 
 
 def _traps(rows: pd.DataFrame) -> pd.Series:
     """An id is a trap wherever it stands, unless two traps bear it at once."""
-    places = rows.groupby([name for name in ("distance", "x", "y") if name in rows]).ngroup()
-    if (rows["trap"] != "").all() and places.groupby([rows["trap"], occasion_of(rows)]).nunique().max() == 1:
+    is_named = (rows["trap"] != "").all()
+    if is_named and not (twice := _at_two_places(rows)):
         return rows["trap"]
-    trap = pd.Series(trap_of(rows), rows.index)
+    trap = pd.Series(rows.groupby([rows["trap"], _places(rows)]).ngroup() if is_named else trap_of(rows), rows.index)
     first = rows.groupby(trap).head(1)
     where = first[["x", "y"] if "x" in rows else ["distance"]].round(1) + 0.0
     names = (first["trap"] + " at " + where.map("{:g}".format).agg(", ".join, axis=1) + " m").str.strip()
     repeat = names.groupby(names).cumcount()
     names = names.where(repeat == 0, names + " (" + (repeat + 1).astype(str) + ")")
-    return trap.map(dict(zip(trap[first.index], names, strict=True)))
+    labels = trap.map(dict(zip(trap[first.index], names, strict=True)))
+    return labels.where(rows["trap"].isin(twice), rows["trap"]) if is_named else labels
 
 
 def _days(rows: pd.DataFrame) -> pd.Series:

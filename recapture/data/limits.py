@@ -11,11 +11,9 @@ LIMITS = {
     "sheets": 100,
     "traps": 100_000,
 }
+_ADVICE = "Keep only the trial's own rows and columns, or split it into several trials."
 
 
-def check(source: str, what: str, found: float) -> None:
+def check(source: str, what: str, found: float, advice: str = _ADVICE) -> None:
     if found > LIMITS[what]:
-        raise InputError(
-            f"{source} is too large: it has more than the limit of {LIMITS[what]:,} {what}. "
-            "Keep only the trial's own rows and columns, or split it into several trials."
-        )
+        raise InputError(f"{source} is too large: it has more than the limit of {LIMITS[what]:,} {what}. {advice}")

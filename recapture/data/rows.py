@@ -1,7 +1,22 @@
-"""Which rows of a trial's catches belong together, and how much trapping each stands for."""
+"""The columns of a trial's catches, which rows belong together, and how much trapping each stands for."""
 
 import numpy as np
 import pandas as pd
+
+
+def covariate_column(name: str) -> str:
+    return f"covariate:{name}"
+
+
+def factor_column(name: str) -> str:
+    return f"random:{name}"
+
+
+def in_order(labels: pd.Series) -> list[str]:
+    """The distinct labels: by value if all are numbers, and otherwise as text. The order of the rows plays no part."""
+    names = sorted(labels.unique(), key=lambda name: (name.casefold(), name))
+    values = pd.to_numeric(pd.Series(names), errors="coerce")
+    return names if values.isna().any() else [names[index] for index in values.argsort(kind="stable")]
 
 
 def time_columns(rows: pd.DataFrame) -> list[str]:

@@ -1,13 +1,20 @@
 """The two kinds of trial: catches at known places, and the classes caught by a self-marking trap."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar, cast
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import pandas as pd
 
+from recapture.data import parts
 from recapture.data.day_zero import Choice, ReleaseDay
+from recapture.data.frame import Calendar, Frame, Origin
+from recapture.data.rows import in_order
 from recapture.errors import InputError, is_number, whole_number
+
+if TYPE_CHECKING:
+    from recapture.data.reading.reader import Reading
 
 
 def is_simulated(source: str) -> bool:
@@ -15,19 +22,16 @@ def is_simulated(source: str) -> bool:
     return "simulated" in source.casefold()
 
 
-def covariate_column(name: str) -> str:
-    return f"covariate:{name}"
+class Guess(NamedTuple):
+    """A choice of the reader that moves a number."""
 
+    choice: str  # its key in a recipe
+    reason: str
+    undo: str  # the option that overrules it
 
-def factor_column(name: str) -> str:
-    return f"random:{name}"
-
-
-def in_order(labels: pd.Series) -> list[str]:
-    """The distinct labels: by value if all are numbers, and otherwise as text. The order of the rows plays no part."""
-    names = sorted(labels.unique(), key=lambda name: (name.casefold(), name))
-    values = pd.to_numeric(pd.Series(names), errors="coerce")
-    return names if values.isna().any() else [names[index] for index in values.argsort(kind="stable")]
+    @property
+    def note(self) -> str:
+        return f"Guessed: {self.reason}. If not, give {self.undo}."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +43,8 @@ class Trial:
     has start equal to end. With several release points, distance is from the nearest. On a line without x and y,
     position is the distance with the sign of its side, where the table shows that.
     `released` is the number in each release, if known. Where the table has one insect a row, every count is 1.
+
+    `traps`, `releases` and `collections` are the parts of the trial, in one frame and on one calendar.
     """
 
     catches: pd.DataFrame
@@ -63,13 +69,31 @@ class Trial:
     time_fault: str | None = None  # why its dates could not be used as times
     day_zero: Choice = None
     arguments: tuple[str, ...] = ()  # of a command that reads it again
+    frame: Frame | None = None  # if the traps have coordinates
+    calendar: Calendar | None = None  # if the dates of release are known
+    origins: Mapping[str, Origin] = field(default_factory=dict)  # of each release
+    # What the ids of the `release` and the `group` tell apart, where that is known: a mark, a kind or a trait
+    describes: Mapping[str, str] = field(default_factory=dict)
+    guesses: tuple[Guess, ...] = ()
     # A saved fit keeps neither of these.
     release_day: ReleaseDay | None = None  # if there are catches on that day
-    reread: Callable[..., "Trial"] | None = None  # with other columns in use
+    reread: "Reading | None" = None  # with other columns in use
 
     @property
     def groups(self) -> tuple[str, ...]:
         return tuple(in_order(self.catches["group"])) if self.by else ()
+
+    @cached_property
+    def traps(self) -> pd.DataFrame:
+        return parts.traps(self)
+
+    @cached_property
+    def releases(self) -> pd.DataFrame:
+        return parts.releases(self)
+
+    @cached_property
+    def collections(self) -> pd.DataFrame:
+        return parts.collections(self)
 
     def using(self, **columns: str | tuple[str, ...] | None) -> "Trial":
         """With the columns given as `by`, `covariates`, `distance_covariates` or `factors`."""

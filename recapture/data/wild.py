@@ -1,13 +1,11 @@
-"""The wild insects of each collection. Releases or groups that ran together may have the same ones."""
+"""The wild insects of a trial, which belong to its collections and not to its releases."""
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csgraph
 
-from recapture.data.factors import TRAP, levels_of
-from recapture.data.rows import occasion_of, time_columns
+from recapture.data import parts
 from recapture.data.trial import Trial
-
-DATE = "date"  # a column of the catches, where wild insects were counted on known dates in several releases
 
 
 def has_wild(rows: pd.DataFrame) -> bool:
@@ -22,20 +20,16 @@ def has_unknown_exposure(trial: Trial) -> np.ndarray:
     return np.asarray((rows["start"] == 0) & (rows["end"] == trial.day_zero))
 
 
-def collections(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return each row's `wild` catch, the number of its `collection`, and that of its `occasion`.
+def rounds_of_groups(trial: Trial, found: pd.DataFrame) -> dict[str, int]:
+    """Return a number for each group, which is the same for those that share most of their trap-days, as the sexes do.
 
-    Rows of one trap and time are one collection if they all show the same wild catch, or if one release holds it all.
+    `found` is `parts.collection_of` the catches. Without dates, only kinds or marks of insect are known to share any.
     """
-    rows, trap = rows.reset_index(drop=True), levels_of(rows.reset_index(drop=True), TRAP)[0]
-    times = [DATE] if DATE in rows else time_columns(rows)
-    when = rows.groupby(times).ngroup().to_numpy() if times else np.zeros(len(rows), int)
-    wild, visit = rows["unmarked"], rows.groupby([trap, when]).ngroup()
-    shared = wild.groupby(visit).transform("count") > 1
-    are_copies = wild[shared].groupby(visit).nunique().eq(1).all() and (wild[shared].any() or DATE in rows)
-    is_in_one = rows["release"][wild > 0].nunique() == 1 and (wild.groupby(rows["release"]).sum() == 0).any()
-    if shared.any() and not rows.groupby([visit, "release"]).size().gt(1).any() and (are_copies or is_in_one):
-        return pd.DataFrame({"wild": wild.groupby(visit).transform("max"), "collection": visit, "occasion": when})
-    return pd.DataFrame(
-        {"wild": wild, "collection": rows.index, "occasion": when if DATE in rows else occasion_of(rows)}
+    groups = trial.catches["group"].to_numpy()
+    is_known = (
+        parts.DATE in trial.catches or trial.calendar or trial.describes.get("group") in ("mark", "kind", "trait")
     )
+    ran = pd.crosstab(found["visit" if is_known else "collection"].to_numpy(), groups).clip(upper=1)
+    both = ran.T.to_numpy() @ ran.to_numpy()
+    rounds = csgraph.connected_components(2 * both > np.minimum.outer(both.diagonal(), both.diagonal()))[1]
+    return dict(zip(ran.columns, rounds.tolist(), strict=True))

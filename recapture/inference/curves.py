@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pytensor.tensor as pt
 import xarray as xr
 
@@ -13,7 +14,7 @@ from recapture.models.building.names import base_of
 from recapture.models.building.spec import ModelSpec
 
 _RADII, _DAYS, _SIDE = 30, 12, 60
-_CURVES = 400
+_CURVES, _MOST_STARTS = 400, 40
 
 
 def is_unknown(result: Result) -> np.ndarray:
@@ -64,15 +65,26 @@ def by_day(spec: ModelSpec, data: ModelData, values: Values, result: Result) -> 
     return xr.Dataset(arrays, {"quantile": shares, "day": days})
 
 
-def density_map(spec: ModelSpec, data: ModelData, values: Values) -> xr.Dataset:
-    """The share of the insects on a square metre, at the parameters' medians, over all groups and release points."""
-    (west, east), (south, north) = ((min(data[axis].min(), 0), max(data[axis].max(), 0)) for axis in "xy")
+def density_map(spec: ModelSpec, data: ModelData, placed: pd.DataFrame, values: Values) -> xr.Dataset:
+    """The share of the insects on a square metre, at the parameters' medians, over all groups and release points.
+
+    `placed` are the rows in the trial's frame.
+    """
+    parts = data.trial.releases[data.trial.releases["release"].isin(placed["release"])]
+    (west, east), (south, north) = (pd.concat([placed[axis], parts[axis]]).agg(["min", "max"]) for axis in "xy")
     half = 0.58 * max(east - west, north - south)
     x, y = (middle + half * np.linspace(-1, 1, _SIDE) for middle in ((west + east) / 2, (south + north) / 2))
-    starts = np.array([point for own in data.trial.release_points.values() for point in own] or [(0.0, 0.0, 1.0)])[:12]
-    offsets = ((x + 1j * y[:, None]).ravel() - (starts[:, 0] + 1j * starts[:, 1])[:, None]).ravel()
-    offsets = np.where(abs(offsets) < 0.3 * half / _SIDE, 0.3 * half / _SIDE, offsets)
+    # Points within one cell of the map are taken together. Very many get wider cells, which bounds the work.
+    at, cell = (parts["x"] + 1j * parts["y"]).to_numpy(), half / _SIDE
+    while (start := np.unique((at / cell).round(), return_inverse=True)[1]).max() >= _MOST_STARTS:
+        cell *= 1.5
+    weights = pd.crosstab(parts.get("group", 0 * start), start, parts["number"].fillna(parts["share"]), aggfunc="sum")
+    weights = (weights.loc[list(data.groups)] if data.groups else weights).fillna(0.0).to_numpy()
+    offsets = ((x + 1j * y[:, None]).ravel() - pd.Series(at).groupby(start).mean().to_numpy()[:, None]).ravel()
+    offsets = np.where(abs(offsets) < 0.3 * half / _SIDE, 0.3 * half / _SIDE, offsets).reshape(-1, _SIDE**2)
     typical = {each.name: np.median(values[each.name], axis=0, keepdims=True) for each in spec.parameter_variables}
-    found = Batched(spec.parameter_variables, [each(offsets.real, offsets.imag) for each in spec.densities])(typical)
-    density = np.average(np.mean(found, axis=0).reshape(len(starts), _SIDE, _SIDE), axis=0, weights=starts[:, 2])
-    return xr.Dataset({"density": (("y", "x"), density)}, {"x": x, "y": y})
+    own = [offsets[each > 0].ravel() for each in weights]
+    graphs = [density(each.real, each.imag) for density, each in zip(spec.densities, own, strict=True)]
+    found = zip(weights, Batched(spec.parameter_variables, graphs)(typical), strict=True)
+    density = sum(weight[weight > 0] @ each.reshape(-1, _SIDE**2) for weight, each in found) / weights.sum()
+    return xr.Dataset({"density": (("y", "x"), density.reshape(_SIDE, _SIDE))}, {"x": x, "y": y})

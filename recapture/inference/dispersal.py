@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from recapture.data.parts import in_frame
 from recapture.data.trial import Trial
 from recapture.inference import curves, record
 from recapture.inference.bayes import effect_checks, predictive
@@ -202,6 +203,7 @@ def analyse(trial: Trial, settings: Settings, use: UseOfPosterior | None = None)
         by=trial.by,
         groups=data.groups,
         ledger=dict(trial.ledger),
+        guesses=tuple(each._asdict() for each in trial.guesses),
         farthest_trap=float(data.farthest.max()),
         new_effects=checked.new_effects,
     )
@@ -210,18 +212,20 @@ def analyse(trial: Trial, settings: Settings, use: UseOfPosterior | None = None)
     found = list(_diagnostics(result, profiler, data, settings, beyond))
     tree = record.tree(spec, data.rows, at_mode, replicates, _profile_curves(profiler, estimates), groups)
     tree["within"] = curves.shares_within(spec, evaluate, data, values, result)
+    placed = in_frame(trial, data.rows)
     if not curves.is_unknown(result).any():
         if "x" in data.rows and data.dimension == 2:
-            tree["map"] = curves.density_map(spec, data, values)
+            tree["map"] = curves.density_map(spec, data, placed, values)
         if spec.mean_on_day:
             tree["by_day"] = curves.by_day(spec, data, values, result)
     if spec.effects:
-        tree["effects"] = record.effects_table(spec, data.rows, drawn, settings.level)
+        tree["effects"] = record.effects_table(spec, placed, drawn, settings.level)
         typical = effect_checks.catch_of_average_traps(likelihood.spec, at_best)
         renewed = {aspect: (("simulation", "row"), catch) for aspect, catch in checked.catches.items()}
         tree["new_effects"] = xr.Dataset({"expected_catch": ("row", typical), **renewed})
-    if points := [point[:2] for own in trial.release_points.values() for point in own]:
-        tree["release_points"] = xr.Dataset(
-            {axis: ("point", own) for axis, own in zip("xy", np.array(points).T, strict=True)}
-        )
+    if "x" in data.rows:
+        points = trial.releases[["x", "y"]].drop_duplicates()
+        tree["release_points"] = xr.Dataset({axis: ("point", points[axis].to_numpy()) for axis in "xy"})
+    if "x" in data.rows and trial.frame:
+        tree["places"] = xr.Dataset({axis: ("row", placed[axis].to_numpy()) for axis in "xy"})
     return record.completed(result, spec, posterior, found), tree

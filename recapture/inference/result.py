@@ -1,6 +1,6 @@
 """The numbers of a fit, as plain values. These fields are the keys of `--json` and of a saved fit."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 from recapture.models.building.names import SD, base_of, label_of, labelled
@@ -91,6 +91,11 @@ class Result:
     farthest_trap: float | None = None  # in metres, or the search radius
     new_effects: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the factors that each check draws anew
     wild: dict[str, Any] = field(default_factory=dict)  # their density, if the trial counted them
+    guesses: tuple[dict[str, str], ...] = ()  # of the reader, each with its choice, reason and undo
+
+    def with_note(self, text: str) -> "Result":
+        """Return the result with a note before its others. Only what was guessed comes sooner."""
+        return replace(self, notes=(*self.notes[: len(self.guesses)], text, *self.notes[len(self.guesses) :]))
 
     def factors(self) -> list[str]:
         """Return those that have random effects."""

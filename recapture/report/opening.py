@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from recapture.catalog import record_of
+from recapture.errors import listed
 from recapture.inference.result import Estimate, Result, figure
 from recapture.models.building.names import WITHIN_TRAPS, base_of, label_of, labelled
 from recapture.models.building.settings import INDIVIDUALS
@@ -154,9 +155,12 @@ def wild_sentence(result: Result) -> str:
     found = rounding.shown(wild["estimate"], (wild["low"], wild["high"]))
     size = f"about {found.value}" if wild["estimate"] else f"at most {found.high}"
     span = f" ({found.span})" if wild["estimate"] else ""
+    when = "" if timed else " over the whole trial"
+    when = f" on average over the groups of {result.by}" if wild.get("rounds", 1) > 1 else when
+    without = f" That leaves out {listed(wild['left_out'])}, for want of catches." if wild.get("left_out") else ""
     return (
-        f"There were {size} wild insects a {wild['unit']}{span}{'' if timed else ' over the whole trial'}, if they are "
-        "trapped as the marked ones are and all those released flew."
+        f"There were {size} wild insects a {wild['unit']}{span}{when}, if they are "
+        f"trapped as the marked ones are and all those released flew.{without}"
     )
 
 

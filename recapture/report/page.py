@@ -219,6 +219,7 @@ def html(
         result=result,
         source=result.source,
         selection=_selection(trial),
+        has_frame="places" in idata.children,
         is_dispersal=isinstance(trial, Trial),
         opening=opening.paragraph(result),
         warnings=_in_brief([*result.comparison.get("warnings", ()), *result.warnings]),

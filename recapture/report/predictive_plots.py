@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from recapture.data.rows import totals
-from recapture.data.trial import in_order
+from recapture.data.rows import in_order, totals
 from recapture.inference.result import Result
 from recapture.models.building.settings import INDIVIDUALS
 from recapture.report import style
@@ -20,6 +19,15 @@ _MOST_POINTS = 150
 def rows_of(idata: xr.DataTree) -> pd.DataFrame:
     rows = idata["rows"].to_dataset().to_dataframe().reset_index(drop=True)
     return rows.assign(count=idata["observed_data"]["catch"].to_numpy()) if "catch" in idata["observed_data"] else rows
+
+
+def on_the_map(idata: xr.DataTree) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return the rows, and the x and the y of the release points, in the trial's frame if the fit has that."""
+    rows = rows_of(idata)
+    if "places" in idata.children:
+        rows = rows.assign(**{axis: idata["places"][axis].to_numpy() for axis in "xy"})
+    has_points = "release_points" in idata.children
+    return rows, idata["release_points"].to_dataset().to_dataarray().to_numpy() if has_points else np.zeros((2, 1))
 
 
 def _titled(rows: pd.DataFrame, by_time: bool) -> dict[str, np.ndarray]:
@@ -114,7 +122,7 @@ def prior(figure: Figure, result: Result, idata: xr.DataTree) -> None:
 
 
 def residuals(figure: Figure, result: Result, idata: xr.DataTree) -> None:
-    rows, mode = rows_of(idata), idata["mode"]
+    (rows, points), mode = on_the_map(idata), idata["mode"]
     rows = rows.assign(excess=rows["count"] - mode["expected_catch"].to_numpy(), variance=mode["variance"].to_numpy())
     panels = _panels(figure, rows, 4.2, 4.0)
     for axes, index in panels:
@@ -132,7 +140,7 @@ def residuals(figure: Figure, result: Result, idata: xr.DataTree) -> None:
             edgecolors="0.5",
             linewidths=0.5,
         )
-        axes.plot(0, 0, "+", color=style.OBSERVED, markersize=9, label="release point")
+        axes.plot(*points, "+", color=style.OBSERVED, markersize=9, label="release point")
         axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     label = "Observed minus expected, in standard deviations"
     figure.colorbar(dots, ax=[axes for axes, _ in panels], label=label, extend="both")

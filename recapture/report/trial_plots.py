@@ -13,7 +13,7 @@ from recapture.errors import printable
 from recapture.inference.result import Result
 from recapture.models.building.names import labelled
 from recapture.report import labels, style
-from recapture.report.predictive_plots import rows_of
+from recapture.report.predictive_plots import on_the_map
 
 _MOST_NAMES, _MOST_CURVES = 50, 6
 _MAP_POINTS = 350  # the least that the map is across
@@ -32,7 +32,7 @@ def _shade(figure: Figure, axes: Axes, fitted: xr.DataArray, has_time: bool) -> 
 
 
 def trap_map(figure: Figure, result: Result, idata: xr.DataTree) -> None:
-    rows, axes = rows_of(idata), figure.subplots()
+    (rows, points), axes = on_the_map(idata), figure.subplots()
     rows = rows.assign(count=rows.get("count", 1), x=rows["x"].round(1), y=rows["y"].round(1))
     traps = rows.groupby(["x", "y"], as_index=False).agg(count=("count", "sum"), trap=("trap", "first"))
     traps = traps.sort_values("count", ascending=False, kind="stable")
@@ -45,13 +45,11 @@ def trap_map(figure: Figure, result: Result, idata: xr.DataTree) -> None:
         axes.scatter([], [], max(scale * count, 6), label=f"{count:,} caught", **look)
     if len(empty):
         axes.scatter(empty["x"], empty["y"], 10, "0.4", marker="x", zorder=0, linewidths=0.8, label="none caught")
-    points = (
-        idata["release_points"].to_dataset().to_dataarray().to_numpy() if "release_points" in idata.children else (0, 0)
-    )
     axes.plot(*points, "k+", markersize=12, markeredgewidth=1.5, label="release")
     if "map" in idata.children:
         _shade(figure, axes, idata["map"].dataset["density"], "by_day" in idata.children)
-    axes.set(xlabel="x, or east, from the release (m)", ylabel="y, or north, from the release (m)")
+    origin = "the first release" if "places" in idata.children and points.shape[1] > 1 else "the release"
+    axes.set(xlabel=f"x, or east, from {origin} (m)", ylabel=f"y, or north, from {origin} (m)")
     axes.set_aspect("equal", "box" if "map" in idata.children else "datalim")
     if len(traps) <= _MOST_NAMES:
         names, span = (

@@ -11,7 +11,8 @@ from recapture.errors import InputError, listed
 from recapture.files import replacing
 from recapture.files.scratch import sweep
 from recapture.files.transaction import transaction
-from recapture.results import contents, names, storage
+from recapture.models.building.settings import Settings
+from recapture.results import contents, names, recipes, storage
 from recapture.results.analysis import Analysis
 from recapture.results.fit import Fit
 from recapture.results.ownership import RECORD, Entry, Record
@@ -52,19 +53,21 @@ def write_files(
     *,
     earlier: Iterable[str] = (),
     spared: Collection[str] = (),
+    carried: Collection[str] = (),
     data: Iterable[Path] = (),
 ) -> None:
     """Write the files of a unit, and delete what is left of its last run, all or nothing.
 
     earlier: names that the last run may have written without a record.
     spared: names of the unit that still hold.
+    carried: names whose new content holds the user's edits of the old, which may therefore be replaced.
     data: the files that were read, which are never deleted.
     """
     inputs = _data_in(folder, data)
     checksums = {name: sha256(content).hexdigest() for name, content in files.items()}
     with transaction(folder, files) as pending:
         record = Record.read(folder)
-        record.check(files, unit)
+        record.check([name for name in files if name not in carried], unit)
         recorded = [name for name, entry in record.entries.items() if entry.unit == unit]
         before = record.entries.get(names.SAVED_FIT)
         is_same_fit = before is not None and before.sha256 == checksums.get(names.SAVED_FIT)
@@ -91,11 +94,19 @@ def write_analysis(analysis: Analysis, command: str, folder: Path, data: Iterabl
 
 
 def write(
-    fit: Fit, folder: Path, form: str = "png", comparison: Analysis | None = None, data: Iterable[Path] = ()
+    fit: Fit,
+    folder: Path,
+    form: str = "png",
+    comparison: Analysis | None = None,
+    data: Iterable[Path] = (),
+    given: Settings | None = None,
 ) -> None:
-    """Write a new fit, and the comparison in which it came first."""
-    files = contents.of_fit(fit, form, comparison=comparison)
-    write_files(files, folder, _FIT, earlier=names.of_any_fit(), data=data)
+    """Write a new fit, and the comparison in which it came first. With the settings `given`, write its recipe too."""
+    files, file = contents.of_fit(fit, form, comparison=comparison), folder / names.RECIPE
+    if given and (recipe := recipes.of_fit(fit, given, file)):
+        files[names.RECIPE] = recipe
+    carried = [names.RECIPE] if recipes.is_read_from(fit.trial, file) else []
+    write_files(files, folder, _FIT, earlier=names.of_any_fit(), carried=carried, data=data)
 
 
 def _refuse_another_fit(fit: Fit, folder: Path) -> None:

@@ -4,7 +4,7 @@ from recapture.data.trial import SelfMarking, Trial
 from recapture.models.building.settings import Settings
 
 FORMS = ("png", "svg", "pdf")
-SAVED_FIT, WORKBOOK, REPORT = "fit.nc", "tables.xlsx", "report.html"
+SAVED_FIT, WORKBOOK, REPORT, RECIPE = "fit.nc", "tables.xlsx", "report.html", "recipe.toml"
 _TEXTS = ("summary.txt", "summary.json", "summary.csv", "fitted.csv", REPORT, WORKBOOK)
 _TABLES = {
     "batch": ("trials", "estimates", "warning_texts"),
@@ -94,7 +94,7 @@ def of_fit(trial: Trial | SelfMarking, settings: Settings, form: str, compared: 
     }
     plots = [f"{kind}.{form}" for kind, is_drawn in drawn.items() if is_drawn]
     tables = ["within.csv", "effects.csv"] if drawn["effects"] else ["within.csv"]
-    return [SAVED_FIT, *_TEXTS, *tables, *plots, *(of_analysis("compare") if compared else [])]
+    return [SAVED_FIT, RECIPE, *_TEXTS, *tables, *plots, *(of_analysis("compare") if compared else [])]
 
 
 def _is_summed(trial: Trial) -> bool:
@@ -108,4 +108,4 @@ def of_any_fit() -> list[str]:
     from recapture.report.figures import KINDS
 
     plots = [f"{kind}.{form}" for kind in KINDS for form in FORMS]
-    return [SAVED_FIT, *_TEXTS, "within.csv", "effects.csv", *plots, *of_analysis("compare")]
+    return [SAVED_FIT, RECIPE, *_TEXTS, "within.csv", "effects.csv", *plots, *of_analysis("compare")]

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from recapture.data.reading import recipe_file
 from recapture.errors import printable
 from recapture.inference.result import Result
 from recapture.report import checksum, opening
@@ -162,6 +163,8 @@ def is_ours(file: Path) -> bool:
                 return _is_fit(file)
             case ".json":
                 return bool(_json(file))
+            case ".toml":  # without the options of a fit, it is one that the user asked for
+                return recipe_file.is_unedited(file) and bool(recipe_file.request(file, {}).fit)
             case ".txt":
                 return _is_printout(file)
             case ".csv":

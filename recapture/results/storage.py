@@ -9,7 +9,8 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import fields
+from dataclasses import asdict, fields
+from datetime import date
 from pathlib import Path
 from typing import Any, BinaryIO
 from urllib.parse import quote, unquote
@@ -17,13 +18,16 @@ from urllib.parse import quote, unquote
 import pandas as pd
 import xarray as xr
 
-from recapture.data.trial import SelfMarking, Trial
+from recapture.data.frame import Calendar, Frame, Origin
+from recapture.data.reading.cells.labels import described_by
+from recapture.data.trial import Guess, SelfMarking, Trial
 from recapture.errors import InputError
 from recapture.files.locks import is_locked
 from recapture.inference.result import Result, with_tuples
 from recapture.models.building.settings import Settings
 
-FORMAT_VERSION = 2  # format 1 has no ledger, and opens with an empty one
+# Format 1 has no ledger. It and format 2 have no frame, calendar or guesses. They open with those unknown.
+FORMAT_VERSION = 3
 STAMP = "fitted_from"  # an attribute of the fits of a batch
 _NOT_DETAILS = ("catches", "release_day", "reread")
 _SAVED_AS = {"time_fault": "_time_fault", "day_zero": "_day_zero", "arguments": "_arguments"}
@@ -36,7 +40,11 @@ Parts = tuple[Trial | SelfMarking, xr.DataTree, Settings, Result]
 def details(trial: Trial | SelfMarking) -> dict[str, Any]:
     """All of a trial but its table."""
     names = (each.name for each in fields(trial) if each.name not in _NOT_DETAILS)
-    return {_SAVED_AS.get(name, name): getattr(trial, name) for name in names}
+    about = {_SAVED_AS.get(name, name): getattr(trial, name) for name in names}
+    if isinstance(trial, Trial):
+        about["frame"] = trial.frame and asdict(trial.frame)
+        about["calendar"] = trial.calendar and trial.calendar.day_zero.isoformat()
+    return about
 
 
 def to_bytes(trial: Trial | SelfMarking, idata: xr.DataTree, settings: Settings, result: Result) -> bytes:
@@ -72,7 +80,18 @@ def _trial(tree: xr.DataTree, about: dict[str, Any]) -> Trial | SelfMarking:
         return SelfMarking(**about)
     catches = pd.DataFrame({unquote(str(name)): column.to_numpy() for name, column in tree["trial"].data_vars.items()})
     del tree["trial"]
-    return Trial(catches, **{key.removeprefix("_"): value for key, value in with_tuples(about).items()})
+    own = {key.removeprefix("_"): value for key, value in with_tuples(about).items()}
+    own["frame"] = Frame(**own["frame"]) if own.get("frame") else None
+    own["calendar"] = Calendar(date.fromisoformat(own["calendar"])) if own.get("calendar") else None
+    own["origins"] = {name: Origin(*each) for name, each in own.get("origins", {}).items()}
+    own["guesses"] = tuple(Guess(*each) for each in own.get("guesses", ()))
+    if "describes" not in own:  # the labels that formats 1 and 2 kept still show it
+        headers = {"group": own.get("by") or "", "release": ""}
+        found = {
+            name: described_by(header, catches[name].unique()) for name, header in headers.items() if name in catches
+        }
+        own["describes"] = {name: what for name, what in found.items() if what}
+    return Trial(catches, **own)
 
 
 @contextmanager

@@ -259,9 +259,9 @@ def test_releases_on_separate_layouts_get_no_zeros_at_each_others_traps(read):
         ("x,y,distance,count|3,4,5,1|0,9,9,0", {}, "x, y, count", "distance"),
         ("distance,release_x,release_y,count|5,1,1,1|9,1,1,0", {}, "distance, count", "release_x, release_y"),
         (
-            "distance,day,release date,count|5,1,2024-06-13,1|9,1,2024-06-13,0",
+            "distance,release date,count|5,2024-06-13,1|9,2024-06-13,0",
             {},
-            "distance, day, count",
+            "distance, count",
             "release date",
         ),
         ("x,release_x,count|5,1,1|9,1,0", {"dimension": 1, "release_at": 2}, "x, count", "release_x"),

@@ -4,22 +4,29 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
 from recapture.data import limits
+from recapture.data.formats.sheet import Sheet
 from recapture.errors import InputError
 
 _SEPARATORS = ",;\t|"
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950", "cp874"]
 HEADER_WITHIN = 50  # rows; a title may stand above the header
-Rows = list[list[str]]
 
 
-def _code_page(raw: bytes) -> str:
-    """Digits are the same in all of them. Accents among plain letters cannot tell one Latin page from another."""
+def _code_page(raw: bytes, named: Collection[str]) -> str:
+    """Return the page that spells the headers that the user `named`, or else the likeliest.
+
+    Digits are the same in all pages. Accents among plain letters cannot tell one Latin page from another.
+    """
+    words = [word for name in named for word in re.findall(r"\w+", name.casefold()) if not word.isascii()]
+    for page in ["cp1252", "cp1250", *_OTHER_SCRIPTS] if words else ():
+        if all(map(raw[:20_000].decode(page, "replace").casefold().__contains__, words)):
+            return page
     sample = b"\n".join(islice(dict.fromkeys(re.findall(rb"[^\n,;\t]{0,40}[\x80-\xff][^\n,;\t]*", raw[:200_000])), 200))
     if re.search(rb"(?:[\x80-\xff]{2}[@-~]?){2}", sample):
         from charset_normalizer import from_bytes
@@ -29,7 +36,7 @@ def _code_page(raw: bytes) -> str:
     return "cp1252"
 
 
-def _encoding(raw: bytes, notes: list[str]) -> str:
+def _encoding(raw: bytes, named: Collection[str], notes: list[str]) -> str:
     if marked := [name for mark, name in _MARKS.items() if raw.startswith(mark)]:
         return marked[0]
     for name, high in [("utf-16-le", raw[1:400:2]), ("utf-16-be", raw[:400:2])]:
@@ -42,15 +49,15 @@ def _encoding(raw: bytes, notes: list[str]) -> str:
         if len(text) - len(text.encode("ascii", "ignore")) > 3 * text.count("\ufffd"):
             notes.append("The text is UTF-8 but for a few damaged letters, which are shown as codes.")
             return "utf-8"
-        page = _code_page(raw)
+        page = _code_page(raw, named)
         notes.append(f"The text is not UTF-8, and was read as {page}. If names look wrong, give --encoding.")
         return page
     return "utf-8"
 
 
-def _as_utf8(raw: bytes, source: str, encoding: str | None, notes: list[str]) -> bytes:
+def _as_utf8(raw: bytes, source: str, encoding: str | None, named: Collection[str], notes: list[str]) -> bytes:
     try:
-        text = raw.decode(encoding or _encoding(raw, notes), "strict" if encoding else "backslashreplace")
+        text = raw.decode(encoding or _encoding(raw, named, notes), "strict" if encoding else "backslashreplace")
     except (LookupError, UnicodeError):
         raise InputError(
             f"{source} cannot be read with --encoding {encoding}. Give one such as cp1250, or leave it out."
@@ -73,27 +80,35 @@ def _split(text: bytes, separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def read_rows(
-    raw: bytes, source: str, encoding: str | None, score: Callable[[Sequence[str]], tuple[int, ...]], notes: list[str]
-) -> Rows:
-    """The separator is the one that gives the header with the best `score`."""
-    text, rows, cells = _as_utf8(raw, source, encoding, notes), Rows(), 0
-    limits.check(source, "rows", max(text.count(b"\n"), text.count(b"\r")) - HEADER_WITHIN)
-    shared: dict[str, str] = {}  # most cells repeat, and are kept once
+def _rows(text: bytes, separator: str, source: str) -> Iterator[list[str]]:
+    reader, number, width = _split(text, separator), 0, 0
     try:
-        separator = max(_SEPARATORS, key=lambda each: max(map(score, islice(_split(text, each), HEADER_WITHIN))))
-        reader = _split(text, separator)
-        for row in reader:
-            if cells % 4096 < len(row):
-                limits.check(source, "cells", cells)
-            if rows and reader.line_num > len(rows) + 1 and _swallows(row, separator, len(rows[-1])):
+        for number, row in enumerate(reader, 1):
+            if reader.line_num > number > 1 and _swallows(row, separator, width):
                 raise InputError(
-                    f"{source}, row {len(rows) + 1}: a quote is not closed, and swallows the rows below. Close it."
+                    f"{source}, row {number}: a quote is not closed, and swallows the rows below. Close it."
                 )
-            rows.append(list(map(shared.setdefault, row, row)))
-            cells += len(row)
+            width = len(row)
+            yield row
     except csv.Error as error:
         raise InputError(
-            f"{source}, row {len(rows) + 1}: it cannot be read as CSV ({error}). Look for an unclosed quote."
+            f"{source}, row {number + 1}: it cannot be read as CSV ({error}). Look for an unclosed quote."
         ) from None
-    return rows
+
+
+def read_sheet(
+    raw: bytes,
+    source: str,
+    encoding: str | None,
+    named: Collection[str],
+    score: Callable[[Sequence[str]], tuple[int, ...]],
+    notes: list[str],
+) -> Sheet:
+    """The separator is the one that gives the header with the best `score`. `named` are headers that the user gave."""
+    text = _as_utf8(raw, source, encoding, named, notes)
+    limits.check(source, "rows", max(text.count(b"\n"), text.count(b"\r")) - HEADER_WITHIN)
+    try:
+        separator = max(_SEPARATORS, key=lambda each: max(map(score, islice(_split(text, each), HEADER_WITHIN))))
+    except csv.Error:
+        separator = ","  # the fault is met again, with its row
+    return Sheet.from_rows(_rows(text, separator, source), source)

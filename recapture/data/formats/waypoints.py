@@ -4,14 +4,13 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
-from xml.etree import ElementTree
+from xml.parsers import expat
 
 from recapture.data import limits
-from recapture.data.formats.text_files import Rows
+from recapture.data.formats.sheet import Sheet
 from recapture.errors import InputError
 
-_ROOT = re.compile(rb"\s*(<\?.*?\?>\s*|<!.*?>\s*)*<(\w+:)?(gpx|kml)[\s>]", re.DOTALL)
+_ROOT = re.compile(rb"\s*(?>(?:<\?.*?\?>|<!--.*?-->|<![^\[>]*(?:\[.*?\])?>)\s*)*<(\w+:)?(gpx|kml)[\s>]", re.DOTALL)
 
 
 def _unpacked(raw: bytes, source: str) -> bytes:
@@ -29,25 +28,44 @@ def _unpacked(raw: bytes, source: str) -> bytes:
     return raw
 
 
-def _points(root: ElementTree.Element) -> Iterator[list[str]]:
-    for point in root.iterfind(".//{*}wpt"):
-        yield [point.findtext("{*}name", ""), point.get("lat", ""), point.get("lon", "")]
-    for mark in root.iterfind(".//{*}Placemark"):
-        if (place := mark.findtext(".//{*}Point/{*}coordinates")) is not None:
-            lon, lat, *_ = [*place.split(","), ""]
-            yield [mark.findtext("{*}name", ""), lat.strip(), lon.strip()]
+def _points(raw: bytes) -> list[list[str]]:
+    """Return each waypoint's name, latitude and longitude, in one pass however deep the folders are."""
+    path, open_marks, points = list[str](), list[dict[str, str]](), list[list[str]]()
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        path.append(name.rpartition(":")[2])
+        if path[-1] in ("wpt", "Placemark"):
+            open_marks.append({"name": "", **attributes})
+
+    def text(content: str) -> None:
+        if open_marks and path[-2:] in (["wpt", "name"], ["Placemark", "name"], ["Point", "coordinates"]):
+            open_marks[-1][path[-1]] = open_marks[-1].get(path[-1], "") + content
+
+    def end(_: str) -> None:
+        if (tag := path.pop()) == "wpt":
+            mark = open_marks.pop()
+            points.append([mark["name"], mark.get("lat", ""), mark.get("lon", "")])
+        elif tag == "Placemark" and "coordinates" in (mark := open_marks.pop()):
+            lon, lat, *_rest = [*mark["coordinates"].split(","), ""]
+            points.append([mark["name"], lat, lon])
+
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartElementHandler, parser.CharacterDataHandler, parser.EndElementHandler = start, text, end
+    parser.Parse(raw, True)
+    return points
 
 
-def read_rows(raw: bytes, source: str) -> Rows | None:
-    """A header and the waypoints, without tracks and shapes. None if the file is of another format."""
+def read_sheet(raw: bytes, source: str) -> Sheet | None:
+    """Return a header and the waypoints, without tracks and shapes. None if the file is of another format."""
     raw = _unpacked(raw, source)
     start = raw[:2000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
     if not _ROOT.match(start):
         return None
     try:
-        points = list(_points(ElementTree.fromstring(raw.lstrip())))
-    except (ElementTree.ParseError, ValueError, LookupError) as error:
+        points = _points(raw.lstrip())
+    except (expat.ExpatError, ValueError, LookupError) as error:
         raise InputError(f"{source} is a damaged GPX or KML file ({error}). Export it again.") from None
     if not points:
         raise InputError(f"{source} has no waypoints. Export the traps as named points, not as a track or a shape.")
-    return [["trap", "lat", "lon"], *points]
+    return Sheet.from_rows([["trap", "lat", "lon"], *points], source)

@@ -5,17 +5,17 @@ import re
 import struct
 import zipfile
 import zlib
-from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 from xml.etree import ElementTree
 from xml.parsers import expat
 
 from recapture.data import limits
 from recapture.data.formats import cell_marks
-from recapture.data.formats.cell_marks import Cell, Marks
-from recapture.data.formats.text_files import Rows
+from recapture.data.formats.cell_marks import Marks
+from recapture.data.formats.sheet import Sheet
 from recapture.errors import InputError
 
 ERROR_CELL = " (an error cell)"  # follows the text of one
@@ -24,13 +24,6 @@ _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, expat.ExpatError, ElementTree.ParseError, struct.error),
     *(ValueError, RuntimeError, LookupError, AssertionError),
 )
-
-
-class Sheet(NamedTuple):
-    """A merged cell's text stands in its first cell only."""
-
-    rows: Rows
-    merges: Sequence[tuple[Cell, Cell]] = ()
 
 
 def is_workbook(raw: bytes) -> bool:
@@ -47,7 +40,7 @@ def _text(cell: Any) -> str:
     return cell.isoformat() if isinstance(cell, date) else str(cell)
 
 
-def _sheet(sheet: Any, marks: Marks) -> Sheet:
+def _sheet(sheet: Any, marks: Marks, source: str) -> Sheet:
     rows, text = sheet.to_python(skip_empty_area=False), lru_cache(100_000, typed=True)(_text)
     for row in rows:
         row[:] = map(text, row)
@@ -55,7 +48,7 @@ def _sheet(sheet: Any, marks: Marks) -> Sheet:
         rows += [[] for _ in range(down + 1 - len(rows))]
         rows[down] += [""] * (across + 1 - len(rows[down]))
         rows[down][across] = error + ERROR_CELL
-    return Sheet(rows, sheet.merged_cell_ranges or marks.merges)
+    return replace(Sheet.from_rows(rows, source), merges=sheet.merged_cell_ranges or marks.merges, epoch=marks.epoch)
 
 
 def read_sheets(raw: bytes, source: str) -> dict[str, Sheet]:
@@ -68,7 +61,7 @@ def read_sheets(raw: bytes, source: str) -> dict[str, Sheet]:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
         limits.check(source, "sheets", len(book.sheet_names))
         return {
-            each.name: _sheet(book.get_sheet_by_name(each.name), marks.get(each.name, Marks()))
+            each.name: _sheet(book.get_sheet_by_name(each.name), marks.get(each.name, Marks()), source)
             for each in book.sheets_metadata
             if each.visible == calamine.SheetVisibleEnum.Visible and each.typ == calamine.SheetTypeEnum.WorkSheet
         }

@@ -10,7 +10,8 @@ import xarray as xr
 from scipy import special
 
 from recapture.data.geometry import GROUND_UNITS
-from recapture.data.trial import Trial, in_order
+from recapture.data.rows import in_order
+from recapture.data.trial import Trial
 from recapture.data.wild import has_wild
 from recapture.inference.result import Result, low_median_high
 from recapture.inference.wild import exposure, scatter
@@ -68,11 +69,21 @@ class Wild:
 
     exposure: Exposure
     parts: list[Part]
-    whole: Limits
+    whole: Limits  # the sum over the groups of a round, and the mean of that over the rounds
     dimension: int
 
+    @property
+    def rounds(self) -> int:
+        """The number of rounds that `whole` is the mean of."""
+        return np.unique(self.exposure.rounds[_is_known(self.parts)]).size
+
+    def left_out(self, trial: Trial) -> list[str]:
+        """Return the groups that give no density: no marked insect of theirs was caught, or no wild one counted."""
+        known = {part.group for part in self.parts if np.isfinite(part.density.upper).all()}
+        return [group for group in trial.groups if group not in known]
+
     def table(self, level: float) -> Iterator[Row]:
-        for part in self.parts:
+        for part in (each for each in self.parts if np.isfinite(each.density.upper).all()):
             labels = {name: getattr(part, name) for name in ("group", "release")}
             used = {name: label or "all" for name, label in labels.items() if any(getattr(x, name) for x in self.parts)}
             figures = {
@@ -87,15 +98,18 @@ class Wild:
         densities = np.array(
             [each[: len(seen.marked)] if len(seen.marked) > 1 else np.median(each, keepdims=True) for each in by_group]
         ).T
-        weight = 1 / len(by_group) if seen.is_shared else 1.0
-        expected, counted = seen.catching * densities[:, seen.group] * weight, rows["own_exposure"].to_numpy() > 0
+        weight = seen.wild_share
+        expected, counted = (
+            seen.catching * np.nan_to_num(densities[:, seen.group]) * weight,
+            rows["own_exposure"].to_numpy() > 0,
+        )
         days = _bands(rows["end"], _MOST_DAYS) if "end" in rows else np.zeros(len(rows))
         for _, index in rows.groupby([days, _bands(rows["distance"], _BANDS), counted]).indices.items():
             if counted[index[0]] and (wild := expected[:, index].sum(axis=1)).all():
                 own, draws = rows.iloc[index], seen.marked[:, index].sum(axis=1) / wild
                 low, middle, high = np.quantile(draws, low_median_high(level))
                 when = {"first_day": float(own["end"].min()), "day": float(own["end"].max())} if "end" in own else {}
-                catch = {"marked": int(own["count"].sum()), "wild": round(weight * own["wild"].sum())}
+                catch = {"marked": int(own["count"].sum()), "wild": round(weight[index] @ own["wild"])}
                 limits = {"low": float(low), "high": float(high)} if draws.size > 1 else {"low": None, "high": None}
                 yield when | {"distance": float(own["distance"].mean())} | catch | {"ratio": float(middle)} | limits
 
@@ -154,6 +168,21 @@ def _density(
     return Limits(*(each / (np.resize(catching.sum(axis=1), DRAWS) * doubt) for each in caught))
 
 
+def _is_known(parts: list[Part]) -> np.ndarray:
+    return np.array([np.isfinite(part.density.upper).all() for part in parts if part.release is None])
+
+
+def _whole(seen: Exposure, parts: list[Part]) -> Limits:
+    """Groups that share trap-days, such as the sexes, add up. Those that do not, such as rounds, are averaged."""
+    groups, is_known, rounds = np.array([part.density for part in parts if part.release is None]), _is_known(parts), []
+    for number in np.unique(seen.rounds[is_known]):
+        own = groups[is_known & (seen.rounds == number)]
+        # Groups that have the same insects each give a figure for them. Mixed, the draws allow for any that disagree.
+        is_shared = seen.is_shared[seen.rounds == number].any()
+        rounds.append(own[np.arange(DRAWS) % len(own), :, np.arange(DRAWS)].T if is_shared else own.sum(axis=0))
+    return Limits(*np.mean(rounds or groups, axis=0))
+
+
 def estimate(seen: Exposure, has_time: bool, at_mle: Result | None = None) -> Wild:
     """`at_mle` is the result of a fit without a posterior, whose profiles then stand for that."""
     rng, rows, parts = np.random.default_rng(0), seen.rows, list[Part]()
@@ -180,11 +209,7 @@ def estimate(seen: Exposure, has_time: bool, at_mle: Result | None = None) -> Wi
             if catching[:, (kept := (releases == release).to_numpy())].any():
                 found = _density(wild[kept], catching[:, kept], [each[kept] for each in levels], doubt, rng)
                 parts.append(Part(group, release, wild[kept].sum(), found))
-    groups = np.array([part.density for part in parts if part.release is None])
-    if len(groups) == 1 or not seen.is_shared:
-        return Wild(seen, parts, Limits(*groups.sum(axis=0)), seen.dimension)
-    # Each group gives its own figure for the same insects. Mixed, the draws allow for any that disagree.
-    return Wild(seen, parts, Limits(*groups[np.arange(DRAWS) % len(groups), :, np.arange(DRAWS)].T), seen.dimension)
+    return Wild(seen, parts, _whole(seen, parts), seen.dimension)
 
 
 def of_fit(trial: Trial, settings: Settings, result: Result, idata: xr.DataTree) -> Wild:
@@ -204,4 +229,5 @@ def record(trial: Trial, settings: Settings, result: Result, idata: xr.DataTree)
     rows = [*wild.table(result.level)]
     if not np.isfinite([each[key] for each in (whole, *rows) for key in whole]).all():
         return {}
-    return {"unit": unit, **whole, "density": rows, "ratio": [*wild.ratios(result.level)]}
+    about = {"rounds": wild.rounds, "left_out": wild.left_out(trial)}
+    return {"unit": unit, **whole, "density": rows, "ratio": [*wild.ratios(result.level)]} | about

@@ -1,5 +1,6 @@
 """What each row of a fitted trial would catch of one wild insect a square metre, in each posterior draw."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import xarray as xr
 
 from recapture.data import wild as wild_catches
 from recapture.data.factors import DAY, TRAP, levels_of
+from recapture.data.parts import collection_of
 from recapture.data.rows import exposure_of
 from recapture.data.trial import Trial
 from recapture.inference.bayes.effect_checks import with_offsets
@@ -40,9 +42,15 @@ class Exposure:
     marked: np.ndarray  # the expected catch of an average trap on an average day
     catching: np.ndarray
     own_catching: np.ndarray
-    is_shared: bool  # the groups have the same wild insects
+    rounds: np.ndarray  # for each group, a number that is the same for those that share their trap-days
+    is_shared: np.ndarray  # for each group: whether the others of its round have the same wild insects
     has_day_effects: bool
     summed_days: pd.DataFrame  # without time: the marked `count`, `wild` catch and `exposure` of each occasion
+
+    @property
+    def wild_share(self) -> np.ndarray:
+        """Each row's share of a wild catch that the groups of its round all show."""
+        return np.where(self.is_shared, 1 / np.bincount(self.rounds)[self.rounds], 1.0)[self.group]
 
     def levels(self, has_time: bool) -> list[np.ndarray]:
         """Return each row's trap, and with time its day, numbered from 0."""
@@ -53,31 +61,37 @@ class Exposure:
 class Collections(NamedTuple):
     """What the rows that a model sees no longer show."""
 
-    is_shared: bool
+    rounds: Mapping[str, int]  # by group
+    shared: Collection[int]  # the rounds whose groups have the same wild insects
     summed_days: pd.DataFrame
 
 
 def _with_wild(trial: Trial, has_time: bool) -> tuple[Trial, Collections]:
     rows = trial.catches.reset_index(drop=True)
-    found = wild_catches.collections(rows)
+    found = collection_of(trial, rows)
     if has_time and found["wild"][~(unknown := wild_catches.has_unknown_exposure(trial))].notna().any():
         found.loc[unknown, "wild"] = np.nan
     exposure = (exposure_of(rows) if has_time else rows["effort"] * time_share(rows)) * found["wild"].notna()
     copies = found.groupby([found["collection"], rows.get("group", np.zeros(len(rows)))])["wild"].transform("size")
     wild = found["wild"].fillna(0.0)
     rows = rows.assign(wild=wild / copies, exposure=exposure / copies, own_wild=wild, own_exposure=exposure)
-    is_shared = bool(trial.by) and rows.groupby(found["collection"])["group"].nunique().max() > 1
+    rounds, shared = wild_catches.rounds_of_groups(trial, found) if trial.by else {}, set[int]()
+    if trial.by:
+        sizes = rows["group"].groupby([rows["group"].map(rounds), found["collection"]]).nunique()
+        shared = {*sizes[sizes > 1].index.unique(0)}
     if has_time:
-        return replace(trial, catches=rows.assign(wild_day=found["occasion"])), Collections(is_shared, pd.DataFrame())
+        return replace(trial, catches=rows.assign(wild_day=found["occasion"])), Collections(
+            rounds, shared, pd.DataFrame()
+        )
     days = rows.groupby(found["occasion"])[["count", "wild", "exposure"]].sum()
-    return replace(trial, catches=rows), Collections(is_shared, days[days["exposure"] > 0])
+    return replace(trial, catches=rows), Collections(rounds, shared, days[days["exposure"] > 0])
 
 
 def with_wild(trial: Trial, settings: Settings) -> tuple[ModelSpec, ModelData, Collections]:
     """Return the model, on rows that carry the wild catch."""
     has_time = settings.record.has_time
     has_wild = wild_catches.has_wild(trial.catches)
-    counted, collections = _with_wild(trial, has_time) if has_wild else (trial, Collections(False, pd.DataFrame()))
+    counted, collections = _with_wild(trial, has_time) if has_wild else (trial, Collections({}, (), pd.DataFrame()))
     data = observe(counted, has_time, random=settings.random, summed=_CARRIED)
     return model_on(data, settings), data, collections
 
@@ -101,6 +115,7 @@ def at(spec: ModelSpec, data: ModelData, collections: Collections, values: Value
     if has_time and "wild_day" not in rows:
         rows = rows.assign(wild_day=rows.groupby(["release", "end"]).ngroup())
     own, part = (catching * rows[name].to_numpy() for name in ("own_exposure", "exposure"))
+    rounds = np.array([collections.rounds.get(each, 0) for each in data.groups or [""]])
     return Exposure(
         rows,
         data.groups,
@@ -109,7 +124,8 @@ def at(spec: ModelSpec, data: ModelData, collections: Collections, values: Value
         marked,
         part,
         own,
-        collections.is_shared,
+        rounds,
+        np.isin(rounds, list(collections.shared)),
         bool(spec.effects and DAY in spec.effects.names),
         collections.summed_days,
     )

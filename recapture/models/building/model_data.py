@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from recapture.data.geometry import Catchment, grid_cell, is_one_ring, spans_the_plane
-from recapture.data.rows import time_columns
-from recapture.data.trial import Trial, covariate_column, factor_column, in_order
-from recapture.data.wild import DATE
+from recapture.data.parts import DATE
+from recapture.data.rows import covariate_column, factor_column, in_order, time_columns
+from recapture.data.trial import Trial
 from recapture.errors import InputError, listed
 
 PREDICTED = "is_predicted"  # a column of the rows

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from recapture.data.rows import time_columns
-from recapture.data.trial import covariate_column, in_order
+from recapture.data.rows import covariate_column, in_order, time_columns
 from recapture.errors import InputError, listed
 from recapture.models.building.model_data import PREDICTED, ModelData
 from recapture.models.building.settings import Settings

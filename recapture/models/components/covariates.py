@@ -11,7 +11,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.data.trial import covariate_column, in_order
+from recapture.data.rows import covariate_column, in_order
 from recapture.errors import InputError, listed
 from recapture.models.building.builder import ModelBuilder, part
 from recapture.models.building.model_data import ModelData

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.data.factors import DAY, RELEASE, TRAP, levels_of
-from recapture.data.trial import factor_column
+from recapture.data.rows import factor_column
 from recapture.errors import InputError
 from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.effects import NEW_OFFSETS, OFFSETS, RandomEffects

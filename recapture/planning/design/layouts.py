@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from recapture.data import limits
-from recapture.data.reading import trap_lists
-from recapture.data.reading.options import Source
+from recapture.data.reading.cells.files import Source
+from recapture.data.reading.reader import planned_traps
 from recapture.data.rows import time_columns, trap_of
 from recapture.data.trial import Trial
 from recapture.errors import InputError, as_tuple, number_between, one_of, whole_number
@@ -43,7 +43,7 @@ def traps_of(
     if kind not in FORMS or (not parts and Path(kind).is_file()):
         if isinstance(layout, str) and not Path(layout).expanduser().exists():
             raise InputError(f"--layout {layout} is no file, nor one of: {', '.join(FORMS.values())}.")
-        return trap_lists.planned(layout, release_at, dimension, is_survey)
+        return planned_traps(layout, release_at, dimension, is_survey)
     try:
         places = _pattern(kind, parts)
     except (ValueError, IndexError):

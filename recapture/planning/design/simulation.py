@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from recapture.data.reading.options import Source
+from recapture.data.reading.cells.files import Source
 from recapture.errors import InputError, as_tuple, whole_number
 from recapture.fitting import computing, given_or_fresh
 from recapture.models.building.settings import Settings

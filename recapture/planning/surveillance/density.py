@@ -7,7 +7,7 @@ import numpy as np
 
 from recapture.data.geometry import GROUND_UNITS
 from recapture.data.wild import has_unknown_exposure, has_wild
-from recapture.errors import InputError, as_tuple, interval_level, number_between
+from recapture.errors import InputError, as_tuple, interval_level, listed, number_between
 from recapture.fitting import computing
 from recapture.inference.result import FEW
 from recapture.models.building.names import labelled
@@ -89,8 +89,21 @@ def _of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple["Limits", "Wil
         analysis.plots["ratio"] = partial(wild_plots.ratios, rows=ratios)
     analysis.note("The interval carries the trap area's own, and the scatter of the wild catch between traps and days.")
     analysis.note("The density is the mean about the traps. It holds for a wider area only if that is like them.")
-    if wild.exposure.is_shared:
+    if wild.exposure.is_shared.any():
         analysis.note("The groups share their wild insects, so each gives its own figure for the same density.")
+    if fitted.group is None and fitted.trial.by:
+        analysis.note(
+            f"The whole is the mean over {wild.rounds} sets of trap-days, such as rounds. Groups that share theirs "
+            "add up."
+            if wild.rounds > 1
+            else "The groups share their trap-days, so the whole is of all their wild insects together."
+        )
+    if fitted.group is None and (left_out := wild.left_out(fitted.trial)):
+        analysis.warn(
+            WarningCode.NOTHING_CAUGHT,
+            f"The whole leaves out {listed(left_out)}. A group has a density only if some of its marked insects were "
+            "caught, to show how well the traps catch it, and its wild ones were counted.",
+        )
     parts = [each for each in wild.parts if each.release is None and fitted.group in (None, each.group)]
     if (caught := round(min(each.caught for each in parts))) < FEW:
         analysis.warn(WarningCode.FEW_RECAPTURES, f"The density rests on {caught} wild insects, and is rough.")
@@ -103,10 +116,12 @@ def _sterile_to_wild(wild: "Wild", fitted: Fitted) -> np.ndarray:
     from recapture.inference.wild.estimate import DRAWS
 
     rows, rng = wild.exposure.rows, np.random.default_rng(2)
-    rows = rows.assign(trap=wild.exposure.levels(has_time=False)[0])[rows["own_exposure"] > 0]
+    rows = rows.assign(trap=wild.exposure.levels(has_time=False)[0], share=wild.exposure.wild_share)[
+        rows["own_exposure"] > 0
+    ]
     rows = rows[rows["group"] == fitted.group] if fitted.group else rows
-    copies = rows["group"].nunique() if wild.exposure.is_shared else 1
-    marked, unmarked = np.bincount(rows["trap"], rows["count"]), np.bincount(rows["trap"], rows["wild"]) / copies
+    counted = rows["wild"] * (1 if fitted.group else rows["share"])
+    marked, unmarked = np.bincount(rows["trap"], rows["count"]), np.bincount(rows["trap"], counted)
     if not unmarked.any():
         raise InputError("No wild insect was caught, so the traps give no sterile-to-wild ratio. Give --ratio.")
     shares = marked / marked.sum() - unmarked / unmarked.sum()

@@ -8,7 +8,7 @@ import numpy as np
 
 from recapture.catalog import record_of
 from recapture.data.geometry import GROUND_UNITS
-from recapture.data.reading.options import Source
+from recapture.data.reading.cells.files import Source
 from recapture.errors import InputError, as_tuple, interval_level, number_between, one_of, whole_number
 from recapture.fitting import computing
 from recapture.models.building.settings import Settings

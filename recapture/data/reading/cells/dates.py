@@ -3,13 +3,15 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
-from datetime import date
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime, timedelta
 from functools import lru_cache
+from itertools import pairwise
 
 ORDERS = ("dmy", "mdy", "ymd")
 SERIALS = (20_000, 80_000)  # a spreadsheet's numbers for 1954 to 2119
 _SERIAL_ZERO = date(1899, 12, 30).toordinal()
+MONTHS = ("", "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _SERIAL = re.compile(r"[0-9]{5}([.,][0-9]*)?")
 _MONTHS = (
     "jan|ene", "feb|fev", "mar|mrz", "apr|avr|abr", "may|mai", "jun|juin",
@@ -20,7 +22,7 @@ _MONTH_ENDINGS = (
     "embro|ubro|vier|v|rier|r|s|let|tembre|obre|embre"
 )
 _TIME = r"([0-9]{1,2})(?:(?::| ?h ?)([0-9]{2})(?::([0-9]{2}(?:\.[0-9]+)?))?|(?= ?(?:[ap]\.? ?m|h$)))"
-_TIME += r" ?(?:([ap])\.? ?m\.?|h|hrs?)? ?(?:z|utc|[+-][0-9:]{2,5})?"
+_TIME += r" ?(?:([ap])\.? ?m\.?|h|hrs?)? ?(?:(z|utc|gmt)? ?(?:([+-][0-9]{1,2}):?([0-9]{2})?)?)"
 _CLOCK = re.compile(rf"(?:t|,? +(?:at |a |as )?){_TIME}$")
 _FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=[0-9])(?:st|nd|rd|th|er)\b|\b(?:of|de)\b")
 _SECONDS = r"([0-9]+(?:\.[0-9]+)?)"
@@ -46,6 +48,13 @@ def month_named(word: str) -> int:
     """From 1, or 0 if the word is not the name of a month or its abbreviation."""
     word = _plain(word).rstrip(".")
     return _month(word) if re.fullmatch(f"({'|'.join(_MONTHS)})({_MONTH_ENDINGS})", word) else 0
+
+
+def month_of(text: str) -> int:
+    """Return the month of a cell that holds its name or its number: from 1, or 0 if it is no month."""
+    if (number := text.removesuffix(".0")).isdecimal():
+        return int(number) if int(number) <= 12 else 0
+    return month_named(text)
 
 
 def day_of(year: str, month: str | int, day: str) -> int | None:
@@ -121,6 +130,26 @@ def orders_allowed(found: Iterable[Readings]) -> set[str]:
     return {order for place, order in enumerate(ORDERS) if all(each[place] for each in days)}
 
 
+def usual_orders(texts: Iterable[str]) -> set[str]:
+    """Return those of day first and month first under which every date exists."""
+    return orders_allowed(each for each in map(readings, texts) if any(each[:2])) - {"ymd"}
+
+
+def likely_orders(texts: Sequence[str], pairs: Sequence[tuple[str, str]] = ()) -> set[str]:
+    """Return those that could be meant. 24/06/13 has its year first only if that brings dates, and `pairs`, closer."""
+
+    def long_gaps(order: str) -> tuple[int, ...]:
+        place = ORDERS.index(order)
+        neighbours = pairwise(sorted({day for each in found if (day := each[place])}))
+        ends = ((readings(first)[place], readings(second)[place]) for first, second in pairs)
+        return tuple(sum(abs(a - b) > _HALF_A_YEAR for a, b in each if a and b) for each in (ends, neighbours))
+
+    found, usual = list(map(readings, texts)), usual_orders(texts)
+    if "ymd" not in orders_allowed(found) or not any(each[2] and each[2] not in each[:2] for each in found):
+        return usual
+    return {"ymd"} if long_gaps("ymd") < min(map(long_gaps, usual), default=(0, 1)) else usual
+
+
 def _part_of_day(found: re.Match[str] | None) -> float:
     if found is None:
         return math.nan
@@ -135,6 +164,29 @@ def time_in_date(text: str) -> float:
     if serial := _SERIAL.fullmatch(text):
         return float(f"0.{(serial[1] or '.')[1:]}") or math.nan
     return _part_of_day(_CLOCK.search(_plain(text)))
+
+
+def zone_of(text: str) -> float | None:
+    """Return the part of a day by which a timestamp's zone is ahead of UTC, if it names one."""
+    if not ((found := _CLOCK.search(_plain(text))) and (found[5] or found[6])):
+        return None
+    hours = found[6] or "0"
+    return math.copysign(abs(int(hours)) + int(found[7] or 0) / 60, -1 if hours[0] == "-" else 1) / 24
+
+
+def in_zone(text: str, zone: float, orders: set[str]) -> str:
+    """Return a timestamp as a clock in that zone shows it. Any other text comes back as it is."""
+    days = {day for order, day in zip(ORDERS, readings(text), strict=True) if order in orders}
+    if (own := zone_of(text)) is None or len(days) != 1 or not (day := days.pop()):
+        return text
+    return (
+        datetime.fromordinal(day) + timedelta(seconds=round((time_in_date(text) + zone - own) * 86_400))
+    ).isoformat()
+
+
+def with_epoch(text: str, epoch: int) -> str:
+    """Return a date serial with `epoch` days added. Any other text comes back as it is."""
+    return f"{int(text[:5]) + epoch}{text[5:]}" if _SERIAL.fullmatch(text) else text
 
 
 def time_of_day(text: str) -> float:

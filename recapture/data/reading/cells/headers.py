@@ -16,27 +16,37 @@ NUMBERS = ("count", "released", "effort", "unmarked", *TIMES[:3], *PLACES, *RELE
 # Names are matched as their letters alone, in lower case and without accents or these words.
 _FILLERS = re.compile(r"\b(?:of|the|de|del|des|du|do|da|dos|das|la|le|el|al|au|ao|a|d|l)\b")
 SEX = "((fe)?males?|machos?|hembras?|femeas?|femelles?)"
-_INSECTS = (
+INSECTS = (
     "(insects|adults|individuals|mosquitoes|moz|flies|beetles|moths|(fe)?males|"
     "insec?tos|insectes|adultos|adultes|individuos|individus|mosquitos|moustiques|moscas|mouches|"
     "machos|hembras|femeas|femelles)"
 )
 NUMBER_OF = "(n|no|nb|nbre|nro|num|number|total|numero|nombre|cantidad|quantidade|qtde?|effectif)"
 _SUM_OF = f"({NUMBER_OF}|sum|suma|soma|somme|total(number|no))"
-_RECAPTURED = "recaptur(ed|es?|as?|ad[oa]s|ees?)|recaps?"
-_CAUGHT = f"(counts?|catch(es)?|caught|captur(ed|es?|as?|ad[oa]s|ees?)|trapped|conteo|contagem|{_RECAPTURED})"
-MARKED = "(marked|steriles?|dyed|dusted|tagged|irradiated|colou?red|marcad[oa]s?|marquee?s?|esteril(es)?|estereis)"
+RECAPTURED = "recaptur(ed|es?|as?|ad[oa]s|ees?)|recaps?"
+_CAUGHT = f"(counts?|catch(es)?|caught|captur(ed|es?|as?|ad[oa]s|ees?)|trapped|conteo|contagem|{RECAPTURED})"
+MARKED = (
+    "(marked|steriles?|dyed|dusted|tagged|irradiated|colou?red|powdered|painted|labell?ed|fluorescente?s?|"
+    "marcad[oa]s?|marquee?s?|esteril(es)?|estereis)"
+)
 WILD = (
     f"((un|not|non|no|nao){MARKED}|wild(type)?|natives?|feral|fertiles?|ferteis|"
     "silvestres?|salvajes?|selvage(m|ns)|sauvages?|nativ[oa]s?|(sin|sem)marca|no(dye|dust|mark|colou?r))"
 )
 RELEASE = "(release|liberacion|liberacao|soltura|suelta|lacher|lachage)"
 TRAP = "(trap|trampa|armadilha|piege)"
-_RELEASED = "(released|liberad[oa]s|solt(ad)?[oa]s|(re)?lachee?s)"
+RELEASED = "(released|liberad[oa]s?|solt(ad)?[oa]s|(re)?lachee?s?)"
 _POINT = "(point|site|punto|ponto)"
 _AFTER = "(after|since|post|from|despues|desde|tras|apos|pos|apres|depuis)"
-COLLECTION = "(collection|sampl(e|ing)|catch|(re)?captur[ea]|check|coleta|colecta|recoleccion|muestreo|releve|collecte)"
+COLLECTION = (
+    "(collection|sampl(e|ing)|catch|(re)?captur[ea]|check|coleta|colecta|recoleccion|muestreo|releve|collecte|revision)"
+)
 SINCE_RELEASE = f"{_AFTER}|dpr|dar|elapsed"
+DATE_PARTS = {
+    "day": "day|dd|dia|jour|tag|daymonth",
+    "month": "month|mo|mon|mm|mes|mois|monat",
+    "year": "year|yr|yyyy|yy|ano|annee|an|jahr",
+}
 UNIT = "units?|unidad(?:e|es)?|unites?"
 _ID = "(id|no|name|code|number|label|numero|num|codigo)"
 _AXES = {
@@ -49,13 +59,13 @@ _ORIGIN = f"({RELEASE}{_POINT}?|rel|origin|marking)"
 # For each role: its usual names, and looser ones that count only if no column has a usual one.
 _NAMES: dict[str, tuple[str, str]] = {
     "count": (
-        f"{_SUM_OF}?{MARKED}?{_INSECTS}?{MARKED}?{_CAUGHT}({_INSECTS}?{MARKED})?",
+        f"{_SUM_OF}?{MARKED}?{INSECTS}?{MARKED}?{_CAUGHT}({INSECTS}?{MARKED}|tota(l|les|is))?",
         f"n|number|total|anzahl|nombre|numero|cantidad|quantidade|effectif|"
-        f"{_SUM_OF}?({MARKED}{_INSECTS}?|{_INSECTS}{MARKED}?)",
+        f"({_SUM_OF}|which|dont|cuales|quais)?({MARKED}{INSECTS}?|{INSECTS}{MARKED}?)",
     ),
-    "unmarked": (f"{_SUM_OF}?({WILD}{_INSECTS}?{_CAUGHT}?|({_INSECTS}|{_CAUGHT}){WILD})", ""),
+    "unmarked": (f"{_SUM_OF}?({WILD}{INSECTS}?{_CAUGHT}?|({INSECTS}|{_CAUGHT}){WILD})", ""),
     "released": (
-        f"{NUMBER_OF}?{MARKED}?({_INSECTS}|{SEX})?{MARKED}?{_RELEASED}{_INSECTS}?|release(size|number)",
+        f"{NUMBER_OF}?{MARKED}?({INSECTS}|{SEX})?{MARKED}?{RELEASED}{INSECTS}?|release(size|number)",
         "",
     ),
     "distance": (
@@ -99,19 +109,22 @@ _FORMS = {
     "mean": r"mean|average|avg|ave|promedio|medi[ao]s?|moyen(ne)?s?|moy",
     "per_trap": r"(per|por|par) (trap|trampa|armadilha|piege|station)",
 }
-_STEPS = r"sections?|steps?|units?|segments?|reach(es)?|intervals?|tramos?|trechos?|troncons?|secc?(ion(es)?|oes|ao)"
+SECTION = r"sections?|steps?|units?|segments?|reach(es)?|intervals?|tramos?|trechos?|troncons?|secc?(ion(es)?|oes|ao)"
 _KIND_OF_TRAP = (
     "active|working|sticky|pan|pitfall|light|bgs?|cdc|pheromone|ovi|gravid|delta|funnel|jackson|mcphail|yellow|baited"
 )
-_IN_USE = "active|activas|ativas|actifs|set|run|used|deployed|checked|working|installed|operating|pooled"
-_IN_A_RING = (
-    "(per|in|at|por|par)?(each)?(ring|distance|distancia|annulus|anillo|anel|anneau|band|circle|row|site|station)"
+_IN_USE = (
+    "active|activas|ativas|actifs|set|run|used|deployed|checked|working|installed|operating|pooled|releves|poses|"
+    "revisadas|instaladas|vistoriadas"
 )
+_IN_A_RING = (
+    "(per|in|at|on|por|par)?(each)?(ring|distance|distancia|annulus|anillo|anel|anneau|band|circle|row|site|station)"
+)
+_NUMBER_OF = re.compile(r"(?i)(#|n\.? ?[°º]|no\.|no(?=[ _]?(marked|sterile|dyed|dusted|tagged)))")  # unlike No marcados
 _NUMBER_OF_TRAPS = re.compile(
     f"{NUMBER_OF}?({_KIND_OF_TRAP})*({TRAP}s|stations|cards)({_IN_USE}|{_IN_A_RING})?|"
     f"(n|nb|nbre|qtde?|count|cuenta|contagem){TRAP}(id)?|{TRAP}count"
 )
-SECTION = re.compile(rf"{_STEPS}")
 
 
 class Meaning(NamedTuple):
@@ -127,6 +140,7 @@ def key_of(header: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(header)).replace("\ufeff", "").split()).casefold()
 
 
+@lru_cache(4096)
 def letters_of(header: str) -> str:
     """What the patterns of names are matched with. Whatever stands in brackets is left out."""
     words = words_of(re.sub(r"(?<=.)[(\[].*[)\]]", "", header))
@@ -139,7 +153,7 @@ def says(header: str, pattern: str) -> bool:
 
 
 def says_marked(header: str) -> bool:
-    return says(header, f"{MARKED}|{_RECAPTURED}") and meaning(header).role == "count"
+    return says(header, f"{MARKED}|{RECAPTURED}") and meaning(header).role == "count"
 
 
 def says_number_of_traps(header: str) -> bool:
@@ -160,7 +174,9 @@ def _with_unit(name: str) -> Meaning:
         role, loose = _role(bracket[1])
         if role == "count" and _role(f"{bracket[2]} {bracket[1]}")[0] == "unmarked":
             return Meaning("unmarked", loose)
-        return Meaning(role, loose, unit_of(bracket[2]) or bracket[2])
+        unit = unit_of(bracket[2])
+        # Distance (to the road) gives way to a plain distance.
+        return Meaning(role, loose or not (unit or re.fullmatch(MARKED, bracket[2])), unit or bracket[2])
     if (suffix := re.fullmatch(r"(.+?)(?:[ _](?:in|en|em))?[ _.,/]+([a-z]+)\.?", name)) and (
         unit := unit_of(suffix[2])
     ):
@@ -176,9 +192,9 @@ def _in_steps(name: str) -> Meaning | None:
     """Of a header such as x (20 m sections) or section_20m."""
     length = r"(?<![0-9a-z.,])[0-9]+(?:[.,][0-9]+)?[ -]?[a-z]+"
     found = re.search(rf"(?:\bx ?)?({length})", name.replace("_", " "))
-    if not (found and says(name, _STEPS) and (step := step_of(found[1]))):
+    if not (found and says(name, SECTION) and (step := step_of(found[1]))):
         return None
-    rest = re.sub(rf"[(\[].*|\b(?:in|en|em|{_STEPS})\b", "", name.replace("_", " ").replace(found[0], ""))
+    rest = re.sub(rf"[(\[].*|\b(?:in|en|em|{SECTION})\b", "", name.replace("_", " ").replace(found[0], ""))
     return Meaning(*_role(rest), step[1], step[0])
 
 
@@ -196,6 +212,9 @@ def form_of(text: str) -> tuple[str | None, str]:
 @lru_cache(4096)
 def meaning(header: str) -> Meaning:
     name = plain(header.replace("#", " no ") if header.strip(" #") else header)
+    name = (
+        re.sub(r"^no\b", "num", name.replace("_", " ")) if _NUMBER_OF.match(header) and says(header, MARKED) else name
+    )
     form, rest = form_of(header)
     rest = re.sub(r"\bof released\b", "", rest)
     rest = re.sub(r"\b(?:se|sem|sd|ee|ep|n|released)\b", "", rest).strip()

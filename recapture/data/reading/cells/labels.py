@@ -2,10 +2,21 @@
 
 import math
 import re
+from collections.abc import Collection
 from functools import lru_cache
 
 from recapture.data.reading.cells import compass, dates
-from recapture.data.reading.cells.headers import MARKED, RELEASE, TRAP, WILD, form_of, letters_of, meaning, says
+from recapture.data.reading.cells.headers import (
+    INSECTS,
+    MARKED,
+    RELEASE,
+    TRAP,
+    WILD,
+    form_of,
+    letters_of,
+    meaning,
+    says,
+)
 from recapture.data.reading.cells.units import DAYS, METRES, plain, unit_of, words_of
 
 # The parts of a label, by what they say. A bare `number` needs more to say what it is of.
@@ -28,6 +39,14 @@ _NOT_DAYS = (
     "visits?|checks?|collections?|occasions?|visitas?|revisiones|coletas?|releves?|heights?|altura|hauteur|observers?|"
     "lures?|baits?|treatments?|sites?|samples?|sectors?|quadrants?"
 )
+_DESCRIBING = {
+    "mark": "mark(ed|ing|s)?|colou?rs?|dyes?|dust|powder|marca(d[oa]s?|cao|je)?|marquage|marquee?s?|cor|couleur",
+    "kind": "sex[eo]?|gender|species|strain|especies?|espece|cepa|souche|linhagem",
+    "trait": "stage|age|instar|morph|status|state|condition|mated|caste|size|estado|stade|origin|source|type",
+    "part": "plants?|plantas?|pots?|trees?|cards?|leaf|leaves|panel|side|face|branch|sentinel|maceta|vaso|feuille|"
+    "hoja|folha|reps?|repl?icates?|replicas?|repeti(cion|cao|tion)",
+}
+_IDLE_WORDS = f"{INSECTS}|insect|fly|moth|mosquito|beetle|of|de|do|du|la|no|number|id|code|name|class|group|[0-9]+"
 _NUMBER = r"[0-9]{1,4}(?:[.,][0-9]+)?"
 _COUNT_WORDS = r"counts?|catch(?:es)?|caught|n|no|(?:re)?captur[a-z]*|recaps?"
 _AFTER_RELEASE = rf" ?(?:(?:after|post|since|apos|apres|tras|despues de la)[ -](?:a |le |la )?{RELEASE})$"
@@ -125,3 +144,16 @@ def numbered_by(text: str) -> Label | None:
         if re.fullmatch(rf"(?:.*(?:by|in|each))?(?:no|numero)?(?:{pattern})(?:no|number|id)?", letters_of(rest)):
             return {"role": role}
     return None
+
+
+def described_by(header: str, values: Collection[str] = ()) -> str | None:
+    """Return what a column tells apart: the mark, kind or trait of the insects, or the part of a trap.
+
+    Its whole header must say so, since a trap's colour is no mark; or else all of its `values` must.
+    """
+    words = [word for word in words_of(header).split() if not re.fullmatch(_IDLE_WORDS, word)]
+    said = {next((x for x, pattern in _DESCRIBING.items() if re.fullmatch(pattern, word)), None) for word in words}
+    if said and None not in said and (len(said) == 1 or "part" not in said):
+        return next(each for each in _DESCRIBING if each in said)
+    parts = {part for value in values if value for part in label_of(value) or [""]}
+    return "kind" if parts == {"sex"} else "mark" if parts and parts <= {"colour", "mark"} else None

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Collection, Iterable
 
+import numpy as np
+
 from recapture.data.reading.cells.units import unit_of
 
 EMPTY = ("", "na", "n/a", "n.a.", "nan", "#n/a", "<na>", "nat", "null", "none")
@@ -72,6 +74,13 @@ def number(text: str, mark: str | None, whole: bool) -> float:
     if not _PLAIN.fullmatch(plain):
         raise ValueError(text)
     return float(plain)
+
+
+def rounding_of(values: np.ndarray) -> float:
+    """Return half the last decimal place that any of these numbers shows."""
+    known = values[~np.isnan(values)]
+    places = next((each for each in range(7) if np.allclose(known, known.round(each), rtol=0, atol=1e-9)), 7)
+    return 0.5 * 10.0**-places + 1e-9
 
 
 def may_be_thousands(texts: Collection[str]) -> bool:

@@ -9,11 +9,11 @@ METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "yd": 0.914
 DAYS = {"d": 1.0, "h": 1 / 24, "min": 1 / 1440, "wk": 7.0, "s": 1 / 86_400, "mo": 30.4375}
 _METRE = "met(re|er|ro)s?"
 _SPELLINGS = {
-    "m": f"{_METRE}|mts?",
-    "km": f"(kilo|quilo){_METRE}|kms",
+    "m": f"{_METRE}|mts?|米|м",
+    "km": f"(kilo|quilo){_METRE}|kms|公里|千米|км",
     "cm": f"centi{_METRE}",
     "mm": f"mill?i{_METRE}",
-    "ft": "feet|foot|pies|pieds",
+    "ft": "feet|foot|pies|pes|pieds",
     "yd": "yards?|yds|yardas|jardas",
     "mi": "miles?|millas|milhas",
     "d": "days?|dias?|jours?",
@@ -65,12 +65,12 @@ def step_of(text: str) -> tuple[float, str] | None:
     return (size, str(unit)) if size else None
 
 
-def measures_in(text: str) -> Iterator[tuple[set[str], str]]:
-    """Each list of numbers that a unit follows, as in 2, 4 and 8 hours. `text` is `plain`."""
+def measures_in(text: str) -> Iterator[tuple[set[str], str, str]]:
+    """Yield each list of numbers, its unit and the text after it, as in 2, 4 and 8 hours. `text` is `plain`."""
     number = r"[0-9]+(?:\.[0-9]+)?"
     for found in re.finditer(rf"({number}(?:(?:, ?|,? (?:and|y|e|et|&) ){number})*)[ -]?([a-z]+)", text):
         if unit := unit_of(found[2]):
-            yield {*re.findall(number, found[1])}, unit
+            yield {*re.findall(number, found[1])}, unit, text[found.end() :]
 
 
 def without_multiplier(text: str) -> tuple[str, float]:

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from recapture.data.rows import time_columns
+from recapture.data.rows import covariate_column, time_columns
 from recapture.data.sinks import Sites, usual_radius
-from recapture.data.trial import covariate_column
 from recapture.errors import InputError
 from recapture.models.building.model_data import ModelData
 

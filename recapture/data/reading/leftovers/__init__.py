@@ -1,1 +1,0 @@
-"""What is left over once the columns have their roles, and could change the reading."""

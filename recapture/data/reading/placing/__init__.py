@@ -1,1 +1,0 @@
-"""From distances and coordinates to metres from the release, and doubts about them."""

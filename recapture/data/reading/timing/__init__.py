@@ -1,1 +1,0 @@
-"""From days, dates and times of day to the interval of each catch."""
