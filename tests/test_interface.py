@@ -97,6 +97,8 @@ def keys(prefix, value):
 def json_lines(folder):
     for name, result in results(folder).items():
         yield from keys(f"json {name} ", result.to_dict())
+    rounds = rc.load(TESTS / "saved" / "format-3-simulated-rounds.nc").to_dict()
+    yield from keys("json fit-rounds ", {name: rounds[name] for name in ("guesses", "wild")})
 
 
 def prior_lines():

@@ -55,7 +55,9 @@ def populations(
     sheet, columns, where, decimal, encoding: as in `read`. The roles are unmarked, marked, second, both, alpha and
         beta. The other arguments are those of `fit`.
     """
-    asked = recipe_file.request(data, {"sheet": sheet, "where": where, "decimal": decimal, "encoding": encoding})
+    asked = recipe_file.request(
+        data, {"sheet": sheet, "where": where, "decimal": decimal, "encoding": encoding}, of_sites=True
+    )
     headers = {**asked.given.columns, **(columns or {})}
     table, sites, account = read_sites(asked.data, {"alpha": alpha, "beta": beta}, headers, asked.given)
     source = table.origin

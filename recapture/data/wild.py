@@ -33,3 +33,8 @@ def rounds_of_groups(trial: Trial, found: pd.DataFrame) -> dict[str, int]:
     both = ran.T.to_numpy() @ ran.to_numpy()
     rounds = csgraph.connected_components(2 * both > np.minimum.outer(both.diagonal(), both.diagonal()))[1]
     return dict(zip(ran.columns, rounds.tolist(), strict=True))
+
+
+def depends_on_rounds(trial: Trial) -> bool:
+    """Return whether the trial has groups, or a release with no wild catch. Then its whole density needs its rounds."""
+    return bool(trial.by or (trial.catches.groupby("release")["unmarked"].sum() == 0).any())

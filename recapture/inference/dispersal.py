@@ -224,8 +224,8 @@ def analyse(trial: Trial, settings: Settings, use: UseOfPosterior | None = None)
         renewed = {aspect: (("simulation", "row"), catch) for aspect, catch in checked.catches.items()}
         tree["new_effects"] = xr.Dataset({"expected_catch": ("row", typical), **renewed})
     if "x" in data.rows:
-        points = trial.releases[["x", "y"]].drop_duplicates()
-        tree["release_points"] = xr.Dataset({axis: ("point", points[axis].to_numpy()) for axis in "xy"})
+        points = {name: ("point", trial.releases[name].to_numpy()) for name in ("x", "y", "release")}
+        tree["release_points"] = xr.Dataset(points)
     if "x" in data.rows and trial.frame:
         tree["places"] = xr.Dataset({axis: ("row", placed[axis].to_numpy()) for axis in "xy"})
     return record.completed(result, spec, posterior, found), tree

@@ -21,13 +21,12 @@ def rows_of(idata: xr.DataTree) -> pd.DataFrame:
     return rows.assign(count=idata["observed_data"]["catch"].to_numpy()) if "catch" in idata["observed_data"] else rows
 
 
-def on_the_map(idata: xr.DataTree) -> tuple[pd.DataFrame, np.ndarray]:
-    """Return the rows, and the x and the y of the release points, in the trial's frame if the fit has that."""
-    rows = rows_of(idata)
+def on_the_map(idata: xr.DataTree) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the rows and the release points, in the trial's frame if the fit has that."""
+    rows, points = rows_of(idata), pd.DataFrame({"x": [0.0], "y": [0.0]})
     if "places" in idata.children:
         rows = rows.assign(**{axis: idata["places"][axis].to_numpy() for axis in "xy"})
-    has_points = "release_points" in idata.children
-    return rows, idata["release_points"].to_dataset().to_dataarray().to_numpy() if has_points else np.zeros((2, 1))
+    return rows, idata["release_points"].to_dataset().to_dataframe() if "release_points" in idata.children else points
 
 
 def _titled(rows: pd.DataFrame, by_time: bool) -> dict[str, np.ndarray]:
@@ -140,7 +139,8 @@ def residuals(figure: Figure, result: Result, idata: xr.DataTree) -> None:
             edgecolors="0.5",
             linewidths=0.5,
         )
-        axes.plot(*points, "+", color=style.OBSERVED, markersize=9, label="release point")
+        own = points[points["release"].isin(rows["release"].iloc[index])] if "release" in points else points
+        axes.plot(own["x"], own["y"], "+", color=style.OBSERVED, markersize=9, label="release point")
         axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     label = "Observed minus expected, in standard deviations"
     figure.colorbar(dots, ax=[axes for axes, _ in panels], label=label, extend="both")

@@ -45,10 +45,11 @@ def trap_map(figure: Figure, result: Result, idata: xr.DataTree) -> None:
         axes.scatter([], [], max(scale * count, 6), label=f"{count:,} caught", **look)
     if len(empty):
         axes.scatter(empty["x"], empty["y"], 10, "0.4", marker="x", zorder=0, linewidths=0.8, label="none caught")
-    axes.plot(*points, "k+", markersize=12, markeredgewidth=1.5, label="release")
+    points = points.drop_duplicates(["x", "y"])
+    axes.plot(points["x"], points["y"], "k+", markersize=12, markeredgewidth=1.5, label="release")
     if "map" in idata.children:
         _shade(figure, axes, idata["map"].dataset["density"], "by_day" in idata.children)
-    origin = "the first release" if "places" in idata.children and points.shape[1] > 1 else "the release"
+    origin = "the first release" if "places" in idata.children and len(points) > 1 else "the release"
     axes.set(xlabel=f"x, or east, from {origin} (m)", ylabel=f"y, or north, from {origin} (m)")
     axes.set_aspect("equal", "box" if "map" in idata.children else "datalim")
     if len(traps) <= _MOST_NAMES:

@@ -3,7 +3,7 @@
 import json
 import os
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from recapture.data import wild
 from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import InputError, interval_level
 from recapture.files import replacing
@@ -136,8 +137,23 @@ class Fit:
         return tables.text(self.result) + tables.warnings_text(self.warnings) + opening.findings_text(self.result)
 
 
+def _with_wild_corrected(fit: Fit) -> Fit:
+    """Format 2 added up the wild densities of rounds, and dropped the zeros of a round that caught none."""
+    trial, result = fit.trial, fit.result
+    if not (isinstance(trial, Trial) and result.wild and "rounds" not in result.wild and wild.depends_on_rounds(trial)):
+        return fit
+    from recapture.backend.modes import interpreted
+    from recapture.inference.wild import estimate
+
+    try:
+        with interpreted():
+            return replace(fit, result=replace(result, wild=estimate.record(trial, fit.settings, result, fit.idata)))
+    except InputError:  # a user's kernel is not saved, so the density cannot be worked out again
+        return replace(fit, result=replace(result, wild={}))
+
+
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a fit that `Fit.save` or `--out` wrote."""
     with suppress(OSError):  # a folder that cannot be repaired may still be read
         recover(Path(path).expanduser().parent)
-    return Fit(*storage.read(path))
+    return _with_wild_corrected(Fit(*storage.read(path)))

@@ -9,7 +9,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from datetime import date
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -144,12 +144,12 @@ def is_damaged(file: Path) -> bool:
 
 
 def is_result(text: str | bytes, result: Result) -> bool:
-    """Return whether this JSON text, of any release, is of that result."""
+    """Return whether this JSON text, of any release, is of that result. Its wild density may have been corrected."""
     try:
         saved = Result.from_dict(json.loads(text))
     except (*_DAMAGE, AttributeError):
         return False
-    return json.dumps(saved.to_dict()) == json.dumps(result.to_dict())
+    return json.dumps(replace(saved, wild=result.wild).to_dict()) == json.dumps(result.to_dict())
 
 
 def has_result(file: Path, result: Result) -> bool:

@@ -9,7 +9,11 @@ import pytest
 import recapture as rc
 
 HERE = Path(__file__).parent
-TABLES = tomllib.loads((HERE / "tables.toml").read_text(encoding="utf-8"))
+TABLES = {
+    f"{folder}/{name}": case
+    for folder in ("tables", "near-misses")
+    for name, case in tomllib.loads((HERE / f"{folder}.toml").read_text(encoding="utf-8")).items()
+}
 K, D = "--model k0 --mle-only", "--model diffusion --mle-only"
 
 
@@ -144,13 +148,13 @@ def test_a_case_that_cannot_be_read_stops_with_its_cause(command, monkeypatch, l
 
 @pytest.mark.parametrize("name", TABLES)
 def test_a_field_table_is_read_rightly(name):
-    case, folder = TABLES[name], HERE / "tables"
+    case, folder = TABLES[name], (HERE / name).parent
     options = {key: folder / each if key == "traps" else each for key, each in case.get("options", {}).items()}
     if case["right"] == "stop":
         with pytest.raises(rc.InputError):
-            rc.read(folder / name, **options)
+            rc.read(HERE / name, **options)
         return
-    trial = rc.read(folder / name, **options)
+    trial = rc.read(HERE / name, **options)
     catches = trial.catches
     found = {
         "caught": trial.caught,

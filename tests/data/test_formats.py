@@ -6,8 +6,10 @@ import re
 import struct
 import zipfile
 
+import pandas as pd
 import pytest
 import xlsxwriter
+import xlwt
 from support import analyse
 
 import recapture as rc
@@ -225,3 +227,60 @@ def test_a_batch_passes_over_notes_but_not_over_a_table_that_it_cannot_read(tmp_
     found = analyse(rc.batch, tmp_path, "k0", out=tmp_path / "out", mle_only=True, jobs=1)
     assert found.tables["trials"]["trial"].tolist() == ["german.txt", "trial.csv"]
     assert "Not tables, and left out: empty.txt, field notes.txt, todo.csv." in found.notes
+
+
+def rewritten(file, old, new):
+    with zipfile.ZipFile(file) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    assert any(old in content for content in parts.values())
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content.replace(old, new))
+    return file
+
+
+def with_formula(path, result):
+    return workbook(path, {"S": [HEADER, *ROWS]}, lambda sheet: sheet.write_formula(2, 2, "=1+1", None, result))
+
+
+def test_a_formula_without_its_result_stops_whichever_program_wrote_it(tmp_path):
+    """XlsxWriter stores 0, openxlsx no value, and xlwt an empty text. The ods file has a formula and nothing else."""
+    files = [with_formula(tmp_path / "a.xlsx", 0)]
+    files.append(rewritten(with_formula(tmp_path / "b.xlsx", 2), b"><f>1+1</f><v>2</v>", b' t="str"><f>1+1</f>'))
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("S")
+    for down, row in enumerate([HEADER, *ROWS]):
+        for across, cell in enumerate(row):
+            sheet.write(down, across, xlwt.Formula("1+1") if (down, across) == (2, 2) else cell)
+    book.save(tmp_path / "c.xls")
+    pd.DataFrame(ROWS, columns=HEADER).to_excel(tmp_path / "d.ods", engine="odf", index=False)
+    cell = re.search(
+        rb'<table:table-cell [^>]*value="2".*?</table:table-cell>',
+        zipfile.ZipFile(tmp_path / "d.ods").read("content.xml"),
+    )
+    rewritten(tmp_path / "d.ods", cell[0], b'<table:table-cell table:formula="of:=1+1"/>')
+    for file in [*files, tmp_path / "c.xls", tmp_path / "d.ods"]:
+        with pytest.raises(rc.InputError, match="row 3: count is #FORMULA"):
+            rc.read(file)
+
+
+def test_a_formula_that_was_calculated_may_give_0_or_an_empty_text(tmp_path):
+    assert rc.read(rewritten(with_formula(tmp_path / "a.xlsx", 0), b' fullCalcOnLoad="1"', b"")).caught == 7
+    file = rewritten(with_formula(tmp_path / "b.xlsx", 2), b"><f>1+1</f><v>2</v>", b' t="str"><f>""</f><v></v>')
+    assert len(rc.read(file).catches) == 2
+
+
+def test_a_table_of_2002_columns_is_told_the_limit(typed):
+    extra = range(1999)
+    with pytest.raises(rc.InputError, match="limit of 2,000 columns"):
+        rc.read(typed(f"trap,distance,count,{','.join(f'v{n}' for n in extra)}|A,10,3,{','.join(map(str, extra))}"))
+
+
+@pytest.mark.parametrize("tag", ["Folder", "Placemark"])
+def test_deeply_nested_kml_is_read(tmp_path, typed, tag):
+    mark = "<Placemark><name>A</name><Point><coordinates>-3,45.001</coordinates></Point></Placemark>"
+    (tmp_path / "a.kml").write_text(
+        f"{'<!-- a -->' * 60}<kml>{f'<{tag}>' * 100_000}{mark}{f'</{tag}>' * 100_000}</kml>"
+    )
+    trial = rc.read(typed("trap,count|A,4"), traps=tmp_path / "a.kml", release_at=(45, -3))
+    assert trial.catches["y"].tolist() == pytest.approx([111.132], abs=0.01)

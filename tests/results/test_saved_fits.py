@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -114,6 +115,18 @@ def test_fits_saved_by_every_release_still_open_whole(path):
     assert "<h1" in loaded.report()
     assert "profile" in loaded.plot()
     pyplot.close("all")
+
+
+def test_a_fit_of_format_2_that_added_up_its_rounds_opens_with_their_mean(tmp_path):
+    """Its simulated rounds have 900 and 300 wild insects a trap."""
+    path = RELEASED / "corrected" / "format-2-simulated-rounds.nc"
+    saved, loaded = json.loads(path.with_suffix(".json").read_text()), rc.load(path)
+    first, second = (row["estimate"] for row in saved["wild"]["density"])
+    assert saved.pop("wild")["estimate"] == pytest.approx(first + second, rel=0.01)
+    assert loaded.to_dict()["wild"]["estimate"] == pytest.approx((first + second) / 2, rel=0.01)
+    assert saved.items() <= loaded.to_dict().items()
+    shutil.copy(path, tmp_path / "fit.nc")
+    folder.write_report(loaded, tmp_path, "png")
 
 
 def test_a_fit_of_a_users_kernel_saved_by_a_release_opens_without_its_code():

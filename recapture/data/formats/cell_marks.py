@@ -17,8 +17,9 @@ from recapture.data.formats.sheet import Cell
 UNCALCULATED = "#FORMULA"  # a formula that was saved without its result
 _BINARY_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
 _FILLED = re.compile(rb"<(?:\w+:)?c\s[^>]*?\br=[\"']([A-Z]{1,3})([0-9]+)[\"'][^>]*(?<!/)>")
-# A FORMULA record of [MS-XLS], with its row and column, and the stand-in for a result that xlwt writes
-_XLS_UNCALCULATED = re.compile(rb"\x06\x00..(....)..\x03\xff\x00\x00\x00\x00\xff\xff", re.DOTALL)
+# Records of [MS-XLS]: the WriteAccess of xlwt, which gives every formula an empty text; and the place of such a Formula
+_XLWT = b"\x5c\x00\x70\x00None"
+_XLS_EMPTY_FORMULA = re.compile(rb"\x06\x00..(....)..\x03\x00{5}\xff\xff", re.DOTALL)
 _EPOCH_1904 = 1462
 # Record types of [MS-XLSB]
 _ROW, _ERROR_CELLS, _PROPERTIES, _SHEET, _MERGE = 0, (3, 11), 153, 156, 176
@@ -217,7 +218,8 @@ def of_xls(raw: bytes) -> dict[str, Marks]:
     book = xlrd.open_workbook(
         file_contents=raw, logfile=io.StringIO(), ragged_rows=True, ignore_workbook_corruption=True
     )
-    formulas, sheets = {struct.unpack("<HH", place) for place in _XLS_UNCALCULATED.findall(raw)}, {}
+    places = _XLS_EMPTY_FORMULA.findall(raw) if _XLWT in raw else []
+    formulas, sheets = {struct.unpack("<HH", place) for place in places}, {}
     for sheet in book.sheets():
         marks = sheets[sheet.name] = Marks(epoch=_EPOCH_1904 * book.datemode)
         for row in range(sheet.nrows):

@@ -10,9 +10,9 @@ import pandas as pd
 
 from recapture.data.reading.cells import dates, numbers
 from recapture.data.reading.cells.files import Layout, Source
-from recapture.data.reading.cells.headers import PLACES, RELEASE_PLACES, ROLES, key_of
+from recapture.data.reading.cells.headers import LENGTHS, PLACES, RELEASE_PLACES, ROLES, TIMES, key_of
 from recapture.data.reading.cells.labels import Label
-from recapture.data.reading.cells.units import METRES, step_of
+from recapture.data.reading.cells.units import DAYS, METRES, step_of, without_multiplier
 from recapture.errors import InputError, as_tuple, is_number, listed, one_of, whole_number
 
 Where = str | Iterable[str] | Mapping[str, Any] | None
@@ -139,6 +139,13 @@ class Recipe:
                 one_of(getattr(self, name), choices, f"--{name.replace('_', '-')}")
         if self.unit is not None and not (isinstance(self.unit, str) and step_of(self.unit)):
             raise InputError(f"--unit is {self.unit}. Choose from: {', '.join(METRES)}; or give a step such as 20m.")
+        for name, unit in self.units.items():
+            role = name.rpartition(".")[2]
+            is_multiplier = role == "released" and without_multiplier(unit)[1] != 1
+            if not (is_multiplier or (role in LENGTHS and step_of(unit)) or (role in TIMES and unit in DAYS)):
+                raise InputError(
+                    f"units gives {name} the unit {unit}. Give one such as ft or 20m, h, or for released x1000."
+                )
 
     def with_options(self, **options: Any) -> "Recipe":
         """Return the recipe with these arguments of `recapture.read`, which win over it. None changes nothing."""

@@ -190,7 +190,7 @@ def _document(file: Path) -> tomlkit.TOMLDocument:
         raise InputError(f"{file.name} cannot be read as a recipe: {error}. {advice}") from None
 
 
-def _from_file(file: Path, document: Mapping[str, Any]) -> Request:
+def _from_file(file: Path, document: Mapping[str, Any], of_sites: bool) -> Request:
     found = _checked(document, _KEYS, "a recipe")
     if "data" not in found:
         raise InputError('It does not name the table. Add a first line such as data = "catches.csv".')
@@ -199,23 +199,24 @@ def _from_file(file: Path, document: Mapping[str, Any]) -> Request:
     paths: dict[str, Any] = {kind: file.resolve().parent / Path(name).expanduser() for kind, name in names.items()}
     if names["data"] in CREDITS and not paths["data"].is_file():
         paths["data"] = names["data"]
+    headers = found.pop("columns", {}) if of_sites else {}  # a table of sites has roles of its own
     for name in _BY_ENTRY:
         found |= _flattened(found.pop(name, {}), f"{name}.", name in ("columns", "units"))
     digests = str(checksums.pop("guesses", "")).split()
     guessed = {key: value for key, value in found.items() if _digest([key, value]) in digests}
     own = {key: value for key, value in found.items() if key not in guessed}
-    data, given = paths.pop("data"), with_entries(Recipe(**paths), own)
+    data, given = paths.pop("data"), with_entries(Recipe(**paths, columns=headers), own)
     repeats = guessed if checksums.pop("choices", None) == _digest(own) else None
     return Request(data, given, file, fit, {"catches" if x == "data" else x: y for x, y in checksums.items()}, repeats)
 
 
-def request(data: Source, options: Mapping[str, Any]) -> Request:
+def request(data: Source, options: Mapping[str, Any], of_sites: bool = False) -> Request:
     """Return what the arguments of `recapture.read` ask for. `data` may be a recipe file."""
     if not is_recipe(data):
         return Request(data, Recipe().with_options(**options))
     document = _document(file := Path(data).expanduser()).unwrap()
     try:
-        found = _from_file(file, document)
+        found = _from_file(file, document, of_sites)
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from None
     for path in (each for each in found.paths if not (each.exists() or str(each) in CREDITS)):

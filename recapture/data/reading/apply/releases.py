@@ -126,7 +126,7 @@ def with_origins(trial: Trial, whole: Assembled, placed: Placed, recipe: Recipe)
     if not np.isnan(places).any():
         a, b = places[0].tolist()
         frame = Frame(latitude=a, longitude=b) if "lat" in placed.roles else Frame(a, b)
-        places = frame.located(places)
+        places = frame.located(places) + 0.0
     if known["when"].notna().all():
         calendar = Calendar.from_day(known["when"].min())
     origins = {

@@ -68,7 +68,7 @@ def step_of(text: str) -> tuple[float, str] | None:
 def measures_in(text: str) -> Iterator[tuple[set[str], str, str]]:
     """Yield each list of numbers, its unit and the text after it, as in 2, 4 and 8 hours. `text` is `plain`."""
     number = r"[0-9]+(?:\.[0-9]+)?"
-    for found in re.finditer(rf"({number}(?:(?:, ?|,? (?:and|y|e|et|&) ){number})*)[ -]?([a-z]+)", text):
+    for found in re.finditer(rf"({number}(?:(?:, ?| \| |,? (?:and|y|e|et|&) ){number})*)[ -]?([a-z]+)", text):
         if unit := unit_of(found[2]):
             yield {*re.findall(number, found[1])}, unit, text[found.end() :]
 

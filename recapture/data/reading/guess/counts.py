@@ -196,7 +196,8 @@ def form_of_counts(own: TableDraft, counted: Sequence[Column]) -> str | None:
         if mentioned == "cumulative":
             return mentioned
         # A title may be about the study, as in Recapture rate of males. With whole numbers it must be explicit.
-        is_explicit = stated in ("mean", "percent") and not column.says(f"{NUMBER_OF}|counts?")
+        is_outright = any(re.search(_STATED, plain(text)) and _stated_form(text) for text in own.texts)
+        is_explicit = stated in ("mean", "percent") and (is_outright or not column.says(f"{NUMBER_OF}|counts?"))
         form = mentioned if has_fractions or is_explicit else None
     if form == "rate":
         raise InputError(

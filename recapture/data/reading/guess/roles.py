@@ -26,9 +26,7 @@ def _is_plausible(column: Column, role: str, is_loose: bool) -> bool:
         return not is_loose or column.name in ("fecha", "datum") or column.holds_dates
     if role in ("start", "end") and is_loose:
         return column.holds_dates
-    if role in ("day", "start", "end", "effort", "released", "unmarked") and not column.mostly(
-        re.compile("[0-9#]").search
-    ):
+    if role in NUMBERS and role not in ("count", "distance") and not column.mostly(re.compile("[0-9#]").search):
         return False
     if not is_loose or role not in NUMBERS or role == "day":
         return True
@@ -87,6 +85,8 @@ def suggested(own: TableDraft) -> Roles:
     beaten = {role for rivals in _RIVALS for each in rivals for role in each if not named.keys() & each}
     beaten &= {role for rivals in _RIVALS if any(named.keys() & x for x in rivals) for each in rivals for role in each}
     found = {role: x for role, x in recognised(own.raw, own.kind, taken).items() if role not in {*own.named, *beaten}}
+    if found.keys() >= {"x", "y"} and all(meaning(each.header).loose for each in found.get("distance", ())):
+        found.pop("distance", None)
     # Beside a distance, half a pair of coordinates is about something else, and so is one place for the whole site.
     for pair in (
         [("x", "y"), ("lat", "lon")] if "distance" in found and not named.keys() & {"x", "y", "lat", "lon"} else []

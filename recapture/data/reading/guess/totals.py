@@ -75,11 +75,12 @@ def _borne_out(table: Table, label: Column, rows: np.ndarray, counts: np.ndarray
         return (sizes > 1) & np.isclose(values, sums), (sizes > 1) & (abs(values * sizes - sums) <= 0.051 * sizes)
 
     for codes in _groupings(table, label, rows):
-        places = [
-            np.isnan(each.figures) | np.any(sums_up(each.figures, codes), axis=0) for each in table.playing(*PLACES)
-        ]
+        places = [(np.isnan(each.figures), *sums_up(each.figures, codes)) for each in table.playing(*PLACES)]
+        is_unplaced = np.all(
+            [is_empty | (is_sum & ~says_mean) | is_mean for is_empty, is_sum, is_mean in places], axis=0
+        )
         is_sum, is_mean = sums_up(counts, codes)
-        found |= rows & np.where(says_mean, is_mean, is_sum) & np.all(places, axis=0)
+        found |= rows & np.where(says_mean, is_mean, is_sum) & is_unplaced
     if not ((telling := rows & (counts > 0)).any() and found[telling].mean() > 0.5):
         return np.zeros(len(table), bool)
     return found | (rows & ~label.empty) if telling.sum() > 1 else found
@@ -120,7 +121,8 @@ def _labelled_sums(table: Table, labels: Sequence[Column], counts: np.ndarray) -
         rows = (_saying(column, _PERHAPS) | (column.empty & (column.role not in (None, "release"))))[~found]
         if 0 < rows.sum() <= rows.size / 2 and (column.role or not column.empty.mean() > 0.5):
             found[~found] = _borne_out(table.take(~found), column.take(np.flatnonzero(~found)), rows, counts[~found])
-        if (column.role or "trap" not in table) and (rows := _saying(column, _SURELY) & ~found).any():
+        is_id = column.role or ("trap" not in table and (column.empty.mean() > 0.5 or len(column.texts) == len(table)))
+        if is_id and (rows := _saying(column, _SURELY) & ~found).any():
             # A trap may be called Total, but it does not catch what the others do together.
             is_mean = column.among({"mean", "average", "mean:", "average:"})
             found |= rows & (is_mean | ~(counts < 0.6 * np.nansum(counts[~rows & ~found])))

@@ -62,7 +62,8 @@ def _in_sentences(own: TableDraft, column: Column, measure: Measure) -> Iterator
         else rf"{_BEGINNING}(?:{measure.subject})"
     )
     statement = (
-        rf"(?:{subject})(?: (?:{_PLAIN_WORDS}))*(?: (?:in|en|em) |(?: ?[(:=|\[])+ ?(?:in )?)(?P<unit>[a-z]+)(?={_END})"
+        rf"(?:{subject})(?: (?:{_PLAIN_WORDS}))*(?: (?:in|en|em) |(?: ?[(:=|\[])+ ?(?:in "
+        rf")?)(?!yard\b|foot\b)(?P<unit>[a-z]+)(?={_END})"
     )
     remarks = (text for each in own.table.unused(REMARKS) for text in each.texts[:_MOST_REMARKS])
     of_all = [text for text in map(plain, remarks) if re.fullmatch(r"(all )?distances (are )?in [a-z]+\.?", text)]

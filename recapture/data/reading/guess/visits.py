@@ -24,6 +24,7 @@ _LINES = (
 _OF_THE_DAY = (
     f"{REMARKS}|observers?|observ[a-z]+|collectors?|initials|technician|team|crew|recorder|weather|wind|temp[a-z]*"
 )
+_OF_THE_GROUND = "habitats?|vegeta[a-z]+|cover|plants?|hosts?|flora|land|milieu"
 _UNLIKELY_RISES = {"stop": 4, "doubt": 15}  # with no fall at all: under a header such as total, and under any other
 _SMALL = 5  # a table whose least count is above this need not have had any zeros
 
@@ -122,7 +123,10 @@ def _wild_rows(table: Table, column: Column) -> np.ndarray:
     if not found.any() or what == "mark" or (what and not column.among({"native", "nativa", "nativo"}).any()):
         return found
     others = column.take(np.flatnonzero(~found)).texts
-    return found & (described_by("", others) == "mark" or fixed_by(found, _visit_codes(table)) < 1)
+    is_named, is_remark = bool(table.playing("trap", "y", "lat")), re.fullmatch(REMARKS, column.name)
+    unsplit = fixed_by(found, _visit_codes(table, *["release"] * bool(is_remark)))
+    splits_catches = unsplit < 1 if is_named else unsplit == 0 and not is_remark
+    return found & (described_by("", others) == "mark" or (splits_catches and not column.says(_OF_THE_GROUND)))
 
 
 def what_columns_describe(table: Table, draft: Draft) -> None:
@@ -249,7 +253,7 @@ def missing_zeros(visits: Visits, draft: Draft) -> None:
                 f"empty, {advice}"
             )
         return None
-    if is_whole:
+    if is_whole and (len(absent) or count.all()):
         _doubt_positive_lists(visits, count, draft)
     why = "The table has no 0" if is_whole else "Rows of other insects show that a trap was run"
     reason = f"{why}, so a catch that has no row is a zero" if len(absent) and not missing else ""
