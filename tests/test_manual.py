@@ -72,7 +72,7 @@ def test_the_examples_of_a_page_run(page, files, command, tmp_path, monkeypatch)
     if page == "docs/architecture.md":
         pytest.skip("its code is that of the package's own files")
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "page"))
-    if page == "docs/data.md":
+    if page in ("docs/data.md", "docs/recipes.md"):
         shutil.copy("degrees.csv", "traps.csv")
     for words in commands(page):
         if "results" in words and words[0] in SHORTER:

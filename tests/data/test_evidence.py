@@ -51,6 +51,27 @@ def assert_figures(trial, right):
 RULES = [
     (
         "units.distance",
+        "Distances are in feet (1 ft = 0.3048 m)|" + four(),
+        {"farthest": 30.48},
+        "Distancias medidas en pies y convertidas a metros|" + four(),
+        {"farthest": 100},
+    ),
+    (
+        "count_as",
+        "Counts are cumulative|distance,day 1,day 2|10,5,8|30,0,1",
+        {"caught": 9},
+        "Counts are not cumulative|distance,day 1,day 2|10,5,8|30,0,1",
+        {"caught": 14},
+    ),
+    (
+        "columns.effort",
+        rings("trampas,trampas perdidas", "4,0", "8,1", "8,2", "8,0"),
+        {"effort": 25},
+        rings("trampas perdidas", 0, 1, 2, 0),
+        {"effort": 4},
+    ),
+    (
+        "units.distance",
         "Distances are in feet|" + four(),
         {"farthest": 30.48},
         "Heights are in feet|" + four(),
@@ -395,6 +416,15 @@ def test_a_survey_form_is_stamped_to_the_second_and_a_short_catch_is_not(typed):
 
 def test_a_time_in_utc_beside_one_without_a_zone_is_a_doubt(typed):
     file = typed(by_day("date", "2024-06-13T22:00:00Z", "2024-06-14T22:00:00Z"))
+    assert "in UTC" in rc.read(file, release_date="2024-06-13").doubts[0]
+    assert_figures(rc.read(file, release_date="2024-06-13 00:00+10:00"), {"ends": [1, 2]})
     assert "in UTC" in rc.read(file, release_date="2024-06-13 08:00").doubts[0]
     assert_figures(trial := rc.read(file, release_date="2024-06-13 08:00-02:00"), {"ends": [0.5, 1.5]})
     assert trial.doubts == ()
+
+
+def test_stamps_whose_order_of_day_and_month_is_unclear_are_still_one_collection_a_day(typed):
+    rows = "|".join(
+        f"{trap},{10 + n},6/{day}/2024 8:0{n}:00 AM,{2 + n}" for n, trap in enumerate("ABC") for day in (2, 3)
+    )
+    assert len(rc.read(typed(f"trap,distance,date,count|{rows}")).catches) == 6

@@ -12,10 +12,10 @@ import recapture as rc
 from recapture.results import recipes
 
 WORDS = tomllib.loads((Path(__file__).parent / "unrelated.toml").read_text(encoding="utf-8"))
-LAYOUTS = ["plain", "no ids", "days", "dates", "coordinates", "rings", "wide", "releases", "feet", "totals"]
+LAYOUTS = ["plain", "no ids", "days", "dates", "coordinates", "rings", "wide", "releases", "feet", "totals", "listed"]
 
 
-def simulated(layout, rng):
+def simulated(layout, rng, folder):
     """A table, its options and any title that matters; and its insects, effort, farthest distance and last day."""
     distance = np.repeat([10, 25, 50, 100], 2)
     days = [2, 4, 6] if layout in ("days", "dates", "wide") else [0]
@@ -44,8 +44,11 @@ def simulated(layout, rng):
         truth[:2] = 2 * truth[0], 16
     elif layout == "feet":
         titles, truth[2] = [["Distances are in feet"]], 30.48
+    elif layout == "listed":  # only the catches have rows, and the places are in a list
+        table[["trap", "distance"]].to_csv(folder / "traps.csv", index=False)
+        table, options = table[table["count"] > 0].drop(columns="distance"), {"traps": folder / "traps.csv"}
     elif layout == "totals":
-        table.loc[len(table)] = ["Total", "", table["count"].sum()]
+        table = pd.concat([table, pd.DataFrame([["Total", "", table["count"].sum()]], columns=table.columns)])
     return table, options, titles, truth
 
 
@@ -85,7 +88,7 @@ def assert_reads(path, options, truth, layout):
 def test_an_unrelated_column_changes_no_number(tmp_path, header):
     rng = np.random.default_rng(list(header.encode()))
     for layout in rng.choice(LAYOUTS, 4, replace=False):
-        table, options, titles, truth = simulated(layout, rng)
+        table, options, titles, truth = simulated(layout, rng, tmp_path)
         assert_reads(saved(tmp_path / "a.csv", with_column(table, header, rng), titles), options, truth, layout)
 
 
@@ -93,16 +96,17 @@ def test_an_unrelated_column_changes_no_number(tmp_path, header):
 def test_an_unrelated_title_or_footer_changes_no_number(tmp_path, text):
     rng = np.random.default_rng(list(text[0].encode()))
     for layout in ["releases", *rng.choice(LAYOUTS, 2, replace=False)]:
-        table, options, titles, truth = simulated(layout, rng)
+        table, options, titles, truth = simulated(layout, rng, tmp_path)
         assert_reads(saved(tmp_path / "a.csv", table, [*titles, text]), options, truth, layout)
-        assert_reads(saved(tmp_path / "a.csv", table, titles, [[], text]), options, truth, layout)
+        if (layout, len(text)) != ("listed", 2):  # a name and a number there could be a trap that the list lacks
+            assert_reads(saved(tmp_path / "a.csv", table, titles, [[], text]), options, truth, layout)
 
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_extras_together_and_any_order_change_no_number_and_the_recipe_repeats_the_trial(tmp_path, layout, seed):
     rng = np.random.default_rng([seed, LAYOUTS.index(layout)])
-    table, options, titles, truth = simulated(layout, rng)
+    table, options, titles, truth = simulated(layout, rng, tmp_path)
     for header in rng.choice(list(WORDS["columns"]), 3, replace=False):
         table = with_column(table, header, rng)
     table = with_remarks(table, rng).sample(frac=1, random_state=rng).sample(frac=1, axis=1, random_state=rng)

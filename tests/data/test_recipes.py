@@ -121,6 +121,22 @@ def test_an_edited_guess_is_the_users_choice_and_the_others_follow_the_table(rec
     assert trial.doubts[0].startswith("catches.csv has changed since the recipe r.toml was written")
 
 
+def test_flags_win_over_the_lines_that_they_contradict(typed):
+    typed("release,sex,distance,1,2,3|a,m,10,5,3,1|b,f,30,2,0,1|b,f,50,4,4,1")
+    lines = (
+        'data = "catches.csv"|by = "sex"|released = {a = 100, b = 200}|sheets.catches = [{left_out = {total = [4]}}]'
+    )
+    file = typed(f'{lines}|[count_columns]|1 = {{day = "7"}}|2 = {{day = "14"}}', "r.toml")
+    trial = rc.read(file)
+    assert (trial.caught, sorted({*trial.catches["end"]})) == (10, [7, 14])
+    assert "leaves out row 4 of catches.csv, which holds: b | f | 50" in trial.doubts[0]
+    assert "left out: 3. If they are, add them to [count_columns]" in trial.doubts[1]
+    assert rc.read(file, keep_totals=True).caught == 18
+    assert not rc.read(file, across="replicate").has_times
+    assert rc.read(file, released={"b": 300}).released == {"a": 100, "b": 300}
+    assert rc.read(file, by="").groups == ()
+
+
 def test_a_recipe_keeps_its_reading_though_a_later_release_would_guess_otherwise(recipe, monkeypatch):
     monkeypatch.setattr("recapture.data.reading.guess.units._in_sentences", lambda *_: iter(()))
     assert rc.read(recipe).catches["distance"].max() == pytest.approx(30.48)
@@ -137,6 +153,7 @@ def test_a_recipe_keeps_its_reading_though_a_later_release_would_guess_otherwise
         ('"seen"', '"sen"', "names sen, and catches.csv has no such column"),
         ("header_rows", "header_row", "Did you mean header_rows?"),
         ("[2]", "[0]", "names the rows [0]"),
+        ("total = [9]", "total = [9, 99]", "leaves out row 99"),
         ('"ft"', '"furlong"', "furlong"),
         ('data = "../catches.csv"', "", "does not name the table"),
         ("[checksums]", "[fit]\nmodle = 'k0'\n[checksums]", "Did you mean model?"),

@@ -1,7 +1,7 @@
 """`read`: from files and options to a `Trial`, by way of a `Recipe`."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +17,8 @@ from recapture.data.reading.apply.ledger import Account
 from recapture.data.reading.apply.releases import ids_of
 from recapture.data.reading.apply.trial import apply
 from recapture.data.reading.cells.files import File, Source, open_file
+from recapture.data.reading.cells.headers import says
+from recapture.data.reading.cells.labels import TOTAL
 from recapture.data.reading.guess.draft import Draft
 from recapture.data.reading.guess.proposal import guess, guess_list
 from recapture.data.reading.recipe import SIDE_FILES, Recipe, Where, file_name
@@ -132,6 +134,19 @@ class Reading:
         differing = recipe_file.differing(self.request.repeats, draft.recipe)
         return guess(self.files, recipe_file.with_entries(self.request.given, differing)) if differing else draft
 
+    def _doubts_of_named_rows(self) -> Iterator[str]:
+        """Rows that a recipe names by their numbers may be other ones in a file that it was not written for."""
+        for kind, layouts in self.request.given.sheets.items():
+            file = self.files.get(kind, self.files["catches"])
+            if self.request.checksums.get(kind if kind in self.files else "catches") != file.checksum:
+                yield from (
+                    f"The recipe leaves out row {number} of {file.name}, which holds: {text}. Check that it is no "
+                    "catch."
+                    for layout in layouts
+                    for number, text in file.left_out_text(layout, "total").items()
+                    if not says(text, f"{TOTAL}|mean|average")
+                )
+
     def __call__(self, **choices: Any) -> Trial:
         if choices:
             return self.changed(**choices)()
@@ -145,7 +160,12 @@ class Reading:
             source=name or trial.source,
             guesses=guesses,
             notes=(*(each.note for each in guesses), *credit, *of_files, *draft.notes, *trial.notes),
-            doubts=(*self.request.changed_inputs(self.files), *draft.doubts, *trial.doubts),
+            doubts=(
+                *self.request.changed_inputs(self.files),
+                *self._doubts_of_named_rows(),
+                *draft.doubts,
+                *trial.doubts,
+            ),
             arguments=self.request.arguments(name or file_name(self.request.data, "catches")),
             reread=self,
         )

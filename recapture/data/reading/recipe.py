@@ -156,6 +156,7 @@ class Recipe:
             "where": lambda where: self._with_conditions(conditions(where, "--where")),
             "wild": lambda where: conditions(where, "--wild"),
             "release_date": str,
+            "by": lambda header: header or None,
             "release_at": lambda point: (point,) if is_number(point) else point,  # on a line
             "dimension": lambda number: whole_number(number, "--dimension", 1, 2),
             **dict.fromkeys(("individuals", "keep_totals"), bool),

@@ -66,10 +66,9 @@ class Request:
 
     def changed_inputs(self, files: Mapping[str, File]) -> list[str]:
         """Return a warning for each file that is not as it was when the recipe was written."""
-        rows = " Check the rows that it names under sheets." if self.given.sheets else ""
         return [
             f"{file.name} has changed since the recipe {self.file.name} was written, so the results may differ from "
-            f"that run's. What the recipe had guessed was guessed again.{rows}"
+            "that run's. What the recipe had guessed was guessed again."
             for kind, file in files.items()
             if self.file and self.checksums.get(kind, file.checksum) != file.checksum
         ]
@@ -210,6 +209,24 @@ def _from_file(file: Path, document: Mapping[str, Any], of_sites: bool) -> Reque
     return Request(data, given, file, fit, {"catches" if x == "data" else x: y for x, y in checksums.items()}, repeats)
 
 
+def _overruled(recipe: Recipe, options: Mapping[str, Any]) -> Recipe:
+    """Return the recipe with these options, and without the lines that they contradict."""
+    reopened = {"catches" if name in ("sheet", "across") else name for name in options}
+    sheets = {kind: layouts for kind, layouts in recipe.sheets.items() if kind not in reopened}
+    if options.get("keep_totals"):
+        sheets = {
+            kind: tuple(replace(x, left_out={**x.left_out, "total": ()}) for x in own) for kind, own in sheets.items()
+        }
+    if isinstance(recipe.released, Mapping) and isinstance(options.get("released"), Mapping):
+        options = {**options, "released": {**recipe.released, **options["released"]}}
+    return replace(
+        recipe,
+        sheets=sheets,
+        count_columns={} if "across" in options else recipe.count_columns,
+        unclear_times=None if options.keys() & {"across", "time_unit"} else recipe.unclear_times,
+    ).with_options(**options)
+
+
 def request(data: Source, options: Mapping[str, Any], of_sites: bool = False) -> Request:
     """Return what the arguments of `recapture.read` ask for. `data` may be a recipe file."""
     if not is_recipe(data):
@@ -227,7 +244,7 @@ def request(data: Source, options: Mapping[str, Any], of_sites: bool = False) ->
     if not (given := {name: value for name, value in options.items() if value is not None}):
         return found
     checksums = {kind: each for kind, each in found.checksums.items() if kind not in given}
-    return replace(found, given=found.given.with_options(**given), checksums=checksums, repeats=None)
+    return replace(found, given=_overruled(found.given, given), checksums=checksums, repeats=None)
 
 
 def is_unedited(file: Path) -> bool:

@@ -9,7 +9,7 @@ from recapture.data.geometry import GROUND_UNITS
 from recapture.data.wild import has_unknown_exposure, has_wild
 from recapture.errors import InputError, as_tuple, interval_level, listed, number_between
 from recapture.fitting import computing
-from recapture.inference.result import FEW
+from recapture.inference.result import FEW, figure
 from recapture.models.building.names import labelled
 from recapture.planning.fitted import Fitted
 from recapture.report import wild_plots
@@ -78,6 +78,8 @@ def wild_of(fitted: Fitted, analysis: AnalysisBuilder) -> "Wild":
 
 
 def _of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple["Limits", "Wild"]:
+    from recapture.inference.wild.estimate import summary
+
     wild, level = wild_of(fitted, analysis), fitted.level
     rows = [row for row in wild.table(level) if fitted.group in (None, row.get("group"))]
     analysis.add("density", f"Wild insects a {GROUND_UNITS[wild.dimension][1]}, with {level * 100:g}% intervals", *rows)
@@ -92,12 +94,12 @@ def _of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple["Limits", "Wil
     if wild.exposure.is_shared.any():
         analysis.note("The groups share their wild insects, so each gives its own figure for the same density.")
     if fitted.group is None and fitted.trial.by:
-        analysis.note(
-            f"The whole is the mean over {wild.rounds} sets of trap-days, such as rounds. Groups that share theirs "
-            "add up."
-            if wild.rounds > 1
-            else "The groups share their trap-days, so the whole is of all their wild insects together."
-        )
+        size, unit = GROUND_UNITS[wild.dimension]
+
+        middle, low, high = (figure(each * size, 3) for each in summary(wild.whole, level).values())
+        whole = f"The whole is {middle} a {unit} ({low} to {high})"
+        how = f"the mean over {wild.rounds} sets of trap-days, such as rounds. Groups that share theirs add up"
+        analysis.note(f"{whole}: {how if wild.rounds > 1 else 'the wild insects of all the groups together'}.")
     if fitted.group is None and (left_out := wild.left_out(fitted.trial)):
         analysis.warn(
             WarningCode.NOTHING_CAUGHT,

@@ -8,6 +8,7 @@ import pandas as pd
 from recapture.data.reading.apply import calendar
 from recapture.data.reading.apply.ledger import Account
 from recapture.data.reading.cells import dates
+from recapture.data.reading.cells.column import plain_id
 from recapture.data.reading.cells.table import Table, codes_of, is_repeat, shared_codes
 from recapture.data.reading.recipe import Recipe
 from recapture.errors import InputError, listed
@@ -86,7 +87,8 @@ def _by_dates(table: Table, kept: np.ndarray, clock: Clock, recipe: Recipe, acco
         faults[role] = calendar.fault(table[key], order, np.isnan(found[role]) & kept, not np.isnan(released_on).all())
     if faults[WHEN]:
         last = table[clock.keys[-1]]
-        found |= {WHEN: np.where(last.blank, np.nan, last.id_codes), RELEASED_ON: np.full(len(table), np.nan)}
+        days = codes_of(last.each(lambda text: str(dates.readings(text)) if dates.is_date(text) else plain_id(text)))
+        found |= {WHEN: np.where(last.blank, np.nan, days), RELEASED_ON: np.full(len(table), np.nan)}
     elif recipe.release_date == "first":
         found[RELEASED_ON] = (
             pd.Series(found[WHEN]).where(kept).groupby(table.codes("release")).transform("min").to_numpy()

@@ -64,6 +64,10 @@ class File:
     def _sheet_table(self, layout: Layout) -> Table:
         table = self._whole_table(layout)
         if left_out := [row for rows in layout.left_out.values() for row in rows]:
+            if absent := np.setdiff1d(left_out, table.rows.numbers).tolist():
+                raise InputError(
+                    f"The recipe leaves out row {absent[0]} of {table.source}, which is no row of its table."
+                )
             table = table.take(~np.isin(table.rows.numbers, left_out))
             # The cells of those rows must have no say in how the others are read.
             table = replace(table, columns={key: stacked([each], table.rows) for key, each in table.columns.items()})
@@ -76,17 +80,12 @@ class File:
             columns[role] = Column.from_values(role, table.source, np.full(len(table), value), table.rows, **about)
         return replace(table, columns=columns)
 
-    def left_out_text(self, layouts: Sequence[Layout]) -> list[str]:
-        """Return the text of each remark below the table."""
-        found = []
-        for layout in layouts:
-            table = self._whole_table(layout)
-            remarks = table.take(np.isin(table.rows.numbers, layout.left_out.get("remark", ())))
-            found += [
-                " | ".join(filter(None, row))
-                for row in zip(*(x.each(str) for x in remarks.columns.values()), strict=True)
-            ]
-        return found
+    def left_out_text(self, layout: Layout, reason: str) -> dict[int, str]:
+        """Return the text of each row that is left out for this reason, by its number."""
+        table = self._whole_table(layout)
+        rows = table.take(np.isin(table.rows.numbers, layout.left_out.get(reason, ())))
+        cells = zip(*(each.each(str) for each in rows.columns.values()), strict=True)
+        return {number: " | ".join(filter(None, row)) for number, row in zip(rows.rows.numbers, cells, strict=True)}
 
     def table(self, layouts: Sequence[Layout]) -> Table:
         """Return the table of one sheet, or those of several as one."""

@@ -9,7 +9,14 @@ import numpy as np
 
 from recapture.data.reading.apply.counts import AS_NUMBERS
 from recapture.data.reading.cells.column import Column
-from recapture.data.reading.cells.headers import NUMBER_OF, SEX, form_of, meaning, says_marked, says_number_of_traps
+from recapture.data.reading.cells.headers import (
+    NUMBER_OF,
+    SEX,
+    form_of,
+    meaning,
+    says_marked,
+    says_number_of_traps,
+)
 from recapture.data.reading.cells.labels import TOTAL, label_of
 from recapture.data.reading.cells.numbers import rounding_of
 from recapture.data.reading.cells.table import rank_correlation
@@ -26,6 +33,7 @@ _STATED = (
     r"(?:values|counts|catches|numbers|figures|data|valores|valeurs|captur[ae]s) (?:are|son|sao|"
     r"sont)(?: des)? ((?:\w+ ?){1,2})"
 )
+_DENIED = r"(?i)\b(?:not|non|n[aã]o|pas|no (?:son|es|acum\w+))\b[^.,;|]*"
 _SUBSAMPLE = "ali[cq]u?ot[a-z]*|sub(?:sampl[a-z]+|muestra|amostra)|split"
 _SHARE = "(?:percent|pct|prop|proportion|fraction|portion|part|share)"
 _FACTOR = (
@@ -191,12 +199,13 @@ def form_of_counts(own: TableDraft, counted: Sequence[Column]) -> str | None:
     form = in_header or next((each for caption in column.captions for each in _forms_in(caption, True)), None)
     has_fractions = any((each.figures % 1 > 0).any() for each in counted)
     if not form:
-        stated = next(filter(None, map(_stated_form, own.texts)), None)
-        mentioned = stated or next((each for title in own.texts for each in _forms_in(title)), None)
+        texts = [re.sub(_DENIED, "", text) for text in own.texts]
+        stated = next(filter(None, map(_stated_form, texts)), None)
+        mentioned = stated or next((each for title in texts for each in _forms_in(title)), None)
         if mentioned == "cumulative":
             return mentioned
         # A title may be about the study, as in Recapture rate of males. With whole numbers it must be explicit.
-        is_outright = any(re.search(_STATED, plain(text)) and _stated_form(text) for text in own.texts)
+        is_outright = any(re.search(_STATED, plain(text)) and _stated_form(text) for text in texts)
         is_explicit = stated in ("mean", "percent") and (is_outright or not column.says(f"{NUMBER_OF}|counts?"))
         form = mentioned if has_fractions or is_explicit else None
     if form == "rate":

@@ -22,7 +22,9 @@ _SAMPLES = (
 )
 # These may be what was searched, or only what stands near a trap.
 _PLACES_SEARCHED = f"{NUMBER_OF}?(?:sites|points|plants|trees|pots|nets|houses|plots|quadrats|puntos|pontos|plant[ae]s)"
-_LOST_TRAPS = f"{NUMBER_OF}?({TRAP}s(lost|missing|stolen|destroyed)|(lost|missing|stolen|destroyed){TRAP}s)"
+_LOST = "(lost|missing|stolen|destroyed|perdidas|robadas|roubadas|perdus|voles|manquants)"
+_LOST_TRAPS = f"{NUMBER_OF}?({TRAP}s{_LOST}|{_LOST}{TRAP}s)"
+_COUNTED = r"activ\w+|ativas|actifs|run|used|checked|working|operating|releves|revisadas|vistoriadas"
 _TRAP_TIME = f"{NUMBER_OF}?(?:trap(?:ping)?(?:days|nights|hours)|(?:dias|noches|noites|jours|nuits){TRAP}s?)"
 _EXPOSURE = (
     f"{_TRAP_TIME}|{NUMBER_OF}?{TRAP}?(?:(?:days|nights|hours|h){TRAP}?(?:was)?(?:open|exposed|out|set|run|active|operat[a-z]+)|"
@@ -139,7 +141,7 @@ def column_of_effort(own: TableDraft) -> None:
     parts, sign = times[:1] or traps, "*"
     if traps and times and not re.fullmatch(_TRAP_TIME, times[0].name):
         parts = [traps[0], times[0]]
-    elif traps and not times and traps[0].says("set|deployed|placed|installed"):  # those that were lost caught nothing
+    elif traps and not times and not traps[0].says(_COUNTED):  # those that were lost caught nothing
         parts, sign = [traps[0], *[each for each in table.unused(_LOST_TRAPS) if each.holds_numbers][:1]], "-"
     if parts:
         header = f" {sign} ".join(each.header for each in parts)

@@ -28,6 +28,7 @@ from recapture.data.reading.guess import (
     wide,
 )
 from recapture.data.reading.guess.draft import Draft, TableDraft
+from recapture.data.reading.guess.roles import Roles
 from recapture.data.reading.recipe import Recipe
 from recapture.errors import InputError
 
@@ -54,64 +55,60 @@ def _describe_joined(own: TableDraft, parts: Sequence[Column]) -> None:
     own.draft.choose(f"describes.{PART}", "trap" if are_traps else "kind" if are_kinds else "part")
 
 
-def _wide_columns(own: TableDraft, labels: wide.Labels) -> None:
-    draft, parts = own.draft, {part for label in labels.values() for part in label}
-    named = {
-        own.name_of(each): {part: x for part, x in label.items() if part != "doubtful"}
-        for each, label in labels.items()
-    }
+def _wide_columns(own: TableDraft, found: Roles, trap_ids: Collection[str]) -> wide.Labels:
+    """Choose the columns of counts of a wide table, and return them. `found` are the columns that could play roles."""
+    draft, given, table = own.draft, own.given, own.raw
+    if given.count_columns:
+        labels = {table.columns[table.key(name, "count_columns")]: x for name, x in given.count_columns.items()}
+        draft.doubts += wide.overlooked(table, found, labels, "add them to [count_columns] in the recipe")
+        return labels
+    if not (labels := wide.columns_of_counts(table, found, own.named, trap_ids, given.across)):
+        return {}
     doubts = {label.get("doubtful") for label in labels.values()}
+    labels = {each: {part: x for part, x in label.items() if part != "doubtful"} for each, label in labels.items()}
     reason = f"The columns {wide.headers_of(labels)} are days after release" if "day" in doubts else ""
-    draft.choose("count_columns", named, reason, "--across ROLE")
-    if "replicate" in parts and PART not in own.given.describes:
+    draft.choose("count_columns", {own.name_of(each): x for each, x in labels.items()}, reason, "--across ROLE")
+    parts = {part for label in labels.values() for part in label}
+    if "replicate" in parts and PART not in given.describes:
         draft.choose(f"describes.{PART}", "trap")
     if "occasion" in doubts:
         fault = f"the columns {wide.headers_of(labels)} may not be days after release, going by their caption"
-        draft.choose("unclear_times", f"{own.raw.source}: {fault}. If they are, give --across day.")
+        draft.choose("unclear_times", f"{table.source}: {fault}. If they are, give --across day.")
+    if parts & {*TIMES}:
+        draft.doubts += wide.overlooked(
+            table, found, labels, "head each with just its day or its date, as the others are"
+        )
+    return labels
+
+
+def _beside_labels(found: Roles, labels: wide.Labels) -> Roles:
+    """Return the roles that the columns of a wide table do not give."""
+    parts = {part for label in labels.values() for part in label}
+    parts |= {"count", *(TIMES if parts & {*TIMES} else ()), *(["unmarked"] if "mark" in parts else [])}
+    return {role: [x for x in each if x not in labels] for role, each in found.items() if role not in parts}
 
 
 def _roles_and_rows(own: TableDraft, trap_ids: Collection[str]) -> list[Column]:
     """Choose the roles that go by their usual names, and the rows to leave out. Return the columns of counts."""
-    draft, given = own.draft, own.given
     if failed := [each.header for each in own.raw.columns.values() if each.header.endswith(ERROR_CELL)]:
         raise InputError(f"{own.raw.source}: a header is {failed[0]}. Correct it in the workbook.")
     totals.leave_out(own, roles.chosen(own) | roles.suggested(own), None)
     if not len(own.raw):
         raise InputError(f"{own.raw.source} has a header but no rows. Add a row for each time a trap was run.")
     named, found, labels = roles.chosen(own), roles.suggested(own), wide.Labels()
-    if (
-        own.kind == "catches"
-        and "count" not in own.named
-        and not (given.is_of_individuals and not own.raw.find("count"))
-    ):
-        labels = {own.raw.columns[own.raw.key(name, "count_columns")]: x for name, x in given.count_columns.items()}
-        labels = labels or wide.columns_of_counts(own.raw, found | named, own.named, trap_ids, given.across)
-        if not labels:
-            found = counts.column_of_counts(own, found | named) | {
-                role: x for role, x in found.items() if role != "count"
-            }
-        elif not given.count_columns:
-            _wide_columns(own, labels)
-    elif own.kind == "catches":
+    if own.kind != "catches" or "count" in own.named or (own.given.is_of_individuals and not own.raw.find("count")):
         found.pop("count", None)
-    parts = {part for label in labels.values() for part in label}
-    replaced = (
-        {"count", *parts, *(TIMES if parts & {*TIMES} else ()), *["unmarked"] * ("mark" in parts)} if labels else ()
-    )
-    found = {
-        role: [x for x in each if x not in labels]
-        for role, each in found.items()
-        if role not in (*replaced, *own.named)
-    }
+    elif labels := _wide_columns(own, found | named, trap_ids):
+        found = _beside_labels(found, labels)
+    else:
+        found |= {role: x for role, x in counts.column_of_counts(own, found | named).items() if role not in own.named}
     roles.assign_each(own, found)
-    counted = list(labels) or (found | named).get("count", [])
-    totals.leave_out(own, found | named, [each.key for each in counted or (found | named).get("released", [])])
-    if len(counted) > 1 and "+" in own.named.get("count", "") and PART not in given.describes:
+    found |= named
+    counted = list(labels) or found.get("count", [])
+    totals.leave_out(own, found, [each.key for each in counted or found.get("released", [])])
+    if len(counted) > 1 and "+" in own.named.get("count", "") and PART not in own.given.describes:
         _describe_joined(own, counted)
-    own.remarks += own.file.left_out_text(own.layouts)
-    if parts & {*TIMES}:
-        taken = {each.key for each in (*labels, *(x for each in (found | named).values() for x in each))}
-        draft.doubts += wide.overlooked([each for each in own.raw.unused() if each.key not in taken], labels)
+    own.remarks += [text for each in own.layouts for text in own.file.left_out_text(each, "remark").values()]
     return [own.raw.columns[each.key] for each in counted]
 
 

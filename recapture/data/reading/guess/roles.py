@@ -85,7 +85,8 @@ def suggested(own: TableDraft) -> Roles:
     beaten = {role for rivals in _RIVALS for each in rivals for role in each if not named.keys() & each}
     beaten &= {role for rivals in _RIVALS if any(named.keys() & x for x in rivals) for each in rivals for role in each}
     found = {role: x for role, x in recognised(own.raw, own.kind, taken).items() if role not in {*own.named, *beaten}}
-    if found.keys() >= {"x", "y"} and all(meaning(each.header).loose for each in found.get("distance", ())):
+    is_placed = found.keys() >= {"x", "y"} or (own.kind == "catches" and "traps" in own.draft.recipe.sheets)
+    if is_placed and all(meaning(each.header).loose for each in found.get("distance", ())):
         found.pop("distance", None)
     # Beside a distance, half a pair of coordinates is about something else, and so is one place for the whole site.
     for pair in (

@@ -312,9 +312,10 @@ def date_order(tables: Sequence[Table], draft: Draft) -> None:
     if draft.given.date_order is None and len(orders := dates.likely_orders(texts, pairs)) == 1:
         reason = "The dates have their year first, which alone brings them together" * ("ymd" in orders)
         draft.choose("date_order", orders.pop(), reason, "--date-order dmy")
-    stamps = [text for text in texts if dates.time_in_date(text) > 0]
-    if len({dates.zone_of(text) is None for text in stamps}) > 1 and any(re.search(r"(?i)(z|utc)$", x) for x in stamps):
+    releases = [texts[0], *(text for table in tables for each in table.playing("release_date") for text in each.texts)]
+    is_in_utc = any(re.search("(?i)(z|utc)$", text) and dates.time_in_date(text) > 0 for text in texts)
+    if is_in_utc and any(text and dates.zone_of(text) is None for text in releases):
         draft.doubts.append(
-            "Some times are in UTC, and others name no time zone. They were taken as on one clock. If they are not, "
-            "give each its zone, as in 2024-06-30 08:00+10:00."
+            "Some times are in UTC, and the release names no time zone. They were taken as on one clock, so a day may "
+            "be off. Give the release its zone, as in --release-date '2024-06-30 08:00+10:00'."
         )

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from recapture.data.reading.cells import dates
 from recapture.data.reading.cells.column import Column
-from recapture.data.reading.cells.files import SHEET_STEP
+from recapture.data.reading.cells.files import OVERFLOW, SHEET_STEP
 from recapture.data.reading.cells.headers import PLACES, RELEASE_PLACES, TIMES, TRAP
 from recapture.data.reading.cells.labels import TOTAL
 from recapture.data.reading.cells.table import Table
@@ -40,14 +40,21 @@ _MOST_SHAPES, _LEAST_TOTAL = 6, 20
 
 def _saying(column: Column, pattern: re.Pattern[str]) -> np.ndarray:
     """Return the rows whose cell is such a label. A quick test spares nearly every column of a large table."""
-    if (
-        column.is_numeric
-        or not _SYLLABLES.search(words := " ".join(column.cells).casefold().replace("é", "e"))
-        or not words
-    ):
+    if column.is_numeric or not _SYLLABLES.search(" ".join(column.cells).casefold()):
         return np.zeros(len(column), bool)
-    found = column.each(lambda text: bool(pattern.fullmatch(words_of(text))), bool)
+    found = column.each(lambda text: pattern.fullmatch(words_of(text)), bool)
     return found & (found.mean() < 0.6)  # such a word in most rows is a category
+
+
+def _in_any(table: Table, columns: Iterable[Column], test: Callable[[str], object]) -> np.ndarray:
+    """Return the rows in which a cell of any of these columns passes the test."""
+    return np.any([np.zeros(len(table), bool), *(each.each(test, bool) for each in columns)], axis=0)
+
+
+def _names_rows(table: Table, column: Column) -> bool:
+    """Return whether a column could name a row as a total: it has a role, or stands in for the traps' ids."""
+    is_like_ids = "trap" not in table and (column.empty.mean() > 0.5 or len(column.texts) == len(table))
+    return bool(column.role or (is_like_ids and not re.fullmatch(REMARKS, column.name)))
 
 
 def _shapes(column: Column) -> np.ndarray:
@@ -101,15 +108,18 @@ def _of_other_names(table: Table, counts: np.ndarray) -> np.ndarray:
 
 def _labelled_without_a_place(table: Table, labels: Sequence[Column]) -> np.ndarray:
     """Return the rows that are labelled as totals, and could not be catches for want of a place, a time or an id."""
-    lacks = np.any([np.zeros(len(table), bool), *(x.empty & (x.empty.mean() < 0.5) for x in table.roles.values())], 0)
     found = np.zeros(len(table), bool)
+    lacks = np.any([found, *(each.empty for each in table.roles.values() if each.empty.mean() < 0.5)], axis=0)
     for column in labels:
-        is_sure = _saying(column, _SURELY) & (
-            lacks | (not table.playing(*PLACES) and not re.fullmatch(REMARKS, column.name))
-        )
-        is_measure = column.role in _MEASURES and (column.holds_numbers or column.holds_dates)
-        own = is_sure | (_saying(column, _PERHAPS) & (is_measure | (lacks & (column.empty.mean() < 0.5))))
-        for row in np.flatnonzero(column.each(_STATISTIC.fullmatch, bool)[1:]) + 1 if own.any() else ():
+        if not (said := _saying(column, _PERHAPS) | (is_sure := _saying(column, _SURELY))).any():
+            continue
+        if column.role in _MEASURES and (column.holds_numbers or column.holds_dates):
+            own = said
+        elif _names_rows(table, column):
+            own = (said & lacks) | (is_sure & (not table.playing(*PLACES)))
+        else:  # a word that whole rows have too is a category, such as total shade
+            own = (is_sure if re.fullmatch(REMARKS, column.name) else said) & lacks[said].all()
+        for row in np.flatnonzero(column.each(_STATISTIC.fullmatch, bool)[1:]) + 1:
             own[row] |= own[row - 1]  # a standard error may follow a mean. Alone, SE is as likely a direction
         found |= own
     return found
@@ -121,8 +131,7 @@ def _labelled_sums(table: Table, labels: Sequence[Column], counts: np.ndarray) -
         rows = (_saying(column, _PERHAPS) | (column.empty & (column.role not in (None, "release"))))[~found]
         if 0 < rows.sum() <= rows.size / 2 and (column.role or not column.empty.mean() > 0.5):
             found[~found] = _borne_out(table.take(~found), column.take(np.flatnonzero(~found)), rows, counts[~found])
-        is_id = column.role or ("trap" not in table and (column.empty.mean() > 0.5 or len(column.texts) == len(table)))
-        if is_id and (rows := _saying(column, _SURELY) & ~found).any():
+        if _names_rows(table, column) and (rows := _saying(column, _SURELY) & ~found).any():
             # A trap may be called Total, but it does not catch what the others do together.
             is_mean = column.among({"mean", "average", "mean:", "average:"})
             found |= rows & (is_mean | ~(counts < 0.6 * np.nansum(counts[~rows & ~found])))
@@ -131,40 +140,27 @@ def _labelled_sums(table: Table, labels: Sequence[Column], counts: np.ndarray) -
     return found
 
 
-def _remarks(table: Table, counts: Sequence[Column]) -> np.ndarray:
-    """Return the last rows, as far as they are not catches: with no number, or set apart and with no place."""
-    last = table.take(np.arange(len(table))[-LAST_ROWS:])
+def _is_a_figure(text: str) -> bool:
+    return bool(re.match(r"[-+'\"NSEW ]{0,2}[.,]?[0-9#]", text)) or dates.is_date(text)
 
-    def has_number(column: Column) -> np.ndarray:
-        return column.each(
-            lambda text: bool(re.match(r"[-+'\"NSEW ]{0,2}[.,]?[0-9#]", text)) or dates.is_date(text), bool
-        )
 
-    is_counted = np.any([has_number(last.columns[each.key]) for each in counts] or [np.ones(len(last), bool)], axis=0)
-    has_measure = np.any([np.zeros(len(last), bool), *map(has_number, last.playing(*_MEASURES))], axis=0)
-    has_words = np.any(
-        [x.each(lambda text: bool(re.search(r"[^\W\d]{3}", text)), bool) for x in last.columns.values()], 0
-    )
-    is_entry = np.any(
-        [
-            each.each(lambda x: x.endswith(":") and not _SURELY.fullmatch(words_of(x)), bool)
-            for each in last.columns.values()
-        ],
-        axis=0,
-    )
+def _remarks(table: Table, counts: Sequence[Column], overflows: np.ndarray) -> np.ndarray:
+    """Return the last rows, as far as they are not catches: with no figure, or set apart and without all of them."""
+    last, found = table.take(np.arange(len(table))[-LAST_ROWS:]), np.zeros(len(table), bool)
+    own, measures = [last.columns[each.key] for each in counts], last.playing(*_MEASURES)
+    has_count, has_measure = (_in_any(last, each, _is_a_figure) | (not each) for each in (own, measures))
     gaps = np.diff(last.rows.numbers, prepend=last.rows.numbers[0]) > 1
     is_apart = (np.cumsum(gaps) == gaps.sum()) & gaps.any()
-    if "trap" in table:  # an id like the others' is a trap, whatever its row lacks
-        shapes = _shapes(table["trap"])
-        has_words &= np.bincount(shapes)[shapes[-len(last) :]] == 1
-    is_placed = bool(table.playing(*_MEASURES))
+    # Such as Observer: in the place of an id
+    is_entry = _in_any(last, last.roles.values(), lambda x: x.endswith(":") and not _SURELY.fullmatch(words_of(x)))
     is_remark = (
-        is_entry
-        | (~is_counted & ~has_measure & is_placed)
-        | (is_apart & ~(is_counted & (has_measure | (not is_placed))))
+        is_entry | ~(has_count | has_measure) | (is_apart & (overflows[-len(last) :] | ~(has_count & has_measure)))
     )
-    found = np.zeros(len(table), bool)
-    found[-len(last) :] = np.logical_and.accumulate((is_remark & has_words)[::-1])[::-1]
+    is_remark &= _in_any(last, last.columns.values(), re.compile(r"[^\W\d]{3}").search)
+    if "trap" in table and is_remark.any():  # an id like the others' is a trap, whatever its row lacks
+        shapes = _shapes(table["trap"])
+        is_remark &= np.bincount(shapes)[shapes[-len(last) :]] == 1
+    found[-len(last) :] = np.logical_and.accumulate(is_remark[::-1])[::-1]
     return found & (not found.all())
 
 
@@ -213,5 +209,6 @@ def leave_out(own: TableDraft, roles: Roles, counted: Collection[str] | None) ->
         own.draft.choose(f"sheets.{own.kind}", own.layouts, reason, "--keep-totals")
     if len(table := with_ids()):
         columns = [table.columns[key] for key in counted or (each.key for each in roles.get("count", ()))]
-        if (found := _remarks(table, columns)).any():
+        overflows = own.raw[OVERFLOW].figures > 0 if OVERFLOW in own.raw else np.zeros(len(table), bool)
+        if (found := _remarks(table, columns, overflows)).any():
             _leave_out(own, "remark", found)

@@ -31,7 +31,7 @@ _PLAIN_WORDS = (
     "desde|depuis|partir|p[ou]nto"
 )
 _BEGINNING = rf"(?:^|[.,;:(|-] ?|\b(?:all|the|traps?|grid|las|as|les|todas|toutes|(?:{UNIT}) (?:of|des?|das?)) )"
-_END = rf"(?: (?:{_PLAIN_WORDS}))*(?:[)\]]? ?(?:$|[.,;]|\|(?! ?[0-9])| and\b| [ye]t? )|[)\]](?! ?[:=|]? ?[0-9]))"
+_OBJECTS = r"to|from|of|between|above|for|al?|au|ao|de[ls]?|d[aou]|entre|ate|hasta|jusqu"  # each leads to another thing
 _NOT_INSECTS = r"g|grams?|kg|mg|ml|l|lit(?:re|er)s?|cups?|box(?:es)?|bags?|cages?|pots?|tubes?|percent"
 _MOST_REMARKS = 50
 
@@ -54,28 +54,29 @@ LENGTH = Measure(
 TIME = Measure(TIMES[:3], "times?|tiempos?|tempos?|temps", DAYS, "time_unit", "--time-unit d")
 
 
+def _ends_plainly(after: str) -> bool:
+    """Return whether the text after a unit leaves it the column's: it has no figure, and leads to no other thing."""
+    clause = re.sub(rf"{RELEASE} [a-z]+", "", re.split(r"[.,;(|]|\band\b", after)[0])
+    other = re.search(rf"\b(?:{_OBJECTS})\b.*?\b(?!(?:{_PLAIN_WORDS})\b)[a-z]", clause)
+    return not (other or re.match(r"[)\]]? ?[:=|]? ?[0-9]|/", after))
+
+
 def _in_sentences(own: TableDraft, column: Column, measure: Measure) -> Iterator[str]:
     """Yield the unit of Distances are in feet; Traps at 10, 50 and 100 ft; or Sections of 20 m."""
-    subject = (
-        rf"{_BEGINNING}(?:{measure.subject})|^(?:{UNIT})"
-        if measure is LENGTH
-        else rf"{_BEGINNING}(?:{measure.subject})"
-    )
-    statement = (
-        rf"(?:{subject})(?: (?:{_PLAIN_WORDS}))*(?: (?:in|en|em) |(?: ?[(:=|\[])+ ?(?:in "
-        rf")?)(?!yard\b|foot\b)(?P<unit>[a-z]+)(?={_END})"
-    )
+    subject = rf"{_BEGINNING}(?:{measure.subject})" + (rf"|^(?:{UNIT})" if measure is LENGTH else "")
+    link = r"(?: (?:in|en|em) |(?: ?[(:=|\[])+ ?(?:in )?)"
+    statement = rf"(?:{subject})(?: (?:{_PLAIN_WORDS}))*{link}(?!yard\b|foot\b)(?P<unit>[a-z]+)"
     remarks = (text for each in own.table.unused(REMARKS) for text in each.texts[:_MOST_REMARKS])
     of_all = [text for text in map(plain, remarks) if re.fullmatch(r"(all )?distances (are )?in [a-z]+\.?", text)]
     captions = [text for each in own.table.roles.values() for text in each.captions]  # a title may pass for one
     for text in (*map(plain, (*own.texts, *captions)), *of_all):
-        units = [unit_of(each["unit"]) for each in re.finditer(statement, text)]
+        units = [unit_of(each["unit"]) for each in re.finditer(statement, text) if _ends_plainly(text[each.end() :])]
+        if units and (converted := re.search(r"\bconvert[a-z]+ (?:to|into|a|en|em|para) ([a-z]+)", text)):
+            units = [unit_of(converted[1])]
         for numbers, unit, after in measures_in(text):
-            is_from_release = re.match(
-                " (from|after|since|de[a-z]*|d[ou]|apos|apres)\\b.{0,20}(relea|liber|solt|lach)", after
-            )
+            is_from_release = re.match(rf" (from|after|since|de[a-z]*|d[ou]|apos|apres)\b.{{0,20}}{RELEASE}", after)
             is_whole_list = (
-                numbers == column.values and re.match(_END, after) and not says(text, "h[au]ng|heights?|altura")
+                numbers == column.values and _ends_plainly(after) and not says(text, "h[au]ng|heights?|altura")
             )
             if len(numbers) > 1 and numbers <= column.values and (is_from_release or is_whole_list):
                 units.append(unit)
@@ -107,7 +108,7 @@ def stated(own: TableDraft, measure: Measure) -> None:
     for column in own.table.playing(*measure.roles):
         if column.unit or not column.keys or column.says("days?|dias?|jours?"):
             continue
-        if (units := measure.role not in own.named and _column_of_units(own, column, measure)) is not None and units:
+        if measure.role not in own.named and (units := _column_of_units(own, column, measure)):
             own.assign(measure.role, units, reason=f"{units.header} gives the unit of {column.header}")
         elif measure.role not in own.table and (found := {*_in_sentences(own, column, measure)}):
             if len(found) > 1:

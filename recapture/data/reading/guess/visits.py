@@ -255,6 +255,6 @@ def missing_zeros(visits: Visits, draft: Draft) -> None:
         return None
     if is_whole and (len(absent) or count.all()):
         _doubt_positive_lists(visits, count, draft)
-    why = "The table has no 0" if is_whole else "Rows of other insects show that a trap was run"
+    why = "No row is without an insect" if is_whole else "Rows of other insects show that a trap was run"
     reason = f"{why}, so a catch that has no row is a zero" if len(absent) and not missing else ""
     return draft.choose("restore", "all" if is_whole else "visited", reason, "--missing not-run")

@@ -212,18 +212,17 @@ def columns_of_counts(
     return {}
 
 
-def overlooked(unused: Sequence[Column], labels: Labels) -> Iterator[str]:
-    """Yield a doubt if a table with columns for days has others that look like them."""
-    starts = {re.match(r"\D*", each.key)[0] for each in labels}  # type: ignore[index]
-    columns = [
-        each
-        for each in unused
-        if (each.captions and each.key != each.header.casefold()) or re.match(r"(\D*)[0-9]|", each.key)[1] in starts  # type: ignore[index]
-        if each.holds_numbers
-        and not (form_of(each.header)[0] or each.says(TOTAL) or "total" in (label_of(each.header) or ()))
-    ]
-    if columns:
-        yield (
-            f"Columns that look like further counts were left out: {listed(each.header for each in columns)}. "
-            "If they are, head each with just its day or its whole date, as the others are."
-        )
+def overlooked(table: Table, roles: Roles, labels: Labels, advice: str) -> Iterator[str]:
+    """Yield a doubt if a wide table has other columns that are headed like those of its counts."""
+
+    def is_alike(column: Column) -> bool:
+        before, *rest = re.split("[0-9]", column.key, maxsplit=1)
+        return bool(rest and before in starts) or bool(column.captions and len(table.find(column.header)) > 1)
+
+    taken = {*labels, *(each for role, columns in roles.items() if role != "count" for each in columns)}
+    starts = {re.split("[0-9]", each.key)[0] for each in labels}
+    others = [each for each in table.unused() if each not in taken and is_alike(each) and each.holds_numbers]
+    others = [x for x in others if not (form_of(x.header)[0] or x.says(TOTAL) or "total" in (label_of(x.header) or ()))]
+    if others:
+        headers = listed(each.header for each in others)
+        yield f"Columns that look like further counts were left out: {headers}. If they are, {advice}."
