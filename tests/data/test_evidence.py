@@ -50,6 +50,21 @@ def assert_figures(trial, right):
 # The rule's key in a recipe; the table where it fires, and what that gives; the look-alike, and what that gives.
 RULES = [
     (
+        "columns.effort",
+        rings("Traps (n)", 4, 8, 12, 16),
+        {"effort": 40},
+        rings("Traps (for mice)", 4, 8, 12, 16),
+        {"effort": 4},
+    ),
+    (
+        "columns.effort",
+        four("Sampling effort (trap days)", 2, 4, 2, 2),
+        {"effort": 10},
+        four("Sampling effort (staff)", 2, 4, 2, 2),
+        {"effort": 4},
+    ),
+    ("sheets.catches", four() + "|Suma,100,68", {"caught": 68}, four() + "|Todos,120,68", {"caught": 136}),
+    (
         "units.distance",
         "Distances are in feet (1 ft = 0.3048 m)|" + four(),
         {"farthest": 30.48},

@@ -156,6 +156,15 @@ def says_marked(header: str) -> bool:
     return says(header, f"{MARKED}|{RECAPTURED}") and meaning(header).role == "count"
 
 
+def is_qualified(header: str) -> bool:
+    """Return whether a bracket makes the column about something else, as in Distance (to the road)."""
+    bracket = re.search(r"(?<=.)[(\[](.*)[)\]]", header)
+    plain_words = rf"(in|en|em|#|{NUMBER_OF}|count|sum|{MARKED}|{INSECTS}|{_IN_USE}|{TRAP}s?|days|nights|hours)*"
+    return bool(
+        bracket and not unit_of(meaning(header).unit or "") and not re.fullmatch(plain_words, letters_of(bracket[1]))
+    )
+
+
 def says_number_of_traps(header: str) -> bool:
     return _NUMBER_OF_TRAPS.fullmatch(letters_of(header.replace("#", " no "))) is not None
 
@@ -174,9 +183,7 @@ def _with_unit(name: str) -> Meaning:
         role, loose = _role(bracket[1])
         if role == "count" and _role(f"{bracket[2]} {bracket[1]}")[0] == "unmarked":
             return Meaning("unmarked", loose)
-        unit = unit_of(bracket[2])
-        # Distance (to the road) gives way to a plain distance.
-        return Meaning(role, loose or not (unit or re.fullmatch(MARKED, bracket[2])), unit or bracket[2])
+        return Meaning(role, loose, unit_of(bracket[2]) or bracket[2])
     if (suffix := re.fullmatch(r"(.+?)(?:[ _](?:in|en|em))?[ _.,/]+([a-z]+)\.?", name)) and (
         unit := unit_of(suffix[2])
     ):

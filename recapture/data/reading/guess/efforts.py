@@ -7,7 +7,15 @@ import pandas as pd
 
 from recapture.data.reading.apply.counts import REPLICATE, SEX
 from recapture.data.reading.cells.column import Column
-from recapture.data.reading.cells.headers import NUMBER_OF, PLACES, TIMES, TRAP, meaning, says_number_of_traps
+from recapture.data.reading.cells.headers import (
+    NUMBER_OF,
+    PLACES,
+    TIMES,
+    TRAP,
+    is_qualified,
+    meaning,
+    says_number_of_traps,
+)
 from recapture.data.reading.cells.labels import TOTAL, described_by
 from recapture.data.reading.cells.table import Table, fixed_by, is_repeat, rank_correlation
 from recapture.data.reading.cells.units import DAYS
@@ -29,8 +37,9 @@ _TRAP_TIME = f"{NUMBER_OF}?(?:trap(?:ping)?(?:days|nights|hours)|(?:dias|noches|
 _EXPOSURE = (
     f"{_TRAP_TIME}|{NUMBER_OF}?{TRAP}?(?:(?:days|nights|hours|h){TRAP}?(?:was)?(?:open|exposed|out|set|run|active|operat[a-z]+)|"
     "nights|exposure(?:time|days|hours|period|d|h)|(?:days|hours|time)exposure|"
-    f"(?:dias|horas|jours|heures|tiempo|tempo|temps|duree)(?:exposi[a-z]+|pose|piegeage|trampeo)){TRAP}?"
+    f"(?:dias|horas|jours|heures|tiempo|tempo|temps|duree)(?:exposi[a-z]+|pose|piegeage|trampeo))(?:{TRAP}|infield)?"
 )
+_EFFORT = "(trap)?exposure|exposi(cion|cao|tion)|(sampling|total)effort"  # of time, if a bracket says so
 _POOLED = ("distance", "release", *TIMES, SEX, REPLICATE, "bearing")
 
 
@@ -75,7 +84,7 @@ def _counts_traps(table: Table, column: Column) -> bool:
 
 def _numbers_of_traps(table: Table) -> list[Column]:
     """In a table of rings, a number of samples or replicates is that of the traps."""
-    found = [each for each in table.unused() if says_number_of_traps(each.header) and meaning(each.header).unit is None]
+    found = [each for each in table.unused() if says_number_of_traps(each.header) and not is_qualified(each.header)]
     if not found and _is_of_rings(table):
         is_sum = table["count"].says("sum")  # a pivot table counts the rows that it sums
         found = table.unused(f"{_SAMPLES}|{_PLACES_SEARCHED}{_SAMPLED}" + "|count[a-z]+" * is_sum)
@@ -84,7 +93,8 @@ def _numbers_of_traps(table: Table) -> list[Column]:
         )
         for each in [] if found or is_named else table.unused(_PLACES_SEARCHED):  # a wider ring has room for more
             grows = len(table) > 3 and rank_correlation(each.figures, table["distance"].figures) > 0.9
-            found += [each] * (grows or table["count"].says(TOTAL))
+            is_counted = each.says(NUMBER_OF) and not each.says("trees|houses")
+            found += [each] if grows or is_counted or table["count"].says(TOTAL) else []
     return [each for each in found if _counts_traps(table, each)]
 
 
@@ -93,9 +103,9 @@ def _times_open(own: TableDraft) -> list[Column]:
     table = own.table
     if table.playing("date", "start", "end") or own.draft.recipe.dates in ("collected", "set"):
         return []
-    found = [each for each in table.unused(_EXPOSURE) if meaning(each.header).unit in (None, *DAYS)]
+    found = [each for each in table.unused(_EXPOSURE) if not is_qualified(each.header)]
     found += [
-        each for each in table.unused("(trap)?exposure|exposi(cion|cao|tion)") if meaning(each.header).unit in DAYS
+        each for each in table.unused(_EFFORT) if meaning(each.header).unit in DAYS or each.says("days|nights|hours")
     ]
     return [each for each in found if _is_positive(table, each) and np.nanmax(each.figures) > np.nanmin(each.figures)]
 

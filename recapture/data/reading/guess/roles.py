@@ -8,7 +8,7 @@ import numpy as np
 from recapture.data.reading.apply import columns
 from recapture.data.reading.cells import dates
 from recapture.data.reading.cells.column import Column
-from recapture.data.reading.cells.headers import NUMBERS, TIMES, meaning
+from recapture.data.reading.cells.headers import NUMBERS, TIMES, is_qualified, meaning
 from recapture.data.reading.cells.table import Table
 from recapture.data.reading.guess.draft import TableDraft
 from recapture.data.reading.recipe import KINDS, OF_RELEASES, role_name
@@ -52,9 +52,10 @@ def recognised(table: Table, kind: str, taken: Collection[str] = ()) -> Roles:
     """Return the columns that could play each role: those with a usual name, or else those with a loose one."""
     found = list(candidates(table, kind, taken))
     usual = {role for role, loose, _ in found if not loose}
-    return {
+    best = {
         role: [x for other, loose, x in found if other == role and loose != (role in usual)] for role, _, _ in found
     }
+    return {role: [x for x in each if not is_qualified(x.header)] or each for role, each in best.items()}
 
 
 def inherit(own: TableDraft) -> None:
@@ -86,7 +87,7 @@ def suggested(own: TableDraft) -> Roles:
     beaten &= {role for rivals in _RIVALS if any(named.keys() & x for x in rivals) for each in rivals for role in each}
     found = {role: x for role, x in recognised(own.raw, own.kind, taken).items() if role not in {*own.named, *beaten}}
     is_placed = found.keys() >= {"x", "y"} or (own.kind == "catches" and "traps" in own.draft.recipe.sheets)
-    if is_placed and all(meaning(each.header).loose for each in found.get("distance", ())):
+    if is_placed and all(meaning(x.header).loose or is_qualified(x.header) for x in found.get("distance", ())):
         found.pop("distance", None)
     # Beside a distance, half a pair of coordinates is about something else, and so is one place for the whole site.
     for pair in (

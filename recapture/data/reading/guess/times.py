@@ -80,6 +80,8 @@ def _are_days_of_month(own: TableDraft, column: Column, parts: dict[str, Column]
         return bool(releases) or len(firsts) > 1 or "year" in parts or _lag(day, 0) > np.log(2)
     if np.mean([np.mean(day[month == each] < start) for each, start in starts.items()]) > 0.2:
         return False
+    if "year" in parts:
+        return True
     as_dates, as_days = (
         np.mean([_lag(day[month == x], start * is_date) for x, start in starts.items()]) for is_date in (1, 0)
     )

@@ -12,7 +12,7 @@ import pandas as pd
 from recapture.data.reading.cells import dates
 from recapture.data.reading.cells.column import Column
 from recapture.data.reading.cells.files import OVERFLOW, SHEET_STEP
-from recapture.data.reading.cells.headers import PLACES, RELEASE_PLACES, TIMES, TRAP
+from recapture.data.reading.cells.headers import PLACES, RELEASE_PLACES, TIMES, TRAP, says
 from recapture.data.reading.cells.labels import TOTAL
 from recapture.data.reading.cells.table import Table
 from recapture.data.reading.cells.units import words_of
@@ -73,8 +73,12 @@ def _groupings(table: Table, label: Column, rows: np.ndarray) -> Iterator[np.nda
 
 
 def _borne_out(table: Table, label: Column, rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Return those of `rows` that hold the sum or mean of several others, and no place of their own, if most do."""
+    """Return those of `rows` that hold the sum or mean of several others, if most do.
+
+    A row with a place of its own is a trap, unless it says total.
+    """
     found, says_mean = np.zeros(len(table), bool), label.each(lambda x: bool(re.match(_MEAN, words_of(x))), bool)
+    says_total = label.each(lambda text: says(text, TOTAL), bool)
 
     def sums_up(values: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         parts = pd.Series(np.where(rows, np.nan, values)).groupby(codes)
@@ -87,7 +91,7 @@ def _borne_out(table: Table, label: Column, rows: np.ndarray, counts: np.ndarray
             [is_empty | (is_sum & ~says_mean) | is_mean for is_empty, is_sum, is_mean in places], axis=0
         )
         is_sum, is_mean = sums_up(counts, codes)
-        found |= rows & np.where(says_mean, is_mean, is_sum) & is_unplaced
+        found |= rows & np.where(says_mean, is_mean, is_sum) & (is_unplaced | says_total)
     if not ((telling := rows & (counts > 0)).any() and found[telling].mean() > 0.5):
         return np.zeros(len(table), bool)
     return found | (rows & ~label.empty) if telling.sum() > 1 else found

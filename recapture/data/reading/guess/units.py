@@ -131,7 +131,10 @@ def of_released(own: TableDraft) -> None:
             raise InputError(
                 f"{column.source}: {column.header} is not a number of insects. Give that with --released N."
             )
-        said = rf"\b{RELEASED}(?: (?:{INSECTS}|{_PLAIN_WORDS}))* ?(?P<rest>(?:\(|\b(?:in|en|em) |x)[^.,;|]*)"
+        said = (
+            rf"\b{RELEASED}(?: (?:{INSECTS}|{_PLAIN_WORDS}|per|each))*[:,]?(?: \|)? ?(?P<rest>(?:\(|\b(?:in|en|em) |"
+            r"x)[^.,;|]*)"
+        )
         phrases = (
             x["rest"]
             for text in own.texts

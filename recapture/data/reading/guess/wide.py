@@ -31,7 +31,7 @@ def _by_titles(table: Table) -> Label | None:
     """A title is weaker evidence than a caption, so it must say outright what the columns are."""
     headers = {each.header for each in table.columns.values() if each.header.replace(".", "").isdigit()}
     for numbers, unit, _ in (each for title in table.titles for each in measures_in(plain(title))):
-        if len(numbers) > 1 and numbers == headers:
+        if len(numbers) > 1 and (numbers <= headers if unit in DAYS else numbers == headers):
             return {"role": "day" if unit in DAYS else "distance", "unit": unit}
     found = (_BY_TITLE.search(words_of(title)) for title in table.titles)
     return next((numbered_by(each[0]) for each in found if each), None)
