@@ -413,6 +413,12 @@ def test_trap_numbers_that_start_again_under_an_unknown_header_are_a_doubt(typed
     assert "--column 'trap=Schlag+trap'" in doubt
 
 
+def test_transects_are_kept_apart_though_the_sexes_of_each_trap_are_added_up(typed):
+    rows = (f"{line},{trap},{10 * trap},1,{sex},{4 // trap**3}" for line in "ab" for trap in (1, 2) for sex in "mf")
+    trial = rc.read(typed("|".join(["transect,trap,distance,day,sex,count", *rows])))
+    assert trial.catches["count"].tolist() == [8, 0, 8, 0]
+
+
 def test_one_misplaced_row_splits_only_its_own_trap():
     trial = rc.read(CASES / "trap-heights-one-misplaced.csv")
     assert len(trial.traps) == 13

@@ -7,7 +7,8 @@ from itertools import combinations
 
 import numpy as np
 
-from recapture.data.reading.apply.counts import AS_NUMBERS
+from recapture.data.reading.apply.counts import AS_NUMBERS, rises
+from recapture.data.reading.apply.zeros import Visits
 from recapture.data.reading.cells.column import Column
 from recapture.data.reading.cells.headers import (
     NUMBER_OF,
@@ -22,11 +23,12 @@ from recapture.data.reading.cells.numbers import rounding_of
 from recapture.data.reading.cells.table import rank_correlation
 from recapture.data.reading.cells.units import plain
 from recapture.data.reading.guess import roles
-from recapture.data.reading.guess.draft import TableDraft
+from recapture.data.reading.guess.draft import Draft, TableDraft
 from recapture.data.reading.guess.roles import Roles
 from recapture.errors import InputError, listed
 
 _BARE_NUMBER = "n|no|number|nombre|numero|anzahl"
+_UNLIKELY_RISES = {"stop": 4, "doubt": 15}  # with no fall at all: under a header such as total, and under any other
 _MOST_PARTS = 8  # columns that are tried as parts of a total
 _FORMS = ("cumulative", "per_trap", "mean", "percent", "proportion", "rate")  # the most usable first
 _STATED = (
@@ -245,3 +247,23 @@ def refuse_subsamples(own: TableDraft) -> None:
         if is_firm:
             raise InputError(fault)
         own.draft.doubts.append(fault)
+
+
+def running_totals(visits: Visits, idle: list[Column], is_stated: bool, draft: Draft) -> None:
+    """Counts that never fall at any trap are running totals, if a title `is_stated` to say so."""
+    if not (visits.clock.keys or is_stated):
+        return
+    count, occasions = visits.table["count"], np.unique(visits.when[visits.kept]).size
+    steps = rises(visits.table, visits.when if visits.clock.keys else None, idle)[visits.kept]
+    risen = 0 if (steps < 0).any() else np.sum(steps > 0)
+    doubt = (
+        f"{count.source}: {count.header} never falls from one collection to the next, at any trap. If it is "
+        "a running total, give --count-as cumulative. If each is one collection's catch, give --count-as number."
+    )
+    if is_stated and risen:
+        reason = f"The text around {count.source} says that its counts are running totals"
+        draft.choose("count_as", "cumulative", reason, "--count-as number")
+    elif occasions > 2 and risen >= _UNLIKELY_RISES["stop"] and count.says(TOTAL):
+        raise InputError(doubt)
+    elif occasions > 2 and risen >= _UNLIKELY_RISES["doubt"]:
+        draft.doubts.append(doubt)

@@ -15,17 +15,20 @@ from recapture.data.reading.cells.headers import PLACES, TIMES, TRAP, meaning
 from recapture.data.reading.cells.labels import REPLICATE, TOTAL, label_of
 from recapture.data.reading.cells.table import Table
 from recapture.data.reading.guess import (
+    calendar_days,
     counts,
     efforts,
     individuals,
+    insects,
     places,
+    repeats,
     roles,
     sheets,
     times,
     totals,
     units,
-    visits,
     wide,
+    zeros,
 )
 from recapture.data.reading.guess.draft import Draft, TableDraft
 from recapture.data.reading.guess.roles import Roles
@@ -127,7 +130,7 @@ def guess_table(own: TableDraft, trap_ids: Collection[str] = (), is_placed_by_li
         if given.dimension == 2 and not is_placed_by_list:
             places.bearings(own)
     if own.kind in ("catches", "releases"):
-        times.columns_of_times(own)
+        (times.of_catches if own.kind == "catches" else times.of_releases)(own)
     if own.kind != "releases" and own.is_open("effort") and not given.individuals:
         efforts.column_of_effort(own)
     if form == "mean" and "effort" in own.table:
@@ -153,27 +156,27 @@ def guess(files: Mapping[str, File], given: Recipe) -> Draft:
     if releases := tables.get("releases"):
         roles.inherit(releases)
         guess_table(releases)
-        visits.refuse_unclear_releases(catches, releases.table)
+        repeats.refuse_unclear_releases(catches, releases.table)
     units.of_all_tables(list(tables.values()), draft)
     individuals.check(catches)
     if "count" not in catches.table:
         return draft
     counts.refuse_subsamples(catches)
-    visits.releases_to_one_trap(catches)
-    visits.repeated_ids(catches, traps is not None)
+    repeats.releases_to_one_trap(catches)
+    repeats.repeated_ids(catches, traps is not None)
     if traps:
         places.listed_release_points(traps, {value for each in catches.table.playing("trap") for value in each.values})
-    visits.what_columns_describe(catches.table, draft)
-    times.date_order([own.table for own in tables.values()], draft)
+    insects.what_columns_describe(catches.table, draft)
+    calendar_days.date_order([own.table for own in tables.values()], draft)
 
     def visited() -> Visits:
         return assembly.visits_of(columns.tables(files, draft.recipe, Account()), draft.recipe, Account())[0]
 
     found, idle = visited(), assembly.idle_columns(catches.table, given)
-    visits.check_insects(found, idle, draft)
+    insects.check_catches(found, idle, draft)
     if draft.recipe.count_as is None:
-        visits.running_totals(found, catches.table.unused(), form == "cumulative", draft)
-    visits.missing_zeros(visited() if form == "cumulative" else found, draft)
+        counts.running_totals(found, catches.table.unused(), form == "cumulative", draft)
+    zeros.missing_zeros(visited() if form == "cumulative" else found, draft)
     return draft
 
 
