@@ -136,6 +136,14 @@ RULES = [
         {"released": 1000},
     ),
     ("sheets.catches", four() + "|Total,,68", {"caught": 68}, four() + "|Total,120,3", {"caught": 71}),
+    ("sheets.catches", four() + "|Avg.,46.25,17", {"caught": 68}, four() + "|Avg.,120,17", {"caught": 85}),
+    (
+        "units.distance",
+        four() + "||All distances were paced out in yards.",
+        {"farthest": 91.44},
+        four() + "||All traps were set out in yards.",
+        {"farthest": 100},
+    ),
     (
         "sheets.catches",
         "trap,distance,count|A,10,4|B,10,6|Media,10,5|C,30,0",
@@ -417,6 +425,28 @@ def test_transects_are_kept_apart_though_the_sexes_of_each_trap_are_added_up(typ
     rows = (f"{line},{trap},{10 * trap},1,{sex},{4 // trap**3}" for line in "ab" for trap in (1, 2) for sex in "mf")
     trial = rc.read(typed("|".join(["transect,trap,distance,day,sex,count", *rows])))
     assert trial.catches["count"].tolist() == [8, 0, 8, 0]
+
+
+@pytest.mark.parametrize(
+    ("text", "caught"),
+    [
+        (four() + "|Mean,,17|SE,,9.02", 68),
+        (four() + "|Sum,185,68|Mean,46.25,17|SD,39.45,18.02", 68),
+        (four() + "|Somme,185,68|Moyenne,46.25,17|Écart-type,39.45,18.02", 68),
+        (four() + "|Total,,68|Max,100,41", 68),
+        ("trap,distance,count|N,10,5|E,10,3|Total,,8|SE,20,7|NW,20,0|Total,,7", 15),
+        ("direction,distance,count|E,10,5|E,20,3|Total,,8|SE,10,7|SE,20,0|Total,,7|S,10,4|S,20,1|Total,,5", 20),
+        ("trap,lat,lon,count|N,26.501,-82.1,5|E,26.5,-82.099,3|Total,,,8|SE,26.499,-82.099,7|W,26.5,-82.101,0", 15),
+    ],
+)
+def test_statistics_below_a_total_are_left_out_and_a_trap_to_the_south_east_is_not(typed, text, caught):
+    assert rc.read(typed(text), release_at=(26.5, -82.1) if "lat" in text else None).caught == caught
+
+
+def test_a_collection_ends_on_the_date_that_its_trap_was_emptied(typed):
+    text = "trap,distance,Date set,Date emptied,count|A,10,2020-06-15,2020-06-18,9|B,30,2020-06-16,2020-06-22,0"
+    rows = rc.read(typed(text), release_date="2020-06-15").catches
+    assert rows[["start", "end"]].to_numpy().tolist() == [[0, 3], [1, 7]]
 
 
 def test_one_misplaced_row_splits_only_its_own_trap():

@@ -90,7 +90,7 @@ _NAMES: dict[str, tuple[str, str]] = {
     "date": (
         "(collection|sampl(e|ing)|catch|(re)?capture|check)?date|date(collect(ed|ion)|checked)",
         f"datum|(fecha|data|date){COLLECTION}?|{COLLECTION}?date(and)?time|timestamp|fechay?hora|datae?hora|"
-        "date(et)?heure",
+        "date(et)?heure|dateemptied",
     ),
     "release_date": (
         "released?date|datereleased?",

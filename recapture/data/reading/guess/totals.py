@@ -23,8 +23,8 @@ from recapture.errors import listed
 
 REMARKS = "(field)?(notes?|remarks?|comments?)|observa[a-z]+|obs|notas?|remarques?|coment[a-z]+|commentaires?"
 _MEASURES = (*PLACES, *RELEASE_PLACES, *TIMES, "release_date")
-_SYLLABLES = re.compile("tot|sum|som|gesamt|mean|average|dia|medio|moyenne|all|both|tod|tou|amb|ens|comb|pool|\u03c3")
-_MEAN = "mean|average|promedio|media|moyenne"
+_SYLLABLES = re.compile("tot|sum|som|gesamt|mean|av[eg]|dia|medio|moyenne|all|both|tod|tou|amb|ens|comb|pool|\u03c3")
+_MEAN = "mean|average|avg|promedio|media|moyenne"
 # These can be nothing else, and those could also name a trap or a place.
 _SURELY = re.compile(
     r"(grand? |sub ?|sous )?tot(al(s|es)?|ais|aux)( (general|geral|catch|caught|(re)?captur[a-z]+|[0-9]+ k?m))?|"
@@ -34,7 +34,10 @@ _PERHAPS = re.compile(
     rf"(grand? )?({TOTAL}|{_MEAN})\b.{{0,30}}|.{{1,30}} (sub ?)?total|overall|ensemble|combined|pooled|\u03c3|"
     rf"(all|tod[oa]s|tou(te)?s|both|ambos)( (l[aeo]s |[ao]s )?({TRAP}|day|dia|jour|ring|sexe?|distance|site|rep)o?s)?"
 )
-_STATISTIC = re.compile(r"(?i)s\.?[de]\.?m?|st\.? ?dev|median|min|max|variance|%|percent")
+_STATISTIC = re.compile(
+    r"(?i)s\.?[de]\.?m?|st\.? ?dev|median|min|max|variance|%|percent|"
+    r"standard (deviation|error)|[eé]cart[- ]type|desviaci[oó]n( t[ií]pica| est[aá]ndar)?|desvio[- ]padr[aã]o"
+)
 _MOST_SHAPES, _LEAST_TOTAL = 6, 20
 
 
@@ -110,10 +113,31 @@ def _of_other_names(table: Table, counts: np.ndarray) -> np.ndarray:
     return found
 
 
+def _lacking(table: Table) -> np.ndarray:
+    """Return the rows that lack a place, a time or an id that most rows have."""
+    usual = (each.empty for each in table.roles.values() if each.empty.mean() < 0.5)
+    return np.any([np.zeros(len(table), bool), *usual], axis=0)
+
+
+def _statistics_below(table: Table, label: Column, rows: np.ndarray) -> np.ndarray:
+    """Return the rows such as SD or Median that follow these totals or means.
+
+    SE may be a direction and SD a site, so their rows must also be unlike a catch: lack something, or hold a fraction.
+    """
+    found = np.zeros(len(table), bool)
+    if not rows.any() or not (said := label.each(_STATISTIC.fullmatch, bool)).any():
+        return found
+    fractions = (each.figures % 1 > 0 for each in table.columns.values())
+    is_unlike = np.any([_lacking(table), *(each for each in fractions if each.mean() < 0.3)], axis=0)
+    is_clear = label.role in _MEASURES or ~label.among({"se", "sd"})
+    for row in np.flatnonzero((said & (is_clear | is_unlike))[1:]) + 1:
+        found[row] = rows[row - 1] or found[row - 1]
+    return found
+
+
 def _labelled_without_a_place(table: Table, labels: Sequence[Column]) -> np.ndarray:
     """Return the rows that are labelled as totals, and could not be catches for want of a place, a time or an id."""
-    found = np.zeros(len(table), bool)
-    lacks = np.any([found, *(each.empty for each in table.roles.values() if each.empty.mean() < 0.5)], axis=0)
+    found, lacks = np.zeros(len(table), bool), _lacking(table)
     for column in labels:
         if not (said := _saying(column, _PERHAPS) | (is_sure := _saying(column, _SURELY))).any():
             continue
@@ -123,22 +147,23 @@ def _labelled_without_a_place(table: Table, labels: Sequence[Column]) -> np.ndar
             own = (said & lacks) | (is_sure & (not table.playing(*PLACES)))
         else:  # a word that whole rows have too is a category, such as total shade
             own = (is_sure if re.fullmatch(REMARKS, column.name) else said) & lacks[said].all()
-        for row in np.flatnonzero(column.each(_STATISTIC.fullmatch, bool)[1:]) + 1:
-            own[row] |= own[row - 1]  # a standard error may follow a mean. Alone, SE is as likely a direction
-        found |= own
+        found |= own | _statistics_below(table, column, own)
     return found
 
 
 def _labelled_sums(table: Table, labels: Sequence[Column], counts: np.ndarray) -> np.ndarray:
     found = np.zeros(len(table), bool)
     for column in (each for each in labels if not re.fullmatch(REMARKS, each.name)):
-        rows = (_saying(column, _PERHAPS) | (column.empty & (column.role not in (None, "release"))))[~found]
+        said = _saying(column, _PERHAPS)
+        rest = ~found & ~_statistics_below(table, column, said)
+        rows = (said | (column.empty & (column.role not in (None, "release"))))[rest]
         if 0 < rows.sum() <= rows.size / 2 and (column.role or not column.empty.mean() > 0.5):
-            found[~found] = _borne_out(table.take(~found), column.take(np.flatnonzero(~found)), rows, counts[~found])
+            found[rest] = _borne_out(table.take(rest), column.take(np.flatnonzero(rest)), rows, counts[rest])
         if _names_rows(table, column) and (rows := _saying(column, _SURELY) & ~found).any():
             # A trap may be called Total, but it does not catch what the others do together.
             is_mean = column.among({"mean", "average", "mean:", "average:"})
             found |= rows & (is_mean | ~(counts < 0.6 * np.nansum(counts[~rows & ~found])))
+        found |= _statistics_below(table, column, found & said)
     if "trap" in table and table["trap"] in labels and not found.all():
         found[~found] = _of_other_names(table.take(~found), counts[~found])
     return found

@@ -25,10 +25,10 @@ from recapture.errors import InputError
 
 # Only these may stand between the subject and its unit, or follow the unit. Another word makes it about something else.
 _PLAIN_WORDS = (
-    f"(?:{RELEASE})(?: [a-z]+)??|{TRAP}s?|are|is|were|was|all|and|given|measured|paced|taped|expressed|recorded|"
-    "reported|shown|below|east|north|of|the|from|to|after|since|point|site|est[a-z]*|sont|son|sao|se|for?a[mn]|"
-    "medid[a-z]+|dad[ao]s|expres[a-z]+|donnees|exprimees|mesurees|indi[cq][a-z]+|al?|au|ao|de[ls]?|d[ou]|l[ae]s?|el|"
-    "desde|depuis|partir|p[ou]nto"
+    f"(?:{RELEASE})(?: [a-z]+)??|{TRAP}s?|are|is|were|was|all|and|given|(?:measured|paced|taped)(?: out| off)?|"
+    "expressed|recorded|reported|shown|below|east|north|of|the|from|to|after|since|point|site|est[a-z]*|sont|son|"
+    "sao|se|for?a[mn]|medid[a-z]+|dad[ao]s|expres[a-z]+|donnees|exprimees|mesurees|indi[cq][a-z]+|al?|au|ao|de[ls]?|"
+    "d[ou]|l[ae]s?|el|desde|depuis|partir|p[ou]nto"
 )
 _BEGINNING = rf"(?:^|[.,;:(|-] ?|\b(?:all|the|traps?|grid|las|as|les|todas|toutes|(?:{UNIT}) (?:of|des?|das?)) )"
 _OBJECTS = r"to|from|of|between|above|for|al?|au|ao|de[ls]?|d[aou]|entre|ate|hasta|jusqu"  # each leads to another thing
