@@ -449,6 +449,19 @@ def test_a_collection_ends_on_the_date_that_its_trap_was_emptied(typed):
     assert rows[["start", "end"]].to_numpy().tolist() == [[0, 3], [1, 7]]
 
 
+def test_a_range_that_follows_single_days_is_a_collection_and_one_that_covers_them_is_their_sum(typed):
+    rows = rc.read(typed("trap,distance,Day 1,Day 2,Days 3-5|A,10,9,5,4|B,30,3,0,2")).catches
+    first = rows[rows["trap"] == "A"]
+    assert first[["start", "end", "count"]].to_numpy().tolist() == [[0, 1, 9], [1, 2, 5], [2, 5, 4]]
+    assert rc.read(typed("trap,distance,Day 1,Day 2,Days 1-2|A,10,9,5,14|B,30,3,0,3")).caught == 17
+
+
+def test_days_that_could_be_those_of_the_month_beside_them_are_a_doubt(typed):
+    trial = rc.read(typed(by_day("day,month", "7,June", "14,June")))
+    assert_figures(trial, {"ends": [7, 14]})
+    assert "could count days after release, or be the day of month" in trial.doubts[0]
+
+
 def test_one_misplaced_row_splits_only_its_own_trap():
     trial = rc.read(CASES / "trap-heights-one-misplaced.csv")
     assert len(trial.traps) == 13

@@ -39,6 +39,15 @@ def _lag(day: np.ndarray, released_on: float) -> float:
     return abs(np.log(max(days[0] - released_on, 0.5) / np.diff(days).min())) if days.size > 1 else 0.0
 
 
+def _doubt_days_of_month(own: TableDraft, day: Column, month: Column, is_dated: bool) -> None:
+    if own.given.time_unit is None:
+        other = own.flag("day", day.header) if is_dated else own.flag("date", f"{day.header}+{month.header}")
+        own.draft.doubts.append(
+            f"{day.header} could count days after release, or be the day of {month.header}. It was taken as the "
+            f"{'second' if is_dated else 'first'}. For the other, give {other}."
+        )
+
+
 def _are_days_of_month(own: TableDraft, column: Column, parts: dict[str, Column]) -> bool:
     """Return whether days that stand beside a month are that month's, and do not count from the release."""
     day, month, releases = column.figures, parts["month"].each(dates.month_of, int), _dates_of_release(own)
@@ -49,7 +58,10 @@ def _are_days_of_month(own: TableDraft, column: Column, parts: dict[str, Column]
     if all(np.nanmin(each, initial=31) == 1 for each in days.values()):
         return bool(releases and not starts)
     if not starts:  # the first of a few collections follows the release at about their own pace
-        return bool(releases) or len(days) > 1 or "year" in parts or _lag(day, 0) > np.log(2)
+        is_dated = bool(releases) or len(days) > 1 or "year" in parts or _lag(day, 0) > np.log(2)
+        if not is_dated:
+            _doubt_days_of_month(own, column, parts["month"], is_dated)
+        return is_dated
     if np.mean([np.mean(days[each] < start) for each, start in starts.items()]) > 0.2:
         return False  # as dates, they would come before the release
     if "year" in parts or len(days) > len(starts):
@@ -57,13 +69,8 @@ def _are_days_of_month(own: TableDraft, column: Column, parts: dict[str, Column]
     as_dates = np.mean([_lag(days[each], start) for each, start in starts.items()])
     as_days = np.mean([_lag(days[each], 0) for each in starts])
     is_dated = bool(as_dates < as_days or np.unique(day).size == 1)
-    if abs(as_dates - as_days) < np.log(2.5) and own.given.time_unit is None:
-        header, beside = column.header, parts["month"].header
-        other = own.flag("day", header) if is_dated else own.flag("date", f"{header}+{beside}")
-        own.draft.doubts.append(
-            f"{header} could count days after release, or be the day of {beside}. It was taken as the "
-            f"{'second' if is_dated else 'first'}. For the other, give {other}."
-        )
+    if abs(as_dates - as_days) < np.log(2.5):
+        _doubt_days_of_month(own, column, parts["month"], is_dated)
     return is_dated
 
 
@@ -119,15 +126,15 @@ def without_false_days(own: TableDraft) -> None:
         return
     if not _may_be_of_a_calendar(own, day):
         return
-    what = f"{day.header} may be the day of the month or of the year"
+    what = "the day of the month or of the year"
     if day.keys and (own.given.release_date or (day.says(_OF_A_CALENDAR) and "release_date" in table)):
         own.unassign("day")
-        own.assign("date", day, reason=what.replace(" may be ", " is "), undo=own.flag("day", day.header))
+        own.assign("date", day, reason=f"{day.header} is {what}", undo=own.flag("day", day.header))
         return
     flags = own.flag("date", day.header) if day.keys else "--across date"
     flags += "" if "release_date" in table else " and --release-date"
     advice = f"If so, give {flags}. If it counts days after release, give --time-unit d."
-    own.draft.choose("unclear_times", f"{table.source}: {what}. {advice}")
+    own.draft.choose("unclear_times", f"{table.source}: {day.header} may be {what}. {advice}")
 
 
 def date_order(tables: Sequence[Table], draft: Draft) -> None:

@@ -165,14 +165,21 @@ def _alike(columns: Sequence[Column], labels: Labels) -> list[Column]:
 
 
 def _with_intervals(labels: Labels) -> Labels:
-    """Days 1-3 and 4-6 are from 0 to 3 and from 3 to 6, as are 0-3 and 3-6. Among single days, a range is left out."""
-    if single := {column: label for column, label in labels.items() if "from" not in label}:
+    """Days 1-3 and 4-6 are from 0 to 3 and from 3 to 6, as are 0-3 and 3-6.
+
+    Among single days, ranges are left out as sums, unless the columns together cover each day once.
+    """
+    single = {column: label for column, label in labels.items() if "from" not in label}
+    if len(single) == len(labels) or not all("day" in label for label in labels.values()):
         return single
     spans = {
-        column: [float(label[part].replace(",", ".")) for part in ("from", "day")] for column, label in labels.items()
+        column: [float(label.get(part, label["day"]).replace(",", ".")) for part in ("from", "day")]
+        for column, label in labels.items()
     }
     ordered = sorted({*map(tuple, spans.values())})
     is_inclusive = len(ordered) > 1 and all(later[0] == earlier[1] + 1 for earlier, later in pairwise(ordered))
+    if single and not (is_inclusive and ordered[0][1] > 0):
+        return single
     return {
         column: {part: value for part, value in label.items() if part not in ("from", "day")}
         | {"start": f"{max(spans[column][0] - is_inclusive, 0):g}", "end": label["day"]}
