@@ -280,7 +280,7 @@ def test_what_would_be_misread_is_refused(read, text, options, said):
     [
         ("trap,start,end,count A,0,2,5 B,0,3,2 A,2,4,1", {"traps": ABC}, 3, "different intervals"),
         ("trap,distance,day~1,day~2 A,10,19,14 B,50,7,", {}, 3, "--missing zero"),
-        ("distance,day~1,day~2,day~3-4 10,4,0,2", {}, 2, "further counts"),
+        ("distance,day~1,day~2,day~5-6 10,4,0,2", {}, 2, "further counts"),
         ("distance,sex,count 10,m,4 10,f,2 50,m,0", {}, 3, "--by 'sex'"),
     ],
 )

@@ -26,7 +26,8 @@ def _is_plausible(column: Column, role: str, is_loose: bool) -> bool:
         return not is_loose or column.name in ("fecha", "datum") or column.holds_dates
     if role in ("start", "end") and is_loose:
         return column.holds_dates
-    if role in NUMBERS and role not in ("count", "distance") and not column.mostly(re.compile("[0-9#]").search):
+    is_meant = role in ("count", "distance") or column.key == "unmarked"  # words in these are a fault to be named
+    if role in NUMBERS and not is_meant and not column.mostly(re.compile("[0-9#]").search):
         return False
     if not is_loose or role not in NUMBERS or role == "day":
         return True
