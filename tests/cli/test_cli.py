@@ -41,7 +41,8 @@ def test_the_demo_sets_posterior_beside_profile_and_bounds_the_settling_rate_fro
     kinds = ("map", "course", "distance", "within", "residuals", "days", "counts", "prior", "profile")
     plots = {f"{kind}.png" for kind in kinds}
     tables = {"fit.nc", "summary.txt", "summary.json", "summary.csv", "fitted.csv", "within.csv", "report.html"}
-    assert {path.name for path in (tmp_path / "out").iterdir()} == plots | tables | {"tables.xlsx", RECORD}
+    others = {"tables.xlsx", "recipe.toml", RECORD}
+    assert {path.name for path in (tmp_path / "out").iterdir()} == plots | tables | others
     saved, (table, findings) = str(rc.load(tmp_path / "out" / "fit.nc")), done.stdout.rstrip().split("Findings: ")
     assert saved.startswith(table)
     assert saved.endswith(findings)
