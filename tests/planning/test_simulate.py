@@ -104,7 +104,8 @@ def test_any_saved_fit_gives_a_trial_at_its_medians(path):
     fitted = rc.load(path)
     record, options = fitted.to_dict(), {}
     if getattr(fitted.trial, "individuals", False) or getattr(fitted.trial, "release_points", None):
-        options = {"layout": "cross:10,30,90", "released": 999, "values": {"recapture_rate": 0.05}}
+        options = {"layout": "cross:10,30,90", "released": 999}
+        options |= {"days": (1, 3, 7)} if record["model"] == "diffusion" else {"values": {"recapture_rate": 0.05}}
     group = record["groups"][-1] if record["groups"] else None
     truth = simulate(fitted, group=group, seed=1, **options).tables["truth"].set_index("quantity")["value"]
     held = {"population": "population", "settling": "settling_scale", "diffusion": "mortality"}
