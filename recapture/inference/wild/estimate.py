@@ -62,6 +62,11 @@ class Part:
     caught: float
     density: Limits
 
+    @property
+    def is_known(self) -> bool:
+        """Whether the density has an upper limit, and so can be given."""
+        return bool(np.isfinite(self.density.upper).all())
+
 
 @dataclass(frozen=True)
 class Wild:
@@ -75,15 +80,15 @@ class Wild:
     @property
     def rounds(self) -> int:
         """The number of rounds that `whole` is the mean of."""
-        return np.unique(self.exposure.rounds[_is_known(self.parts)]).size
+        return np.unique(self.exposure.rounds[_known_groups(self.parts)]).size
 
     def left_out(self, trial: Trial) -> list[str]:
         """Return the groups that give no density: no marked insect of theirs was caught, or no wild one counted."""
-        known = {part.group for part in self.parts if np.isfinite(part.density.upper).all()}
+        known = {part.group for part in self.parts if part.is_known}
         return [group for group in trial.groups if group not in known]
 
     def table(self, level: float) -> Iterator[Row]:
-        for part in (each for each in self.parts if np.isfinite(each.density.upper).all()):
+        for part in (each for each in self.parts if each.is_known):
             labels = {name: getattr(part, name) for name in ("group", "release")}
             used = {name: label or "all" for name, label in labels.items() if any(getattr(x, name) for x in self.parts)}
             figures = {
@@ -168,13 +173,14 @@ def _density(
     return Limits(*(each / (np.resize(catching.sum(axis=1), DRAWS) * doubt) for each in caught))
 
 
-def _is_known(parts: list[Part]) -> np.ndarray:
-    return np.array([np.isfinite(part.density.upper).all() for part in parts if part.release is None])
+def _known_groups(parts: list[Part]) -> np.ndarray:
+    return np.array([part.is_known for part in parts if part.release is None])
 
 
 def _whole(seen: Exposure, parts: list[Part]) -> Limits:
     """Groups that share trap-days, such as the sexes, add up. Those that do not, such as rounds, are averaged."""
-    groups, is_known, rounds = np.array([part.density for part in parts if part.release is None]), _is_known(parts), []
+    groups = np.array([part.density for part in parts if part.release is None])
+    is_known, rounds = _known_groups(parts), []
     for number in np.unique(seen.rounds[is_known]):
         own = groups[is_known & (seen.rounds == number)]
         # Groups that have the same insects each give a figure for them. Mixed, the draws allow for any that disagree.

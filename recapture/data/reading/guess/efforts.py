@@ -43,12 +43,16 @@ _EFFORT = "(trap)?exposure|exposi(cion|cao|tion)|(sampling|total)effort"  # of t
 _POOLED = ("distance", "release", *TIMES, SEX, REPLICATE, "bearing")
 
 
+def _kinds_of_insect(table: Table) -> list[Column]:
+    """Return the columns without a role that tell marks or species apart."""
+    return [each for each in table.unused() if described_by(each.header) in ("mark", "kind")]
+
+
 def _is_of_rings(table: Table) -> bool:
     """Return whether each row is all the traps at one distance: it has no id or place, and a distance of its own."""
-    kinds = [each for each in table.unused() if described_by(each.header) in ("mark", "kind")]
     if table.playing("trap", "x", "lat") or len(table.playing("distance", "count")) < 2:
         return False
-    return not is_repeat(table.codes(*_POOLED, beside=kinds)).any()
+    return not is_repeat(table.codes(*_POOLED, beside=_kinds_of_insect(table))).any()
 
 
 def _is_positive(table: Table, column: Column) -> bool:
@@ -71,9 +75,7 @@ def _counts_traps(table: Table, column: Column) -> bool:
     is_id = is_numbered and not (_is_of_rings(table) and 1 < values[0] <= 3 * values.size)
     if is_id and "trap" not in table and not (column.says(f"{NUMBER_OF}|count") and column.says(r"\w+s")):
         return False
-    occasion = table.codes(
-        "release", *TIMES, SEX, beside=[x for x in table.unused() if described_by(x.header) in ("mark", "kind")]
-    )
+    occasion = table.codes("release", *TIMES, SEX, beside=_kinds_of_insect(table))
     traps = pd.Series(table.codes("trap", *PLACES) if "trap" in table else np.arange(len(table)))
     in_trial, in_ring = (
         traps.groupby([occasion, each]).transform("nunique") for each in (occasion, table.codes("distance"))
