@@ -15,8 +15,8 @@ from benchmarks.timing import DifferentAnswersError, Run, in_turn, python, secon
 from recapture.fitting import computing
 from recapture.inference.bayes.density import LogPosterior
 from recapture.inference.bayes.posterior import sample
-from recapture.models.building.registry import dispersal_model
-from recapture.models.building.settings import Settings
+from recapture.models.building.assembly import dispersal_model
+from recapture.settings import Settings
 
 _OPTIONS = ("--chains", 4, "--draws", 1000, "--seed", 1, "--json")
 _NEAR = 0.25  # posterior standard deviations. Monte Carlo error alone gives about 0.06

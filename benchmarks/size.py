@@ -14,8 +14,8 @@ from benchmarks import trials
 from benchmarks.timing import Run, in_turn, seconds, show, timed
 from recapture.fitting import computing
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
-from recapture.models.building.registry import dispersal_model
-from recapture.models.building.settings import Settings
+from recapture.models.building.assembly import dispersal_model
+from recapture.settings import Settings
 
 _RANDOM = ("trap", "day")
 

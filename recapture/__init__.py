@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from recapture.api import build, fit
     from recapture.batches.sites import populations
     from recapture.batches.trials import batch
+    from recapture.catalog import register
     from recapture.classical.by_day import daily
     from recapture.classical.cronin import regress
     from recapture.classical.description import describe
@@ -53,6 +54,7 @@ __all__ = [
     "plan",
     "populations",
     "read",
+    "register",
     "regress",
     "simulate",
     "spacing",
@@ -64,6 +66,7 @@ __all__ = [
 _HOMES = {
     "Analysis": "results.analysis",
     "batch": "batches.trials",
+    "register": "catalog",
     "calibrate": "validation.calibration",
     "compare": "comparison.ranking",
     "daily": "classical.by_day",

@@ -8,10 +8,10 @@ from recapture.comparison.automatic import run_or_choose
 from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import FitWarning
 from recapture.fitting import with_columns, with_factors
-from recapture.models.building.settings import Settings
 from recapture.options import OF_THE_MODEL, OPTIONS, known_options, takes_options
 from recapture.progress import shown
-from recapture.results.fit import Fit
+from recapture.results.fit import Fit, pymc_model
+from recapture.settings import Settings
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -28,13 +28,10 @@ def build(
     **options: Any,
 ) -> "pm.Model":
     """The plain PyMC model, to sample, simulate from or extend. The arguments are those of `fit`."""
-    given = Settings.of(model, **known_options(build, options))
+    given = Settings(**known_options(build, options)).with_model(model)
     trial = with_columns(trial, by, covariates, distance_covariates)
     settings = given.resolved(trial)
-    trial = with_factors(trial, settings)
-    from recapture.models.building.registry import generative_model
-
-    return generative_model(trial, settings)
+    return pymc_model(with_factors(trial, settings), settings)
 
 
 @takes_options(OPTIONS)
@@ -59,7 +56,7 @@ def fit(
     distance_covariates: columns that multiply the distances of a release, such as its temperature.
     progress: show a bar for each step that takes more than a moment.
     """
-    given = Settings.of(model, **known_options(fit, options))
+    given = Settings(**known_options(fit, options)).with_model(model)
     with shown(bool(progress)):
         fitted = run_or_choose(with_columns(trial, by, covariates, distance_covariates), given)
     for text in fitted.warnings:

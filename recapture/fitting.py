@@ -13,11 +13,14 @@ from recapture.catalog import AUTO
 from recapture.data import factors
 from recapture.data.trial import AnyTrial, SelfMarking, Trial
 from recapture.errors import InputError, as_tuple
-from recapture.models.building.settings import NO_FACTORS, Settings
+from recapture.inference.result import Ranking
 from recapture.results.fit import Fit
+from recapture.settings import NO_FACTORS, Settings
 
 if TYPE_CHECKING:
-    from recapture.inference.dispersal import UseOfPosterior
+    from recapture.inference.fitter import Fitter
+
+log = logging.getLogger("recapture.inference")
 
 
 def with_columns(
@@ -32,7 +35,7 @@ def with_columns(
 
 
 def with_factors(trial: AnyTrial, settings: Settings) -> AnyTrial:
-    """Return it with the columns that its random effects need. A day's effect belongs to its date, if there is one."""
+    """Return the trial with the columns that its random effects need. A day's effect belongs to its date, if any."""
     if not isinstance(trial, Trial) or trial.individuals:
         return trial
     names = settings.random or ((factors.DAY,) if settings.model == AUTO and trial.has_times else ())
@@ -44,7 +47,7 @@ def with_factors(trial: AnyTrial, settings: Settings) -> AnyTrial:
 
 @contextmanager
 def computing() -> Iterator[None]:
-    from recapture.backend.modes import interpreted
+    from recapture.backend.compiled_graph import interpreted
 
     # The matrices are tiny, and threads that wait for them only take time from the chains.
     with interpreted(), threadpool_limits(1, "blas"):
@@ -53,35 +56,59 @@ def computing() -> Iterator[None]:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Each of many fits would announce itself."""
-    fits = logging.getLogger("recapture.inference")
-    level = fits.level
-    fits.setLevel(logging.WARNING)
+    """Keep each of many fits from announcing its steps."""
+    level = log.level
+    log.setLevel(logging.WARNING)
     try:
         yield
     finally:
-        fits.setLevel(level)
+        log.setLevel(level)
 
 
 def given_or_fresh(seed: int | None) -> int:
     return secrets.randbelow(10**6) if seed is None else seed
 
 
-def run(trial: Trial | SelfMarking, given: Settings, use: "UseOfPosterior | None" = None) -> Fit:
+def fitted(trial: Trial, settings: Settings) -> "Fitter":
+    """Return the fitter of a model after its maximum, its profiles and any posterior. Call it while `computing`."""
+    from recapture.inference.dispersal import announce_wait
+    from recapture.inference.fitter import Fitter
+
+    fitter = Fitter(trial, settings)
+    announce_wait(fitter.spec, settings)
+    log.info("Finding the maximum likelihood and the profile intervals.")
+    if fitter.profiled and not settings.mle_only:
+        log.info("Sampling the posterior.")
+        fitter.sample()
+    return fitter
+
+
+def checked(fitter: "Fitter", ranking: Ranking | None = None) -> Fit:
+    """Return the whole fit, with its checks, warnings and wild density. Call it while `computing`."""
+    from recapture.inference import dispersal
+    from recapture.inference.wild import estimate
+
+    result, idata = dispersal.analyse(fitter, ranking)
+    result = replace(result, wild=estimate.wild_density(fitter.trial, fitter.settings, result, idata))
+    return Fit(fitter.trial, idata, fitter.settings, result)
+
+
+def with_first_note(fit: Fit, text: str) -> Fit:
+    return replace(fit, result=replace(fit.result, notes=(text, *fit.result.notes)))
+
+
+def run(trial: Trial | SelfMarking, given: Settings) -> Fit:
     settings = given.resolved(trial)
     trial, settings = with_factors(trial, settings), replace(settings, seed=given_or_fresh(settings.seed))
     with computing():
-        from recapture.inference import dispersal, population
-        from recapture.inference.wild import estimate
-
         if isinstance(trial, SelfMarking):
+            from recapture.inference import population
+
             result, idata = population.analyse(trial, settings)
-        else:
-            result, idata = dispersal.analyse(trial, settings, use)
-            result = replace(result, wild=estimate.record(trial, settings, result, idata))
-    if given.model is None and isinstance(trial, Trial):
+            return Fit(trial, idata, settings, result)
+        fit = checked(fitted(trial, settings))
+    if given.model is None:
         why = "The table has times" if trial.has_times else "The table has no times"
         why = "The habitat is a line" if trial.dimension == 1 else why
-        chosen = f"No model was named. {why}, so {settings.model} is used."
-        result = result.with_note(chosen)
-    return Fit(trial, idata, settings, result)
+        return with_first_note(fit, f"No model was named. {why}, so {settings.model} is used.")
+    return fit

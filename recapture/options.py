@@ -6,7 +6,7 @@ from dataclasses import Field, dataclass, field, fields
 from textwrap import fill
 from typing import Any, TypeVar
 
-from recapture.catalog import AUTO, WITH_DRIFT, names_where
+from recapture.catalog import AUTO, names_where, taking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 COUNTS = ("negbin", "poisson", "negbin-linear", "negbin-both", "multinomial")
@@ -20,8 +20,8 @@ def _option(default: Any, text: str, *, shapes_model: bool = False, flag: str = 
     return field(default=default, metadata=about)
 
 
-def _serving(removal: str) -> str:
-    return ", ".join(names_where(lambda record: removal in record.removals))
+def _serving(option: str) -> str:
+    return ", ".join(taking(option))
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class FitOptions:
     model: str | None = _option(
         None,
         f"{AUTO} chooses the model, the counts, the random effects and the drift. Or one of: "
-        f"{', '.join(names_where(lambda record: record.is_dispersal))}. "
+        f"{', '.join(names_where(lambda model: True))}. "
         "[default: settling with times, gamma without]",
     )
     counts: str | None = _option(None, f"One of: {', '.join(COUNTS)}. [default: negbin]", shapes_model=True)
@@ -75,7 +75,7 @@ class FitOptions:
     )
     drift: bool | None = _option(
         None,
-        f"Fit a drift, such as with the wind, in {', '.join(WITH_DRIFT)}. It needs coordinates. "
+        f"Fit a drift, such as with the wind, in {_serving('drift')}. It needs coordinates. "
         "[default: only in models with time]",
         shapes_model=True,
     )

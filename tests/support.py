@@ -8,18 +8,18 @@ import pandas as pd
 import pymc as pm
 
 import recapture as rc
-from recapture.backend.modes import interpreted, light_mode
+from recapture.backend.compiled_graph import interpreted, light_mode
 from recapture.catalog import MODELS, names_where
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.mode import find_mode
 from recapture.inference.likelihood.profile import Profiler
-from recapture.models.building.registry import dispersal_model, kernel_class
-from recapture.models.building.settings import Settings
+from recapture.models.building.assembly import dispersal_model
+from recapture.settings import Settings
 
-WALKS, TIMED = names_where(lambda record: record.has_far_field), names_where(lambda record: record.has_time)
-EMPIRICAL = names_where(lambda record: record.module.startswith("empirical"))
+WALKS, TIMED = names_where(lambda model: "approximate" in model.takes), names_where(lambda model: model.has_time)
+EMPIRICAL = names_where(lambda model: model.movement.startswith("empirical"))
 POWER_TAILS = [name for name in EMPIRICAL if not MODELS[name].has_mean]
-KERNELS = {name: kernel_class(record) for name, record in MODELS.items() if record.kernel}
+KERNELS = {name: MODELS[name].movement_class for name in names_where(lambda model: not model.has_time)}
 
 
 def value_of(graph):

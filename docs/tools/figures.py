@@ -14,8 +14,8 @@ from PIL import Image
 
 import recapture as rc
 from recapture import kernels, ops
-from recapture.backend.modes import interpreted
-from recapture.report import opening, style
+from recapture.backend.compiled_graph import interpreted
+from recapture.report import findings, style
 
 DOCS = Path(__file__).parents[1]
 R = np.linspace(1, 500, 300)
@@ -101,14 +101,14 @@ def draw_marking() -> None:
 def draw_trials() -> None:
     medfly = rc.fit(rc.dataset("medfly"), "auto", seed=1)
     save(medfly.figures()["map"], "medfly")
-    quote(DOCS.parent / "README.md", "medfly", opening.findings_text(medfly.result))
+    quote(DOCS.parent / "README.md", "medfly", findings.findings_text(medfly.result))
     trial = rc.read(DOCS / "simulated-catches.csv", released=10_000, dates="collected")
     fit, page = rc.fit(trial, "auto", seed=1), DOCS / "tutorial.md"
     figures = fit.figures()
     for kind in ("map", "course", "distance", "ratio"):
         save(figures[kind], f"tutorial-{kind}")
     quote(page, "describe", rc.describe(trial).to_text().partition("\n\nRings")[0])
-    quote(page, "fit", opening.findings_text(fit.result))
+    quote(page, "fit", findings.findings_text(fit.result))
     found = rc.detect(fit, layout="grid:5x5:300", outbreak=500, days=7)
     quote(page, "detect", "The chance of" + found.to_text().partition("\n\nThe chance of")[2])
     save(found.draw(Figure)["map"], "detect")

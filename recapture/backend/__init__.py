@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numba
 from pytensor.tensor import TensorVariable
 
-from recapture.backend.compiled_graph import CompiledGraph
+from recapture.backend.compiled_graph import OFF_THE_TAPE, CompiledGraph, say_once
 from recapture.errors import one_of
 
 __all__ = ["CompiledGraph", "compile_graph"]
@@ -25,5 +25,5 @@ def compile_graph(inputs: Sequence[TensorVariable], outputs: Sequence[TensorVari
 
             return TapeGraph(inputs, outputs)
         except (ImportError, AttributeError, TypeError) as error:  # the tape knows more of PyTensor than is promised
-            logging.getLogger(__name__).debug("PyTensor runs this graph, because the tape cannot: %r", error)
+            say_once(logging.WARNING, OFF_THE_TAPE.format(error))
     return CompiledGraph(inputs, outputs)

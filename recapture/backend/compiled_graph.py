@@ -1,19 +1,48 @@
-"""Running a graph with plain PyTensor. This is the reference that the tape must agree with."""
+"""Running a graph with plain PyTensor. It needs no C compiler, and is the reference that the tape must agree with."""
 
+import logging
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pytensor
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
+from pytensor.compile.mode import Mode
 from pytensor.graph.rewriting.basic import in2out
+from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from pytensor.tensor import TensorVariable
 
-from recapture.backend.modes import interpreted, light_mode
-
 LOCK = threading.RLock()  # a PyTensor function has one set of buffers, and graphs may share an inner function
+SAID: set[str] = set()
+OFF_THE_TAPE = "PyTensor runs a graph, many times more slowly, because the tape cannot. {}"
+
+
+def light_mode() -> Mode:
+    """NumPy, node by node, with next to no rewriting. Ready at once; the Ops' cores are compiled anyway."""
+    return Mode("py", RewriteDatabaseQuery(include=["merge"]))
+
+
+@contextmanager
+def interpreted() -> Iterator[None]:
+    """Run in `light_mode` and in double precision, whatever the user's settings.
+
+    Searches visit absurd parameter values, and both sides of a switch are computed. NumPy's complaints
+    about that are noise: callers check that what they keep is finite. Noting where each variable was made would take
+    a tenth of a fit.
+    """
+    flags = pytensor.config.change_flags(mode=light_mode(), cxx="", floatX="float64", traceback__limit=0)
+    with flags, np.errstate(all="ignore"):
+        yield
+
+
+def say_once(level: int, text: str) -> None:
+    """Log why a fast path is not taken."""
+    if text not in SAID:
+        SAID.add(text)
+        logging.getLogger("recapture.backend").log(level, "Note: %s", text)
 
 
 class CompiledGraph:

@@ -1,4 +1,7 @@
-"""A recorded log density, in a form that nutpie samples. Each draw is the point itself, named free."""
+"""A recorded log density, in a form that nutpie samples. Each draw is the point itself, named free.
+
+On the fast path nutpie calls the tape as two C functions, and its chains never wait for Python's lock.
+"""
 
 import logging
 from collections.abc import Callable
@@ -7,13 +10,56 @@ from typing import Any
 
 import numpy as np
 import nutpie
+from numba import carray, types
 from nutpie.compiled_pyfunc import from_pyfunc
 
-from recapture.backend import callbacks
+from recapture.backend.compiled_graph import say_once
 from recapture.backend.recording import Recording
+from recapture.backend.tape_core import run
+from recapture.compiling import callback, compiled
 
 _KNOWN = "0.16."  # nutpie does not promise its C interface, so any other release is called through Python
 Start = Callable[[int], np.ndarray]
+_VECTOR = types.CPointer(types.double)
+_HEAD, _WIDTH = 4, 10  # the sizes that lead the user data, and the numbers in an instruction
+
+
+def user_data(recording: Recording) -> np.ndarray:
+    """Return all that `_density` needs, in one block. The recording gives a value and then its gradient."""
+    loop, blank, (held, values) = recording.loop, recording.blank, recording.constant_values()
+    assert loop is not None
+    parts = [recording.outputs.astype(np.uint64), loop.instructions.ravel()]
+    parts += [held.astype(np.uint64), values.view(np.uint64)]
+    parts.append(np.pad(loop.places, (0, loop.places.size % 2)).view(np.uint64))
+    sizes = [_HEAD + sum(map(len, parts)), blank.size, len(loop.instructions), held.size]
+    return np.concatenate([np.array(sizes, np.uint64), *parts])
+
+
+@compiled()
+def _density(length: int, point: Any, gradient: Any, value: Any, address: Any) -> int:
+    """Return 0, or a positive number where nutpie should count a divergence."""
+    head, size = carray(address, _HEAD, np.int64), np.int64(length)
+    block, first = carray(address, head[0], np.uint64), _HEAD + 1 + size
+    held, count = first + _WIDTH * head[2], head[3]
+    memory, constants = np.empty(head[1]), block[held + count : held + 2 * count].view(np.float64)
+    for i in range(count):
+        memory[block[held + i]] = constants[i]
+    for i in range(size):
+        memory[i] = point[i]
+    run(block[first:held].reshape(head[2], _WIDTH), block[held + 2 * count :].view(np.uint32), memory)
+    value[0] = memory[block[_HEAD]]
+    finite = np.isfinite(value[0])
+    for i in range(size):
+        gradient[i] = memory[block[_HEAD + 1 + i]]
+        finite &= np.isfinite(gradient[i])
+    return 0 if finite else 3
+
+
+@compiled()
+def _draw(size: int, _: int, point: Any, draw: Any, address: Any) -> int:
+    for i in range(size):
+        draw[i] = point[i]
+    return 0
 
 
 def through_python(density: Callable[..., Any], size: int, start: Start) -> Any:
@@ -33,8 +79,9 @@ def directly(density: Recording, size: int, start: Start) -> Any:
     """Return a model that nutpie calls as a C function. This uses its private parts, and raises if they differ."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
-    logp, draw = callbacks.density_and_draw()
-    given = {"compiled_logp_func": logp, "compiled_expand_func": draw, "user_data": callbacks.user_data(density)}
+    logp = callback(_density, types.int64(types.uint64, _VECTOR, _VECTOR, _VECTOR, types.voidptr))
+    draw = callback(_draw, types.int64(types.uint64, types.uint64, _VECTOR, _VECTOR, types.voidptr))
+    given = {"compiled_logp_func": logp, "compiled_expand_func": draw, "user_data": user_data(density)}
     given |= {"initial_point_func": start, "n_expanded": size, "_n_dim": size, "_shapes": {"free": (size,)}}
     given["shape_info"] = ["free"], [slice(size)], [(size,)]
     unused: dict[str, Any] = {each.name: {} for each in fields(CompiledPyMCModel) if each.default is MISSING}
@@ -45,9 +92,13 @@ def directly(density: Recording, size: int, start: Start) -> Any:
 
 def model(density: Callable[..., Any], size: int, start: Start) -> Any:
     """Return the quickest model that works, for the result of a graph's `fixed`. Both ways give the same draws."""
-    if isinstance(density, Recording) and density.loop and density.is_small and nutpie.__version__.startswith(_KNOWN):
+    level, why = logging.WARNING, f"its fast path is known only for {_KNOWN}x, and this is {nutpie.__version__}"
+    if not (isinstance(density, Recording) and density.loop and density.is_small):
+        level, why = logging.INFO, "this model is very large, or has steps in Python"
+    elif nutpie.__version__.startswith(_KNOWN):
         try:
             return directly(density, size, start)
         except Exception as error:
-            logging.getLogger(__name__).debug("nutpie is called through Python: %r", error)
+            why = f"its private parts have changed ({error!r})"
+    say_once(level, f"nutpie samples through Python, with the same draws but more slowly, because {why}.")
     return through_python(density, size, start)

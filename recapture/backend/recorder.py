@@ -4,6 +4,7 @@ The data are fixed, so all that depends only on them is computed once, and index
 with no instruction runs its own `perform`, if its shape is sure. Anything else raises NotImplementedError.
 """
 
+import logging
 from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
@@ -21,25 +22,18 @@ from pytensor.tensor.math import Argmax, Dot
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 from pytensor.tensor.sort import ArgSortOp, SortOp
 
+from recapture.backend.compiled_graph import say_once
 from recapture.backend.recording import span
 from recapture.backend.tape import Tape
-from recapture.backend.tape_core import BESSEL, GAMMA_DIFFUSION, GAMMA_TAIL, SETTLING, Code
+from recapture.backend.tape_core import Code
 from recapture.compat import INCREMENT_OPS, INDEXING_OPS, SCALAR_SYNONYMS, inner_graph
-from recapture.ops.bessel import LogBesselK
-from recapture.ops.competition import Competition
-from recapture.ops.gamma_diffusion import GammaDiffusionSolver
-from recapture.ops.gamma_tail import LogGammaTail
-from recapture.ops.laplace import Laplace
-from recapture.ops.settling import SettlingSolver
-from recapture.ops.spline import SplineOp
+from recapture.ops.base import TapeOp
 
 _UNCHANGED = (ViewOp, DeepCopyOp, basic.ScalarFromTensor, basic.TensorFromScalar)
 _REARRANGING = (DimShuffle, Reshape, SpecifyShape, basic.Alloc, basic.Split, *INDEXING_OPS)
 # The shapes of their results follow from those of their inputs, and their `perform` is safe in several threads.
-_FIXED_SHAPE = (Elemwise, CAReduce, CheckAndRaise, Dot, Argmax, Competition, Laplace, SplineOp, *INCREMENT_OPS)
+_FIXED_SHAPE = (Elemwise, CAReduce, CheckAndRaise, Dot, Argmax, TapeOp, *INCREMENT_OPS)
 _FIXED_SHAPE += (extra_ops.CumOp, extra_ops.SearchsortedOp, SortOp, ArgSortOp)
-_SPECIAL = {LogBesselK: BESSEL, LogGammaTail: GAMMA_TAIL}
-_SOLVERS = {SettlingSolver: SETTLING, GammaDiffusionSolver: GAMMA_DIFFUSION}
 _FEW = 8
 _LOGIC = {"AND": "MINIMUM", "OR": "MAXIMUM"}
 _NEUTRAL: dict[int, float] = {Code.ADD: 0.0, Code.MUL: 1.0, Code.MAXIMUM: -np.inf, Code.MINIMUM: np.inf}
@@ -137,10 +131,9 @@ class Recorder:
             return [self.slots_of(inputs[0])]
         if isinstance(op, Elemwise):
             return self._elementwise(node)
-        if type(op) in _SPECIAL:
-            return self.tape.special(_SPECIAL[type(op)], [self.slots_of(each) for each in inputs])
-        if type(op) in _SOLVERS:
-            return self.tape.solver(_SOLVERS[type(op)], [self.slots_of(each) for each in inputs])
+        if isinstance(op, TapeOp) and type(op).instruction:
+            operands = [self.slots_of(each) for each in inputs]
+            return self.tape.instruction(type(op).instruction, operands, op.result_shapes([x.shape for x in operands]))
         if isinstance(op, CAReduce) and (code := _code(node)) in _NEUTRAL and all(self._shape(inputs[0])):
             terms = self.slots[inputs[0]]
             if op.axis is not None and len(op.axis) == 1 and terms.shape[op.axis[0]] <= _FEW < terms.size // _FEW:
@@ -172,6 +165,8 @@ class Recorder:
                 )
         if isinstance(node.op.scalar_op, ps.Cast) and np.can_cast(node.inputs[0].dtype, dtype):
             return operands
+        if isinstance(node.op.scalar_op, ps.Invert) and dtype == "bool":
+            return [self.tape.each(Code.EQ, [*operands, self.tape.constant(0.0)])]
         if (code := _code(node)) is None:
             if "int" in dtype:
                 raise NotImplementedError(f"{node.op} may give integers that a float64 cannot hold.")
@@ -201,6 +196,10 @@ class Recorder:
         selects = isinstance(node.op, INDEXING_OPS) and (positions or not node.outputs[0].ndim)
         if not (selects or isinstance(node.op, _FIXED_SHAPE)):
             raise NotImplementedError(f"The shape of the result of {node.op} may depend on its values.")
+
+        # The incomplete beta function bounds the prior of the self-marking model, which is tiny.
+        if not (getattr(node.op, "is_heavy", False) or "Beta" in str(node.op)):
+            say_once(logging.WARNING, f"{node.op} has no instruction on the tape, and runs more slowly, in Python.")
 
         def compute(read: Callable[[np.ndarray], Any]) -> list[np.ndarray]:
             values = list(arguments)

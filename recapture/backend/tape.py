@@ -5,8 +5,12 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
 
-from recapture.backend.tape_core import ACCUMULATE, EACH, GATHER, SUM, Code, run
+from recapture.backend.tape_core import ACCUMULATE, CALL, EACH, GATHER, SUM, Code, run
+from recapture.compiling import callback
+
+_INSTRUCTION = types.void(*map(types.CPointer, (types.double, types.uint32, types.double)))
 
 
 class Loop(NamedTuple):
@@ -53,7 +57,7 @@ class Tape:
             self._instructions.append([kind, code, out.flat[0], size, *operands, *[0] * (6 - len(operands))])
 
     def _operand(self, slots: np.ndarray, shape: tuple[int, ...]) -> tuple[int, int]:
-        """Its start and step. Scattered slots are gathered first."""
+        """Return an operand's start and step. Scattered slots are gathered first."""
         if slots.size <= 1:
             return (slots.flat[0] if slots.size else 0), 0
         flat = np.broadcast_to(slots, shape).ravel()
@@ -64,29 +68,22 @@ class Tape:
         self._emit(GATHER, 0, gathered, flat.size, 0, 0, self._keep(flat))
         return gathered[0], 1
 
-    def _elementwise(self, kind: int, code: int, operands: Sequence[np.ndarray], results: int) -> list[np.ndarray]:
+    def each(self, code: int, operands: Sequence[np.ndarray]) -> np.ndarray:
+        """Record an operation element by element, with broadcasting."""
         shape = np.broadcast_shapes(*(slots.shape for slots in operands))
         sources = [number for slots in operands for number in self._operand(slots, shape)]
-        outputs = [self.new(shape) for _ in range(results)]
-        self._emit(kind, code, outputs[0], outputs[0].size, *sources)
-        return outputs
+        self._emit(EACH, code, out := self.new(shape), out.size, *sources)
+        return out
 
-    def each(self, code: int, operands: Sequence[np.ndarray]) -> np.ndarray:
-        """Element by element, with broadcasting."""
-        return self._elementwise(EACH, code, operands, 1)[0]
-
-    def special(self, kind: int, operands: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """A special function and its two derivatives."""
-        adjacent = [self.each(Code.IDENTITY, [slots]) for slots in np.broadcast_arrays(*operands)]
-        return self._elementwise(kind, 0, adjacent, 3)
-
-    def solver(self, kind: int, operands: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """A solver's values and slopes."""
-        given = self.each(Code.IDENTITY, [np.concatenate([slots.ravel() for slots in operands])])
-        times, sites, rows = map(len, operands[3:])
-        value, slopes = self.new((rows,)), self.new((rows, 5))
-        self._emit(kind, 0, value, rows, given[0], 0, sites, 0, times)
-        return [value, slopes]
+    def instruction(self, function: Any, operands: Sequence[np.ndarray], shapes: Sequence[Any]) -> list[np.ndarray]:
+        """Record a call of an Op's own compiled function, whose results have these shapes."""
+        flat = np.concatenate([slots.ravel() for slots in operands])
+        given, results = self.new(flat.shape), [self.new(shape) for shape in shapes]
+        self._emit(GATHER, 0, given, flat.size, 0, 0, self._keep(flat))
+        if results[0].size:
+            sizes, address = np.array([slots.size for slots in operands]), callback(function, _INSTRUCTION).address
+            self._emit(CALL, 0, results[0], results[0].size, given[0], 0, self._keep(sizes), 0, address)
+        return results
 
     def accumulate(self, code: int, start: np.ndarray, terms: np.ndarray, places: np.ndarray) -> np.ndarray:
         """A copy of `start`, with each of the `terms` combined into the element at its flat place."""

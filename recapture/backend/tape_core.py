@@ -9,12 +9,13 @@ from enum import IntEnum, auto
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from recapture.compiling import compiled
-from recapture.ops import gamma_diffusion_core, settling_core
-from recapture.ops.bessel_core import fill_log_k
 from recapture.ops.elementary import LOWEST_EXPONENT, exp_in_loop, log1p_in_loop
-from recapture.ops.gamma_tail_core import digamma, log_q_at
+from recapture.ops.gamma_tail_core import digamma
 
 
 class Code(IntEnum):
@@ -62,7 +63,7 @@ class Code(IntEnum):
     LOG1MEXP = auto()
 
 
-EACH, GATHER, SUM, ACCUMULATE, BESSEL, GAMMA_TAIL, SETTLING, GAMMA_DIFFUSION = range(8)
+EACH, GATHER, SUM, ACCUMULATE, CALL = range(5)
 _LONG = 2000  # elements, from which sums and logarithms have loops of their own
 
 
@@ -160,7 +161,7 @@ def _each(code: int, layout: Any, memory: np.ndarray) -> None:
 
 @compiled(fastmath={"contract"})
 def _exp(out: np.ndarray, given: np.ndarray, step: int) -> None:
-    """Several at a time, and then again any that lie outside the range of that."""
+    """Take several at a time, and then again any that lie outside the range of that."""
     for i in range(np.uint64(out.size)):
         out[i] = exp_in_loop(given[i * step])
     for i in range(np.uint64(out.size)):
@@ -170,7 +171,7 @@ def _exp(out: np.ndarray, given: np.ndarray, step: int) -> None:
 
 @compiled(fastmath={"contract"})
 def _log1p(out: np.ndarray, given: np.ndarray) -> None:
-    """As `_exp`."""
+    """Take several at a time, as `_exp` does."""
     for i in range(np.uint64(out.size)):
         out[i] = log1p_in_loop(given[i])
     for i in range(np.uint64(out.size)):
@@ -180,34 +181,32 @@ def _log1p(out: np.ndarray, given: np.ndarray) -> None:
 
 @compiled(fastmath={"reassoc"})
 def _sum(terms: np.ndarray) -> float:
-    """In any order, so that no addition waits for the last."""
+    """Add in any order, so that no addition waits for the last."""
     total = 0.0
     for i in range(np.uint64(terms.size)):
         total += terms[i]
     return total
 
 
-@compiled()
-def _solve(is_settling: bool, out: np.ndarray, rows: int, given: np.ndarray, sites: int, times: int) -> None:
-    """`given` holds the arguments of `solve`, one after another."""
-    cell = 5 + 2 * sites
-    links = cell + 2 + times
-    table = given[links : links + 3 * (sites + rows)].astype(np.int64).reshape(sites + rows, 3)
-    places = given[5:cell].reshape(sites, 2)
-    arguments = given[:5], places, given[cell : cell + 2], given[cell + 2 : links], table[:sites], table[sites:]
-    value, slopes = settling_core.solve(*arguments) if is_settling else gamma_diffusion_core.solve(*arguments)
-    for row in range(rows):
-        out[row] = value[row]
-        for column in range(5):
-            out[rows + 5 * row + column] = slopes[row, column]
+@intrinsic
+def _call(_: Any, address: Any, given: Any, sizes: Any, out: Any) -> Any:
+    """Call the C function at an address, with three addresses as its pointers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer = ir.IntType(8).as_pointer()
+        function = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), [pointer] * 3).as_pointer())
+        builder.call(function, [builder.inttoptr(each, pointer) for each in arguments[1:]])
+
+    return types.void(address, given, sizes, out), generate
 
 
 @compiled()
 def run(instructions: np.ndarray, places: np.ndarray, memory: np.ndarray) -> None:
     """GATHER reads from `places[b:]`. ACCUMULATE combines its first operand into the results at `places[b:]`.
 
-    SUM adds its first operand to its second. BESSEL and GAMMA_TAIL read adjacent values, and write n results and
-    then n of each derivative. All integers are unsigned, which spares each index the test for a negative one.
+    SUM adds its first operand to its second. CALL runs an Op's own instruction, whose address is c, on inputs that
+    start at a and have the sizes at `places[b:]`. All integers are unsigned,
+    which spares each index the test for a negative one.
     """
     for row in range(len(instructions)):
         kind, code, out, n, a, step_a, b, step_b, c, step_c = instructions[row]
@@ -226,21 +225,8 @@ def run(instructions: np.ndarray, places: np.ndarray, memory: np.ndarray) -> Non
             for i in range(n):
                 at, term = out + places[b + i], memory[a + i * step_a]
                 memory[at] = memory[at] + term if operation == Code.ADD else _apply(operation, memory[at], term, 0.0)
-        elif kind == BESSEL:
-            end = out + n + n + n
-            fill_log_k(
-                memory[a : a + n],
-                memory[b : b + n],
-                memory[out : out + n],
-                memory[out + n : end - n],
-                memory[end - n : end],
-            )
-        elif kind in (SETTLING, GAMMA_DIFFUSION):
-            _solve(kind == SETTLING, memory[out:], np.int64(n), memory[a:], np.int64(b), np.int64(c))
-        elif kind == GAMMA_TAIL:
-            for i in range(n):
-                results = log_q_at(memory[a + i], memory[b + i])
-                memory[out + i], memory[out + n + i], memory[out + n + n + i] = results
+        elif kind == CALL:
+            _call(c, memory[a:].ctypes.data, places[b:].ctypes.data, memory[out:].ctypes.data)
         # With a constant code the compiler drops the other branches. These are the commonest.
         elif operation == Code.MUL:
             _each(Code.MUL, layout, memory)

@@ -15,12 +15,10 @@ from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable
 
-from recapture.backend.compiled_graph import LOCK, CompiledGraph
+from recapture.backend.compiled_graph import LOCK, OFF_THE_TAPE, CompiledGraph, say_once
 from recapture.backend.recorder import Recorder
 from recapture.backend.recording import Recording
 from recapture.backend.tape import Tape
-
-log = logging.getLogger(__name__)
 
 
 def _duplicates(nodes: Sequence[Apply]) -> dict[Apply, Apply]:
@@ -70,7 +68,7 @@ class TapeGraph(CompiledGraph):
                 with LOCK, np.errstate(all="ignore"):
                     self._tapes[shapes] = data, self._recorded(values, data)
             except Exception as error:  # if the graph itself is at fault, PyTensor will say so
-                log.debug("PyTensor runs this graph, because the tape cannot: %r", error)
+                say_once(logging.WARNING, OFF_THE_TAPE.format(error))
                 self._tapes[shapes] = data, self._plain
         return self._tapes[shapes][1]
 

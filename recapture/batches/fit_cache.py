@@ -13,16 +13,20 @@ from recapture import __version__
 from recapture.data.trial import Trial
 from recapture.errors import InputError
 from recapture.inference.result import Result
-from recapture.models.building.settings import Settings
 from recapture.results import folder, storage
+from recapture.settings import Settings
 
 _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # on Windows
 
 
 def fingerprint(trial: Trial, settings: Settings) -> str:
-    """Of all that the numbers depend on. The notes and the ledger change with a file's other trials."""
+    """Return a checksum of all that the numbers depend on. Notes and ledger change with a file's other trials."""
     about = storage.details(replace(trial, notes=(), ledger={}, arguments=(), guesses=()))
     tables = [trial.catches, *([trial.release_day.catches] if trial.release_day else [])]
+    if kernels := [each for each in (settings.kernel, *settings.own_kernels) if each]:
+        from recapture.models.empirical.user_kernel import formulas
+
+        about["kernels"] = list(map(formulas, kernels))
     text = json.dumps([__version__, settings.saved(), about, [each.to_csv(index=False) for each in tables]])
     return sha256(text.encode()).hexdigest()
 

@@ -13,15 +13,16 @@ from recapture.data.reading.sites import read_sites
 from recapture.errors import InputError
 from recapture.fitting import given_or_fresh, run
 from recapture.inference.result import Result
-from recapture.models.building.settings import Settings
 from recapture.progress import tracked
 from recapture.report import classical_plots
+from recapture.report.tables import Origin
 from recapture.results.analysis import Analysis, AnalysisBuilder
+from recapture.settings import Settings
 from recapture.warning_codes import WarningCode
 
 
 def _figures(result: Result, sampled: bool) -> dict[str, Any]:
-    size, classical = result.quantities["population"], result.classical
+    size, classical = result.estimate("population"), result.classical
     posterior = {"median": size.median, "interval_low": size.interval[0], "interval_high": size.interval[1]}
     likelihood = {"mle": size.best, "se": size.se, "profile_low": size.profile[0], "profile_high": size.profile[1]}
     low, high = classical.get("two_se_interval", (None, None))
@@ -70,7 +71,8 @@ def populations(
     analysis = AnalysisBuilder(f"{source}: the population model, for each of {len(sites):,} rows.", account.notes)
     for doubt in account.doubts:
         analysis.warn(WarningCode.READING, doubt)
-    analysis.figures.update(source=source, level=level, seed=seed)
+    analysis.is_of(Origin(source, table.is_simulated))
+    analysis.figures.update(level=level, seed=seed)
     analysis.note("mle is Wileyto's Eq. 3. Each population is taken as closed. A dash is an open end, or no estimate.")
     names = [", ".join(map(str, labels.values())) for labels, _ in sites]
     for labels, trial in tracked(sites, "Fitting the rows"):
@@ -81,8 +83,8 @@ def populations(
             result = run(trial, settings).result
             figures = _figures(result, not mle_only)
             analysis.notes += [f"Prior of {key}: {prior}. Seed {seed}." for key, prior in result.priors.items()]
-            for code, text in zip(result.warning_codes, result.warnings, strict=True):
-                analysis.warn(WarningCode(code), f"{name}: {text}")
+            for code, text in result.diagnostics:
+                analysis.warn(code, f"{name}: {text}")
         figures = {"caught": trial.caught if trial else 0} | figures
         labels = {f"{column}_given" if column in figures else column: cell for column, cell in labels.items()}
         analysis.add("populations", f"Insects, with {level * 100:g}% intervals", labels | figures)

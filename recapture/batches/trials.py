@@ -8,25 +8,26 @@ from typing import Any
 
 from recapture.batches.fit_cache import FitCache, file_names, fingerprint
 from recapture.catalog import AUTO
-from recapture.classical.common import Row
 from recapture.comparison.automatic import first_settings, run_or_choose
 from recapture.data import collection
 from recapture.data.reading import recipe_file
 from recapture.data.reading.cells.files import Source
 from recapture.data.reading.recipe import file_name
-from recapture.data.trial import Trial, for_sending, is_simulated
+from recapture.data.trial import Trial, for_sending
 from recapture.errors import InputError, as_tuple, first_line, listed
 from recapture.fitting import quietly, with_factors
-from recapture.inference.result import Result
-from recapture.models.building.names import base_of
-from recapture.models.building.settings import Settings
+from recapture.inference.result import Result, Row
+from recapture.names import Name
 from recapture.options import OPTIONS, known_options, takes_options
 from recapture.report import tables
+from recapture.report.tables import Origin
 from recapture.results import folder
 from recapture.results import names as output_names
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.storage import STAMP
+from recapture.settings import Settings
 from recapture.warning_codes import WarningCode
+from recapture.wording import worded
 from recapture.workers import Workers
 
 log = logging.getLogger(__name__)
@@ -82,7 +83,7 @@ def _outcomes(
 
 def _estimates(name: str, outcome: Result | str, file: str) -> Iterator[Row]:
     if isinstance(outcome, str):
-        yield {"trial": name, "error": outcome}
+        yield {"trial": name, "error": worded(outcome)}
         return
     about = {"trial": name, "model": outcome.model, "counts": outcome.counts, "caught": outcome.caught}
     ending = {"warnings": " ".join(dict.fromkeys(outcome.warning_codes)), "error": "", "file": f"fits/{file}"}
@@ -95,9 +96,9 @@ def _glance(name: str, outcome: Result | str) -> Iterator[Row]:
         yield {"trial": name, "warnings": "failed"}
         return
     for quantity, each in outcome.quantities.items():
-        if base_of(quantity) == "mean_distance":
+        if quantity.base == "mean_distance":
             middle, (low, high) = (each.median, each.interval) if outcome.draws else (each.best, each.profile)
-            about = {"trial": name + quantity.removeprefix("mean_distance"), "model": outcome.model}
+            about = {"trial": str(Name(name, quantity.label)), "model": outcome.model}
             about["warnings"] = " ".join(dict.fromkeys(outcome.warning_codes))
             yield about | {"caught": outcome.caught, "estimate": middle, "low": low, "high": high}
 
@@ -114,7 +115,7 @@ def _report(outcomes: Outcomes, files: Mapping[str, str], settings: Settings, an
         if isinstance(outcome, str):
             analysis.warn(WarningCode.TRIAL_FAILED, outcome if outcome.startswith(name) else f"{name}: {outcome}")
         else:
-            said = zip(outcome.warning_codes, outcome.warnings, strict=True)
+            said = zip(outcome.warning_codes, worded(outcome.warnings), strict=True)
             analysis.add(
                 "warning_texts", "Each fit's warnings", *({"trial": name, "code": c, "text": t} for c, t in said)
             )
@@ -136,17 +137,17 @@ def _report(outcomes: Outcomes, files: Mapping[str, str], settings: Settings, an
             f"The trials got different models ({listed(sorted(models))}), because {why}. Their distances may mean "
             "different things. Give one --model for all.",
         )
-    if simulated := [name for name, fit in fits.items() if is_simulated(fit.source)]:
+    if simulated := [name for name, fit in fits.items() if fit.simulated]:
         analysis.note(f"These trials are simulated: {listed(simulated)}.")
-        if not is_simulated(source := analysis.figures["source"]):
-            analysis.figures["source"] = f"{source}, {'all' if len(simulated) == len(fits) else 'partly'} simulated"
+        how_many = "all" if len(simulated) == len(fits) else "partly"
+        analysis.is_of(Origin(f"{analysis.origin.source}, {how_many} simulated", simulated=True))
     analysis.figures.update(fitted=len(fits), failed=len(outcomes) - len(fits))
 
 
 @takes_options([name for name in OPTIONS if name != "least_squares"])
 def batch(
     data: Source,
-    model: str | None = None,
+    model: str | type | None = None,
     *,
     out: str | os.PathLike[str],
     split: str | None = None,
@@ -168,7 +169,7 @@ def batch(
     jobs, scheduler: as in `compare`.
     covariates, distance_covariates: as in `fit`.
     """
-    settings = Settings(model, seed=seed, **known_options(batch, fit_options))
+    settings = Settings(seed=seed, **known_options(batch, fit_options)).with_model(model)
     workers, place = Workers.of(jobs, scheduler), Path(out).expanduser()
     columns = {"covariates": as_tuple(covariates) or None, "distance_covariates": as_tuple(distance_covariates) or None}
     asked = recipe_file.request(data, {**(reading or {}), **columns})
@@ -179,7 +180,8 @@ def batch(
     readers = collection.readers(asked, split, notes, doubts)
     source = file_name(Path(data).resolve() if isinstance(data, str) else data, "catches")
     analysis = AnalysisBuilder(f"{source}: {len(readers):,} trials, each fitted on its own with seed {seed}.", notes)
-    analysis.figures.update(source=source, level=settings.level, seed=seed)
+    analysis.is_of(Origin(source))
+    analysis.figures.update(level=settings.level, seed=seed)
     analysis.note("Each fit is saved under fits. `recapture report` on one shows how it was read, and its checks.")
     for doubt in doubts:
         analysis.warn(WarningCode.READING, doubt)

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from recapture.classical import pattern
-from recapture.classical.common import Row, daily_totals, each_group, needs_traps_in_the_plane, opening
+from recapture.classical.common import daily_totals, each_group, needs_traps_in_the_plane, opening
 from recapture.data.geometry import grid_cell
 from recapture.data.trial import Trial
 from recapture.errors import InputError, as_tuple, interval_level, listed, number_between, one_of
+from recapture.inference.result import Row
 from recapture.report import classical_plots
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.warning_codes import WarningCode

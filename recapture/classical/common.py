@@ -13,11 +13,9 @@ from recapture.data.geometry import is_one_ring
 from recapture.data.rows import exposure_of, trap_of
 from recapture.data.trial import Trial
 from recapture.errors import InputError
-from recapture.inference.result import FEW
+from recapture.inference.result import FEW, Row
 from recapture.results.analysis import AnalysisBuilder
 from recapture.warning_codes import WarningCode
-
-Row = dict[str, Any]
 
 
 def opening(trial: Trial, subject: str, level: float, modelled: bool = False) -> AnalysisBuilder:
@@ -26,7 +24,8 @@ def opening(trial: Trial, subject: str, level: float, modelled: bool = False) ->
     analysis = AnalysisBuilder(
         f"{trial.source}: {subject}. {trial.caught:,} caught in {len(trial.catches):,} rows.", [*trial.notes]
     )
-    analysis.figures.update(source=trial.source, observations=len(trial.catches), caught=trial.caught, level=level)
+    analysis.is_of(trial)
+    analysis.figures.update(observations=len(trial.catches), caught=trial.caught, level=level)
     analysis.figures.update(ledger=trial.ledger, guesses=[each._asdict() for each in trial.guesses])
     for doubt in trial.doubts:
         analysis.warn(WarningCode.READING, doubt)

@@ -8,13 +8,14 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from recapture.classical import two_curves
-from recapture.classical.common import Row, each_group, mean_of, needs_traps_in_the_plane, opening, regression
+from recapture.classical.common import each_group, mean_of, needs_traps_in_the_plane, opening, regression
 from recapture.data.rows import exposure_of, in_order, trap_of
 from recapture.data.trial import Trial
 from recapture.errors import InputError, interval_level, listed, whole_number
-from recapture.models.building.settings import shares_within
+from recapture.inference.result import Row
 from recapture.report import classical_plots
 from recapture.results.analysis import Analysis, AnalysisBuilder
+from recapture.settings import shares_within
 from recapture.warning_codes import WarningCode
 
 _MATCH = 0.05  # of its distance: how far a trap may stand from the mirror image of another

@@ -10,10 +10,10 @@ import pytensor.tensor as pt
 from scipy import optimize
 
 from recapture.backend import compile_graph
-from recapture.classical.common import Row, r_squared
+from recapture.classical.common import r_squared
 from recapture.data.geometry import Catchment
-from recapture.models.empirical.exponential_power import ExponentialPower
-from recapture.models.empirical.generalized_gamma import POWER_LIMITS
+from recapture.inference.result import Row
+from recapture.models.empirical.gamma_power import POWER_LIMITS, ExponentialPower
 
 Curve = Callable[[float, float], np.ndarray]  # of the mean distance and the power
 

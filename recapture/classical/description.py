@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from recapture.classical import indices
-from recapture.classical.common import Row, each_group, opening, whose
+from recapture.classical.common import each_group, opening, whose
 from recapture.classical.rings import Rings, even_edges, ring_of, round_width
 from recapture.data.geometry import is_one_ring
 from recapture.data.parts import collection_of
 from recapture.data.trial import Trial
 from recapture.errors import InputError, as_tuple, interval_level, listed, number_between
-from recapture.inference.result import Result
-from recapture.models.building.names import labelled
+from recapture.inference.result import Result, Row, Summary
+from recapture.names import Name
 from recapture.report import classical_plots
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
@@ -158,7 +158,7 @@ def _beside(row: Row, result: Result) -> Row:
     """The model's figure for an index: the posterior's, or without one the MLE and its profile interval."""
     name = "life_expectancy" if row["index"] == "daily_survival" else _COUNTERPARTS.get(row["index"], "")
     values = np.full(3, np.nan)
-    if (each := result.quantities.get(labelled(name, row.get("group")))) is not None:
+    if (each := result.quantities.get(Name(name, row.get("group")))) is not None:
         middle, (low, high) = (each.median, each.interval) if result.draws else (each.best, each.profile)
         values = np.array([middle, low, high], dtype=float)
     values = np.exp(-1 / values) if row["index"] == "daily_survival" else values
@@ -209,7 +209,7 @@ def describe(
             source, {}, source.catches.drop(columns="unmarked", errors="ignore"), edges, level, AnalysisBuilder("")
         )
     for row in found:
-        analysis.keep(row["index"], row)
+        analysis.keep(row["index"], Summary(row["estimate"], row["low"], row["high"]))
     if found_rings := analysis.rows.get("rings"):
         analysis.plots["rings"] = partial(classical_plots.rings, rows=found_rings)
     return analysis.finished()

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from recapture.classical.common import Row
 from recapture.data.rows import exposure_of, occasion_of, trap_of
+from recapture.inference.result import Row
 
 _SECTORS, _SHUFFLES = 8, 1999
 

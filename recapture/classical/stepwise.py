@@ -8,8 +8,9 @@ import pytensor.tensor as pt
 from scipy import optimize, stats
 
 from recapture.backend import compile_graph
-from recapture.classical.common import Row, daily_totals, estimate, mean_of, regression
+from recapture.classical.common import daily_totals, estimate, mean_of, regression
 from recapture.errors import listed
+from recapture.inference.result import Row
 from recapture.ops import Motion, settling_density
 from recapture.results.analysis import AnalysisBuilder
 from recapture.warning_codes import WarningCode

@@ -11,8 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
-from recapture.classical.common import Row, estimate, middle, r_squared, regression, t_interval, whose
-from recapture.models.building.names import radius_name
+from recapture.classical.common import estimate, middle, r_squared, regression, t_interval, whose
+from recapture.inference.result import Row
+from recapture.names import radius_name
 from recapture.results.analysis import AnalysisBuilder
 from recapture.warning_codes import WarningCode
 

@@ -39,7 +39,7 @@ def compare(
     With --out it also writes the best model's fit, and a report of both.
     """
     import recapture as rc
-    from recapture.models.building.settings import Settings
+    from recapture.settings import Settings
 
     trial, first = data.trial(), Settings(model[0] if model else None, mle_only=mle_only, random=tuple(random or ()))
     shared.check_out(trial, first, out, figures, data.paths, compared=True)

@@ -29,7 +29,7 @@ def fit(
     A prior is written like this: --prior "mean_distance=LogNormal(median=100, sigma=0.5)"
     """
     from recapture.fitting import with_columns
-    from recapture.models.building.settings import Settings
+    from recapture.settings import Settings
 
     trial = with_columns(data.trial(), None, covariate, distance_covariate)
     shared.deliver(trial, Settings(**options), out, figures, as_json, data.paths)

@@ -42,7 +42,7 @@ def population(
     A station must attract as a trap does. Otherwise give alpha and beta as ratios of visits.
     """
     import recapture as rc
-    from recapture.models.building.settings import Settings
+    from recapture.settings import Settings
 
     values = {"unmarked": unmarked, "marked": marked, "second": second, "both": both, "alpha": alpha, "beta": beta}
     given: dict[str, Any] = {name: value for name, value in values.items() if value is not None}

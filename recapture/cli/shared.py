@@ -15,9 +15,9 @@ from recapture.options import OPTIONS, flag_of
 
 if TYPE_CHECKING:
     from recapture.data.trial import SelfMarking, Trial
-    from recapture.models.building.settings import Settings
     from recapture.results.analysis import Analysis
     from recapture.results.fit import Fit
+    from recapture.settings import Settings
 
 Found = TypeVar("Found", bound="Analysis")
 
@@ -165,7 +165,7 @@ def deliver(
 ) -> None:
     """Fit, print and write."""
     from recapture.comparison.automatic import run_or_choose
-    from recapture.report import opening, tables
+    from recapture.report import findings, tables
     from recapture.results.assistant import assisted
 
     with assisted(out is not None):
@@ -173,7 +173,7 @@ def deliver(
         fit = run_or_choose(trial, settings)
         show(tables.as_json(fit.result) if as_json else tables.text(fit.result), fit.warnings)
         if not as_json:
-            print(opening.findings_text(fit.result)[1:], flush=True)
+            print(findings.findings_text(fit.result)[1:], flush=True)
         write_fit(fit, settings, out, figures, data)
 
 

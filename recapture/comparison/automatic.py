@@ -4,40 +4,43 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from recapture.catalog import AUTO
-from recapture.classical.common import Row
 from recapture.comparison import averaging, candidates, choice
 from recapture.comparison.candidates import Candidate, candidate
 from recapture.data import factors
 from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import InputError, listed
-from recapture.fitting import given_or_fresh, run, with_factors
-from recapture.models.building.settings import INDIVIDUALS, Settings
+from recapture.fitting import checked, computing, fitted, given_or_fresh, run, with_factors, with_first_note
+from recapture.inference.result import Diagnostic, Ranking, Row
 from recapture.options import OPTIONS
 from recapture.report import methods
 from recapture.results.analysis import plain
 from recapture.results.fit import Fit
+from recapture.settings import INDIVIDUALS, Settings
+
+if TYPE_CHECKING:
+    from recapture.inference.fitter import Fitter
 
 log = logging.getLogger("recapture.inference")
 
 
 def _rival(trial: Trial, screened: Candidate) -> Candidate:
-    """It takes those of the user's priors that it has a use for."""
+    """Fit a close model, with those of the user's priors that it has a use for."""
     log.info("Fitting %s, which is close.", screened.name)
     priors = {
         name: prior
         for name, prior in screened.settings.priors.items()
         if name.removesuffix("_centre").removesuffix("_spread") in screened.priors
     }
-    fit = partial(candidates.fitted, is_shown=choice.is_averaged, is_scored=False)
+    fit = partial(candidates.rival, shown=choice.is_averaged, is_scored=False)
     return candidate(trial, replace(screened.settings, priors=priors), fit)
 
 
-def _ranking(ranked: Sequence[Candidate], shares: dict[str, float]) -> Iterator[Row]:
+def _model_rows(ranked: Sequence[Candidate], shares: dict[str, float]) -> Iterator[Row]:
     for each in ranked:
         behind = each.aic - ranked[0].aic
         row = {"aic": each.aic, "aic_diff": behind, "weight": round(shares.get(each.name, 0.0), 4)}
@@ -70,39 +73,45 @@ def _reasons(trial: Trial, given: Settings, ranked: Sequence[Candidate]) -> Iter
             if settings.random
             else "No trap, day or release is repeated, and catches, often enough to show a random effect."
         )
-        if settings.record.has_time and factors.DAY not in settings.random:
+        if settings.definition.has_time and factors.DAY not in settings.random:
             yield "Days have no effect of their own here, so a change in the weather may pass for mortality."
-    if trial.has_times and not settings.record.has_time:
+    if trial.has_times and not settings.definition.has_time:
         yield "The models with time were not tried. They need two days of traps in the plane, open ones for removal."
+    if given.own_kernels and settings.definition.has_time:
+        yield "The registered kernels have no time, and so were not tried."
     if choice.needs_correction(trial, given):
         yield _of_removal(ranked)
 
 
-def _record(
-    given: Settings, ranked: Sequence[Candidate], close: Sequence[Candidate], shares: np.ndarray
-) -> dict[str, Any]:
-    """Return the fit's `comparison`, with the keys that `compare` gives it."""
-    level, is_sampled, estimates, averaged = f"{given.level * 100:g}%", not given.mle_only, list[Row](), []
-    for name in close[0].estimates:
-        estimates += averaging.rows_of(close, name)
-        mixed = averaging.averaged(close, shares.tolist(), name)
-        bounds = {"mle": mixed.best, "profile_low": mixed.profile[0], "profile_high": mixed.profile[1]}
-        averaged.append({"quantity": name} | averaging.row_of(mixed, is_sampled) | bounds)
+def _ranking(
+    trial: Trial, given: Settings, ranked: Sequence[Candidate], close: Sequence[Candidate], shares: np.ndarray
+) -> Ranking:
+    level, is_sampled, names = f"{given.level * 100:g}%", not given.mle_only, close[0].estimates
+    estimates = [row for name in names for row in averaging.rows_of(close, name)]
+    averaged = [averaging.averaged_row(close, shares.tolist(), name, trial) for name in names]
     kind = f"Posterior medians and {level} intervals" if is_sampled else f"MLEs and {level} profile intervals"
-    meaning = ". Distances are those at death" if close[0].settings.record.has_time else ""
+    meaning = ". Distances are those at death" if close[0].settings.definition.has_time else ""
     captions = {
         "models": "The models, best first. A lower AIC is better, and a close model is within 4 of the first. Where "
         "drift hardly moves a model's estimates, the better of its two forms has the weight of both",
         "estimates": f"{kind} of the models with weight{meaning}",
         "averaged": f"Averaged over the close models, by Akaike weight{meaning}",
     }
-    models = list(_ranking(ranked, {each.name: share for each, share in zip(close, shares, strict=True)}))
-    record: dict[str, Any] = plain({"models": models, "estimates": estimates, "averaged": averaged})
+    models = list(_model_rows(ranked, {each.name: share for each, share in zip(close, shares, strict=True)}))
     arguments = list(methods.flags(given, [*OPTIONS]))
-    return record | {"captions": captions, "warnings": [], "arguments": arguments, "automatic": True}
+    return Ranking(plain(models), plain(estimates), plain(averaged), captions, [], arguments, automatic=True)
 
 
-def _choose(trial: Trial, given: Settings) -> Fit:
+class Chosen(NamedTuple):
+    """All the numbers of auto. The checks and the plots of the best model are still to come."""
+
+    best: "Fitter"
+    ranking: Ranking
+    reasons: str
+    diagnostics: list[Diagnostic]  # of the other models
+
+
+def choose(trial: Trial, given: Settings) -> Chosen:
     given = replace(given, seed=given_or_fresh(given.seed))
     trial, screened = with_factors(trial, given), []
     entries = choice.entries(trial, given)
@@ -113,24 +122,14 @@ def _choose(trial: Trial, given: Settings) -> Fit:
         raise InputError(str(screened[0].error))
     (first, *others), shares = choice.contenders(ranked)
     log.info("Fitting %s, which is the best.", first.name)
-    counts = None if trial.individuals else first.settings.counts
-    best = run(trial, replace(first.settings, counts=counts))
+    best = fitted(with_factors(trial, first.settings), first.settings)
     rivals = [_rival(trial, each) for each in others]
-    is_fitted = np.array([True, *(each.error is None for each in rivals)])
-    close = [
-        choice.at_death(each)
-        for each in (candidates.of_fit(best, first, choice.is_averaged), *rivals)
-        if each.error is None
-    ]
+    shares = shares[[True, *(each.error is None for each in rivals)]]
+    own = candidates.from_fitter(best, choice.is_averaged, is_scored=False)
+    close = [choice.at_death(each) for each in (own, *rivals) if each.error is None]
     found = [*candidates.failures([*screened, *rivals]), *candidates.unconverged(rivals)]
-    result = replace(
-        best.result,
-        notes=best.result.with_note(" ".join(_reasons(trial, given, ranked))).notes,
-        comparison=_record(given, ranked, close, shares[is_fitted] / shares[is_fitted].sum()),
-        warnings=(*best.result.warnings, *(each.text for each in found)),
-        warning_codes=(*best.result.warning_codes, *(each.code.value for each in found)),
-    )
-    return replace(best, result=result)
+    ranking = _ranking(trial, given, ranked, close, shares / shares.sum())
+    return Chosen(best, ranking, " ".join(_reasons(trial, given, ranked)), found)
 
 
 def first_settings(trial: Trial | SelfMarking, given: Settings) -> Settings:
@@ -142,5 +141,9 @@ def first_settings(trial: Trial | SelfMarking, given: Settings) -> Settings:
 
 def run_or_choose(trial: Trial | SelfMarking, given: Settings) -> Fit:
     if given.model == AUTO and isinstance(trial, Trial):
-        return _choose(trial, given)
+        first_settings(trial, given)  # a mistake fails before PyMC is imported
+        with computing():
+            chosen = choose(trial, given)
+            fit = with_first_note(checked(chosen.best, chosen.ranking), chosen.reasons)
+        return replace(fit, result=fit.result.with_warnings([*fit.result.diagnostics, *chosen.diagnostics]))
     return run(trial, given)

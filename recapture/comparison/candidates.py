@@ -7,34 +7,30 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from recapture.catalog import WITH_TIME
+from recapture.catalog import names_where
 from recapture.data.trial import Trial
 from recapture.errors import InputError, first_line, listed
 from recapture.fitting import computing, quietly
 from recapture.inference.result import Diagnostic, Estimate
-from recapture.models.building.names import AT_DEATH, WITHIN_TRAPS, base_of
-from recapture.models.building.settings import INDIVIDUALS, Settings
-from recapture.report.draws import draws_of
-from recapture.results.fit import Fit
+from recapture.names import WITHIN_TRAPS, Name
+from recapture.settings import INDIVIDUALS, Settings
 from recapture.warning_codes import WarningCode
 
 if TYPE_CHECKING:
-    from recapture.inference.bayes.posterior import Posterior
-    from recapture.inference.likelihood.log_likelihood import LogLikelihood
-    from recapture.models.building.effects import Linearised
-    from recapture.models.building.model_data import ModelData
-    from recapture.models.building.spec import ModelSpec
+    from recapture.inference.fitter import Fitter, Wanted
 
-SHOWN = ("mean_distance", WITHIN_TRAPS, "r95", "life_expectancy", "mean_distance_ratio", "r95_ratio")
-SCREENED = ("mean_distance", WITHIN_TRAPS, f"mean_distance{AT_DEATH}", f"{WITHIN_TRAPS}{AT_DEATH}", "mortality")
-_KERNELS = ("two-population", "gamma", "k0", "exponential", "gaussian", "lognormal")
+_SCREENED = ("mean_distance", WITHIN_TRAPS, "mortality")
+_FIRST = ("two-population", "gamma", "k0", "exponential")  # the slowest, so that no worker is left with one
 _FOR_INDIVIDUALS = ("weibull", "inverse-gaussian")
 _FEW_DRAWS = 300
 
 
-def default_models(trial: Trial, has_time: bool) -> tuple[str, ...]:
-    """Return those that are compared when none is named."""
-    return tuple(WITH_TIME) if has_time else (*_KERNELS, *_FOR_INDIVIDUALS) if trial.individuals else _KERNELS
+def default_models(trial: Trial, has_time: bool, own_kernels: Sequence[type]) -> list[str | type]:
+    """Return the models that are compared when none is named."""
+    tried = names_where(lambda model: model.is_tried and model.has_time == has_time)
+    if has_time:
+        return [*tried]
+    return [*dict.fromkeys([*_FIRST, *tried]), *(_FOR_INDIVIDUALS if trial.individuals else ()), *own_kernels]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +40,8 @@ class Candidate:
     observations: int = 0
     log_likelihood: float = np.nan
     parameters: int = 0
-    estimates: dict[str, Estimate] = field(default_factory=dict)
-    draws: dict[str, np.ndarray] = field(default_factory=dict)
+    estimates: dict[Name, Estimate] = field(default_factory=dict)
+    draws: dict[Name, np.ndarray] = field(default_factory=dict)
     converged: bool = True
     elpd: np.ndarray = field(default_factory=lambda: np.zeros(0))  # of each row
     pareto_k: float = np.nan  # the largest
@@ -73,100 +69,64 @@ class Candidate:
         return 2 * self.parameters - 2 * self.log_likelihood
 
 
-def screened(likelihood: "LogLikelihood", settings: Settings) -> Candidate:
-    """Return it with its highest likelihood, and with its quantities there but no intervals."""
+def screen(trial: Trial, settings: Settings) -> Candidate:
+    """Return the model with its highest likelihood, and with its main quantities there but no intervals."""
+    from recapture.inference.fitter import Fitter
     from recapture.inference.likelihood.maximization import highest
     from recapture.inference.likelihood.mode import local_maxima_of
 
-    spec, top = likelihood.spec, highest(local_maxima_of(likelihood))
+    fitter = Fitter.of_likelihood(trial, settings, lambda name, _: name.measure in _SCREENED and name.day is None)
+    spec, top = fitter.spec, highest(local_maxima_of(fitter.likelihood))
     estimates = {
         name: Estimate(spec.quantities[name].unit, float(spec.quantities[name].scale.backward(at)), None, (None, None))
-        for name, [at] in likelihood.positions([top.free]).items()
+        for name, [at] in fitter.likelihood.positions([top.free]).items()
     }
-    rows = len(spec.model.coords["row"])
+    rows = len(fitter.data.rows)
     return Candidate(settings, None, rows, top.log_likelihood, top.free.size, estimates, priors=tuple(spec.parameters))
 
 
-def screen(trial: Trial, settings: Settings) -> Candidate:
-    from recapture.inference.likelihood.log_likelihood import LogLikelihood
-    from recapture.inference.likelihood.refits import likelihood_spec
-
-    return screened(LogLikelihood(likelihood_spec(trial, settings, SCREENED)), settings)
+def _seed_of(settings: Settings) -> np.random.SeedSequence:
+    return np.random.SeedSequence([settings.seed or 0, zlib.crc32(Candidate(settings).name.encode())])
 
 
-def _is_compared(name: str) -> bool:
-    return base_of(name) in SHOWN
-
-
-def with_scores(
-    found: Candidate, spec: "ModelSpec", data: "ModelData", posterior: "Posterior", linearised: "Linearised | None"
-) -> Candidate:
-    """Return it with the LOO of each row. One that is far behind is not worth exact refits."""
+def from_fitter(fitter: "Fitter", shown: "Wanted", is_scored: bool, is_far_behind: bool = False) -> Candidate:
+    """Return a fitted model's figures, and if it `is_scored` the LOO of each row."""
     from recapture.inference.bayes.loo import MOST_REFITS, leave_out
+    from recapture.inference.diagnostics import any_fit
 
-    at_release, most = data.at_release & (not data.trial.individuals), 0 if found.is_far_behind else MOST_REFITS
-    left = leave_out(spec, posterior, at_release, _seed_of(found).spawn(1)[0], linearised, most)
+    spec, data, mode, posterior = fitter.spec, fitter.data, fitter.mode, fitter.posterior
+    estimates = {name: each for name, each in fitter.estimates.items() if shown(name, spec.quantities[name])}
+    found = Candidate(fitter.settings, None, len(data.rows), mode.log_likelihood, mode.point.free.size, estimates)
+    if posterior is None:
+        return found
+    drawn = {name: posterior.draws[name].ravel() for name in estimates}
+    converged = is_far_behind or not any(any_fit.convergence(posterior))
+    found = replace(found, draws=drawn, converged=converged, is_far_behind=is_far_behind)
+    if not is_scored:
+        return found
+    at_release, most = data.at_release & (not data.trial.individuals), 0 if is_far_behind else MOST_REFITS
+    left = leave_out(spec, posterior, at_release, _seed_of(fitter.settings).spawn(1)[0], fitter.linearised, most)
     if not np.isfinite(left.elpd).all():
         raise InputError("it gives some catches no chance at all")
     pareto_k, refits = float(left.pareto_k.max()), int(left.refitted.sum())
     return replace(found, elpd=left.elpd, pareto_k=pareto_k, refits=refits, unreliable=left.unreliable)
 
 
-def _seed_of(found: Candidate) -> np.random.SeedSequence:
-    return np.random.SeedSequence([found.settings.seed or 0, zlib.crc32(found.name.encode())])
+def rival(trial: Trial, settings: Settings, shown: "Wanted", is_scored: bool, is_far_behind: bool = False) -> Candidate:
+    """Fit a model for only the quantities shown. One that is far behind is sampled briefly, and not refitted."""
+    from recapture.inference.fitter import Fitter
+
+    fitter, brief = (
+        Fitter(trial, settings, shown),
+        Settings(chains=2, draws=min(settings.draws or _FEW_DRAWS, _FEW_DRAWS)),
+    )
+    if not settings.mle_only:
+        fitter.sample(_seed_of(settings), brief if is_far_behind else None)
+    return from_fitter(fitter, shown, is_scored, is_far_behind)
 
 
-def of_fit(fit: Fit, screened: Candidate, is_shown: Callable[[str], bool] = _is_compared) -> Candidate:
-    """Return it with the figures of its full fit."""
-    estimates = {name: each for name, each in fit.result.quantities.items() if is_shown(name)}
-    draws = {name: draws_of(fit.idata, name) for name in estimates if fit.result.draws}
-    return replace(screened, log_likelihood=fit.result.log_likelihood, estimates=estimates, draws=draws)
-
-
-def fitted(
-    trial: Trial,
-    settings: Settings,
-    is_shown: Callable[[str], bool] = _is_compared,
-    is_scored: bool = True,
-    is_far_behind: bool = False,
-) -> Candidate:
-    """Return it with the intervals of the quantities shown, and if it `is_scored` with the LOO of each row."""
-    from recapture.inference import record
-    from recapture.inference.bayes.density import LogPosterior
-    from recapture.inference.bayes.posterior import sample
-    from recapture.inference.diagnostics import any_fit
-    from recapture.inference.likelihood.log_likelihood import LogLikelihood
-    from recapture.inference.likelihood.profile import profile
-    from recapture.inference.likelihood.refits import likelihood_spec
-    from recapture.inference.quantities import Evaluator
-    from recapture.models.building.registry import dispersal_model
-
-    spec, data = dispersal_model(trial, settings)
-    spec.quantities = {name: each for name, each in spec.quantities.items() if is_shown(name)}
-    shown = {*map(base_of, spec.quantities)}
-    likelihood = LogLikelihood(likelihood_spec(trial, settings, shown) if settings.pool else spec)
-    profiler, intervals = profile(likelihood, settings.level)
-    mode = profiler.mode
-    estimates = {
-        name: Estimate(spec.quantities[name].unit, each.mle, each.se, intervals[name], each.at_limit)
-        for name, each in mode.values.items()
-    }
-    found = Candidate(settings, None, len(data.rows), mode.log_likelihood, mode.point.free.size, estimates)
-    if settings.mle_only:
-        return found
-    density = LogPosterior(spec).adapted_to(linearised := likelihood.linearised(mode.point.free))
-    evaluate = Evaluator(spec) if settings.pool else likelihood.evaluate
-    run = Settings(chains=2, draws=min(settings.draws or _FEW_DRAWS, _FEW_DRAWS)) if is_far_behind else settings
-    posterior = sample(density, run, evaluate, _seed_of(found))
-    estimates = {name: record.with_posterior(each, name, posterior, settings.level) for name, each in estimates.items()}
-    drawn = {name: posterior.draws[name].ravel() for name in estimates}
-    converged = is_far_behind or not any(any_fit.convergence(posterior))
-    found = replace(found, estimates=estimates, draws=drawn, converged=converged, is_far_behind=is_far_behind)
-    return with_scores(found, spec, data, posterior, linearised) if is_scored else found
-
-
-def candidate(trial: Trial, settings: Settings, fit: Callable[[Trial, Settings], Candidate] = fitted) -> Candidate:
-    """Whatever goes wrong is recorded, so that it stops no other model."""
+def candidate(trial: Trial, settings: Settings, fit: Callable[[Trial, Settings], Candidate]) -> Candidate:
+    """Return what `fit` gives. Whatever goes wrong is recorded, so that it stops no other model."""
     try:
         with computing(), quietly():
             return fit(trial, settings)

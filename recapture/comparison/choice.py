@@ -5,34 +5,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from recapture.comparison import weights
-from recapture.comparison.averaging import CLOSE
+from recapture.comparison.averaging import CLOSE, akaike
 from recapture.comparison.candidates import Candidate, default_models
 from recapture.data.factors import DAY
 from recapture.data.trial import Trial
 from recapture.errors import InputError
 from recapture.inference.result import MUCH
 from recapture.models.building.model_data import observe
-from recapture.models.building.names import AT_DEATH, WITHIN_TRAPS, base_of
-from recapture.models.building.settings import INDIVIDUALS, Settings, has_short_exposures
+from recapture.names import WITHIN_TRAPS, Name
+from recapture.settings import INDIVIDUALS, Settings
 
 FAR_AHEAD = 10.0  # in AIC
 _MOST_SAMPLED = 4
 _ALIKE = 0.05  # in the log of an MLE
-_OVER_A_LIFE = ("mean_distance", WITHIN_TRAPS, "r95")
-_AVERAGED = (*_OVER_A_LIFE, *(f"{name}{AT_DEATH}" for name in _OVER_A_LIFE), "mortality", "life_expectancy")
+_OVER_A_LIFE = ("mean_distance", WITHIN_TRAPS, "r95", "mean_distance_ratio")
+_OF_SURVIVAL = ("mortality", "life_expectancy", "life_expectancy_ratio")
 
 
-def is_averaged(name: str) -> bool:
+def is_averaged(name: Name, _: object = None) -> bool:
     """Return whether a quantity is one that every model has, and that the findings average."""
-    return base_of(name) in _AVERAGED or name.startswith("mean_distance_day_")
+    return name.measure in (*_OVER_A_LIFE, *_OF_SURVIVAL) if name.day is None else name.measure == "mean_distance"
 
 
 def _suits_time(trial: Trial, given: Settings) -> bool:
     """Catches of one day say nothing of mortality. The papers' corrections and the far field need a kernel."""
     if trial.individuals or trial.dimension == 1 or given.removal in ("lattice", "quick") or given.approximate:
         return False
-    if given.removal == "exact" and (not trial.has_times or has_short_exposures(trial) or trial.covariates):
+    if given.removal == "exact" and (not trial.has_times or trial.has_short_exposures or trial.covariates):
         return False
     return bool(trial.time_fault) or (trial.has_times and trial.catches["end"].nunique() > 1)
 
@@ -47,17 +46,17 @@ def needs_correction(trial: Trial, given: Settings) -> bool:
 
 
 def models_to_try(trial: Trial, given: Settings) -> list[Settings]:
-    """Return the settings of each, before any random effects are chosen. What the user named stays as it is.
+    """Return each model's settings, before any random effects are chosen. What the user named stays as it is.
 
     Where the trial needs it, each model that can be corrected for removal is.
     """
     has_time, found, faults = _suits_time(trial, given), [], []
     counts = given.counts or (None if trial.individuals else "negbin-both")
     removals = ("exact", "none") if needs_correction(trial, given) else (given.removal,)
-    for model in default_models(trial, has_time):
+    for model in default_models(trial, has_time, given.own_kernels):
         for drift in (False, True) if given.drift is None else (given.drift,):
             for removal in removals:
-                wanted = replace(given, model=model, counts=counts, drift=drift, removal=removal, is_chosen=True)
+                wanted = replace(given.with_model(model), counts=counts, drift=drift, removal=removal, is_chosen=True)
                 try:
                     found.append(wanted.resolved(trial))
                     break
@@ -69,7 +68,7 @@ def models_to_try(trial: Trial, given: Settings) -> list[Settings]:
 
 
 def eligible(screened: Sequence[Candidate]) -> list[Candidate]:
-    """Return them by AIC. An uncorrected model can mimic removal, so it counts only if it is far ahead."""
+    """Return the models by AIC. An uncorrected model can mimic removal, so it counts only if it is far ahead."""
     ranked = sorted((each for each in screened if each.error is None), key=lambda each: each.aic)
     corrected = [each for each in ranked if each.settings.removal == "exact"]
     return corrected if corrected and corrected[0].aic - ranked[0].aic < FAR_AHEAD else ranked
@@ -80,21 +79,20 @@ def entries(trial: Trial, given: Settings) -> list[Settings]:
     from recapture.models.components.random_effects import shown_by
 
     found = models_to_try(trial, given)
-    has_time = found[0].record.has_time
     # A fault of the data is no model's failure, and so is raised here.
-    data = observe(trial, has_time, random=found[0].random or ([DAY] if has_time else []))
+    data = observe(trial, replace(found[0], random=found[0].random or (DAY,) * found[0].definition.has_time))
     if given.random or found[0].counts in (INDIVIDUALS, "multinomial"):
         return found
-    random = tuple(shown_by(data, has_time))
+    random = tuple(shown_by(data))
     return [replace(each, random=random) for each in found]
 
 
 def at_death(candidate: Candidate) -> Candidate:
-    """Return it with its distances at death under the plain names, so that every model's mean the same."""
-    long_run = candidate.settings.record.long_run
-    if long_run is None or long_run.is_at_death:
+    """Return the candidate with its distances at death under the plain names, which then mean the same in all."""
+    if not candidate.settings.definition.of_survivors:
         return candidate
-    names = {name.replace(AT_DEATH, "", 1): name for name in candidate.estimates if base_of(name) not in _OVER_A_LIFE}
+    kept = (x for x in candidate.estimates if x.at_death or x.day is not None or x.measure not in _OVER_A_LIFE)
+    names = {Name(name.measure, name.label, name.day): name for name in kept}
     return replace(
         candidate,
         estimates={plain: candidate.estimates[name] for plain, name in names.items()},
@@ -108,14 +106,14 @@ def _are_alike(first: Candidate, second: Candidate) -> bool:
 
 
 def contenders(screened: Sequence[Candidate]) -> tuple[list[Candidate], np.ndarray]:
-    """Return the close ones, best first, and their Akaike weights.
+    """Return the close models, best first, and their Akaike weights.
 
     Where drift hardly moves a model's estimates, the better of its two forms stands for both, and has both weights.
     """
     ranked = sorted(map(at_death, screened), key=lambda each: each.aic)
     close = [each for each in ranked if each.aic - ranked[0].aic < CLOSE]
     kept, shares = list[Candidate](), list[float]()
-    for each, share in zip(close, weights.akaike([each.aic for each in close]), strict=True):
+    for each, share in zip(close, akaike([each.aic for each in close]), strict=True):
         twin = next((index for index, other in enumerate(kept) if _are_alike(each, other)), None)
         if twin is not None:
             shares[twin] += share

@@ -4,40 +4,43 @@ import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from recapture.catalog import WITH_DRIFT, WITH_TIME
-from recapture.classical.common import Row, opening
-from recapture.comparison import averaging, weights
+from recapture.catalog import REGISTERED, names_where, taking
+from recapture.classical.common import opening
+from recapture.comparison import averaging
 from recapture.comparison.averaging import CLOSE, SOME_WEIGHT
 from recapture.comparison.candidates import (
     Candidate,
     candidate,
     default_models,
     failures,
-    fitted,
-    of_fit,
+    from_fitter,
+    rival,
     screen,
     unconverged,
-    with_scores,
 )
 from recapture.data.trial import Trial, for_sending
 from recapture.errors import InputError, as_tuple, first_line, listed
-from recapture.fitting import given_or_fresh, run, with_columns, with_factors
-from recapture.inference.result import figure
+from recapture.fitting import checked, computing, fitted, given_or_fresh, with_columns, with_factors
+from recapture.inference.result import Ranking, Row, figure
 from recapture.models.building.model_data import observe
-from recapture.models.building.names import base_of
-from recapture.models.building.settings import Settings
+from recapture.names import WITHIN_TRAPS, Name
 from recapture.results.analysis import Analysis, AnalysisBuilder, plain
 from recapture.results.fit import Fit
+from recapture.settings import Settings
 from recapture.warning_codes import WarningCode
 from recapture.workers import Workers
+
+if TYPE_CHECKING:
+    from recapture.inference.fitter import Fitter
 
 log = logging.getLogger(__name__)
 
 _FAMILIES = ("negbin", "negbin-linear", "poisson", "negbin-both")
+_SHOWN = ("mean_distance", WITHIN_TRAPS, "r95", "life_expectancy", "mean_distance_ratio", "r95_ratio")
 _FAR_BEHIND = 50.0  # in AIC
 _FEW_MODELS = 8  # take less time in this process, on all its cores, than others would take to start
 
@@ -49,28 +52,25 @@ class Comparison(Analysis):
     best: Fit
 
 
-def _entries(trial: Trial, models: Sequence[str], counts: Sequence[str], shared: Settings) -> list[Settings]:
-    if any(isinstance(each, type) for each in models):
-        raise InputError(
-            "compare takes only the package's own models. Fit your kernel with rc.fit, and use az.compare."
-        )
+def _entries(trial: Trial, models: Sequence[str | type], counts: Sequence[str], shared: Settings) -> list[Settings]:
     if not models:
-        models = default_models(trial, replace(shared, drift=None, random=()).resolved(trial).record.has_time)
-        models = [name for name in models if name in WITH_DRIFT or not shared.drift]
+        has_time = replace(shared, drift=None, random=()).resolved(trial).definition.has_time
+        models = default_models(trial, has_time, [*REGISTERED.values()])
+        models = [each for each in models if each in taking("drift") or not shared.drift]
     families: Sequence[Any] = counts or ([None] if trial.individuals else _FAMILIES)
     pairs = dict.fromkeys((model, family) for model in models for family in families)
-    entries = [replace(shared, model=model, counts=family).resolved(trial) for model, family in pairs]
-    if len({each.record.has_time for each in entries}) > 1:
+    entries = [replace(shared.with_model(model), counts=family).resolved(trial) for model, family in pairs]
+    if len({each.definition.has_time for each in entries}) > 1:
         raise InputError(
             "Models with time see each day's catch, and the others see its sum, so their scores cannot be compared. "
-            f"Compare {listed(WITH_TIME)} in one run, and the kernels in another."
+            f"Compare {listed(names_where(lambda model: model.has_time))} in one run, and the kernels in another."
         )
     if "multinomial" in counts:
         raise InputError("Multinomial counts have no likelihood for a single row, which compare needs. Use poisson.")
     if len(entries) < 2:
         raise InputError("compare needs two models or count families. Give --model twice, or leave it out.")
     # A fault of the data is no model's failure, and so is raised here.
-    observe(trial, timed=entries[0].record.has_time, random=entries[0].random)
+    observe(trial, entries[0])
     return entries
 
 
@@ -83,50 +83,45 @@ def _each(trial: Trial, tasks: Sequence[tuple[Settings, Any]], workers: Workers,
     return [found[index] for index in sorted(found)]
 
 
-def _in_full(trial: Trial, settings: Settings, use: Any = None) -> Fit:
-    return run(trial, replace(settings, counts=None) if trial.individuals else settings, use)
+def _is_shown(name: Name, _: object) -> bool:
+    return name.base in _SHOWN
 
 
-def _leader(trial: Trial, screened: Candidate) -> tuple[Candidate, Fit | None]:
-    """Return the model with the best AIC, scored, and its full fit. It is likely to come first."""
-    scored = [screened]
-    try:
-        fit = _in_full(trial, screened.settings, lambda *drawn: scored.append(with_scores(screened, *drawn)))
-    except InputError as error:
-        return Candidate(screened.settings, first_line(error)), None
-    return replace(of_fit(fit, scored[-1]), converged=WarningCode.NOT_CONVERGED not in fit.result.warning_codes), fit
-
-
-def _candidates(trial: Trial, entries: Sequence[Settings], workers: Workers) -> tuple[list[Candidate], Fit | None]:
-    """Return them all, and the full fit of one of them if that was made on the way."""
+def _candidates(trial: Trial, entries: Sequence[Settings], workers: Workers) -> tuple[list[Candidate], "Fitter | None"]:
+    """Return the fitted models, and the fitter of the one with the best AIC, which is likely to come first."""
+    fit = partial(rival, shown=_is_shown, is_scored=True)
     if entries[0].mle_only:
-        return _each(trial, [(each, fitted) for each in entries], workers, "Fitted"), None
+        return _each(trial, [(each, fit) for each in entries], workers, "Fitted"), None
     found = _each(trial, [(each, screen) for each in entries], workers, "Screened")
     if not (order := sorted((i for i, each in enumerate(found) if each.error is None), key=lambda i: found[i].aic)):
         return found, None
     first, *others = order
     is_far = [found[index].aic - found[first].aic > _FAR_BEHIND for index in others]
-    tasks = [(entries[index], partial(fitted, is_far_behind=far)) for index, far in zip(others, is_far, strict=True)]
+    tasks = [(entries[index], partial(fit, is_far_behind=far)) for index, far in zip(others, is_far, strict=True)]
     for index, each in zip(others, _each(trial, tasks, workers, "Fitted"), strict=True):
         found[index] = each
-    found[first], fit = _leader(trial, found[first])
-    return found, fit
+    try:
+        with computing():
+            found[first] = from_fitter(leader := fitted(trial, entries[first]), _is_shown, is_scored=True)
+    except InputError as error:
+        found[first], leader = Candidate(entries[first], first_line(error)), None
+    return found, leader
 
 
 def _ranked(usable: list[Candidate], rng: np.random.Generator) -> tuple[list[Candidate], list[Row]]:
     sampled = not usable[0].settings.mle_only
     ranked = sorted(usable, key=lambda each: -each.elpd.sum() if sampled else each.aic)
-    by_aic, best = weights.akaike([each.aic for each in ranked]), ranked[0]
-    shares, rows = weights.pseudo_bma(np.array([each.elpd for each in ranked]), rng) if sampled else by_aic, []
+    by_aic, best = averaging.akaike([each.aic for each in ranked]), ranked[0]
+    shares, rows = averaging.pseudo_bma(np.array([each.elpd for each in ranked]), rng) if sampled else by_aic, []
     for each, share in zip(ranked, shares, strict=True):
         row: Row = dict(each.labels)
         behind = each.aic - min(other.aic for other in ranked)
         close = behind < CLOSE
         if sampled:
-            gap, error = np.sum(each.elpd - best.elpd), weights.total_error(each.elpd - best.elpd)
+            gap, error = np.sum(each.elpd - best.elpd), averaging.total_error(each.elpd - best.elpd)
             row |= {
                 "elpd_loo": each.elpd.sum(),
-                "se": weights.total_error(each.elpd),
+                "se": averaging.total_error(each.elpd),
                 "elpd_diff": gap,
                 "diff_se": error,
             }
@@ -143,7 +138,7 @@ def _ranked(usable: list[Candidate], rng: np.random.Generator) -> tuple[list[Can
 def _diagnostics(ranked: list[Candidate], rows: list[Row], analysis: AnalysisBuilder) -> None:
     close = [each for each, row in zip(ranked, rows, strict=True) if row["close"] == "yes"]
     if len(close) > 1:
-        name = next(name for name in ranked[0].estimates if base_of(name) == "r95")
+        name = next(name for name in ranked[0].estimates if name.base == "r95")
         values = [row["estimate"] for row in averaging.rows_of(close, name) if row["estimate"]]
         span = f" Among them {name} runs from {figure(min(values), 3)} to {figure(max(values), 3)} m." if values else ""
         analysis.warn(
@@ -165,7 +160,7 @@ def _diagnostics(ranked: list[Candidate], rows: list[Row], analysis: AnalysisBui
     analysis.diagnostics += unconverged(ranked)
 
 
-def _tabulate(ranked: list[Candidate], rows: list[Row], analysis: AnalysisBuilder) -> None:
+def _tabulate(trial: Trial, ranked: list[Candidate], rows: list[Row], analysis: AnalysisBuilder) -> None:
     level, shares = f"{ranked[0].settings.level * 100:g}%", [row["weight"] for row in rows]
     if ranked[0].draws:
         score = (
@@ -180,14 +175,14 @@ def _tabulate(ranked: list[Candidate], rows: list[Row], analysis: AnalysisBuilde
     analysis.add("models", f"The models, best first. {score}", *rows)
     for name in ranked[0].estimates:
         analysis.add("estimates", each, *averaging.rows_of(ranked, name))
-        mixed = averaging.row_of(averaging.averaged(ranked, shares, name), bool(ranked[0].draws))
-        analysis.add("averaged", f"Averaged over the models. {averaged}", {"quantity": name} | mixed)
-    analysis.unprinted |= {"log_likelihood", "observations"}
+        row = averaging.averaged_row(ranked, shares, name, trial)
+        analysis.add("averaged", f"Averaged over the models. {averaged}", row)
+    analysis.unprinted |= {"log_likelihood", "observations", "mle", "profile_low", "profile_high"}
 
 
 def compare(
     trial: Trial,
-    models: str | Iterable[str] = (),
+    models: str | type | Iterable[str | type] = (),
     *,
     counts: str | Iterable[str] = (),
     by: str | None = None,
@@ -214,7 +209,7 @@ def compare(
 
     The other arguments are those of `fit`.
     """
-    from recapture.report import figures
+    from recapture.report import comparison_plot
 
     grouped = with_columns(trial, by, covariates, distance_covariates)
     if not isinstance(grouped, Trial):
@@ -226,13 +221,15 @@ def compare(
     entries = _entries(grouped, as_tuple(models), as_tuple(counts), shared)
     workers = Workers.of(1 if (jobs, scheduler) == (None, None) and len(entries) <= _FEW_MODELS else jobs, scheduler)
     analysis = opening(grouped, f"{len(entries)} models compared", level, modelled=True)
-    if not as_tuple(models) and entries[0].record.has_time:
+    if not as_tuple(models) and entries[0].definition.has_time:
         analysis.note(
             "The table has times, so the models with time are compared. For kernels, give --model k0 --model gamma."
         )
-    meanings = {each.model: each.record.long_run.meaning for each in entries if each.record.long_run}
-    if len({*meanings.values()}) > 1:
-        analysis.note(f"Distances {'; '.join(f'under {name} are {meaning}' for name, meaning in meanings.items())}.")
+    survivors = [*dict.fromkeys(each.model for each in entries if each.definition.of_survivors)]
+    if survivors and not all(each.definition.of_survivors for each in entries):
+        analysis.note(
+            f"Distances under {listed(survivors)} are those of survivors in the long run; the others are at death."
+        )
     if shared.random and not mle_only:
         analysis.note(
             "The elpd is of a further row with the same random effects, which hide part of a model's misfit. The AIC "
@@ -243,24 +240,18 @@ def compare(
     if not (usable := [each for each in found if each.error is None]):
         raise InputError(f"No model could be fitted to {grouped.source}. {analysis.diagnostics[-1].text}")
     ranked, rows = _ranked(usable, np.random.default_rng(seed))
-    _tabulate(ranked, rows, analysis)
+    _tabulate(grouped, ranked, rows, analysis)
     _diagnostics(ranked, rows, analysis)
 
-    best = leader if leader and leader.settings == ranked[0].settings else _in_full(grouped, ranked[0].settings)
-    own = [each for each in analysis.diagnostics if each.code != WarningCode.READING]
-    record: dict[str, Any] = plain(analysis.rows) | {
-        "captions": analysis.captions,
-        "warnings": [each.text for each in own],
-    }
-    record["arguments"] = [
-        part
-        for flag, names in [("--model", models), ("--counts", counts)]
-        for name in as_tuple(names)
-        for part in (flag, name)
-    ]
-    best = replace(best, result=replace(best.result, comparison=record))
-    analysis.notes = list(best.result.notes) + analysis.notes
+    own = [each.text for each in analysis.diagnostics if each.code != WarningCode.READING]
+    named = {"--model": [shared.with_model(each).model for each in as_tuple(models)], "--counts": as_tuple(counts)}
+    arguments = [str(part) for flag, names in named.items() for name in names for part in (flag, name)]
+    ranking = Ranking(**plain(analysis.rows), captions=analysis.captions, warnings=own, arguments=arguments)
+    with computing():
+        is_leader = leader and leader.settings == ranked[0].settings
+        best = checked(leader if leader and is_leader else fitted(grouped, ranked[0].settings), ranking)
+    analysis.notes = [*best.result.all_notes, *analysis.notes]
     analysis.inherit(best.result, f"Of {ranked[0].name}")
     analysis.figures.update(observations=rows[0]["observations"], seed=seed, models=rows)
-    analysis.plots["models"] = partial(figures.draw_on, kind="models", result=best.result, idata=best.idata)
+    analysis.plots["models"] = partial(comparison_plot.models, result=best.result, idata=best.idata)
     return Comparison(**vars(analysis.finished()), best=best)

@@ -2,18 +2,23 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from recapture.classical.common import Row, opening
+from recapture.classical.common import opening
 from recapture.data.trial import Trial
 from recapture.errors import InputError, as_tuple, listed, number_between
 from recapture.fitting import computing, with_columns
-from recapture.models.building.names import base_of
-from recapture.models.building.settings import Settings
+from recapture.inference.result import Row
+from recapture.names import Name
 from recapture.results.analysis import Analysis
+from recapture.settings import Settings
 from recapture.warning_codes import WarningCode
+
+if TYPE_CHECKING:
+    from recapture.models.building.spec import Quantity
 
 _ALWAYS = ("r95", "inverse_shape", "mobility", "trap_constant")
 
@@ -27,31 +32,30 @@ def _default_cuts(distance: np.ndarray) -> list[float]:
 
 
 def _refit(trial: Trial, settings: Settings, cut: float | None) -> list[Row]:
-    from recapture.inference.likelihood.log_likelihood import LogLikelihood
-    from recapture.inference.likelihood.profile import profile
-    from recapture.inference.likelihood.refits import likelihood_spec
+    from recapture.inference.fitter import Fitter
 
     rows = trial.catches if cut is None else trial.catches[trial.catches["distance"] > cut]
     if rows["distance"][rows["count"] > 0].nunique() < 2:
         raise InputError(f"--beyond {cut or 0:g} leaves catches at fewer than two distances. Give a shorter one.")
-    spec = likelihood_spec(replace(trial, catches=rows), settings)
-    if trial.covariates:  # its reference is the mean of the rows, and would move with them
-        spec.quantities = {name: each for name, each in spec.quantities.items() if base_of(name) != "trap_constant"}
-    kept = {name: each for name, each in spec.quantities.items() if each.headline or base_of(name) in _ALWAYS}
-    spec.quantities = {name: each for name, each in kept.items() if not base_of(name).endswith("_ratio")}
-    profiler, intervals = profile(LogLikelihood(spec), settings.level)
+    # With a covariate, the trap constant refers to the mean of the rows, and would move with them.
+    left_out = ("trap_constant",) if trial.covariates else ()
+
+    def is_wanted(name: Name, quantity: "Quantity") -> bool:
+        return (quantity.headline or name.base in _ALWAYS) and name.base not in left_out and not quantity.is_contrast
+
+    estimates = Fitter(replace(trial, catches=rows), settings, is_wanted).estimates
     size = {"beyond": cut or 0.0, "rows": len(rows), "caught": int(rows["count"].sum())}
     return [
-        {"quantity": name, "unit": spec.quantities[name].unit}
+        {"quantity": str(name), "unit": each.unit}
         | size
-        | {"mle": None if value.at_limit else value.mle, "low": intervals[name][0], "high": intervals[name][1]}
-        for name, value in profiler.mode.values.items()
+        | {"mle": None if each.at_limit else each.mle, "low": each.profile[0], "high": each.profile[1]}
+        for name, each in estimates.items()
     ]
 
 
 def tail_check(
     trial: Trial,
-    model: str | None = None,
+    model: str | type | None = None,
     *,
     beyond: float | Iterable[float] = (),
     counts: str | None = None,
@@ -71,7 +75,7 @@ def tail_check(
     if grouped.individuals:
         raise InputError("tail leaves out traps, and one insect a row (--individuals) has none.")
     analysis = opening(grouped, "refits without the nearest traps", level, modelled=True)
-    settings = Settings(model, counts, level=level, approximate=approximate).resolved(grouped)
+    settings = Settings(counts=counts, level=level, approximate=approximate).with_model(model).resolved(grouped)
     cuts = sorted({number_between(cut, "--beyond", 1e-6, 1e9, "metres") for cut in as_tuple(beyond)})
     if not (cuts := cuts or _default_cuts(grouped.catches["distance"].to_numpy())):
         raise InputError(f"{grouped.source} has traps at too few distances to leave any out. It needs four.")

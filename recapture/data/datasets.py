@@ -24,4 +24,4 @@ def dataset(name: str, **options: Any) -> Any:
         raise InputError(f"{name} is a self-marking trial, for which {listed(options)} has no meaning.")
     with file_of(name) as path:
         [(_, trial)] = read_sites(path, {}, {}, Recipe())[1]
-    return trial and replace(trial, source=name)
+    return trial and replace(trial, source=name, simulated=True)

@@ -17,11 +17,6 @@ if TYPE_CHECKING:
     from recapture.data.reading.reader import Reading
 
 
-def is_simulated(source: str) -> bool:
-    """Whatever is made from a trial with such a name repeats the name."""
-    return "simulated" in source.casefold()
-
-
 class Guess(NamedTuple):
     """A choice of the reader that moves a number."""
 
@@ -75,6 +70,9 @@ class Trial:
     # What the ids of the `release` and the `group` tell apart, where that is known: a mark, a kind or a trait
     describes: Mapping[str, str] = field(default_factory=dict)
     guesses: tuple[Guess, ...] = ()
+    simulated: bool = False  # its tables and plots then say so
+    from_memory: bool = False  # a table of it was a DataFrame, which no command can read again
+    selection: tuple[str, ...] = ()  # the conditions of `where`, which say whom its figures are of
     # A saved fit keeps neither of these.
     release_day: ReleaseDay | None = None  # if there are catches on that day
     reread: "Reading | None" = None  # with other columns in use
@@ -112,6 +110,16 @@ class Trial:
     def has_times(self) -> bool:
         return "end" in self.catches
 
+    @property
+    def all_found(self) -> bool:
+        """Whether each row is one insect, and the search had no limit."""
+        return self.individuals and not self.search_radius
+
+    @property
+    def has_short_exposures(self) -> bool:
+        """Whether any trap sampled an instant, and did not stand open."""
+        return self.has_times and bool((self.catches["start"] == self.catches["end"]).any())
+
     def __repr__(self) -> str:
         return f"<Trial {self.source!r}: {len(self.catches):,} rows, {self.caught:,} caught>"
 
@@ -131,6 +139,7 @@ class SelfMarking:
     both: int = 0
     beta: float = 0.0
     source: str = field(default="self-marking trial", kw_only=True)  # its name in tables and plots
+    simulated: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         for name in ("unmarked", "marked", "second", "both"):

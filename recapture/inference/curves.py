@@ -10,7 +10,6 @@ import xarray as xr
 from recapture.inference.quantities import Batched, Evaluator, Values
 from recapture.inference.result import Result, low_median_high
 from recapture.models.building.model_data import ModelData
-from recapture.models.building.names import base_of
 from recapture.models.building.spec import ModelSpec
 
 _RADII, _DAYS, _SIDE = 30, 12, 60
@@ -32,7 +31,7 @@ def _crossed(values: Values, places: np.ndarray, most: int) -> tuple[dict[str, n
 
 def shares_within(spec: ModelSpec, evaluate: Evaluator, data: ModelData, values: Values, result: Result) -> xr.Dataset:
     """For each group: the median share within each of a range of radii, between the limits of its interval."""
-    outer = [each for name, each in result.quantities.items() if base_of(name) == "r95"]
+    outer = [each for name, each in result.quantities.items() if name.base == "r95"]
     radii = [each.interval[1] or each.median or each.profile[1] or 1.4 * (each.best or 0.0) for each in outer]
     farthest = data["distance"].max()
     radii = radii if any(radii) else [farthest]
@@ -48,12 +47,11 @@ def shares_within(spec: ModelSpec, evaluate: Evaluator, data: ModelData, values:
 
 def by_day(spec: ModelSpec, data: ModelData, values: Values, result: Result) -> xr.Dataset:
     """For each group: the mean distance of the living, and the share alive, with the limits of their intervals."""
-    assert spec.mean_on_day is not None
+    assert spec.course is not None
     days, day = data["end"].max() * np.linspace(0, 1, _DAYS + 1)[1:] ** 2, pt.dscalar("day")
-    graphs = [spec.mean_on_day(day), pt.exp(-spec.model["mortality"] * day)]
     points, at = _crossed({each.name: values[each.name] for each in spec.parameter_variables}, days, _CURVES // 2)
     found, shares = (
-        Batched([*spec.parameter_variables, day], graphs)(points | {"day": at}),
+        Batched([*spec.parameter_variables, day], spec.course(day))(points | {"day": at}),
         low_median_high(result.level),
     )
     bands = (

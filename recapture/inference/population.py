@@ -13,16 +13,17 @@ from recapture.errors import InputError
 from recapture.inference import record
 from recapture.inference.bayes import predictive
 from recapture.inference.bayes.density import LogPosterior
-from recapture.inference.bayes.posterior import sample
+from recapture.inference.bayes.posterior import Posterior, sample
 from recapture.inference.diagnostics import any_fit
 from recapture.inference.likelihood import wileyto
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.mode import find_mode
 from recapture.inference.likelihood.profile import Profiler, profile
 from recapture.inference.quantities import Values
-from recapture.inference.result import MISFIT, Diagnostic, Estimate, Interval, Result
+from recapture.inference.result import Checks, Diagnostic, Estimate, Interval, Result
 from recapture.models import population as forms
-from recapture.models.building.settings import Settings
+from recapture.names import Name
+from recapture.settings import Settings
 from recapture.warning_codes import WarningCode
 
 FEW_MARKED = 10
@@ -35,8 +36,8 @@ def _limits(caught: int, missed: Interval) -> Interval:
 def population_limits(trial: SelfMarking, level: float) -> Interval:
     """The profile interval alone."""
     spec = forms.joint(trial)
-    del spec.quantities["exposure"]
-    return _limits(trial.caught, profile(LogLikelihood(spec), level)[1]["missed"])
+    del spec.quantities[Name("exposure")]
+    return _limits(trial.caught, profile(LogLikelihood(spec), level)[1][Name("missed")])
 
 
 def _likelihood_estimates(trial: SelfMarking, level: float) -> tuple[dict[str, Estimate], Profiler, Values]:
@@ -44,18 +45,18 @@ def _likelihood_estimates(trial: SelfMarking, level: float) -> tuple[dict[str, E
     caught, likelihood = trial.caught, LogLikelihood(forms.conditional(trial))
     mode = find_mode(likelihood)
     profiler, profiles = profile(LogLikelihood(forms.joint(trial)), level)
-    limits, (shortest, longest) = _limits(caught, profiles["missed"]), profiles["exposure"]
+    limits, (shortest, longest) = _limits(caught, profiles[Name("missed")]), profiles[Name("exposure")]
     shares = (
         None if shortest is None else float(-np.expm1(-shortest)),
         float(-np.expm1(-(longest or np.inf))),
     )
-    size, share = mode.values["population"], mode.values["caught_share"]
+    size, share = mode.values[Name("population")], mode.values[Name("caught_share")]
     estimates = {
         "population": Estimate("insects", None, None, limits),
         "caught_share": Estimate("", None, None, shares),
     }
     if trial.unmarked < caught and size.mle is not None and share.mle is not None:
-        if size.mle - caught < 1e-3 or mode.values["exposure"].at_limit == "upper":
+        if size.mle - caught < 1e-3 or mode.values[Name("exposure")].at_limit == "upper":
             found = {"population": (float(caught), None, "lower"), "caught_share": (1.0, None, "upper")}
         else:
             se = None if size.se is None else wileyto.standard_error(size.se, size.mle, caught)
@@ -78,8 +79,19 @@ def draw_population(
     return np.clip(draws, low, high).astype(np.int64)
 
 
+def sample_population(
+    density: LogPosterior, trial: SelfMarking, bounds: tuple[int, int], run: Settings, seed: np.random.SeedSequence
+) -> Posterior:
+    """Return the posterior of the share caught, under the `marginal` model, with a population for each draw."""
+
+    def derive(draws: Values) -> Values:
+        return {"population": draw_population(trial.caught, draws["caught_share"], bounds, seed)}
+
+    return sample(density, run, derive, seed)
+
+
 def _diagnostics(trial: SelfMarking, result: Result, bounds: tuple[int, int]) -> Iterator[Diagnostic]:
-    size, marked = result.quantities["population"], trial.caught - trial.unmarked
+    size, marked = result.estimate("population"), trial.caught - trial.unmarked
     longer = "Trap for longer, or set more marking stations for each trap."
     if not marked:
         yield Diagnostic(
@@ -108,7 +120,7 @@ def _diagnostics(trial: SelfMarking, result: Result, bounds: tuple[int, int]) ->
             f"Only {marked} of those caught bore a mark. With so few, the estimate tends to be too high and its "
             f"standard error misleads. Use the intervals. {longer}",
         )
-    if result.checks.get("classes", 1.0) < MISFIT:
+    if result.checks.failed:
         yield Diagnostic(
             WarningCode.MISFIT,
             "The model does not fit: the shares of the marks are not those that --alpha and --beta imply. Marks may be "
@@ -138,7 +150,7 @@ def _curves(profiler: Profiler, trial: SelfMarking, size: Estimate) -> record.Cu
         max(value - trial.caught, 0.02) for value in (size.mle, *size.profile, *size.interval) if value is not None
     ]
     low, high = (None if end is None else max(end - trial.caught, 0.02) for end in size.profile)
-    missed, drops = profiler.curve("missed", marks, (low, high))
+    missed, drops = profiler.curve(Name("missed"), marks, (low, high))
     return {"population": (trial.caught + missed, drops)}
 
 
@@ -154,11 +166,9 @@ def analyse(trial: SelfMarking, settings: Settings) -> tuple[Result, xr.DataTree
     # With no recaptures the prior's bound alone would decide the posterior.
     if not settings.mle_only and trial.unmarked < trial.caught:
         _check_bounds(estimates["population"], bounds)
-
-        def derive(draws: Values) -> Values:
-            return {"population": draw_population(trial.caught, draws["caught_share"], bounds, seed)}
-
-        posterior = sample(LogPosterior(forms.marginal(trial, settings.priors)), settings, derive, seed)
+        posterior = sample_population(
+            LogPosterior(forms.marginal(trial, settings.priors)), trial, bounds, settings, seed
+        )
         estimates = {
             name: record.with_posterior(each, name, posterior, settings.level) for name, each in estimates.items()
         }
@@ -174,10 +184,11 @@ def analyse(trial: SelfMarking, settings: Settings) -> tuple[Result, xr.DataTree
         caught=trial.caught,
         log_likelihood=profiler.mode.log_likelihood,
         level=settings.level,
-        quantities=estimates,
+        quantities={Name(name): each for name, each in estimates.items()},
         seed=settings.seed,
         classical=wileyto.figures(trial, estimates["population"], at_mode.mean[0]),
-        checks={"classes": predictive.p_values(rows, replicates)["dispersion"]},
+        checks=Checks(classes=predictive.p_values(rows, replicates)["dispersion"]),
+        simulated=trial.simulated,
         notes=(
             f"Caught: {', '.join(f'{count:,} {name}' for name, count in trial.classes.items())}; {rates}.",
             "The MLE is Wileyto's Eq. 3. The profile and the log likelihood are those of the joint likelihood.",

@@ -11,17 +11,15 @@ import xarray as xr
 from recapture.data.trial import Trial
 from recapture.errors import FitWarning, InputError
 from recapture.inference.bayes.predictive import simulate
-from recapture.inference.likelihood.log_likelihood import LogLikelihood
-from recapture.inference.likelihood.mode import find_mode
-from recapture.inference.likelihood.refits import COMPARED, likelihood_spec
+from recapture.inference.fitter import Fitter, only
+from recapture.inference.new_rows import with_new_rows
 from recapture.inference.quantities import Batched, Values
+from recapture.inference.refits import COMPARED
 from recapture.inference.result import Result, low_median_high
-from recapture.models.building.effects import NEW_OFFSETS
+from recapture.models.building.assembly import model_on
 from recapture.models.building.model_data import ModelData, observe
-from recapture.models.building.new_rows import with_new_rows
-from recapture.models.building.registry import model_on
-from recapture.models.building.settings import Settings
-from recapture.models.building.spec import ModelSpec
+from recapture.models.building.spec import NEW_OFFSETS, ModelSpec
+from recapture.settings import Settings
 
 _DRAWS = 4000
 _ROWS_AT_ONCE = 2000
@@ -37,13 +35,15 @@ def posterior_draws(spec: ModelSpec, idata: xr.DataTree, count: int) -> Values:
 
 
 def at_the_mle(trial: Trial, settings: Settings, count: int) -> Values:
-    likelihood = LogLikelihood(likelihood_spec(trial, settings, reported=COMPARED))
-    values = likelihood.natural([find_mode(likelihood).point.free])
+    fitter = Fitter.of_likelihood(trial, settings, only(*COMPARED))
+    values = fitter.likelihood.natural([fitter.peak.point.free])
     return {name: each.repeat(count, axis=0) for name, each in values.items()}
 
 
-def _warn_of_extrapolation(fitted: ModelData, new: pd.DataFrame, has_time: bool) -> None:
-    for column, what in [("distance", "farther out than any trap"), ("end", "later than any catch")][: 1 + has_time]:
+def _warn_of_extrapolation(fitted: ModelData, new: pd.DataFrame) -> None:
+    for column, what in [("distance", "farther out than any trap"), ("end", "later than any catch")][
+        : 1 + fitted.has_time
+    ]:
         if beyond := int((new[column] > 1.001 * fitted[column].max()).sum()):
             warnings.warn(
                 f"{beyond:,} of the {len(new):,} rows lie {what} of the trial. Their catch rests on the model's shape, "
@@ -64,9 +64,9 @@ def predict(
         )
     if not result.draws and any(map(result.has_no_distance, result.groups or [None])):
         raise InputError("This fit has no estimate of how far the insects go, only a bound. Fit without mle_only.")
-    fitted = observe(trial, timed=settings.record.has_time, random=settings.random)
+    fitted = observe(trial, settings)
     whole, size = with_new_rows(fitted, table, settings), len(fitted.rows)
-    _warn_of_extrapolation(fitted, whole.rows[size:], settings.record.has_time)
+    _warn_of_extrapolation(fitted, whole.rows[size:])
     drawn_in_all, most = (result.chains or 1) * (result.draws or 1), int(np.clip(20_000_000 // size, 200, _DRAWS))
     count = most // drawn_in_all * drawn_in_all or most  # a short posterior is used whole, several times
     seed = np.random.SeedSequence(settings.seed)

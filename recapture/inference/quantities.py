@@ -1,6 +1,7 @@
 """Evaluating a model's graph at many parameter values at once."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +27,41 @@ class Batched:
 
     def __call__(self, values: Values) -> list[np.ndarray]:
         return self._function.over(*(np.asarray(values[name]) for name in self._names))
+
+
+class PerDraw:
+    """Graphs of a kernel or of insects whose parameters are vectors of draws, for one draw at a time.
+
+    `graphs` takes the same thing with scalars for those vectors, and then so many `extras`.
+    """
+
+    def __init__(self, thing: Any, graphs: Callable[..., Sequence[TensorVariable]], extras: int = 0) -> None:
+        self._draws: dict[TensorVariable, np.ndarray] = {}
+        scalar, more = self._with_scalars(thing), [pt.dscalar() for _ in range(extras)]
+        self._function = compile_graph([*self._draws, *more], graphs(scalar, *more))
+
+    def _with_scalars(self, part: Any) -> Any:
+        if isinstance(part, np.ndarray):
+            self._draws[scalar := pt.dscalar()] = part
+            return scalar
+        own: Any = part
+        if not is_dataclass(part):
+            return part
+        return replace(own, **{each.name: self._with_scalars(getattr(own, each.name)) for each in fields(own)})
+
+    def __call__(self, *extras: np.ndarray, draws: Any = slice(None)) -> list[np.ndarray]:
+        return self._function.over(*(each[draws] for each in self._draws.values()), *extras)
+
+    def solve(self, target: float, guess: np.ndarray) -> np.ndarray:
+        """Return the positive extra at which the one graph, which rises with it, has this value. NaN stays NaN."""
+        known = np.flatnonzero(np.isfinite([guess, *self._draws.values()]).all(axis=0))
+
+        def gap(logs: np.ndarray, index: np.ndarray) -> np.ndarray:
+            return self(np.exp(logs), draws=known[index.astype(int)])[0] - target if index.size else logs
+
+        found, start = np.full(guess.size, np.nan), np.log(guess[known])
+        found[known] = np.exp(roots(gap, start, start[:, None]))
+        return found
 
 
 def straightened(share: Any, xp: Any = np) -> Any:
@@ -111,10 +147,10 @@ class Evaluator:
 
     def __call__(self, values: Values) -> dict[str, np.ndarray]:
         values = {each.name: values[each.name] for each in self._spec.parameter_variables}
-        results = dict(zip(self._own, self._explicit(values), strict=True))
+        results: dict[str, np.ndarray] = dict(zip(self._own, self._explicit(values), strict=True))
         for name, quantity in tracked(self._spec.quantities.items(), "Working out the distances"):
             if isinstance(quantity.value, Radius):
                 results[name] = self._solve(quantity.value, results[name], values, results)
             elif isinstance(quantity.value, Contrast):
-                results[name] = quantity.value.of(results[quantity.value.first], results[quantity.value.second])
+                results[name] = quantity.value.between(results[quantity.value.first], results[quantity.value.second])
         return {name: results[name] for name in self._spec.quantities}

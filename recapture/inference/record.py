@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 from urllib.parse import quote
 
 import numpy as np
@@ -15,16 +14,11 @@ from recapture.inference.bayes.posterior import Posterior, thinned
 from recapture.inference.bayes.predictive import Replicates, prior_drawer, scatter, simulate
 from recapture.inference.diagnostics.any_fit import convergence
 from recapture.inference.quantities import Values
-from recapture.inference.result import Diagnostic, Estimate, Result, low_median_high
-from recapture.models.building.effects import OFFSETS
-from recapture.models.building.names import SD, labelled
-from recapture.models.building.spec import ModelSpec
+from recapture.inference.result import Diagnostic, Estimate, PriorInForce, Result, finite, low_median_high
+from recapture.models.building.spec import OFFSETS, ModelSpec
+from recapture.names import SD, Name
 
 Curves = dict[str, tuple[np.ndarray, np.ndarray]]
-
-
-def finite(value: Any) -> float | None:
-    return float(value) if value is not None and np.isfinite(value) else None
 
 
 def with_posterior(estimate: Estimate, name: str, posterior: Posterior, level: float) -> Estimate:
@@ -37,21 +31,20 @@ def with_posterior(estimate: Estimate, name: str, posterior: Posterior, level: f
     return replace(estimate, median=median, interval=(low, high), r_hat=r_hat, ess=ess)
 
 
-def _describe_priors(spec: ModelSpec) -> dict[str, str]:
-    described = {}
+def _priors_in_force(spec: ModelSpec) -> dict[str, PriorInForce]:
+    found = {}
     for name, parameter in spec.parameters.items():
         prior, domain = parameter.prior, parameter.scale.domain
-        cut = f", cut to ({domain[0]:g}, {domain[1]:g})" if prior.support[0] < domain[0] else ""
-        low, high = (prior.quantile(share, domain) for share in (0.025, 0.975))
-        described[name] = f"{prior}{cut}; 95% between {low:.3g} and {high:.3g}"
-    return described | {name: f"Dirichlet, uniform over {start.size} shares" for name, start in spec.splits.items()}
+        low, high = (float(f"{prior.quantile(share, domain):.3g}") for share in (0.025, 0.975))
+        found[name] = PriorInForce(str(prior), (low, high), domain if prior.support[0] < domain[0] else None)
+    return found | {name: PriorInForce(f"Dirichlet, uniform over {x.size} shares") for name, x in spec.splits.items()}
 
 
 def completed(result: Result, spec: ModelSpec, posterior: Posterior | None, found: list[Diagnostic]) -> Result:
-    """With its warnings, and with how the posterior was drawn."""
+    """Return the result with its warnings, and with how the posterior was drawn."""
     if posterior is not None:
         (chains, draws), found = posterior.shape, [*convergence(posterior), *found]
-        priors = _describe_priors(spec)
+        priors = _priors_in_force(spec)
         result = replace(result, chains=chains, draws=draws, divergences=posterior.divergences, priors=priors)
         main = [
             name
@@ -59,7 +52,7 @@ def completed(result: Result, spec: ModelSpec, posterior: Posterior | None, foun
             if name == "population" or (name in spec.quantities and spec.quantities[name].headline)
         ]
         result = replace(result, prior_sensitivity=sensitivity.to_priors(spec, posterior, main))
-    return replace(result, warnings=tuple(c.text for c in found), warning_codes=tuple(c.code.value for c in found))
+    return result.with_warnings(found)
 
 
 def _draws(spec: ModelSpec, arrays: Mapping[str, np.ndarray], draw: np.ndarray | None = None) -> xr.Dataset:
@@ -67,14 +60,14 @@ def _draws(spec: ModelSpec, arrays: Mapping[str, np.ndarray], draw: np.ndarray |
     axes = {name: dims[0] for name, dims in spec.model.named_vars_to_dims.items() if dims} | spec.axes
     joined = dict(arrays)
     for name, axis in spec.axes.items():
-        parts = [joined.pop(labelled(name, label), None) for label in spec.labels(axis)]
+        parts = [joined.pop(Name.parse(name).with_label(label), None) for label in spec.labels(axis)]
         if parts[0] is not None:
             joined[name] = np.stack(parts, axis=-1)  # type: ignore[arg-type]
     dims = {name: ("chain", "draw", axes.get(name, f"{name}_dim_0"))[: array.ndim] for name, array in joined.items()}
     chains, draws = next(iter(arrays.values())).shape[:2]
     coords = {axis: list(labels) for axis, labels in spec.model.coords.items() if any(axis in d for d in dims.values())}
     coords |= {"chain": list(range(chains)), "draw": list(range(draws) if draw is None else draw)}
-    return xr.Dataset({name: (dims[name], array) for name, array in joined.items()}, coords)
+    return xr.Dataset({str(name): (dims[name], array) for name, array in joined.items()}, coords)
 
 
 def posterior_groups(

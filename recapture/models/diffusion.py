@@ -2,13 +2,24 @@
 
     du/dt = D laplacian(u) - v . grad(u) - mu u
 
-So u is exp(-mu t) times the normal density of mean v t and variance 2 D t along each axis.
+So u is exp(-mu t) times the normal density of mean v t and variance 2 D t along each axis. With R and T the median
+distance and day of the traps, and priors that are not in the paper:
+
+    mortality        ~ LogNormal(log(1 / T), 1.5)        mu
+    rms_distance     ~ LogNormal(log R, 1.5)             sqrt(4 D T)
+    shift_x, shift_y ~ Normal(0, R / 2)                  v T
+    recapture_rate   ~ LogitNormal(-3, 3)                fixes the trap area
+    expected_catch   = released x trap area x effort x u, summed over the time that a trap stood open
+    catch            ~ NegativeBinomial(expected_catch, negbin_shape), or another family of counts
 """
 
+from dataclasses import dataclass
 from math import log
+from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.model_data import ModelData
@@ -16,31 +27,44 @@ from recapture.models.components import timed
 from recapture.models.components.catches import log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
-from recapture.models.components.distances import report_distances
+from recapture.models.components.movement import SolvedMovement
 from recapture.models.components.removal import over_time
 from recapture.models.k0 import K0
-from recapture.models.settling import at_rest
 from recapture.ops.settling import Motion
+from recapture.ops.solver import LONG_RUN, Solution
 
 
-def build(model: ModelBuilder, data: ModelData) -> None:
-    R, T = data.median_trap_distance, data.median_day
-    mu = model.prior("mortality", pm.LogNormal, mu=log(1 / T), sigma=1.5, search=timed.rate_search(model, 200))
-    rms = model.prior("rms_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)  # on day T
-    days = model.spec.constant("typical_day", T)
-    D = rms**2 / (4 * days)
-    motion = Motion(D, 0.0, mu, *timed.drift(model, days))
+@dataclass(frozen=True, kw_only=True)
+class Diffusion(SolvedMovement):
+    @classmethod
+    def build(cls, model: ModelBuilder, data: ModelData) -> None:
+        R, T = data.median_trap_distance, data.median_day
+        survival = timed.survival(model)
+        rms = model.prior("rms_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
+        days = model.spec.constant("typical_day", T)
+        insects = timed.insects(model, cls(diffusion=rms**2 / (4 * days), **timed.drift(model, days)), survival)
+        timed.report_course(model, insects)
 
-    report_distances(model, *at_rest(model, motion, stopping_rate=mu))
-    model.report("diffusion", D, "m^2/day")
-    model.note("Distances are those at death, or of living insects on the day in their name.")
-    timed.report_course(model, motion)
+        if model.settings.removal == "exact":
+            log_mean = over_time.log_expected_catch(model, insects)
+        else:
+            log_shape = timed.log_density_at_traps(model, insects) + log_effects(model) + log_effort(model)
+            log_mean = log_trap_constant(model, log_shape) + log_shape
+        pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
+        observe_counts(model, "catch", log_mean, observed=data["count"])
+        timed.report_initial_catch(model)
 
-    if model.settings.removal == "exact":
-        log_mean = over_time.log_expected_catch(model, motion, at_death=K0(pt.sqrt(D / mu)))
-    else:
-        log_shape = timed.log_density_at_traps(model, motion) + log_effects(model) + log_effort(model)
-        log_mean = log_trap_constant(model, log_shape) + log_shape
-    pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
-    observe_counts(model, "catch", log_mean, observed=data["count"])
-    timed.report_initial_catch(model)
+    def active_days(self, age: TensorVariable) -> tuple[TensorLike, TensorLike]:
+        """Every insect has moved for its whole age."""
+        return 1.0, age
+
+    def motion(self, mortality: TensorLike) -> Motion:
+        return Motion(self.diffusion, 0.0, mortality, self.drift_x, self.drift_y)
+
+    def end_points(self, mortality: TensorLike) -> Solution:
+        """To the solver these are insects that settle and never die, with time counted in mean times to stop."""
+        rate = self.stopping_rate(mortality)
+        return Solution(Motion(self.diffusion / rate, 1.0, 0.0, self.drift_x / rate, self.drift_y / rate), LONG_RUN)
+
+    def kernel(self, mortality: Any) -> K0:
+        return K0((self.diffusion / self.stopping_rate(mortality)) ** 0.5)

@@ -1,8 +1,15 @@
 """A random walk whose duration is gamma distributed: Yamamura (2002).
 
-Densities are for one insect, and so lack the paper's factor n0. The priors, effort, covariates, drift and removal are
-not in the paper. `log_trap_constant` samples the share recaptured, or without n0 the total catch, and derives c n0
-from that. `approximate` gives Eqs. 13, 14 and 23. The speed of spread, Eqs. 17 to 19, is in `planning.spread`.
+With R the median distance of the traps, and priors that are not in the paper:
+
+    shape          ~ LogNormal(0, 1)           k; uniform up to 1 with exact removal
+    mean_distance  ~ LogNormal(log R, 1.5)     fixes the mobility m, by Eq. 10
+    recapture_rate ~ LogitNormal(-3, 3)        fixes c. Without n0, the total catch takes its place
+    expected_catch = c n0 f(r)                 Eq. 25, with the f of Eq. 9
+    catch          ~ NegativeBinomial(expected_catch, negbin_shape), or Poisson as in Eq. 26
+
+Effort, covariates, drift and removal are not in the paper. `approximate` gives Eqs. 13, 14 and 23. The speed of
+spread, Eqs. 17 to 19, is in `planning.spread`.
 """
 
 from dataclasses import dataclass, replace
@@ -40,6 +47,34 @@ class Gamma(Walk):
     shape: TensorLike
     mobility: TensorLike
 
+    @classmethod
+    def build(cls, model: ModelBuilder, data: ModelData) -> None:
+        R = data.median_trap_distance
+        if has_removal := model.settings.removal == "exact":  # which holds only up to k = 1
+            k = model.prior("shape", pm.Beta, alpha=1, beta=1, search=Search(0.01, 1 - 1e-9, (0.2,), is_closed=True))
+        else:
+            k = model.prior("shape", pm.LogNormal, mu=0, sigma=1, search=Search(0.01, 1e4, starts=(0.2, 10)))
+        model.report("shape", k, headline=True, bounded=has_removal)
+        mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
+        # The data fix the mean better than they fix m. Eq. 10: mean = sqrt(pi m / k) Gamma(k + 1/2) / Gamma(k).
+        m = (mean / mean_of(model, Gamma(k, 1.0, **model.kernel_form))) ** 2
+        kernel = Gamma(k, m, **model.kernel_form)
+
+        report_distances(model, kernel, mean)
+        model.report("inverse_shape", 1 / k)
+        model.report("mobility", m, "m^2")
+        if data.trial.individuals:
+            return observe_distances(model, kernel)
+
+        if has_removal:
+            log_mean = lifetime.log_expected_catch(model, kernel, kernel.mean)
+        else:
+            log_shape = log_density_at_traps(model, kernel) + log_effects(model) + log_effort(model)
+            log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 25: c n0 f(r)
+        pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
+        # Poisson counts are Eq. 26. negbin-linear is a likelihood with the variance of Eq. 28, and is not in the paper.
+        observe_counts(model, "catch", log_mean, observed=data["count"])
+
     def log_density(self, distance: TensorLike) -> TensorVariable:
         """Eq. 9 in the plane, and Eq. 22 on a line."""
         k, m, half = tensor(self.shape), tensor(self.mobility), self.dimension / 2
@@ -65,31 +100,3 @@ class Gamma(Walk):
         shares = pt.sin(np.pi * rest) / np.pi * pt.exp(rest * _LOG_ODDS) / (1 + np.exp(_LOG_ODDS))
         shares = shares * pt.switch(np.arange(_LOG_ODDS.size) == 0, -1 / pt.expm1(-rest), 1.0)
         return shares, tensor(self.shape_and_scale[1]) / np.sqrt(1 + np.exp(_LOG_ODDS))
-
-
-def build(model: ModelBuilder, data: ModelData) -> None:
-    R = data.median_trap_distance
-    if has_removal := model.settings.removal == "exact":  # which holds only up to k = 1
-        k = model.prior("shape", pm.Beta, alpha=1, beta=1, search=Search(0.01, 1 - 1e-9, (0.2,), is_closed=True))
-    else:
-        k = model.prior("shape", pm.LogNormal, mu=0, sigma=1, search=Search(0.01, 1e4, starts=(0.2, 10)))
-    model.report("shape", k, headline=True, bounded=has_removal)
-    mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
-    # The data fix the mean better than they fix m. Eq. 10: mean = sqrt(pi m / k) Gamma(k + 1/2) / Gamma(k).
-    m = (mean / mean_of(model, Gamma(k, 1.0, **model.kernel_form))) ** 2
-    kernel = Gamma(k, m, **model.kernel_form)
-
-    report_distances(model, kernel, mean)
-    model.report("inverse_shape", 1 / k)
-    model.report("mobility", m, "m^2")
-    if data.trial.individuals:
-        return observe_distances(model, kernel)
-
-    if has_removal:
-        log_mean = lifetime.log_expected_catch(model, kernel, kernel.mean)
-    else:
-        log_shape = log_density_at_traps(model, kernel) + log_effects(model) + log_effort(model)
-        log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 25: c n0 f(r)
-    pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
-    # Poisson counts are Eq. 26. negbin-linear is a likelihood with the variance of Eq. 28, and is not in the paper.
-    observe_counts(model, "catch", log_mean, observed=data["count"])

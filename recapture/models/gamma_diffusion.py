@@ -3,15 +3,23 @@
 An insect's activity g is gamma distributed, with mean 1 and shape k. It diffuses at g D, drifts at g v and dies at the
 rate mu. With m = D t, u = v / D and a^2 = k / m + u^2 / 4, the living have the density
 
-    exp(-mu t) (k / m)^k / (2 pi Gamma(k)) x (r / 2a)^(k-1) K_(k-1)(a r) x exp(u . x / 2)
+    f = exp(-mu t) (k / m)^k / (2 pi Gamma(k)) x (r / 2a)^(k-1) K_(k-1)(a r) x exp(u . x / 2)
 
-Without drift that is Yamamura's Eq. 9 at the mobility D t, and as k grows it becomes the model `diffusion`.
-`recapture.ops.gamma_diffusion` averages it over a cell, and over the time that a trap stood open.
+Without drift that is Yamamura's Eq. 9 at the mobility D t, and as k grows it becomes the model `diffusion`. With R
+and T the median distance and day of the traps:
+
+    shape            ~ LogNormal(0, 1.5)                 k
+    mortality        ~ LogNormal(log(1 / T), 1.5)        mu
+    rms_distance     ~ LogNormal(log R, 1.5)             sqrt(4 D T)
+    shift_x, shift_y ~ Normal(0, R / 2)                  v T
+    recapture_rate   ~ LogitNormal(-3, 3)                fixes the trap area
+    expected_catch   = released x trap area x effort x f, summed over the time that a trap stood open
+    catch            ~ NegativeBinomial(expected_catch, negbin_shape), or another family of counts
 """
 
 from dataclasses import dataclass
-from functools import partial
 from math import log
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -24,76 +32,91 @@ from recapture.models.components import timed
 from recapture.models.components.catches import log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
-from recapture.models.components.distances import report_distances
 from recapture.models.components.kernel import Kernel, tensor
+from recapture.models.components.movement import SolvedMovement
 from recapture.models.components.removal import over_time
 from recapture.models.gamma import Gamma
 from recapture.ops.gamma_diffusion import GammaMotion
-from recapture.ops.solver import density_at_death, distance_at_death, dying_within
-
-_PLACES = np.linspace(0, 1, 24)
+from recapture.ops.solver import LONG_RUN, Solution
 
 
-def activities(shape: TensorLike) -> tuple[TensorVariable, TensorVariable]:
+def activities(shape: TensorLike, count: int = 24) -> tuple[TensorVariable, TensorVariable]:
     """Return the shares and values of classes of activity, even in its log. The first holds all the less active."""
-    k = tensor(shape)
+    k, places = tensor(shape), np.linspace(0, 1, count)
     spread = pt.sqrt(24 / k) + 12 / k
     low, high = -1 / (1 / spread + 1 / 12), pt.log1p(spread)
-    logs = low + (high - low) * _PLACES
-    shares = (high - low) * _PLACES[1] * pt.exp(k * (pt.log(k) + logs - pt.exp(logs)) - pt.gammaln(k))
-    return shares + (_PLACES == 0) * pt.maximum(1 - shares.sum(), 0.0), pt.exp(logs)
+    logs = low + (high - low) * places
+    shares = (high - low) * places[1] * pt.exp(k * (pt.log(k) + logs - pt.exp(logs)) - pt.gammaln(k))
+    return shares + (places == 0) * pt.maximum(1 - shares.sum(), 0.0), pt.exp(logs)
 
 
-def build(model: ModelBuilder, data: ModelData) -> None:
-    R, T = data.median_trap_distance, data.median_day
-    k = model.prior("shape", pm.LogNormal, mu=0, sigma=1.5, search=Search(0.01, 1e4, starts=(20,)))
-    mu = model.prior("mortality", pm.LogNormal, mu=log(1 / T), sigma=1.5, search=timed.rate_search(model, 200))
-    rms = model.prior("rms_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)  # on day T
-    days = model.spec.constant("typical_day", T)
-    D = rms**2 / (4 * days)
-    v = timed.drift(model, days)  # the shift by day T is Normal(0, R / 2) on each axis, given coordinates
-    motion = GammaMotion(D, k, mu, *v)
+@dataclass(frozen=True, kw_only=True)
+class GammaDiffusion(SolvedMovement):
+    shape: TensorLike  # k
 
-    lives = model.each_group(GammaMotion(D / mu, k, 1.0, v[0] / mu, v[1] / mu))  # time is counted in mean lives
-    at_death = model.of_groups([distance_at_death(each) for each in lives])
-    report_distances(model, [partial(dying_within, each) for each in lives], at_death)
-    model.report("diffusion", D, "m^2/day")
-    model.report("shape", k, nuisance=True)
-    model.note("Distances are those at death, or of living insects on the day in their name.")
-    model.note("diffusion and drift are means over the insects. The smaller the shape, the more they differ.")
-    timed.report_course(model, motion)
+    @classmethod
+    def build(cls, model: ModelBuilder, data: ModelData) -> None:
+        R, T = data.median_trap_distance, data.median_day
+        k = model.prior("shape", pm.LogNormal, mu=0, sigma=1.5, search=Search(0.01, 1e4, starts=(20,)))
+        survival = timed.survival(model)
+        rms = model.prior("rms_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
+        days = model.spec.constant("typical_day", T)
+        movement = cls(diffusion=rms**2 / (4 * days), shape=k, **timed.drift(model, days))
+        insects = timed.insects(model, movement, survival)
+        model.report("shape", k, nuisance=True)
+        model.note("diffusion and drift are means over the insects. The smaller the shape, the more they differ.")
+        timed.report_course(model, insects)
 
-    if model.settings.removal == "exact":
-        log_mean = over_time.log_expected_catch(
-            model, motion, AtDeath(pt.sqrt(D / mu), k), lambda own: activities(own.shape)
-        )
-    else:
-        log_shape = timed.log_density_at_traps(model, motion) + log_effects(model) + log_effort(model)
-        log_mean = log_trap_constant(model, log_shape) + log_shape
-    pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
-    observe_counts(model, "catch", log_mean, observed=data["count"])
-    timed.report_initial_catch(model)
+        if model.settings.removal == "exact":
+            log_mean = over_time.log_expected_catch(model, insects, lambda own: activities(own.shape))
+        else:
+            log_shape = timed.log_density_at_traps(model, insects) + log_effects(model) + log_effort(model)
+            log_mean = log_trap_constant(model, log_shape) + log_shape
+        pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
+        observe_counts(model, "catch", log_mean, observed=data["count"])
+        timed.report_initial_catch(model)
+
+    def active_days(self, age: TensorVariable) -> tuple[TensorLike, TensorLike]:
+        shares, g = activities(self.shape, count=48)
+        return shares, g * age
+
+    def motion(self, mortality: TensorLike) -> GammaMotion:
+        return GammaMotion(self.diffusion, self.shape, mortality, self.drift_x, self.drift_y)
+
+    def end_points(self, mortality: TensorLike) -> Solution:
+        """Time is counted in mean lives here."""
+        drift = self.drift_x / mortality, self.drift_y / mortality
+        return Solution(GammaMotion(self.diffusion / mortality, self.shape, 1.0, *drift), LONG_RUN, is_summed=True)
+
+    def kernel(self, mortality: Any) -> "AtDeath":
+        return AtDeath((self.diffusion / mortality) ** 0.5, self.shape)
 
 
 @dataclass(frozen=True)
 class AtDeath(Kernel):
     """Where they die, without drift: a mixture of K0 kernels of scale sqrt(g) x `scale`, with scale = sqrt(D / mu).
 
-    Its tail is fatter than any exponential. Only the mean takes arrays of parameters.
+    Only the mean takes arrays of parameters.
     """
 
     scale: TensorLike
     shape: TensorLike
+    is_costly = True
 
-    def motion(self, shift: TensorLike = 0.0) -> GammaMotion:
-        """Return it in mean lives, with this mean displacement along x."""
-        return GammaMotion(self.scale**2, self.shape, 1.0, shift)
+    @property
+    def _solution(self) -> Solution:
+        return GammaDiffusion(diffusion=self.scale**2, shape=self.shape).end_points(1.0)
 
     def log_density(self, distance: TensorLike) -> TensorVariable:
-        return pt.log(density_at_death(self.motion(), distance) + 1e-300)
+        return pt.log(self._solution.density_along_x(distance) + 1e-300)
 
     def log_beyond(self, distance: TensorLike) -> TensorVariable:
-        return pt.log(pt.maximum(1 - dying_within(self.motion(), distance), 1e-300))
+        return pt.log(pt.maximum(1 - self._solution.within(distance), 1e-300))
+
+    @property
+    def tail_rate(self) -> np.ndarray:
+        """The tail is fatter than any exponential."""
+        return np.zeros(())
 
     @property
     def memoryless_parts(self) -> tuple[TensorVariable, TensorVariable]:
@@ -103,5 +126,5 @@ class AtDeath(Kernel):
 
     @property
     def mean(self) -> TensorVariable:
-        """That at the age of one mean life, times the mean root of an exponential age."""
+        """The mean distance at the age of one mean life, times the mean root of an exponential age."""
         return Gamma(self.shape, self.scale**2).mean * np.sqrt(np.pi) / 2

@@ -6,6 +6,12 @@ only, and both. With G(a) = (1 - p^a) / a, their chances are Eq. 1, or at beta =
 
     C = G(1 + alpha + beta)      R = G(1 + beta) - C      Q = G(1 + alpha) - C      S = G(1) - C - R - Q
 
+The priors are not in the paper:
+
+    caught_share ~ LogUniform(1e-8, 1)
+    population   ~ 1 / N, on the whole numbers from 1 to 1e10
+    catch        ~ Multinomial(N; C, R, Q, S, and p for those never caught), with the means N C, N R, N Q and N S
+
 His jackknife and standard error are in `recapture.inference.likelihood.wileyto`. One model has four forms:
 
 - `generative`: N is an integer, and the classes are multinomial. It is the one to simulate from.
@@ -29,7 +35,7 @@ from recapture.models.building.priors import Prior
 from recapture.models.building.spec import ModelSpec, Quantity
 from recapture.models.building.transforms import LOG, LOGIT
 from recapture.models.components.kernel import tensor
-from recapture.models.components.special import log_rising
+from recapture.models.components.numerics import log_rising
 
 _POPULATION, _CAUGHT_SHARE = Prior("LogUniform", (1.0, 1e10)), Prior("LogUniform", (1e-8, 1.0))
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
@@ -48,14 +54,19 @@ def class_probabilities(exposure: TensorLike, alpha: TensorLike, beta: TensorLik
     marks = pt.stack([(1 - first) * (1 - second), first * (1 - second), (1 - first) * second, first * second])
     start = (marks * pt.exp(-t) * _WEIGHTS).sum(axis=1) * early / 2
 
-    rates = 1 + pt.stack([alpha + beta, beta, alpha, 0 * alpha])
-    neither, no_second, no_first, any_marks = -pt.exp(-rates * early) * pt.expm1(-rates * (exposure - early)) / rates
-    rest = [neither, no_second - neither, no_first - neither, (any_marks - no_first) - (no_second - neither)]
-    return start + pt.stack(rest)
+    def G(a: Tensor) -> Tensor:
+        """(1 - p^a) / a, less the part of it that the quadrature has."""
+        return -pt.exp(-a * early) * pt.expm1(-a * (exposure - early)) / a
+
+    C = G(1 + alpha + beta)
+    R = G(1 + beta) - C
+    Q = G(1 + alpha) - C
+    S = G(pt.ones_like(alpha)) - C - R - Q
+    return start + pt.stack([C, R, Q, S])
 
 
 def _classes(spec: ModelSpec, trial: SelfMarking, exposure: Tensor) -> tuple[Tensor, Tensor]:
-    """The counts, and their chances."""
+    """Return the counts, and their chances."""
     spec.model.add_coord("row", list(trial.classes))
     chances = class_probabilities(exposure, spec.constant("alpha", trial.alpha), spec.constant("beta", trial.beta))
     counts = spec.constant("counted", np.array(list(trial.classes.values())))
@@ -90,7 +101,7 @@ def _draw_classes(
 def _given_population(spec: ModelSpec, trial: SelfMarking, population: Tensor, exposure: Tensor) -> None:
     counts, chances = _classes(spec, trial, exposure)
     law = {"logp": joint_logp, "random": _draw_classes, "signature": "(),(),(n)->(n)", "dtype": "int64"}
-    pm.CustomDist("catch", population, exposure, chances, **law, observed=counts, dims="row")
+    pm.CustomDist("catch", population, exposure, chances, **law, class_name="Multinomial", observed=counts, dims="row")
     expected = pm.Deterministic("expected_catch", population * chances, dims="row")
     spec.moments = expected, expected * (1 - chances)
 
@@ -101,7 +112,7 @@ def population_bounds(spec: ModelSpec) -> tuple[int, int]:
 
 
 def _priors(spec: ModelSpec, trial: SelfMarking) -> tuple[Tensor, int, int]:
-    """The exposure, and the bounds of N."""
+    """Return the exposure, and the bounds of N."""
     share = spec.parameter("caught_share", _CAUGHT_SHARE, LOGIT, (1e-12, 1 - 1e-12), 0.3)
     prior = spec.declare("population", _POPULATION, LOG, (1, 1e12))
     if prior.family != "LogUniform":
@@ -140,6 +151,7 @@ def generative(trial: SelfMarking, priors: Mapping[str, str]) -> ModelSpec:
             np.float64(low),
             np.float64(high),
             logp=_reciprocal_logp,
+            class_name="DiscreteLogUniform",
             random=_draw_reciprocal,
             support_point=lambda variable, *_: pt.full_like(variable, first),
             dtype="int64",

@@ -3,63 +3,87 @@
     du/dt = D laplacian(u) - v . grad(u) - (sigma + mu) u        moving
     ds/dt = sigma u - mu s                                       settled
 
-All start moving, at the release point, and v is c (cos theta, sin theta). Traps sample u + s. With g(t) the normal
-density of mean v t and variance 2 D t along each axis, `recapture.ops.settling` computes, for one insect,
+All start moving, at the release point. With g(t) the normal density of mean v t and variance 2 D t along each axis,
 
     u + s = exp(-mu t) [exp(-sigma t) g(t) + integral of sigma exp(-sigma tau) g(tau), for tau from 0 to t]
 
-On a grid a trap samples its square, and the paper's N0 is reported as `initial_catch`. c and theta are `drift_speed`
-and `drift_direction`. All days are fitted at once by likelihood; `recapture daily` has the paper's steps. The priors,
-effort and covariates are not in the paper. `log_trap_constant` samples the share recaptured, or the total catch.
+which is `Settling.active_days`. With R and T the median distance and day of the traps (not the paper's R and T), m the
+mean time spent moving by day T, and priors that are not in the paper:
+
+    settling_rate    ~ LogNormal(log(1 / T), 2)          sigma
+    mortality        ~ LogNormal(log(1 / T), 1.5)        mu
+    rms_distance     ~ LogNormal(log R, 1.5)             sqrt(4 D m)
+    shift_x, shift_y ~ Normal(0, R / 2)                  v m
+    recapture_rate   ~ LogitNormal(-3, 3)                fixes the trap area
+    expected_catch   = released x trap area x effort x (u + s), averaged over a trap's square on a grid
+    catch            ~ NegativeBinomial(expected_catch, negbin_shape), or another family of counts
+
+The paper's c, theta and N0 are `drift_speed`, `drift_direction` and `initial_catch`. All days are fitted at once by
+likelihood; `recapture daily` has the paper's steps.
 """
 
+from dataclasses import dataclass
 from math import log
+from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.tensor import TensorVariable
+from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.model_data import ModelData
-from recapture.models.building.spec import Within
 from recapture.models.components import timed
 from recapture.models.components.catches import log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
-from recapture.models.components.distances import report_distances, report_distances_at_death
+from recapture.models.components.kernel import tensor
+from recapture.models.components.numerics import gauss_legendre
+from recapture.models.diffusion import Diffusion
 from recapture.ops.settling import Motion
-from recapture.ops.solver import LONG_RUN
+
+_NODES, _WEIGHTS = gauss_legendre(48, power=3)
+_ALL_SETTLED = 40.0  # mean times to settle
 
 
-def build(model: ModelBuilder, data: ModelData) -> None:
-    R, T = data.median_trap_distance, data.median_day  # they scale the priors, and are not the paper's R and T
-    search = timed.rate_search(model, 1e7, starts=(0.05, 20))
-    sigma = model.prior("settling_rate", pm.LogNormal, mu=log(1 / T), sigma=2, search=search)
-    mu = model.prior("mortality", pm.LogNormal, mu=log(1 / T), sigma=1.5, search=timed.rate_search(model, 200))
-    # The data fix how far the insects have spread and shifted by day T better than they fix D and v.
-    rms = model.prior("rms_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
-    moving_days = -pt.expm1(-sigma * model.spec.constant("typical_day", T)) / sigma
-    D = rms**2 / (4 * moving_days)  # rms^2 is 4 D times the mean time spent moving
-    v = timed.drift(model, moving_days)  # the shift by day T is Normal(0, R / 2) on each axis, given coordinates
-    motion = Motion(D, sigma, mu, *v)
+@dataclass(frozen=True, kw_only=True)
+class Settling(Diffusion):
+    settling_rate: TensorLike  # sigma, per day
 
-    report_distances(model, *at_rest(model, motion, stopping_rate=sigma))
-    if model.settings.is_chosen:
-        report_distances_at_death(model, *at_rest(model, motion, stopping_rate=sigma + mu))
-    model.report("diffusion", D, "m^2/day")
-    model.report("settling_rate", sigma, "1/day", headline=True)
-    model.report("settling_scale", pt.sqrt(D / sigma), "m")
-    model.note("Distances are those of living insects: in the long run, or on the day in their name.")
-    timed.report_course(model, motion)
+    @classmethod
+    def build(cls, model: ModelBuilder, data: ModelData) -> None:
+        R, T = data.median_trap_distance, data.median_day
+        search = model.rate_search(1e7, starts=(0.05, 20))
+        sigma = model.prior("settling_rate", pm.LogNormal, mu=log(1 / T), sigma=2, search=search)
+        survival = timed.survival(model)
+        # The data fix how far the insects have spread and shifted by day T better than they fix D and v.
+        rms = model.prior("rms_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
+        m = -pt.expm1(-sigma * model.spec.constant("typical_day", T)) / sigma
+        D = rms**2 / (4 * m)
+        insects = timed.insects(model, cls(diffusion=D, settling_rate=sigma, **timed.drift(model, m)), survival)
+        model.report("settling_rate", sigma, "1/day", headline=True)
+        model.report("settling_scale", pt.sqrt(D / sigma), "m")
+        timed.report_course(model, insects)
 
-    log_shape = timed.log_density_at_traps(model, motion) + log_effects(model) + log_effort(model)
-    log_mean = log_trap_constant(model, log_shape) + log_shape
-    pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
-    observe_counts(model, "catch", log_mean, observed=data["count"])
-    timed.report_initial_catch(model)
+        log_shape = timed.log_density_at_traps(model, insects) + log_effects(model) + log_effort(model)
+        log_mean = log_trap_constant(model, log_shape) + log_shape
+        pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
+        observe_counts(model, "catch", log_mean, observed=data["count"])
+        timed.report_initial_catch(model)
 
+    def active_days(self, age: TensorVariable) -> tuple[TensorLike, TensorLike]:
+        """One class still moves, and the others settled at the nodes of the integral."""
+        sigma = tensor(self.settling_rate)
+        span = pt.minimum(age, _ALL_SETTLED / sigma)
+        tau = span * _NODES
+        shares = [pt.exp(-sigma * age), sigma * pt.exp(-sigma * tau) * span * _WEIGHTS]
+        return pt.concatenate(shares, axis=-1), pt.concatenate([age, tau], axis=-1)
 
-def at_rest(model: ModelBuilder, motion: Motion, stopping_rate: TensorVariable) -> tuple[list[Within], TensorVariable]:
-    """Return the share within a radius and the mean distance, of insects that stop at this rate."""
-    drift = motion.drift_x / stopping_rate, motion.drift_y / stopping_rate
-    return timed.on_day(model, Motion(motion.diffusion / stopping_rate, 1.0, 0.0, *drift), LONG_RUN)
+    @classmethod
+    def defining_quantities(cls) -> tuple[str, ...]:
+        return "settling_scale", "settling_rate"
+
+    def motion(self, mortality: TensorLike) -> Motion:
+        return Motion(self.diffusion, self.settling_rate, mortality, self.drift_x, self.drift_y)
+
+    def stopping_rate(self, mortality: Any) -> Any:
+        return self.settling_rate + mortality

@@ -1,13 +1,17 @@
 """A slow and a fast subpopulation: Cronin et al. (2000).
 
-The paper's Eq. 5 for the catch at distance r is A1 r^(-1/2) exp(-r / B1) + A2 r^(-1/2) exp(-r / B2), with
-B = sqrt(D / delta), here in metres. Each term is the far-field form of a K0 kernel of scale B. `approximate` gives that
-form, and reports A = share x constant / sqrt(8 pi B^3), where the trap constant is the alpha N0 / delta of Eq. 2. So
-the shares go as A B^(3/2), as in Eq. 4. The default is the exact K0.
+With B = sqrt(D / delta) in metres, R the median distance of the traps, and priors that are not in the paper:
 
-The counts are fitted by likelihood, with no correction for depletion; `recapture regress` has the paper's least
-squares. The priors, effort, covariates, drift and exact removal are not in the paper. `log_trap_constant` samples the
-share recaptured, or without N0 the total catch, and derives the constant from that.
+    scale_excess   ~ LogNormal(log 3, 1)       B2 / B1 - 1
+    slow_share     ~ Beta(2, 2)                p
+    mean_distance  ~ LogNormal(log R, 1.5)     fixes B1
+    recapture_rate ~ LogitNormal(-3, 3)        fixes the constant, the alpha N0 / delta of Eq. 2
+    expected_catch = constant x [p K0(r / B1) / (2 pi B1^2) + (1 - p) K0(r / B2) / (2 pi B2^2)]
+    catch          ~ NegativeBinomial(expected_catch, negbin_shape), or another family of counts
+
+`approximate` takes each K0 in its far-field form, which gives Eq. 5: A1 r^(-1/2) exp(-r / B1) + A2 r^(-1/2) exp(-r /
+B2), with A = share x constant / sqrt(8 pi B^3). So the shares go as A B^(3/2), as in Eq. 4. The counts are fitted by
+likelihood, with no correction for depletion; `recapture regress` has the paper's least squares.
 """
 
 from dataclasses import dataclass, field
@@ -28,8 +32,8 @@ from recapture.models.components.distances import report_distances
 from recapture.models.components.drift import mean_of
 from recapture.models.components.individuals import observe_distances
 from recapture.models.components.kernel import Kernel, Size, tensor
+from recapture.models.components.numerics import log_add
 from recapture.models.components.removal import lifetime
-from recapture.models.components.special import log_add
 from recapture.models.components.traps import log_density_at_traps
 from recapture.models.k0 import K0, report_amplitude
 
@@ -46,6 +50,37 @@ class TwoPopulation(Kernel):
     fast_scale: TensorLike
     slow_share: TensorLike
     approximate: bool = field(default=False, kw_only=True, repr=False)
+
+    @classmethod
+    def build(cls, model: ModelBuilder, data: ModelData) -> None:
+        R = data.median_trap_distance
+        # B2 is B1 times 1 + excess, so their order holds in prior draws too.
+        excess = model.prior("scale_excess", pm.LogNormal, mu=log(3), sigma=1, search=Search(1e-3, 1e6))
+        p = model.prior("slow_share", pm.Beta, alpha=2, beta=2, search=Search(1e-7, 1 - 1e-7, transform=LOGIT))
+        mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
+        unit = TwoPopulation(1.0, 1 + excess, p, **model.kernel_form)
+        kernel = unit.stretched(mean / mean_of(model, unit))
+        B1, B2 = kernel.slow_scale, kernel.fast_scale
+        model.spec.starts += [_start(slow * R, fast * R, share) for slow, fast, share in _STARTS]
+        model.spec.needs_small_steps = True
+
+        report_distances(model, kernel, mean)
+        model.report("slow_scale", B1, "m", headline=True)
+        model.report("fast_scale", B2, "m", headline=True)
+        model.report("scale_difference", B1 * excess, "m", nuisance=True)
+        model.report("slow_share", p, "", LOGIT, headline=True)
+        if data.trial.individuals:
+            return observe_distances(model, kernel)
+
+        if model.settings.removal == "exact":
+            log_mean = lifetime.log_expected_catch(model, kernel, kernel.mean)
+        else:
+            log_shape = log_density_at_traps(model, kernel) + log_effects(model) + log_effort(model)
+            log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 5, with --approximate
+        pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
+        observe_counts(model, "catch", log_mean, observed=data["count"])
+        report_amplitude(model, "slow_amplitude", p, B1)
+        report_amplitude(model, "fast_amplitude", 1 - p, B2)
 
     def _kind(self, scale: TensorLike) -> K0:
         return K0(scale, dimension=self.dimension, approximate=self.approximate)
@@ -91,37 +126,6 @@ class TwoPopulation(Kernel):
     def draw(self, rng: np.random.Generator, size: Size = None) -> np.ndarray:
         scale = np.where(rng.random(size) < self.slow_share, self.slow_scale, self.fast_scale)
         return self._kind(scale).draw(rng, size)
-
-
-def build(model: ModelBuilder, data: ModelData) -> None:
-    R = data.median_trap_distance
-    # B2 is B1 times 1 + excess, so their order holds in prior draws too.
-    excess = model.prior("scale_excess", pm.LogNormal, mu=log(3), sigma=1, search=Search(1e-3, 1e6))
-    p = model.prior("slow_share", pm.Beta, alpha=2, beta=2, search=Search(1e-7, 1 - 1e-7, transform=LOGIT))
-    mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
-    unit = TwoPopulation(1.0, 1 + excess, p, **model.kernel_form)
-    kernel = unit.stretched(mean / mean_of(model, unit))
-    B1, B2 = kernel.slow_scale, kernel.fast_scale
-    model.spec.starts += [_start(slow * R, fast * R, share) for slow, fast, share in _STARTS]
-    model.spec.needs_small_steps = True
-
-    report_distances(model, kernel, mean)
-    model.report("slow_scale", B1, "m", headline=True)
-    model.report("fast_scale", B2, "m", headline=True)
-    model.report("scale_difference", B1 * excess, "m", nuisance=True)
-    model.report("slow_share", p, "", LOGIT, headline=True)
-    if data.trial.individuals:
-        return observe_distances(model, kernel)
-
-    if model.settings.removal == "exact":
-        log_mean = lifetime.log_expected_catch(model, kernel, kernel.mean)
-    else:
-        log_shape = log_density_at_traps(model, kernel) + log_effects(model) + log_effort(model)
-        log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 5, with --approximate
-    pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
-    observe_counts(model, "catch", log_mean, observed=data["count"])
-    report_amplitude(model, "slow_amplitude", p, B1)
-    report_amplitude(model, "fast_amplitude", 1 - p, B2)
 
 
 def _start(slow: float, fast: float, share: float) -> dict[str, float]:

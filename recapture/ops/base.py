@@ -22,7 +22,22 @@ def refuse_second_derivatives(op: PullbackOp, cotangents: Sequence[TensorVariabl
         raise NotImplementedError(f"{op} has no second derivatives. Take differences of its gradient.")
 
 
-class SensitivityOp(PullbackOp):
+class TapeOp(PullbackOp):
+    """An Op whose results' shapes follow from those of its inputs, and whose `perform` is safe in several threads.
+
+    The tape runs its `instruction`, a compiled function of three pointers: to the inputs, flat and one after another
+    as float64; to their sizes; and to the place for the results, likewise. Without one, the tape calls Python.
+    """
+
+    instruction: ClassVar[Any] = None
+    is_heavy: ClassVar[bool] = False  # so that a call from Python adds little, and it needs no instruction
+
+    def result_shapes(self, shapes: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+        """Return the shapes of the results, for inputs of these. An Op with an instruction must."""
+        raise NotImplementedError
+
+
+class SensitivityOp(TapeOp):
     """Output 0 is the value. The others are its derivatives, from the same pass."""
 
     __props__ = ()
@@ -61,8 +76,11 @@ class SpecialFunction(SensitivityOp):
         for cell, result in zip(storage, type(self).core(*[each.flatten() for each in inputs]), strict=True):
             cell[0] = result.reshape(inputs[0].shape)
 
+    def result_shapes(self, shapes: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+        return [shapes[1]] * 3
+
     def infer_shape(self, *context: Any) -> list[Any]:
-        return [context[-1][1]] * 3
+        return self.result_shapes(context[-1])
 
     def chain_rule(
         self, inputs: Sequence[TensorVariable], slopes: Sequence[TensorVariable], cotangent: TensorVariable

@@ -16,6 +16,7 @@ class LogBesselK(SpecialFunction):
     """
 
     core = bessel_core.log_k
+    instruction = bessel_core.instruction
     sources = (bessel_core, elementary)
 
 

@@ -12,8 +12,10 @@ Many ordinary arguments at one order share their nodes instead, and the processo
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numba import carray
 
 from recapture.compiling import compiled
 from recapture.ops.elementary import exp_in_loop
@@ -119,3 +121,9 @@ def log_k(order: np.ndarray, argument: np.ndarray) -> tuple[np.ndarray, np.ndarr
     value, by_order, by_z = np.empty(order.shape), np.empty(order.shape), np.empty(order.shape)
     fill_log_k(order.flatten(), argument.flatten(), value.ravel(), by_order.ravel(), by_z.ravel())
     return value, by_order, by_z
+
+
+@compiled()
+def instruction(given: Any, sizes: Any, out: Any) -> None:
+    inputs, results = carray(given, (2, np.int64(sizes[0]))), carray(out, (3, np.int64(sizes[0])))
+    fill_log_k(inputs[0], inputs[1], results[0], results[1], results[2])

@@ -12,8 +12,7 @@ from scipy import special
 from scipy.linalg import lapack
 from scipy.spatial.distance import pdist, squareform
 
-from recapture.compat import PullbackOp
-from recapture.ops.base import refuse_second_derivatives
+from recapture.ops.base import TapeOp, refuse_second_derivatives
 
 _MOST_THREADS = 64
 
@@ -37,7 +36,7 @@ class Gaps:
         return np.concatenate([[0.0], values]).take(self._places)
 
 
-class Competition(PullbackOp):
+class Competition(TapeOp):
     """x of M x = b, where M has a given diagonal, and elsewhere K0(rate x gap), or on a line exp(-rate x gap).
 
     Arguments: the scalar rate, the diagonal of M, and b, each of those with an element for each place.
@@ -45,6 +44,8 @@ class Competition(PullbackOp):
 
     M is symmetric, so the gradient is the same Op again, and finds M factorised.
     """
+
+    is_heavy = True
 
     gufunc_signature = "(),(n),(n)->(n),(n)"
 

@@ -16,6 +16,7 @@ class GammaDiffusionSolver(MotionSolver):
     """
 
     core = gamma_diffusion_core.solve
+    instruction = gamma_diffusion_core.instruction
     sources = (gamma_diffusion_core, sites, cloud, elementary, gamma_tail_core)
 
 

@@ -10,6 +10,7 @@ cover the long tail of a small shape. A trap that stands open sums the weights o
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,8 @@ from recapture.ops.sites import (
     kinds_of_rows,
     of_rows,
     panel_end,
+    solver_arguments,
+    store_solution,
     time_alive,
     workspace,
 )
@@ -150,3 +153,8 @@ def solve(
                 if _take_batch(weights[kind, index], begun, own):
                     add_weighted(table[index], clouds, own)
     return of_rows(rows, instant, interval)
+
+
+@compiled()
+def instruction(given: Any, sizes: Any, out: Any) -> None:
+    store_solution(out, *solve(*solver_arguments(given, sizes)))

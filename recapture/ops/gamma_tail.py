@@ -16,6 +16,7 @@ class LogGammaTail(SpecialFunction):
     """
 
     core = gamma_tail_core.log_q
+    instruction = gamma_tail_core.instruction
     sources = (gamma_tail_core,)
 
 

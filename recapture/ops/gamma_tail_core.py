@@ -4,6 +4,7 @@ Both are summed at a + ih for a tiny h, so the imaginary part carries the deriva
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -69,3 +70,10 @@ def log_q(shape: np.ndarray, log_x: np.ndarray) -> tuple[np.ndarray, np.ndarray,
     for i, (a, at) in enumerate(zip(shape.ravel(), log_x.ravel())):  # noqa: B905 (Numba has no `strict`)
         value[i], by_shape[i], by_log_x[i] = log_q_at(a, at)
     return results
+
+
+@compiled()
+def instruction(given: Any, sizes: Any, out: Any) -> None:
+    n = np.int64(sizes[0])
+    for i in range(n):
+        out[i], out[n + i], out[2 * n + i] = log_q_at(given[i], given[n + i])

@@ -20,6 +20,7 @@ class Laplace(SensitivityOp):
 
     core = laplace_core.marginal
     sources = (laplace_core,)
+    is_heavy = True
 
     def make_node(self, *inputs: TensorLike) -> Apply:
         kinds = ["float64"] * 5 + ["int64"]
@@ -52,7 +53,7 @@ def marginal(
     sd: TensorLike,
     levels: TensorLike,
 ) -> Marginal:
-    """Return it for counts of variance (1 + excess) mean + spread mean^2. `spread` may differ between the rows."""
+    """Return the likelihood of counts of variance (1 + excess) mean + spread mean^2. `spread` may be by row."""
     zeros = pt.zeros_like(disconnected_grad(log_mean))
     value, *_, offsets, slope, weight = Laplace()(log_mean, pt.zeros(1) + excess, zeros + spread, sd, count, levels)
     log_likelihood = value[0] - pt.gammaln(pt.as_tensor(count) + 1.0).sum()

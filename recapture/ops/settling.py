@@ -18,6 +18,7 @@ class SettlingSolver(MotionSolver):
     """
 
     core = settling_core.solve
+    instruction = settling_core.instruction
     sources = (settling_core, sites, cloud, elementary)
 
 

@@ -13,6 +13,7 @@ times and carries C along, so days share their nodes, and sites in one grid line
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,8 @@ from recapture.ops.sites import (
     kinds_of_rows,
     of_rows,
     panel_end,
+    solver_arguments,
+    store_solution,
     time_alive,
     workspace,
 )
@@ -150,3 +153,8 @@ def solve(
             _add_settled(instant[step], settled, survival, -end * survival)
 
     return of_rows(rows, instant, interval)
+
+
+@compiled()
+def instruction(given: Any, sizes: Any, out: Any) -> None:
+    store_solution(out, *solve(*solver_arguments(given, sizes)))

@@ -1,8 +1,10 @@
 """What the solvers' cores share: the cloud at all the sites, panels of time, and the rows of a solution."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numba import carray
 
 from recapture.compiling import compiled
 from recapture.ops.cloud import (
@@ -207,3 +209,23 @@ def of_rows(rows: np.ndarray, instant: np.ndarray, interval: np.ndarray) -> tupl
             for parameter in range(5):
                 slopes[row, parameter] += table[step, site, parameter + 1]
     return value, slopes
+
+
+@compiled()
+def solver_arguments(given: Any, sizes: Any) -> Any:
+    """Return the arguments of a solver's core, from the first two pointers of its instruction."""
+    ends = np.cumsum(carray(sizes, 6).astype(np.int64))
+    flat = carray(given, ends[5])
+    table, sites = flat[ends[3] :].astype(np.int64).reshape(-1, 3), (ends[4] - ends[3]) // 3
+    places = flat[ends[0] : ends[1]].reshape(sites, 2)
+    return flat[: ends[0]], places, flat[ends[1] : ends[2]], flat[ends[2] : ends[3]], table[:sites], table[sites:]
+
+
+@compiled()
+def store_solution(out: Any, value: np.ndarray, slopes: np.ndarray) -> None:
+    """Put a solver's results where the last pointer of its instruction says."""
+    rows, parameters = slopes.shape
+    for row in range(rows):
+        out[row] = value[row]
+        for column in range(parameters):
+            out[rows + parameters * row + column] = slopes[row, column]

@@ -1,11 +1,11 @@
 """What the solvers of movement share: their Op, and how traps, radii and days are laid out for them.
 
-A motion is a dataclass of five parameters, in the order that its `solver` takes them.
+A motion is a dataclass of any number of parameters, in the order that its `solver` takes them.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
@@ -24,7 +24,7 @@ class MotionSolver(SensitivityOp):
 
     Arguments: the motion, then the places, cell, times, sites and rows of `settling_core.solve`. Only the motion has
     a gradient.
-    Results: a value for each row, and its derivatives in the motion, with five columns.
+    Results: a value for each row, and its derivatives in the motion, with a column for each parameter.
     """
 
     gufunc_signature = "(p),(s,a),(a),(t),(s,b),(n,b)->(n),(n,p)"
@@ -32,12 +32,17 @@ class MotionSolver(SensitivityOp):
     def make_node(self, *inputs: TensorLike) -> Apply:
         kinds = ["float64"] * 4 + ["int64"] * 2
         tensors = [pt.as_tensor(value).astype(kind) for value, kind in zip(inputs, kinds, strict=True)]
-        rows = tensors[-1].type.shape[0]
-        return Apply(self, tensors, [pt.tensor(dtype="float64", shape=shape) for shape in [(rows,), (rows, 5)]])
+        [parameters], rows = tensors[0].type.shape, tensors[-1].type.shape[0]
+        return Apply(
+            self, tensors, [pt.tensor(dtype="float64", shape=shape) for shape in [(rows,), (rows, parameters)]]
+        )
+
+    def result_shapes(self, shapes: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+        (parameters,), (rows, _) = shapes[0], shapes[-1]
+        return [(rows,), (rows, parameters)]
 
     def infer_shape(self, *context: Any) -> list[Any]:
-        rows = context[-1][-1][0]
-        return [(rows,), (rows, 5)]
+        return self.result_shapes(context[-1])
 
     def chain_rule(
         self, inputs: Sequence[TensorVariable], slopes: Sequence[TensorVariable], cotangent: TensorVariable
@@ -48,13 +53,6 @@ class MotionSolver(SensitivityOp):
 
 class BaseMotion:
     solver: ClassVar[MotionSolver]
-
-    def stretched(self, factor: TensorLike) -> Self:
-        """With every distance multiplied by this."""
-        own: Any = self
-        drift = {"drift_x": own.drift_x * factor, "drift_y": own.drift_y * factor}
-        stretched: Self = replace(own, diffusion=own.diffusion * factor**2, **drift)
-        return stretched
 
 
 def _solve(motion: Any, *layout: TensorLike) -> TensorVariable:
@@ -94,48 +92,38 @@ def density_at_traps(
     return solution / hold("disc_area", np.where(disc > 0, np.pi * disc**2, 1.0))
 
 
-def _about_the_release(
-    motion: BaseMotion, kind: int, radii: TensorLike, day: TensorLike, summed: bool
-) -> TensorVariable:
-    """Return the solution on a day, or `summed` over the time until then."""
-    radii = pt.as_tensor(radii)
-    index = pt.arange(radii.shape[0])
-    ones = pt.ones_like(index)
-    return _solve(
-        motion,
-        pt.stack([radii, pt.zeros_like(radii)], axis=1),
-        np.zeros(2),
-        np.array([0.0, 1.0]) * day,
-        pt.stack([kind * ones, index, index], axis=1),
-        pt.stack([index, 0 * ones if summed else ones, ones], axis=1),
-    )
+@dataclass(frozen=True)
+class Solution:
+    """The living, per insect released: on a day, or summed over the time until then.
 
+    At a mortality of 1, that sum over the `LONG_RUN` is where the insects die.
+    """
 
-def alive_within(motion: BaseMotion, radii: TensorLike, day: TensorLike) -> TensorVariable:
-    """Share of those released that are alive within each of a vector of radii on this day."""
-    return _about_the_release(motion, DISC, radii, day, summed=False)
+    motion: BaseMotion
+    day: TensorLike
+    is_summed: bool = False
 
+    def _at(self, kind: int, radii: TensorLike) -> TensorVariable:
+        radii = pt.as_tensor(radii)
+        index = pt.arange(radii.shape[0])
+        ones = pt.ones_like(index)
+        return _solve(
+            self.motion,
+            pt.stack([radii, pt.zeros_like(radii)], axis=1),
+            np.zeros(2),
+            np.array([0.0, 1.0]) * self.day,
+            pt.stack([kind * ones, index, index], axis=1),
+            pt.stack([index, 0 * ones if self.is_summed else ones, ones], axis=1),
+        )
 
-def summed_distance(motion: BaseMotion, day: TensorLike) -> TensorVariable:
-    """Distance from the release point, summed over the living on this day, per insect released."""
-    return _about_the_release(motion, DISTANCE, pt.zeros(1), day, summed=False)[0]
+    def within(self, radii: TensorLike) -> TensorVariable:
+        """Return the share within each of a vector of radii."""
+        return self._at(DISC, radii)
 
+    def density_along_x(self, distances: TensorLike) -> TensorVariable:
+        return self._at(DENSITY, distances)
 
-def dying_within(motion: BaseMotion, radii: TensorLike) -> TensorVariable:
-    """Return the share that dies within each of a vector of radii, for a motion whose mortality is 1."""
-    return _about_the_release(motion, DISC, radii, LONG_RUN, summed=True)
-
-
-def distance_at_death(motion: BaseMotion) -> TensorVariable:
-    """Return its mean, for a motion whose mortality is 1."""
-    return _about_the_release(motion, DISTANCE, pt.zeros(1), LONG_RUN, summed=True)[0]
-
-
-def density_along_x(motion: BaseMotion, distances: TensorLike, day: TensorLike, summed: bool) -> TensorVariable:
-    """Return the density of the living at places along x: on a day, or `summed` over the time until then."""
-    return _about_the_release(motion, DENSITY, distances, day, summed)
-
-
-def density_at_death(motion: BaseMotion, distances: TensorLike) -> TensorVariable:
-    """Return the deaths per square metre at a vector of places along x, for a motion whose mortality is 1."""
-    return density_along_x(motion, distances, LONG_RUN, summed=True)
+    @property
+    def mean(self) -> TensorVariable:
+        """The sum of their distances from the release point."""
+        return self._at(DISTANCE, pt.zeros(1))[0]

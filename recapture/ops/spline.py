@@ -8,12 +8,14 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.compat import PullbackOp
 from recapture.ops import spline_core
+from recapture.ops.base import TapeOp
 
 
-class SplineOp(PullbackOp):
+class SplineOp(TapeOp):
     """It holds the coefficients of a bicubic B-spline, by x, y and column, and where the nodes of each sum start."""
+
+    is_heavy = True
 
     def __init__(self, table: np.ndarray, starts: np.ndarray) -> None:
         self.table, self.starts = table, np.array(starts, np.int64)

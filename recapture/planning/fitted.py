@@ -1,48 +1,48 @@
 """A fit of dispersal as the decisions see it: one group's values, at the MLE and in posterior draws."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from recapture.catalog import ModelRecord
+from recapture.catalog import Dispersal
 from recapture.classical.common import middle
 from recapture.data.trial import Trial
 from recapture.errors import InputError, interval_level, listed
-from recapture.models.building.names import labelled
-from recapture.report.draws import draws_of
+from recapture.inference.result import Summary, draws_of
+from recapture.names import Name
 from recapture.results.analysis import AnalysisBuilder
 from recapture.results.fit import Fit
 from recapture.warning_codes import WarningCode
 
 if TYPE_CHECKING:
-    from recapture.models.components.kernel import Kernel
+    from recapture.models.components.insects import EndPoints, Insects
 
 _MOST_DRAWS = 1000
 
 
-def summary(values: np.ndarray, level: float | None) -> dict[str, float]:
-    """Of the MLE and then any draws. A given value has no `level`."""
+def summary(values: np.ndarray, level: float | None) -> Summary:
+    """Summarise the MLE and then any draws. A given value has no `level`."""
     if level is None:
-        return {"estimate": values[0]}
-    low, high = middle(values[1:], level)
+        return Summary(values[0])
     best = np.quantile(values[1:], 0.5, method="inverted_cdf") if values.size > 1 else values[0]
-    return {"estimate": best, "low": low, "high": high, "at_mle": values[0]}
+    low, high = middle(values[1:], level)
+    return Summary(best, low, high, at_mle=values[0])
 
 
 def pass_on_warnings(fit: Fit, analysis: AnalysisBuilder, whose: str) -> None:
-    """Their remedies are options of `fit`, which the command at hand lacks or cannot apply to a finished fit."""
+    """Repeat a fit's warnings. Their remedies are options that cannot be applied to a finished fit."""
     analysis.inherit(fit.result, f"Of the {whose}")
-    if any("--" in text for text in fit.warnings):
-        analysis.note(f"The options in the {whose}'s warnings are those of `recapture fit`. To use one, fit again.")
+    if fit.warnings:
+        analysis.note(f"Any options in the {whose}'s warnings are those of a fit. To use one, fit again.")
 
 
-class Insects(ABC):
+class Draws(ABC):
     """Draws of the quantities that a fit reports, by name."""
 
-    record: ModelRecord
+    definition: Dispersal
     dimension: int
 
     @abstractmethod
@@ -51,30 +51,23 @@ class Insects(ABC):
     @abstractmethod
     def __getitem__(self, name: str) -> np.ndarray: ...
 
-    def kernel(self, of_the_living: bool = False) -> "Kernel":
-        """Return it without any drift. With time it is that of the long run, or of the living under steady releases."""
-        from recapture.models.building.registry import kernel_class, long_run_class
-
-        long_run, scale = self.record.long_run, {}
-        family = long_run_class(self.record) if long_run else kernel_class(self.record)
-        if long_run:
-            scale = {"scale": (long_run.living_scale if of_the_living else long_run.scale)(self)}
-        others = {each.name: self[each.name] for each in fields(family) if not (each.kw_only or each.name in scale)}
-        return family(**scale, **others, dimension=self.dimension)
+    def insects(self, drift: np.ndarray | None = None) -> "EndPoints | Insects":
+        """Return the model's insects, with a vector of draws for each parameter, and any drift turned along x."""
+        return self.definition.insects(self, self.dimension, 0.0 if drift is None else drift)
 
 
 @dataclass(frozen=True)
-class Fitted(Insects):
+class Fitted(Draws):
     fit: Fit
     group: str | None
     level: float
 
     @classmethod
-    def of(cls, fit: Fit, group: str | None, level: float | None, needs: str, may_be_all: bool = False) -> "Fitted":
-        if not isinstance(fit, Fit) or not fit.settings.record.is_dispersal:
+    def from_fit(
+        cls, fit: Fit, group: str | None, level: float | None, needs: str, may_be_all: bool = False
+    ) -> "Fitted":
+        if not isinstance(fit, Fit) or not fit.settings.definition.is_dispersal:
             raise InputError(needs)
-        if not (fit.settings.record.kernel or fit.settings.record.has_time):
-            raise InputError("That needs a fit of one of the package's models, and this is of a user's own kernel.")
         result, group = fit.result, None if group is None else str(group)
         if group not in (result.groups or [None]) and not (may_be_all and group is None):
             known = f"Choose one of {listed(result.groups)} with --group." if result.groups else "Leave out --group."
@@ -92,8 +85,8 @@ class Fitted(Insects):
         return self.fit.result.model
 
     @property
-    def record(self) -> ModelRecord:  # type: ignore[override]
-        return self.fit.settings.record
+    def definition(self) -> Dispersal:  # type: ignore[override]
+        return self.fit.settings.definition
 
     @property
     def dimension(self) -> int:  # type: ignore[override]
@@ -116,15 +109,18 @@ class Fitted(Insects):
 
     @property
     def has_short_exposures(self) -> bool:
-        return self.record.has_time and bool((self.rows["start"] == self.rows["end"]).all())
+        return self.definition.has_time and self.trial.has_short_exposures
+
+    def _name(self, name: str) -> Name:
+        return Name.parse(name) if self.group is None else Name.parse(name).with_label(self.group)
 
     def __contains__(self, name: str) -> bool:
-        return labelled(name, self.group) in self.fit.result.quantities
+        return self._name(name) in self.fit.result.quantities
 
     def __getitem__(self, name: str) -> np.ndarray:
         """The MLE, or NaN if there is none, and then any posterior draws."""
-        result, name = self.fit.result, labelled(name, self.group)
-        draws, mle = draws_of(self.fit.idata, name) if result.draws else np.zeros(0), result.quantities[name].mle
+        result, own = self.fit.result, self._name(name)
+        draws, mle = draws_of(self.fit.idata, own) if result.draws else np.zeros(0), result.quantities[own].mle
         count = min(draws.size, _MOST_DRAWS)
         is_known = mle is not None and not result.has_no_distance(self.group)
         return np.r_[mle if is_known else np.nan, draws[np.arange(count) * draws.size // max(count, 1)]]
@@ -138,18 +134,19 @@ class Fitted(Insects):
         )
         analysis.note(estimates if result.draws else "This fit has no posterior.")
         pass_on_warnings(self.fit, analysis, "fit")
-        close = [each["model"] for each in result.comparison.get("models", ()) if each["close"] == "yes"]
+        close = [
+            each["model"] for each in (result.comparison.models if result.comparison else ()) if each["close"] == "yes"
+        ]
         if others := [name for name in dict.fromkeys(close) if name != self.model]:
             analysis.warn(
                 WarningCode.CANNOT_TELL,
                 f"This rests on the first model of a comparison alone, and others came close: "
                 f"{listed(others)}. Fit those too, and see whether the answer moves.",
             )
-        analysis.figures["source"] = result.source
+        analysis.is_of(result)
         return analysis
 
-    def shift(self) -> np.ndarray | None:
-        """Return the mean displacement by drift that goes with `kernel()`, if the fit has a drift."""
-        if (long_run := self.record.long_run) and "drift_speed" in self:
-            return self["drift_speed"] / self[long_run.stopping_rate]
-        return self["drift_distance"] if self.fit.settings.drift else None
+    @property
+    def drift(self) -> np.ndarray | None:
+        """The size of the fit's drift, if it has one: a speed, or without time a displacement."""
+        return next((self[name] for name in ("drift_speed", "drift_distance") if name in self), None)

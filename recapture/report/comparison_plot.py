@@ -6,20 +6,20 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from recapture.inference.result import Result
-from recapture.models.building.names import WITHIN_TRAPS, base_of
+from recapture.names import WITHIN_TRAPS
 from recapture.report import style
 
 _MOST_PANELS = 4
 
 
 def models(figure: Figure, result: Result, idata: xr.DataTree) -> None:
-    ranking, estimates, averaged = (
-        pd.DataFrame(result.comparison[name]) for name in ("models", "estimates", "averaged")
-    )
+    found = result.comparison
+    assert found is not None
+    ranking, estimates, averaged = map(pd.DataFrame, (found.models, found.estimates, found.averaged))
     keys = [name for name in ("model", "counts", "drift") if name in ranking]
     ranking = ranking.merge(estimates[keys].drop_duplicates())  # --model auto fits only the close ones
     shown = ("mean_distance", "r95") if result.groups else ("mean_distance", WITHIN_TRAPS, "r95")
-    names = [name for name in averaged["quantity"] if base_of(name) in shown][:_MOST_PANELS]
+    names = [name for name in found.averages if name.base in shown][:_MOST_PANELS]
     figure.set_size_inches(3.2 + 3 * len(names), 2 + 0.27 * len(ranking))
     for axes, name in zip(figure.subplots(1, len(names), sharey=True), names, strict=True):
         rows = ranking.merge(estimates[estimates["quantity"] == name], "left", keys)

@@ -6,7 +6,6 @@ import xarray as xr
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from recapture.data.trial import is_simulated
 from recapture.errors import InputError, printable
 from recapture.inference.result import Result
 from recapture.report import (
@@ -19,6 +18,7 @@ from recapture.report import (
     trial_plots,
     wild_plots,
 )
+from recapture.report.tables import Origin
 
 KINDS: dict[str, Callable[[Figure, Result, xr.DataTree], None]] = {
     "map": trial_plots.trap_map,
@@ -45,7 +45,7 @@ def suitable(result: Result, idata: xr.DataTree) -> list[str]:
         "map": "x" in columns,
         "distance": dispersal,
         "within": "within" in idata.children,
-        "ratio": bool(result.wild.get("ratio")),
+        "ratio": bool(result.wild and result.wild.ratio),
         "course": "by_day" in idata.children,
         "models": bool(result.comparison),
         "residuals": "x" in columns and counted,
@@ -53,18 +53,16 @@ def suitable(result: Result, idata: xr.DataTree) -> list[str]:
         "days": "end" in columns,
         "counts": dispersal and counted,
         "prior": dispersal and "prior" in idata.children,
-        "classes": not dispersal and result.quantities["population"].mle is not None,
+        "classes": not dispersal and result.estimate("population").mle is not None,
         "profile": bool(idata["profile"].data_vars),
         "groups": bool(result.groups),
     }
     return [kind for kind in KINDS if suits[kind]]
 
 
-def draw_on(figure: Figure, kind: str, result: Result, idata: xr.DataTree) -> None:
-    with rc_context({"text.parse_math": False}):  # a trap's or a group's name may hold dollar signs
-        KINDS[kind](figure, result, idata)
-        if is_simulated(result.source):
-            figure.suptitle(f"Simulated data ({printable(result.source)})\n{figure.get_suptitle()}".strip())
+def say_if_simulated(figure: Figure, origin: Origin | Result) -> None:
+    if origin.simulated:
+        figure.suptitle(f"Simulated data ({printable(origin.source)})\n{figure.get_suptitle()}".strip())
 
 
 def draw(
@@ -81,6 +79,8 @@ def of_kinds(
 ) -> dict[str, Figure]:
     figures = {kind: new_figure(figsize=(7, 4.8), layout="constrained") for kind in kinds}
     for kind, figure in figures.items():
-        draw_on(figure, kind, result, idata)
+        with rc_context({"text.parse_math": False}):  # a trap's or a group's name may hold dollar signs
+            KINDS[kind](figure, result, idata)
+            say_if_simulated(figure, result)
     fonts.supply_letters(figures.values())
     return figures

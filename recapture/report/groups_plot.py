@@ -5,9 +5,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from recapture.catalog import record_of
+from recapture.catalog import model_named
 from recapture.inference.result import Estimate, Result
-from recapture.models.building.names import labelled
+from recapture.names import Name
 from recapture.report import style
 
 
@@ -25,13 +25,12 @@ def _panel(axes: Axes, estimates: list[Estimate], sampled: bool) -> None:
 def groups(figure: Figure, result: Result, idata: xr.DataTree) -> None:
     names = [
         name
-        for name in ("mean_distance", "median_distance", "r95", "life_expectancy")
-        if labelled(name, result.groups[0]) in result.quantities
+        for name in (model_named(result.model).typical_distance, "r95", "life_expectancy")
+        if Name(name, result.groups[0]) in result.quantities
     ]
-    names.remove("median_distance" if record_of(result.model).has_mean else "mean_distance")
     figure.set_size_inches(2 + 3.5 * len(names), 2.2 + 0.32 * len(result.groups))
     for axes, name in zip(figure.subplots(1, len(names), sharey=True), names, strict=True):
-        estimates = [result.quantities[labelled(name, group)] for group in result.groups]
+        estimates = [result.quantities[Name(name, group)] for group in result.groups]
         _panel(axes, estimates, sampled=bool(result.draws))
         axes.set(xlabel=f"{name} ({estimates[0].unit})", ylim=(len(estimates) - 0.5, -0.5))
         axes.set_yticks(range(len(estimates)), result.groups, parse_math=False)

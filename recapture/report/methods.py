@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from recapture.catalog import USER
+from recapture.catalog import AUTO, USER
 from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import listed
-from recapture.inference.result import Result
-from recapture.models.building.settings import INDIVIDUALS, Settings
+from recapture.inference.result import Ranking, Result
 from recapture.options import OPTIONS, flag_of
 from recapture.report import shell
+from recapture.settings import INDIVIDUALS, Settings
 
 _REFERENCES = {
     "Cronin et al. 2000": "Cronin, Reeve, Wilkens & Turchin (2000). The pattern and range of movement of a checkered "
@@ -41,7 +41,7 @@ _OF_A_COMPARISON = ("level", "seed", "chains", "draws", "mle_only")
 
 
 def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, version: str) -> Iterator[str]:
-    model = settings.record.description
+    model = settings.definition.description
     yield f"The data were analysed with recapture {version}, in PyMC. The model was {model}."
     yield _COUNTS[result.counts]
     if result.drifts():
@@ -72,14 +72,14 @@ def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, v
             f"{result.chains} chains of {result.draws:,} draws. Its intervals are equal-tailed."
         )
     yield f"The fit was checked against trials simulated {'from the posterior' if result.draws else 'at the maximum'}."
-    if result.comparison.get("automatic"):
+    if (ranking := result.comparison) and ranking.automatic:
         yield (
-            f"The model was chosen from {len(result.comparison['models'])} by AIC, and the findings are averaged over "
+            f"The model was chosen from {len(ranking.models)} by AIC, and the findings are averaged over "
             "those within 4 of it, by Akaike weight."
         )
-    elif result.comparison:
+    elif ranking:
         loo = "by PSIS-LOO (Vehtari et al. 2017) and AIC, and averaged with pseudo-BMA+ weights (Yao et al. 2018)"
-        yield f"{len(result.comparison['models'])} models were ranked {loo if result.draws else 'and weighted by AIC'}."
+        yield f"{len(ranking.models)} models were ranked {loo if result.draws else 'and weighted by AIC'}."
 
 
 def methods(trial: Trial | SelfMarking, settings: Settings, result: Result, version: str) -> tuple[str, list[str]]:
@@ -100,9 +100,32 @@ def flags(settings: Settings, names: list[str]) -> Iterator[str]:
             yield from [flag] if value is True else [flag, str(value)]
 
 
+def is_for_the_shell(trial: Trial | SelfMarking, settings: Settings) -> bool:
+    """Return whether a command can repeat the fit. None reads a DataFrame, or knows a user's kernel."""
+    return not (str(settings.model).startswith(USER) or getattr(trial, "from_memory", False))
+
+
+def _call(settings: Settings, ranking: Ranking | None) -> str:
+    """Return the Python that repeats a fit of `trial`."""
+    usual, own = Settings(), str(settings.model)
+    if ranking and not ranking.automatic:
+        names = [("model", "models"), ("counts", "counts")]
+        given = {plural: [*dict.fromkeys(row[name] for row in ranking.models)] for name, plural in names}
+        given |= {name: getattr(settings, name) for name in ("random", "drift", *_OF_A_COMPARISON)}
+        words = [f"{x}={y!r}" for x, y in given.items() if y not in (getattr(usual, x, None), [INDIVIDUALS])]
+        return f"recapture.compare(trial, {', '.join(words)})"
+    given = {name: getattr(settings, name) for name in OPTIONS if name != "model"}
+    if ranking:  # what auto chose is left to it again
+        given = {name: each for name, each in given.items() if {flag_of(name), f"--no-{name}"} & {*ranking.arguments}}
+    words = [f"{name}={each!r}" for name, each in given.items() if each not in (getattr(usual, name), INDIVIDUALS)]
+    model = repr(AUTO) if ranking else own.removeprefix(USER) if own.startswith(USER) else repr(own)
+    return f"recapture.fit(trial, {', '.join([model, *words])})"
+
+
 def command(trial: Trial | SelfMarking, settings: Settings, result: Result) -> str:
-    if str(settings.model).startswith(USER):
-        return f"# A user's kernel is fitted in Python: recapture.fit(trial, {str(settings.model).removeprefix(USER)})"
+    ranking = result.comparison
+    if not is_for_the_shell(trial, settings):
+        return _call(settings, ranking)
     if isinstance(trial, SelfMarking):
         given = trial.classes | {"alpha": trial.alpha} | ({"beta": trial.beta} if trial.beta else {})
         words = ["population", *(part for name, value in given.items() for part in (f"--{name}", str(value)))]
@@ -112,9 +135,9 @@ def command(trial: Trial | SelfMarking, settings: Settings, result: Result) -> s
         f"./{file}" if file.startswith(("-", "~")) else file,
         *reading,
     ]  # or it would be an option, or a home folder
-    if result.comparison.get("automatic"):
-        return shell.join(["recapture", "fit", *data, *result.comparison["arguments"]])
-    if result.comparison:
+    if ranking and ranking.automatic:
+        return shell.join(["recapture", "fit", *data, *ranking.arguments])
+    if ranking:
         shared = flags(settings, ["random", "drift", *_OF_A_COMPARISON])
-        return shell.join(["recapture", "compare", *data, *result.comparison["arguments"], *shared])
+        return shell.join(["recapture", "compare", *data, *ranking.arguments, *shared])
     return shell.join(["recapture", "fit", *data, *flags(settings, [*OPTIONS])])

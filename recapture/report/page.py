@@ -4,7 +4,6 @@ import base64
 import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jinja2
@@ -12,19 +11,20 @@ import xarray as xr
 from markupsafe import escape
 from matplotlib.figure import Figure
 
-from recapture.data.trial import SelfMarking, Trial, is_simulated
+from recapture.catalog import model_named
+from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import printable
-from recapture.inference.result import MISFIT, Result
-from recapture.models.building.names import base_of, label_of
-from recapture.models.building.settings import Settings
-from recapture.report import checksum, methods, opening, rounding, tables
+from recapture.inference.result import Result
+from recapture.names import WITHIN_TRAPS, Name
+from recapture.report import checksum, claims, findings, methods, rounding, tables
+from recapture.settings import Settings
+from recapture.wording import worded
 
 _LARGEST_SVG = 400_000  # bytes; a plot of thousands of points is lighter as pixels
 _MOST_TRAPS = 100
 _NAMES = {
     "mean_distance": "Mean distance",
     "mean_distance_within_traps": "Mean distance within the traps",
-    "r95_at_death": "Radius holding 95%, at death",
     "random_sd": "SD of the random effects",
     "median_distance": "Median distance",
     "mean_distance_ratio": "Ratio of mean distances",
@@ -65,9 +65,11 @@ def picture(figure: Figure) -> dict[str, Any]:
     return {"source": source, "title": figure.get_suptitle() or "Predictive checks", "inches": figure.get_figwidth()}
 
 
-def _name(quantity: str) -> str:
-    base, label = base_of(quantity), label_of(quantity)
-    words = _NAMES.get(base) or re.sub(r"^r([\d.]+)", r"radius holding \1%", base).replace("_day_", ", day ")
+def _name(text: str) -> str:
+    name = Name.parse(text)
+    base, label = name.measure, name.label
+    words = _NAMES.get(base) or re.sub(r"^r([\d.]+)", r"radius holding \1%", base)
+    words += ", at death" * name.at_death + ("" if name.day is None else f", day {name.day:g}")
     words = words[0].upper() + words[1:].replace("_", " ")
     return words if label is None else f"{words}: {label}"
 
@@ -92,15 +94,15 @@ def _estimates(result: Result) -> Grid:
 def _influence(result: Result) -> Grid:
     rows = []
     for name, shift in result.prior_sensitivity.items():
-        each = result.quantities[name]
+        each = result.quantities[Name.parse(name)]
         verdict = "Much" if each.in_conflict or result.leans_on_priors(name) else "Some" if shift >= 0.25 else "Little"
-        verdict = "The prior sets a limit" if None in each.profile and not each.posterior_only else verdict
+        verdict = "The prior sets a limit" if each.is_open else verdict
         rows.append([_name(name), verdict, f"{shift:.1f}"])
     return Grid(["Quantity", "Influence of the priors", "Shift, in SDs"], rows, 2)
 
 
 def _alternatives(found: Mapping[str, Mapping[str, float | None]], title: str, result: Result) -> Grid:
-    names = [name for name in next(iter(found.values()), {}) if name in result.quantities]
+    names = [name for name in result.quantities if name in next(iter(found.values()), {})]
     rows = [
         [_name(name), _unit(result.quantities[name].unit)]
         + [rounding.significant(value, 3) if (value := each.get(name)) else "open" for each in found.values()]
@@ -133,72 +135,96 @@ def _comparison(result: Result) -> Iterator[tuple[str, Grid]]:
     if not (found := result.comparison):
         return
     scores = {"elpd_loo": "elpd", "se": "SE", "elpd_diff": "Behind", "diff_se": "SE of that", "pareto_k": "Pareto k"}
-    scores = (scores if "elpd_loo" in found["models"][0] else {}) | {"aic": "AIC"}
-    form = "drift" if found.get("automatic") else "counts"
+    scores = (scores if "elpd_loo" in found.models[0] else {}) | {"aic": "AIC"}
+    form = "drift" if found.automatic else "counts"
     rows = [
         [row["model"], row[form], row["close"], f"{row['weight']:.0%}"]
         + ["\N{EN DASH}" if row[key] is None else f"{row[key]:,.1f}" for key in scores]
-        for row in found["models"]
+        for row in found.models
     ]
-    yield found["captions"]["models"], Grid(["Model", form.capitalize(), "Close", "Weight", *scores.values()], rows, 3)
-    shown = [(row, rounding.shown(row["estimate"], (row["low"], row["high"]))) for row in found["averaged"]]
+    yield found.captions["models"], Grid(["Model", form.capitalize(), "Close", "Weight", *scores.values()], rows, 3)
+    shown = [(row, rounding.shown(row["estimate"], (row["low"], row["high"]))) for row in found.averaged]
     rows = [[_name(row["quantity"]), _unit(row["unit"]), each.value, each.span] for row, each in shown]
-    yield found["captions"]["averaged"], Grid(["Quantity", "Unit", "Estimate", "Interval"], rows, 2)
+    yield found.captions["averaged"], Grid(["Quantity", "Unit", "Estimate", "Interval"], rows, 2)
 
 
 def _wild(result: Result) -> Grid:
-    found = result.wild.get("density", [])
-    labels, rows = [name for name in ("group", "release") if found and name in found[0]], []
-    for row in (row for row in found if row["estimate"] is not None):
-        each = rounding.shown(row["estimate"], (row["low"], row["high"]))
-        rows.append([*(row[name] for name in labels), f"{row['caught']:,}", each.value, each.span])
-    head = [
-        *map(str.capitalize, labels),
-        "Caught",
-        f"Per {result.wild.get('unit')}",
-        f"{result.level * 100:g}% interval",
+    found, rows = result.wild.density if result.wild else [], []
+    labels = [name for name in ("group", "release") if found and name in found[0]]
+    for row in found:
+        each = claims.wild_claim(result, row["estimate"], row["low"], row["high"], row.get("group"))
+        rows.append([*(row[name] for name in labels), f"{row['caught']:,}", findings.in_words(each)])
+    density = f"Per {result.wild and result.wild.unit} ({result.level * 100:g}% interval)"
+    return Grid([*map(str.capitalize, labels), "Caught", density], rows, len(labels))
+
+
+def _mean_distances(result: Result) -> Grid:
+    """Return a table of what each mean distance of the fit means, and which of them the findings give."""
+    if not (model := model_named(result.model)).is_dispersal:
+        return Grid([], [])
+    ends = (
+        "where the survivors come to rest"
+        if model.of_survivors
+        else "where it dies"
+        if model.has_time
+        else "where it ends"
+    )
+    lead = {claims.leading_distance(result, group).measure for group in result.groups or [None]}
+    is_averaged, at_death = result.comparison is not None, any(name.at_death for name in result.quantities)
+    meanings = {
+        Name("mean_distance"): f"From the release point to {ends}, over all insects, those beyond the traps too.",
+        Name("mean_distance", at_death=True): "To where it dies. Some die before they settle, so it is shorter.",
+        Name(WITHIN_TRAPS): "Of those that end within the farthest trap. It is shorter, and rests least on the model.",
+        Name(WITHIN_TRAPS, at_death=True): "The same, to where they die.",
+        Name("apparent_mean_distance"): "To where it ends or is trapped. Traps cut paths short, so it is shorter.",
+    }
+    given = f" The findings give this{', averaged over the models' * is_averaged}."
+    present = {name.base for name in result.quantities}
+    rows = [
+        [_name(name), text + given * (name.measure in lead and name.at_death == at_death)]
+        for name, text in meanings.items()
+        if name in present
     ]
-    return Grid(head, rows, len(labels))
+    if any(name.day for name in present):
+        rows.append(["Mean distance, day N", "Of those alive on that day. It grows with the days."])
+    rows.append(
+        ["mdt, from describe", "The field index from rings of traps. It has no model, and ends at the last ring."]
+    )
+    return Grid(["Which mean distance?", "Meaning"], rows, 2)
 
 
 def _checks(result: Result) -> Grid:
     rows = []
     for name, share in result.checks.items():
         effects = [tables.effects_in_check(result, name)] if result.new_effects else []
-        verdict = "Misfit" if share < MISFIT else "Passes"
+        verdict = "Misfit" if name in result.checks.failed else "Passes"
         rows.append([_CHECKS[name], *effects, verdict, "< 0.001" if share < 0.001 else f"{share:.3f}"])
     head = ["Check", "Random effects", "Verdict", "p"] if result.new_effects else ["Check", "Verdict", "p"]
     return Grid(head, rows, len(head) - 1)
 
 
-def _selection(trial: Trial | SelfMarking) -> str:
-    """Return the conditions of --where, which say whom the figures are of."""
-    words = trial.arguments if isinstance(trial, Trial) else ()
-    return ", ".join(condition for flag, condition in pairwise(words) if flag == "--where")
-
-
 def _in_brief(warnings: Sequence[str]) -> list[tuple[str, str]]:
-    """Return each one's first sentence, and the whole."""
-    return [(re.split(r"(?<=[^A-Z]\.)(?<!Eq\.)(?<!al\.) (?=[A-Z-])", text)[0], text) for text in warnings]
+    """Return each warning's first sentence, and the whole."""
+    return [(re.split(r"(?<=[^A-Z]\.)(?<!Eq\.)(?<!al\.) (?=[A-Z-])", text)[0], text) for text in worded(warnings)]
 
 
-def _rendered(template: str, source: str, **values: Any) -> str:
+def _rendered(template: str, origin: tables.Origin | Result, **values: Any) -> str:
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("recapture.report", "templates"),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
-        finalize=lambda value: printable(value) if type(value) is str else value,
+        finalize=lambda value: printable(worded(value)) if type(value) is str else value,
     )
     return checksum.with_checksum(
-        pages.get_template(template).render(source=source, simulated=is_simulated(source), **values)
+        pages.get_template(template).render(source=origin.source, simulated=origin.simulated, **values)
     )
 
 
 def of_tables(
     title: str,
-    source: str,
+    origin: tables.Origin,
     grids: Sequence[tuple[str, Grid]],
     figures: Mapping[str, Figure],
     notes: Sequence[str],
@@ -207,7 +233,7 @@ def of_tables(
     """Return the report of a command that gives tables."""
     pictures = {name: picture(each) for name, each in figures.items()}
     parts = {"title": title, "grids": grids, "pictures": pictures, "notes": notes, "warnings": _in_brief(warnings)}
-    return _rendered("tables.html", source, **parts)
+    return _rendered("tables.html", origin, **parts)
 
 
 def html(
@@ -216,15 +242,16 @@ def html(
     text, references = methods.methods(trial, settings, result, idata.attrs["recapture_version"])
     return _rendered(
         "page.html",
+        result,
         result=result,
-        source=result.source,
-        selection=_selection(trial),
+        selection=", ".join(getattr(trial, "selection", ())),
+        mean_distances=_mean_distances(result),
         has_frame="places" in idata.children,
         is_dispersal=isinstance(trial, Trial),
-        opening=opening.paragraph(result),
-        warnings=_in_brief([*result.comparison.get("warnings", ()), *result.warnings]),
+        opening=findings.paragraph(result),
+        warnings=_in_brief([*(result.comparison.warnings if result.comparison else ()), *result.warnings]),
         pictures=pictures,
-        headlines=list(opening.headlines(result)),
+        headlines=list(findings.headlines(result)),
         comparison=list(_comparison(result)),
         wild=_wild(result),
         checks=_checks(result),
@@ -234,7 +261,7 @@ def html(
             [[_name(a), c, b] for a, b, c in tables.classical_rows(result)],
             2,
         ),
-        priors=Grid(["Parameter", "Prior"], [[_name(name), prior] for name, prior in result.priors.items()], 2),
+        priors=Grid(["Parameter", "Prior"], [[_name(name), str(prior)] for name, prior in result.priors.items()], 2),
         influence=_influence(result),
         footnotes=list(tables.diagnostics(result)),
         families=_alternatives(result.count_families, "MLE by count family", result),
@@ -243,6 +270,7 @@ def html(
         traps=_traps(trial),
         methods=text,
         references=references,
+        is_of_a_file=methods.is_for_the_shell(trial, settings),
         # It is escaped here so that `printable` passes it by, which would change what it does.
         command=escape(methods.command(trial, settings, result)),
     )

@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from recapture.data.rows import in_order, totals
 from recapture.inference.result import Result
-from recapture.models.building.settings import INDIVIDUALS
 from recapture.report import style
+from recapture.settings import INDIVIDUALS
 
 _MOST_PANELS = 6
 _MOST_POINTS = 150

@@ -9,15 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.interpolate import PchipInterpolator
 
-from recapture.inference.result import Result
+from recapture.inference.result import Result, draws_of
+from recapture.names import Name
 from recapture.report import style
-from recapture.report.draws import draws_of
 
 
-def _panel(axes: Axes, name: str, result: Result, idata: xr.DataTree) -> None:
+def _panel(axes: Axes, name: Name, result: Result, idata: xr.DataTree) -> None:
     values, drops = idata["profile"][quote(name, "[]")].to_numpy()
     estimate, known = result.quantities[name], np.isfinite(drops) & np.r_[True, np.diff(values) > 0]
-    share = name.endswith("_share")
+    share = name.measure in ("slow_share", "removed_share")
     grid = (np.linspace if share else np.geomspace)(values[0], values[-1], 300)
     if "posterior" in idata.children:
         draws, edges = draws_of(idata, name), grid[::8]

@@ -3,13 +3,14 @@
 import json
 import textwrap
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
-from recapture.data.trial import is_simulated
 from recapture.errors import printable
 from recapture.inference.result import Interval, Result, figure
-from recapture.models.building.settings import INDIVIDUALS
+from recapture.settings import INDIVIDUALS
+from recapture.wording import worded
 
 _WIDTH = 100
 _MEANINGS = {
@@ -22,6 +23,13 @@ _MEANINGS = {
     "chi_square": "goodness of fit, on 2 degrees of freedom",
     "chi_square_p": "below 0.01 is a misfit",
 }
+
+
+class Origin(NamedTuple):
+    """The data that a table or a plot was made from."""
+
+    source: str = ""
+    simulated: bool = False
 
 
 def frame(result: Result) -> pd.DataFrame:
@@ -46,16 +54,16 @@ def frame(result: Result) -> pd.DataFrame:
     }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
     table = table.astype({column: float for column in table if column not in ("unit", "at_limit")})
-    return with_origin(table, result.source)
+    return with_origin(table, result)
 
 
-def with_origin(table: pd.DataFrame, source: str) -> pd.DataFrame:
+def with_origin(table: pd.DataFrame, origin: Origin | Result) -> pd.DataFrame:
     """A table made from simulated counts says so in its corner."""
-    return table.rename_axis(columns=source) if is_simulated(source) else table
+    return table.rename_axis(columns=origin.source) if origin.simulated else table
 
 
 def as_json(result: Result) -> str:
-    return json.dumps(result.to_dict(), indent=2, allow_nan=False)
+    return json.dumps(worded(result.to_dict()), indent=2, allow_nan=False)
 
 
 def _number(value: float | None, digits: int = 4, missing: str = "-") -> str:
@@ -95,7 +103,9 @@ def _estimates(result: Result) -> list[str]:
 
 def paragraphs(texts: Iterable[str], first: str = "- ") -> list[str]:
     return [
-        textwrap.fill(printable(text), _WIDTH, initial_indent=first, subsequent_indent="  ", break_on_hyphens=False)
+        textwrap.fill(
+            printable(worded(text)), _WIDTH, initial_indent=first, subsequent_indent="  ", break_on_hyphens=False
+        )
         for text in texts
     ]
 
@@ -158,13 +168,13 @@ def text(result: Result) -> str:
     lines = [
         f"{printable(result.source)}: {result.model} model{data}.",
         "",
-        *paragraphs(result.notes),
+        *paragraphs(result.all_notes),
     ]
     if result.priors:
         lines += [
             "",
             "Priors",
-            *aligned([(f"  {name}", prior) for name, prior in result.priors.items()], left=2),
+            *aligned([(f"  {name}", str(prior)) for name, prior in result.priors.items()], left=2),
         ]
     return "\n".join([*lines, "", *_estimates(result), *_classical(result), "", *paragraphs(_footnotes(result))])
 

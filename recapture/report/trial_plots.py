@@ -11,7 +11,7 @@ from scipy.interpolate import pchip_interpolate
 
 from recapture.errors import printable
 from recapture.inference.result import Result
-from recapture.models.building.names import labelled
+from recapture.names import Name
 from recapture.report import labels, style
 from recapture.report.predictive_plots import on_the_map
 
@@ -100,7 +100,7 @@ def within(figure: Figure, result: Result, idata: xr.DataTree) -> None:
         if few and result.draws:
             axes.fill_between(radius, low, high, color=colour, alpha=0.2, linewidth=0)
         for name, share in _RADII.items() if few and not result.draws else []:
-            if each := result.quantities.get(labelled(name, group)):
+            if each := result.quantities.get(Name(name, group)):
                 axes.hlines(100 * share, each.profile[0] or 0, each.profile[1] or radius[-1], colour)
     if curves["share"].isnull().all():
         text = "These data give only bounds on the distances.\nThe table has them."

@@ -37,4 +37,5 @@ def ratios(figure: Figure, rows: Sequence[Mapping[str, Any]]) -> None:
 
 
 def ratio_of_fit(figure: Figure, result: Result, idata: xr.DataTree) -> None:
-    ratios(figure, result.wild["ratio"])
+    assert result.wild is not None
+    ratios(figure, result.wild.ratio)

@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from recapture.data.trial import is_simulated
 from recapture.errors import FitWarning, printable
-from recapture.inference.result import Diagnostic, Result, figure
+from recapture.inference.result import Diagnostic, Result, Summary, figure
 from recapture.report import tables
+from recapture.report.tables import Origin
 from recapture.warning_codes import WarningCode
+from recapture.wording import worded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from recapture.data.trial import Trial
 
 Plot = Callable[["Figure"], None]
 _EXACT = ("day", "from", "to", "beyond", "published", "ours", "reference")
@@ -69,6 +72,7 @@ class Analysis:
     _figures: Mapping[str, Any]  # the keys of `to_dict` that stand beside the tables
     _plots: Mapping[str, Plot]
     _unprinted: Collection[str]  # tables and columns too large for a terminal
+    _origin: Origin
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -97,15 +101,14 @@ class Analysis:
     def draw(self, new_figure: "Callable[..., Figure]") -> "dict[str, Figure]":
         from matplotlib import rc_context
 
+        from recapture.report.figures import say_if_simulated
         from recapture.report.fonts import supply_letters
 
         figures = {name: new_figure(layout="constrained") for name in self._plots}
         with rc_context({"text.parse_math": False}):  # a user's name for a thing may hold dollar signs
             for name, plot in self._plots.items():
                 plot(figures[name])
-                title, source = figures[name].get_suptitle(), self._figures.get("source", "")
-                if is_simulated(source) and not is_simulated(title):
-                    figures[name].suptitle(f"Simulated data ({printable(source)})\n{title}".strip())
+                say_if_simulated(figures[name], self._origin)
         supply_letters(figures.values())
         return figures
 
@@ -129,9 +132,7 @@ class Analysis:
             (self._captions[name], page.Grid([str(each).replace("_", " ") for each in table], *_cells(table)))
             for name, table in shown.items()
         ]
-        return page.of_tables(
-            self._title, str(self._figures.get("source", "")), grids, figures, self.notes, self.warnings
-        )
+        return page.of_tables(self._title, self._origin, grids, figures, self.notes, self.warnings)
 
     def __repr__(self) -> str:
         return self.to_text() + tables.warnings_text(self.warnings)
@@ -149,6 +150,12 @@ class AnalysisBuilder:
     captions: dict[str, str] = field(default_factory=dict)
     plots: dict[str, Plot] = field(default_factory=dict)
     unprinted: set[str] = field(default_factory=set)
+    origin: Origin = field(default_factory=Origin)
+
+    def is_of(self, origin: "Origin | Trial | Result") -> None:
+        """Name the data."""
+        self.origin = Origin(origin.source, origin.simulated)
+        self.figures["source"] = origin.source
 
     def add(self, table: str, caption: str, *rows: Mapping[str, Any]) -> None:
         if rows:
@@ -158,23 +165,26 @@ class AnalysisBuilder:
     def note(self, text: str) -> None:
         self.notes.append(text)
 
-    def keep(self, name: str, row: Mapping[str, Any]) -> None:
-        """Make a row's estimate and interval figures of the analysis."""
-        self.figures |= {name: row["estimate"], f"{name}_interval": (row["low"], row["high"])}
+    def keep(self, name: str, found: Summary) -> None:
+        """Make an estimate and its interval figures of the analysis."""
+        self.figures |= {name: found.estimate, f"{name}_interval": (found.low, found.high)}
 
     def warn(self, code: WarningCode, text: str) -> None:
         self.diagnostics.append(Diagnostic(code, text))
 
     def inherit(self, fit: Result, whose: str = "Of the fit") -> None:
         """What is wrong with a fit is wrong with all that is made from it."""
-        for code, text in zip(fit.warning_codes, fit.warnings, strict=True):
-            self.warn(WarningCode(code), text if code == WarningCode.READING else f"{whose}: {text}")
+        for code, text in fit.diagnostics:
+            self.warn(code, text if code == WarningCode.READING else f"{whose}: {text}")
 
     def finished(self) -> Analysis:
         """Each warning is also raised, at the caller of the public function."""
-        source = self.figures.get("source", "")
-        frames = {name: tables.with_origin(pd.DataFrame(rows), source) for name, rows in self.rows.items()}
-        notes, diagnostics = tuple(dict.fromkeys(self.notes)), tuple(dict.fromkeys(self.diagnostics))
+        frames = {name: tables.with_origin(pd.DataFrame(rows), self.origin) for name, rows in self.rows.items()}
+        notes, captions = tuple(dict.fromkeys(worded(self.notes))), worded(self.captions)
+        diagnostics = tuple(Diagnostic(code, worded(text)) for code, text in dict.fromkeys(self.diagnostics))
         for diagnostic in diagnostics:
             warnings.warn(diagnostic.text, FitWarning, stacklevel=3)
-        return Analysis(frames, notes, self.title, self.captions, diagnostics, self.figures, self.plots, self.unprinted)
+        figures = worded(self.figures)
+        return Analysis(
+            frames, notes, self.title, captions, diagnostics, figures, self.plots, self.unprinted, self.origin
+        )

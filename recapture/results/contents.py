@@ -55,14 +55,14 @@ def fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
         found["within"] = shares.to_dataset("quantile").to_dataframe().reset_index()[columns]
     if "effects" in fit.idata.children:
         found["effects"] = effects_of(fit.idata)
-    return {name: tables.with_origin(table, result.source) for name, table in found.items()}
+    return {name: tables.with_origin(table, result) for name, table in found.items()}
 
 
 def _comparison_tables(fit: Fit) -> dict[str, pd.DataFrame]:
     comparison = fit.result.comparison
     return {
-        f"compare-{name}": tables.with_origin(pd.DataFrame(comparison[name]), fit.result.source)
-        for name in comparison.get("captions", ())
+        f"compare-{name}": tables.with_origin(pd.DataFrame(getattr(comparison, name)), fit.result)
+        for name in (comparison.captions if comparison else ())
     }
 
 

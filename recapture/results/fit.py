@@ -11,19 +11,33 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from recapture.catalog import REGISTERED
 from recapture.data import wild
 from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import InputError, interval_level
 from recapture.files import replacing
 from recapture.files.scratch import recover
-from recapture.inference.result import Result
-from recapture.models.building.settings import Settings
-from recapture.report import opening, tables
+from recapture.inference.result import Result, draws_of
+from recapture.names import Name
+from recapture.report import findings, tables
 from recapture.results import storage
+from recapture.settings import Settings
+from recapture.wording import worded
 
 if TYPE_CHECKING:
     import pymc as pm
     from matplotlib.figure import Figure
+
+
+def pymc_model(trial: Trial | SelfMarking, settings: Settings) -> "pm.Model":
+    from recapture.backend.compiled_graph import interpreted
+    from recapture.models import population
+    from recapture.models.building.assembly import generative_model
+
+    with interpreted():
+        if isinstance(trial, SelfMarking):
+            return population.generative(trial, settings.priors).model
+        return generative_model(trial, settings)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,14 +55,12 @@ class Fit:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What needs care, and what to do next."""
-        return self.result.warnings
+        return worded(self.result.warnings)
 
     @cached_property
     def model(self) -> "pm.Model":
         """The PyMC model, as `recapture.build` makes it."""
-        from recapture.models.building.registry import generative_model
-
-        return generative_model(self.trial, self.settings)
+        return pymc_model(self.trial, self.settings)
 
     def __getstate__(self) -> dict[str, Any]:
         """The model holds functions that cannot be pickled, and is built again when it is asked for."""
@@ -67,12 +79,12 @@ class Fit:
         if not isinstance(self.trial, Trial) or self.trial.individuals:
             raise InputError("predict gives catches at traps, and this fit is not of those.")
         level = interval_level(self.result.level if level is None else level)
-        from recapture.backend.modes import interpreted
+        from recapture.backend.compiled_graph import interpreted
         from recapture.inference.prediction import predict
 
         with interpreted():
             found = predict(self.trial, self.settings, self.result, self.idata, table, level)
-        return tables.with_origin(found, self.result.source)
+        return tables.with_origin(found, self.result)
 
     def to_arviz(self) -> Any:
         """`idata` with each row's log likelihood, as the installed ArviZ takes it for `loo` and `compare`."""
@@ -134,26 +146,42 @@ class Fit:
         return storage.to_bytes(self.trial, self.idata, self.settings, self.result)
 
     def __repr__(self) -> str:
-        return tables.text(self.result) + tables.warnings_text(self.warnings) + opening.findings_text(self.result)
+        return tables.text(self.result) + tables.warnings_text(self.warnings) + findings.findings_text(self.result)
 
 
 def _with_wild_corrected(fit: Fit) -> Fit:
     """Format 2 added up the wild densities of rounds, and dropped the zeros of a round that caught none."""
     trial, result = fit.trial, fit.result
-    if not (isinstance(trial, Trial) and result.wild and "rounds" not in result.wild and wild.depends_on_rounds(trial)):
+    if not (isinstance(trial, Trial) and result.wild and not result.wild.rounds and wild.depends_on_rounds(trial)):
         return fit
-    from recapture.backend.modes import interpreted
+    from recapture.backend.compiled_graph import interpreted
     from recapture.inference.wild import estimate
 
     try:
         with interpreted():
-            return replace(fit, result=replace(result, wild=estimate.record(trial, fit.settings, result, fit.idata)))
+            return replace(
+                fit, result=replace(result, wild=estimate.wild_density(trial, fit.settings, result, fit.idata))
+            )
     except InputError:  # a user's kernel is not saved, so the density cannot be worked out again
-        return replace(fit, result=replace(result, wild={}))
+        return replace(fit, result=replace(result, wild=None))
+
+
+def _with_users_kernel(fit: Fit) -> Fit:
+    """Return the fit with the registered class of its name, unless that has changed since."""
+    if (kernel := REGISTERED.get(fit.result.model)) is None:
+        return fit
+    from recapture.models.empirical.user_kernel import gives_radii
+
+    result, group = fit.result, next(iter(fit.result.groups), None)
+    values = {name.measure: each.mle for name, each in result.quantities.items() if name.label == group}
+    if result.draws:
+        values = {name: draws_of(fit.idata, Name(name, group))[0] for name in values}
+    is_same = gives_radii(kernel, result.dimension, values)
+    return replace(fit, settings=replace(fit.settings, kernel=kernel)) if is_same else fit
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a fit that `Fit.save` or `--out` wrote."""
     with suppress(OSError):  # a folder that cannot be repaired may still be read
         recover(Path(path).expanduser().parent)
-    return _with_wild_corrected(Fit(*storage.read(path)))
+    return _with_wild_corrected(_with_users_kernel(Fit(*storage.read(path))))

@@ -11,11 +11,11 @@ from recapture.errors import InputError, listed
 from recapture.files import replacing
 from recapture.files.scratch import sweep
 from recapture.files.transaction import transaction
-from recapture.models.building.settings import Settings
 from recapture.results import contents, names, recipes, storage
 from recapture.results.analysis import Analysis
 from recapture.results.fit import Fit
 from recapture.results.ownership import RECORD, Entry, Record
+from recapture.settings import Settings
 
 log = logging.getLogger(__name__)
 

@@ -1,7 +1,8 @@
 """The names of the files that each command may write under `--out`, so that they can be checked before the work."""
 
 from recapture.data.trial import SelfMarking, Trial
-from recapture.models.building.settings import Settings
+from recapture.models.building.model_data import observe
+from recapture.settings import Settings
 
 FORMS = ("png", "svg", "pdf")
 SAVED_FIT, WORKBOOK, REPORT, RECIPE = "fit.nc", "tables.xlsx", "report.html", "recipe.toml"
@@ -82,8 +83,8 @@ def of_fit(trial: Trial | SelfMarking, settings: Settings, form: str, compared: 
         "distance": True,
         "within": True,
         "residuals": mapped and counted,
-        "days": settings.record.has_time or (trial.has_times and not _is_summed(trial)),
-        "course": settings.record.has_time,
+        "days": trial.has_times and "end" in observe(trial, settings).rows,
+        "course": settings.definition.has_time,
         "counts": counted,
         "prior": not settings.mle_only,
         "profile": True,
@@ -95,12 +96,6 @@ def of_fit(trial: Trial | SelfMarking, settings: Settings, form: str, compared: 
     plots = [f"{kind}.{form}" for kind, is_drawn in drawn.items() if is_drawn]
     tables = ["within.csv", "effects.csv"] if drawn["effects"] else ["within.csv"]
     return [SAVED_FIT, RECIPE, *_TEXTS, *tables, *plots, *(of_analysis("compare") if compared else [])]
-
-
-def _is_summed(trial: Trial) -> bool:
-    from recapture.models.building.model_data import observe
-
-    return "end" not in observe(trial, timed=False).rows
 
 
 def of_any_fit() -> list[str]:

@@ -7,8 +7,8 @@ from recapture.data.reading import recipe_file
 from recapture.data.trial import Trial
 from recapture.errors import InputError
 from recapture.files import replacing
-from recapture.models.building.settings import Settings
 from recapture.results.fit import Fit
+from recapture.settings import Settings
 
 
 def is_read_from(trial: object, file: Path) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 from recapture.data.reading import recipe_file
 from recapture.errors import printable
 from recapture.inference.result import Result
-from recapture.report import checksum, opening
+from recapture.report import checksum, findings
 from recapture.results import contents, drawing, storage
 from recapture.results.fit import Fit
 
@@ -86,7 +86,7 @@ def _summary_rows(record: Row) -> list[Row]:
 def _is_table_of_fit(file: Path) -> bool:
     """fitted.csv and within.csv are held against the saved fit. A folder that `report` wrote has none."""
     record, saved = _json(file.with_name("summary.json")), file.with_name("fit.nc")
-    if storage.is_saved_fit(saved) and json.loads(storage.attributes(saved)["result"]) == record:
+    if storage.is_saved_fit(saved) and storage.has_result(saved, Result.from_dict(record)):
         table = contents.fit_tables(Fit(*storage.read(saved))).get(file.stem)  # `load` would wait for our own lock
         if table is not None:
             return _holds(file, table.to_dict("records"))
@@ -112,7 +112,7 @@ def _is_printout(file: Path) -> bool:
     if file.stem == "summary":
         checks = ", ".join(f"{aspect} {share:.3f}" for aspect, share in record["checks"].items())
         ending = f"{checks}.{ending}"
-        body = body.removesuffix(f"{opening.findings_text(Result.from_dict(record))}\n")
+        body = body.removesuffix(f"{findings.findings_text(Result.from_dict(record))}\n")
     is_ended = _squeezed(body).endswith(_squeezed(ending)) if ending else "  " in text.splitlines()[-1]
     return body.startswith("\n") and _squeezed(body).startswith(_squeezed(notes)) and is_ended
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, fields, replace
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
 from urllib.parse import quote, unquote
@@ -24,7 +25,9 @@ from recapture.data.trial import Guess, SelfMarking, Trial
 from recapture.errors import InputError
 from recapture.files.locks import is_locked
 from recapture.inference.result import Result, with_tuples
-from recapture.models.building.settings import Settings
+from recapture.report import tables
+from recapture.settings import Settings
+from recapture.wording import with_flags
 
 # Format 1 has no ledger. It and format 2 have no frame, calendar or guesses. They open with those unknown.
 FORMAT_VERSION = 3
@@ -76,6 +79,7 @@ def to_bytes(trial: Trial | SelfMarking, idata: xr.DataTree, settings: Settings,
 
 
 def _trial(tree: xr.DataTree, about: dict[str, Any]) -> Trial | SelfMarking:
+    about.setdefault("simulated", "simulated" in about.get("source", "").casefold())  # once, the name decided
     if "trial" not in tree.children:
         return SelfMarking(**about)
     catches = pd.DataFrame({unquote(str(name)): column.to_numpy() for name, column in tree["trial"].data_vars.items()})
@@ -91,6 +95,7 @@ def _trial(tree: xr.DataTree, about: dict[str, Any]) -> Trial | SelfMarking:
             name: described_by(header, catches[name].unique()) for name, header in headers.items() if name in catches
         }
         own["describes"] = {name: what for name, what in found.items() if what}
+    own.setdefault("selection", tuple(text for flag, text in pairwise(own.get("arguments", ())) if flag == "--where"))
     return Trial(catches, **own)
 
 
@@ -144,12 +149,14 @@ def is_damaged(file: Path) -> bool:
 
 
 def is_result(text: str | bytes, result: Result) -> bool:
-    """Return whether this JSON text, of any release, is of that result. Its wild density may have been corrected."""
+    """Return whether this JSON text, of any release, is of that result. Wording and the wild density may differ."""
     try:
         saved = Result.from_dict(json.loads(text))
     except (*_DAMAGE, AttributeError):
         return False
-    return json.dumps(replace(saved, wild=result.wild).to_dict()) == json.dumps(result.to_dict())
+    saved = replace(saved, wild=result.wild, all_found=result.all_found)
+    with with_flags():
+        return tables.as_json(saved) == tables.as_json(result)
 
 
 def has_result(file: Path, result: Result) -> bool:
@@ -166,6 +173,7 @@ def read(path: str | os.PathLike[str]) -> Parts:
             about, settings, result = (
                 json.loads(tree.attrs.pop(key)) for key in ("trial_details", "settings", "result")
             )
+            result.setdefault("all_found", bool(about.get("individuals") and not about.get("search_radius")))
             return _trial(tree, about), tree, Settings(**with_tuples(settings)), Result.from_dict(result)
     raise InputError(
         f"{file.name} has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade recapture."

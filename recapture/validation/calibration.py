@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from recapture.errors import as_tuple, one_of, whole_number
+from recapture.report.tables import Origin
 from recapture.results import folder
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.workers import Workers
@@ -46,7 +47,8 @@ def calibrate(
         for name in names:
             runner.check_journal(name, place)
     analysis = AnalysisBuilder(f"Calibration on simulated trials, with seed {seed}.")
-    analysis.figures.update(source="simulated trials", seed=seed, studies=names)
+    analysis.is_of(Origin("simulated trials", simulated=True))
+    analysis.figures.update(seed=seed, studies=names)
     for name in names:
         study = import_module(f"recapture.validation.studies.{name.replace('-', '_')}")
         study.report(runner.run(name, study.tasks(trials or study.TRIALS), seed, workers, place), analysis)

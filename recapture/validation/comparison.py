@@ -9,8 +9,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from recapture.classical.common import Row
 from recapture.errors import FitWarning, InputError, as_tuple, one_of
+from recapture.inference.result import Row
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.validation.papers import intervals
 from recapture.validation.papers.checks import Found, judged

@@ -13,7 +13,7 @@ from scipy import special, stats
 
 from recapture import InputError
 from recapture.backend import compile_graph, recorder
-from recapture.backend.modes import interpreted
+from recapture.backend.compiled_graph import interpreted
 from recapture.backend.recording import Recording
 
 X, Y = pt.dvector("x"), pt.dvector("y")

@@ -16,7 +16,7 @@ from support import fit, simulated_rings
 
 import recapture as rc
 from recapture.backend import CompiledGraph, compile_graph, nutpie_adapter
-from recapture.backend.modes import interpreted
+from recapture.backend.compiled_graph import interpreted
 from recapture.backend.recorder import Recorder
 from recapture.backend.recording import Recording
 

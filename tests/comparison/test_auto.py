@@ -10,7 +10,7 @@ from support import analyse, codes, fit, simulated_rings
 
 import recapture as rc
 from recapture.fitting import computing
-from recapture.report.opening import paragraph
+from recapture.report.findings import paragraph
 from recapture.validation.simulators import field_trials
 from recapture.validation.studies import auto
 

@@ -13,8 +13,8 @@ import recapture as rc
 from recapture.comparison import weights
 from recapture.comparison.candidates import candidate
 from recapture.inference.bayes import sensitivity
-from recapture.models.building.settings import Settings
 from recapture.models.empirical import gaussian
+from recapture.settings import Settings
 
 
 @pytest.mark.slow

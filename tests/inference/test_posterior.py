@@ -11,13 +11,13 @@ from support import codes, fit, simulated_rings, spec_of
 
 import recapture as rc
 from recapture.backend import nutpie_adapter
-from recapture.backend.modes import interpreted
+from recapture.backend.compiled_graph import interpreted
 from recapture.compat import arviz
 from recapture.inference.bayes import starts
 from recapture.inference.bayes.density import LogPosterior
 from recapture.inference.bayes.posterior import sample
 from recapture.inference.quantities import Evaluator, roots, straightened
-from recapture.models.building.settings import Settings
+from recapture.settings import Settings
 
 RINGS = simulated_rings(constant=3e4, shape=4.0)
 PRIORS = {"mean_distance": "LogNormal(median=45, sigma=0.2)"}

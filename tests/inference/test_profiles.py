@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 from support import fit, intervals_of, mode_of, simulated_rings, spec_of
 
 import recapture as rc
-from recapture.backend.modes import interpreted
+from recapture.backend.compiled_graph import interpreted
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.profile import profile
 from recapture.validation.published import published

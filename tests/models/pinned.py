@@ -17,7 +17,7 @@ from pymc.initial_point import make_initial_point_fn
 
 import recapture as rc
 from recapture.backend import compile_graph
-from recapture.backend.modes import interpreted
+from recapture.backend.compiled_graph import interpreted
 
 FILE, SAVED = Path(__file__).with_name("pinned.json"), Path(__file__).parents[1] / "saved"
 WALKS, TIMED = ("k0", "gamma", "two-population"), ("settling", "diffusion", "gamma-diffusion")

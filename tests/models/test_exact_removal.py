@@ -11,15 +11,15 @@ from support import at_values, codes, fit, mles, spec_of
 
 import recapture as rc
 from recapture.backend import compile_graph
-from recapture.backend.modes import interpreted
+from recapture.backend.compiled_graph import interpreted
 from recapture.data.geometry import Catchment
 from recapture.data.sinks import Sites, usual_radius
 from recapture.inference.dispersal import _announce_wait
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
-from recapture.models.building.settings import Settings
 from recapture.models.components.removal import lifetime
 from recapture.models.components.removal.system import captures
 from recapture.ops.competition import Gaps
+from recapture.settings import Settings
 from recapture.validation.simulators import walkers
 from recapture.validation.simulators.removal_designs import design
 

@@ -7,17 +7,17 @@ import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib import pyplot
+from recapture.inference.likelihood.refits import likelihood_spec
 from scipy import special, stats
 from support import analyse, at_values, codes, fit, intervals_of, mles, mode_of, simulated_rings, spec_of
 
 import recapture as rc
-from recapture.backend.modes import interpreted
+from recapture.backend.compiled_graph import interpreted
 from recapture.inference.bayes.density import LogPosterior
 from recapture.inference.bayes.posterior import sample
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.profile import profile
-from recapture.inference.likelihood.refits import likelihood_spec
-from recapture.models.building.settings import Settings
+from recapture.settings import Settings
 
 matplotlib.use("agg")
 DROP = stats.chi2.ppf(0.95, 1) / 2

@@ -13,7 +13,7 @@ from support import EMPIRICAL, TIMED, WALKS, at_values, simulated_rings, spec_of
 
 import recapture as rc
 from recapture.backend import compile_graph
-from recapture.backend.modes import interpreted
+from recapture.backend.compiled_graph import interpreted
 from recapture.inference.quantities import Evaluator
 from recapture.options import COUNTS
 from recapture.validation.published import published

@@ -11,7 +11,7 @@ from scipy import linalg, stats
 from support import analyse, at_values, codes, fit, value_of
 
 import recapture as rc
-from recapture.backend.modes import interpreted
+from recapture.backend.compiled_graph import interpreted
 from recapture.inference.likelihood import wileyto
 from recapture.models.population import class_probabilities
 from recapture.validation.published import published

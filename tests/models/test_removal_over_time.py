@@ -8,7 +8,7 @@ from scipy import stats
 from support import at_values, codes, fit, mles, spec_of
 
 import recapture as rc
-from recapture.backend.modes import interpreted
+from recapture.backend.compiled_graph import interpreted
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.quantities import Batched
 from recapture.validation.simulators import walkers

@@ -8,12 +8,12 @@ import numpy as np
 import oracles
 import pandas as pd
 import pytest
+from recapture.inference.refitter import Refitter
 from scipy import optimize, special, stats
 from support import analyse, codes, fit
 
 import recapture as rc
 from recapture.fitting import computing
-from recapture.inference.refitter import Refitter
 from recapture.planning.design.checking import precision
 from recapture.validation.published import published
 from recapture.validation.simulators import designs, scenarios

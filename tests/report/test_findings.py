@@ -7,7 +7,7 @@ import pytest
 
 import recapture as rc
 from recapture.inference.result import Estimate
-from recapture.report import opening
+from recapture.report import findings
 
 
 @pytest.fixture(scope="module")
@@ -27,20 +27,20 @@ def estimate(unit, value, low, high):
 @pytest.mark.parametrize(("degrees", "point"), [(134.0, "north-west"), (-85.0, "south"), (350.0, "east")])
 def test_a_drift_is_given_by_the_compass(saved, degrees, point):
     drift = {"drift_speed": estimate("m/day", 20.0, 10, 30), "drift_direction": estimate("degrees", degrees, 0, 1)}
-    assert f"to the {point} if x is east" in opening.paragraph(with_figures(saved, **drift))
+    assert f"to the {point} if x is east" in findings.paragraph(with_figures(saved, **drift))
 
 
 def test_a_life_span_is_also_given_as_a_daily_survival(saved):
     result = with_figures(saved, life_expectancy=estimate("days", 2.0, 1.0, 4.0))
-    assert "daily survival of 61% (37 to 78)" in opening.paragraph(result)
+    assert "daily survival of 61% (37 to 78)" in findings.paragraph(result)
 
 
 @pytest.mark.parametrize(("shift", "is_said"), [(0.3, False), (0.9, True)])
 def test_a_headline_that_leans_on_the_priors_has_the_data_s_own_interval_beside_it(saved, shift, is_said):
     mean = Estimate("m", 89.0, None, (59.0, 160.0), median=130.0, interval=(78.0, 220.0))
     result = with_figures(saved, {"mean_distance": shift}, mean_distance=mean)
-    assert ("the priors matter here, and the data alone say 59 to 160" in opening.paragraph(result)) == is_said
-    assert ("59 to 160" in next(opening.headlines(result))[2]) == is_said
+    assert ("the priors matter here, and the data alone say 59 to 160" in findings.paragraph(result)) == is_said
+    assert ("59 to 160" in next(findings.headlines(result))[2]) == is_said
 
 
 def test_the_report_says_which_rows_it_is_of(saved):

@@ -11,7 +11,7 @@ from scipy import special, stats
 from support import fit, simulated_rings, spec_of
 
 import recapture as rc
-from recapture.backend.modes import interpreted
+from recapture.backend.compiled_graph import interpreted
 from recapture.compat import arviz, for_arviz
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 

@@ -155,7 +155,7 @@ def test_the_plots_of_a_fit_are_known_before_it_is_made(saved):
     drawn = figures.suitable(fitted.result, fitted.idata)
     if "distance" in drawn:
         drawn.append("within")  # some of these were saved before that plot existed
-    if "end" in fitted.idata["rows"] and fitted.settings.record.has_time:
+    if "end" in fitted.idata["rows"] and fitted.settings.definition.has_time:
         drawn.append("course")  # likewise
     assert {name for name in planned if name.endswith(".svg")} == {f"{kind}.svg" for kind in drawn}
 

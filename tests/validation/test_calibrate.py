@@ -8,12 +8,12 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from recapture.inference.refitter import Refitter
 from scipy import special, stats
 from support import analyse, codes, fit
 
 import recapture as rc
 from recapture.fitting import computing
-from recapture.inference.refitter import Refitter
 from recapture.results.analysis import AnalysisBuilder
 from recapture.validation.simulators import scenarios, walkers
 from recapture.validation.studies import coverage, ranks, runner, scores, wileyto

@@ -23,6 +23,7 @@ CREDITS = {
     ),
     "simulated-moth": "Simulated counts, not real ones: scheme D of Wileyto (1994), with N = 250 and p = 0.6.",
 }
+SIMULATED = CREDITS.keys() - {"medfly"}
 
 
 def is_bundled(data: object) -> bool:

@@ -158,7 +158,10 @@ class Reading:
         return replace(
             trial,
             source=name or trial.source,
+            simulated=trial.simulated or name in bundled.SIMULATED,
+            selection=self.request.given.selection,
             guesses=guesses,
+            from_memory=not self.is_of_files,
             notes=(*(each.note for each in guesses), *credit, *of_files, *draft.notes, *trial.notes),
             doubts=(
                 *self.request.changed_inputs(self.files),

@@ -202,6 +202,11 @@ class Recipe:
             elif name not in WITHOUT_FLAGS:
                 yield from (part for text in _spelt(name, value) for part in (flag, text))
 
+    @property
+    def selection(self) -> tuple[str, ...]:
+        """The conditions of `where`, each as COLUMN=VALUE."""
+        return tuple(_spelt("where", self.where)) if self.where else ()
+
 
 _OPEN = Recipe()
 

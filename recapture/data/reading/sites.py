@@ -101,7 +101,7 @@ def read_sites(
     if "beta" in numbers and numbers["beta"].any() and not {"second", "both"} <= {*numbers}:
         raise InputError(f"With a second mark (beta), {table.source} needs the columns second and both.")
     others = [each for each in table.unused() if len(table.find(each.header)) == 1]
-    others = [each for each in others if each.key != "source" or table.origin == table.source] or others
+    others = [each for each in others if each.key != "source" or not table.is_simulated] or others
     rows = [str(table.rows.label(number)) for number in table.rows.numbers]
     labels = {each.key: each.ids for each in others} or {"row": np.array(rows, object)}
     sites: list[Site] = []

@@ -12,9 +12,8 @@ from recapture.backend import compile_graph
 from recapture.inference.bayes.coordinates import Coordinates
 from recapture.inference.bayes.offsets import OffsetCoordinates
 from recapture.inference.quantities import Batched
-from recapture.models.building.effects import Linearised
-from recapture.models.building.spec import ModelSpec
-from recapture.models.components.special import log_one_plus_exp
+from recapture.models.building.spec import Linearised, ModelSpec
+from recapture.models.components.numerics import log_one_plus_exp
 
 
 def _with_shared_variance(parts: dict[Any, Any], spec: ModelSpec) -> dict[Any, Any]:

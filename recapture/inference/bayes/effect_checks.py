@@ -16,9 +16,8 @@ from recapture.data.rows import totals
 from recapture.inference.bayes import predictive
 from recapture.inference.bayes.predictive import Replicates
 from recapture.inference.quantities import Batched, Values
-from recapture.models.building.effects import OFFSETS, Linearised, RandomEffects
-from recapture.models.building.names import SD
-from recapture.models.building.spec import ModelSpec
+from recapture.models.building.spec import OFFSETS, Linearised, ModelSpec, RandomEffects
+from recapture.names import SD
 
 _KEPT = {"distance": (DAY, RELEASE), "day": (TRAP, RELEASE)}
 

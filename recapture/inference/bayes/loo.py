@@ -8,15 +8,14 @@ import pytensor
 import xarray as xr
 from scipy import special
 
-from recapture.backend.modes import interpreted
+from recapture.backend.compiled_graph import interpreted
 from recapture.compat import psis_loo
 from recapture.inference.bayes.density import LogPosterior
 from recapture.inference.bayes.posterior import Posterior, sample, thinned
 from recapture.inference.quantities import Batched, Values
-from recapture.models.building.effects import Linearised
-from recapture.models.building.settings import Settings
-from recapture.models.building.spec import ModelSpec
+from recapture.models.building.spec import Linearised, ModelSpec
 from recapture.progress import tracked
+from recapture.settings import Settings
 
 PARETO_LIMIT = 0.7
 MOST_REFITS = 5

@@ -11,7 +11,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from recapture.models.building.effects import Linearised, RandomEffects
+from recapture.models.building.spec import Linearised, RandomEffects
 
 
 class OffsetCoordinates:

@@ -11,8 +11,8 @@ from recapture.inference.bayes import starts
 from recapture.inference.bayes.chains import Run, run_chains
 from recapture.inference.bayes.density import LogPosterior
 from recapture.inference.quantities import Values
-from recapture.models.building.effects import OFFSETS
-from recapture.models.building.settings import Settings
+from recapture.models.building.spec import OFFSETS
+from recapture.settings import Settings
 
 log = logging.getLogger(__name__)
 

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator, Mapping
 
 from recapture.errors import listed
 from recapture.inference.bayes.posterior import MOST_DRAWS, R_HAT, Posterior
-from recapture.inference.result import Diagnostic, Estimate, figure
-from recapture.models.building.names import base_of, label_of
+from recapture.inference.result import Diagnostic, Estimate, Result, figure
+from recapture.names import Name, described
 from recapture.warning_codes import WarningCode
 
 _LEAST_ESS = 400
@@ -33,11 +33,9 @@ def convergence(posterior: Posterior) -> Iterator[Diagnostic]:
         )
 
 
-def open_ends(
-    estimates: Mapping[str, Estimate], order: Collection[str], sampled: bool, remedy: str
-) -> Iterator[Diagnostic]:
+def open_ends(result: Result, order: Collection[Name], sampled: bool, remedy: str) -> Iterator[Diagnostic]:
     """`order` names the quantities that matter, the most important first."""
-    below, above, neither = [], [], []
+    estimates, below, above, neither = result.reported, [], [], []
     for name in order:
         (low, high), unit = estimates[name].profile, estimates[name].unit
         if low is None and high is None:
@@ -51,21 +49,17 @@ def open_ends(
         if found:
             (name, limit), others = found[0], listed(other for other, _ in found[1:])
             likewise = f", and likewise {others}" if others else ""
-            sentences.append(f"These data bound {_in_words(name)} only from {side} ({name} is {limit}){likewise}.")
+            sentences.append(f"These data bound {described(name)} only from {side} ({name} is {limit}){likewise}.")
     if neither:
         sentences.append(f"These data set no limit on either side of {listed(neither)}.")
+    if alone := [name for name in order if result.quantities[name].is_open and not estimates[name].is_open]:
+        sentences.append(f"The table, which is of {result.model} alone, has an open end for {listed(alone)}.")
     if sentences:
         prior = "Where the data set no limit, the posterior's comes from the prior, and so does much of its median. "
         yield Diagnostic(
             WarningCode.ONE_SIDED,
             f"{' '.join(sentences)} {prior * sampled}Report such a quantity as a bound, not as an estimate. {remedy}",
         )
-
-
-def _in_words(name: str) -> str:
-    special = {"r90": "90% radius", "r95": "95% radius", "shape": "kernel's shape"}
-    base, label = base_of(name), label_of(name)
-    return "the " + special.get(base, base.replace("_", " ")) + (f" of {label}" if label else "")
 
 
 def failed_profiles(names: Collection[str]) -> Iterator[Diagnostic]:
@@ -77,11 +71,20 @@ def failed_profiles(names: Collection[str]) -> Iterator[Diagnostic]:
         )
 
 
-def prior_conflict(estimates: Mapping[str, Estimate], names: Collection[str]) -> Iterator[Diagnostic]:
-    if moved := [name for name, each in estimates.items() if name in names and each.in_conflict]:
+def prior_conflict(
+    estimates: Mapping[Name, Estimate], main: Collection[str], is_pooled: bool = False
+) -> Iterator[Diagnostic]:
+    """For the `main` quantities one estimate outside the other interval is enough. The rest must not overlap at all."""
+    apart = [name for name, each in estimates.items() if each.is_disjoint and each.unit != "degrees"]
+    if moved := [name for name, each in estimates.items() if name in apart or (name in main and each.in_conflict)]:
+        how = (
+            f"The two intervals of {listed(apart)} do not overlap"
+            if apart
+            else "One's estimate is outside the other's interval"
+        )
+        cause = "Pooling, or the prior," if is_pooled else "The prior"
         yield Diagnostic(
             WarningCode.PRIOR_CONFLICT,
-            f"The posterior and the likelihood disagree on {listed(moved)}: one's estimate lies outside the "
-            "other's interval. The prior is pulling against the data. Check the priors in force, and try "
-            "another with --prior.",
+            f"The posterior and the likelihood disagree on {listed(moved)}. {how}. {cause} is pulling against the "
+            "data. Check the priors in force, and try another with --prior.",
         )

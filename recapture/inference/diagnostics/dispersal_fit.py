@@ -9,23 +9,28 @@ from recapture.catalog import AUTO
 from recapture.data.factors import DAY, TRAP, levels_of
 from recapture.errors import listed
 from recapture.inference.diagnostics.any_fit import amount
-from recapture.inference.result import FEW, MISFIT, MUCH, Diagnostic, Estimate, Result
+from recapture.inference.result import FEW, MUCH, Alternatives, Checks, Diagnostic, Estimate, Result
 from recapture.models.building.model_data import ModelData
-from recapture.models.building.names import SD, WITHIN_TRAPS, base_of, label_of, labelled
-from recapture.models.building.settings import INDIVIDUALS, Settings
 from recapture.models.components.random_effects import shown_by
+from recapture.names import SD, WITHIN_TRAPS, Name
+from recapture.settings import INDIVIDUALS, Settings
 from recapture.warning_codes import WarningCode
 
 _FAR_WORSE = 5.0  # in log likelihood
+_MOST_SAID = 4
 
 
 def remedy_for_open_ends(settings: Settings, data: ModelData) -> str:
-    seen = f"{WITHIN_TRAPS} does not rest on what lies beyond the traps. "
-    if settings.record.has_time:
+    seen = "" if data.trial.all_found else f"{WITHIN_TRAPS} does not rest on what lies beyond the traps. "
+    if data.has_time:
         if data["end"].min() < 0.5 and np.unique(data["end"]).size > 3:
             return f"{seen}More recaptures, and more collections within the first day, would pin down the rates."
         return f"{seen}To pin down rates, trap on several days, the first within hours of release."
-    simpler = "" if settings.record.movement == ("mean_distance",) else "Try a simpler model, such as --model k0. "
+    simpler = (
+        ""
+        if settings.definition.defining_quantities == ("mean_distance",)
+        else "Try a simpler model, such as --model k0. "
+    )
     more = (
         "More insects, or a wider search,"
         if data.trial.individuals
@@ -38,17 +43,17 @@ def _cures(failed: Collection[str], settings: Settings, data: ModelData) -> Iter
     """Yield the options that this fit lacks, and that would mend the checks that failed."""
     if {"dispersion", "zeros"} & {*failed} and settings.counts != "negbin-both":
         yield "--counts negbin-both"
-    if "day" in failed and settings.record.has_time and DAY not in settings.random:
+    if "day" in failed and data.has_time and DAY not in settings.random:
         yield "--random day"
     if {"distance", "day", "spread"} & {*failed} and settings.counts in ("poisson", "multinomial"):
         yield "--counts negbin-both"
-    if "distance" in failed and TRAP not in settings.random and TRAP in shown_by(data, settings.record.has_time):
+    if "distance" in failed and TRAP not in settings.random and TRAP in shown_by(data):
         yield "--random trap"
     if not settings.is_chosen:
         yield f"--model {AUTO}"
 
 
-def misfit(checks: Mapping[str, float], settings: Settings, data: ModelData, phi: float | None) -> Iterator[Diagnostic]:
+def misfit(checks: Checks, settings: Settings, data: ModelData, phi: float | None) -> Iterator[Diagnostic]:
     signs = {
         "dispersion": "the catches scatter more than it allows" + (f" (Pearson's phi is {phi:.3g})" if phi else ""),
         "zeros": "it gets the number of empty traps wrong",
@@ -58,7 +63,7 @@ def misfit(checks: Mapping[str, float], settings: Settings, data: ModelData, phi
     }
     if settings.counts == INDIVIDUALS:
         signs = {"distance": "the distances are not spread as it expects"}
-    if failed := [aspect for aspect in signs if checks.get(aspect, 1.0) < MISFIT]:
+    if failed := [aspect for aspect in signs if aspect in checks.failed]:
         cures = [*dict.fromkeys(_cures(failed, settings, data))]
         advice = (
             f"Fit again with {', or with '.join(cures)}."
@@ -72,8 +77,8 @@ def misfit(checks: Mapping[str, float], settings: Settings, data: ModelData, phi
         )
 
 
-def trap_effects(checks: Mapping[str, float], settings: Settings, data: ModelData) -> Iterator[Diagnostic]:
-    if checks.get("traps", 1.0) < MISFIT:
+def trap_effects(checks: Checks, settings: Settings, data: ModelData) -> Iterator[Diagnostic]:
+    if "traps" in checks.failed:
         counts = " and --counts negbin-both" if settings.counts == "multinomial" else ""
         cure = f"Fit again with --random trap{counts}, which allows for that."
         if TRAP in settings.random:
@@ -90,10 +95,10 @@ def trap_effects(checks: Mapping[str, float], settings: Settings, data: ModelDat
         )
 
 
-def sparse_effects(estimates: Mapping[str, Estimate], settings: Settings, data: ModelData) -> Iterator[Diagnostic]:
+def sparse_effects(result: Result, settings: Settings, data: ModelData) -> Iterator[Diagnostic]:
     for name in settings.random:
         levels, caught = len(levels_of(data.rows, name)[1]), int(data["count"].sum())
-        if caught < levels and (estimates[labelled(SD, name)].mle or 0.0) > 1:
+        if caught < levels and (result.estimate(SD, name).mle or 0.0) > 1:
             yield Diagnostic(
                 WarningCode.FEW_RECAPTURES,
                 f"{caught:,} insects are too few for the {levels:,} levels of --random {name}. Laplace's approximation "
@@ -102,23 +107,14 @@ def sparse_effects(estimates: Mapping[str, Estimate], settings: Settings, data: 
             )
 
 
-def moved(name: str, own: Estimate, others: Mapping[str, Mapping[str, float | None]]) -> bool:
-    """Does another fit put this quantity well away, and out of its interval?"""
-    if own.mle is None or own.at_limit:
-        return False
-    low, high = own.profile[0] or 0.0, own.profile[1] or float("inf")
-    values = (value for fit in others.values() if (value := fit.get(name)) is not None)
-    return any(not low <= value <= high and abs(value / own.mle - 1) > MUCH for value in values)
-
-
 def count_family(result: Result) -> Iterator[Diagnostic]:
     """A family that fits far worse is no rival to a model that passes its checks: it is biased even then."""
     estimates, families, moves = result.quantities, result.count_families, []
-    if min(share for aspect, share in result.checks.items() if aspect != "traps") >= MISFIT:
+    if {*result.checks.failed} <= {"traps"}:
         floor = result.log_likelihood - _FAR_WORSE
         families = {family: fit for family, fit in families.items() if (fit["log_likelihood"] or 0.0) > floor}
     for name, own in estimates.items():
-        if moved(name, own, families):
+        if any(own.is_moved_to(fit.get(name)) for fit in families.values()):
             others = {family: value for family, fit in families.items() if (value := fit[name]) is not None}
             values = ", ".join(f"{amount(value, own.unit)} with {family}" for family, value in others.items())
             moves.append(f"{name} is {values}")
@@ -132,19 +128,58 @@ def count_family(result: Result) -> Iterator[Diagnostic]:
         )
 
 
-def beyond_traps(shares: np.ndarray, data: ModelData) -> Iterator[Diagnostic]:
-    """`shares` are each group's, and NaN where the distances have no estimate."""
+def _by_day_zero(found: Alternatives, estimates: Mapping[Name, Estimate], names: Sequence[Name]) -> str:
+    words = {"keep": "with those catches", "drop": "without those catches"}
+
+    def values(name: Name) -> Iterator[str]:
+        for label, each in found.items():
+            size = "open" if (value := each.get(name)) is None else amount(value, estimates[name].unit)
+            yield f"{size} {words.get(label, f'at {label} days')}"
+
+    more = f"; and likewise {listed(names[_MOST_SAID:])}" if names[_MOST_SAID:] else ""
+    return "; ".join(f"{name} is {', '.join(values(name))}" for name in names[:_MOST_SAID]) + more
+
+
+def day_zero_notes(found: Alternatives, estimates: Mapping[Name, Estimate]) -> Iterator[str]:
+    def change(name: Name) -> float:
+        values = [value for each in found.values() if (value := each.get(name))]
+        return min(values, default=1) / max(values, default=1)
+
+    if found:
+        names = [name for name in estimates if name in next(iter(found.values())) and name.base != "r95"]
+        names = names if len(names) <= _MOST_SAID else sorted(names, key=change)[:_MOST_SAID]
+        yield f"The day of release (--day-zero): the MLE of {_by_day_zero(found, estimates, names)}."
+
+
+def day_zero(result: Result) -> Iterator[Diagnostic]:
+    if names := [*result.day_zero_ranges()]:
+        yield Diagnostic(
+            WarningCode.DAY_ZERO,
+            "The answer moves with the catches on the day of release, by over half or by more than its interval shows. "
+            f"Under {result.model}, the MLE of {_by_day_zero(result.day_zero, result.quantities, names)}. Give "
+            "--day-zero the time from the release to that collection, and report this range too.",
+        )
+
+
+def beyond_traps(shares: np.ndarray, reported: Mapping[Name, Estimate], data: ModelData) -> Iterator[Diagnostic]:
+    """`shares` are each group's, and NaN where the distances have no estimate.
+
+    A share is given only where the data bound the distances on both sides. Otherwise it would be the prior's.
+    """
+    radii = [reported.get(Name("r95", group)) for group in data.groups or [None]]
+    is_inside = [bool(x and x.profile[1] and x.profile[1] < edge) for x, edge in zip(radii, data.farthest, strict=True)]
+    shares = np.where(is_inside, 0.0, shares)
     share, of = shares.max(), f" of {data.groups[shares.argmax()]}" if data.groups else ""
-    radius = data.trial.search_radius
-    if not share <= MUCH and (radius or not data.trial.individuals):
+    if not (share <= MUCH or data.trial.all_found):
+        radius, outer = data.trial.search_radius, radii[shares.argmax()]
         edge, farther = ("search radius", "search") if radius else ("farthest trap", "set traps")
         many = f"About {share:.0%} of the insects{of} are estimated to"
-        many = f"An unknown share of the insects{of} may" if np.isnan(share) else many
+        many = f"An unknown share of the insects{of} may" if np.isnan(share) or (outer and outer.is_open) else many
         yield Diagnostic(
             WarningCode.BEYOND_TRAPS,
-            f"{many} end beyond the {edge}, at "
-            f"{amount(radius or data['distance'].max(), 'm')}. They were not seen, so the mean distance and the outer "
-            f"radii rest on the model's shape. Report {WITHIN_TRAPS} beside them, and {farther} farther out next time.",
+            f"{many} end beyond the {edge}, at {amount(radius or data['distance'].max(), 'm')}. They were not seen, "
+            f"so the mean distance and the outer radii rest on the model's shape. Report {WITHIN_TRAPS} beside them, "
+            f"and {farther} farther out next time.",
         )
 
 
@@ -175,25 +210,25 @@ def one_population(gain: float, result: Result) -> Iterator[Diagnostic]:
         )
 
 
-def possibly_infinite_means(estimates: Mapping[str, Estimate], has_mean: bool) -> list[str]:
-    """Return those whose tail index may be 1 or less, by its profile or its posterior.
+def possibly_infinite_means(estimates: Mapping[Name, Estimate], has_mean: bool) -> list[Name]:
+    """Return the means whose tail index may be 1 or less, by its profile or its posterior.
 
     A user's kernel has no such index. Its mean may be infinite if it has no upper limit where the median has one.
     """
 
     def may_be_infinite(label: str | None) -> bool:
-        if index := estimates.get(labelled("tail_index", label)):
+        if index := estimates.get(Name("tail_index", label)):
             return min(index.profile[0] or 0.0, index.interval[0] or np.inf) <= 1
-        mean, median = (estimates[labelled(name, label)] for name in ("mean_distance", "median_distance"))
+        mean, median = (estimates[Name(name, label)] for name in ("mean_distance", "median_distance"))
         return mean.profile[1] is None and median.profile[1] is not None
 
-    means = [] if has_mean else [name for name in estimates if base_of(name) == "mean_distance"]
-    return [name for name in means if may_be_infinite(label_of(name))]
+    means = [] if has_mean else [name for name in estimates if name.base == "mean_distance"]
+    return [name for name in means if may_be_infinite(name.label)]
 
 
-def infinite_mean(names: Sequence[str], estimates: Mapping[str, Estimate]) -> Iterator[Diagnostic]:
+def infinite_mean(names: Sequence[Name], estimates: Mapping[Name, Estimate]) -> Iterator[Diagnostic]:
     if names:
-        indices = {name: each for name in names if (each := estimates.get(labelled("tail_index", label_of(name))))}
+        indices = {name: each for name in names if (each := estimates.get(Name("tail_index", name.label)))}
         at_best = [name for name, index in indices.items() if (index.mle or np.inf) <= 1]
         verdict = f"{listed(at_best)} is infinite at the best fit" if at_best else f"{listed(names)} may be infinite"
         why = ": this kernel has a mean only if tail_index is above 1" if indices else ""

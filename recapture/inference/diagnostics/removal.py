@@ -1,74 +1,49 @@
 """What a fit says of removal by traps: how much a correction did, what it rests on, and when one is needed."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from recapture.data.rows import time_columns, trap_of
 from recapture.errors import listed
 from recapture.inference.diagnostics.any_fit import amount
-from recapture.inference.diagnostics.dispersal_fit import moved
-from recapture.inference.likelihood import refits
-from recapture.inference.likelihood.log_likelihood import LogLikelihood
-from recapture.inference.likelihood.mode import Mode, find_mode
-from recapture.inference.result import MUCH, Diagnostic, Estimate, Result
+from recapture.inference.result import MUCH, Alternatives, Diagnostic, Estimate, Result
 from recapture.models.building.model_data import ModelData
-from recapture.models.building.names import base_of, labelled
-from recapture.models.building.settings import Settings
-from recapture.models.components.removal.layouts import default_radius
 from recapture.models.components.removal.shortening import shortening
+from recapture.names import Name
+from recapture.settings import Settings
 from recapture.warning_codes import WarningCode
 
-Choices = dict[str, dict[str, float | None]]
 _MOST = 0.5  # recaptured; docs/models/removal.md has the coverage beyond this
 _SAID = {"uncorrected": "Without the correction", "half_radius": "With sinks of half the radius"}
 
 
-def choices(data: ModelData, settings: Settings, own: Mode) -> Choices:
-    """Under exact removal: the MLEs without it, and with a smaller radius."""
-    if settings.removal != "exact":
-        return {}
-    others = {"uncorrected": replace(settings, removal="none", trap_radius=None)}
-    if radius := settings.trap_radius or default_radius(data):
-        others["half_radius"] = replace(settings, trap_radius=radius / 2)
-    surfaces = {
-        name: LogLikelihood(refits.likelihood_spec(data.trial, each, refits.COMPARED)) for name, each in others.items()
-    }
-    start = own.point.free
-    return {
-        name: refits.compared(find_mode(likelihood, [start] if likelihood.lower.size == start.size else []))
-        for name, likelihood in surfaces.items()
-    }
-
-
-def notes(others: Choices, estimates: Mapping[str, Estimate]) -> Iterator[str]:
+def notes(others: Alternatives, estimates: Mapping[Name, Estimate]) -> Iterator[str]:
     for choice, values in others.items():
         moves = [
-            f"{name} is {amount(value, estimates[name].unit)} ({value / own - 1:+.1%})"
-            for name, value in values.items()
-            if base_of(name) in ("mean_distance", "mortality") and value and (own := estimates[name].best)
+            f"{name} is {amount(value, own.unit)} ({value / own.best - 1:+.1%})"
+            for name, own in estimates.items()
+            if name.base in ("mean_distance", "mortality") and (value := values.get(name)) and own.best
         ]
         if moves:
             yield f"{_SAID[choice]}, the MLE of {listed(moves, 4)}."
 
 
 def _remedy(data: ModelData, settings: Settings) -> str:
-    record, model = settings.record, ""
-    is_open = record.has_time and not data.has_short_exposures
-    if "exact" not in record.removals or (record.has_time and not is_open):
-        model = f" and --model {'gamma-diffusion' if is_open else 'gamma'}"
+    is_open = data.stood_open
+    holds = "exact" in settings.definition.removals and is_open == data.has_time
+    model = "" if holds else f" and --model {'gamma-diffusion' if is_open else 'gamma'}"
     if not {"x", "position"} & {*data.rows}:
         return (
             f"--removal exact{model} would correct for it, given the traps' coordinates; on a lattice, --model k0 "
             "--removal quick."
         )
-    if record.has_time and not is_open:
+    if data.has_time and not is_open:
         return f"Short exposures cannot be corrected with time. For the distances, use --removal exact{model}."
     return f"Correct for it with --removal exact{model}."
 
 
-def _shares(estimates: Mapping[str, Estimate], data: ModelData, settings: Settings) -> Iterator[Diagnostic]:
+def _shares(estimates: Mapping[Name, Estimate], data: ModelData, settings: Settings) -> Iterator[Diagnostic]:
     if data.released is None:
         return
     shares = data.group_caught / data.group_released
@@ -80,7 +55,7 @@ def _shares(estimates: Mapping[str, Estimate], data: ModelData, settings: Settin
         yield Diagnostic(
             WarningCode.REMOVAL,
             f"{share:.0%} of those released{f' in {whose}' if whose else ''} were recaptured{all_traps}, and so under "
-            f"this model {settings.record.removal_bias}.{size if 'quick' in settings.record.removals else ''} "
+            f"this model {settings.definition.removal_bias}.{size if 'quick' in settings.definition.removals else ''} "
             f"{_remedy(data, settings)}",
         )
     elif settings.removal == "lattice":
@@ -91,7 +66,7 @@ def _shares(estimates: Mapping[str, Estimate], data: ModelData, settings: Settin
                 "release. If effort counts traps or releases that were pooled, the natural distances are too long. "
                 "Give each its own row.",
             )
-        high = estimates[labelled("removed_share", whose)].profile[1]
+        high = estimates[Name("removed_share", whose)].profile[1]
         if high is None or high < 0.9 * share:
             fault = "take nearly every insect" if high is None else f"take at most {high:.0%}"
             yield Diagnostic(
@@ -115,13 +90,13 @@ def _uneven_layout(data: ModelData, settings: Settings) -> Iterator[Diagnostic]:
         )
 
 
-def _is_at_shape_limit(name: str, estimate: Estimate, settings: Settings) -> bool:
-    return base_of(name) == "shape" and not settings.record.has_time and (estimate.mle or 0.0) > 0.999
+def _is_at_shape_limit(name: Name, estimate: Estimate, data: ModelData) -> bool:
+    return name.base == "shape" and not data.has_time and (estimate.mle or 0.0) > 0.999
 
 
-def _ran_unevenly(data: ModelData, settings: Settings) -> bool:
+def _ran_unevenly(data: ModelData) -> bool:
     """With time: did over a tenth of the trapping depart from a steady effort since the release?"""
-    if not settings.record.has_time:
+    if not data.has_time:
         return bool(time_columns(data.rows))
     rows, trap = data.rows, [data["release"], trap_of(data.rows)]
     days, last = rows["end"] - rows["start"], rows.groupby("release")["end"].transform("max")
@@ -133,8 +108,8 @@ def _ran_unevenly(data: ModelData, settings: Settings) -> bool:
 
 
 def _sinks(result: Result, data: ModelData, settings: Settings) -> Iterator[Diagnostic]:
-    estimates, smaller = result.quantities, {"": result.removal_choices.get("half_radius", {})}
-    if any(base_of(name) == "trap_area" and each.profile[1] is None for name, each in estimates.items()):
+    estimates, smaller = result.quantities, result.removal_choices.get("half_radius", {})
+    if any(name.base == "trap_area" and each.profile[1] is None for name, each in estimates.items()):
         yield Diagnostic(
             WarningCode.TRAP_LIMIT,
             "The traps caught about as many as perfect sinks of this radius could. The model can then raise the catch "
@@ -142,7 +117,7 @@ def _sinks(result: Result, data: ModelData, settings: Settings) -> Iterator[Diag
             "insects from afar, give that range as --trap-radius. If this warning stays, their ranges nearly meet, "
             "and small sinks cannot describe them.",
         )
-    elif names := [name for name in smaller[""] if moved(name, estimates[name], smaller)]:
+    elif names := [name for name, each in estimates.items() if each.is_moved_to(smaller.get(name))]:
         yield Diagnostic(
             WarningCode.TRAP_RADIUS,
             f"The radius of the sinks moves {listed(names, 4)} by more than the interval shows. Give the range over "
@@ -155,14 +130,14 @@ def _sinks(result: Result, data: ModelData, settings: Settings) -> Iterator[Diag
             "had no bias, but on a cross their 95% intervals held the truth only 87% of the time. Take the intervals "
             "as somewhat too short. Next time, use fewer or weaker traps near the release point.",
         )
-    if names := [name for name, each in estimates.items() if _is_at_shape_limit(name, each, settings)]:
+    if names := [name for name, each in estimates.items() if _is_at_shape_limit(name, each, data)]:
         yield Diagnostic(
             WarningCode.SHAPE_LIMIT,
             f"The data press against the end of the corrected gamma kernel: the MLE of {listed(names, 4)} is 1, where "
             "it is the k0 kernel. If the insects are more alike than that, the tail is too long. Compare --model k0 "
             "--removal exact; with times, --model diffusion --removal exact has no such end.",
         )
-    if _ran_unevenly(data, settings):
+    if _ran_unevenly(data):
         yield Diagnostic(
             WarningCode.UNEVEN_TRAPPING,
             "The traps did not all run alike, and the correction needs sinks that do not change. Each is taken to "

@@ -17,9 +17,8 @@ from pytensor.tensor import TensorVariable
 
 from recapture.backend import CompiledGraph, compile_graph
 from recapture.inference.quantities import Evaluator, straightened
-from recapture.models.building.effects import OFFSETS, Linearised
-from recapture.models.building.names import SD
-from recapture.models.building.spec import Contrast, ModelSpec, Radius
+from recapture.models.building.spec import OFFSETS, Contrast, Linearised, ModelSpec, Radius
+from recapture.names import SD, Name
 from recapture.ops.laplace import Marginal, marginal
 
 IMPOSSIBLE = -1e15
@@ -150,12 +149,12 @@ class LogLikelihood:
         [sd] = self._parameters([point])[SD]
         return Linearised(log_mean + offsets[effects.levels] @ sd, slope, np.maximum(curvature, 0))
 
-    def positions(self, points: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+    def positions(self, points: Sequence[np.ndarray]) -> dict[Name, np.ndarray]:
         """Every quantity at these points, each on its own free scale."""
         values = self.evaluate(self._parameters(points))
-        return {name: self.spec.quantities[name].scale.forward(value) for name, value in values.items()}
+        return {name: each.scale.forward(values[name]) for name, each in self.spec.quantities.items()}
 
-    def constraint(self, name: str) -> Constraint:
+    def constraint(self, name: Name) -> Constraint:
         """A function of a point and a level that is zero where the quantity is at that level; and its gradient.
 
         It rises with the quantity. A radius needs no root here: its gap is in the share that it holds.
@@ -175,7 +174,7 @@ class LogLikelihood:
             self._constraints[name] = evaluate
         return self._constraints[name]
 
-    def _graph_constraint(self, name: str) -> Callable[..., Sequence[Any]]:
+    def _graph_constraint(self, name: Name) -> Callable[..., Sequence[Any]]:
         quantity, position = self.spec.quantities[name], pt.dscalar("level")
         if isinstance(quantity.value, Radius):
             held = quantity.value.within(pt.exp(position)[None])[0]
@@ -186,7 +185,7 @@ class LogLikelihood:
                 constraint = pt.arctan2(pt.sin(constraint), pt.cos(constraint))
         return self._with_gradient(constraint, position)
 
-    def _contrast_constraint(self, name: str, contrast: Contrast) -> Callable[..., Sequence[Any]]:
+    def _contrast_constraint(self, name: Name, contrast: Contrast) -> Callable[..., Sequence[Any]]:
         """Both its quantities have a log scale."""
         scale = self.spec.quantities[name].scale
 
@@ -203,7 +202,7 @@ class LogLikelihood:
 
         return constraint
 
-    def _position(self, name: str, point: np.ndarray) -> tuple[float, np.ndarray]:
+    def _position(self, name: Name, point: np.ndarray) -> tuple[float, np.ndarray]:
         """A quantity on its free scale, and its gradient. A radius is found by secants, from where it last was."""
         constraint = self.constraint(name)
         if not isinstance(self.spec.quantities[name].value, Radius):
@@ -222,7 +221,7 @@ class LogLikelihood:
         self._last_position[name] = position
         return position, self.gradient(name, point, position)
 
-    def gradient(self, name: str, point: np.ndarray, position: float) -> np.ndarray:
+    def gradient(self, name: Name, point: np.ndarray, position: float) -> np.ndarray:
         """Of a quantity on its free scale, at a point where it has this level."""
         constraint, gradient = self.constraint(name)(point, position)
         if not isinstance(self.spec.quantities[name].value, Radius):

@@ -13,6 +13,7 @@ import numpy as np
 from recapture.errors import InputError
 from recapture.inference.likelihood.log_likelihood import IMPOSSIBLE, LogLikelihood
 from recapture.inference.likelihood.maximization import Point, highest, maximize
+from recapture.names import Name
 from recapture.workers import in_threads
 
 TIE = 1e-3  # log likelihoods this close count as equal
@@ -35,7 +36,7 @@ class Mode:
     point: Point
     log_likelihood: float  # the highest seen
     information: np.ndarray
-    values: dict[str, Value]
+    values: dict[Name, Value]
     local_maxima: list[Point]  # every local maximum found, those at the limits too
 
 
@@ -83,7 +84,7 @@ def _values(
     pinned: dict[int, int],
     top: Point,
     ties: list[Point],
-) -> dict[str, Value]:
+) -> dict[Name, Value]:
     moving = np.setdiff1d(np.arange(point.free.size), list(pinned))
     curvatures, directions = np.linalg.eigh(information[np.ix_(moving, moving)])
     firm = curvatures > _LEVEL

@@ -20,10 +20,11 @@ from recapture.inference.likelihood.maximization import Point, refine, whitener
 from recapture.inference.likelihood.mode import TIE, Mode, find_mode
 from recapture.inference.result import Interval
 from recapture.models.building.spec import Contrast
+from recapture.names import Name
 from recapture.progress import tracked
 from recapture.workers import in_threads
 
-Limits = dict[tuple[str, int], float | None]  # by quantity and side, on the free scale
+Limits = dict[tuple[Name | None, int], float | None]  # by quantity and side, on the free scale
 _CURVE_POINTS = 21
 _PRESSURE = 0.05  # a parameter pressed this hard against its limit is all that holds the quantity
 _CLOSE = 2e-3  # in the root of the deviance; a last Newton step squares it
@@ -64,7 +65,7 @@ class Profiler:
         self._inside = list(self._local_maxima)
         self.failed: set[str] = set()
 
-    def _judge(self, name: str, position: float, found: Point, steps: np.ndarray) -> Held:
+    def _judge(self, name: Name, position: float, found: Point, steps: np.ndarray) -> Held:
         likelihood, point = self.likelihood, found.free
         if abs(likelihood.constraint(name)(point, position)[0]) > 1e-5 or found.log_likelihood <= IMPOSSIBLE:
             return Held(point, found.log_likelihood, position, feasible=False)
@@ -82,7 +83,7 @@ class Profiler:
             walled &= residual * outward > 0
         return Held(point, found.log_likelihood, position, True, residual @ metric @ residual < 1e-4, slope, pressure)
 
-    def _hold(self, name: str, position: float, origin: Held) -> Held:
+    def _hold(self, name: Name, position: float, origin: Held) -> Held:
         likelihood, steps = self.likelihood, self._steps
         if abs(origin.free - self.mode.point.free).max() > 1:
             steps = self._local_steps(origin)
@@ -116,7 +117,7 @@ class Profiler:
             self._steps_at[key] = whitener(self.likelihood.information(point.free))
         return self._steps_at[key]
 
-    def _from_local_maxima(self, name: str, position: float) -> Held | None:
+    def _from_local_maxima(self, name: Name, position: float) -> Held | None:
         """A point clearly inside the interval at this level, if one can be reached from another local maximum."""
         for maximum, at in zip(self._local_maxima, self._at_local_maxima[name], strict=True):
             if len(self._local_maxima) > 1 and abs(at - position) < _FARTHEST_MAXIMUM:
@@ -125,7 +126,7 @@ class Profiler:
                     return held
         return None
 
-    def _runs_off(self, name: str, side: int, inner: Held) -> bool:
+    def _runs_off(self, name: Name, side: int, inner: Held) -> bool:
         """Has a parameter reached its limit inside the interval, while it still carries the quantity outward?"""
         if self.likelihood.spec.quantities[name].bounded:
             return False
@@ -134,7 +135,7 @@ class Profiler:
             return inner.pressure > _PRESSURE
         return bool(np.any(side * outward * self.likelihood.gradient(name, inner.free, inner.position) > 0.05))
 
-    def _is_boundless(self, name: str, side: int, position: float) -> bool:
+    def _is_boundless(self, name: Name, side: int, position: float) -> bool:
         """Is this half a circle from the mode, or a distance or a ratio out of all proportion to the traps'?"""
         quantity, (least, most) = self.likelihood.spec.quantities[name], self.likelihood.spec.distances
         if quantity.scale.kind == "angle":
@@ -162,7 +163,7 @@ class Profiler:
             return side * np.inf, np.inf
         return held.position - (self._depth - depth) * depth / held.slope, abs(self._depth - depth)
 
-    def _limit(self, name: str, side: int, inner: Held) -> float | None:
+    def _limit(self, name: Name, side: int, inner: Held) -> float | None:
         """March outward from a point inside the interval. None is an open end."""
         centre, longest_step = self._at_local_maxima[name][0], 1.0
         outer: Held | None = None
@@ -217,7 +218,7 @@ class Profiler:
         self.failed.add(name)
         return None
 
-    def _at_cliff(self, name: str, inner: Held, outer: Held) -> float | None:
+    def _at_cliff(self, name: Name, inner: Held, outer: Held) -> float | None:
         """The profile ends before it has dropped: at a parameter's limit, or where the counts are impossible."""
         if self.likelihood.spec.quantities[name].bounded and not outer.feasible:
             return inner.position
@@ -243,12 +244,12 @@ class Profiler:
         for name, *_ in tasks:  # graphs are built in one thread
             self.likelihood.constraint(name)
         # A contrast starts each search for a radius where the last one ended.
-        is_shared = not any(isinstance(quantities[name].value, Contrast) for name, *_ in tasks)
+        is_shared = not any(quantities[name].is_contrast for name, *_ in tasks)
         found = in_threads(alone, tasks, step) if is_shared else list(map(alone, tracked(tasks, step)))
         self._inside += [point for _, points in found for point in points]
         return [result for result, _ in found]
 
-    def _unsettled(self, names: Iterable[str], limits: Limits) -> list[tuple[str, int, Held]]:
+    def _unsettled(self, names: Iterable[Name], limits: Limits) -> list[tuple[Name, int, Held]]:
         """Return each end beyond which a point inside the interval has been seen, with that point."""
         points, tasks = list(self._inside), []
         positions = self.likelihood.positions([point.free for point in points])
@@ -264,7 +265,7 @@ class Profiler:
                     tasks.append((name, side, Held(points[index].free, points[index].log_likelihood, visited[index])))
         return tasks
 
-    def intervals(self, names: Iterable[str]) -> dict[str, Interval]:
+    def intervals(self, names: Iterable[Name]) -> dict[Name, Interval]:
         """On the natural scale."""
         quantities, limits, names = self.likelihood.spec.quantities, Limits(), list(names)
         for _ in range(3):
@@ -272,19 +273,19 @@ class Profiler:
                 break
             for is_dependent in (False, True):
                 own = [task for task in tasks if (quantities[task[0]].needs is not None) == is_dependent]
-                meaningless = [name for name in names if limits.get((str(quantities[name].needs), -1), 0) is None]
+                meaningless = [name for name in names if limits.get((quantities[name].needs, -1), 0) is None]
                 limits |= {(name, side): None for name in meaningless for side in (-1, 1)}
                 own = [task for task in own if task[0] not in meaningless]
                 found = self.each(lambda profiler, task: Profiler._limit(profiler, *task), own, "Profile intervals")
                 limits |= {task[:2]: limit for task, limit in zip(own, found, strict=True)}
 
-        def natural(name: str, side: int) -> float | None:
+        def natural(name: Name, side: int) -> float | None:
             position = limits.get((name, side))
             return None if position is None else float(quantities[name].scale.backward(position))
 
         return {name: (natural(name, -1), natural(name, 1)) for name in names}
 
-    def curve(self, name: str, marks: list[float], limits: Interval) -> tuple[np.ndarray, np.ndarray]:
+    def curve(self, name: Name, marks: list[float], limits: Interval) -> tuple[np.ndarray, np.ndarray]:
         """Values of a quantity around `marks`, and the log likelihood there relative to the maximum."""
         scale, centre = self.likelihood.spec.quantities[name].scale, self._at_local_maxima[name][0]
         positions = scale.forward(np.array(marks))
@@ -308,7 +309,7 @@ class Profiler:
         return scale.backward(grid), drops
 
 
-def profile(likelihood: LogLikelihood, level: float) -> tuple[Profiler, dict[str, Interval]]:
+def profile(likelihood: LogLikelihood, level: float) -> tuple[Profiler, dict[Name, Interval]]:
     """The mode and every interval. If a profile rises above the mode, both are redone from there."""
     starts: list[np.ndarray] = []
     for _ in range(_MOST_RESTARTS):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,16 +12,15 @@ from recapture.data.geometry import GROUND_UNITS
 from recapture.data.rows import in_order
 from recapture.data.trial import Trial
 from recapture.data.wild import has_wild
-from recapture.inference.result import Result, low_median_high
+from recapture.inference.result import Result, Row, Summary, WildDensity, finite, low_median_high
 from recapture.inference.wild import exposure, scatter
 from recapture.inference.wild.exposure import Exposure
 from recapture.inference.wild.scatter import Limits
-from recapture.models.building.names import labelled
-from recapture.models.building.settings import Settings
+from recapture.names import Name
+from recapture.settings import Settings
 
 DRAWS = 8000
 _BANDS, _MOST_DAYS = 5, 6
-Row = dict[str, Any]
 
 
 def fault_of(trial: Trial, settings: Settings) -> str | None:
@@ -36,19 +34,26 @@ def fault_of(trial: Trial, settings: Settings) -> str | None:
     return None
 
 
-def summary(draws: Limits, level: float) -> Row:
+def summary(draws: Limits, level: float) -> Summary:
     shares = low_median_high(level)
     low, middle, high = (
         float(np.quantile(each, share, method="hazen")) for each, share in zip(draws, shares, strict=True)
     )
-    return {"estimate": middle, "low": low, "high": high}
+    return Summary(middle, low, high)
+
+
+def without_open_ends(density: Summary, fit: Result | None, group: str | None) -> Summary:
+    """Return only the known limit of a density, if no posterior closes an open end of the trap area's profile."""
+    if fit is None or fit.draws or all(known := fit.wild_is_bounded(group)):
+        return density
+    return Summary(np.nan, density.low if known[0] else np.nan, density.high if known[1] else np.nan)
 
 
 def area_factors(result: Result | None, group: str | None, rng: np.random.Generator) -> np.ndarray:
     """Return draws of the trap area over its MLE, from its profile interval. With a posterior they are all 1."""
     if result is None or result.draws:
         return np.ones(DRAWS)
-    area, z = result.quantities[labelled("trap_area", group)], special.ndtri(scatter.evenly(DRAWS, rng))
+    area, z = result.quantities[Name("trap_area", group)], special.ndtri(scatter.evenly(DRAWS, rng))
     low, high = (abs(np.log(end / area.mle)) if end and area.mle else 30.0 for end in area.profile)
     return np.exp(z * np.where(z < 0, low, high) / special.ndtri((1 + result.level) / 2))
 
@@ -76,6 +81,7 @@ class Wild:
     parts: list[Part]
     whole: Limits  # the sum over the groups of a round, and the mean of that over the rounds
     dimension: int
+    at_mle: Result | None  # the result of a fit without a posterior, whose profiles then stand for that
 
     @property
     def rounds(self) -> int:
@@ -87,14 +93,16 @@ class Wild:
         known = {part.group for part in self.parts if part.is_known}
         return [group for group in trial.groups if group not in known]
 
+    def summary(self, level: float, part: Part | None = None) -> Summary:
+        """Return the density of a part or of the whole, on a hectare or a kilometre."""
+        found = summary(part.density if part else self.whole, level) * GROUND_UNITS[self.dimension][0]
+        return without_open_ends(found, self.at_mle, part.group if part else None)
+
     def table(self, level: float) -> Iterator[Row]:
         for part in (each for each in self.parts if each.is_known):
             labels = {name: getattr(part, name) for name in ("group", "release")}
             used = {name: label or "all" for name, label in labels.items() if any(getattr(x, name) for x in self.parts)}
-            figures = {
-                key: value * GROUND_UNITS[self.dimension][0] for key, value in summary(part.density, level).items()
-            }
-            yield used | {"caught": round(part.caught)} | figures
+            yield used | {"caught": round(part.caught)} | self.summary(level, part).cells
 
     def ratios(self, level: float) -> Iterator[Row]:
         """Yield the marked insects to one wild, by bands of days and distance: as caught, and as modelled."""
@@ -189,15 +197,14 @@ def _whole(seen: Exposure, parts: list[Part]) -> Limits:
     return Limits(*np.mean(rounds or groups, axis=0))
 
 
-def estimate(seen: Exposure, has_time: bool, at_mle: Result | None = None) -> Wild:
-    """`at_mle` is the result of a fit without a posterior, whose profiles then stand for that."""
+def estimate(seen: Exposure, at_mle: Result | None = None) -> Wild:
     rng, rows, parts = np.random.default_rng(0), seen.rows, list[Part]()
     for index, group in enumerate(seen.groups or [None]):
         own = np.flatnonzero(seen.group == index)
-        levels, doubt = [pd.factorize(each[own])[0] for each in seen.levels(has_time)], area_factors(at_mle, group, rng)
+        levels, doubt = [pd.factorize(each[own])[0] for each in seen.levels()], area_factors(at_mle, group, rng)
         # One draw has no trap area that is lower where the efficiencies are higher, so it must not use them.
         factor = _efficiency(seen, own, levels) if at_mle is None else np.ones((1, 1))
-        if has_time and not seen.has_day_effects and seen.catching[:, own].any():
+        if seen.has_time and not seen.has_day_effects and seen.catching[:, own].any():
             doubt = doubt * _weather_in_the_area(seen, own, levels[1], rng)
         elif len(seen.summed_days) > 2:
             doubt = doubt * _weather_in_totals(seen.summed_days, rng)
@@ -215,25 +222,25 @@ def estimate(seen: Exposure, has_time: bool, at_mle: Result | None = None) -> Wi
             if catching[:, (kept := (releases == release).to_numpy())].any():
                 found = _density(wild[kept], catching[:, kept], [each[kept] for each in levels], doubt, rng)
                 parts.append(Part(group, release, wild[kept].sum(), found))
-    return Wild(seen, parts, _whole(seen, parts), seen.dimension)
+    return Wild(seen, parts, _whole(seen, parts), seen.dimension, at_mle)
 
 
-def of_fit(trial: Trial, settings: Settings, result: Result, idata: xr.DataTree) -> Wild:
-    return estimate(
-        exposure.of(trial, settings, result, idata), settings.record.has_time, None if result.draws else result
-    )
+def from_fit(trial: Trial, settings: Settings, result: Result, idata: xr.DataTree) -> Wild:
+    return estimate(exposure.from_fit(trial, settings, result, idata), None if result.draws else result)
 
 
-def record(trial: Trial, settings: Settings, result: Result, idata: xr.DataTree) -> dict[str, Any]:
-    """Return what a fit keeps of its wild insects: nothing, unless they give a density."""
+def wild_density(trial: Trial, settings: Settings, result: Result, idata: xr.DataTree) -> WildDensity | None:
+    """Return what a fit keeps of its wild insects, if they give a density."""
     if not has_wild(trial.catches) or fault_of(trial, settings):
-        return {}
+        return None
     if not result.draws and any(map(result.has_no_distance, result.groups or [None])):
-        return {}
-    wild, (size, unit) = of_fit(trial, settings, result, idata), GROUND_UNITS[trial.dimension]
-    whole = {key: value * size for key, value in summary(wild.whole, result.level).items()}
-    rows = [*wild.table(result.level)]
-    if not np.isfinite([each[key] for each in (whole, *rows) for key in whole]).all():
-        return {}
-    about = {"rounds": wild.rounds, "left_out": wild.left_out(trial)}
-    return {"unit": unit, **whole, "density": rows, "ratio": [*wild.ratios(result.level)]} | about
+        return None
+    wild, level = from_fit(trial, settings, result, idata), result.level
+    if not np.isfinite(wild.whole).all():
+        return None
+    rows = [
+        {key: finite(each) if isinstance(each, float) else each for key, each in x.items()} for x in wild.table(level)
+    ]
+    whole, unit, ratios = wild.summary(level), GROUND_UNITS[trial.dimension][1], [*wild.ratios(level)]
+    figures = finite(whole.estimate), finite(whole.low), finite(whole.high)
+    return WildDensity(unit, *figures, rows, ratios, wild.rounds, wild.left_out(trial))

@@ -18,11 +18,11 @@ from recapture.inference.bayes.effect_checks import with_offsets
 from recapture.inference.prediction import at_the_mle, posterior_draws
 from recapture.inference.quantities import Batched, Values
 from recapture.inference.result import Result
+from recapture.models.building.assembly import model_on
 from recapture.models.building.model_data import ModelData, observe
-from recapture.models.building.registry import model_on
-from recapture.models.building.settings import Settings
 from recapture.models.building.spec import ModelSpec
 from recapture.models.components.removal.layouts import time_share
+from recapture.settings import Settings
 
 _CELLS, _MOST_DRAWS = 4_000_000, 1000
 _CARRIED = ("wild", "exposure", "own_wild", "own_exposure")
@@ -46,16 +46,17 @@ class Exposure:
     is_shared: np.ndarray  # for each group: whether the others of its round have the same wild insects
     has_day_effects: bool
     summed_days: pd.DataFrame  # without time: the marked `count`, `wild` catch and `exposure` of each occasion
+    has_time: bool
 
     @property
     def wild_share(self) -> np.ndarray:
         """Each row's share of a wild catch that the groups of its round all show."""
         return np.where(self.is_shared, 1 / np.bincount(self.rounds)[self.rounds], 1.0)[self.group]
 
-    def levels(self, has_time: bool) -> list[np.ndarray]:
+    def levels(self) -> list[np.ndarray]:
         """Return each row's trap, and with time its day, numbered from 0."""
         traps = levels_of(self.rows, TRAP)[0]
-        return [traps, pd.factorize(self.rows["wild_day"])[0]] if has_time else [traps]
+        return [traps, pd.factorize(self.rows["wild_day"])[0]] if self.has_time else [traps]
 
 
 class Collections(NamedTuple):
@@ -89,22 +90,22 @@ def _with_wild(trial: Trial, has_time: bool) -> tuple[Trial, Collections]:
 
 def with_wild(trial: Trial, settings: Settings) -> tuple[ModelSpec, ModelData, Collections]:
     """Return the model, on rows that carry the wild catch."""
-    has_time = settings.record.has_time
+    has_time = settings.definition.has_time
     has_wild = wild_catches.has_wild(trial.catches)
     counted, collections = _with_wild(trial, has_time) if has_wild else (trial, Collections({}, (), pd.DataFrame()))
-    data = observe(counted, has_time, random=settings.random, summed=_CARRIED)
+    data = observe(counted, settings, summed=_CARRIED)
     return model_on(data, settings), data, collections
 
 
-def of(trial: Trial, settings: Settings, result: Result, idata: xr.DataTree, most: int = _MOST_DRAWS) -> Exposure:
+def from_fit(trial: Trial, settings: Settings, result: Result, idata: xr.DataTree, most: int = _MOST_DRAWS) -> Exposure:
     """Without a posterior there is one draw, the MLE."""
     spec, data, collections = with_wild(trial, settings)
     count = int(np.clip(_CELLS // len(data.rows), 100, most))
     values = posterior_draws(spec, idata, count) if result.draws else at_the_mle(trial, settings, 1)
-    return at(spec, data, collections, values, settings.record.has_time)
+    return at_values(spec, data, collections, values)
 
 
-def at(spec: ModelSpec, data: ModelData, collections: Collections, values: Values, has_time: bool) -> Exposure:
+def at_values(spec: ModelSpec, data: ModelData, collections: Collections, values: Values) -> Exposure:
     if spec.effects:
         values = with_offsets(spec.effects, values, (TRAP, DAY), None)
     assert spec.moments is not None
@@ -112,7 +113,7 @@ def at(spec: ModelSpec, data: ModelData, collections: Collections, values: Value
     per_unit = (area[data.group] if area.ndim else area) * pt.exp(spec.log_wild_factor()) + pt.zeros(len(data.rows))
     marked, catching = Batched(spec.model.free_RVs, [spec.moments[0], per_unit])(values)
     rows = data.rows if "wild" in data.rows else data.rows.assign(**dict.fromkeys(_CARRIED, 0.0))
-    if has_time and "wild_day" not in rows:
+    if data.has_time and "wild_day" not in rows:
         rows = rows.assign(wild_day=rows.groupby(["release", "end"]).ngroup())
     own, part = (catching * rows[name].to_numpy() for name in ("own_exposure", "exposure"))
     rounds = np.array([collections.rounds.get(each, 0) for each in data.groups or [""]])
@@ -128,4 +129,5 @@ def at(spec: ModelSpec, data: ModelData, collections: Collections, values: Value
         np.isin(rounds, list(collections.shared)),
         bool(spec.effects and DAY in spec.effects.names),
         collections.summed_days,
+        data.has_time,
     )

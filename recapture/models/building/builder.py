@@ -2,20 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.building import pooling
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.priors import ARGUMENTS, Prior
-from recapture.models.building.settings import Settings
 from recapture.models.building.spec import ModelSpec, Quantity
 from recapture.models.building.transforms import LOG, Transform
 
-Movement = TypeVar("Movement")  # a kernel or a motion: a dataclass of parameters
+if TYPE_CHECKING:
+    from recapture.settings import Settings
+
+Movement = TypeVar("Movement")  # a kernel or insects: a dataclass of parameters, or of such dataclasses
 Made = TypeVar("Made")
 
 
@@ -50,7 +51,7 @@ class ModelBuilder:
 
     spec: ModelSpec
     data: ModelData
-    settings: Settings
+    settings: "Settings"
     _made: dict[Callable[..., Any], Any] = field(default_factory=dict)
 
     def prior(self, name: str, family: type[pm.Distribution], search: Search, **arguments: float) -> TensorVariable:
@@ -59,17 +60,34 @@ class ModelBuilder:
         self.spec.starts += [{name: start} for start in search.starts]
         limits = search.low, search.high
         if self.settings.pool:
-            return pooling.parameter(self.spec, name, prior, search.transform, limits, search.unit)
+            return self._pooled(name, prior, search)
         variable = self.spec.parameter(name, prior, search.transform, limits, axis=self.spec.by_group)
         if search.is_closed:
             self.spec.close(name)
         return variable
+
+    def _pooled(self, name: str, prior: Prior, search: Search) -> TensorVariable:
+        """Partial pooling: the groups' values scatter normally about a centre, on the parameter's free scale."""
+        spec, scale = self.spec, search.transform
+        centre = spec.parameter(f"{name}_centre", prior, scale, (search.low, search.high))
+        # This prior fades linearly to 0, which spares the sampler a long tail in the log of the spread.
+        spread = spec.parameter(f"{name}_spread", Prior("Gamma", (2.0, 5.0)), LOG, (1e-6, 100.0))
+        # Offsets in units of the spread leave no funnel where the groups are alike.
+        offsets = pm.Normal(f"{name}_offsets", dims="group", shape=len(spec.groups))
+        self.report(f"{name}_centre", centre, search.unit)
+        self.report(f"{name}_spread", spread)
+        return scale.backward(scale.forward(centre, pt) + spread * offsets, pt)
 
     @property
     def distance_search(self) -> Search:
         """The search for a length, on the scale of the trap layout."""
         typical = self.data.median_trap_distance
         return Search(1e-4 * typical, 1e3 * typical, starts=(typical / 5, typical * 3), unit="m")
+
+    def rate_search(self, most: float, starts: tuple[float, ...] = ()) -> Search:
+        """Return the search for a rate: up to `most` by the first catch, and from `starts` by the median day."""
+        day = self.data.median_day
+        return Search(1e-7 / day, most / self.data["end"].min(), [each / day for each in starts], unit="1/day")
 
     @property
     def kernel_form(self) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,9 @@ from recapture.data.parts import DATE
 from recapture.data.rows import covariate_column, factor_column, in_order, time_columns
 from recapture.data.trial import Trial
 from recapture.errors import InputError, listed
+
+if TYPE_CHECKING:
+    from recapture.settings import Settings
 
 PREDICTED = "is_predicted"  # a column of the rows
 _AT_RELEASE = 1e-3  # of the median distance
@@ -29,6 +33,7 @@ class ModelData:
     one_trap_area: bool  # it serves all the releases of a group, in proportion to their numbers
     cell: tuple[float, float] | None
     notes: tuple[str, ...]
+    has_time: bool  # the model has. Without it, the rows keep their times only where they cannot be summed
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.rows[column].to_numpy()
@@ -50,6 +55,11 @@ class ModelData:
     @property
     def has_short_exposures(self) -> bool:
         return np.array_equal(self["start"], self["end"])
+
+    @property
+    def stood_open(self) -> bool:
+        """Whether the model sums each catch over the time that its trap stood."""
+        return self.has_time and not self.has_short_exposures
 
     @property
     def dimension(self) -> int:
@@ -180,10 +190,9 @@ def _check_distances(data: ModelData, is_planned: bool) -> None:
         )
 
 
-def observe(
-    trial: Trial, timed: bool, is_planned: bool = False, random: Collection[str] = (), summed: Collection[str] = ()
-) -> ModelData:
+def observe(trial: Trial, settings: "Settings", is_planned: bool = False, summed: Collection[str] = ()) -> ModelData:
     """A layout that `is_planned` may be a single ring. Where counts are added up, so are the columns in `summed`."""
+    timed, random = settings.definition.has_time, settings.random
     unused = ["unmarked", DATE, *(factor_column(name) for name in trial.factors if name not in random)]
     rows, notes, by_occasion = trial.catches.drop(columns=unused, errors="ignore"), list[str](), False
     on_grid = "x" in rows and trial.dimension == 2 and not (trial.individuals or trial.release_points)
@@ -205,6 +214,6 @@ def observe(
     groups = tuple(in_order(rows["group"])) if trial.by else ()
     group = (pd.Index(groups).get_indexer(rows["group"]) if groups else np.zeros(len(rows))).astype(np.int64)
     stratum = rows.groupby([group, *keys]).ngroup().to_numpy()
-    data = ModelData(trial, rows, groups, group, stratum, one_constant, cell, tuple(notes))
+    data = ModelData(trial, rows, groups, group, stratum, one_constant, cell, tuple(notes), timed)
     _check_distances(data, is_planned)
     return data

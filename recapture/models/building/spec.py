@@ -1,21 +1,22 @@
 """A PyMC model together with what inference needs to know about its parameters and results."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval, logodds
-from pytensor.tensor import TensorVariable
+from pymc.util import treelist
+from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.errors import InputError
-from recapture.models.building.effects import OFFSETS, RandomEffects
-from recapture.models.building.names import labelled
 from recapture.models.building.priors import Prior
 from recapture.models.building.transforms import LOG, Transform
-from recapture.models.building.trial_model import TrialModel
+from recapture.names import Name
 
+OFFSETS, NEW_OFFSETS = "random_offsets", "new_offsets"
 Within = Callable[[TensorVariable], TensorVariable]  # the share of insects within each of a vector of radii
 
 
@@ -46,11 +47,11 @@ class Radius:
 class Contrast:
     """The ratio, or else the difference, of two other quantities."""
 
-    first: str
-    second: str
+    first: Name
+    second: Name
     ratio: bool
 
-    def of(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return first / second if self.ratio else first - second
 
 
@@ -62,10 +63,64 @@ class Quantity:
     headline: bool = False  # warnings name it first
     plotted: bool = True  # if it is a headline, its profile is
     nuisance: bool = False  # an open end is ordinary, and earns no warning
-    needs: str | None = None  # has no meaning where this other quantity may be zero
+    needs: Name | None = None  # has no meaning where this other quantity may be zero
     negligible: float = 0.0  # a profile that gets below this is open: zero is inside its interval
     spatial: bool = True  # in metres, it is comparable with the distances of the traps
     bounded: bool = False  # it tends to a finite value as the parameters run off, so its profile is never open
+
+    @property
+    def is_contrast(self) -> bool:
+        return isinstance(self.value, Contrast)
+
+
+@dataclass(frozen=True, eq=False)
+class RandomEffects:
+    """An effect multiplies the catch by exp(sd x offset - sd^2 / 2). The factor with the most levels comes first."""
+
+    names: tuple[str, ...]
+    labels: tuple[str, ...]  # of each offset's level
+    factor: np.ndarray  # of each offset, as an index
+    levels: np.ndarray  # for each row and factor, the index of its offset
+    sd: TensorVariable
+    offsets: TensorVariable
+    log_mean: TensorVariable  # of each row, where every offset is 0
+    excess: TensorLike  # a count's variance is (1 + excess) mean + spread mean^2
+    spread: TensorLike
+
+
+class Linearised(NamedTuple):
+    """Each row's log likelihood as a parabola in its log mean."""
+
+    log_mean: np.ndarray
+    slope: np.ndarray
+    weight: np.ndarray  # minus the second derivative, and at least 0
+
+
+class _ObservedVariables(treelist):
+    """PyMC 5's `sample_posterior_predictive` adds to this list with +=, and the model would then hold each twice."""
+
+    def __iadd__(self, more: Iterable[Any]) -> list[Any]:
+        return [*self, *more]
+
+
+class TrialModel(pm.Model):
+    """A model that refuses new values for the data that describe its trial's traps.
+
+    Its catch is scaled to the traps that were fitted, and would otherwise be shared out between the new ones.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(model=None)
+        self.observed_RVs = _ObservedVariables()
+        self.fixed_data: frozenset[str] = frozenset()
+
+    def set_data(self, name: str, values: Any, coords: Any = None) -> None:
+        if name in self.fixed_data and not np.array_equal(values, self[name].get_value()):
+            raise InputError(
+                f"{name} describes the trial that was fitted, and the model's parameters hold only for that trial. "
+                "For the catch at other places and days, use fit.predict(table)."
+            )
+        super().set_data(name, values, coords)
 
 
 @dataclass
@@ -81,7 +136,7 @@ class ModelSpec:
     model: TrialModel = field(default_factory=TrialModel)
     parameters: dict[str, Parameter] = field(default_factory=dict)
     splits: dict[str, np.ndarray] = field(default_factory=dict)  # shares that sum to 1, with their starts
-    quantities: dict[str, Quantity] = field(default_factory=dict)
+    quantities: dict[Name, Quantity] = field(default_factory=dict)
     starts: list[dict[str, float]] = field(default_factory=list)  # further starts, where they differ
     notes: list[str] = field(default_factory=list)
     moments: tuple[TensorVariable, TensorVariable] | None = None  # mean and variance of each count
@@ -89,7 +144,7 @@ class ModelSpec:
     ranks: TensorVariable | None = None  # with one insect a row: the share of those found that would lie nearer
     within: Sequence[Within] = ()  # for each group
     densities: Sequence[Callable[[np.ndarray, np.ndarray], TensorVariable]] = ()  # for each group, at x and y
-    mean_on_day: Callable[[TensorVariable], TensorVariable] | None = None  # the mean distance of the living
+    course: Callable[[TensorVariable], list[TensorVariable]] | None = None  # on a day: mean distance, and share alive
     axes: dict[str, str] = field(default_factory=dict)  # the model's dimension for each quantity that is a vector
     needs_small_steps: bool = False  # the posterior has arms that no coordinates straighten, and needs small steps
     seconds_a_step: float = 0.0  # roughly, of any linear systems that each gradient solves
@@ -194,22 +249,22 @@ class ModelSpec:
         value = quantity.value
         assert not isinstance(value, Radius | Contrast)
         if name not in self.model.named_vars:
-            pm.Deterministic(name, value, dims=(axis,) if value.ndim else None)
+            pm.Deterministic(str(name), value, dims=(axis,) if value.ndim else None)
         if value.ndim:
             parts = [
-                replace(quantity, value=value[index], needs=quantity.needs and labelled(quantity.needs, label))
+                replace(quantity, value=value[index], needs=quantity.needs and quantity.needs.with_label(label))
                 for index, label in enumerate(self.labels(axis))
             ]
             self.report_each(name, parts, axis)
         else:
-            self.quantities[name] = quantity
+            self.quantities[Name.parse(name)] = quantity
 
     def report_each(self, name: str, parts: Sequence[Quantity], axis: str | None) -> None:
         if axis is None:
-            [self.quantities[name]] = parts
+            [self.quantities[Name.parse(name)]] = parts
         else:
-            self.axes[name] = axis
-            self.quantities |= {labelled(name, at): part for at, part in zip(self.labels(axis), parts, strict=True)}
+            self.axes[str(name)] = axis
+            self.quantities |= zip(map(Name.parse(name).with_label, self.labels(axis)), parts, strict=True)
 
     def labels(self, axis: str) -> tuple[str, ...]:
         return tuple(self.model.coords[axis])
@@ -232,6 +287,7 @@ def _log_uniform(name: str, lower: TensorVariable, upper: TensorVariable, **layo
         lower,
         upper,
         logp=logp,
+        class_name="LogUniform",
         random=lambda low, high, rng, size: low * (high / low) ** rng.random(size),
         support_point=lambda variable, size, low, high: pt.full_like(variable, pt.sqrt(low * high)),
         default_transform=Interval(bounds_fn=lambda *inputs: inputs[-2:]),

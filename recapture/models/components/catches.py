@@ -8,7 +8,7 @@ from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.priors import Prior
 from recapture.models.building.spec import ModelSpec
 from recapture.models.building.transforms import LOG, LOGIT
-from recapture.models.components.special import log_sums
+from recapture.models.components.numerics import log_sums
 
 
 def released(model: ModelBuilder) -> TensorVariable:
@@ -77,7 +77,7 @@ def log_trap_constant(
         else:
             log_constants = log_totals - log_sums(log_shape[: len(data.fitted.rows)], data.fitted.stratum, caught.size)
     constants, unit = pt.exp(log_constants), "m^2" if data.dimension == 2 else "m"
-    if model.settings.record.has_time and not data.has_short_exposures:
+    if data.stood_open:
         unit += "/day"
     constant = pt.zeros(len(spec.groups))[owner].inc(constants) if spec.groups else constants.sum()
     if data.released is not None:

@@ -15,13 +15,14 @@ from pytensor.tensor import TensorVariable as Tensor
 from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.priors import Prior
 from recapture.models.building.transforms import LOG, Transform
+from recapture.models.components.numerics import log_add, log_one_plus_exp, log_rising
 from recapture.models.components.random_effects import with_random_effects
-from recapture.models.components.special import log_add, log_one_plus_exp, log_rising
 
 _EXCESSES, _SHAPES = (0.01, 0.1, 0.5), (1000.0, 100.0, 20.0)  # the ladders of the two parts of the variance
 
 
 class _Law(NamedTuple):
+    name: str  # as a printed model shows it
     parameters: list[Tensor]  # the first is the log mean
     variance: Tensor
     logp: Callable[..., Tensor]
@@ -98,12 +99,12 @@ def _draw_multinomial(
 def _poisson(model: ModelBuilder, log_mean: Tensor) -> _Law:
     """The papers' likelihood: Yamamura (2002), Eq. 26."""
     log_mean = with_random_effects(model, log_mean, excess=0.0, spread=0.0)
-    return _Law([log_mean], pt.exp(log_mean), _poisson_logp, _draw_poisson)
+    return _Law("Poisson", [log_mean], pt.exp(log_mean), _poisson_logp, _draw_poisson)
 
 
 def _negbin(log_mean: Tensor, log_shape: Tensor) -> _Law:
     variance = pt.exp(log_mean) * (1 + pt.exp(log_mean - log_shape))
-    return _Law([log_mean, log_shape], variance, _negbin_logp, _draw_negbin)
+    return _Law("NegativeBinomial", [log_mean, log_shape], variance, _negbin_logp, _draw_negbin)
 
 
 def _shape(model: ModelBuilder, median: float, most: float, ladder: tuple[float, ...] = ()) -> Tensor:
@@ -149,7 +150,9 @@ def _multinomial(model: ModelBuilder, log_mean: Tensor) -> _Law:
         sizes = data.released[first]
     index, size = spec.constant("count_group", group.astype(np.int64)), spec.constant("group_size", sizes)
     variance = pt.exp(log_mean) * (1 - pt.exp(log_mean) / size[index])
-    return _Law([log_mean, index, size], variance, _multinomial_logp, _draw_multinomial, "(n),(n),(g)->(n)")
+    return _Law(
+        "Multinomial", [log_mean, index, size], variance, _multinomial_logp, _draw_multinomial, "(n),(n),(g)->(n)"
+    )
 
 
 _FAMILIES = {
@@ -164,6 +167,6 @@ _FAMILIES = {
 def observe_counts(model: ModelBuilder, name: str, log_mean: Tensor, observed: np.ndarray) -> None:
     """Add the observed variable, of the family that --counts names, with any --random effects on its mean."""
     law, counted = _FAMILIES[str(model.settings.counts)](model, log_mean), model.spec.constant("counted", observed)
-    functions = {"logp": law.logp, "random": law.random, "signature": law.signature}
+    functions = {"logp": law.logp, "random": law.random, "signature": law.signature, "class_name": law.name}
     pm.CustomDist(name, *law.parameters, **functions, dtype="int64", observed=counted, dims="row")
     model.spec.moments = pt.exp(law.parameters[0]), law.variance

@@ -9,13 +9,13 @@ from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorVariable
 
 from recapture.models.building.builder import ModelBuilder, at
-from recapture.models.building.names import AT_DEATH, WITHIN_TRAPS, radius_name
 from recapture.models.building.spec import Quantity, Radius, Within
 from recapture.models.components.drift import Drifting, drifting, report_drift
 from recapture.models.components.kernel import Kernel
+from recapture.models.components.numerics import gauss_legendre
+from recapture.names import WITHIN_TRAPS, Name, radius_name
 
-_nodes, _weights = np.polynomial.legendre.leggauss(32)
-_SQUARES, _WEIGHTS = ((_nodes + 1) / 2) ** 2, _weights * (_nodes + 1) / 2  # crowded towards 0, where a kernel may peak
+_SQUARES, _WEIGHTS = gauss_legendre(32, power=2)  # a kernel may peak at 0
 
 
 def mean_within(within: Within, radius: float, typical: TensorVariable) -> TensorVariable:
@@ -63,15 +63,16 @@ def report_distances(
         report_radius(model, radius_name(share), spec.within, share, typical * (-np.log1p(-share)) ** 0.8)
     spec.quantities |= earlier
     if carried:
-        report_drift(model, *(each * pt.sqrt(carried.mobility) for each in (carried.relative_x, carried.relative_y)))
+        x, y = (each * pt.sqrt(carried.mobility) for each in (carried.relative_x, carried.relative_y))
+        report_drift(model, x, y, "drift_distance", "m", model.data.median_trap_distance / 10)
         model.note("Distances include the drift, whose own figures are the insects' mean displacement.")
     if model.settings.approximate:
         model.note("The kernel is the far-field approximation, and the distances are that curve's.")
 
 
 def report_distances_at_death(model: ModelBuilder, within: Sequence[Within], mean: TensorVariable) -> None:
-    """Report them beside a model's own distances, where those mean something else."""
+    """Report the distances at death beside a model's own distances, where those mean something else."""
     means = [Quantity(at(mean, index), "m") for index in range(len(within))]
-    model.spec.report_each(f"mean_distance{AT_DEATH}", means, model.spec.by_group)
-    _report_mean_within(model, f"{WITHIN_TRAPS}{AT_DEATH}", within, mean)
-    report_radius(model, f"r95{AT_DEATH}", within, 0.95, 2.4 * mean)
+    model.spec.report_each(Name("mean_distance", at_death=True), means, model.spec.by_group)
+    _report_mean_within(model, Name(WITHIN_TRAPS, at_death=True), within, mean)
+    report_radius(model, Name("r95", at_death=True), within, 0.95, 2.4 * mean)

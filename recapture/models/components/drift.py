@@ -15,9 +15,10 @@ from pytensor.tensor import TensorLike, TensorVariable
 from recapture.models.building.builder import ModelBuilder, Search
 from recapture.models.building.transforms import ANGLE, Transform
 from recapture.models.components.kernel import Kernel, tensor
-from recapture.models.components.special import log_add
+from recapture.models.components.numerics import log_add
+from recapture.names import Name
 from recapture.ops.gamma_diffusion import GammaMotion
-from recapture.ops.solver import alive_within, summed_distance
+from recapture.ops.solver import Solution
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,11 @@ class Drifting:
         return reduce(log_add, parts) + (tilt_x * x + tilt_y * y) / 2
 
     def within(self, radii: TensorVariable) -> TensorVariable:
-        return tensor(sum(share * alive_within(motion, radii, 1.0) for share, motion in self.motions))
+        return tensor(sum(share * Solution(motion, 1.0).within(radii) for share, motion in self.motions))
 
     @property
     def mean(self) -> TensorVariable:
-        return tensor(sum(share * summed_distance(motion, 1.0) for share, motion in self.motions))
+        return tensor(sum(share * Solution(motion, 1.0).mean for share, motion in self.motions))
 
     def stretched(self, factor: TensorLike) -> Self:
         return replace(self, still=self.still.stretched(factor))
@@ -81,14 +82,12 @@ def mean_of(model: ModelBuilder, kernel: Kernel) -> TensorVariable:
     return model.of_groups([each.mean for each in model.each_group(drifting(model, kernel))])
 
 
-def report_drift(model: ModelBuilder, x: TensorVariable, y: TensorVariable) -> None:
-    """Report a velocity, or without time the mean displacement."""
-    has_time, small = model.settings.record.has_time, model.data.median_trap_distance / 10
-    size, unit = ("drift_speed", "m/day") if has_time else ("drift_distance", "m")
-    signed = Transform("signed", small / model.data.median_day if has_time else small)
+def report_drift(model: ModelBuilder, x: TensorVariable, y: TensorVariable, size: str, unit: str, small: float) -> None:
+    """Report a velocity or a mean displacement, its `size` and its direction. `small` is one that hardly matters."""
+    signed = Transform("signed", small)
     traits = {"nuisance": True, "spatial": False}
     model.report("drift_x", x, unit, signed, **traits)
     model.report("drift_y", y, unit, signed, **traits)
     model.report(size, pt.sqrt(x**2 + y**2 + 1e-30), unit, nuisance=True, negligible=signed.unit / 100)
-    model.report("drift_direction", ANGLE.backward(pt.arctan2(y, x)), "degrees", ANGLE, nuisance=True, needs=size)
+    model.report("drift_direction", ANGLE.backward(pt.arctan2(y, x)), "degrees", ANGLE, nuisance=True, needs=Name(size))
     model.note("drift_direction is anticlockwise from the x axis.")

@@ -70,7 +70,15 @@ def observe_distances(model: ModelBuilder, kernel: Kernel) -> None:
         return density if radius is None else density - pt.log(pt.maximum(own.within(radius), _LEAST_SHARE))
 
     values, observed = map(tensor, kernel.parameters.values()), spec.constant("measured", distance)
-    pm.CustomDist("distance", *values, logp=logp, random=_sampler(kernel, radius), observed=observed, dims="row")
+    pm.CustomDist(
+        "distance",
+        *values,
+        logp=logp,
+        random=_sampler(kernel, radius),
+        class_name=type(kernel).__name__,
+        observed=observed,
+        dims="row",
+    )
     # Rounded distances are spread over their step, or their ties would count as a misfit.
     step = np.diff(np.unique(distance)).min()
     spread = np.random.default_rng(0).uniform(

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields, replace
 from functools import cache
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pytensor.tensor as pt
@@ -26,6 +26,7 @@ class Kernel(ABC):
     """
 
     dimension: int = field(default=2, kw_only=True, repr=False)
+    is_costly: ClassVar[bool] = False  # its density needs a quadrature, and is better interpolated
 
     @abstractmethod
     def log_density(self, distance: TensorLike) -> TensorVariable:
@@ -70,8 +71,20 @@ class Kernel(ABC):
 
     @property
     def tail_rate(self) -> np.ndarray:
-        """The largest q for which exp(q r) has a mean, for parameters that are numbers. A fat tail has 0."""
-        return np.zeros(())
+        """The largest q for which exp(q r) has a mean, for parameters that are numbers. A fat tail has 0.
+
+        Unless a kernel has a formula, it is the slope of the log density at the farthest distances that have one.
+        """
+        inputs, radii = {name: pt.dscalar() for name in self.parameters}, 4.0 ** np.arange(16)
+        graph = replace(self, **inputs).log_density(inputs["scale"] * radii)
+        values = np.broadcast_arrays(*map(np.atleast_1d, self.parameters.values()))
+        [logs] = compile_graph(list(inputs.values()), [graph]).over(*values)
+        last = np.maximum(np.isfinite(logs).cumprod(axis=1).sum(axis=1) - 2, 1)
+        with np.errstate(all="ignore"):
+            slopes = -np.diff(logs) / np.diff(radii)
+            nearer, farther = (slopes[np.arange(last.size), index] for index in (last - 1, last))
+            rate = np.where(farther < 0.9 * nearer, 0.0, farther / self.parameters["scale"])
+            return np.where(farther <= 1.1 * nearer, rate, np.inf)
 
     @property
     def parameters(self) -> dict[str, Any]:

@@ -11,12 +11,11 @@ from recapture.data.factors import DAY, RELEASE, TRAP, levels_of
 from recapture.data.rows import factor_column
 from recapture.errors import InputError
 from recapture.models.building.builder import ModelBuilder
-from recapture.models.building.effects import NEW_OFFSETS, OFFSETS, RandomEffects
 from recapture.models.building.model_data import ModelData
-from recapture.models.building.names import SD
 from recapture.models.building.priors import Prior
-from recapture.models.building.spec import Quantity
+from recapture.models.building.spec import NEW_OFFSETS, OFFSETS, Quantity, RandomEffects
 from recapture.models.building.transforms import LOG
+from recapture.names import SD
 
 _MOST_CROSSED = 500  # levels beside those of the largest factor. Their matrix is inverted at every step
 # A day's effect is told from mortality only by its departure from a line, which takes two days.
@@ -40,13 +39,13 @@ def _fault(data: ModelData, name: str, index: np.ndarray, earlier: dict[str, np.
     return None
 
 
-def shown_by(data: ModelData, has_time: bool) -> Iterator[str]:
+def shown_by(data: ModelData) -> Iterator[str]:
     """Yield those of trap, day and release that the design can show: enough levels, each seen more than once.
 
     There must also be an insect to a level. With fewer, Laplace's approximation makes the SD far too large.
     """
     found: dict[str, np.ndarray] = {}
-    for name in (TRAP, DAY, RELEASE) if has_time else (TRAP, RELEASE):
+    for name in (TRAP, DAY, RELEASE) if data.has_time else (TRAP, RELEASE):
         index, labels = levels_of(data.rows, name)
         is_repeated = _FEWEST_SHOWN[name] <= len(labels) <= min(len(index) / 1.5, data["count"].sum())
         sizes = sorted([len(labels), *(each.max() + 1 for each in found.values())])

@@ -8,7 +8,7 @@ from recapture.models.building.builder import ModelBuilder, part
 from recapture.models.components.covariates import for_cohorts
 from recapture.models.components.drift import Drifting, drifting
 from recapture.models.components.kernel import Kernel
-from recapture.models.components.special import log_sums
+from recapture.models.components.numerics import log_sums
 from recapture.ops.solver import density_at_traps
 
 

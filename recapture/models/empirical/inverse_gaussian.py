@@ -9,7 +9,7 @@ from pytensor.tensor import TensorLike, TensorVariable
 from recapture.models.building.builder import ModelBuilder, Search
 from recapture.models.building.model_data import ModelData
 from recapture.models.components.kernel import Kernel, Size, log_distance, tensor
-from recapture.models.components.special import log_normal_tail
+from recapture.models.components.numerics import log_normal_tail
 from recapture.models.empirical.shared import observe, shape, sized
 
 
@@ -43,7 +43,7 @@ class InverseGaussian(Kernel):
     def draw(self, rng: np.random.Generator, size: Size = None) -> np.ndarray:
         return self.scale * rng.wald(1.0, self.shape, size)
 
-
-def build(model: ModelBuilder, data: ModelData) -> None:
-    ratio = shape(model, "shape", median=1, sigma=1.5, search=Search(1e-6, 1e4, starts=(0.1, 8)))
-    observe(model, data, sized(model, InverseGaussian(1.0, ratio)))
+    @classmethod
+    def build(cls, model: ModelBuilder, data: ModelData) -> None:
+        ratio = shape(model, "shape", median=1, sigma=1.5, search=Search(1e-6, 1e4, starts=(0.1, 8)))
+        observe(model, data, sized(model, cls(1.0, ratio)))

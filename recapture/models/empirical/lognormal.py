@@ -9,7 +9,7 @@ from pytensor.tensor import TensorLike, TensorVariable
 from recapture.models.building.builder import ModelBuilder, Search
 from recapture.models.building.model_data import ModelData
 from recapture.models.components.kernel import Kernel, Size, log_distance, tensor
-from recapture.models.components.special import log_normal_tail
+from recapture.models.components.numerics import log_normal_tail
 from recapture.models.empirical.shared import observe, shape, sized
 
 
@@ -37,7 +37,7 @@ class Lognormal(Kernel):
     def draw(self, rng: np.random.Generator, size: Size = None) -> np.ndarray:
         return self.scale * np.exp(self.log_sd * rng.standard_normal(size))
 
-
-def build(model: ModelBuilder, data: ModelData) -> None:
-    log_sd = shape(model, "log_sd", median=1, sigma=0.5, search=Search(0.01, 10, starts=(0.3, 2)))
-    observe(model, data, sized(model, Lognormal(1.0, log_sd)))
+    @classmethod
+    def build(cls, model: ModelBuilder, data: ModelData) -> None:
+        log_sd = shape(model, "log_sd", median=1, sigma=0.5, search=Search(0.01, 10, starts=(0.3, 2)))
+        observe(model, data, sized(model, cls(1.0, log_sd)))

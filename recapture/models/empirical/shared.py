@@ -1,4 +1,10 @@
-"""The priors and the observed variable that the empirical kernels share."""
+"""What the models of the empirical kernels share. With R the median distance of the traps, and f the kernel:
+
+mean_distance  ~ LogNormal(log R, 1.5)
+recapture_rate ~ LogitNormal(-3, 3)        fixes the trap area. Without the number released, the total catch does
+expected_catch = released x trap area x effort x f(r)
+catch          ~ NegativeBinomial(expected_catch, negbin_shape), or another family of counts
+"""
 
 from dataclasses import replace
 from math import log
@@ -36,7 +42,7 @@ def shape(model: ModelBuilder, name: str, median: float, sigma: float, search: S
 
 def sized(model: ModelBuilder, unit: KernelT, **traits: Any) -> KernelT:
     """Return a kernel of any size, stretched to a sampled mean distance. Report its distances and its scale."""
-    if not model.settings.record.has_mean:
+    if not model.settings.definition.has_mean:
         raise TypeError("A mean that may be infinite cannot be sampled. Sample the scale, as power_tail.py does.")
     mean = length(model, "mean_distance")
     kernel = replace(unit, dimension=model.data.dimension).with_mean(mean)

@@ -1,10 +1,13 @@
 """A kernel that a user wrote. docs/python.md says how."""
 
+from collections.abc import Mapping
 from dataclasses import MISSING, fields, replace
 from functools import cache
 from inspect import isabstract
+from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from scipy.integrate import cumulative_simpson
@@ -12,7 +15,6 @@ from scipy.integrate import cumulative_simpson
 from recapture.backend import compile_graph
 from recapture.errors import InputError, first_line, is_number
 from recapture.models.building.builder import ModelBuilder, Search
-from recapture.models.building.model_data import ModelData
 from recapture.models.components.distances import report_distances
 from recapture.models.components.kernel import Kernel
 from recapture.models.empirical.shared import length, observe, shape
@@ -66,7 +68,7 @@ def _fault(kernel: Kernel) -> str | None:
 
 
 @cache
-def _checked_shapes(family: type[Kernel], dimension: int) -> dict[str, float]:
+def checked_shapes(family: type[Kernel], dimension: int) -> dict[str, float]:
     """The formulas are tried at the typical values, and with each of those raised by a third."""
     typical = _shapes(family)
     for shapes in [typical, *(typical | {name: value * 4 / 3} for name, value in typical.items())]:
@@ -90,18 +92,33 @@ def _mean(kernel: Kernel, scale: TensorVariable) -> TensorVariable:
     return pt.switch(kernel.log_beyond(np.e * far) - kernel.log_beyond(far) > -1, np.inf, kernel.mean)
 
 
-def build(model: ModelBuilder, data: ModelData) -> None:
-    if (family := model.settings.kernel) is None:
-        raise InputError(
-            f"This needs the code of {model.settings.model}, which a saved fit does not hold. "
-            "Fit the trial again with the kernel's class."
-        )
+def build(family: Any, model: ModelBuilder) -> None:
+    data = model.data
     shapes = {
         name: shape(model, name, value, 1, Search(value / 1e3, value * 1e3, starts=(value / 3, value * 3)))
-        for name, value in _checked_shapes(family, data.dimension).items()
+        for name, value in checked_shapes(family, data.dimension).items()
     }
     scale = length(model, "scale")  # the mean may not exist, so it is not sampled
     kernel = family(scale=scale, **shapes, dimension=data.dimension)
     report_distances(model, kernel, _mean(kernel, scale), typical=scale)
     model.report("scale", scale, "m")
     observe(model, data, kernel)
+
+
+def formulas(family: type[Kernel]) -> str:
+    """Return text that changes when the kernel's formulas or defaults do."""
+    shapes, radius = _shapes(family), pt.dvector("r")
+    kernel = family(**{name: pt.dscalar(name) for name in ("scale", *shapes)})
+    return (
+        f"{shapes} {pytensor.dprint([kernel.log_density(radius), kernel.log_beyond(radius), kernel.mean], file='str')}"
+    )
+
+
+def gives_radii(family: type[Kernel], dimension: int, values: Mapping[str, Any]) -> bool:
+    """Return whether the class is the kernel of a fit: whether it gives the fit's radii at the fit's parameters."""
+    names, radii = ["scale", *_shapes(family)], {"median_distance": 0.5, "r90": 0.9, "r95": 0.95}
+    if any(values.get(name) is None for name in (*names, *radii)):
+        return False
+    kernel = family(**{name: np.float64(values[name]) for name in names}, dimension=dimension)
+    [shares] = compile_graph([], [kernel.within(np.array([values[name] for name in radii]))])()
+    return bool(np.allclose(shares, [*radii.values()], atol=1e-6))

@@ -3,16 +3,16 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
-from recapture.catalog import AUTO, MODELS, record_of
+from recapture.catalog import AUTO, MODELS
 from recapture.data import factors
 from recapture.data.trial import Trial
 from recapture.errors import InputError, is_number, listed, one_of, whole_number
-from recapture.models.building.names import RADIUS_SHARE, SD, base_of, label_of, labelled
-from recapture.models.building.settings import AUTO_ELSEWHERE, INDIVIDUALS, NO_FACTORS, Settings
+from recapture.names import RADIUS_SHARE, SD, Name
 from recapture.planning.design.layouts import Layouts, Schedule, named
 from recapture.planning.fitted import Fitted, pass_on_warnings
 from recapture.results.analysis import AnalysisBuilder
 from recapture.results.fit import Fit
+from recapture.settings import AUTO_ELSEWHERE, INDIVIDUALS, NO_FACTORS, Settings
 from recapture.warning_codes import WarningCode
 
 CATCH_SIZES = ("trap_area", "trap_constant", "recapture_rate", "removed_share", "total_catch", "trap_pressure")
@@ -23,56 +23,61 @@ SCATTER = {
 }
 USUAL_SD = 0.5  # the borer's traps and releases have 0.4 and 0.7
 DISC = 0.78  # the radius of a sink that takes insects as a disc does, over that of the disc
-DRIFT = {"drift_x": 0.0, "drift_y": 0.0}
+DRIFT = {Name("drift_x"): 0.0, Name("drift_y"): 0.0}
+DRIFTING = (*DRIFT, "drift_speed", "drift_distance", "drift_direction", "relative_drift_x", "relative_drift_y")
 
 
-def portable(model: str, reported: Collection[str]) -> list[str]:
-    """The quantities that fix a model, and that mean the same on any layout."""
-    movement = record_of(model).movement
+def portable(settings: Settings, reported: Collection[str]) -> list[Name]:
+    """Return the quantities that fix a model, and that mean the same on any layout."""
+    movement = settings.definition.defining_quantities
     level = "trap_area" if "trap_area" in reported else "trap_constant"
-    spreads = (labelled(SD, name) for name in factors.OWN)
+    spreads = (Name(SD, name) for name in factors.OWN)
     return [
-        name for name in (*movement, *DRIFT, level, RADIUS_SHARE, "negbin_shape", "phi", *spreads) if name in reported
+        Name.parse(name)
+        for name in (*movement, *DRIFT, level, RADIUS_SHARE, "negbin_shape", "phi", *spreads)
+        if name in reported
     ]
 
 
-def checked(values: Mapping[str, float] | None) -> dict[str, float]:
+def checked(values: Mapping[str, float] | None) -> dict[Name, float]:
     if not isinstance(values or {}, Mapping):
         raise InputError('values must map names to numbers, as in {"mean_distance": 100, "trap_area": 50}.')
     for name, value in (values or {}).items():
         if not is_number(value):
             raise InputError(f"--value {name} is {value}. Give a number.")
-    return {str(name): float(value) for name, value in (values or {}).items()}
+    return {Name.parse(str(name)): float(value) for name, value in (values or {}).items()}
 
 
-def model_of(fit: Fit | None, model: str | None) -> str:
+def model_of(fit: Fit | None, model: str | type | None) -> Settings:
+    """Return settings that hold only the model: the fit's, or the one that is named."""
     if fit is None:
         if model is None:
             raise InputError("Give a saved fit, or a --model with each --value, such as --value mean_distance=100.")
         if model == AUTO:
             raise InputError(AUTO_ELSEWHERE)
-        return one_of(model, MODELS, "--model")
+        named = Settings().with_model(model)
+        return named if named.kernel else replace(named, model=one_of(model, MODELS, "--model"))
     if not isinstance(fit, Fit):
         raise InputError(f"The first argument is a Fit, not a {type(fit).__name__}. Name a model with model=.")
     if model is not None:
         raise InputError("--model has no meaning with a saved fit, which has its own.")
-    return fit.result.model
+    return Settings(fit.result.model, kernel=fit.settings.kernel)
 
 
 def estimate_of(fit: Fit, name: str) -> float:
-    each = fit.result.quantities[name]
+    each = fit.result.quantities[Name.parse(name)]
     if (value := each.mle if each.median is None else each.median) is None:
         raise InputError(f"The fit has no estimate of {name}. Give a --model and values, or fit with the posterior.")
     return value
 
 
 def _has_no_mle(fit: Fit, name: str) -> bool:
-    return name in fit.result.quantities and fit.result.quantities[name].mle is None
+    return name in fit.result.quantities and fit.result.estimate(name).mle is None
 
 
-def _random(wanted: Settings, values: Collection[str], pilot: Settings | None) -> tuple[str, ...]:
+def _random(wanted: Settings, values: Collection[Name], pilot: Settings | None) -> tuple[str, ...]:
     """Return the factors of --random, or else the pilot's, and those that a value names."""
-    valued = [str(label_of(name)) for name in values if base_of(name) == SD and name != SD]
+    valued = [str(name.label) for name in values if name.base == SD and name != SD]
     inherited = pilot.random if pilot and wanted.counts != "multinomial" else ()
     names = [name for name in dict.fromkeys([*(wanted.random or inherited), *valued]) if name != NO_FACTORS]
     if columns := [name for name in names if name not in factors.OWN]:
@@ -81,19 +86,19 @@ def _random(wanted: Settings, values: Collection[str], pilot: Settings | None) -
             f"or release for each that it has, or --random {NO_FACTORS}."
         )
     if SD in values:
-        raise InputError(f"--value {SD} needs its factor, as in {labelled(SD, factors.TRAP)}=0.5.")
+        raise InputError(f"--value {SD} needs its factor, as in {Name(SD, factors.TRAP)}=0.5.")
     return tuple(names)
 
 
-def _drift(wanted: Settings, values: Mapping[str, float], pilot: Settings | None) -> bool | None:
+def _drift(wanted: Settings, values: Mapping[Name, float], pilot: Settings | None) -> bool | None:
     """A value of the drift asks for one. With time, None leaves it to the layout whether one can be shown."""
-    is_valued = any(value for name, value in values.items() if "drift" in name)
+    is_valued = any(value for name, value in values.items() if name in DRIFTING)
     if wanted.drift is not None:
         if is_valued and not wanted.drift:
             raise InputError("A --value gives a drift, and --no-drift says that there is none. Leave out one of them.")
         return wanted.drift
     drifts = is_valued or (pilot or wanted).wants_drift
-    return None if drifts == wanted.record.has_time else drifts
+    return None if drifts == wanted.definition.has_time else drifts
 
 
 @dataclass(frozen=True)
@@ -101,14 +106,14 @@ class Assumptions:
     """`settings` are not yet resolved for any layout. `given` are the values that the user named."""
 
     settings: Settings
-    values: Mapping[str, float]
+    values: Mapping[Name, float]
     dimension: int
-    given: Collection[str] = ()
+    given: Collection[Name] = ()
     pilot: Fitted | None = None
 
     @classmethod
-    def of(
-        cls, fit: Fit | None, wanted: Settings, values: Mapping[str, float], dimension: int | None, group: str | None
+    def from_options(
+        cls, fit: Fit | None, wanted: Settings, values: Mapping[Name, float], dimension: int | None, group: str | None
     ) -> "Assumptions":
         """In `wanted`, an empty removal is the pilot's, or none."""
         theirs = None if fit is None else fit.settings
@@ -118,22 +123,22 @@ class Assumptions:
                 raise InputError("--group needs a saved fit.")
             settings = replace(wanted, counts=wanted.counts or "negbin", removal=wanted.removal or "none")
             return cls(settings, values, whole_number(dimension or 2, "--dimension", 1, 2), [*values])
-        pilot, own = Fitted.of(fit, group, None, "That needs a fit of dispersal."), fit.settings
+        pilot, own = Fitted.from_fit(fit, group, None, "That needs a fit of dispersal."), fit.settings
         if dimension not in (None, fit.result.dimension):
             raise InputError("--dimension has no meaning with a saved fit, which has its own.")
         labels = {
             name: label
-            for name in map(base_of, fit.result.quantities)
-            for label in (labelled(name, pilot.group), name)
+            for name in (each.base for each in fit.result.quantities)
+            for label in (name.with_label(pilot.group), name)
             if label in fit.result.quantities
         }
-        labels |= {name: name for each in wanted.random if (name := labelled(SD, each)) in fit.result.quantities}
+        labels |= {name: name for each in wanted.random if (name := Name(SD, each)) in fit.result.quantities}
         counts = wanted.counts or ("negbin" if own.counts == INDIVIDUALS else own.counts)
         replaced = {*values, *(CATCH_SIZES if {*values} & {*CATCH_SIZES} else ())}
         replaced |= {*SCATTER["negbin-both"]} if counts != own.counts else set()
         replaced |= {*DRIFT} if wanted.drift is False else set()
         replaced |= {RADIUS_SHARE} if not fit.result.draws and _has_no_mle(fit, RADIUS_SHARE) else set()
-        known = {name: estimate_of(fit, labels[name]) for name in portable(pilot.model, labels) if name not in replaced}
+        known = {name: estimate_of(fit, labels[name]) for name in portable(own, labels) if name not in replaced}
         settings = replace(wanted, counts=counts, removal=wanted.removal or own.removal, approximate=own.approximate)
         if settings.removal == own.removal:
             settings = replace(settings, trap_density=own.trap_density, trap_radius=radius_of(fit))
@@ -148,8 +153,8 @@ class Assumptions:
     def trials(
         self, layouts: Layouts, schedule: Schedule, analysis: AnalysisBuilder
     ) -> tuple["Assumptions", dict[str, Trial]]:
-        """By name, with counts that only hold the place. Also this guess, as it holds for those layouts."""
-        timed, assumptions = self.settings.record.has_time, self
+        """Return the assumptions as they hold for these layouts, and a trial for each, with placeholder counts."""
+        timed, assumptions = self.settings.definition.has_time, self
         if chosen := named(layouts):
             trials = {name: schedule.on(each, timed, self.dimension) for name, each in chosen.items()}
             if self.settings.removal in ("lattice", "quick"):
@@ -166,7 +171,7 @@ class Assumptions:
         return assumptions.shown_in(next(iter(trials.values())), analysis), trials
 
     def shown_in(self, trial: Trial, analysis: AnalysisBuilder) -> "Assumptions":
-        """Return it without the random effects that could not be told from the level of this trial's catch."""
+        """Return the assumptions without the random effects that would only scale this trial's catch."""
         settings, values = self.settings, dict(self.values)
         for name in self.settings.random:
             is_free = name == factors.RELEASE and trial.released is None
@@ -176,7 +181,7 @@ class Assumptions:
                 why = "The number released is not known" if is_free else f"The trial has one {name}"
                 analysis.note(f"{why}, so the random effect of {name} is left out. It would only scale the catch.")
                 settings = replace(settings, random=tuple(each for each in settings.random if each != name))
-                values.pop(labelled(SD, name), None)
+                values.pop(Name(SD, name), None)
         return replace(self, settings=settings, values=values)
 
     def _say_of_pilot(self, pilot: Fitted, trial: Trial, analysis: AnalysisBuilder) -> None:
@@ -197,23 +202,23 @@ class Assumptions:
                 if own.released is None
                 else "Give the number in each release with --released N."
             )
-        if pilot.record.has_time and _is_short(own) != _is_short(trial):
+        if trial.has_times and own.has_short_exposures != trial.has_short_exposures:
+            how, dates = (
+                ("had short exposures", "sampled")
+                if own.has_short_exposures
+                else ("stood open between collections", "collected")
+            )
             raise InputError(
-                f"The fit's traps {'had short exposures' if _is_short(own) else 'stood open between collections'}, and "
-                f"its trap_area holds only for those. Give --dates {'sampled' if _is_short(own) else 'collected'}, or "
+                f"The fit's traps {how}, and its trap_area holds only for those. Give --dates {dates}, or "
                 "--value recapture_rate=SHARE."
             )
 
 
-def _is_short(trial: Trial) -> bool:
-    return bool((trial.catches["start"] == trial.catches["end"]).all())
-
-
 def radius_of(fit: Fit) -> float | None:
-    """A trap area belongs with its radius."""
+    """Return the radius of the sinks under exact removal, which the fit's trap area belongs with."""
     from recapture.models.building.model_data import observe
     from recapture.models.components.removal.layouts import default_radius
 
     if fit.settings.removal != "exact" or not isinstance(fit.trial, Trial):
         return None
-    return fit.settings.trap_radius or default_radius(observe(fit.trial, fit.settings.record.has_time)) or None
+    return fit.settings.trap_radius or default_radius(observe(fit.trial, fit.settings)) or None

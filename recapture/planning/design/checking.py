@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recapture.catalog import record_of
-from recapture.classical.common import Row
-from recapture.inference.result import Interval
+from recapture.catalog import Dispersal
+from recapture.inference.result import Interval, Row
+from recapture.names import Name
 from recapture.workers import Workers
 
 log = logging.getLogger(__name__)
@@ -18,21 +18,21 @@ CAPTION = ". A simulated precision is the median of the trials, and coverage the
 _AT_ONCE = 25  # trials for each task. Each task has its own seed, so this must not depend on the workers
 
 
-def judged(model: str) -> dict[str, str]:
-    """The quantities whose precision is given, each with the start of its columns' names. The first is the aim."""
-    survival = {"mortality": "mortality_"} if record_of(model).has_time else {}
-    return {"mean_distance" if record_of(model).has_mean else "median_distance": "", "r95": "r95_", **survival}
+def judged(model: Dispersal) -> dict[Name, str]:
+    """Return the quantities whose precision is given, with their columns' prefixes. The first is the aim."""
+    survival = {Name("mortality"): "mortality_"} if model.has_time else {}
+    return {Name(model.typical_distance): "", Name("r95"): "r95_", **survival}
 
 
-def precision(scenario: float, interval: Interval) -> float:
+def precision(truth: float, interval: Interval) -> float:
     """Half the width, in percent of the truth."""
     low, high = interval
-    return np.inf if high is None else 50 * (high - (low or 0.0)) / scenario
+    return np.inf if high is None else 50 * (high - (low or 0.0)) / truth
 
 
-def outcome(prefix: str, scenario: float, interval: Interval) -> Row:
-    held = (interval[0] or 0.0) <= scenario <= (interval[1] or np.inf)
-    return {f"simulated_{prefix}precision": precision(scenario, interval), f"{prefix}coverage": 100.0 * held}
+def outcome(prefix: str, truth: float, interval: Interval) -> Row:
+    held = (interval[0] or 0.0) <= truth <= (interval[1] or np.inf)
+    return {f"simulated_{prefix}precision": precision(truth, interval), f"{prefix}coverage": 100.0 * held}
 
 
 def run(

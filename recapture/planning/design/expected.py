@@ -17,9 +17,9 @@ from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.profile import profile
 from recapture.inference.quantities import Values
 from recapture.inference.result import Interval
-from recapture.models.building.names import SD
 from recapture.models.components.counts import negbin_cells
-from recapture.models.components.special import log_add
+from recapture.models.components.numerics import log_add
+from recapture.names import SD, Name
 from recapture.ops.laplace import marginal
 from recapture.planning.design.checking import precision
 from recapture.planning.design.scenario import Scenario
@@ -90,8 +90,8 @@ class Forecast:
         )
 
     def intervals(
-        self, names: Collection[str], released: float | None = None, copies: float = 1.0
-    ) -> dict[str, Interval]:
+        self, names: Collection[Name], released: float | None = None, copies: float = 1.0
+    ) -> dict[Name, Interval]:
         """For the planned number in each release, or for this one; and for so many independent copies of each trap."""
         if (key := " ".join(names)) not in self._likelihoods:
             spec = replace(self._spec, quantities={name: self._spec.quantities[name] for name in names})
@@ -100,14 +100,14 @@ class Forecast:
         pm.set_data({"log_release_factor": log_factor, "trial_copies": copies}, self._spec.model)
         return profile(self._likelihoods[key], self._level)[1]
 
-    def precision(self, name: str, released: float | None = None, copies: float = 1.0) -> float:
+    def precision(self, name: Name, released: float | None = None, copies: float = 1.0) -> float:
         return precision(self._scenario.quantities[name], self.intervals([name], released, copies)[name])
 
-    def released_for(self, name: str, wanted: float) -> int | None:
+    def released_for(self, name: Name, wanted: float) -> int | None:
         """The number in each release that gives this precision, in percent. None if no number does."""
         return _least(lambda number: self.precision(name, number) / wanted, FEWEST, MOST)
 
-    def copies_for(self, name: str, wanted: float) -> int | None:
+    def copies_for(self, name: Name, wanted: float) -> int | None:
         """Likewise, how many times the traps."""
         return _least(lambda number: self.precision(name, copies=number) / wanted, 1, 10**4)
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from recapture.classical.common import Row
 from recapture.data.factors import TRAP
 from recapture.data.rows import trap_of
 from recapture.inference.dispersal import share_beyond
-from recapture.inference.result import FEW, MUCH
+from recapture.inference.result import FEW, MUCH, Row
+from recapture.names import Name
 from recapture.planning.design import checking
 from recapture.planning.design.expected import MOST, Forecast
 from recapture.planning.design.scenario import Scenario
@@ -40,7 +40,7 @@ def describe(scenario: Scenario, analysis: AnalysisBuilder) -> None:
         )
 
 
-def _weakness(scenario: Scenario, forecast: Forecast, quantity: str) -> str:
+def _weakness(scenario: Scenario, forecast: Forecast, quantity: Name) -> str:
     caught, true = scenario.expected.sum(), scenario.quantities
     if caught >= FEW and not forecast.precision(quantity, MOST) < _ROUGH:
         return (
@@ -56,7 +56,7 @@ def _weakness(scenario: Scenario, forecast: Forecast, quantity: str) -> str:
 
 
 def summary(name: str, scenario: Scenario, forecast: Forecast, analysis: AnalysisBuilder) -> Row:
-    data, names = scenario.data, checking.judged(str(scenario.settings.model))
+    data, names = scenario.data, checking.judged(scenario.settings.definition)
     [beyond], caught = (
         share_beyond(scenario.spec, scenario.likelihood.evaluate, data, scenario.parameters),
         scenario.expected.sum(),
@@ -67,7 +67,7 @@ def summary(name: str, scenario: Scenario, forecast: Forecast, analysis: Analysi
     for quantity, (low, high) in forecast.intervals(names).items():
         value = scenario.quantities[quantity]
         row[f"{names[quantity]}precision"] = checking.precision(value, (low, high))
-        expected = {"layout": name, "quantity": quantity, "supposed": value, "low": low, "high": high}
+        expected = {"layout": name, "quantity": str(quantity), "supposed": value, "low": low, "high": high}
         analysis.add(
             "intervals", f"The profile intervals of a typical trial, in {units}. A dash is an open end", expected
         )
@@ -82,7 +82,7 @@ def summary(name: str, scenario: Scenario, forecast: Forecast, analysis: Analysi
     return row
 
 
-def needed(name: str, quantity: str, forecast: Forecast, wanted: float, analysis: AnalysisBuilder) -> Row:
+def needed(name: str, quantity: Name, forecast: Forecast, wanted: float, analysis: AnalysisBuilder) -> Row:
     number, best = forecast.released_for(quantity, wanted), forecast.precision(quantity, MOST)
     times = forecast.copies_for(quantity, wanted) if best > wanted / np.sqrt(2) else None
     more = (

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from recapture.classical.common import Row
 from recapture.data.trial import SelfMarking
 from recapture.errors import InputError, as_tuple, listed, number_between, whole_number
 from recapture.fitting import computing
+from recapture.inference.result import Row
+from recapture.names import Name
 from recapture.planning.design import checking
 from recapture.planning.design.assumptions import estimate_of
 from recapture.planning.fitted import pass_on_warnings
@@ -35,14 +36,14 @@ def refuse(options: Mapping[str, Any], why: str = "for the model population") ->
 
 
 def _values(
-    fit: Fit | None, given: Mapping[str, float], names: Sequence[str], analysis: AnalysisBuilder
+    fit: Fit | None, given: Mapping[Name, float], names: Sequence[str], analysis: AnalysisBuilder
 ) -> dict[str, float]:
     values = {"beta": 0.0}
     if fit is not None and isinstance(fit.trial, SelfMarking):
         values = {name: estimate_of(fit, name) for name in ("population", "caught_share")}
         values |= {"alpha": fit.trial.alpha, "beta": fit.trial.beta}
         pass_on_warnings(fit, analysis, "pilot")
-    values |= given
+    values.update(given.items())
     if {*given} - {*names} or {*names} - {*values}:
         raise InputError(
             f"--model population takes a --value for: {', '.join(names)}. It has {listed(given) or 'none'}."
@@ -63,7 +64,7 @@ def _draws(size: float, share: float, trial: SelfMarking, number: int, seed: np.
 
 
 def simulated(
-    fit: Fit | None, given: Mapping[str, float], sites: int, seed: int, analysis: AnalysisBuilder
+    fit: Fit | None, given: Mapping[Name, float], sites: int, seed: int, analysis: AnalysisBuilder
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     values = _values(fit, given, ("population", "caught_share", "alpha", "beta"), analysis)
     trial = SelfMarking(1, 0, values["alpha"], beta=values["beta"])
@@ -120,7 +121,7 @@ def _schemes(alphas: Iterable[float], betas: Iterable[float]) -> list[tuple[floa
 
 def plan(
     fit: Fit | None,
-    given: Mapping[str, float],
+    given: Mapping[Name, float],
     choices: Sequence[Iterable[float]],
     wanted: float | None,
     level: float,

@@ -2,23 +2,25 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from recapture.classical.common import Row
 from recapture.data.trial import Trial
 from recapture.errors import InputError, as_tuple, interval_level, number_between, whole_number
 from recapture.fitting import computing, given_or_fresh, quietly
-from recapture.models.building.settings import Settings
+from recapture.inference.result import Interval, Row
+from recapture.names import Name
 from recapture.planning.design import checking, marking
 from recapture.planning.design.assumptions import CATCH_SIZES, Assumptions, checked, model_of
 from recapture.planning.design.layouts import Layouts, Schedule
 from recapture.report import planning_plots
+from recapture.report.tables import Origin
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
+from recapture.settings import Settings
 from recapture.workers import Workers
 
 if TYPE_CHECKING:
@@ -39,16 +41,17 @@ def _profiles(
 ) -> list[Row]:
     """A trial that could not be fitted counts as one with open intervals."""
     from recapture.inference.bayes.effect_checks import for_new_trials
-    from recapture.inference.refitter import Refitter
+    from recapture.inference.bayes.predictive import simulator
+    from recapture.inference.fitter import Fitter, only
 
-    names, found = checking.judged(str(settings.model)), []
+    names, found = checking.judged(settings.definition), []
     with computing(), quietly():
-        refitter = Refitter(trial, asdict(settings), names)
-        for counts in refitter.simulate(for_new_trials(refitter.spec, parameters, number, seed), seed).catch:
-            intervals, row = {}, dict[str, Any]()
+        fitter = Fitter(trial, settings, only(*names))
+        for counts in simulator(fitter.spec)(for_new_trials(fitter.spec, parameters, number, seed), seed).catch:
+            intervals, row = dict[Name, Interval](), dict[str, Any]()
             if counts.any():
-                refitter.load(counts)
-                intervals = refitter.likelihood()[1]
+                fitter.load(counts)
+                intervals = fitter.profiled[1]
             for name, prefix in names.items():
                 row |= checking.outcome(prefix, true[name], intervals.get(name, (None, None)))
             found.append(row)
@@ -75,7 +78,7 @@ def _of_dispersal(
     from recapture.planning.design.scenario import truths
 
     found, rows, curves = truths(assumptions, trials, analysis), [], {}
-    quantity = next(iter(checking.judged(str(assumptions.settings.model))))
+    quantity = next(iter(checking.judged(assumptions.settings.definition)))
     for name, scenario in found.items():
         log.info("Weighing %s.", name)
         forecast = Forecast(scenario, level)
@@ -113,7 +116,7 @@ def _of_dispersal(
 def plan(
     fit: Fit | None = None,
     *,
-    model: str | None = None,
+    model: str | type | None = None,
     values: Mapping[str, float] | None = None,
     layouts: Layouts = None,
     released: int | None = None,
@@ -147,18 +150,20 @@ def plan(
     trials, seed: check the answer with this many simulated trials of each design.
     jobs, scheduler: for those trials, as in `compare`.
     """
-    name, given, level = model_of(fit, model), checked(values), interval_level(level)
+    chosen, given, level = model_of(fit, model), checked(values), interval_level(level)
+    name = str(chosen.model)
     if precision is not None:
         precision = number_between(precision, "--precision", 0.001, 1, "a share: 0.1 is plus or minus 10%")
     analysis, check = AnalysisBuilder(f"A plan under {name}. Its figures are expectations, not results."), None
-    analysis.figures.update(source=fit.result.source if fit else "supposed values", model=name, level=level)
+    analysis.is_of(fit.result if fit else Origin("supposed values"))
+    analysis.figures.update(model=name, level=level)
     if trials is None:
         marking.refuse({"seed": seed, "jobs": jobs, "scheduler": scheduler}, "without --trials")
     else:
         analysis.figures["seed"] = seed = whole_number(given_or_fresh(seed), "--seed", 0, 2**63 - 1)
         check = whole_number(trials, "--trials", 2, 10**5), seed, Workers.of(jobs, scheduler)
     choices: dict[str, Any] = {"alpha": alpha, "beta": beta, "caught_share": caught_share}
-    if name == "population":
+    if not chosen.definition.is_dispersal:
         others: dict[str, Any] = {"layout": layouts, "released": released, "days": days, "dates": dates, "group": group}
         marking.refuse(
             others | {"counts": counts, "removal": removal, "dimension": dimension, "random": random, "drift": drift}
@@ -166,8 +171,10 @@ def plan(
         marking.plan(fit, given, list(choices.values()), precision, level, check, analysis)
         return analysis.finished()
     marking.refuse(choices, f"for --model {name}")
-    wanted = Settings(name, counts, removal or "", trap_radius=trap_radius, random=as_tuple(random), drift=drift)
-    assumptions = Assumptions.of(fit, wanted, given, dimension, group)
+    wanted = replace(
+        chosen, counts=counts, removal=removal or "", trap_radius=trap_radius, random=as_tuple(random), drift=drift
+    )
+    assumptions = Assumptions.from_options(fit, wanted, given, dimension, group)
     if assumptions.pilot and not (getattr(fit and fit.trial, "released", None) or {*given} & {*CATCH_SIZES}):
         raise InputError(
             "The fit has no number released, so it does not say how well the traps catch. Fit it with --released. Or "

@@ -7,20 +7,20 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
-from recapture.catalog import WITH_EXACT_REMOVAL
+from recapture.catalog import taking
 from recapture.data.trial import Trial
 from recapture.errors import InputError
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.quantities import Batched
 from recapture.inference.result import MUCH, figure
+from recapture.models.building.assembly import dispersal_model
 from recapture.models.building.model_data import ModelData, observe
-from recapture.models.building.names import RADIUS_SHARE, SD, labelled
-from recapture.models.building.registry import dispersal_model
-from recapture.models.building.settings import Settings
 from recapture.models.building.spec import ModelSpec
 from recapture.models.components.removal.layouts import default_radius
+from recapture.names import RADIUS_SHARE, SD, Name
 from recapture.planning.design.assumptions import CATCH_SIZES, DISC, DRIFT, SCATTER, USUAL_SD, Assumptions, portable
 from recapture.results.analysis import AnalysisBuilder
+from recapture.settings import Settings
 from recapture.warning_codes import WarningCode
 
 
@@ -34,7 +34,7 @@ class Scenario:
 
     @cached_property
     def parameters(self) -> dict[str, np.ndarray]:
-        """As a batch of one."""
+        """The model's free variables, as a batch of one."""
         return self.likelihood.natural([self.point])
 
     @cached_property
@@ -47,7 +47,7 @@ class Scenario:
         return Batched(model.free_RVs, [model["expected_catch"]])(self.parameters)[0][0]
 
 
-def _lacking(values: Collection[str], usual: list[str], model: str) -> str:
+def _lacking(values: Collection[str], usual: list[Name], model: str | None) -> str:
     """A value that is not one of the usual ones stands for the level of the catch, or else for the first distance."""
     others = [name for name in values if name not in {*usual, *DRIFT}]
     met = {
@@ -60,10 +60,10 @@ def _lacking(values: Collection[str], usual: list[str], model: str) -> str:
     return f"--model {model} takes one --value for each of {', '.join(usual)}, and it has {', '.join(values)}."
 
 
-def _targets(spec: ModelSpec, size: int, values: Mapping[str, float], model: str) -> dict[str, float]:
-    """Each value on its free scale."""
+def _targets(spec: ModelSpec, size: int, values: Mapping[Name, float], settings: Settings) -> dict[Name, float]:
+    """Return each value on its free scale."""
     known = {name: each.scale for kind in (spec.parameters, spec.quantities) for name, each in kind.items()}
-    usual = portable(model, spec.quantities)
+    usual, model = portable(settings, spec.quantities), settings.model
     needs = f"--model {model} needs a --value for each of: {', '.join(name for name in usual if name not in DRIFT)}."
     for name, value in values.items():
         if name not in known:
@@ -78,9 +78,9 @@ def _targets(spec: ModelSpec, size: int, values: Mapping[str, float], model: str
     return {name: float(known[name].forward(value)) for name, value in values.items()}
 
 
-def _solved(likelihood: LogLikelihood, values: Mapping[str, float], model: str) -> np.ndarray:
+def _solved(likelihood: LogLikelihood, values: Mapping[Name, float], settings: Settings) -> np.ndarray:
     spec, size = likelihood.spec, likelihood.parameter_count
-    levels, rest = _targets(spec, size, values, model), likelihood.start({})[size:]
+    levels, rest = _targets(spec, size, values, settings), likelihood.start({})[size:]
 
     def gaps(free: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
         for name, level in levels.items():
@@ -94,7 +94,7 @@ def _solved(likelihood: LogLikelihood, values: Mapping[str, float], model: str) 
     for changes in [{}, *spec.starts]:
         found = optimize.least_squares(
             lambda free: np.array([gap for gap, _ in gaps(free)]),
-            likelihood.start({**changes, **values})[:size],
+            likelihood.start(dict([*changes.items(), *values.items()]))[:size],
             lambda free: np.array([gradient for _, gradient in gaps(free)]),
             (likelihood.lower[:size], likelihood.upper[:size]),
             **dict.fromkeys(("xtol", "ftol", "gtol"), 1e-14),
@@ -108,10 +108,10 @@ def _solved(likelihood: LogLikelihood, values: Mapping[str, float], model: str) 
     else:
         why = "Check their units."
     said = ", ".join(f"{name}={value:g}" for name, value in values.items())
-    raise InputError(f"No {model} model has all of {said} on this layout, or those do not fix it. {why}")
+    raise InputError(f"No {settings.model} model has all of {said} on this layout, or those do not fix it. {why}")
 
 
-def _scenario(trial: Trial, settings: Settings, values: Mapping[str, float], analysis: AnalysisBuilder) -> Scenario:
+def _scenario(trial: Trial, settings: Settings, values: Mapping[Name, float], analysis: AnalysisBuilder) -> Scenario:
     settings = settings.resolved(trial)
     spec, data = dispersal_model(trial, settings, is_planned=True)
     if "drift_x" in spec.quantities:
@@ -125,15 +125,15 @@ def _scenario(trial: Trial, settings: Settings, values: Mapping[str, float], ana
             WarningCode.NO_DRIFT, "Traps on one line, or without coordinates, cannot show a drift. It is left out."
         )
     values = {name: value for name, value in values.items() if name in spec.quantities or name not in DRIFT}
-    spreads = {labelled(SD, name): USUAL_SD for name in settings.random}
+    spreads = {Name(SD, name): USUAL_SD for name in settings.random}
     for name, usual in (SCATTER.get(str(settings.counts), {}) | spreads).items():
         if name not in values:
             analysis.note(f"{name} was not given, so it is {usual:g}: real traps differ. It matters to the precision.")
-            values[name] = usual
+            values[Name.parse(name)] = usual
     if RADIUS_SHARE in spec.parameters:
-        values.setdefault(RADIUS_SHARE, DISC)
+        values.setdefault(Name(RADIUS_SHARE), DISC)
     likelihood = LogLikelihood(spec)
-    return Scenario(settings, spec, data, likelihood, _solved(likelihood, values, str(settings.model)))
+    return Scenario(settings, spec, data, likelihood, _solved(likelihood, values, settings))
 
 
 def truths(assumptions: Assumptions, trials: Mapping[str, Trial], analysis: AnalysisBuilder) -> dict[str, Scenario]:
@@ -142,20 +142,18 @@ def truths(assumptions: Assumptions, trials: Mapping[str, Trial], analysis: Anal
     for trial in trials.values():
         settings.resolved(trial)
     if settings.removal == "exact" and settings.trap_radius is None:
-        radius = min(
-            default_radius(observe(trial, settings.record.has_time, is_planned=True)) for trial in trials.values()
-        )
+        radius = min(default_radius(observe(trial, settings, is_planned=True)) for trial in trials.values())
         settings = replace(settings, trap_radius=radius or None)
     for name, trial in trials.items():
         found[name] = scenario = _scenario(trial, settings, values, analysis)
-        own = {each: scenario.quantities[each] for each in portable(str(settings.model), scenario.quantities)}
+        own = {each: scenario.quantities[each] for each in portable(settings, scenario.quantities)}
         values = {key: value for key, value in values.items() if key in DRIFT} | own
         share = scenario.expected.sum() / sum(trial.released.values()) if trial.released else 0.0
         if settings.removal == "none" and share > MUCH:
             analysis.warn(
                 WarningCode.REMOVAL,
                 f"{name}: {share:.0%} would be recaptured. Real traps that take so many bias a fit, and "
-                f"this model leaves that out. For {', '.join(WITH_EXACT_REMOVAL)}, --removal exact allows for it.",
+                f"this model leaves that out. For {', '.join(taking('exact'))}, --removal exact allows for it.",
             )
     shown = (f"{name} {figure(value)}" for name, value in values.items() if name not in DRIFT or abs(value) > 1e-9)
     sinks = f" and sinks of radius {settings.trap_radius:g} m" if settings.trap_radius else ""

@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,10 +11,10 @@ import pandas as pd
 from recapture.data.reading.cells.files import Source
 from recapture.errors import InputError, as_tuple, whole_number
 from recapture.fitting import computing, given_or_fresh
-from recapture.models.building.settings import Settings
 from recapture.planning.design import marking
 from recapture.planning.design.assumptions import Assumptions, checked, model_of
 from recapture.planning.design.layouts import Schedule
+from recapture.report.tables import Origin
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
 from recapture.warning_codes import WarningCode
@@ -69,6 +69,8 @@ def _table(scenario: "Scenario", counts: np.ndarray) -> pd.DataFrame:
 
 def _how_to_fit(scenario: "Scenario") -> str:
     settings, trial = scenario.settings, scenario.data.trial
+    if settings.kernel:
+        return f"To fit it: recapture.fit(recapture.read(result.catches), {settings.kernel.__name__})"
     words = ["recapture", "fit", FILE, "--model", str(settings.model)]
     for flag, value, usual in [
         ("--counts", settings.counts, "negbin"),
@@ -79,7 +81,7 @@ def _how_to_fit(scenario: "Scenario") -> str:
     ]:
         words += [flag, str(value)] * (value != usual)
     words += [word for name in settings.random for word in ("--random", name)]
-    if settings.wants_drift != settings.record.has_time:
+    if settings.drift is not None:
         words.append("--drift" if settings.drift else "--no-drift")
     more = " Name the traps that were not examined again, as in the fit." * (trial.examined_share < 1)
     return f"To fit it: {shlex.join(words + ['--approximate'] * settings.approximate)}{'.' * bool(more)}{more}"
@@ -88,7 +90,7 @@ def _how_to_fit(scenario: "Scenario") -> str:
 def simulate(
     fit: Fit | None = None,
     *,
-    model: str | None = None,
+    model: str | type | None = None,
     values: Mapping[str, float] | None = None,
     layout: Source | None = None,
     released: int | None = None,
@@ -119,11 +121,13 @@ def simulate(
         such as random_sd[trap] or drift_x implies its option. Each simulated trial has new random effects.
     group: which group of the fit.
     """
-    name, given, seed = model_of(fit, model), checked(values), given_or_fresh(seed)
+    chosen, given, seed = model_of(fit, model), checked(values), given_or_fresh(seed)
+    name = str(chosen.model)
     seed, schedule = whole_number(seed, "--seed", 0, 2**63 - 1), Schedule(released, repeats, days, dates, release_at)
     analysis = AnalysisBuilder(f"A simulated trial under {name}, with seed {seed}.")
-    analysis.figures.update(source="simulated", model=name, seed=seed)
-    if name == "population":
+    analysis.is_of(Origin("simulated", simulated=True))
+    analysis.figures.update(model=name, seed=seed)
+    if not chosen.definition.is_dispersal:
         others: dict[str, Any] = {"layout": layout, "released": released, "days": days, "dates": dates, "group": group}
         marking.refuse(
             others | {"counts": counts, "removal": removal, "dimension": dimension, "random": random, "drift": drift}
@@ -133,17 +137,19 @@ def simulate(
         )
         units = {"population": "insects"}
     else:
-        wanted = Settings(name, counts, removal or "", trap_radius=trap_radius, random=as_tuple(random), drift=drift)
-        assumptions = Assumptions.of(fit, wanted, given, dimension, group)
+        wanted = replace(
+            chosen, counts=counts, removal=removal or "", trap_radius=trap_radius, random=as_tuple(random), drift=drift
+        )
+        assumptions = Assumptions.from_options(fit, wanted, given, dimension, group)
         assumptions, trials = assumptions.trials(None if layout is None else [layout], schedule, analysis)
         with computing():
             from recapture.planning.design.scenario import truths
 
             [scenario] = truths(assumptions, trials, analysis).values()
             table, true = _table(scenario, _counts(scenario, seed, analysis)), scenario.quantities
-        units = {key: each.unit for key, each in scenario.spec.quantities.items()}
+        units = {str(key): each.unit for key, each in scenario.spec.quantities.items()}
         analysis.note(f"{table['count'].sum():,} were caught in {len(table):,} rows. {_how_to_fit(scenario)}")
-    rows = ({"quantity": key, "unit": units.get(key, ""), "value": value} for key, value in true.items())
+    rows = ({"quantity": str(key), "unit": units.get(key, ""), "value": value} for key, value in true.items())
     analysis.add("truth", "The true values", *rows)
     catches = table.assign(source=f"simulated: {name}, seed {seed}")
     analysis.figures["catches"] = catches.to_dict("records")

@@ -5,7 +5,6 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import optimize, special
 
 from recapture.data.geometry import GROUND_UNITS
 from recapture.data.wild import has_wild
@@ -82,6 +81,8 @@ def _wild_of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple[float, np
         raise InputError(
             "No wild insect was caught, so their density has only a bound. Give the one to plan for with --wild."
         )
+    if not all(fitted.fit.result.wild_is_bounded(fitted.group)) and not fitted.fit.result.draws:
+        raise InputError("The fit gives the wild density only a bound. Give the one to plan for with --wild.")
     draws, (size, unit), count = part.density.central, GROUND_UNITS[wild.dimension], fitted["median_distance"].size - 1
     own = draws[(np.arange(count) * len(wild.exposure.marked)) // max(count, 1)]  # those of the same posterior draws
     middle = float(np.median(draws))
@@ -93,20 +94,24 @@ def _wild_of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple[float, np
 
 
 def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, analysis: AnalysisBuilder) -> _Aim:
-    """With releases T apart, the number alive falls to mu T / (exp(mu T) - 1) of its mean."""
-    if days is not None and not (aim.wild and "mortality" in fitted):
+    """Report the longest interval between releases, and return the aim with the number that it leaves alive."""
+    from recapture.planning.spacing import steady_state
+
+    survival = fitted.insects().survival
+    if days is not None and not (aim.wild and survival):
         raise InputError("--interval needs a fit with mortality, and a --ratio to the wild population.")
-    if "mortality" not in fitted:
+    if survival is None:
         analysis.note(
             "This model has no time, so it gives no interval between releases. Densities are those of one release "
             "once it has spread, with every insect alive."
-            + ("" if fitted.shift() is None else " They leave out the drift.")
+            + ("" if fitted.drift is None else " They leave out the drift.")
         )
         return aim
-    mortality = fitted["mortality"]
-    row = summary(optimize.brentq(lambda x: 1 / special.exprel(x) - share, 1e-9, 20) / mortality, fitted.level)
+    row = summary(steady_state.longest_interval(survival, share), fitted.level)
     analysis.add(
-        "interval", f"The longest interval that keeps the number alive above {share:.0%} of its mean, in days", row
+        "interval",
+        f"The longest interval that keeps the number alive above {share:.0%} of its mean, in days",
+        row.cells,
     )
     analysis.keep("days_between", row)
     analysis.note("Densities are those of living insects of all ages, under steady releases. They leave out any drift.")
@@ -117,9 +122,9 @@ def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, analy
         )
         return aim
     whose = "" if days is None else " That --interval takes the place of the one in the table."
-    days = row["estimate"] if days is None else number_between(days, "--interval", 1e-3, 1e3, "days")
+    days = row.estimate if days is None else number_between(days, "--interval", 1e-3, 1e3, "days")
     analysis.note(f"With releases {days:.3g} days apart, the ratio counts only those alive as the next is made.{whose}")
-    return replace(aim, alive=1 / np.expm1(mortality * days))
+    return replace(aim, alive=steady_state.alive_before_a_release(survival, days))
 
 
 def _unseen(pattern: Pattern, table: "SteadyState", draw: int, column: int, farthest: float) -> float:
@@ -142,17 +147,17 @@ def _spacings(fitted: Fitted, table: "SteadyState", aim: _Aim, farthest: float, 
             least = evenness.relative_density(pattern.probes, table.scaled[draw], table.beyond[draw]).min(axis=1)
             found[draw] = evenness.widest(table.spacings, least * aim.mean(pattern, table.spacings, draw) / aim.floor)
         row = summary(found, fitted.level)
-        analysis.add("spacing", caption, {"pattern": pattern.name} | row)
+        analysis.add("spacing", caption, {"pattern": pattern.name} | row.cells)
         if "spacing" not in analysis.figures:
             analysis.keep("spacing", row)
-        if not 0 < row["estimate"] < np.inf:
+        if not 0 < row.estimate < np.inf:
             analysis.warn(
                 WarningCode.OUT_OF_RANGE,
                 f"{pattern.name}: the spacing is not between {table.spacings[0]:.3g} and {table.spacings[-1]:,.0f} m, "
                 "or the fit has no single MLE. Check the numbers and their units.",
             )
             continue
-        draw, column = (int(np.nanargmin(abs(each - row["estimate"]))) for each in (found, table.spacings))
+        draw, column = (int(np.nanargmin(abs(each - row.estimate))) for each in (found, table.spacings))
         unseen += [pattern.name] * (_unseen(pattern, table, draw, column, farthest) > _UNSEEN)
         places = _MAP + 1j * _MAP[:, None] * (pattern.power == 2)
         cut, distinct = slice(column, column + evenness.DISTANCES.size), places[: None if pattern.power == 2 else 1]
@@ -160,7 +165,7 @@ def _spacings(fitted: Fitted, table: "SteadyState", aim: _Aim, farthest: float, 
             pattern.weights(distinct.ravel()), table.scaled[draw, cut], table.beyond[draw, cut]
         )
         density = shares.reshape(distinct.shape) * aim.mean(pattern, table.spacings[column], draw)
-        maps.append(spacing_plots.Map(pattern.name, row["estimate"], _MAP, density, pattern.releases, pattern.lines))
+        maps.append(spacing_plots.Map(pattern.name, row.estimate, _MAP, density, pattern.releases, pattern.lines))
     if not any(map(aim.serves, patterns)):
         raise InputError("On a line, insects are released at points. Give --released, not --released-per-metre.")
     if unseen:
@@ -198,7 +203,7 @@ def spacing(
     group: which group of the fit.
     level: of the intervals: that of the fit by default.
     """
-    fitted = Fitted.of(fit, group, level, "spacing needs a fit of dispersal.")
+    fitted = Fitted.from_fit(fit, group, level, "spacing needs a fit of dispersal.")
     share = number_between(share, "--share", 0.01, 0.99, "a share such as 0.8")
     contain = number_between(contain, "--contain", 0.01, 0.9999, "a share such as 0.95")
     analysis, trial, factors = fitted.analysis("release spacing"), fitted.trial, None
@@ -219,7 +224,8 @@ def spacing(
         analysis.warn(
             WarningCode.NO_POSTERIOR, "Without the posterior these figures have no intervals. Fit without --mle-only."
         )
-    aim = _interval(fitted, share, aim, interval, analysis)
+    with computing():
+        aim = _interval(fitted, share, aim, interval, analysis)
     rows, farthest = fitted.rows, fitted.farthest
     if np.isnan(fitted["median_distance"]).all():
         raise InputError("The fit has no single MLE of its distances. Fit it with the posterior, or a simpler model.")
@@ -229,17 +235,17 @@ def spacing(
         table = steady_state.tabulated(fitted)
         _spacings(fitted, table, aim, farthest, analysis)
         row = summary(steady_state.buffer_radius(fitted, table, contain), fitted.level)
-    analysis.add("buffer", f"The radius that holds {100 * contain:g}% of the insects, in metres", row)
+    analysis.add("buffer", f"The radius that holds {100 * contain:g}% of the insects, in metres", row.cells)
     analysis.keep("buffer", row)
-    if np.fmax(row["estimate"], row["high"]) > farthest:
+    if np.fmax(row.estimate, row.high) > farthest:
         analysis.warn(
             WarningCode.BEYOND_TRAPS,
-            f"The buffer{'' if row['estimate'] > farthest else ', at its upper limit,'} reaches beyond the farthest "
+            f"The buffer{'' if row.estimate > farthest else ', at its upper limit,'} reaches beyond the farthest "
             f"trap, at {farthest:,.0f} m, so it rests on the model's tail. Compare other models before relying on it.",
         )
-    if np.isfinite(row["estimate"]):
+    if np.isfinite(row.estimate):
         analysis.plots["buffer"] = partial(
-            spacing_plots.buffer, radius=row, share=contain, rows=rows, farthest=farthest
+            spacing_plots.buffer, radius=row.cells, share=contain, rows=rows, farthest=farthest
         )
     analysis.rows = {name: analysis.rows[name] for name in ("spacing", "interval", "buffer") if name in analysis.rows}
     return analysis.finished()

@@ -7,11 +7,9 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.interpolate import PchipInterpolator
 
-from recapture.inference.quantities import Batched, roots, straightened
-from recapture.models.components.drift import Drifting
+from recapture.inference.quantities import PerDraw, straightened
 from recapture.models.components.kernel import Kernel
-from recapture.models.gamma_diffusion import AtDeath
-from recapture.ops.solver import dying_within
+from recapture.models.survival import Survival
 from recapture.planning.fitted import Fitted
 from recapture.planning.spacing.evenness import DISTANCES, STEP
 
@@ -32,43 +30,39 @@ class SteadyState:
 def tabulated(fitted: Fitted) -> SteadyState:
     """With time, the kernel is that of the living of all ages, as steady releases leave them."""
     far_field: dict[str, Any] = {"approximate": True} if fitted.fit.settings.approximate else {}
-    kernel, typical = replace(fitted.kernel(of_the_living=True), **far_field), np.nanmedian(fitted["median_distance"])
+    kernel, typical = replace(fitted.insects().standing_kernel(), **far_field), np.nanmedian(fitted["median_distance"])
     spacings = typical * np.exp(np.arange(-_SPAN, _SPAN, STEP))
     radii = spacings[0] * DISTANCES[0] * np.exp(STEP * np.arange(spacings.size + DISTANCES.size - 1))
-    at = np.geomspace(radii[0], radii[-1], radii.size // _SPARSE) if isinstance(kernel, AtDeath) else radii
-    inputs = {name: pt.dscalar(name) for name in kernel.parameters}
-    one = replace(kernel, **inputs)
-    graphs = [one.log_density(at) - one.log_mass + kernel.dimension * np.log(at), one.log_beyond(at)]
-    logs = np.array(Batched(list(inputs.values()), graphs)(kernel.parameters))
+    at = np.geomspace(radii[0], radii[-1], radii.size // _SPARSE) if kernel.is_costly else radii
+
+    def graphs(one: Kernel) -> list[pt.TensorVariable]:
+        return [one.log_density(at) - one.log_mass + kernel.dimension * np.log(at), one.log_beyond(at)]
+
+    logs = np.array(PerDraw(kernel, graphs)())
     if at is not radii:
         between = PchipInterpolator(np.log(at), np.nan_to_num(logs), axis=2)(np.log(radii))
         logs = np.where(np.isnan(logs).any(axis=2, keepdims=True), np.nan, between)
     return SteadyState(spacings, radii, *np.exp(logs))
 
 
-def _within(kernel: Kernel, shift: pt.TensorVariable, radii: pt.TensorVariable) -> pt.TensorVariable:
-    if isinstance(kernel, AtDeath):
-        return dying_within(kernel.motion(shift), radii)
-    return Drifting(kernel, shift / pt.sqrt(Drifting(kernel, 0.0, 0.0).mobility), 0.0).within(radii)
-
-
 def buffer_radius(fitted: Fitted, state: SteadyState, share: float) -> np.ndarray:
-    """As the fit's own radii are: they allow for drift, and with time they are those of the long run."""
-    kernel, shift, level = fitted.kernel(), fitted.shift(), straightened(share)
-    if shift is None and not fitted.record.has_time:
+    """Return the radius that holds this share. Like the fit's own radii it has any drift, and is of the long run."""
+    insects, level, of_survivors = fitted.insects(fitted.drift), straightened(share), fitted.definition.of_survivors
+    if fitted.drift is None and insects.survival is None:
         logs = np.log(state.radii)
         return np.exp([np.interp(level, straightened(1 - each), logs, right=np.inf) for each in state.beyond])
-    guess = np.log(fitted["r95"])
-    values = kernel.parameters | {"shift": np.zeros(guess.size) if shift is None else shift}
-    known = np.flatnonzero(np.isfinite([guess, *values.values()]).all(axis=0))
-    inputs = {name: pt.dscalar(name) for name in (*values, "radius")}
-    one = replace(kernel, **{name: inputs[name] for name in kernel.parameters})
-    held = Batched([*inputs.values()], [_within(one, inputs["shift"], inputs["radius"][None])[0]])
+    held = PerDraw(insects, lambda one, r: [straightened(one.long_run(of_survivors).within(r[None])[0], pt)], extras=1)
+    return held.solve(level, fitted["r95"])
 
-    def gap(log_radius: np.ndarray, index: np.ndarray) -> np.ndarray:
-        chosen = {name: each[known[index.astype(int)]] for name, each in values.items()}
-        return straightened(held(chosen | {"radius": np.exp(log_radius)})[0]) - level if index.size else log_radius
 
-    radii = np.full(guess.size, np.nan)
-    radii[known] = np.exp(roots(gap, guess[known], guess[known][:, None]))
-    return radii
+def longest_interval(survival: Survival, share: float) -> np.ndarray:
+    """Return the days between releases at which the number alive falls to this share of its mean."""
+
+    def fall(one: Survival, days: pt.TensorVariable) -> list[pt.TensorVariable]:
+        return [pt.log(-pt.log(one.left_of_releases(days) * days * one.mortality))]
+
+    return PerDraw(survival, fall, extras=1).solve(np.log(-np.log(share)), -2 * np.log(share) / survival.mortality)
+
+
+def alive_before_a_release(survival: Survival, days: float) -> np.ndarray:
+    return PerDraw(survival, lambda one: [one.left_of_releases(np.float64(days))])()[0]

@@ -9,6 +9,7 @@ import numpy as np
 
 from recapture.classical.common import regression
 from recapture.errors import InputError, as_tuple, number_between, whole_number
+from recapture.inference.result import Row, Summary
 from recapture.planning.fitted import Fitted, summary
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
@@ -33,8 +34,11 @@ class _Invader:
     def known(self) -> np.ndarray:
         return ~np.isnan(list(self.kernel.parameters.values())).any(axis=0)
 
-    def summary(self, values: np.ndarray) -> dict[str, float]:
+    def summary(self, values: np.ndarray) -> Summary:
         return summary(np.where(self.known, values, np.nan), self.level)
+
+    def cells(self, found: Summary) -> Row:
+        return {"estimate": found.estimate} if self.level is None else found.cells
 
 
 def _given(shape: float | None, mobility: float | None, growth: float) -> tuple[_Invader, AnalysisBuilder]:
@@ -49,14 +53,20 @@ def _given(shape: float | None, mobility: float | None, growth: float) -> tuple[
 
 
 def _fitted(fit: Fit, group: str | None, level: float | None, growth: float) -> tuple[_Invader, AnalysisBuilder]:
-    fitted = Fitted.of(fit, group, level, "spread needs a fit of dispersal, or both --shape and --mobility.")
+    fitted = Fitted.from_fit(fit, group, level, "spread needs a fit of dispersal, or both --shape and --mobility.")
     analysis = fitted.analysis("spread", f", with R0 = {growth:g}, taken as exact")
-    if fitted.record.has_time:
+    insects, of_survivors = fitted.insects(fitted.drift), fitted.definition.of_survivors
+    if (kernel := insects.kernel(of_survivors)) is None:
+        raise InputError(
+            f"The speed of an invasion rests on the far tail of the kernel, which {fitted.model} does not give in "
+            "closed form. Fit a model that does, such as diffusion or gamma."
+        )
+    if insects.survival:
         analysis.note("The kernel is that of the fit's long-run distances. speed and the front leave out any drift.")
-    elif fitted.shift() is not None:
+    elif fitted.drift is not None:
         analysis.note("speed and the front leave out the drift.")
-    thin_tailed = "diffusion" if fitted.record.has_time else "gamma"
-    return _Invader(fitted.kernel(), fitted.level, fitted.shift(), thin_tailed), analysis
+    shift = None if fitted.drift is None else insects.displacement(of_survivors)
+    return _Invader(kernel, fitted.level, shift, "diffusion" if insects.survival else "gamma"), analysis
 
 
 def _generations(given: int | Iterable[int]) -> np.ndarray:
@@ -76,8 +86,12 @@ def _report_speeds(invader: _Invader, growth: float, analysis: AnalysisBuilder) 
         speeds["speed_downwind"] = waves.speed(invader.kernel, growth, invader.shift)
     for name, each in speeds.items():
         row = invader.summary(each)
-        analysis.add("speed", "The asymptotic speed (Eqs. 18 and 19), in metres a generation", {"quantity": name} | row)
-        analysis.figures |= {name: row["estimate"], f"{name}_interval": (row.get("low"), row.get("high"))}
+        analysis.add(
+            "speed",
+            "The asymptotic speed (Eqs. 18 and 19), in metres a generation",
+            {"quantity": name} | invader.cells(row),
+        )
+        analysis.keep(name, row)
     if not invader.known[0]:
         analysis.warn(
             WarningCode.ONE_SIDED, "The kernel has no single MLE, so there is no speed at the MLE. Try a simpler model."
@@ -110,8 +124,10 @@ def _report_front(
     rows = [invader.summary(each) for each in waves.front(walk, numbers, growth, np.log(initial / threshold))]
     density = f"{threshold:g} a {'square ' * (walk.dimension == 2)}metre"
     caption = f"The front (Eq. 17), in metres: where the density is {density}, from {initial:g} at first"
-    analysis.add("front", caption, *({"generation": int(n)} | row for n, row in zip(numbers, rows, strict=True)))
-    if not all(fronts := [row["estimate"] for row in rows]):
+    analysis.add(
+        "front", caption, *({"generation": int(n)} | invader.cells(row) for n, row in zip(numbers, rows, strict=True))
+    )
+    if not all(fronts := [row.estimate for row in rows]):
         analysis.note(
             "A front of 0 means that the density is nowhere that high. Lower --threshold, or raise --initial."
         )

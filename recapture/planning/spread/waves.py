@@ -11,8 +11,7 @@ from scipy.optimize import elementwise
 
 from recapture.backend import compile_graph
 from recapture.models.components.kernel import Kernel
-from recapture.models.empirical.exponential import Exponential
-from recapture.models.empirical.gaussian import Gaussian
+from recapture.models.empirical.gamma_power import Exponential, Gaussian
 from recapture.models.gamma import Gamma
 from recapture.models.k0 import K0
 from recapture.models.two_population import TwoPopulation

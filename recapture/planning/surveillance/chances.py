@@ -59,7 +59,7 @@ class Reach:
     numbers: np.ndarray
 
     @classmethod
-    def of(cls, chances: np.ndarray, others: float = 0.0) -> "Reach":
+    def from_chances(cls, chances: np.ndarray, others: float = 0.0) -> "Reach":
         """`chances` are by place and trap, the nearest first. `others` is the sum of any traps that are not listed."""
         near, far = chances[:, :NEAREST], chances[:, NEAREST:]
         total = far.sum(axis=1) + others

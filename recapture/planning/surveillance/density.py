@@ -9,10 +9,12 @@ from recapture.data.geometry import GROUND_UNITS
 from recapture.data.wild import has_unknown_exposure, has_wild
 from recapture.errors import InputError, as_tuple, interval_level, listed, number_between
 from recapture.fitting import computing
-from recapture.inference.result import FEW, figure
-from recapture.models.building.names import labelled
+from recapture.inference.result import FEW, Summary
 from recapture.planning.fitted import Fitted
 from recapture.report import wild_plots
+from recapture.report.claims import wild_claim
+from recapture.report.findings import in_words
+from recapture.report.tables import Origin
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
 from recapture.warning_codes import WarningCode
@@ -36,14 +38,13 @@ def check_area(fitted: Fitted, analysis: AnalysisBuilder) -> None:
         raise InputError(fault)
     result = fitted.fit.result
     areas = [
-        result.quantities[labelled("trap_area", group)]
-        for group in [fitted.group] * bool(fitted.group) or result.groups or [None]
+        result.estimate("trap_area", group) for group in [fitted.group] * bool(fitted.group) or result.groups or [None]
     ]
     if not result.draws and any(each.best is None for each in areas):
         raise InputError(
             "The fit has no estimate of trap_area, only a bound. Fit with the posterior, or a simpler model."
         )
-    if any(None in each.profile for each in areas):
+    if not all(result.wild_is_bounded(fitted.group)):
         analysis.warn(
             WarningCode.ONE_SIDED,
             "The trial's catches bound trap_area on one side only, so the other limit of these figures "
@@ -62,7 +63,7 @@ def wild_of(fitted: Fitted, analysis: AnalysisBuilder) -> "Wild":
             f"{fit.result.source} has no wild catches. Fit it with a column unmarked, or with --wild COLUMN=VALUE for "
             "their rows. For a later catch, give `recapture density` --catch and --trap-days."
         )
-    if not fitted.record.has_time:
+    if not fitted.definition.has_time:
         analysis.note(
             "This model has no time, so a trap's area covers an insect's whole flight. The density is of all the wild "
             "insects that flew while the traps stood, and not of those alive on one day."
@@ -74,12 +75,10 @@ def wild_of(fitted: Fitted, analysis: AnalysisBuilder) -> "Wild":
         )
     if fit.result.removal != "none":
         analysis.note("The traps deplete the wild insects too. They are taken to have stood for about a life span.")
-    return estimate.of_fit(fitted.trial, fit.settings, fit.result, fit.idata)
+    return estimate.from_fit(fitted.trial, fit.settings, fit.result, fit.idata)
 
 
 def _of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple["Limits", "Wild"]:
-    from recapture.inference.wild.estimate import summary
-
     wild, level = wild_of(fitted, analysis), fitted.level
     rows = [row for row in wild.table(level) if fitted.group in (None, row.get("group"))]
     analysis.add("density", f"Wild insects a {GROUND_UNITS[wild.dimension][1]}, with {level * 100:g}% intervals", *rows)
@@ -94,10 +93,9 @@ def _of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple["Limits", "Wil
     if wild.exposure.is_shared.any():
         analysis.note("The groups share their wild insects, so each gives its own figure for the same density.")
     if fitted.group is None and fitted.trial.by:
-        size, unit = GROUND_UNITS[wild.dimension]
-
-        middle, low, high = (figure(each * size, 3) for each in summary(wild.whole, level).values())
-        whole = f"The whole is {middle} a {unit} ({low} to {high})"
+        found = wild.summary(level)
+        claim = wild_claim(fitted.fit.result, found.estimate, found.low, found.high)
+        whole = f"The whole is {in_words(claim, f'a {GROUND_UNITS[wild.dimension][1]}')}"
         how = f"the mean over {wild.rounds} sets of trap-days, such as rounds. Groups that share theirs add up"
         analysis.note(f"{whole}: {how if wild.rounds > 1 else 'the wild insects of all the groups together'}.")
     if fitted.group is None and (left_out := wild.left_out(fitted.trial)):
@@ -118,9 +116,7 @@ def _sterile_to_wild(wild: "Wild", fitted: Fitted) -> np.ndarray:
     from recapture.inference.wild.estimate import DRAWS
 
     rows, rng = wild.exposure.rows, np.random.default_rng(2)
-    rows = rows.assign(trap=wild.exposure.levels(has_time=False)[0], share=wild.exposure.wild_share)[
-        rows["own_exposure"] > 0
-    ]
+    rows = rows.assign(trap=wild.exposure.levels()[0], share=wild.exposure.wild_share)[rows["own_exposure"] > 0]
     rows = rows[rows["group"] == fitted.group] if fitted.group else rows
     counted = rows["wild"] * (1 if fitted.group else rows["share"])
     marked, unmarked = np.bincount(rows["trap"], rows["count"]), np.bincount(rows["trap"], counted)
@@ -133,20 +129,20 @@ def _sterile_to_wild(wild: "Wild", fitted: Fitted) -> np.ndarray:
 
 
 def _report(
-    found: "Limits", dimension: int, area: float | None, level: float, analysis: AnalysisBuilder
-) -> dict[str, float]:
-    from recapture.inference.wild.estimate import summary
+    found: "Limits", fitted: Fitted | None, area: float | None, level: float, analysis: AnalysisBuilder
+) -> Summary:
+    from recapture.inference.wild.estimate import summary, without_open_ends
 
-    size, unit = GROUND_UNITS[dimension]
-    row = {name: value * size for name, value in summary(found, level).items()}
-    analysis.keep("wild_density", row)
+    size, unit = GROUND_UNITS[fitted.dimension if fitted else 2]
+    each = summary(found, level) * size
+    each = without_open_ends(each, fitted.fit.result, fitted.group) if fitted else each
+    analysis.keep("wild_density", each)
     analysis.figures["unit"] = unit
     if area is not None:
         area = number_between(area, "--area", 1e-6, 1e9, f"{unit}s")
-        total = {name: value * area for name, value in row.items()}
-        analysis.add("total", f"Wild insects on {area:,g} {unit}s", total)
-        analysis.keep("wild_total", total)
-    return row
+        analysis.add("total", f"Wild insects on {area:,g} {unit}s", (each * area).cells)
+        analysis.keep("wild_total", each * area)
+    return each
 
 
 def density(
@@ -182,17 +178,18 @@ def density(
         raise InputError("--ratio is for Fried's competitiveness. Give --fertility and --natural-fertility too.")
     if (fit is None) == (trap_area is None) and not (fit is None and ratio is not None and catch is None):
         raise InputError("Give either a saved fit, or a --catch with the --trap-area of its trap.")
-    fitted = None if fit is None else Fitted.of(fit, group, level, _NEEDS, may_be_all=catch is None)
+    fitted = None if fit is None else Fitted.from_fit(fit, group, level, _NEEDS, may_be_all=catch is None)
     level = fitted.level if fitted else interval_level(0.95 if level is None else level)
     analysis = fitted.analysis("wild density") if fitted else AnalysisBuilder("Wild insects, from given values.")
-    analysis.figures.update(source=fit.result.source if fit else "given values", level=level)
+    analysis.is_of(fit.result if fit else Origin("given values"))
+    analysis.figures.update(level=level)
     with computing():
         from recapture.inference.wild.estimate import DRAWS
         from recapture.planning.surveillance import competitiveness, monitoring
 
         dimension, wild = fit.result.dimension if fit else 2, None
         if catch is not None:
-            later = monitoring.Catch.of(catch, trap_days, traps)
+            later = monitoring.Catch.from_options(catch, trap_days, traps)
             if fitted:
                 check_area(fitted, analysis)
             found = (
@@ -201,13 +198,13 @@ def density(
                 else monitoring.of_known_area(later, trap_area or 0, analysis)
             )
             analysis.rows["density"] = []
-            row = {"caught": later.caught} | _report(found, dimension, area, level, analysis)
+            row = {"caught": later.caught} | _report(found, fitted, area, level, analysis).cells
             analysis.add(
                 "density", f"Wild insects a {GROUND_UNITS[dimension][1]}, with a {level * 100:g}% interval", row
             )
         elif fitted:
             found, wild = _of_trial(fitted, analysis)
-            _report(found, dimension, area, level, analysis)
+            _report(found, fitted, area, level, analysis)
         if fitted:
             analysis.note(_ASSUMED)
         if has_eggs and ratio is None and not (wild and fitted):

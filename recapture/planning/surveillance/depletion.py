@@ -1,6 +1,5 @@
 """How much less a trap takes because it and its neighbours remove insects, for a fit that corrects for that."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,28 +8,37 @@ from scipy import special
 
 from recapture.data.geometry import Catchment
 from recapture.data.sinks import Sites
-from recapture.inference.quantities import Batched
-from recapture.models.building.names import RADIUS_SHARE
+from recapture.inference.quantities import Batched, PerDraw
 from recapture.models.components.removal import system
 from recapture.models.components.removal.grid import Sinks
+from recapture.names import RADIUS_SHARE
 from recapture.planning.design.assumptions import radius_of
-from recapture.planning.fitted import Fitted, Insects
+from recapture.planning.fitted import Draws, Fitted
 from recapture.results.analysis import AnalysisBuilder
 
 
 class Depletion:
     """For each draw of a kernel with `memoryless_parts`, and of a trap's area over an insect's whole flight."""
 
-    def __init__(self, kernel: Any, areas: np.ndarray, radius: float, insects: Insects) -> None:
+    def __init__(self, kernel: Any, areas: np.ndarray, radius: float, insects: Draws) -> None:
         self._kernel, self._radius = kernel, radius if kernel.dimension == 2 else 0.0
-        self._inputs = {name: pt.dscalar(name) for name in kernel.parameters}
-        self._one = replace(kernel, **self._inputs)
-        self._shares, self._scales = Batched([*self._inputs.values()], self._one.memoryless_parts)(kernel.parameters)
+        self._shares, self._scales = PerDraw(kernel, lambda one: one.memoryless_parts)()
         self._units, self._factors = system.unit(self._scales, kernel.dimension), np.ones_like(self._scales)
         if RADIUS_SHARE in insects:  # it has no MLE where it makes no difference
             share = np.nan_to_num(insects[RADIUS_SHARE], nan=1.0)[:, None]
             self._factors = system.area_factors(self._units / areas[:, None], self._shares, share, np)
         self._areas = areas[:, None] * self._factors
+
+    @classmethod
+    def from_draws(cls, draws: Draws, radius: float, days: float = np.inf) -> "Depletion":
+        """Return the depletion by traps that stand for so many days."""
+        insects = draws.insects()
+        kernel: Any = insects.kernel()
+        if insects.survival is None:
+            return cls(kernel, draws["trap_area"], radius, draws)
+        # An insect meets the shadows of its age at capture. A trap's own forms early, so the span is stretched.
+        [age] = PerDraw(insects.survival, lambda one: [one.mean_age(np.float64(4 / 3 * days))])()
+        return cls(kernel.stretched(np.sqrt(age * insects.survival.mortality)), draws["trap_area"] * age, radius, draws)
 
     def _own(self, scales: np.ndarray) -> np.ndarray:
         return special.k0(np.minimum(self._radius / scales, system.WIDEST)) if self._radius else np.ones_like(scales)
@@ -81,6 +89,5 @@ def of_a_lone_trap(fitted: Fitted, analysis: AnalysisBuilder) -> np.ndarray:
     if fitted.fit.result.removal == "none":
         return np.ones(1)
     analysis.note("Each trap depletes the insects about it. They are taken to stand too far apart to compete.")
-    areas = fitted["trap_area"] / (fitted["mortality"] if fitted.record.has_time else 1.0)
-    found = Depletion(fitted.kernel(), areas, radius_of(fitted.fit) or 1.0, fitted)
+    found = Depletion.from_draws(fitted, radius_of(fitted.fit) or 1.0)
     return found.of_all(found.on_a_lattice(np.inf))

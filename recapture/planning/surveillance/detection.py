@@ -6,23 +6,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from recapture.catalog import record_of
 from recapture.data.geometry import GROUND_UNITS
 from recapture.data.reading.cells.files import Source
 from recapture.errors import InputError, as_tuple, interval_level, number_between, one_of, whole_number
 from recapture.fitting import computing
-from recapture.models.building.settings import Settings
 from recapture.planning.design import layouts
 from recapture.planning.design.assumptions import SCATTER, Assumptions, checked, model_of
 from recapture.planning.surveillance import region as regions
 from recapture.planning.surveillance.density import check_area
 from recapture.planning.surveillance.region import Traps
+from recapture.report.tables import Origin
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
 from recapture.warning_codes import WarningCode
 
 if TYPE_CHECKING:
-    from recapture.planning.surveillance.answers import Answers
+    from recapture.planning.surveillance.detection_tables import DetectionTables
     from recapture.planning.surveillance.survey import Survey
 
 _NO_TRAPS = Traps(np.zeros(0, object), np.zeros(0, complex), np.zeros(0))
@@ -36,7 +35,7 @@ def _traps(
     table, doubts = layouts.traps_of(layout, origin, dimension, is_survey=True)
     for doubt in doubts:
         analysis.warn(WarningCode.READING, doubt)
-    return Traps.of(table, flag)
+    return Traps.from_table(table, flag)
 
 
 def _days(days: Iterable[float] | float, assumptions: Assumptions, analysis: AnalysisBuilder) -> tuple[float, ...]:
@@ -44,7 +43,7 @@ def _days(days: Iterable[float] | float, assumptions: Assumptions, analysis: Ana
         tuple(number_between(each, "--days", 1e-4, 1e4, "days") for each in as_tuple(days)),
         assumptions.pilot,
     )
-    if not assumptions.settings.record.has_time:
+    if not assumptions.settings.definition.has_time:
         if found:
             raise InputError(
                 f"--days needs a model with time. {assumptions.settings.model} covers an insect's whole flight."
@@ -67,16 +66,17 @@ def _days(days: Iterable[float] | float, assumptions: Assumptions, analysis: Ana
 def _survey(
     assumptions: Assumptions, days: tuple[float, ...], places: np.ndarray, analysis: AnalysisBuilder
 ) -> tuple["Survey", float]:
-    """Return it, and the insects' median distance."""
+    """Return the survey of these insects and traps, and their median distance."""
     from recapture.data.sinks import usual_radius
-    from recapture.planning.surveillance import catchability, supposed
+    from recapture.inference.quantities import PerDraw
+    from recapture.planning.surveillance import catchability, insects_and_traps
     from recapture.planning.surveillance.survey import Survey
 
     settings, pilot = assumptions.settings, assumptions.pilot
-    draws, is_open = supposed.draws_of(assumptions, pilot, analysis), not (pilot and pilot.has_short_exposures)
+    draws, is_open = insects_and_traps.draws_of(assumptions, pilot, analysis), not (pilot and pilot.has_short_exposures)
     radius, typical = None, float(np.median(draws["median_distance"]))
     if settings.removal != "none":
-        if "exact" not in settings.record.removals:
+        if "exact" not in settings.definition.removals:
             raise InputError(f"--removal exact does not hold for --model {settings.model}.")
         around = (
             places - places.mean() if places.size > 1 and np.ptp(abs(places - places[0])) else np.array([typical + 0j])
@@ -88,61 +88,62 @@ def _survey(
     ):
         analysis.note("The insects drift as they did in the trial, or as given. For a still day, give --no-drift.")
     collections = np.full(draws["trap_area"].size, 1.0)
-    if settings.record.has_time and is_open:
+    if (survival := draws.insects().survival) and is_open:
         rows = pilot.trial.catches if pilot else None
         interval = 1.0 if rows is None else float((rows["end"] - rows["start"]).median())
-        life = 2 / draws["mortality"]
-        collections = np.maximum(life * np.tanh((days or [np.inf])[0] / life) / interval, 1.0)
-    elif days:
-        alive = np.exp(-np.outer(draws["mortality"], np.subtract(days, min(days))))
+        [even_days] = PerDraw(survival, lambda one: [one.effective_days(np.float64(max(days, default=np.inf)))])()
+        collections = np.maximum(even_days / interval, 1.0)
+    elif survival:
+        [alive] = PerDraw(survival, lambda one: [one.alive(np.array(days)) + 1e-150])()
         collections = alive.sum(axis=1) ** 2 / (alive**2).sum(axis=1)
-    return Survey(catchability.of(draws, days, is_open, drifts, radius), supposed.scatters(draws, collections)), typical
+    chances = catchability.from_draws(draws, days, is_open, drifts, radius)
+    return Survey(chances, insects_and_traps.scatters(draws, collections)), typical
 
 
 def _with_best_sites(
-    answers: "Answers", fixed: Traps, listed: Traps, count: int | None, places: np.ndarray, size: int | None
+    tables: "DetectionTables", fixed: Traps, listed: Traps, count: int | None, places: np.ndarray, size: int | None
 ) -> Traps:
     from recapture.planning.surveillance import sites
 
     if size is None or count is None:
         raise InputError("--candidates needs --choose K, and the --outbreak that they are to find.")
     count = whole_number(count, "--choose", 1, len(listed))
-    subset, is_complete = sites.best(answers.survey, fixed, listed, count, places, size)
+    subset, is_complete = sites.best(tables.survey, fixed, listed, count, places, size)
     chosen, how = listed[subset], "of every subset" if is_complete else "that exchanging sites one at a time found"
     rows = ({"trap": name, "x": at.real, "y": at.imag} for name, at in zip(chosen.names, chosen.places, strict=True))
-    answers.analysis.add(
+    tables.analysis.add(
         "sites", f"The best {count} of {len(listed):,} sites, {how}. The other figures include them", *rows
     )
-    answers.analysis.figures["sites"] = list(chosen.names)
+    tables.analysis.figures["sites"] = list(chosen.names)
     return fixed + chosen
 
 
 def _of_layout(
-    answers: "Answers", traps: Traps, places: np.ndarray | None, size: int | None, ground: float | None
+    tables: "DetectionTables", traps: Traps, places: np.ndarray | None, size: int | None, ground: float | None
 ) -> None:
     """Without places, the insects are spread evenly over the ground."""
-    survey = answers.survey
-    smallest = answers.smallest(answers.curve(traps, places, ground))
+    survey = tables.survey
+    smallest = tables.smallest(tables.curve(traps, places, ground))
     if size is None:
         size = int(smallest) if np.isfinite(smallest) else 10**6
-        answers.analysis.note(f"No --outbreak was given, so the other figures are for {size:,} insects.")
-    answers.analysis.figures["outbreak"] = size
+        tables.analysis.note(f"No --outbreak was given, so the other figures are for {size:,} insects.")
+    tables.analysis.figures["outbreak"] = size
     if places is None:
         reaches = zip(survey.evenly_spread(traps, ground or np.nan), survey.scatters, strict=True)
-        return answers.detection(
+        return tables.detection(
             np.array([each.missed(size, scatter) for each, scatter in reaches]), size, "spread evenly"
         )
     missed = survey.missed(traps, places, size)
-    answers.detection(missed, size, "anywhere, on average" if places.size > 1 else "at the place given", places)
+    tables.detection(missed, size, "anywhere, on average" if places.size > 1 else "at the place given", places)
     if places.size > 1:
-        answers.map(missed, size, traps, places)
-    answers.check_reach(traps, places, survey.catchability.depletion is not None)
+        tables.map(missed, size, traps, places)
+    tables.check_reach(traps, places, survey.catchability.depletion is not None)
 
 
 def detect(
     fit: Fit | None = None,
     *,
-    model: str | None = None,
+    model: str | type | None = None,
     values: Mapping[str, float] | None = None,
     layout: Source | None = None,
     outbreak: int | None = None,
@@ -181,8 +182,9 @@ def detect(
         unless a value such as random_sd[trap] or negbin_shape says how they differ.
     level: of the intervals: that of the fit by default.
     """
-    name, given = model_of(fit, model), checked(values)
-    if not record_of(name).is_dispersal:
+    chosen, given = model_of(fit, model), checked(values)
+    name = str(chosen.model)
+    if not chosen.definition.is_dispersal:
         raise InputError("detect needs a model of dispersal.")
     size = None if outbreak is None else whole_number(outbreak, "--outbreak", 1, 10**9)
     if layout is None and candidates is None and size is None:
@@ -204,10 +206,15 @@ def detect(
     removal = removal and one_of(removal, ("none", "exact"), "--removal")
     radius = None if trap_radius is None else number_between(trap_radius, "--trap-radius", 1e-6, 1e5, "metres")
     lasting = [each for each in fit.settings.random if each in ("trap", "day")] if fit else []
-    wanted = Settings(
-        name, counts, removal or "", trap_radius=radius, random=as_tuple(random) or (*lasting, "none"), drift=drift
+    wanted = replace(
+        chosen,
+        counts=counts,
+        removal=removal or "",
+        trap_radius=radius,
+        random=as_tuple(random) or (*lasting, "none"),
+        drift=drift,
     )
-    assumptions = Assumptions.of(fit, wanted, given, dimension, group)
+    assumptions = Assumptions.from_options(fit, wanted, given, dimension, group)
     pilot = assumptions.pilot and replace(assumptions.pilot, level=interval_level(level or assumptions.pilot.level))
     analysis = (
         pilot.analysis("detection", estimates="Chances are means over the posterior.")
@@ -221,9 +228,8 @@ def detect(
         analysis.warn(
             WarningCode.NO_POSTERIOR, "Without the posterior these figures have no intervals. Fit without --mle-only."
         )
-    analysis.figures.update(
-        source=fit.result.source if fit else "supposed values", model=name, chance=chance, level=pilot and pilot.level
-    )
+    analysis.is_of(fit.result if fit else Origin("supposed values"))
+    analysis.figures.update(model=name, chance=chance, level=pilot and pilot.level)
     analysis.note(
         "The wild insects are taken to move and be trapped as the marked ones, in even habitat, and not to breed."
     )
@@ -243,18 +249,18 @@ def detect(
             every, as_tuple(region), whole_number(places, "--places", 16, 250_000), assumptions.dimension
         )
     with computing():
-        from recapture.planning.surveillance.answers import Answers
+        from recapture.planning.surveillance.detection_tables import DetectionTables
 
         survey, typical = _survey(assumptions, _days(days, assumptions, analysis), every, analysis)
-        answers = Answers(
+        tables = DetectionTables(
             survey, chance, pilot.level if pilot and is_sampled else None, pilot.farthest if pilot else None, analysis
         )
         if len(listed) and starts is not None:
-            fixed = _with_best_sites(answers, fixed, listed, choose, starts, size)
+            fixed = _with_best_sites(tables, fixed, listed, choose, starts, size)
         if len(fixed):
-            _of_layout(answers, fixed, starts, size, ground)
+            _of_layout(tables, fixed, starts, size, ground)
         if size is not None and spread_over is None:
-            answers.spacing(size, typical)
+            tables.spacing(size, typical)
     order = ("sites", "detection", "smallest", "spacing", "map")
     analysis.rows = {name: analysis.rows[name] for name in order if name in analysis.rows}
     return analysis.finished()

@@ -22,7 +22,7 @@ class Catch:
     traps: int | None
 
     @classmethod
-    def of(cls, caught: int, trap_days: float | None, traps: int | None) -> "Catch":
+    def from_options(cls, caught: int, trap_days: float | None, traps: int | None) -> "Catch":
         return cls(
             whole_number(caught, "--catch", 0, 10**9),
             None if trap_days is None else number_between(trap_days, "--trap-days", 1e-3, 1e9, "traps times days"),
@@ -43,11 +43,11 @@ def of_known_area(catch: Catch, area: float, analysis: AnalysisBuilder) -> Limit
 
 
 def _variances(fitted: Fitted) -> tuple[list[float], float]:
-    """Return those of one trap and with time of one day, and the days between the trial's collections."""
+    """Return the variances of one trap and with time of one day, and the days between the trial's collections."""
     fit = fitted.fit
-    seen = exposure.of(fitted.trial, fit.settings, fit.result, fit.idata, most=100)
+    seen = exposure.from_fit(fitted.trial, fit.settings, fit.result, fit.idata, most=100)
     own = seen.group == (fit.result.groups.index(fitted.group) if fitted.group else 0)
-    rows, levels = seen.rows[own], [pd.factorize(each[own])[0] for each in seen.levels(fitted.record.has_time)]
+    rows, levels = seen.rows[own], [pd.factorize(each[own])[0] for each in seen.levels()]
     count, expected = (rows["wild"], seen.catching) if rows["wild"].sum() >= FEW else (rows["count"], seen.marked)
     variances = [scatter.between(level, count.to_numpy(), expected[:, own].mean(axis=0)) for level in levels]
     days = (rows["end"] - rows["start"]).where(lambda each: each > 0, 1.0) if "end" in rows else pd.Series([1.0])
@@ -56,19 +56,20 @@ def _variances(fitted: Fitted) -> tuple[list[float], float]:
 
 def of_fit(catch: Catch, fitted: Fitted, analysis: AnalysisBuilder) -> Limits:
     (of_traps, *of_days), interval = _variances(fitted)
-    traps, trapping = catch.traps, catch.trap_days if fitted.record.has_time else catch.traps or catch.trap_days
+    timed = fitted.definition.has_time
+    traps, trapping = catch.traps, catch.trap_days if timed else catch.traps or catch.trap_days
     if trapping is None:
-        flag = "--trap-days: the traps times the days that they stood" if fitted.record.has_time else "--traps N"
+        flag = "--trap-days: the traps times the days that they stood" if timed else "--traps N"
         raise InputError(f"--catch needs the trapping behind it. Give {flag}.")
     if traps is None:
         traps = 1
         analysis.note("The catch is taken to be that of one trap. For several give --traps, and the interval narrows.")
-    if not fitted.record.has_time and catch.traps is None:
+    if not timed and catch.traps is None:
         analysis.note(
             "This model has no time, so a catch per trap-day gives the insects that emerge each day, and not those "
             "alive. For a whole generation, give its catch with --traps in the place of --trap-days."
         )
-    elif fitted.record.has_time and fitted.has_short_exposures:
+    elif fitted.has_short_exposures:
         analysis.note("The trial's traps had short exposures, so --trap-days counts such exposures.")
     # A trap or a day of the trial stands for one of these, and many of them average out.
     variance = of_traps / traps + sum(of_days) / max(trapping / traps / interval, 1.0)

@@ -20,7 +20,7 @@ class Traps:
     efforts: np.ndarray
 
     @classmethod
-    def of(cls, table: pd.DataFrame, flag: str) -> "Traps":
+    def from_table(cls, table: pd.DataFrame, flag: str) -> "Traps":
         if not {"x", "position"} & {*table}:
             raise InputError(f"{flag} needs the traps' coordinates, and has distances only.")
         places = table["x"] + 1j * table["y"] if "x" in table else table["position"] + 0j

@@ -25,7 +25,7 @@ class Survey:
         typical, factors = self.catchability.among(traps.places, traps.efforts)
         order = np.argsort(abs(traps.places - places[:, None]), axis=1).astype(np.int32)
         for chances, own in zip(typical.chances(traps.places[order] - places[:, None], draws), factors, strict=False):
-            yield Reach.of(chances * (own[0] if np.ptp(own) == 0 else own.take(order)))
+            yield Reach.from_chances(chances * (own[0] if np.ptp(own) == 0 else own.take(order)))
 
     def missed(self, traps: Traps, places: np.ndarray, size: float, draws: int | None = None) -> np.ndarray:
         """Return the chance that an outbreak of this size is missed, by draw and place."""
@@ -58,9 +58,13 @@ class Survey:
         offsets = np.take_along_axis(offsets, np.argsort(abs(offsets), axis=1), axis=1)[:, :124]
         others, is_listed = own.beyond(_LISTED * spacing) / spacing**own.dimension, abs(offsets) < _LISTED
         found = zip(own.chances(spacing * offsets), others, self.scatters, strict=True)
-        return np.array([Reach.of(each * is_listed, rest).missed(size, scatter) for each, rest, scatter in found])
+        return np.array(
+            [Reach.from_chances(each * is_listed, rest).missed(size, scatter) for each, rest, scatter in found]
+        )
 
     def evenly_spread(self, traps: Traps, ground: float) -> Iterator[Reach]:
         """Yield them for insects that each start at a place of their own, anywhere on so much ground."""
         typical, factors = self.catchability.among(traps.places, traps.efforts)
-        return (Reach.of(own[None] * whole / ground) for own, whole in zip(factors, typical.whole, strict=True))
+        return (
+            Reach.from_chances(own[None] * whole / ground) for own, whole in zip(factors, typical.whole, strict=True)
+        )

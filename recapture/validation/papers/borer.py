@@ -15,6 +15,6 @@ from recapture.validation.papers.intervals import refitted
 def findings(source: Mapping[str, Any], file: Path) -> Findings:
     fitted = fit(read(file, released=source["released"]), "gaussian", counts="poisson", mle_only=True)
     yield refitted(fitted, "scale")
-    area = fitted.result.quantities["trap_area"]
+    area = fitted.result.estimate("trap_area")
     radius, low, high = np.sqrt(np.array([area.mle, *area.profile], float) / np.pi)
     yield Found("radius", radius, interval=(low, high))

@@ -10,8 +10,7 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from recapture.classical.common import Row
-from recapture.inference.result import Interval
+from recapture.inference.result import Interval, Row
 
 _ERRORS = 3.0
 

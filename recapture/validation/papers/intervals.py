@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from recapture import api
-from recapture.classical.common import Row
 from recapture.data.datasets import dataset
+from recapture.inference.result import Row
 from recapture.results.fit import Fit
 from recapture.validation.papers.checks import Found
 
@@ -40,7 +40,7 @@ def estimate(fit: Fit, key: str, name: str, unit: float = 1.0) -> Found:
 
 def refitted(fit: Fit, name: str) -> Found:
     """Return an MLE with its profile interval."""
-    each = fit.result.quantities[name]
+    each = fit.result.estimate(name)
     return Found(name, each.mle, interval=each.profile)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from recapture.models.building.names import WITHIN_TRAPS
+from recapture.names import WITHIN_TRAPS
 from recapture.validation.simulators import walkers
 
 TRAP_SD, DAY_SD = 0.8, 0.4  # of the log of the chance to be caught

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from recapture.catalog import record_of
+from recapture.catalog import model_named
 from recapture.validation.published import published
 from recapture.validation.simulators import designs, walkers
 from recapture.validation.simulators.scenarios import TRAP_SHAPE
@@ -91,7 +91,7 @@ def design(layout: str, percent: int, model: str = "k0") -> Design:
         traps = LAYOUTS[layout]()
         return Design(traps.round(1), 2.0, (_SCALE,), (1.0,), percent / 100)
     paper, traps = published("cronin2000"), designs.cronin_cross().to_numpy()
-    if not record_of(model).single_population:
+    if not model_named(model).single_population:
         return Design(traps, 8.0, (1000 * np.mean([row[1] for row in paper["releases"]]),), (1.0,), percent / 100)
     scales, areas = designs.cronin_kinds()
     return Design(traps, 8.0, tuple(scales), tuple(areas / areas.sum()), percent / 100)

@@ -6,39 +6,42 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from recapture.classical.common import Row, middle
-from recapture.inference.refitter import LEVEL, Refitter
-from recapture.inference.result import Interval
+from recapture.inference.diagnostics.dispersal_fit import beyond_traps
+from recapture.inference.dispersal import share_beyond
+from recapture.inference.fitter import Fitter
+from recapture.inference.result import Interval, Row
+from recapture.names import Name
 from recapture.results.analysis import AnalysisBuilder
 from recapture.validation.simulators.scenarios import BY_MODEL
 from recapture.validation.studies import scores
-from recapture.validation.studies.runner import Task
+from recapture.validation.studies.runner import Task, fitter_of, one_chain
+from recapture.validation.studies.scores import LEVEL
 from recapture.warning_codes import WarningCode
 
 TRIALS = 400
 
 
 @cache
-def _refitter(model: str) -> Refitter:
+def _fitter(model: str) -> Fitter:
     scenario = BY_MODEL[model]()
-    return Refitter(scenario.trial(np.random.default_rng(0)), scenario.options, scenario.truth)
+    return fitter_of(scenario.trial(np.random.default_rng(0)), scenario.options, scenario.truth)
 
 
 def intervals_of_a_trial(model: str, seed: np.random.SeedSequence) -> list[Row]:
-    scenario, refitter, rows = BY_MODEL[model](), _refitter(model), []
-    refitter.load(scenario.counts(np.random.default_rng(seed)))
-    (mode, profiles), posterior = refitter.likelihood(), refitter.posterior(seed)
-    beyond = refitter.reaches_beyond_traps(posterior)
+    scenario, fitter, rows = BY_MODEL[model](), _fitter(model), []
+    fitter.load(scenario.counts(np.random.default_rng(seed)))
+    posterior, estimates = one_chain(fitter, seed), fitter.estimates
+    values = {name: draws[0, ::10] for name, draws in posterior.draws.items()}
+    beyond = any(beyond_traps(share_beyond(fitter.spec, fitter.evaluate, fitter.data, values), estimates, fitter.data))
     for name, truth in scenario.truth.items():
-        value, draws = mode.values[name], posterior.draws[name].ravel()
-        low, high = middle(draws, LEVEL)
+        value = estimates[Name(name)]
         reach = NormalDist().inv_cdf((1 + LEVEL) / 2) * (value.se or np.nan)
         found: dict[str, tuple[float | None, Interval]] = {
             "wald": (value.mle, ((value.mle or np.nan) - reach, (value.mle or np.nan) + reach)),
-            "profile": (value.mle, profiles[name]),
-            "posterior": (np.median(draws), (low, high)),
+            "profile": (value.mle, value.profile),
+            "posterior": (value.median, value.interval),
         }
-        warned = None in profiles[name] or (beyond and name not in scenario.rates)
+        warned = value.is_open or (beyond and name not in scenario.rates)
         about = {"model": model, "quantity": name, "warned": warned, "diverged": posterior.divergences > 0}
         rows += [about | {"interval": kind} | scores.outcome(truth, *each) for kind, each in found.items()]
     return rows

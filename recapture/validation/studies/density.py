@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from recapture.classical.common import Row
 from recapture.data.reading.reader import read
-from recapture.inference.refitter import LEVEL, Refitter
+from recapture.inference.fitter import Fitter
+from recapture.inference.result import Row
 from recapture.inference.wild import estimate, exposure
-from recapture.models.building.settings import Settings
 from recapture.results.analysis import AnalysisBuilder
 from recapture.validation.simulators.open_traps import DAY_SD, DAYS, TRAP_SD, WILD_DENSITY, among_wild
 from recapture.validation.studies import scores
-from recapture.validation.studies.runner import Task
+from recapture.validation.studies.runner import Task, fitter_of, one_chain
+from recapture.validation.studies.scores import LEVEL
 
 TRIALS = 200
 _FITS: dict[str, dict[str, Any]] = {
@@ -25,24 +25,22 @@ _FITS: dict[str, dict[str, Any]] = {
 
 
 @cache
-def _refitter(name: str) -> Refitter:
-    return Refitter(read(among_wild().with_wild(np.random.default_rng(0))), _FITS[name], ())
+def _fitter(name: str) -> Fitter:
+    return fitter_of(read(among_wild().with_wild(np.random.default_rng(0))), _FITS[name], ())
 
 
 def densities_of_a_trial(seed: np.random.SeedSequence) -> list[Row]:
     """Without time, the truth is the number that emerged while the traps stood."""
     trial, rows = read(among_wild().with_wild(np.random.default_rng(seed))), []
-    for name, options in _FITS.items():
-        settings, refitter = Settings(**options).resolved(trial), _refitter(name)
-        has_time = settings.record.has_time
-        spec, data, collections = exposure.with_wild(trial, settings)
-        refitter.load(data["count"])
-        draws = refitter.parameter_draws(seed)
+    for name in _FITS:
+        fitter = _fitter(name)
+        spec, data, collections = exposure.with_wild(trial, fitter.settings)
+        fitter.load(data["count"])
+        draws = {key: each[0] for key, each in one_chain(fitter, seed, 400).draws.items()}
         # The two models scale their priors alike, since they have one layout.
-        seen = exposure.at(spec, data, collections, draws, has_time)
-        found = estimate.summary(estimate.estimate(seen, has_time).whole, LEVEL)
-        truth = WILD_DENSITY * (1 if has_time else among_wild().mortality * DAYS[-1])
-        rows.append({"fit": name} | scores.outcome(truth, found["estimate"], (found["low"], found["high"])))
+        found = estimate.summary(estimate.estimate(exposure.at_values(spec, data, collections, draws)).whole, LEVEL)
+        truth = WILD_DENSITY * (1 if data.has_time else among_wild().mortality * DAYS[-1])
+        rows.append({"fit": name} | scores.outcome(truth, found.estimate, (found.low, found.high)))
     return rows
 
 

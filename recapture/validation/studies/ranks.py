@@ -11,17 +11,18 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from recapture.catalog import record_of
-from recapture.classical.common import Row
+from recapture.catalog import model_named
 from recapture.inference.bayes import predictive
 from recapture.inference.bayes.posterior import Posterior
+from recapture.inference.fitter import Fitter
 from recapture.inference.quantities import Values
-from recapture.inference.refitter import PopulationRefitter, Refitter
+from recapture.inference.result import Row
 from recapture.results.analysis import AnalysisBuilder
 from recapture.validation.published import published
 from recapture.validation.simulators.scenarios import BY_MODEL
 from recapture.validation.studies import plots
-from recapture.validation.studies.runner import Task
+from recapture.validation.studies.runner import Task, fitter_of, one_chain
+from recapture.validation.studies.self_marking import PopulationRefitter
 from recapture.warning_codes import WarningCode
 
 TRIALS = 200
@@ -32,14 +33,14 @@ _MOST_CAUGHT = 10**9
 @cache
 def _model(
     model: str,
-) -> tuple[Refitter | PopulationRefitter, Callable[..., Values], Callable[..., predictive.Replicates]]:
-    refitter: Refitter | PopulationRefitter
-    if not record_of(model).is_dispersal:
-        refitter = PopulationRefitter(*published("wileyto1994")["schemes"]["D"])
+) -> tuple[Fitter | PopulationRefitter, Callable[..., Values], Callable[..., predictive.Replicates]]:
+    fitter: Fitter | PopulationRefitter
+    if not model_named(model).is_dispersal:
+        fitter = PopulationRefitter(*published("wileyto1994")["schemes"]["D"])
     else:
         scenario = BY_MODEL[model]()
-        refitter = Refitter(scenario.trial(np.random.default_rng(0)), scenario.options, ["mean_distance"])
-    return refitter, predictive.prior_drawer(refitter.spec), predictive.simulator(refitter.spec, checked=False)
+        fitter = fitter_of(scenario.trial(np.random.default_rng(0)), scenario.options, ["mean_distance"])
+    return fitter, predictive.prior_drawer(fitter.spec), predictive.simulator(fitter.spec, checked=False)
 
 
 def _rank(truth: float, posterior: Posterior, name: str, rng: np.random.Generator) -> int:
@@ -49,14 +50,16 @@ def _rank(truth: float, posterior: Posterior, name: str, rng: np.random.Generato
 
 
 def ranks_of_a_trial(model: str, seed: np.random.SeedSequence) -> list[Row]:
-    refitter, draw_prior, simulate = _model(model)
+    fitter, draw_prior, simulate = _model(model)
+    accepts = fitter.data.could_be if isinstance(fitter, Fitter) else fitter.accepts
     while True:
         truth = draw_prior(1, seed)
         [counts] = simulate(truth, seed).catch
-        if counts.sum(dtype=float) <= _MOST_CAUGHT and refitter.accepts(counts):
+        if counts.sum(dtype=float) <= _MOST_CAUGHT and accepts(counts):
             break
-    refitter.load(counts)
-    posterior, rng = refitter.posterior(seed), np.random.default_rng(seed)
+    fitter.load(counts)
+    posterior = one_chain(fitter, seed) if isinstance(fitter, Fitter) else fitter.posterior(seed)
+    rng = np.random.default_rng(seed)
     return [
         {"model": model, "quantity": name, "rank": _rank(value.item(), posterior, name, rng)}
         for name, value in truth.items()

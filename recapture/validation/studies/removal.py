@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from recapture.catalog import record_of
-from recapture.classical.common import Row, middle
+from recapture.catalog import model_named
 from recapture.classical.cronin import share_left
 from recapture.data.reading.reader import read
-from recapture.inference.refitter import LEVEL, Refitter
+from recapture.inference.fitter import Fitter
+from recapture.inference.result import Row
 from recapture.results.analysis import AnalysisBuilder
 from recapture.validation.simulators.removal_designs import RELEASED, design
 from recapture.validation.studies import scores
-from recapture.validation.studies.runner import Task
+from recapture.validation.studies.runner import Task, fitter_of, one_chain
 
 TRIALS = 200
 _CASES = [
@@ -26,11 +26,11 @@ _CASES = [
 
 
 @cache
-def _refitter(layout: str, percent: int, model: str, correction: str) -> Refitter:
+def _fitter(layout: str, percent: int, model: str, correction: str) -> Fitter:
     trial = design(layout, percent, model)
     first = read(trial.layout.assign(count=trial.counts(np.random.default_rng(0))))
     removal = correction if correction in ("exact", "quick") else "none"
-    return Refitter(first, {"model": model, "removal": removal}, ["mean_distance"])
+    return fitter_of(first, {"model": model, "removal": removal}, ["mean_distance"])
 
 
 def corrections_of_a_trial(layout: str, percent: int, model: str, seed: np.random.SeedSequence) -> list[Row]:
@@ -38,17 +38,18 @@ def corrections_of_a_trial(layout: str, percent: int, model: str, seed: np.rando
     trial, rows = design(layout, percent, model), []
     counts = trial.counts(np.random.default_rng(seed))
     about = {"layout": layout, "aim": percent, "model": model, "recaptured": 100 * counts.sum() / RELEASED}
-    for correction in ("exact", "none", "depletion", *({"quick"} & {*record_of(model).removals})):
-        refitter = _refitter(layout, percent, model, correction)
-        refitter.load(counts)
+    for correction in ("exact", "none", "depletion", *({"quick"} & {*model_named(model).removals})):
+        fitter = _fitter(layout, percent, model, correction)
+        fitter.load(counts)
         if correction == "depletion":
-            left = share_left(refitter.data["distance"], counts, RELEASED)
-            pm.set_data({"log_weight": np.log(left)}, refitter.spec.model)
-        mode, profiles = refitter.likelihood()
-        found = {correction: (mode.values["mean_distance"].mle, profiles["mean_distance"])}
+            left = share_left(fitter.data["distance"], counts, RELEASED)
+            pm.set_data({"log_weight": np.log(left)}, fitter.spec.model)
+        [mean] = fitter.estimates.values()
+        found = {correction: (mean.mle, mean.profile)}
         if (correction, percent) == ("exact", 55):
-            draws = refitter.posterior(seed).draws["mean_distance"].ravel()
-            found["exact, posterior"] = np.median(draws), tuple(middle(draws, LEVEL))
+            one_chain(fitter, seed)
+            [mean] = fitter.estimates.values()
+            found["exact, posterior"] = mean.median, mean.interval
         rows += [about | {"correction": k} | scores.outcome(trial.mean_distance, *v) for k, v in found.items()]
     return rows
 

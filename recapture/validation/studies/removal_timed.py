@@ -5,13 +5,14 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from recapture.classical.common import Row
 from recapture.data.reading.reader import read
-from recapture.inference.refitter import Refitter
+from recapture.inference.fitter import Fitter
+from recapture.inference.result import Row
+from recapture.names import Name
 from recapture.results.analysis import AnalysisBuilder
 from recapture.validation.simulators.open_traps import RELEASED, design
 from recapture.validation.studies import scores
-from recapture.validation.studies.runner import Task
+from recapture.validation.studies.runner import Task, fitter_of
 
 TRIALS = 70  # on each of three layouts
 _MODELS = ("diffusion", "gamma-diffusion", "gamma")
@@ -21,10 +22,10 @@ _CASES = [
 
 
 @cache
-def _refitter(layout: str, percent: int, model: str, removal: str) -> Refitter:
+def _fitter(layout: str, percent: int, model: str, removal: str) -> Fitter:
     trial = design(layout, percent, model)
     first = read(trial.layout.assign(count=trial.counts(np.random.default_rng(0))))
-    return Refitter(first, {"model": model, "removal": removal, "drift": False}, trial.truth)
+    return fitter_of(first, {"model": model, "removal": removal, "drift": False}, trial.truth)
 
 
 def intervals_of_a_trial(layout: str, percent: int, model: str, seed: np.random.SeedSequence) -> list[Row]:
@@ -32,11 +33,11 @@ def intervals_of_a_trial(layout: str, percent: int, model: str, seed: np.random.
     counts = trial.counts(np.random.default_rng(seed))
     about = {"model": model, "aim": percent, "layout": layout, "recaptured": 100 * counts.sum() / RELEASED}
     for removal in ("exact", "none"):
-        refitter = _refitter(layout, percent, model, removal)
-        refitter.load(counts)
-        mode, profiles = refitter.likelihood()
+        fitter = _fitter(layout, percent, model, removal)
+        fitter.load(counts)
+        estimates = fitter.estimates
         for name, truth in trial.truth.items():
-            outcome = scores.outcome(truth, mode.values[name].mle, profiles[name])
+            outcome = scores.outcome(truth, estimates[Name(name)].mle, estimates[Name(name)].profile)
             rows.append(about | {"correction": removal, "quantity": name} | outcome)
     return rows
 

@@ -4,7 +4,7 @@ import json
 import logging
 import os
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,10 +12,14 @@ import numpy as np
 import pandas as pd
 
 from recapture import __version__
-from recapture.classical.common import Row
+from recapture.data.trial import Trial
 from recapture.errors import InputError
 from recapture.fitting import computing, quietly
+from recapture.inference.bayes.posterior import Posterior
+from recapture.inference.fitter import Fitter, only
+from recapture.inference.result import Row
 from recapture.progress import shown
+from recapture.settings import Settings
 from recapture.workers import Workers
 
 log = logging.getLogger(__name__)
@@ -32,6 +36,16 @@ class Task(NamedTuple):
 
     def key(self, seed: int) -> str:
         return json.dumps([__version__, seed, self.work.__name__, *self.case, self.trial])
+
+
+def fitter_of(trial: Trial, options: Mapping[str, Any], quantities: Collection[str]) -> Fitter:
+    """Return a fitter of these quantities, for one set of counts after another on the trial's design."""
+    return Fitter(trial, Settings(**options).resolved(trial), only(*quantities))
+
+
+def one_chain(fitter: Fitter, seed: np.random.SeedSequence, draws: int = 1000) -> Posterior:
+    """Return a posterior of so many draws, or of twice as many where it needs small steps."""
+    return fitter.sample(seed, Settings(chains=1, draws=draws * 2**fitter.spec.needs_small_steps))
 
 
 def _perform(task: Task, seed: int) -> tuple[str, list[Row]]:

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from recapture.classical.common import Row
-from recapture.inference.result import Interval
+from recapture.inference.result import Interval, Row
 
+LEVEL = 0.95
 TARGET = (92.0, 98.0)  # for the coverage of a 95% interval
 
 
 def outcome(truth: float, estimate: float | None, interval: Interval) -> Row:
-    """Of one trial, relative to the truth. None is an open end, which holds whatever lies beyond it."""
+    """Return the error and interval of one trial, relative to the truth. None is an open end."""
     low, high = 0.0 if interval[0] is None else interval[0], np.inf if interval[1] is None else interval[1]
     error = np.nan if estimate is None else estimate / truth - 1
     return {"error": error, "held": bool(low <= truth <= high), "width": (high - low) / truth}

@@ -1,16 +1,24 @@
 """Wileyto's estimates and intervals for thousands of trials at once, from the graphs that a single fit runs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytensor.tensor as pt
 from scipy import special
 from scipy.interpolate import make_interp_spline
 from scipy.optimize import elementwise
 
+from recapture.data.trial import SelfMarking
+from recapture.inference.bayes.density import LogPosterior
+from recapture.inference.bayes.posterior import Posterior
 from recapture.inference.likelihood import wileyto
+from recapture.inference.population import sample_population
 from recapture.inference.quantities import Batched
-from recapture.inference.refitter import LEVEL, PopulationRefitter
 from recapture.models import population
+from recapture.settings import Settings
+from recapture.validation.studies.scores import LEVEL
 
 _NODES = np.arange(-16, 12, 0.06)  # on the sampler's scale, nearly the logit of the share caught
 _MISSED = np.unique(np.geomspace(1, 1e7, 200).round()) - 1  # where the posterior's distribution function is read
@@ -25,6 +33,29 @@ def _share_missing_at_most(caught: float, shares: np.ndarray) -> np.ndarray:
     node, place = np.nonzero(is_between)
     found[is_between] = special.betainc(caught, _MISSED[place] + 1, shares[node, 0])
     return found
+
+
+class PopulationRefitter:
+    """The self-marking model, compiled once for one set of counts after another."""
+
+    def __init__(self, alpha: float, beta: float) -> None:
+        trial = SelfMarking(1, 0, alpha, beta=beta)
+        self.spec, self.density = population.generative(trial, {}), LogPosterior(population.marginal(trial, {}))
+        self.trial = trial
+
+    def accepts(self, counts: np.ndarray) -> bool:
+        """Without a recapture there is no posterior."""
+        return bool(counts[1:].any())
+
+    def load(self, counts: np.ndarray) -> None:
+        self.trial = replace(self.trial, **dict(zip(self.trial.classes, counts, strict=True)))
+        fresh = population.marginal(self.trial, {})
+        pm.set_data({each.name: each.get_value() for each in fresh.model.data_vars}, self.density.spec.model)
+        self.density.spec.starts = fresh.starts
+
+    def posterior(self, seed: np.random.SeedSequence, draws: int = 1000) -> Posterior:
+        bounds = population.population_bounds(self.spec)
+        return sample_population(self.density, self.trial, bounds, Settings(chains=1, draws=draws), seed)
 
 
 class Scheme:

@@ -5,8 +5,8 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from recapture.classical.common import Row
 from recapture.inference.population import FEW_MARKED
+from recapture.inference.result import Row
 from recapture.results.analysis import AnalysisBuilder
 from recapture.validation.published import published
 from recapture.validation.simulators import walkers

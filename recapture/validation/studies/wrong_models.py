@@ -6,13 +6,14 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from recapture.classical.common import Row
-from recapture.inference.refitter import Refitter
-from recapture.models.building.settings import COUNTS
+from recapture.inference.bayes import predictive
+from recapture.inference.fitter import Fitter
+from recapture.inference.result import Checks, Row
 from recapture.results.analysis import AnalysisBuilder
+from recapture.settings import COUNTS
 from recapture.validation.simulators import scenarios
 from recapture.validation.studies import scores
-from recapture.validation.studies.runner import Task
+from recapture.validation.studies.runner import Task, fitter_of
 
 TRIALS = 200
 # What made the counts, and for each fit, the option that it changes
@@ -25,11 +26,24 @@ _CASES: dict[str, tuple[Callable[[], scenarios.Scenario], str, tuple[str, ...]]]
 
 
 @cache
-def _refitter(truth: str, fitted: str) -> Refitter:
+def _fitter(truth: str, fitted: str) -> Fitter:
     make, option, _ = _CASES[truth]
     scenario = make()
     quantities = ["mean_distance", *scenario.rates]
-    return Refitter(scenario.trial(np.random.default_rng(0)), {**scenario.options, option: fitted}, quantities)
+    return fitter_of(scenario.trial(np.random.default_rng(0)), {**scenario.options, option: fitted}, quantities)
+
+
+def _misfits(fitter: Fitter, seed: np.random.SeedSequence) -> bool:
+    """Return whether a predictive check at the MLE fails."""
+    values = {
+        name: each.repeat(300, axis=0) for name, each in fitter.likelihood.natural([fitter.mode.point.free]).items()
+    }
+    return bool(Checks(**predictive.p_values(fitter.data.rows, _simulator(fitter)(values, seed))).failed)
+
+
+@cache
+def _simulator(fitter: Fitter) -> Callable[..., predictive.Replicates]:
+    return predictive.simulator(fitter.spec)
 
 
 def fits_of_a_trial(truth: str, seed: np.random.SeedSequence) -> list[Row]:
@@ -37,13 +51,12 @@ def fits_of_a_trial(truth: str, seed: np.random.SeedSequence) -> list[Row]:
     scenario, rows = make(), []
     counts = scenario.counts(np.random.default_rng(seed))
     for fitted in fits:
-        refitter = _refitter(truth, fitted)
-        refitter.load(counts)
-        mode, profiles = refitter.likelihood()
-        about = {"truth": truth, "fitted": fitted, "warned": refitter.misfits(mode, seed)}
-        for name, interval in profiles.items():
-            outcome = scores.outcome(scenario.truth[name], mode.values[name].mle, interval)
-            rows.append(about | {"quantity": name} | outcome)
+        fitter = _fitter(truth, fitted)
+        fitter.load(counts)
+        about = {"truth": truth, "fitted": fitted, "warned": _misfits(fitter, seed)}
+        for name, each in fitter.estimates.items():
+            outcome = scores.outcome(scenario.truth[name], each.mle, each.profile)
+            rows.append(about | {"quantity": str(name)} | outcome)
     return rows
 
 

@@ -47,6 +47,7 @@ def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
         distance_covariates=on_distance,
         factors=recipe.factors,
         describes=_described(table, by, recipe),
+        simulated=table.is_simulated,
     )
     trial = releases.with_origins(trial, whole, placed, recipe)
     if whole.points and recipe.release_at is None:

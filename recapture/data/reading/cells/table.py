@@ -10,7 +10,6 @@ import pandas as pd
 
 from recapture.data.reading.cells.column import Column, Rows
 from recapture.data.reading.cells.headers import ROLES, key_of
-from recapture.data.trial import is_simulated
 from recapture.errors import InputError, listed
 
 
@@ -50,10 +49,15 @@ class Table:
         return listed((each.header for each in self.columns.values() if each.header), 30)
 
     @property
+    def is_simulated(self) -> bool:
+        """Whether a column named source calls the rows simulated. The name of a file is no evidence."""
+        return any("simulated" in text.casefold() for key in self.find("source") for text in self.get(key).texts)
+
+    @property
     def origin(self) -> str:
-        """`source`, which says so if a column of that name calls the rows simulated, whatever the file's name."""
-        said = any(is_simulated(text) for key in self.find("source") for text in self.get(key).texts)
-        return f"simulated {self.source}" if said and not is_simulated(self.source) else self.source
+        """The table's name in results, which says if it is simulated."""
+        is_said = "simulated" in self.source.casefold()
+        return f"simulated {self.source}" if self.is_simulated and not is_said else self.source
 
     def unused(self, pattern: str | None = None) -> list[Column]:
         """Return the columns that play no role. With a pattern, those that have cells and a whole name that fits it."""

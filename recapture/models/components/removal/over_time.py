@@ -17,6 +17,7 @@ from recapture.models.building.transforms import LOGIT
 from recapture.models.components import timed
 from recapture.models.components.catches import log_effort, log_trap_constant, released
 from recapture.models.components.covariates import for_cohorts
+from recapture.models.components.insects import Insects
 from recapture.models.components.kernel import tensor
 from recapture.models.components.removal import layouts, strength, system, transient
 from recapture.models.components.removal.grid import Sinks
@@ -42,7 +43,7 @@ class _Cohort:
     """Insects that move alike, among one layout's sinks."""
 
     sinks: Sinks
-    motion: Any
+    insects: Insects
     activities: tuple[TensorVariable, TensorVariable]  # their shares, and their factors on D and on the drift
     log_area: TensorVariable
     radius_share: TensorVariable | None
@@ -52,7 +53,7 @@ class _Cohort:
 
         The factor exp(v . x / 2D) is left out. With `is_free` the traps take nothing.
         """
-        (shares, activity), motion = self.activities, self.motion
+        (shares, activity), motion = self.activities, self.insects.movement
         D = tensor(motion.diffusion) * activity
         tau, log_resistance = days[:, None] * D, pt.log(2 * np.pi * D) - self.log_area
         swept = tau * (motion.drift_x**2 + motion.drift_y**2) / (4 * motion.diffusion**2)
@@ -69,48 +70,53 @@ class _Cohort:
     def log_left(self, intervals: np.ndarray) -> TensorVariable:
         """Return the log of the share that the traps leave, by interval and site."""
         days, weights, starts = _time_nodes(intervals)
-        alive = weights * pt.exp(-self.motion.mortality * (days - intervals[:, 0].repeat(np.diff(starts))))
+        alive = weights * self.insects.survival.alive(days - intervals[:, 0].repeat(np.diff(starts)))
         left, free = (self.sums(days, alive, starts, is_free) + 1e-280 for is_free in (False, True))
         return pt.log(left / free)
 
     def losses(self, last_day: float) -> tuple[TensorVariable, TensorVariable]:
         """Return the share that all the sites take until this day, and the mean time that an insect is at large."""
         edges = last_day * np.r_[0.0, np.geomspace(1 / 64, 1, 4)]
-        (days, weights, _), motion = _time_nodes(np.column_stack([edges[:-1], edges[1:]])), self.motion
-        mu, (x, y) = tensor(motion.mortality), self.sinks.sites.places.T
+        (days, weights, _), motion = _time_nodes(np.column_stack([edges[:-1], edges[1:]])), self.insects.movement
+        survival, (x, y) = self.insects.survival, self.sinks.sites.places.T
         tilt = pt.minimum((motion.drift_x * x + motion.drift_y * y) / (2 * motion.diffusion), 600.0)
         strengths = self.sinks.efforts * pt.exp(self.log_area + tilt) / (4 * np.pi * motion.diffusion)
-        alive = weights * pt.exp(-mu * days)
-        days_lost = alive * -pt.expm1(-mu * (last_day - days)) / mu
+        alive = weights * survival.alive(days)
+        days_lost = alive * survival.days_lived(last_day - days)
         taken, lost = (
             (self.sums(days, each, np.array([0, days.size]))[0] * strengths).sum() for each in (alive, days_lost)
         )
-        return taken, -pt.expm1(-mu * last_day) / mu - lost
+        return taken, survival.days_lived(last_day) - lost
 
 
-def log_expected_catch(model: ModelBuilder, motion: Any, at_death: Any, activities: Any = None) -> TensorVariable:
-    """Return it for a motion without settling, whose insects die as the kernel `at_death` says.
+def log_expected_catch(model: ModelBuilder, insects: Insects, activities: Any = None) -> TensorVariable:
+    """Return the log of each row's expected catch, for insects that move until they die at a constant rate.
 
-    `activities` gives their shares and values, from one cohort's motion.
+    If they differ in activity, `activities` gives the shares and values of classes, from one cohort's movement.
     """
     data, paths = model.data, model.data.paths
     radius = model.settings.trap_radius or layouts.default_radius(data)
     found, natural = (
         layouts.of(data, radius, layouts.MOST_SITES_WITH_TIME),
-        timed.log_density_of_paths(model, motion, at_points=True),
+        timed.log_density_of_paths(model, insects, at_points=True),
     )
     log_area = strength.log_trap_area(model, over_points(model, natural) + np.log(data["effort"]))
 
     radius_share = strength.radius_share(model) if activities else None
-    strength.deplete_wild(model, at_death, found, radius, log_area - pt.log(motion.mortality), radius_share)
+    over_a_life = log_area - pt.log(insects.survival.mortality)
+    strength.deplete_wild(model, insects.kernel(), found, radius, over_a_life, radius_share)
 
     left, place, size = list[TensorVariable](), np.zeros(len(paths.rows), int), 0
     removed, days_at_large = ([0.0] * len(data.group_caught) for _ in range(2))
     for layout in found:
         sinks = strength.sinks_of(layout, data, radius, Catchment(None, paths.catchment().radius))
-        own, group = part(for_cohorts(model, motion), layout.cohort), layout.group
+        own, group = part(for_cohorts(model, insects), layout.cohort), layout.group
         cohort = _Cohort(
-            sinks, own, activities(own) if activities else (tensor([1.0]),) * 2, at(log_area, group), radius_share
+            sinks,
+            own,
+            activities(own.movement) if activities else (tensor([1.0]),) * 2,
+            at(log_area, group),
+            radius_share,
         )
         rows = np.concatenate(layout.paths)
         intervals, interval = np.unique(paths.rows[["start", "end"]].to_numpy()[rows], axis=0, return_inverse=True)

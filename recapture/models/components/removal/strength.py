@@ -10,13 +10,13 @@ from pytensor.tensor import TensorVariable
 from recapture.data.geometry import Catchment
 from recapture.models.building.builder import ModelBuilder, at, part
 from recapture.models.building.model_data import ModelData
-from recapture.models.building.names import RADIUS_SHARE
 from recapture.models.building.priors import Prior
 from recapture.models.building.transforms import LOG, Transform
+from recapture.models.components.numerics import log_sums
 from recapture.models.components.removal import system
 from recapture.models.components.removal.grid import Sinks
 from recapture.models.components.removal.layouts import Layout, time_share
-from recapture.models.components.special import log_sums
+from recapture.names import RADIUS_SHARE
 
 _LEAST_RADIUS = 0.05
 

@@ -12,8 +12,8 @@ from recapture.backend import compile_graph
 from recapture.data.geometry import Catchment
 from recapture.data.sinks import Sites
 from recapture.models.components.kernel import tensor
+from recapture.models.components.numerics import log_add
 from recapture.models.components.removal.grid import LOG_RESISTANCES, Sinks, Table, for_every_resistance
-from recapture.models.components.special import log_add
 from recapture.ops import log_bessel_k
 from recapture.ops.competition import Competition, Gaps
 from recapture.workers import in_threads

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from recapture.classical.common import Row, middle
-from recapture.inference.result import MUCH
+from recapture.classical.common import middle
+from recapture.inference.result import MUCH, Summary
 from recapture.planning.surveillance.chances import crossing
 from recapture.planning.surveillance.region import Traps
 from recapture.planning.surveillance.survey import Survey
@@ -21,7 +21,7 @@ _UNSEEN = 0.25  # of the catch
 
 
 @dataclass(frozen=True)
-class Answers:
+class DetectionTables:
     """`level` is None without a posterior, and `farthest` without a trial. `chance` is the one that is wanted."""
 
     survey: Survey
@@ -30,21 +30,20 @@ class Answers:
     farthest: float | None
     analysis: AnalysisBuilder
 
-    def _row(self, estimate: float, draws: np.ndarray) -> Row:
-        low, high = middle(draws, self.level) if self.level else (np.nan, np.nan)
-        return {"estimate": estimate, "low": low, "high": high}
+    def _summary(self, estimate: float, draws: np.ndarray) -> Summary:
+        return Summary(estimate, *middle(draws, self.level)) if self.level else Summary(estimate)
 
     def detection(self, missed: np.ndarray, size: int, where: str, places: np.ndarray | None = None) -> None:
         """`missed` is by draw and place."""
-        row = self._row(1 - missed.mean(), 1 - missed.mean(axis=1))
+        row = self._summary(1 - missed.mean(), 1 - missed.mean(axis=1))
         self.analysis.keep("detection", row)
-        rows = [{"where": where} | row]
+        rows = [{"where": where} | row.cells]
         if places is not None and places.size > 1:
             worst = missed.mean(axis=0).argmax()
             at = f"the blindest place, {places[worst].real:,.0f}" + (
                 f", {places[worst].imag:,.0f}" if places.imag.any() else ""
             )
-            rows.append({"where": at} | self._row(1 - missed[:, worst].mean(), 1 - missed[:, worst]))
+            rows.append({"where": at} | self._summary(1 - missed[:, worst].mean(), 1 - missed[:, worst]).cells)
         self.analysis.add("detection", f"The chance of at least one catch from an outbreak of {size:,}", *rows)
 
     def map(self, missed: np.ndarray, size: int, traps: Traps, places: np.ndarray) -> None:
@@ -70,9 +69,9 @@ class Answers:
     def smallest(self, missed: np.ndarray) -> float:
         sizes = [crossing(np.log(_SIZES), each, self.chance) for each in (missed.mean(axis=0), *missed)]
         best, *draws = np.ceil(np.maximum(sizes, 1) - 1e-6)
-        row = self._row(best, np.array(draws))
+        row = self._summary(best, np.array(draws))
         self.analysis.keep("smallest_outbreak", row)
-        whole = {name: int(value) if np.isfinite(value) else value for name, value in row.items()}
+        whole = {name: int(value) if np.isfinite(value) else value for name, value in row.cells.items()}
         self.analysis.add("smallest", f"The smallest outbreak that is found with the chance {self.chance:g}", whole)
         if np.isinf(best):
             self.analysis.warn(
@@ -102,7 +101,9 @@ class Answers:
             caption = (
                 f"The widest spacing that finds an outbreak of {size:,} with the chance {self.chance:g}, in metres"
             )
-            self.analysis.add("spacing", caption, {"where": where} | (row := self._row(best, np.array(draws))))
+            self.analysis.add(
+                "spacing", caption, {"where": where} | (row := self._summary(best, np.array(draws))).cells
+            )
             if "spacing" not in self.analysis.figures:
                 self.analysis.keep("spacing", row)
             if not 0 < best < np.inf:

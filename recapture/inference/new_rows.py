@@ -8,7 +8,7 @@ import pandas as pd
 from recapture.data.rows import covariate_column, in_order, time_columns
 from recapture.errors import InputError, listed
 from recapture.models.building.model_data import PREDICTED, ModelData
-from recapture.models.building.settings import Settings
+from recapture.settings import Settings
 
 Columns = dict[str, np.ndarray]
 
@@ -28,8 +28,8 @@ def _labels(table: pd.DataFrame, name: str, known: pd.Series) -> np.ndarray:
     return np.asarray(values, object)
 
 
-def _places(data: ModelData, table: pd.DataFrame, has_time: bool, drifts: bool) -> Columns:
-    needs_coordinates = bool(data.trial.release_points) or drifts or (has_time and data.cell is not None)
+def _places(data: ModelData, table: pd.DataFrame, drifts: bool) -> Columns:
+    needs_coordinates = bool(data.trial.release_points) or drifts or (data.has_time and data.cell is not None)
     if {"x", "y"} <= {*table} or ("x" in table and data.dimension == 1 and not needs_coordinates):
         x, y = _numbers(table, "x"), _numbers(table, "y") if "y" in table else np.zeros(len(table))
         return {"x": x, "y": y, "distance": np.hypot(x, y)}
@@ -68,17 +68,17 @@ def _covariates(data: ModelData, table: pd.DataFrame) -> Columns:
     return found
 
 
-def _matching_rows(data: ModelData, table: pd.DataFrame, has_time: bool) -> np.ndarray:
+def _matching_rows(data: ModelData, table: pd.DataFrame) -> np.ndarray:
     """Return a fitted row for each new one, of the same release, group and trap constant."""
     keys = pd.DataFrame({"all": np.zeros(len(table))})
     for column, name in [("release", "release"), ("group", data.trial.by)]:
         if name in table:
             keys[column] = _labels(table, str(name), data.rows[column])
-    occasions = [] if has_time else time_columns(data.rows)
-    if (day := next((name for name in ("end", "day") if name in table), None)) and not has_time:
-        if "end" not in occasions:
-            raise InputError(f"This model has no time, and predicts the whole trial's catch. Leave out {day}.")
+    occasions = [] if data.has_time else time_columns(data.rows)
+    if (day := next((name for name in ("end", "day") if name in table), None)) and "end" in occasions:
         keys["end"] = _numbers(table, day)
+    elif day and not data.has_time:
+        raise InputError(f"This model has no time, and predicts the whole trial's catch. Leave out {day}.")
     points = data.rows["release"].map(lambda name: str(data.trial.release_points.get(name)))
     number = 0 if data.released is None else data.released
     known = data.rows.assign(all=0.0, stratum=data.stratum, number=number, points=points, source=data.rows.index)
@@ -94,14 +94,25 @@ def _matching_rows(data: ModelData, table: pd.DataFrame, has_time: bool) -> np.n
     return np.asarray(source, int)
 
 
+def _with_users_names(data: ModelData, table: pd.DataFrame) -> pd.DataFrame:
+    """A trial's own table has its groups and covariates under other headers than the user's."""
+    trial = data.trial
+    own = {covariate_column(name): name for name in (*trial.covariates, *trial.distance_covariates)}
+    own |= {"group": trial.by} if trial.by else {}
+    return table.assign(
+        **{name: table[column] for column, name in own.items() if column in table and name not in table}
+    )
+
+
 def with_new_rows(data: ModelData, table: pd.DataFrame, settings: Settings) -> ModelData:
-    has_time, drifts = settings.record.has_time, settings.wants_drift and data.shows_drift
+    drifts = settings.wants_drift and data.shows_drift
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise InputError("Give a DataFrame with a row for each place to predict.")
+    table = _with_users_names(data, table)
     effort = _numbers(table, "effort", least=0) if "effort" in table else 1.0
-    given = _places(data, table, has_time, drifts) | _covariates(data, table)
-    given |= _times(data, table) if has_time else {}
-    source = _matching_rows(data, table, has_time)
+    given = _places(data, table, drifts) | _covariates(data, table)
+    given |= _times(data, table) if data.has_time else {}
+    source = _matching_rows(data, table)
     new = data.rows.iloc[source].assign(**{name: given[name] for name in given if name in data.rows}, effort=effort)
     rows = pd.concat([data.rows.assign(**{PREDICTED: False}), new.assign(count=0, **{PREDICTED: True})])
     group, stratum = (np.r_[each, each[source]] for each in (data.group, data.stratum))

@@ -1,0 +1,217 @@
+"""The findings in plain words: how far, how long, how sure, and what to beware of."""
+
+from collections.abc import Iterator
+
+from recapture.catalog import model_named
+from recapture.errors import listed
+from recapture.inference.result import Ranking, Result, WildDensity, figure
+from recapture.names import WITHIN_TRAPS, Name, described
+from recapture.report import claims, rounding, tables
+from recapture.report.claims import Claim, claim, uses_posterior
+from recapture.settings import INDIVIDUALS
+from recapture.warning_codes import WarningCode
+
+_MOST_GROUPS = 4
+_UNKNOWN = "not determined by these data"
+_RATIOS = {"mean_distance_ratio": "mean distance", "median_distance_ratio": "median distance"}
+_RATIOS |= {"life_expectancy_ratio": "life span"}
+_HEADLINES = {"population": "Population", "mean_distance": "Mean distance", "r95": "95% stayed within"}
+_HEADLINES |= {WITHIN_TRAPS: "Mean distance within the traps", "life_expectancy": "Life span"}
+_COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
+_BEWARE = {
+    WarningCode.NOT_CONVERGED: "the sampler did not converge",
+    WarningCode.READING: "the table may not have been read as meant",
+    WarningCode.MISFIT: "the model does not fit the catches well",
+    WarningCode.ONE_SIDED: "some figures are bounded on one side only",
+    WarningCode.COUNT_FAMILY: "the answer depends on how the scatter of the counts is modelled",
+    WarningCode.BEYOND_TRAPS: "many insects may have gone beyond the farthest trap",
+    WarningCode.REMOVAL: "the traps took so many that the figures are biased",
+    WarningCode.FEW_RECAPTURES: "few were recaptured",
+    WarningCode.DAY_ZERO: "the answer depends on the catches of the day of release",
+    WarningCode.TRAP_EFFECTS: "some traps stay better than others, so the intervals are too narrow",
+    WarningCode.PRIOR_CONFLICT: "the priors disagree with the data",
+    WarningCode.ONE_POPULATION: "the data do not support two populations",
+    WarningCode.INFINITE_MEAN: "the mean distance may be infinite",
+    WarningCode.BOUNDARY: "the population may have been trapped out",
+}
+
+
+def in_words(found: Claim, unit: str | None = None) -> str:
+    """Return a claim as "12 m (9 to 16)", as "at least 9 m", or as "not determined"."""
+    unit = f" {found.unit if unit is None else unit}".replace("m/day", "m a day").replace(" %", "%").rstrip()
+    shown = rounding.shown(found.value, found.limits, found.unit == "insects")
+    if found.value is None:
+        ends = {"at least": shown.low, "at most": shown.high}
+        bounds = " and ".join(f"{side} {end}" for side, end in ends.items() if end)
+        return f"{bounds}{unit}" if bounds else _UNKNOWN
+    return f"{shown.value}{unit} ({_span(found)})"
+
+
+def _span(found: Claim) -> str:
+    span = rounding.shown(found.value, found.limits, found.unit == "insects").span.replace("open", "infinite")
+    if found.by_data_alone is None:
+        return span
+    alone = rounding.shown(found.value, found.by_data_alone, found.unit == "insects").span
+    return f"{span}; the priors matter here, and the data alone say {alone}"
+
+
+def _figure(result: Result, name: Name) -> str:
+    return in_words(claim(result, name))
+
+
+def _of_distances(result: Result, group: str | None) -> Iterator[str]:
+    mean, lead = Name("mean_distance", group), claims.leading_distance(result, group)
+    who = f"Those of {result.by} {group}" if group else "The insects"
+    is_fat = WarningCode.INFINITE_MEAN in result.warning_codes
+    of_all = "perhaps infinite" if is_fat and claim(result, mean).high else _figure(result, mean)
+    if lead != mean and any(claim(result, lead).limits):
+        edge = "the search" if result.counts == INDIVIDUALS else "the traps"
+        reach = "" if group or not result.farthest_trap else f", out to {figure(result.farthest_trap, 3)} m,"
+        yield f"{who} that ended within {edge}{reach} went {_figure(result, lead)} on average."
+        yield f"The trial cannot show how many went farther, or how far, so the mean distance of them all is {of_all}."
+    elif is_fat or of_all == _UNKNOWN:
+        yield f"{who} went a mean distance that is {of_all}."
+    else:
+        yield f"{who} went {of_all} on average."
+    if is_fat:
+        yield f"The median of their distances is {_figure(result, Name('median_distance', group))}."
+    yield f"The radius that held 95% of them is {_figure(result, Name('r95', group))}."
+
+
+def _of_drift(result: Result, group: str | None) -> Iterator[str]:
+    for name in (Name(size, group) for size in ("drift_speed", "drift_distance")):
+        if (size := result.quantities.get(name)) is None:
+            continue
+        direction = result.estimate("drift_direction", group).mle
+        if size.profile[0] is None or direction is None:
+            yield "No drift was shown."
+            continue
+        point = _COMPASS[round(direction / 45) % 8]
+        towards = f"to the {point} if x is east ({direction % 360:.0f} degrees anticlockwise from the x axis)"
+        they = "Until they settled, they" if model_named(result.model).of_survivors else "They"
+        models = result.comparison.models if result.comparison else []
+        if any((row["close"], row.get("drift")) == ("yes", "no") for row in models):
+            yield f"They may have drifted {towards}, but a model without drift fits about as well."
+        else:
+            yield f"{they} drifted {_figure(result, name)}{_alone(result, name)}, {towards}."
+
+
+def _alone(result: Result, name: Name) -> str:
+    """Say of a figure that it is the best model's, if others beside it are averaged."""
+    ranking = result.comparison
+    is_alone = ranking and name not in ranking.averages and sum(row["weight"] >= 0.005 for row in ranking.models) > 1
+    return f" under {result.model} alone" if is_alone else ""
+
+
+def _of_insects(result: Result, group: str | None) -> Iterator[str]:
+    yield from _of_distances(result, group)
+    if (name := Name("life_expectancy", group)) in result.quantities:
+        life = claim(result, name)
+        yield f"They lived {in_words(life)} on average." if any(life.limits) else f"Their life span is {_UNKNOWN}."
+        if life.value and all(life.limits):
+            yield f"That is a daily survival of {in_words(claims.daily_survival(life))}."
+    yield from _of_drift(result, group)
+
+
+def _of_contrasts(result: Result) -> Iterator[str]:
+    for name in result.quantities:
+        if subject := _RATIOS.get(name.base):
+            verdict = "so they differ" if claims.shows_a_difference(result, name) else "so no difference is shown"
+            yield f"The ratio {name.label} of {subject} is {_figure(result, name)}{_alone(result, name)}, {verdict}."
+
+
+def _of_wild(result: Result, wild: WildDensity) -> Iterator[str]:
+    found = claims.wild_claim(result, wild.estimate, wild.low, wild.high)
+    if not any(found.limits):
+        yield f"The density of wild insects is {_UNKNOWN}."
+        return
+    when = "" if model_named(result.model).has_time else " over the whole trial"
+    when = f" on average over the groups of {result.by}" if (wild.rounds or 1) > 1 else when
+    yield (
+        f"There were {'about ' * (found.value is not None)}{in_words(found, f'wild insects a {wild.unit}')}{when}"
+        f"{_alone(result, Name('trap_area'))}, if they are trapped as the marked ones are and all those released flew."
+    )
+    if wild.left_out:
+        yield f"That leaves out {listed(wild.left_out)}, for want of catches."
+
+
+def _of_dispersal(result: Result) -> Iterator[str]:
+    yield f"{result.caught:,} marked insects were {'found' if result.counts == INDIVIDUALS else 'recaptured'}."
+    if len(result.groups) > _MOST_GROUPS:
+        means = {group: claim(result, Name("mean_distance", group)) for group in result.groups}
+        if known := sorted((group for group in means if means[group].value), key=lambda group: means[group].value or 0):
+            ends = " to ".join(f"{in_words(means[group])} for {group}" for group in (known[0], known[-1]))
+            yield f"Over {len(known)} of the {len(means)} groups of {result.by}, the mean distance runs from {ends}."
+        if unknown := [group for group in means if group not in known]:
+            yield f"For {listed(unknown)} the data give no estimate of the mean distance, and at most a limit."
+    else:
+        yield from (sentence for group in result.groups or [None] for sentence in _of_insects(result, group))
+        yield from _of_contrasts(result)
+    yield f"These are straight distances from the release point to {claims.whose_distances(result).value}."
+    if not model_named(result.model).has_time:
+        yield "This model has no time, and says nothing of how long they lived."
+    for name, mles in [*result.day_zero_ranges().items()][:1]:
+        low, high = (rounding.significant(each) for each in mles)
+        yield (
+            f"How the catches on the day of release are taken moves the MLE of {described(name)} from {low} to {high} "
+            f"{result.quantities[name].unit.replace('1/', 'a ')}."
+        )
+    if result.wild:
+        yield from _of_wild(result, result.wild)
+
+
+def _of_comparison(result: Result, ranking: Ranking) -> Iterator[str]:
+    if not ranking.automatic:
+        close = sum(row["close"] == "yes" for row in ranking.models) - 1
+        rivals = f"though the data cannot tell it from {close} more" if close else "and clearly so"
+        yield f"These figures are averaged over {len(ranking.models)} models. The best was {result.model}, {rivals}."
+        return
+    best, *others = (row["model"] + " with drift" * (row["drift"] == "yes") for row in ranking.models if row["weight"])
+    effects = f", allowing for differences by {' and '.join(result.factors())}" if result.factors() else ""
+    yield f"The best of {len(ranking.models)} models was {best}{effects}."
+    if others:
+        yield f"The data cannot tell it from {' or '.join(others)}, so these figures allow for each."
+    if model_named(result.model).of_survivors:
+        yield "The plots and the table's mean_distance are of survivors, who go farther."
+
+
+def paragraph(result: Result) -> str:
+    if model_named(result.model).is_dispersal:
+        sentences = [*_of_dispersal(result), *(_of_comparison(result, result.comparison) if result.comparison else ())]
+    else:
+        size = _figure(result, Name("population"))
+        sentences = [f"From the marks on {result.caught:,} insects caught, the population is {size}."]
+    level, has_bounds = f"{result.level * 100:g}%", WarningCode.ONE_SIDED in result.warning_codes
+    kind = f"posterior intervals{', or if alone of profile-likelihood ones' * has_bounds}"
+    kind = kind if uses_posterior(result) else "profile-likelihood intervals"
+    sentences.append(f"Limits are those of {level} {kind}, and hold if the model does.")
+    if result.warnings:
+        named = [text for code, text in _BEWARE.items() if code in result.warning_codes]
+        others = ["see the other warnings"] * any(code not in _BEWARE for code in result.warning_codes)
+        sentences.append(f"Beware: {'; '.join(named + others)}.")
+    else:
+        sentences.append("No check of this fit raised a warning.")
+    return " ".join(sentences)
+
+
+def headlines(result: Result) -> Iterator[tuple[str, str, str]]:
+    """Yield the few figures that a report opens with: what each is, its value, and its interval or its bound."""
+
+    def tile(title: str, found: Claim) -> tuple[str, str, str]:
+        if found.value is not None:
+            return title, in_words(found).partition(" (")[0], _span(found)
+        if not any(found.limits):
+            return title, "Not determined", "by these data"
+        return title, "A" + in_words(found)[1:], "the data give no estimate"
+
+    for group in (result.groups or [None]) if len(result.groups) <= _MOST_GROUPS else ():
+        for measure in ("population", "mean_distance", *["r95"] * (group is None), "life_expectancy"):
+            if (name := Name(measure, group)) in result.quantities:
+                name = claims.leading_distance(result, group) if measure == "mean_distance" else name
+                yield tile(_HEADLINES[name.measure] + f": {group}" * bool(group), claim(result, name))
+    if wild := result.wild:
+        yield tile(f"Wild insects a {wild.unit}", claims.wild_claim(result, wild.estimate, wild.low, wild.high))
+
+
+def findings_text(result: Result) -> str:
+    return "".join(f"\n\n{each}" for each in tables.paragraphs([paragraph(result)], "Findings: "))
