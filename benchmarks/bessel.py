@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import plain_bessel
 from benchmarks.timing import DifferentAnswersError, in_turn, seconds, show, timed
-from recapture.ops.bessel_core import log_k
+from recapture.ops.bessel import log_k
 
 _POINTS, _CHECKED = 100_000, 40
 

@@ -27,7 +27,23 @@ def build(
     distance_covariates: str | Iterable[str] = (),
     **options: Any,
 ) -> "pm.Model":
-    """The plain PyMC model, to sample, simulate from or extend. The arguments are those of `fit`."""
+    """Return the plain PyMC model, to sample, simulate from or extend.
+
+    Parameters
+    ----------
+    trial, model, by, covariates, distance_covariates
+        As in `fit`.
+
+    Returns
+    -------
+    pymc.Model
+        Its observed variable is `catch`, whose mean is `expected_catch`.
+
+    Examples
+    --------
+    >>> rc.build(rc.dataset("medfly"), "diffusion").observed_RVs
+    [catch]
+    """
     given = Settings(**known_options(build, options)).with_model(model)
     trial = with_columns(trial, by, covariates, distance_covariates)
     settings = given.resolved(trial)
@@ -47,14 +63,32 @@ def fit(
 ) -> Fit:
     """Fit a model: the posterior, the MLE, standard errors, profile intervals and predictive checks.
 
-    Raises `InputError` for options that cannot be used. Each of the fit's warnings is also a `FitWarning`.
+    Options that cannot be used raise `InputError`. Each of the fit's warnings is also a `FitWarning`.
 
-    model: "auto" to have one chosen, the name of one, or the class of your own kernel. The default is settling where
-        the trial has times, and otherwise gamma. A `SelfMarking` trial has the model population.
-    by: a column of groups, such as sex. Each gets its own quantities, and they are compared.
-    covariates: columns that multiply a trap's catch, such as its lure.
-    distance_covariates: columns that multiply the distances of a release, such as its temperature.
-    progress: show a bar for each step that takes more than a moment.
+    Parameters
+    ----------
+    trial : Trial or SelfMarking
+        From `read` or `dataset`.
+    model : str or type, optional
+        "auto" to have one chosen, the name of one, or the class of your own kernel. The default is settling where the
+        trial has times, and otherwise gamma. A `SelfMarking` trial has the model population.
+    by : str, optional
+        A column of groups, such as sex. Each gets its own quantities, and they are compared.
+    covariates, distance_covariates : str or list of str
+        Columns that multiply a trap's catch, such as its lure; or a release's distances, such as its temperature.
+    progress : bool
+        Show a bar for each step that takes more than a moment.
+
+    Returns
+    -------
+    Fit
+        Print it for its table and its findings.
+
+    Examples
+    --------
+    >>> fit = rc.fit(rc.dataset("medfly"), "diffusion", mle_only=True)
+    >>> print(f"{fit.summary().loc['life_expectancy', 'mle']:.0f} days")
+    4 days
     """
     given = Settings(**known_options(fit, options)).with_model(model)
     with shown(bool(progress)):

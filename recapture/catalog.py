@@ -92,28 +92,26 @@ class KernelModel(Dispersal):
         return *(self.lengths or [self.typical_distance]), *self.shapes
 
     def insects(self, values: Any, dimension: int, drift: Any = 0.0) -> EndPoints:
-        from recapture.models.components.insects import EndPoints
-
         own = {each.name: values[each.name] for each in fields(self.movement_class) if not each.kw_only}
-        return EndPoints(self.movement_class(**own, dimension=dimension), drift)
+        return _load("components.insects:EndPoints")(self.movement_class(**own, dimension=dimension), drift)
 
     def check(self, trial: Trial, settings: Settings) -> None:
         if "day" in settings.random:
             raise InputError(
-                f"--random day needs a model with time, and --model {self.name} has none: it sums the days, or "
-                "gives each its own catch level. Leave it out, or try --model gamma-diffusion."
+                f"`random='day'` needs a model with time, and `model='{self.name}'` has none: it sums the days, or "
+                "gives each its own catch level. Leave it out, or try `model='gamma-diffusion'`."
             )
         if settings.drift and (settings.removal != "none" or settings.approximate):
-            other = "--approximate" if settings.approximate else f"--removal {settings.removal}"
+            other = "`approximate`" if settings.approximate else f"`removal='{settings.removal}'`"
             raise InputError(
-                f"With --model {self.name}, {other} takes movement to be alike in all directions, and --drift does "
+                f"With `model='{self.name}'`, {other} takes movement to be alike in all directions, and `drift` does "
                 "not. Leave out one."
             )
         if settings.removal == "exact" and "shape" in self.shapes:
             _refuse_covariates_of_sinks(trial, self)
             if settings.pool:
                 raise InputError(
-                    "--pool lets a group's shape pass 1, where --removal exact ends. Leave out one of them."
+                    "`pool` lets a group's shape pass 1, where `removal='exact'` ends. Leave out one of them."
                 )
 
 
@@ -161,43 +159,43 @@ class TimedModel(Dispersal):
         return *self.movement_class.defining_quantities(), *(each.name for each in fields(self.survival_class))
 
     def insects(self, values: Any, dimension: int, drift: Any = 0.0) -> Insects:
-        from recapture.models.components.insects import insects_in
-
         drifts = {"drift_x": drift, "drift_y": 0.0}
         parts = (
             kind(**{each.name: (drifts if each.name in drifts else values)[each.name] for each in fields(kind)})
             for kind in (self.movement_class, self.survival_class)
         )
-        return insects_in(dimension, *parts)
+        return _load("components.insects:insects_in")(dimension, *parts)
 
     def check(self, trial: Trial, settings: Settings) -> None:
         if trial.individuals or trial.dimension == 1:
-            other = "one insect a row (--individuals)" if trial.individuals else "--dimension 1"
-            raise InputError(f"--model {self.name} is for traps in the plane, not for {other}. Try --model k0.")
+            other = "one insect a row (`individuals`)" if trial.individuals else "`dimension=1`"
+            raise InputError(f"`model='{self.name}'` is for traps in the plane, not for {other}. Try `model='k0'`.")
         if not trial.has_times:
             raise InputError(
                 trial.time_fault
-                or f"--model {self.name} needs times, and {trial.source} has none. Give it a column day, start "
-                "and end, or dates with --release-date; or choose a model without time, such as gamma."
+                or (
+                    f"`model='{self.name}'` needs times, and {trial.source} has none. Give it a column day, start and "
+                    "end, or dates with `release_date`; or choose a model without time, such as gamma."
+                )
             )
         if (trial.catches["end"] == 0).any():
             raise InputError(
-                f"{trial.source} has rows on day 0, the day of release, when --model {self.name} has every "
-                "insect at one point. Say how long they had been out with --day-zero DAYS, such as 0.25, "
-                "or leave them out with --day-zero drop."
+                f"{trial.source} has rows on day 0, the day of release, when `model='{self.name}'` has every insect at "
+                "one point. Say how long they had been out with `day_zero=DAYS`, such as 0.25, or leave them out with "
+                "`day_zero='drop'`."
             )
         if settings.removal != "exact":
             return
         if self.of_survivors:
             raise InputError(
-                f"--removal exact does not hold for --model {self.name}: an insect that has settled cannot walk into "
-                "a trap. The nearest model that it holds for is --model gamma-diffusion."
+                f"`removal='exact'` does not hold for `model='{self.name}'`: an insect that has settled cannot walk "
+                "into a trap. The nearest model that it holds for is `model='gamma-diffusion'`."
             )
         if trial.has_short_exposures:
             raise InputError(
-                "--removal exact with time needs traps that stay open, and these had short exposures, between which "
-                "nothing was removed. If they stayed open, give --dates collected. Otherwise the nearest is --model "
-                "gamma --removal exact, which has no time."
+                "`removal='exact'` with time needs traps that stay open, and these had short exposures, between which "
+                "nothing was removed. If they stayed open, give `dates='collected'`. Otherwise the nearest is "
+                "`model='gamma'` `removal='exact'`, which has no time."
             )
         _refuse_covariates_of_sinks(trial, self)
 
@@ -205,8 +203,8 @@ class TimedModel(Dispersal):
 def _refuse_covariates_of_sinks(trial: Trial, model: Model) -> None:
     if trial.covariates:
         raise InputError(
-            f"With --model {model.name}, --removal exact needs traps whose relative strengths are known, and "
-            "--covariate estimates them. Give them as effort, or use --model k0 or two-population."
+            f"With `model='{model.name}'`, `removal='exact'` needs traps whose relative strengths are known, and "
+            "`covariates` estimates them. Give them as effort, or use `model='k0'` or two-population."
         )
 
 
@@ -294,7 +292,28 @@ def model_named(name: str | None, kernel: type | None = None) -> Any:
 
 
 def register(kernel: type) -> type:
-    """Add a kernel of your own to the models."""
+    """Add a kernel of your own to the models, under the name `user:` and its class's name.
+
+    `auto` and `compare` then try it beside the other kernels, and `load` gives its code to a fit that was saved.
+
+    Parameters
+    ----------
+    kernel : type
+        A subclass of `recapture.kernels.Kernel`.
+
+    Returns
+    -------
+    type
+        The class, so that this can decorate it.
+
+    Examples
+    --------
+    >>> from recapture.kernels import Exponential
+    >>> class Mine(Exponential): ...
+    >>> _ = rc.register(Mine)
+    >>> rc.fit(rc.dataset("simulated-cutworm"), "user:Mine", mle_only=True).to_dict()["model"]
+    'user:Mine'
+    """
     if not isinstance(kernel, type):
         raise InputError("Give register the class of a kernel.")
     _load("empirical.user_kernel:checked_shapes")(kernel, 2)

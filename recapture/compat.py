@@ -22,6 +22,7 @@ __all__ = [
     "SCALAR_SYNONYMS",
     "PullbackOp",
     "arviz",
+    "arviz_defaults",
     "for_arviz",
     "inner_graph",
     "psis_loo",
@@ -74,6 +75,12 @@ def inner_graph(node: Any) -> tuple[list[Any], list[Any]] | None:
     shifted = inputs[0] - inputs[0].max(**over)
     logs = shifted - shifted.exp().sum(**over).log()
     return inputs, [logs.exp() if isinstance(op, special.Softmax) else logs]
+
+
+def arviz_defaults() -> Any:
+    """Return a context in which no setting of a user's changes what ArviZ computes, or how nutpie names its axes."""
+    usual = {"stats.ic_scale": "log", "data.index_origin": 0, "data.sample_dims": ("chain", "draw")}
+    return arviz.rc_context({name: value for name, value in usual.items() if name in arviz.rcParams})
 
 
 def psis_loo(logs: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:

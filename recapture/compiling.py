@@ -32,7 +32,7 @@ def _announce(kept: bool) -> None:
 
 
 @cache
-def _source_checksum(folder: Path) -> str:
+def source_checksum(folder: Path) -> str:
     """Return a checksum of the compiled sources in a folder and in `ops`. They may call each other."""
     files = {*folder.glob("*.py"), *Path(__file__).with_name("ops").glob("*.py")}
     texts = [file.read_bytes() for file in sorted(files)]
@@ -44,7 +44,7 @@ class _Files:
 
     def __init__(self, folder: Path, function: Callable[..., Any]) -> None:
         self._folder, self._name = folder, f"{function.__module__}.{function.__name__}"
-        self._checksum = _source_checksum(Path(function.__code__.co_filename).parent)
+        self._checksum = source_checksum(Path(function.__code__.co_filename).parent)
 
     def _path(self, key: Any) -> Path:
         machine = sha256(repr((key, numba.__version__, sys.version)).encode()).hexdigest()[:16]

@@ -5,9 +5,14 @@ from collections.abc import Collection, Iterable
 from numbers import Real
 from typing import Any
 
+from recapture.wording import worded
+
 
 class InputError(ValueError):
     """The data or the options cannot be used. The message says why, and what to do."""
+
+    def __str__(self) -> str:
+        return str(worded(super().__str__()))
 
 
 class FitWarning(UserWarning):
@@ -31,7 +36,7 @@ def number_between(value: Any, name: str, least: float, most: float, meaning: st
 
 
 def interval_level(level: Any) -> float:
-    return number_between(level, "--level", 0.5, 0.999, "a share such as 0.95")
+    return number_between(level, "`level`", 0.5, 0.999, "a share such as 0.95")
 
 
 def one_of(value: Any, choices: Collection[str], flag: str) -> str:
@@ -41,7 +46,7 @@ def one_of(value: Any, choices: Collection[str], flag: str) -> str:
 
 
 def as_tuple(values: Any) -> tuple[Any, ...]:
-    """An option that may be given once, several times or not at all."""
+    """Return the values of an option that may be given once, several times or not at all."""
     if values is None:
         return ()
     return tuple(values) if isinstance(values, Iterable) and not isinstance(values, str) else (values,)
@@ -53,11 +58,11 @@ def listed(names: Iterable[object], most: int = 12) -> str:
 
 
 def first_line(error: Exception) -> str:
-    """For a table. An error that is not the user's says its kind."""
+    """Return an error for a table. One that is not the user's says its kind."""
     text = str(error).partition("\n")[0]
     return text if isinstance(error, InputError) else f"{type(error).__name__}: {text}".removesuffix(": ")
 
 
 def printable(text: str) -> str:
-    """A user's text, with whatever a terminal would act on spelt out."""
+    """Return a user's text, with whatever a terminal would act on spelt out."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

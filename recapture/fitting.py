@@ -47,10 +47,12 @@ def with_factors(trial: AnyTrial, settings: Settings) -> AnyTrial:
 
 @contextmanager
 def computing() -> Iterator[None]:
+    """Set the libraries as every analysis needs them, whatever the user's settings are."""
     from recapture.backend.compiled_graph import interpreted
+    from recapture.compat import arviz_defaults
 
     # The matrices are tiny, and threads that wait for them only take time from the chains.
-    with interpreted(), threadpool_limits(1, "blas"):
+    with interpreted(), arviz_defaults(), threadpool_limits(1, "blas"):
         yield
 
 

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import Field, dataclass, field, fields
-from textwrap import fill
+from textwrap import fill, indent
 from typing import Any, TypeVar
 
 from recapture.catalog import AUTO, names_where, taking
@@ -11,12 +11,14 @@ from recapture.catalog import AUTO, names_where, taking
 Function = TypeVar("Function", bound=Callable[..., Any])
 COUNTS = ("negbin", "poisson", "negbin-linear", "negbin-both", "multinomial")
 REMOVALS = ("none", "exact", "lattice", "quick")
-OFF = "off"  # as --removal, it keeps --model auto from correcting
+OFF = "off"  # as `removal`, it keeps `model='auto'` from correcting
 
 
-def _option(default: Any, text: str, *, shapes_model: bool = False, flag: str = "", metavar: str | None = None) -> Any:
-    """`build` takes the options that shape the model. One with a `flag` of its own is repeatable in a command."""
-    about = {"help": text, "shapes_model": shapes_model, "flag": flag, "metavar": metavar}
+def _option(
+    default: Any, text: str, *, shapes_model: bool = False, repeats: bool = False, metavar: str | None = None
+) -> Any:
+    """`build` takes the options that shape the model. The flag of one that `repeats` is given for each value."""
+    about = {"help": text, "shapes_model": shapes_model, "repeats": repeats, "metavar": metavar}
     return field(default=default, metadata=about)
 
 
@@ -54,11 +56,11 @@ class FitOptions:
         None,
         "Change a prior that the output lists: mean_distance, say, to LogNormal(median=100, sigma=0.5).",
         shapes_model=True,
-        flag="prior",
+        repeats=True,
         metavar="NAME=SPEC",
     )
     quantiles: tuple[float, ...] = _option(
-        (), "Give the radius that holds this share of the insects too.", flag="quantile", metavar="SHARE"
+        (), "Give the radius that holds this share of the insects too.", repeats=True, metavar="SHARE"
     )
     least_squares: bool = _option(False, "Give the least-squares estimates beside the MLE.")
     level: float = _option(0.95, "Level of all intervals.")
@@ -70,7 +72,7 @@ class FitOptions:
         (),
         "Let the catch differ for good between the levels of trap, day, release or a column.",
         shapes_model=True,
-        flag="random",
+        repeats=True,
         metavar="COLUMN",
     )
     drift: bool | None = _option(
@@ -85,10 +87,6 @@ OPTIONS: dict[str, Field[Any]] = {each.name: each for each in fields(FitOptions)
 OF_THE_MODEL = [name for name, each in OPTIONS.items() if each.metadata["shapes_model"]]
 
 
-def flag_of(name: str) -> str:
-    return f"--{OPTIONS[name].metadata['flag'] or name.replace('_', '-')}"
-
-
 def takes_options(names: Collection[str]) -> Callable[[Function], Function]:
     """Show these options in the place of a function's `**options`, in its signature and in its docstring."""
 
@@ -98,15 +96,18 @@ def takes_options(names: Collection[str]) -> Callable[[Function], Function]:
         added = [OPTIONS[name] for name in names if name not in signature.parameters]
         own += [inspect.Parameter(x.name, own[-1].KEYWORD_ONLY, default=x.default, annotation=x.type) for x in added]
         function.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
-        lines = (fill(f"{each.name}: {each.metadata['help']}", 116, subsequent_indent="    ") for each in added)
-        function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", *lines])
+        entries = (
+            f"{x.name} : {inspect.formatannotation(x.type).removeprefix('collections.abc.')}\n{indent(fill(x.metadata['help'], 112), '    ')}\n"
+            for x in added
+        )
+        function.__doc__ = (inspect.getdoc(function) or "").replace("\nReturns\n", "".join(entries) + "\nReturns\n")
         return function
 
     return decorate
 
 
 def known_options(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
-    """Return them, or refuse one that the function does not show, as Python would."""
+    """Return the options, or refuse one that the function does not show, as Python would."""
     for name in options.keys() - inspect.signature(function).parameters.keys():
         raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
     return options

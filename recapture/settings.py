@@ -13,10 +13,10 @@ from recapture.models.building.priors import Prior
 from recapture.options import COUNTS, OFF, OPTIONS, REMOVALS, FitOptions
 
 INDIVIDUALS = "individuals"  # in the place of a count family
-NO_FACTORS = "none"  # as --random, it keeps --model auto from adding any
+NO_FACTORS = "none"  # as `random`, it keeps `model='auto'` from adding any
 MOST_DRAWS_IN_ALL = 10**7  # of all chains. Each takes 0.5 kB of memory or more
 AUTO_ELSEWHERE = (
-    f"--model {AUTO} chooses among models of dispersal by fitting them, and so is for fit and batch. Here, name the "
+    f"`model='{AUTO}'` chooses among models of dispersal by fitting them, and so is for fit and batch. Here, name the "
     "model, or start from the fit that it chose."
 )
 
@@ -70,16 +70,16 @@ class Settings(FitOptions):
         self._check_numbers()
         switches = {name: bool(getattr(self, name)) for name in ("mle_only", "approximate", "pool", "least_squares")}
         wholes: dict[str, Any] = {
-            name: whole_number(getattr(self, name), f"--{name}", least, most)
+            name: whole_number(getattr(self, name), f"`{name}`", least, most)
             for name, least, most in [("seed", 0, 2**63 - 1), ("chains", 1, 64), ("draws", 10, 10**6)]
             if getattr(self, name) is not None
         }
         wholes |= switches
         settings = replace(
             self,
-            model=self.model if self.kernel else one_of(model if self.model is None else self.model, MODELS, "--model"),
-            counts=one_of(counts if self.counts is None else self.counts, COUNTS, "--counts"),
-            removal="none" if self.removal == OFF else one_of(self.removal, REMOVALS, "--removal"),
+            model=self.model if self.kernel else one_of(model if self.model is None else self.model, MODELS, "`model`"),
+            counts=one_of(counts if self.counts is None else self.counts, COUNTS, "`counts`"),
+            removal="none" if self.removal == OFF else one_of(self.removal, REMOVALS, "`removal`"),
             trap_density=None if self.trap_density is None else float(self.trap_density),
             trap_radius=None if self.trap_radius is None else float(self.trap_radius),
             priors={name: Prior.parse(name, text).spec for name, text in self.priors.items()},
@@ -109,47 +109,47 @@ class Settings(FitOptions):
         """Return why this fit cannot have a drift, if it cannot."""
         rows = trial.catches
         if "drift" not in self.definition.takes:
-            return f"--drift is for the walks, {', '.join(taking('drift'))}. {self.model} is a curve of distance alone."
+            return f"`drift` is for the walks, {', '.join(taking('drift'))}. {self.model} is a curve of distance alone."
         if trial.individuals:
-            return "--drift is fitted to catches at traps. With one insect a row, only the distances are modelled."
+            return "`drift` is fitted to catches at traps. With one insect a row, only the distances are modelled."
         if trial.dimension == 1:
-            return "--drift is fitted only in the plane. With --dimension 1 both sides are taken to be alike."
+            return "`drift` is fitted only in the plane. With `dimension=1` both sides are taken to be alike."
         if "x" not in rows:
-            return f"--drift needs the traps' coordinates or bearings, and {trial.source} has distances only."
+            return f"`drift` needs the traps' coordinates or bearings, and {trial.source} has distances only."
         if not spans_the_plane(rows["x"].to_numpy(), rows["y"].to_numpy()):
-            return "--drift needs traps that spread in two directions, and these stand on one line."
+            return "`drift` needs traps that spread in two directions, and these stand on one line."
         return None
 
     def _check_random(self, trial: Trial) -> None:
         if self.random and trial.individuals:
-            raise InputError("--random acts on the catches of traps, and one insect a row (--individuals) has none.")
+            raise InputError("`random` acts on the catches of traps, and one insect a row (`individuals`) has none.")
         if self.random and self.counts == "multinomial":
             raise InputError(
-                "--random multiplies each catch freely, and multinomial counts share out a fixed number. "
-                "Use --counts poisson or negbin-both."
+                "`random` multiplies each catch freely, and multinomial counts share out a fixed number. Use "
+                "`counts='poisson'` or negbin-both."
             )
 
     def _check_numbers(self) -> None:
         if self.trap_density is not None and not (is_number(self.trap_density) and self.trap_density > 0):
-            raise InputError(f"--trap-density is {self.trap_density}. Give traps per square metre, above 0.")
+            raise InputError(f"`trap_density` is {self.trap_density}. Give traps per square metre, above 0.")
         if self.trap_radius is not None:
-            number_between(self.trap_radius, "--trap-radius", 1e-6, 1e5, "metres")
+            number_between(self.trap_radius, "`trap_radius`", 1e-6, 1e5, "metres")
         if not isinstance(self.priors, Mapping):
             raise InputError('priors must map names to priors, as in {"shape": "LogNormal(0, 1)"}.')
         for flag, value in [
-            ("--prior", self.priors or None),
-            ("--chains", self.chains),
-            ("--draws", self.draws),
-            ("--pool", self.pool or None),
+            ("`priors`", self.priors or None),
+            ("`chains`", self.chains),
+            ("`draws`", self.draws),
+            ("`pool`", self.pool or None),
         ]:
             if self.mle_only and value is not None:
-                raise InputError(f"{flag} acts on the posterior, which --mle-only skips. Leave out one of them.")
+                raise InputError(f"{flag} acts on the posterior, which `mle_only` skips. Leave out one of them.")
 
     def _check_size(self) -> None:
         """Either option alone, within its own range, stays under the limit."""
         if self.chains and self.draws and self.chains * self.draws > MOST_DRAWS_IN_ALL:
             raise InputError(
-                f"--chains {self.chains} times --draws {self.draws} is {self.chains * self.draws:,} draws, and the "
+                f"`chains={self.chains}` times `draws={self.draws}` is {self.chains * self.draws:,} draws, and the "
                 f"limit is {MOST_DRAWS_IN_ALL:,}, since all are kept in memory. Give fewer of either."
             )
 
@@ -162,11 +162,11 @@ class Settings(FitOptions):
             raise InputError("approximate, quantiles, pool and least_squares have no meaning for population.")
 
     def _check_removal(self, trial: Trial) -> None:
-        flag = f"--removal {self.removal}"
+        flag = f"`removal='{self.removal}'`"
         if self.removal != "lattice" and self.trap_density is not None:
-            raise InputError("--trap-density is used only with --removal lattice.")
+            raise InputError("`trap_density` is used only with `removal='lattice'`.")
         if self.trap_radius is not None and (self.removal != "exact" or trial.dimension == 1):
-            raise InputError("--trap-radius is used only with --removal exact, and in the plane.")
+            raise InputError("`trap_radius` is used only with `removal='exact'`, and in the plane.")
         if self.removal == "none":
             return
         if self.removal not in self.definition.removals:
@@ -174,52 +174,52 @@ class Settings(FitOptions):
                 f"{flag} holds only for the models {', '.join(taking(self.removal))}, not for {self.model}."
             )
         if trial.individuals:
-            raise InputError(f"{flag} corrects for traps, and one insect a row (--individuals) has none.")
+            raise InputError(f"{flag} corrects for traps, and one insect a row (`individuals`) has none.")
         if trial.released is None:
-            raise InputError(f"{flag} needs the number released. Give it with --released N.")
+            raise InputError(f"{flag} needs the number released. Give it with `released=N`.")
         if self.removal == "lattice" and self.trap_density is None:
             ground = "square metre" if trial.dimension == 2 else "metre"
-            raise InputError(f"{flag} needs --trap-density, in traps per {ground}.")
+            raise InputError(f"{flag} needs `trap_density`, in traps per {ground}.")
         if self.removal == "exact":
             return self._check_sinks(trial)
         for _, rows in trial.catches.groupby("group") if trial.by else [(None, trial.catches)]:
             if rows["count"].sum() >= trial.examined_share * sum(trial.released[name] for name in {*rows["release"]}):
-                raise InputError(f"With --traps-set and --released as given, {flag} would have every insect trapped.")
+                raise InputError(f"With `traps_set` and `released` as given, {flag} would have every insect trapped.")
 
     def _check_sinks(self, trial: Trial) -> None:
         if not {"x", "position"} & {*trial.catches}:
             wanted = "x and y, or lat and lon" if trial.dimension == 2 else "x, negative on one side of the release"
             raise InputError(
-                f"--removal exact needs the traps' coordinates, and {trial.source} has distances only. Give {wanted}. "
-                "If the traps stood evenly, --removal quick needs none."
+                f"`removal='exact'` needs the traps' coordinates, and {trial.source} has distances only. Give "
+                f"{wanted}. If the traps stood evenly, `removal='quick'` needs none."
             )
         if trial.examined_share < 1 and not any(trial.unexamined.values()):
             raise InputError(
-                "--removal exact needs the places of the traps that --traps-set counts. List them with --unexamined."
+                "`removal='exact'` needs the places of the traps that `traps_set` counts. List them with `unexamined`."
             )
         if self.approximate:
-            raise InputError("--approximate has no meaning with --removal exact, which needs K0 near each trap.")
+            raise InputError("`approximate` has no meaning with `removal='exact'`, which needs K0 near each trap.")
 
     def _check_pairs(self, trial: Trial, counts_given: bool) -> None:
         """Options that have no meaning together."""
-        individuals, model = "one insect a row (--individuals)", f"--model {self.model}"
+        individuals, model = "one insect a row (`individuals`)", f"`model='{self.model}'`"
         lacks_far_field = self.approximate and "approximate" not in self.definition.takes
         for clash, first, second, why in [
-            (lacks_far_field, "--approximate", model, f"It is for {', '.join(taking('approximate'))}."),
-            (trial.individuals and counts_given, "--counts", individuals, "There are no counts."),
-            (trial.individuals and self.least_squares, "--least-squares", individuals, "There are no counts."),
-            (trial.individuals and trial.covariates, "--covariate", individuals, "Use --distance-covariate."),
+            (lacks_far_field, "`approximate`", model, f"It is for {', '.join(taking('approximate'))}."),
+            (trial.individuals and counts_given, "`counts`", individuals, "There are no counts."),
+            (trial.individuals and self.least_squares, "`least_squares`", individuals, "There are no counts."),
+            (trial.individuals and trial.covariates, "`covariates`", individuals, "Use `distance_covariates`."),
             (
                 self.removal == "lattice" and trial.covariates,
-                "--covariate",
-                "--removal lattice",
+                "`covariates`",
+                "`removal='lattice'`",
                 "Its traps are alike.",
             ),
         ]:
             if clash:
                 raise InputError(f"{first} has no meaning with {second}. {why}")
         if self.pool and len(trial.groups) < 3:
-            raise InputError("--pool needs --by with three groups or more, to learn how much groups differ.")
+            raise InputError("`pool` needs `by` with three groups or more, to learn how much groups differ.")
 
 
 def _factor_names(names: Any) -> tuple[str, ...]:
@@ -231,5 +231,5 @@ def _factor_names(names: Any) -> tuple[str, ...]:
 
 def shares_within(quantiles: Any) -> tuple[float, ...]:
     return tuple(
-        number_between(each, "--quantile", 0.001, 0.999, "a share such as 0.667") for each in as_tuple(quantiles)
+        number_between(each, "`quantiles`", 0.001, 0.999, "a share such as 0.667") for each in as_tuple(quantiles)
     )

@@ -12,10 +12,13 @@ from contextvars import ContextVar
 from typing import Any
 
 _FLAGS: ContextVar[bool] = ContextVar("flags", default=False)
-_OPTION = re.compile(r"""`([a-z][a-z_]*)(?:=((?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[^`'"])+))?`""")
+_TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_OPTION = re.compile(rf"""`([a-z][a-z_]*)(?:=((?:{_TEXT}|[^`'"])+))?`""")
+_FORM = re.compile(rf"({_TEXT})|\b[A-Z]+\b")
 # An argument that holds several values has a flag that is given once for each.
 _REPEATED = {"columns": "column", "covariates": "covariate", "distance_covariates": "distance-covariate"}
 _REPEATED |= {"priors": "prior", "quantiles": "quantile", "values": "value", "models": "model", "layouts": "layout"}
+_REPEATED |= {"radii": "radius"}
 
 
 def option(name: str, value: object) -> str:
@@ -29,10 +32,10 @@ def flag_of(name: str) -> str:
 
 def _as_flag(found: re.Match[str]) -> str:
     flag = flag_of(found[1])
-    try:
-        value = True if found[2] is None else ast.literal_eval(found[2])
-    except (ValueError, SyntaxError):  # it only shows the form, as N does
-        return f"{flag} {found[2].strip('()').replace(', ', ',')}"
+    try:  # a word without quotes, such as N, only shows the form
+        value = ast.literal_eval(_FORM.sub(lambda word: word[1] or repr(word[0]), found[2] or "True"))
+    except (ValueError, SyntaxError):
+        return found[0]
     if isinstance(value, bool):
         return flag if value else f"--no-{flag[2:]}"
     if isinstance(value, tuple):

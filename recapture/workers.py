@@ -61,7 +61,7 @@ def in_threads(work: Callable[[Any], Any], parts: Collection[Any], step: str | N
     """Return the result for each part, of work that mostly releases the GIL. A `step` with a name shows progress."""
     with Bar(step or "", len(parts) if step else 0) as bar:
 
-        def of(part: Any) -> Any:
+        def work_on(part: Any) -> Any:
             with shown(False):
                 found = work(part)
             bar.advance()
@@ -69,10 +69,10 @@ def in_threads(work: Callable[[Any], Any], parts: Collection[Any], step: str | N
 
         def in_thread(part: Any) -> Any:
             _IN_THREAD.set(True)
-            return of(part)
+            return work_on(part)
 
         if min(len(parts), cores()) <= 1:
-            return list(map(of, parts))
+            return list(map(work_on, parts))
         with ThreadPoolExecutor(cores()) as threads:
             # A copy of the context carries NumPy's settings.
             futures = [threads.submit(copy_context().run, in_thread, part) for part in parts]
@@ -171,7 +171,7 @@ def _on_dask(address: str, work: Callable[..., Any], tasks: Sequence[Sequence[An
     try:
         client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at --scheduler {address}: {error}") from None
+        raise InputError(f"No Dask scheduler answers at `scheduler` {address}: {error}") from None
     with client:
         try:
             _need_worker(client, address)
@@ -217,18 +217,18 @@ class Workers:
     scheduler: str | None = None
 
     @classmethod
-    def of(cls, jobs: int | None, scheduler: str | None = None) -> "Workers":
+    def from_options(cls, jobs: int | None, scheduler: str | None = None) -> "Workers":
         """The default is a local process for each core."""
         from importlib.util import find_spec
 
         if scheduler is not None:
             if jobs is not None:
-                raise InputError("--jobs counts local processes, and has no meaning with --scheduler. Give one.")
+                raise InputError("`jobs` counts local processes, and has no meaning with `scheduler`. Give one.")
             if not (isinstance(scheduler, str) and scheduler.strip()):
-                raise InputError("--scheduler needs the address that `dask scheduler` printed.")
+                raise InputError("`scheduler` needs the address that `dask scheduler` printed.")
             if find_spec("distributed") is None:
-                raise InputError("--scheduler needs Dask. Install it with: pip install 'dask[distributed]'")
-        return cls(_quota() if jobs is None else whole_number(jobs, "--jobs", 1, 1024), scheduler)
+                raise InputError("`scheduler` needs Dask. Install it with: pip install 'dask[distributed]'")
+        return cls(_quota() if jobs is None else whole_number(jobs, "`jobs`", 1, 1024), scheduler)
 
     def outcomes(self, work: Callable[..., Any], tasks: Sequence[Sequence[Any]]) -> _Outcomes:
         """Each task's index and its result, or a `WorkerLostError`, as they finish."""

@@ -9,6 +9,7 @@ import pytest
 
 import recapture as rc
 from recapture.cli import main
+from recapture.wording import with_flags
 from recapture.workers import collect_garbage_seldom
 
 collect_garbage_seldom()
@@ -27,6 +28,13 @@ def _fresh_logger(monkeypatch):
     monkeypatch.setattr(log, "handlers", [])
     monkeypatch.setattr(log, "propagate", True)
     log.setLevel(logging.NOTSET)
+
+
+@pytest.fixture
+def flags():
+    """Messages name options as the command line does."""
+    with with_flags():
+        yield
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ def test_a_container_s_quota_limits_the_cores(monkeypatch):
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     workers._quota.cache_clear()
     try:
-        assert workers.cores() == workers.Workers.of(None).jobs == 1
+        assert workers.cores() == workers.Workers.from_options(None).jobs == 1
     finally:
         workers._quota.cache_clear()
 

@@ -57,7 +57,7 @@ def _entry(name: str, thing: Any, has_arguments: bool = True) -> str:
 
 
 def _python() -> Iterator[str]:
-    yield "## Python\n\n`rc` is `import recapture as rc`.\n"
+    yield "## Python\n\nThe examples begin with `import numpy as np, pandas as pd, recapture as rc`.\n"
     for name in sorted(rc.__all__, key=str.casefold):
         thing = getattr(rc, name)
         yield _entry(f"rc.{name}", thing, inspect.isfunction(thing) or thing is rc.SelfMarking)

@@ -21,7 +21,7 @@ def compile_graph(inputs: Sequence[TensorVariable], outputs: Sequence[TensorVari
     backend = one_of(os.environ.get("RECAPTURE_BACKEND") or "tape", ("tape", "pytensor"), "RECAPTURE_BACKEND")
     if backend == "tape" and not numba.config.DISABLE_JIT:
         try:
-            from recapture.backend.tape_graph import TapeGraph
+            from recapture.backend.recorder import TapeGraph
 
             return TapeGraph(inputs, outputs)
         except (ImportError, AttributeError, TypeError) as error:  # the tape knows more of PyTensor than is promised

@@ -14,7 +14,7 @@ from numba import carray, types
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from recapture.backend.compiled_graph import say_once
-from recapture.backend.recording import Recording
+from recapture.backend.tape import Recording
 from recapture.backend.tape_core import run
 from recapture.compiling import callback, compiled
 

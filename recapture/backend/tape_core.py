@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 
 from recapture.compiling import compiled
 from recapture.ops.elementary import LOWEST_EXPONENT, exp_in_loop, log1p_in_loop
-from recapture.ops.gamma_tail_core import digamma
+from recapture.ops.gamma_tail import digamma
 
 
 class Code(IntEnum):

@@ -50,11 +50,28 @@ def populations(
 ) -> Analysis:
     """Estimate the population at each site or date of a table. Every row is fitted on its own.
 
-    data: a file or DataFrame with columns unmarked and marked, and for two marks second and both. Other columns
-        name the rows. It may be a recipe that names the file.
-    alpha, beta: for all rows, unless they are columns.
-    sheet, columns, where, decimal, encoding: as in `read`. The roles are unmarked, marked, second, both, alpha and
-        beta. The other arguments are those of `fit`.
+    Parameters
+    ----------
+    data : path or DataFrame
+        With columns unmarked and marked, and for two marks second and both. Other columns name the rows. It may be a
+        recipe that names the file.
+    alpha, beta : float, optional
+        The marking stations for each trap, in all rows, unless they are columns.
+    priors, level, seed, chains, draws, mle_only
+        As in `fit`.
+    sheet, columns, where, decimal, encoding
+        As in `read`. The roles are unmarked, marked, second, both, alpha and beta.
+
+    Returns
+    -------
+    Analysis
+        With the table `populations`.
+
+    Examples
+    --------
+    >>> sites = pd.DataFrame({"site": ["barn"], "unmarked": [60], "marked": [15]})
+    >>> rc.populations(sites, alpha=1, mle_only=True).tables["populations"]["mle"].round(1).item()
+    187.5
     """
     asked = recipe_file.request(
         data, {"sheet": sheet, "where": where, "decimal": decimal, "encoding": encoding}, of_sites=True

@@ -135,7 +135,7 @@ def _report(outcomes: Outcomes, files: Mapping[str, str], settings: Settings, an
         analysis.warn(
             WarningCode.MIXED_MODELS,
             f"The trials got different models ({listed(sorted(models))}), because {why}. Their distances may mean "
-            "different things. Give one --model for all.",
+            "different things. Give one `model` for all.",
         )
     if simulated := [name for name, fit in fits.items() if fit.simulated]:
         analysis.note(f"These trials are simulated: {listed(simulated)}.")
@@ -159,18 +159,36 @@ def batch(
     scheduler: str | None = None,
     **fit_options: Any,
 ) -> Analysis:
-    """Fit each of many trials on its own. The table `estimates` has a row for each trial and quantity.
+    """Fit each of many trials on its own.
 
-    data: a folder with a file for each trial, or one table to `split` by a column; or a recipe that names either.
-    out: a folder for the tables, with a saved fit for each trial under fits. A second call fits only the trials
-        that are missing or have changed.
-    reading: options of `read` for every trial, such as {"released": 800}.
-    seed: every trial gets it, so `fit` with this seed repeats any one.
-    jobs, scheduler: as in `compare`.
-    covariates, distance_covariates: as in `fit`.
+    Parameters
+    ----------
+    data : path or DataFrame
+        A folder with a file for each trial, or one table; or a recipe that names either.
+    out : path
+        A folder for the tables and the saved fits. A second call fits only the trials that are missing or changed.
+    split : str, optional
+        The column that divides one table into trials.
+    reading : dict, optional
+        Options of `read` for every trial, such as {"released": 800}.
+    seed : int
+        Every trial gets it, so `fit` with this seed repeats any one.
+    model, covariates, distance_covariates, jobs, scheduler
+        As in `fit` and `compare`.
+
+    Returns
+    -------
+    Analysis
+        Its table `estimates` has a row for each trial and quantity.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"site": [*"aaabbb"], "distance": [10, 40, 90] * 2, "count": [80, 21, 3, 50, 30, 9]})
+    >>> rc.batch(table, "k0", split="site", out="results", mle_only=True, jobs=1).to_dict()["fitted"]
+    2
     """
     settings = Settings(seed=seed, **known_options(batch, fit_options)).with_model(model)
-    workers, place = Workers.of(jobs, scheduler), Path(out).expanduser()
+    workers, place = Workers.from_options(jobs, scheduler), Path(out).expanduser()
     columns = {"covariates": as_tuple(covariates) or None, "distance_covariates": as_tuple(distance_covariates) or None}
     asked = recipe_file.request(data, {**(reading or {}), **columns})
     data, given = asked.data, asked.paths

@@ -79,31 +79,49 @@ def daily(
     mortality: float | None = None,
     level: float = 0.95,
 ) -> Analysis:
-    """The statistics, curves and day-by-day settling fits of Plant & Cunningham (1991).
+    """Repeat the statistics, curves and day-by-day settling fits of Plant & Cunningham (1991).
 
-    average: how releases are combined: frequencies or counts.
-    cells: integrals, the default on a grid, or points: how a curve is compared with a trap.
-    radii: report the share within each of these, in metres.
-    initial_catch, mortality: N0 and mu for the settling fits, in the place of those from the daily totals.
+    Parameters
+    ----------
+    trial : Trial
+        Of traps in the plane.
+    average : str
+        How releases are combined: "frequencies" or "counts".
+    cells : str, optional
+        How a curve is compared with a trap: "integrals", the default on a grid, or "points".
+    radii : list of float
+        Report the share within each of these, in metres.
+    initial_catch, mortality, level : float, optional
+        N0 and mu for the settling fits, in the place of those from the daily totals; and the level of the intervals.
+
+    Returns
+    -------
+    Analysis
+        With a table for each step of the paper.
+
+    Examples
+    --------
+    >>> "settling" in rc.daily(rc.dataset("medfly")).tables
+    True
     """
-    level, average = interval_level(level), one_of(average, _AVERAGES, "--average")
-    integrate = one_of("integrals" if cells is None else cells, ("integrals", "points"), "--cells") == "integrals"
-    within = sorted({number_between(radius, "--radius", 1e-6, 1e9, "metres") for radius in as_tuple(radii)})
+    level, average = interval_level(level), one_of(average, _AVERAGES, "`average`")
+    integrate = one_of("integrals" if cells is None else cells, ("integrals", "points"), "`cells`") == "integrals"
+    within = sorted({number_between(radius, "`radii`", 1e-6, 1e9, "metres") for radius in as_tuple(radii)})
     given = {}
     if initial_catch is not None:
-        given["initial_catch"] = number_between(initial_catch, "--initial-catch", 1e-6, 1e12, "insects")
+        given["initial_catch"] = number_between(initial_catch, "`initial_catch`", 1e-6, 1e12, "insects")
     if mortality is not None:
-        given["mortality"] = number_between(mortality, "--mortality", 0, 100, "a rate per day")
+        given["mortality"] = number_between(mortality, "`mortality`", 0, 100, "a rate per day")
     analysis, catches = opening(trial, "the analyses of Plant & Cunningham (1991)", level), trial.catches
     needs_traps_in_the_plane(trial, "daily")
     cell = grid_cell(catches["x"].to_numpy(), catches["y"].to_numpy()) if "x" in catches else None
     snapshots = trial.has_times and catches["start"].equals(catches["end"])
     if cell is None and cells == "integrals":
-        raise InputError("--cells integrals needs columns x and y that form a grid. Use --cells points.")
+        raise InputError("`cells` integrals needs columns x and y that form a grid. Use `cells` points.")
     if not (cell and snapshots):
         lacks = "short exposures in a column day" if cell else "x and y that form a grid"
         if given:
-            raise InputError(f"--initial-catch and --mortality serve the settling fits, which need {lacks}.")
+            raise InputError(f"`initial_catch` and `mortality` serve the settling fits, which need {lacks}.")
         analysis.note(f"The day-by-day settling fits need {lacks}.")
     if catches["release"].nunique() > max(len(trial.groups), 1):
         analysis.note(_AVERAGES[average])

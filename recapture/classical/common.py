@@ -40,7 +40,7 @@ def opening(trial: Trial, subject: str, level: float, modelled: bool = False) ->
 
 def needs_traps_in_the_plane(trial: Trial, command: str) -> None:
     if trial.individuals or trial.dimension == 1:
-        other = "one insect a row (--individuals)" if trial.individuals else "--dimension 1"
+        other = "one insect a row (`individuals`)" if trial.individuals else "`dimension=1`"
         raise InputError(f"{command} is for counts at traps in the plane, not for {other}.")
     if is_one_ring(trial.catches["distance"].min(), trial.catches["distance"].max()):
         raise InputError(
@@ -99,7 +99,7 @@ def daily_totals(
             analysis.warn(
                 WarningCode.UNEVEN_TRAPPING,
                 "Some releases share no day with the others, so a difference in their sizes would pass for survival. "
-                "Give --released.",
+                "Give `released`.",
             )
     cells = rows[rows["exposure"] > 0].groupby(["day", "site"], as_index=False)[["count", "exposure"]].sum()
     always = cells.groupby("site")["day"].transform("size") == cells["day"].nunique()
@@ -118,7 +118,7 @@ def daily_totals(
 
 @dataclass(frozen=True)
 class Regression:
-    """By least squares: the intercept first. What needs more points than coefficients is NaN without them."""
+    """A least-squares fit, with the intercept first. What needs more points than coefficients is NaN without them."""
 
     coefficients: np.ndarray
     covariance: np.ndarray
@@ -161,7 +161,7 @@ def estimate(value: float, interval: Any) -> Row:
 
 
 def mean_of(values: Any, level: float, least: float = -np.inf, most: float = np.inf) -> Row:
-    """With its t interval, cut to the values that are possible."""
+    """Return a mean with its t interval, cut to the values that are possible."""
     line = regression(values)
     return estimate(line.coefficients[0], np.clip(line.interval(0, level), least, most))
 

@@ -23,7 +23,10 @@ _ON_AXIS = 0.17  # likewise, from an axis
 
 
 def _trap_totals(rows: pd.DataFrame, analysis: AnalysisBuilder) -> pd.DataFrame:
-    """Of one release. `catch` is per unit of effort, for the longest time that any trap stood."""
+    """Return the total of each trap in one release.
+
+    `catch` is per unit of effort, for the longest time that any trap stood.
+    """
     exposure = exposure_of(rows)
     traps = rows.assign(exposure=exposure, time=exposure / rows["effort"]).groupby(trap_of(rows))
     totals = (
@@ -64,7 +67,10 @@ def _one_release(catch: pd.Series, shares: tuple[float, ...]) -> Row:
 
 
 def _displacement(traps: pd.DataFrame) -> Row:
-    """From the traps that have a twin on the opposite side. On a cross, each axis uses its own transect."""
+    """Return the net displacement, from the traps that have a twin on the opposite side.
+
+    On a cross, each axis uses its own transect.
+    """
     places, slack = traps[["x", "y"]].to_numpy(), _MATCH * traps["distance"].to_numpy() + 1e-9
     matched = KDTree(places).query(-places)[0] <= slack
     on_axis = abs(places[:, ::-1]) <= _ON_AXIS * traps[["distance"]].to_numpy()
@@ -122,7 +128,7 @@ def _one_group(
         analysis.warn(
             WarningCode.ZEROS_DROPPED,
             "Some distances caught nothing, and a log cannot hold them. Leaving them out makes b and the radii too "
-            "long. `recapture fit --model k0 --approximate` fits the same curve with the zeros.",
+            "long. `recapture fit `model='k0'` `approximate`` fits the same curve with the zeros.",
         )
     return catches
 
@@ -136,14 +142,31 @@ def regress(
     level: float = 0.95,
     seed: int = 0,
 ) -> Analysis:
-    """The regressions of Cronin et al. (2000) for one population and for two, and net displacement.
+    """Repeat the regressions of Cronin et al. (2000) for one population and for two, and net displacement.
 
-    quantiles: report the radii that hold these shares, beside 50%, 66.7% and 95%.
-    depletion: correct each catch for those taken nearer in. It needs the number released.
-    resamples, seed: of the bootstrap over releases.
+    Parameters
+    ----------
+    trial : Trial
+        Of traps in the plane.
+    quantiles : list of float
+        Report the radii that hold these shares, beside 50%, 66.7% and 95%.
+    depletion : bool
+        Correct each catch for those taken nearer in. It needs the number released.
+    resamples, level, seed
+        Of the bootstrap over releases, and of the intervals.
+
+    Returns
+    -------
+    Analysis
+        With a table for each step of the paper.
+
+    Examples
+    --------
+    >>> len(rc.regress(rc.dataset("simulated-clerid"), resamples=100).tables["releases"])
+    5
     """
     level, shares = interval_level(level), tuple(sorted({0.5, 0.667, 0.95, *shares_within(quantiles)}))
-    resamples, seed = whole_number(resamples, "--resamples", 100, 10**5), whole_number(seed, "--seed", 0, 2**63 - 1)
+    resamples, seed = whole_number(resamples, "`resamples`", 100, 10**5), whole_number(seed, "`seed`", 0, 2**63 - 1)
     analysis, numbers = opening(trial, "the regressions of Cronin et al. (2000)", level), trial.released or {}
     needs_traps_in_the_plane(trial, "regress")
     corrected = depletion and bool(numbers)

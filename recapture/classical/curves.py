@@ -50,7 +50,7 @@ def _point_values(traps: pd.DataFrame, cell: tuple[float, float] | None) -> Curv
 def fits(
     traps: pd.DataFrame, cell: tuple[float, float] | None, integrate: bool, radii: Sequence[float], whole: bool
 ) -> Iterator[Row]:
-    """With gamma at 1, at 2, and free. A fit that runs to the end of its range has no estimate.
+    """Fit the curve with gamma at 1, at 2, and free. A fit that runs to the end of its range has no estimate.
 
     Unless the traps sample the `whole` ground, a curve is scaled to add up to 1 over them, as the shares do.
     """

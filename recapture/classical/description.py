@@ -9,7 +9,7 @@ import pandas as pd
 
 from recapture.classical import indices
 from recapture.classical.common import each_group, opening, whose
-from recapture.classical.rings import Rings, even_edges, ring_of, round_width
+from recapture.classical.indices import Rings, even_edges, ring_of, round_width
 from recapture.data.geometry import is_one_ring
 from recapture.data.parts import collection_of
 from recapture.data.trial import Trial
@@ -35,16 +35,16 @@ def _ring_diagnostics(rings: Rings, edges: np.ndarray, analysis: AnalysisBuilder
     if empty := np.sum(edges <= rings.outer[-1]) - rings.outer.size:
         analysis.warn(
             WarningCode.EMPTY_RINGS,
-            f"{empty:,} of the rings{of} hold no trap, so their insects are left out of the distances. "
-            "Give a larger --ring-width.",
+            f"{empty:,} of the rings{of} hold no trap, so their insects are left out of the distances. Give a larger "
+            "`ring_width`.",
         )
     corrected = rings.caught * rings.worth
     if (share := corrected[0] / corrected.sum()) > 0.6 or corrected.size < 3:
         analysis.warn(
             WarningCode.COARSE_RINGS,
-            f"The innermost ring holds {share:.0%} of the corrected catch{of}, and there are "
-            f"{corrected.size} in all. So the width decides mdt more than the insects do, and fr50 and fr90 are rough "
-            "or cannot be given. Give a smaller --ring-width, or use `recapture fit`, which needs no rings.",
+            f"The innermost ring holds {share:.0%} of the corrected catch{of}, and there are {corrected.size} in all. "
+            "So the width decides mdt more than the insects do, and fr50 and fr90 are rough or cannot be given. Give a "
+            "smaller `ring_width`, or use `recapture fit`, which needs no rings.",
         )
     if (share := corrected[-1] / corrected.sum()) > 0.1 and corrected.size > 1:
         analysis.warn(
@@ -59,26 +59,26 @@ def _edges(trial: Trial, width: float | None, radii: Sequence[float], analysis: 
     distance, analysis.figures["ring_width"] = trial.catches["distance"].to_numpy(), np.nan
     if trial.individuals:
         if width is not None or radii:
-            flag = "--rings" if radii else "--ring-width"
-            raise InputError(f"{flag} has no meaning with one insect a row (--individuals), which needs no rings.")
+            flag = "`rings`" if radii else "`ring_width`"
+            raise InputError(f"{flag} has no meaning with one insect a row (`individuals`), which needs no rings.")
         analysis.note("The indices are the plain mean and quantiles of the distances found.")
         return np.zeros(0)
     if not distance.any():
         raise InputError(f"{trial.source}: every trap stands at the release point, so there are no distances.")
     if radii:
-        edges = np.unique([number_between(each, "--rings", 1e-6, 1e9, "outer radii in metres") for each in radii])
+        edges = np.unique([number_between(each, "`rings`", 1e-6, 1e9, "outer radii in metres") for each in radii])
         if width is not None:
-            raise InputError("--rings and --ring-width both set the rings. Give one.")
+            raise InputError("`rings` and `ring_width` both set the rings. Give one.")
         if ring_of(distance, edges).max() == edges.size:
-            raise InputError(f"--rings ends at {edges[-1]:g} m, and a trap stands at {distance.max():g} m. Add a ring.")
+            raise InputError(f"`rings` ends at {edges[-1]:g} m, and a trap stands at {distance.max():g} m. Add a ring.")
         analysis.note(
             f"Rings end at {listed(f'{each:g}' for each in edges)} m. A trap on a boundary is in the inner ring."
         )
         return edges
     width = round_width(distance) if width is None else width
-    width = analysis.figures["ring_width"] = number_between(width, "--ring-width", distance.max() / 1e4, 1e9, "metres")
+    width = analysis.figures["ring_width"] = number_between(width, "`ring_width`", distance.max() / 1e4, 1e9, "metres")
     analysis.note(
-        f"Rings are {width:g} m wide; --ring-width or --rings changes that. A trap on a boundary is in the inner ring."
+        f"Rings are {width:g} m wide; `ring_width` or `rings` changes that. A trap on a boundary is in the inner ring."
     )
     return even_edges(distance, width)
 
@@ -120,7 +120,7 @@ def _indices(
                 "allows for them.",
             )
         return list(indices.of_individuals(rows, level))
-    rng, rings, of = np.random.default_rng(0), Rings.of(rows, edges, trial.dimension), whose(label)
+    rng, rings, of = np.random.default_rng(0), Rings.from_rows(rows, edges, trial.dimension), whose(label)
     analysis.add("rings", "Rings, in metres. The corrected catch allows for area and traps", *_ring_rows(label, rings))
     found = list(indices.recapture(trial, rows, level))
     if is_one_ring(rows["distance"].min(), rows["distance"].max()):
@@ -139,7 +139,7 @@ def _indices(
     if (line := indices.decline(days, trial.released, analysis, label)) is not None:
         found += indices.survival(line, level)
     if "unmarked" in rows and trial.released is None:
-        analysis.note("The Lincoln estimate of the wild population needs --released.")
+        analysis.note("The Lincoln estimate of the wild population needs `released`.")
     elif "unmarked" in rows and trial.released is not None:
         found += indices.lincoln(rows, trial.released, line, rings, rng, level)
         survival = survival or (np.nan if line is None else np.exp(line.coefficients[1]))
@@ -173,24 +173,39 @@ def describe(
     rings: Iterable[float] = (),
     survival: float | None = None,
 ) -> Analysis:
-    """The recapture rate, mean distance travelled, flight ranges, survival and Lincoln estimate, with intervals.
+    """Give the recapture rate, mean distance travelled, flight ranges, survival and Lincoln estimate, with intervals.
 
-    trial: a `Trial`, or a `Fit` to see its figures beside the indices.
-    ring_width: in metres. Rings start at the release point. The default is a round width that leaves none empty.
-    level: of the intervals: 0.95, or that of the fit.
-    rings: in the place of one width, the outer radius of each ring.
-    survival: a daily survival for the daily Lincoln table, if not the trial's own.
+    Parameters
+    ----------
+    trial : Trial or Fit
+        With a fit, its figures stand beside the indices.
+    ring_width, rings : float or list of float, optional
+        The width of all rings, or the outer radius of each, in metres. The default is a width that leaves none empty.
+    level : float, optional
+        Of the intervals: 0.95, or that of the fit.
+    survival : float, optional
+        A daily survival for the daily Lincoln table, if not the trial's own.
+
+    Returns
+    -------
+    Analysis
+        With the tables `indices` and `rings`.
+
+    Examples
+    --------
+    >>> "mdt" in rc.describe(rc.dataset("medfly")).tables["indices"]["index"].tolist()
+    True
     """
     fit, source = (trial, trial.trial) if isinstance(trial, Fit) else (None, trial)
     if not isinstance(source, Trial):
         raise InputError("describe needs catches around a release point, or a fit of them.")
     if fit and level not in (None, fit.result.level):
-        raise InputError(f"--level {level} has no meaning with a saved fit, whose level is {fit.result.level}.")
+        raise InputError(f"`level={level}` has no meaning with a saved fit, whose level is {fit.result.level}.")
     level = fit.result.level if fit else interval_level(0.95 if level is None else level)
     analysis = opening(source, "indices that need no model", level)
     edges = _edges(source, ring_width, as_tuple(rings), analysis)
     if survival is not None:
-        survival = number_between(survival, "--survival", 0.01, 1, "the share that survives a day")
+        survival = number_between(survival, "`survival`", 0.01, 1, "the share that survives a day")
     if source.day_zero == "drop" and source.release_day:
         analysis.note("Survival and the daily Lincoln table include the day of release, as papers do.")
     source = replace(source, catches=_with_wild_of_each_collection(source, source.catches))

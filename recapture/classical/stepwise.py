@@ -79,7 +79,7 @@ def _row(values: np.ndarray) -> Row:
 
 
 def _predicted_on_observed(predicted: np.ndarray, observed: np.ndarray) -> Row:
-    """With the F test of the line y = x."""
+    """Return the regression of predicted on observed, with the F test of the line y = x."""
     line = regression(predicted, observed)
     ratio = (np.sum((predicted - observed) ** 2) - line.squares) / 2 / max(line.squares / line.residual_df, 1e-300)
     figures = {"catches": observed.size, "intercept": line.coefficients[0], "slope": line.coefficients[1]}

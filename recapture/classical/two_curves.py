@@ -42,7 +42,7 @@ def radii(amplitudes: ArrayLike, scales: ArrayLike, shares: Sequence[float]) -> 
 
 
 def _fit(r: np.ndarray, y: np.ndarray, starts: Sequence[np.ndarray]) -> optimize.OptimizeResult:
-    """In log a1, log a2, log b1 and log b2. The slow curve comes first."""
+    """Fit two curves in log a1, log a2, log b1 and log b2. The slow curve comes first."""
 
     def terms(x: np.ndarray) -> np.ndarray:
         return x[:2] - r[:, None] * np.exp(-x[2:])
@@ -133,7 +133,7 @@ def report(
         if p_value < 1 - level:
             advice = (
                 f"Yet two curves fit better than one (F test, p = {p_value:.2g}), so the figures for one population "
-                "may be too short. Use `recapture fit --model two-population`, whose intervals need not be symmetric."
+                "may be too short. Use `recapture fit `model='two-population'``, whose intervals need not be symmetric."
             )
         analysis.warn(
             WarningCode.ONE_POPULATION,

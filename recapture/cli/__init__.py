@@ -11,27 +11,24 @@ from typer.core import TyperGroup
 
 from recapture import __version__
 from recapture.cli import (
-    batch,
     classical,
-    compare,
     fit,
     planning,
     population,
     report,
-    spread,
     surveillance,
-    template,
     validation,
 )
 from recapture.cli.streams import tolerant
 from recapture.errors import InputError, printable
 from recapture.progress import shown
+from recapture.wording import with_flags, worded
 from recapture.workers import collect_garbage_seldom
 
 BY_TASK: dict[str, tuple[Any, ...]] = {
-    "Read a table": (template.template, classical.describe),
-    "Fit a trial": (fit.fit, population.population, compare.compare, fit.tail, batch.batch, report.report),
-    "Use a fit": (surveillance.density, surveillance.detect, planning.spacing, spread.spread),
+    "Read a table": (classical.template, classical.describe),
+    "Fit a trial": (fit.fit, population.population, fit.compare, fit.tail, fit.batch, report.report),
+    "Use a fit": (surveillance.density, surveillance.detect, planning.spacing, planning.spread),
     "Plan a trial": (planning.plan, planning.simulate),
     "Repeat a paper's own analysis": (classical.regress, classical.daily),
     "Check this software": (validation.validate, validation.calibrate),
@@ -44,6 +41,11 @@ class _ByTask(TyperGroup):
             summaries = [(each.__name__.ljust(10), str(each.__doc__).splitlines()[0]) for each in commands]
             with formatter.section(task):
                 formatter.write_dl(summaries)
+
+
+class _WithFlags(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return str(worded(super().format(record)))
 
 
 app = typer.Typer(
@@ -77,9 +79,10 @@ def main() -> None:
     atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):  # a Windows code page cannot hold every trap's name
         sys.stdout.reconfigure(errors="backslashreplace")
-    with tolerant("stderr"):
+    with tolerant("stderr"), with_flags():
         log = logging.getLogger("recapture")
-        log.handlers = [logging.StreamHandler()]
+        log.handlers = [handler := logging.StreamHandler()]
+        handler.setFormatter(_WithFlags())
         log.setLevel(logging.INFO)
         log.propagate = False
         try:

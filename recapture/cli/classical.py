@@ -106,3 +106,14 @@ def daily(
         "mortality": mortality,
     }
     shared.present("daily", rc.daily, [data.trial()], options | {"level": level}, out, as_json, data.paths)
+
+
+def template(
+    file: Annotated[Path, typer.Argument(help="The workbook to make.")] = Path("trial.xlsx"), out: shared.Out = None
+) -> None:
+    """Write an empty workbook for a trial, with a sheet that explains it."""
+    from recapture.data.template import write
+
+    path = file if out is None else out if out.suffix == ".xlsx" else out / file
+    write(path.expanduser())
+    print(f"Fill in {printable(str(path))}. Its first sheet says how.")

@@ -1,5 +1,7 @@
-"""recapture fit, and recapture tail"""
+"""recapture fit, tail, compare and batch"""
 
+import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -54,3 +56,90 @@ def tail(
 
     options = {"beyond": beyond, "counts": counts, "covariates": covariate, "approximate": approximate, "level": level}
     shared.present("tail", tail_check, [data.trial(), model], options, out, as_json, data.paths)
+
+
+@reads_data
+def compare(
+    data: Data,
+    model: Annotated[
+        list[str] | None,
+        typer.Option(help="Repeatable. [default: the three with time if the table has times, or six kernels]"),
+    ] = None,
+    counts: Annotated[
+        list[str] | None, typer.Option(help="Repeatable. [default: negbin, negbin-linear, poisson and negbin-both]")
+    ] = None,
+    covariate: Covariates = None,
+    distance_covariate: DistanceCovariates = None,
+    random: shared.Random = None,
+    drift: shared.Drift = None,
+    level: shared.Level = 0.95,
+    seed: shared.Seed = None,
+    chains: shared.Chains = None,
+    draws: shared.Draws = None,
+    mle_only: Annotated[bool, typer.Option("--mle-only", help="Skip the posteriors, and rank by AIC.")] = False,
+    jobs: shared.Jobs = None,
+    scheduler: shared.Scheduler = None,
+    out: shared.Out = None,
+    figures: shared.Figures = "png",
+    as_json: shared.Json = False,
+) -> None:
+    """Fit several models, rank them, and average their distances.
+
+    With --out it also writes the best model's fit, and a report of both.
+    """
+    import recapture as rc
+    from recapture.settings import Settings
+
+    trial, first = data.trial(), Settings(model[0] if model else None, mle_only=mle_only, random=tuple(random or ()))
+    shared.check_out(trial, first, out, figures, data.paths, compared=True)
+    options: dict[str, object] = {
+        "counts": counts,
+        "covariates": covariate,
+        "distance_covariates": distance_covariate,
+        "random": random,
+        "drift": drift,
+        "jobs": jobs,
+        "scheduler": scheduler,
+    }
+    options |= {"level": level, "seed": seed, "chains": chains, "draws": draws, "mle_only": mle_only}
+    found = shared.calmly(rc.compare, trial, model, **options)
+    shared.show_analysis(found, as_json)
+    shared.write_fit(found.best, found.best.settings, out, figures, data.paths, comparison=found)
+
+
+@reads_data
+@takes_fit_options("least_squares")
+def batch(
+    data: Data,
+    *,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the tables, and a saved fit of each trial.")],
+    split: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Each of its values is a trial. A+B joins two.")
+    ] = None,
+    options: dict[str, Any],
+    covariate: Covariates = None,
+    distance_covariate: DistanceCovariates = None,
+    seed: Annotated[int, typer.Option(help="Every trial gets it.")] = 0,
+    jobs: shared.Jobs = None,
+    scheduler: shared.Scheduler = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Fit many trials: the files of a folder, or one file with --split.
+
+    Run the same command again to fit only what is missing or has changed.
+    """
+    import recapture as rc
+    from recapture.batches.trials import TablesNotWrittenError
+
+    options |= {"out": out, "split": split, "reading": data.options, "seed": seed, "jobs": jobs, "scheduler": scheduler}
+    options |= {"covariates": covariate, "distance_covariates": distance_covariate}
+    with shared.writing(out):
+        try:
+            shared.show_analysis(shared.calmly(rc.batch, data.data, **options), as_json)
+        except TablesNotWrittenError as error:
+            shared.show_analysis(error.analysis, as_json)
+            raise error.reason from None
+        except KeyboardInterrupt:
+            print("\nStopped. The finished fits are kept: run the same command to go on.", file=sys.stderr)
+            raise
+    shared.announce_results(out)

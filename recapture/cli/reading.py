@@ -118,12 +118,12 @@ class Data:
 
     @property
     def paths(self) -> list[Path]:
-        """Of all the tables that are read."""
+        """The paths of all the tables that are read."""
         return self.request.paths
 
     @property
     def options(self) -> dict[str, Any]:
-        """Those that were given, as `read` takes them."""
+        """The options that were given, as `read` takes them."""
         given = {name: getattr(self, name) for name in _SHARED if name in self.typed and name != "data"}
         if given.pop("column", None):
             given["columns"] = pairs(self.column, "--column", "ROLE=HEADER", may_be_empty=True)

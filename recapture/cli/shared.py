@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from recapture.errors import FitWarning, InputError, one_of, printable
-from recapture.options import OPTIONS, flag_of
+from recapture.options import OPTIONS
+from recapture.wording import flag_of
 
 if TYPE_CHECKING:
     from recapture.data.trial import SelfMarking, Trial
@@ -25,7 +26,7 @@ Found = TypeVar("Found", bound="Analysis")
 def flag(name: str) -> Any:
     """Return Typer's description of an option of a fit."""
     about = OPTIONS[name].metadata
-    text = f"{about['help']} Repeatable." if about["flag"] else about["help"]
+    text = f"{about['help']} Repeatable." if about["repeats"] else about["help"]
     spelling = f"--{name}/--no-{name}" if OPTIONS[name].type == bool | None else flag_of(name)
     return typer.Option(spelling, help=text, metavar=about["metavar"])
 
@@ -166,9 +167,9 @@ def deliver(
     """Fit, print and write."""
     from recapture.comparison.automatic import run_or_choose
     from recapture.report import findings, tables
-    from recapture.results.assistant import assisted
+    from recapture.results.second_process import started
 
-    with assisted(out is not None):
+    with started(out is not None):
         check_out(trial, settings, out, figures, data)
         fit = run_or_choose(trial, settings)
         show(tables.as_json(fit.result) if as_json else tables.text(fit.result), fit.warnings)

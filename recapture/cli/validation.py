@@ -26,7 +26,7 @@ def calibrate(
 ) -> None:
     """Measure how often the intervals hold the truth, in simulated trials.
 
-    In full it takes about two hours. With --out, the same command goes on after an interruption.
+    In full it takes several hours. With --out, the same command goes on after an interruption.
     """
     import recapture as rc
 

@@ -72,8 +72,7 @@ class Candidate:
 def screen(trial: Trial, settings: Settings) -> Candidate:
     """Return the model with its highest likelihood, and with its main quantities there but no intervals."""
     from recapture.inference.fitter import Fitter
-    from recapture.inference.likelihood.maximization import highest
-    from recapture.inference.likelihood.mode import local_maxima_of
+    from recapture.inference.likelihood.mode import highest, local_maxima_of
 
     fitter = Fitter.of_likelihood(trial, settings, lambda name, _: name.measure in _SCREENED and name.day is None)
     spec, top = fitter.spec, highest(local_maxima_of(fitter.likelihood))
@@ -147,5 +146,5 @@ def unconverged(candidates: Sequence[Candidate]) -> Iterator[Diagnostic]:
         yield Diagnostic(
             WarningCode.NOT_CONVERGED,
             f"The sampler did not converge for {listed(unsettled)}, so those scores and intervals are rough. If they "
-            "have weight, raise --draws or leave them out.",
+            "have weight, raise `draws` or leave them out.",
         )

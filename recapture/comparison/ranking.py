@@ -32,6 +32,7 @@ from recapture.results.analysis import Analysis, AnalysisBuilder, plain
 from recapture.results.fit import Fit
 from recapture.settings import Settings
 from recapture.warning_codes import WarningCode
+from recapture.wording import flag_of
 from recapture.workers import Workers
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ def _entries(trial: Trial, models: Sequence[str | type], counts: Sequence[str], 
     if "multinomial" in counts:
         raise InputError("Multinomial counts have no likelihood for a single row, which compare needs. Use poisson.")
     if len(entries) < 2:
-        raise InputError("compare needs two models or count families. Give --model twice, or leave it out.")
+        raise InputError("compare needs two models or count families. Name two with `models`, or none.")
     # A fault of the data is no model's failure, and so is raised here.
     observe(trial, entries[0])
     return entries
@@ -198,18 +199,36 @@ def compare(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Comparison:
-    """Rank models by PSIS-LOO and AIC, and average their distances. The result's `best` is the first model's `Fit`.
+    """Rank models by PSIS-LOO and AIC, and average their distances.
 
-    models: the default is the three with time where the trial has times, and otherwise six kernels.
-    counts: each model is tried with each. The default is negbin, negbin-linear, poisson and negbin-both.
-    random, drift: as in `fit`, for every model.
-    mle_only: skip the posteriors, and rank by AIC alone.
-    jobs: processes to use. The default is one for each core, if there are over eight models.
-    scheduler: the address of a Dask scheduler, to use its workers in their place.
+    Parameters
+    ----------
+    trial : Trial
+        From `read` or `dataset`.
+    models : list of str or type
+        Names, or the classes of your own kernels. The default is the three with time where the trial has times, and
+        otherwise six kernels and any that are registered.
+    counts : list of str
+        Each model is tried with each. The default is negbin, negbin-linear, poisson and negbin-both.
+    by, covariates, distance_covariates, random, drift, level, seed, chains, draws, mle_only
+        As in `fit`, for every model. Without the posteriors, models are ranked by AIC alone.
+    jobs : int, optional
+        Processes to use. The default is one for each core, if there are over eight models.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then do the work.
 
-    The other arguments are those of `fit`.
+    Returns
+    -------
+    Analysis
+        With the tables `models`, `estimates` and `averaged`. Its `best` is the first model's `Fit`.
+
+    Examples
+    --------
+    >>> found = rc.compare(rc.dataset("simulated-cutworm"), ["gamma", "gaussian"], counts="poisson", mle_only=True)
+    >>> found.tables["models"]["model"].tolist()
+    ['gamma', 'gaussian']
     """
-    from recapture.report import comparison_plot
+    from recapture.report import estimate_plots
 
     grouped = with_columns(trial, by, covariates, distance_covariates)
     if not isinstance(grouped, Trial):
@@ -219,11 +238,13 @@ def compare(
     shared = replace(shared, random=as_tuple(random), drift=drift)
     grouped = with_factors(grouped, shared)
     entries = _entries(grouped, as_tuple(models), as_tuple(counts), shared)
-    workers = Workers.of(1 if (jobs, scheduler) == (None, None) and len(entries) <= _FEW_MODELS else jobs, scheduler)
+    workers = Workers.from_options(
+        1 if (jobs, scheduler) == (None, None) and len(entries) <= _FEW_MODELS else jobs, scheduler
+    )
     analysis = opening(grouped, f"{len(entries)} models compared", level, modelled=True)
     if not as_tuple(models) and entries[0].definition.has_time:
         analysis.note(
-            "The table has times, so the models with time are compared. For kernels, give --model k0 --model gamma."
+            "The table has times, so the models with time are compared. For kernels, give `models=['k0', 'gamma']`."
         )
     survivors = [*dict.fromkeys(each.model for each in entries if each.definition.of_survivors)]
     if survivors and not all(each.definition.of_survivors for each in entries):
@@ -244,8 +265,8 @@ def compare(
     _diagnostics(ranked, rows, analysis)
 
     own = [each.text for each in analysis.diagnostics if each.code != WarningCode.READING]
-    named = {"--model": [shared.with_model(each).model for each in as_tuple(models)], "--counts": as_tuple(counts)}
-    arguments = [str(part) for flag, names in named.items() for name in names for part in (flag, name)]
+    named = {"models": [shared.with_model(each).model for each in as_tuple(models)], "counts": as_tuple(counts)}
+    arguments = [str(part) for key, names in named.items() for name in names for part in (flag_of(key), name)]
     ranking = Ranking(**plain(analysis.rows), captions=analysis.captions, warnings=own, arguments=arguments)
     with computing():
         is_leader = leader and leader.settings == ranked[0].settings
@@ -253,5 +274,5 @@ def compare(
     analysis.notes = [*best.result.all_notes, *analysis.notes]
     analysis.inherit(best.result, f"Of {ranked[0].name}")
     analysis.figures.update(observations=rows[0]["observations"], seed=seed, models=rows)
-    analysis.plots["models"] = partial(comparison_plot.models, result=best.result, idata=best.idata)
+    analysis.plots["models"] = partial(estimate_plots.models, result=best.result, idata=best.idata)
     return Comparison(**vars(analysis.finished()), best=best)

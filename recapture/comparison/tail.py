@@ -36,7 +36,7 @@ def _refit(trial: Trial, settings: Settings, cut: float | None) -> list[Row]:
 
     rows = trial.catches if cut is None else trial.catches[trial.catches["distance"] > cut]
     if rows["distance"][rows["count"] > 0].nunique() < 2:
-        raise InputError(f"--beyond {cut or 0:g} leaves catches at fewer than two distances. Give a shorter one.")
+        raise InputError(f"`beyond={cut or 0:g}` leaves catches at fewer than two distances. Give a shorter one.")
     # With a covariate, the trap constant refers to the mean of the rows, and would move with them.
     left_out = ("trap_constant",) if trial.covariates else ()
 
@@ -66,17 +66,32 @@ def tail_check(
 ) -> Analysis:
     """Refit without the nearest traps. Estimates that drift show a kernel whose peak and tail disagree.
 
-    beyond: for each refit, keep the traps farther than this many metres. The default leaves out about a tenth, a
-        quarter and a half of the rows. The other arguments are those of `fit`.
+    Parameters
+    ----------
+    beyond : list of float
+        For each refit, keep the traps farther than this many metres. The default leaves out about a tenth, a quarter
+        and a half of the rows.
+    trial, model, counts, by, covariates, approximate, level
+        As in `fit`.
+
+    Returns
+    -------
+    Analysis
+        With the table `refits`.
+
+    Examples
+    --------
+    >>> rc.tail_check(rc.dataset("simulated-cutworm"), "k0", beyond=500).tables["refits"]["beyond"].unique()
+    array([  0., 500.])
     """
     grouped = with_columns(trial, by, covariates, ())
     if not isinstance(grouped, Trial):
         raise InputError("tail needs catches around a release point. Make a trial with recapture.read.")
     if grouped.individuals:
-        raise InputError("tail leaves out traps, and one insect a row (--individuals) has none.")
+        raise InputError("tail leaves out traps, and one insect a row (`individuals`) has none.")
     analysis = opening(grouped, "refits without the nearest traps", level, modelled=True)
     settings = Settings(counts=counts, level=level, approximate=approximate).with_model(model).resolved(grouped)
-    cuts = sorted({number_between(cut, "--beyond", 1e-6, 1e9, "metres") for cut in as_tuple(beyond)})
+    cuts = sorted({number_between(cut, "`beyond`", 1e-6, 1e9, "metres") for cut in as_tuple(beyond)})
     if not (cuts := cuts or _default_cuts(grouped.catches["distance"].to_numpy())):
         raise InputError(f"{grouped.source} has traps at too few distances to leave any out. It needs four.")
     with computing():
@@ -113,8 +128,8 @@ def tail_check(
         analysis.warn(
             WarningCode.TAIL_DRIFT,
             f"The far traps alone rule out the whole trial's estimate of {listed(drifting)}.{trend} The kernel does "
-            "not describe both the peak and the tail. Try another --model, and for the tail prefer a refit."
-            + " Poisson intervals are often too narrow: check with --counts negbin."
+            "not describe both the peak and the tail. Try another `model`, and for the tail prefer a refit."
+            + " Poisson intervals are often too narrow: check with `counts='negbin'`."
             * (settings.counts == "poisson"),
         )
     else:

@@ -30,14 +30,14 @@ Readers = dict[str, Callable[[], Trial]]
 
 
 def _own_numbers(reading: Reading, name: str) -> Trial:
-    """Of numbers released by id, a trial takes those of its releases, or else that under its own name."""
+    """Return the numbers released of a trial's own releases, or else the number under the trial's name."""
     if not isinstance(given := reading.request.given.released, Mapping):
         return reading()
     numbers = {plain_id(str(key)): number for key, number in given.items()}
     ids = reading(released=None).catches["release"].unique()
     own = {each: numbers[plain_id(each)] for each in ids if plain_id(each) in numbers}
     if not (found := own or numbers.get(plain_id(name)) or numbers.get(plain_id(Path(name).stem))):
-        raise InputError(f"--released gives no number for {name}, nor for any of its releases.")
+        raise InputError(f"`released` gives no number for {name}, nor for any of its releases.")
     return reading(released=found)
 
 
@@ -81,26 +81,26 @@ def _of_folder(folder: Path, request: Request, notes: list[str]) -> Readers:
 
 
 def _of_table(reading: Reading, split: str | None, doubts: list[str]) -> Readers:
-    """`split` names a column, several joined by +, or a role that --column gave to those."""
+    """`split` names a column, several joined by +, or a role that `columns` gave to those."""
     given, tables = reading.request.given, proposal.tables_without_roles(reading.files, reading.request.given)
     if split is None:
         raise InputError(
-            "batch needs a folder of trials, or --split COLUMN to divide this table. Its columns are: "
+            "batch needs a folder of trials, or `split='COLUMN'` to divide this table. Its columns are: "
             f"{tables[0].headers}."
         )
     is_a_header = any(each.find(split) for each in tables)
     headers = [split] if is_a_header else [each.strip() for each in (given.columns.get(split) or split).split("+")]
     table = next((each for each in tables if each.find(headers[0])), tables[0])
     table = table.take(passing(table, given.where))
-    parts = [table.get(table.key(each, "--split")) for each in headers]
+    parts = [table.get(table.key(each, "`split`")) for each in headers]
     if blank := int((empty := np.any([each.empty for each in parts], axis=0)).sum()):
         doubts.append(f"{table.source} has no {split} in {blank:,} of its rows, and those are in no trial.")
     values = pd.DataFrame({each.key: each.ids[~empty] for each in parts}, dtype=object)
     if values.empty:
-        raise InputError(f"No row of {table.source} that --where keeps has a {split}.")
+        raise InputError(f"No row of {table.source} that `where` keeps has a {split}.")
     values = values[~values.map(plain_id).duplicated()]
     if len(labels := {" ".join(each): each for each in values.itertuples(index=False)}) < len(values):
-        raise InputError(f"Two trials of --split {split} would have one name. Add a column that names each.")
+        raise InputError(f"Two trials of `split={split!r}` would have one name. Add a column that names each.")
     others = tuple(each for each in given.where if key_of(each.header) not in map(key_of, headers))
 
     def read(label: str) -> Trial:
@@ -115,6 +115,6 @@ def readers(request: Request, split: str | None, notes: list[str], doubts: list[
     """Return, for each trial by name, a function that reads it."""
     if isinstance(request.data, str | os.PathLike) and (path := Path(request.data).expanduser()).is_dir():
         if split is not None:
-            raise InputError("--split divides one file. In a folder, each file is a trial.")
+            raise InputError("`split` divides one file. In a folder, each file is a trial.")
         return _of_folder(path, request, notes)
     return _of_table(opened(request), None if split is None else str(split), doubts)

@@ -12,9 +12,24 @@ from recapture.errors import InputError, listed
 
 
 def dataset(name: str, **options: Any) -> Any:
-    """A bundled `Trial`: medfly, simulated-wireworm, simulated-cutworm or simulated-clerid, with the options of `read`.
+    """Return a trial that comes with the package.
 
-    simulated-moth is a `SelfMarking`.
+    Parameters
+    ----------
+    name : str
+        The real medfly; or simulated-wireworm, simulated-cutworm, simulated-clerid or simulated-moth.
+    **options
+        Those of `read`.
+
+    Returns
+    -------
+    Trial or SelfMarking
+        Only simulated-moth is a `SelfMarking`.
+
+    Examples
+    --------
+    >>> rc.dataset("medfly").has_times
+    True
     """
     if name not in CREDITS:
         raise InputError(f"There is no bundled trial named {name}. Choose from: {', '.join(CREDITS)}.")

@@ -1,6 +1,7 @@
 """Traps as sinks: which of them share a site, and how large a radius their spacing allows."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -25,14 +26,17 @@ def usual_radius(places: np.ndarray) -> float:
 
 @dataclass(frozen=True)
 class Sites:
-    """In order of distance from the release point. A site has the place of its trap that is nearest to that."""
+    """The places of the sinks, in order of distance from the release point.
+
+    A site has the place of its trap that is nearest to that.
+    """
 
     places: np.ndarray
     of_trap: np.ndarray
     room: np.ndarray  # the largest radius that its neighbours allow
 
     @classmethod
-    def of(cls, traps: np.ndarray, radius: float) -> "Sites":
+    def from_traps(cls, traps: np.ndarray, radius: float) -> "Sites":
         """Traps share a site if they are within the radius of it, and at nearly one distance from the release."""
         distance, site, leaders = np.hypot(*traps.T), np.full(len(traps), -1), list[int]()
         reach = np.clip(radius, 1e-9 * distance, _SAME_SITE * distance)
@@ -45,3 +49,8 @@ class Sites:
     @property
     def distance(self) -> np.ndarray:
         return np.hypot(*self.places.T)
+
+
+def shortening(removed: Any) -> Any:
+    """The apparent distance over the natural one, where evenly spread traps remove this share of the insects."""
+    return (1 - removed) ** 0.5

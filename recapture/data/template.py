@@ -34,9 +34,9 @@ _SHEETS = {
 _STEPS = (
     "Fill in the three other sheets, and leave empty any column that you do not need.",
     "Catches has a row for each time a trap was emptied, and for each release. Keep the zeros.",
-    "You may add columns, such as sex or lure, for --by and --covariate.",
+    "You may add columns, such as sex or lure, for `by` and `covariates`.",
     "To see how it is read: recapture describe {name}",
-    "For the report: recapture fit {name} --out results",
+    "For the report: recapture fit {name} `out` results",
 )
 
 
@@ -64,7 +64,7 @@ def _workbook(name: str) -> bytes:
 
 
 def write(path: Path) -> None:
-    """It never replaces a file, which may have been filled in."""
+    """Write a template. A file is never replaced, since it may have been filled in."""
     if path.suffix.casefold() != ".xlsx":
         raise InputError(f"The template is a workbook, so {path.name} must end in .xlsx.")
     content = _workbook(path.name)

@@ -8,13 +8,33 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 import pandas as pd
 
 from recapture.data import parts
-from recapture.data.day_zero import Choice, ReleaseDay
 from recapture.data.frame import Calendar, Frame, Origin
 from recapture.data.rows import in_order
 from recapture.errors import InputError, is_number, whole_number
 
+Choice = float | str | None  # the days that those insects had been out, "drop", or None to leave them at day 0
 if TYPE_CHECKING:
     from recapture.data.reading.reader import Reading
+
+
+@dataclass(frozen=True, eq=False)
+class ReleaseDay:
+    """A trial's catches before any choice was made, so that a fit can show what the other choices would give."""
+
+    catches: pd.DataFrame
+    left_open: bool  # the traps stood open between collections
+
+    def catches_with(self, choice: Choice) -> pd.DataFrame:
+        catches, zero = self.catches, self.catches["end"] == 0
+        if choice is None or choice == "drop":
+            return catches if choice is None else catches[~zero]
+        # A trap that was emptied on the day of release began its next interval then.
+        out, site = float(choice), catches.groupby(["release", "trap", "distance"]).ngroup()
+        reopened = site.isin(site[zero]) & (catches["start"] == 0) & ~zero
+        if (catches["end"][reopened] <= out).any():
+            raise InputError(f"`day_zero={out:g}` is not before the next collection. Give a shorter time.")
+        start = catches["start"].mask(reopened if self.left_open else zero, out)
+        return catches.assign(start=start, end=catches["end"].mask(zero, out))
 
 
 class Guess(NamedTuple):
@@ -54,7 +74,7 @@ class Trial:
     by: str | None = None  # the column that `group` in `catches` came from
     covariates: tuple[str, ...] = ()  # each is in `catches` under `covariate_column`
     distance_covariates: tuple[str, ...] = ()
-    factors: tuple[str, ...] = ()  # of --random. Any that the table had to supply is under `factor_column`
+    factors: tuple[str, ...] = ()  # of `random`. Any that the table had to supply is under `factor_column`
     # For a release from several points: east, north and share of each, about the centre that x and y start from
     release_points: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
     # For each release: east, north and effort of the traps that stood but were not examined
@@ -120,6 +140,17 @@ class Trial:
         """Whether any trap sampled an instant, and did not stand open."""
         return self.has_times and bool((self.catches["start"] == self.catches["end"]).any())
 
+    def _repr_html_(self) -> str:
+        from recapture.templating import Grid, render
+
+        first = self.catches.loc[:, (self.catches != "").any()].head(10)
+        cells = first.map(lambda each: f"{each:.6g}" if isinstance(each, float) else str(each)).to_numpy().tolist()
+        title = f"{self.source}: {self.caught:,} caught in {len(self.catches):,} rows."
+        guessed = len(self.guesses)
+        parts = {"grids": [("The first rows", Grid([*first], cells, 0))], "notes": self.notes[guessed:]}
+        doubts = [*self.notes[:guessed], *self.doubts]
+        return render("notebook.html", title=title, simulated=self.simulated, warnings=doubts, **parts)
+
     def __repr__(self) -> str:
         return f"<Trial {self.source!r}: {len(self.catches):,} rows, {self.caught:,} caught>"
 
@@ -143,18 +174,18 @@ class SelfMarking:
 
     def __post_init__(self) -> None:
         for name in ("unmarked", "marked", "second", "both"):
-            object.__setattr__(self, name, whole_number(getattr(self, name), f"--{name}", 0, 10**9))
+            object.__setattr__(self, name, whole_number(getattr(self, name), f"`{name}`", 0, 10**9))
         for name in ("alpha", "beta"):
             rate = getattr(self, name)
             unused = name == "beta" and rate == 0
             if not (is_number(rate) and (unused or 1e-4 <= rate <= 1e4)):
                 raise InputError(
-                    f"--{name} is {rate}. It is the number of marking stations per equally attractive trap, "
-                    "and must lie between 0.0001 and 10,000."
+                    f"`{name}` is {rate}. It is the number of marking stations per equally attractive trap, and must "
+                    "lie between 0.0001 and 10,000."
                 )
             object.__setattr__(self, name, float(rate))
         if not self.beta and (self.second or self.both):
-            raise InputError("--second and --both count insects with a second mark. Give its rate as --beta.")
+            raise InputError("`second` and `both` count insects with a second mark. Give its rate as `beta`.")
         if not self.caught:
             raise InputError("Nothing was caught, so there is nothing to estimate the population from.")
 
@@ -173,5 +204,5 @@ AnyTrial = TypeVar("AnyTrial", bound=Trial | SelfMarking)
 
 
 def for_sending(trial: AnyTrial) -> AnyTrial:
-    """Return it without the table that it was read from, which another process would not use."""
+    """Return a trial without the table that it was read from, which another process would not use."""
     return cast(AnyTrial, replace(trial, reread=None)) if isinstance(trial, Trial) else trial

@@ -106,7 +106,7 @@ def _diagnostics(trial: SelfMarking, result: Result, bounds: tuple[int, int]) ->
             WarningCode.BOUNDARY,
             f"So many bear marks that the estimate is the {trial.caught:,} caught: the model takes the population as "
             "trapped out. Report the posterior interval, not the estimate. If catches had not dwindled by the end, "
-            "insects mark themselves faster than --alpha or --beta says; check those.",
+            "insects mark themselves faster than `alpha` or `beta` says; check those.",
         )
     if size.profile[0] == trial.caught and not size.at_limit:
         yield Diagnostic(
@@ -123,7 +123,7 @@ def _diagnostics(trial: SelfMarking, result: Result, bounds: tuple[int, int]) ->
     if result.checks.failed:
         yield Diagnostic(
             WarningCode.MISFIT,
-            "The model does not fit: the shares of the marks are not those that --alpha and --beta imply. Marks may be "
+            "The model does not fit: the shares of the marks are not those that `alpha` and `beta` imply. Marks may be "
             "lost, or stations may differ from traps in how they attract. Check both rates first.",
         )
     low, high = size.interval
@@ -131,7 +131,8 @@ def _diagnostics(trial: SelfMarking, result: Result, bounds: tuple[int, int]) ->
         yield Diagnostic(
             WarningCode.PRIOR_BOUND,
             f"The posterior reaches the prior's bounds on the population, {bounds[0]:,} to {bounds[1]:,}, so they set "
-            "its interval. Unless you know that they hold, widen them: --prior 'population=LogUniform(lower, upper)'.",
+            "its interval. Unless you know that they hold, widen them: "
+            "`priors={'population': 'LogUniform(lower, upper)'}`.",
         )
     yield from any_fit.prior_conflict(result.quantities, [] if size.at_limit else ["population"])
 
@@ -141,7 +142,8 @@ def _check_bounds(size: Estimate, bounds: tuple[int, int]) -> None:
     if least > bounds[1] or most < bounds[0]:
         raise InputError(
             f"The counts put the population between {least:,.0f} and {most:,.0f}, and its prior allows only "
-            f"{bounds[0]:,} to {bounds[1]:,}. Check the counts, or give --prior 'population=LogUniform(lower, upper)'."
+            f"{bounds[0]:,} to {bounds[1]:,}. Check the counts, or give "
+            "`priors={'population': 'LogUniform(lower, upper)'}`."
         )
 
 

@@ -8,21 +8,128 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from recapture.data.rows import covariate_column, in_order, time_columns
 from recapture.data.trial import Trial
-from recapture.errors import FitWarning, InputError
+from recapture.errors import FitWarning, InputError, listed
 from recapture.inference.bayes.predictive import simulate
 from recapture.inference.fitter import Fitter, only
-from recapture.inference.new_rows import with_new_rows
 from recapture.inference.quantities import Batched, Values
 from recapture.inference.refits import COMPARED
 from recapture.inference.result import Result, low_median_high
 from recapture.models.building.assembly import model_on
-from recapture.models.building.model_data import ModelData, observe
+from recapture.models.building.model_data import PREDICTED, ModelData, observe
 from recapture.models.building.spec import NEW_OFFSETS, ModelSpec
 from recapture.settings import Settings
 
+Columns = dict[str, np.ndarray]
 _DRAWS = 4000
 _ROWS_AT_ONCE = 2000
+
+
+def _numbers(table: pd.DataFrame, name: str, least: float = -np.inf) -> np.ndarray:
+    values: np.ndarray = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
+    if (bad := ~(np.isfinite(values) & (values > least))).any():
+        needed = "a number" if least == -np.inf else "a number above 0" if least == 0 else "a number, 0 or more"
+        raise InputError(f"In the table to predict, {name} is {table[name].iloc[bad.argmax()]}. It must be {needed}.")
+    return values
+
+
+def _labels(table: pd.DataFrame, name: str, known: pd.Series) -> np.ndarray:
+    values = table[name].map(lambda each: f"{each:g}" if isinstance(each, float) else str(each).strip())
+    if unknown := {*values} - {*known}:
+        raise InputError(f"The fit has no {name} {listed(sorted(unknown))}. It has: {listed(in_order(known))}.")
+    return np.asarray(values, object)
+
+
+def _places(data: ModelData, table: pd.DataFrame, drifts: bool) -> Columns:
+    needs_coordinates = bool(data.trial.release_points) or drifts or (data.has_time and data.cell is not None)
+    if {"x", "y"} <= {*table} or ("x" in table and data.dimension == 1 and not needs_coordinates):
+        x, y = _numbers(table, "x"), _numbers(table, "y") if "y" in table else np.zeros(len(table))
+        return {"x": x, "y": y, "distance": np.hypot(x, y)}
+    if "distance" in table and not needs_coordinates:
+        distance = _numbers(table, "distance", least=-1e-300)
+        return {"x": distance, "y": 0 * distance, "distance": distance}
+    wanted = "x and y" if needs_coordinates else "x and y, or distance"
+    raise InputError(f"The table to predict needs the columns {wanted}, in metres from the release point.")
+
+
+def _times(data: ModelData, table: pd.DataFrame) -> Columns:
+    """A day is a short exposure if the fitted ones were, and otherwise the 24 hours that end then."""
+    is_short = data.has_short_exposures
+    if {"start", "end"} <= {*table}:
+        start, end = _numbers(table, "start", least=-1e-300), _numbers(table, "end", least=0)
+    elif "day" in table:
+        end = _numbers(table, "day", least=0)
+        start = end if is_short else np.maximum(end - 1, 0)
+    else:
+        raise InputError("The table to predict needs the column day, or start and end, in days after release.")
+    if (start != end).any() if is_short else (start >= end).any():
+        how = "had short exposures, so give day" if is_short else "stood open, so each start must lie before its end"
+        raise InputError(f"The traps that were fitted {how}.")
+    return {"start": start, "end": end}
+
+
+def _covariates(data: ModelData, table: pd.DataFrame) -> Columns:
+    found = {}
+    for name in (*data.trial.covariates, *data.trial.distance_covariates):
+        if name not in table:
+            raise InputError(f"The table to predict needs the column {name}, which is a covariate of the fit.")
+        known = data.rows[covariate_column(name)]
+        found[covariate_column(name)] = (
+            _numbers(table, name) if known.dtype.kind == "f" else _labels(table, name, known)
+        )
+    return found
+
+
+def _matching_rows(data: ModelData, table: pd.DataFrame) -> np.ndarray:
+    """Return a fitted row for each new one, of the same release, group and trap constant."""
+    keys = pd.DataFrame({"all": np.zeros(len(table))})
+    for column, name in [("release", "release"), ("group", data.trial.by)]:
+        if name in table:
+            keys[column] = _labels(table, str(name), data.rows[column])
+    occasions = [] if data.has_time else time_columns(data.rows)
+    if (day := next((name for name in ("end", "day") if name in table), None)) and "end" in occasions:
+        keys["end"] = _numbers(table, day)
+    elif day and not data.has_time:
+        raise InputError(f"This model has no time, and predicts the whole trial's catch. Leave out {day}.")
+    points = data.rows["release"].map(lambda name: str(data.trial.release_points.get(name)))
+    number = 0 if data.released is None else data.released
+    known = data.rows.assign(all=0.0, stratum=data.stratum, number=number, points=points, source=data.rows.index)
+    known = known.drop_duplicates([*keys, "stratum", "number", "points"])[[*keys, "source"]]
+    wanted = known.merge(keys.drop_duplicates())
+    if wanted.duplicated([*keys]).any():
+        choices = [("group", data.trial.by), ("release", "release"), *(("end", "day") for _ in occasions[:1])]
+        names = [name for column, name in choices if name and column not in keys and data.rows[column].nunique() > 1]
+        raise InputError(f"The catch differs by {' and '.join(names) or 'occasion'}. Give the table such a column.")
+    source = keys.merge(wanted, how="left")["source"]
+    if source.isna().any():
+        raise InputError(f"Row {source.isna().argmax() + 1} of the table names no release or occasion that was fitted.")
+    return np.asarray(source, int)
+
+
+def _with_users_names(data: ModelData, table: pd.DataFrame) -> pd.DataFrame:
+    """A trial's own table has its groups and covariates under other headers than the user's."""
+    trial = data.trial
+    own = {covariate_column(name): name for name in (*trial.covariates, *trial.distance_covariates)}
+    own |= {"group": trial.by} if trial.by else {}
+    return table.assign(
+        **{name: table[column] for column, name in own.items() if column in table and name not in table}
+    )
+
+
+def with_new_rows(data: ModelData, table: pd.DataFrame, settings: Settings) -> ModelData:
+    drifts = settings.wants_drift and data.shows_drift
+    if not isinstance(table, pd.DataFrame) or table.empty:
+        raise InputError("Give a DataFrame with a row for each place to predict.")
+    table = _with_users_names(data, table)
+    effort = _numbers(table, "effort", least=0) if "effort" in table else 1.0
+    given = _places(data, table, drifts) | _covariates(data, table)
+    given |= _times(data, table) if data.has_time else {}
+    source = _matching_rows(data, table)
+    new = data.rows.iloc[source].assign(**{name: given[name] for name in given if name in data.rows}, effort=effort)
+    rows = pd.concat([data.rows.assign(**{PREDICTED: False}), new.assign(count=0, **{PREDICTED: True})])
+    group, stratum = (np.r_[each, each[source]] for each in (data.group, data.stratum))
+    return replace(data, rows=rows.reset_index(drop=True), group=group, stratum=stratum)
 
 
 def posterior_draws(spec: ModelSpec, idata: xr.DataTree, count: int) -> Values:
@@ -59,7 +166,7 @@ def predict(
     """Return the table with the columns that `Fit.predict` describes."""
     if settings.removal == "exact":
         raise InputError(
-            "With --removal exact every trap changes the catch of the others, so a place has no catch of its own. "
+            "With `removal='exact'` every trap changes the catch of the others, so a place has no catch of its own. "
             "For a whole new layout, use recapture.simulate or recapture.plan with this fit."
         )
     if not result.draws and any(map(result.has_no_distance, result.groups or [None])):

@@ -96,7 +96,9 @@ def _predicted(known: np.ndarray, at: np.ndarray, traits: np.ndarray) -> np.ndar
 
 
 def roots(gap: Gap, guess: np.ndarray, traits: np.ndarray) -> np.ndarray:
-    """Of nearly straight, rising functions, given by their index. Secants settle most, and brackets the rest.
+    """Return the roots of nearly straight, rising functions, given by their index.
+
+    Secants settle most, and brackets the rest.
 
     Functions with like `traits`, a row for each, have like roots. So a few show how to start the others.
     """

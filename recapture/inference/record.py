@@ -1,15 +1,15 @@
 """Putting a fit's parts together: the table of estimates, and the DataTree for ArviZ and the plots."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special, stats
 
 from recapture import __version__
-from recapture.inference.bayes import sensitivity
 from recapture.inference.bayes.posterior import Posterior, thinned
 from recapture.inference.bayes.predictive import Replicates, prior_drawer, scatter, simulate
 from recapture.inference.diagnostics.any_fit import convergence
@@ -18,7 +18,25 @@ from recapture.inference.result import Diagnostic, Estimate, PriorInForce, Resul
 from recapture.models.building.spec import OFFSETS, ModelSpec
 from recapture.names import SD, Name
 
+_SCORES = np.linspace(-6, 6, 121)
 Curves = dict[str, tuple[np.ndarray, np.ndarray]]
+
+
+def _shift_of_limits(draws: np.ndarray, log_weight: np.ndarray) -> float:
+    """How far these weights would move a limit of the 95% interval, to first order and in posterior SDs."""
+    score = special.ndtri((stats.rankdata(draws) - 0.5) / draws.size)
+    centred = log_weight - log_weight.mean()
+    return float(abs(np.mean(score * centred)) + 1.96 * abs(np.mean(score**2 * centred)) / 2)
+
+
+def _sensitivity_to_priors(spec: ModelSpec, posterior: Posterior, names: Iterable[str]) -> dict[str, float]:
+    """Each prior is a standard normal on the scale of its own quantiles. The weights halve that variance."""
+    log_weight = np.zeros(np.prod(posterior.shape))
+    for name, each in spec.parameters.items():
+        values = [each.prior.quantile(share, each.scale.domain) for share in special.ndtr(_SCORES)]
+        scores = np.interp(posterior.draws[name], values, _SCORES).reshape(log_weight.size, -1)
+        log_weight -= 0.5 * np.sum(scores**2, axis=1)
+    return {name: _shift_of_limits(posterior.draws[name].ravel(), log_weight) for name in names}
 
 
 def with_posterior(estimate: Estimate, name: str, posterior: Posterior, level: float) -> Estimate:
@@ -51,7 +69,7 @@ def completed(result: Result, spec: ModelSpec, posterior: Posterior | None, foun
             for name in result.quantities
             if name == "population" or (name in spec.quantities and spec.quantities[name].headline)
         ]
-        result = replace(result, prior_sensitivity=sensitivity.to_priors(spec, posterior, main))
+        result = replace(result, prior_sensitivity=_sensitivity_to_priors(spec, posterior, main))
     return result.with_warnings(found)
 
 

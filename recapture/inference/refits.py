@@ -8,8 +8,7 @@ import pytensor.tensor as pt
 from recapture.errors import InputError
 from recapture.inference.fitter import Fitter, only
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
-from recapture.inference.likelihood.maximization import highest
-from recapture.inference.likelihood.mode import Mode, find_mode, local_maxima_of
+from recapture.inference.likelihood.mode import Mode, find_mode, highest, local_maxima_of
 from recapture.inference.result import Alternatives
 from recapture.models.components.removal.layouts import default_radius
 

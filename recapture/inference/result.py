@@ -1,4 +1,4 @@
-"""The numbers of a fit, as plain values. These fields are the keys of `--json` and of a saved fit."""
+"""The numbers of a fit, as plain values. These fields are the keys of the JSON and of a saved fit."""
 
 import math
 import re

@@ -23,7 +23,7 @@ from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.models.building.builder import ModelBuilder, Search
 from recapture.models.building.model_data import ModelData
-from recapture.models.components.catches import log_effort, log_trap_constant
+from recapture.models.components.catches import log_density_at_traps, log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
 from recapture.models.components.distances import report_distances
@@ -31,7 +31,6 @@ from recapture.models.components.drift import mean_of
 from recapture.models.components.individuals import observe_distances
 from recapture.models.components.kernel import tensor
 from recapture.models.components.removal import lifetime
-from recapture.models.components.traps import log_density_at_traps
 from recapture.models.components.walk import Walk
 
 _LOG_ODDS = np.arange(-10.0, 19.0)

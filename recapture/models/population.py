@@ -120,8 +120,8 @@ def _priors(spec: ModelSpec, trial: SelfMarking) -> tuple[Tensor, int, int]:
     low, high = population_bounds(spec)
     if not max(low, trial.caught) <= high <= 1e15:
         raise InputError(
-            f"The prior on population ends at {high:,}. With {trial.caught:,} caught it must reach that number, "
-            "and at most 1e15. Change it with --prior 'population=LogUniform(lower, upper)'."
+            f"The prior on population ends at {high:,}. With {trial.caught:,} caught it must reach that number, and at "
+            "most 1e15. Change it with `priors={'population': 'LogUniform(lower, upper)'}`."
         )
     spec.check_priors()
     return -pt.log1p(-share), low, high

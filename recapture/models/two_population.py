@@ -25,7 +25,7 @@ from pytensor.tensor import TensorLike, TensorVariable
 from recapture.models.building.builder import ModelBuilder, Search
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.transforms import LOGIT
-from recapture.models.components.catches import log_effort, log_trap_constant
+from recapture.models.components.catches import log_density_at_traps, log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
 from recapture.models.components.distances import report_distances
@@ -34,7 +34,6 @@ from recapture.models.components.individuals import observe_distances
 from recapture.models.components.kernel import Kernel, Size, tensor
 from recapture.models.components.numerics import log_add
 from recapture.models.components.removal import lifetime
-from recapture.models.components.traps import log_density_at_traps
 from recapture.models.k0 import K0, report_amplitude
 
 # Further starts: the two mean distances over that of the median trap, and the slow share. The last two hide one
@@ -76,7 +75,7 @@ class TwoPopulation(Kernel):
             log_mean = lifetime.log_expected_catch(model, kernel, kernel.mean)
         else:
             log_shape = log_density_at_traps(model, kernel) + log_effects(model) + log_effort(model)
-            log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 5, with --approximate
+            log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 5, with `approximate`
         pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
         observe_counts(model, "catch", log_mean, observed=data["count"])
         report_amplitude(model, "slow_amplitude", p, B1)

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from hashlib import sha256
-from types import ModuleType
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numba
@@ -15,6 +15,7 @@ from pytensor.link.numba.dispatch import numba_funcify
 from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.compat import PullbackOp
+from recapture.compiling import source_checksum
 
 
 def refuse_second_derivatives(op: PullbackOp, cotangents: Sequence[TensorVariable]) -> None:
@@ -42,8 +43,6 @@ class SensitivityOp(TapeOp):
 
     __props__ = ()
     core: ClassVar[Callable[..., Any]]
-    # Editing one of these modules must retire the machine code that PyTensor cached from it.
-    sources: ClassVar[tuple[ModuleType, ...]]
 
     def perform(self, node: Any, inputs: Sequence[Any], storage: Sequence[list[Any]]) -> None:
         # Numba would compile again for an array that is read-only, or a view.
@@ -94,13 +93,14 @@ def _vectorize(op: SpecialFunction, node: Apply, *inputs: TensorVariable) -> App
 
 
 def _to_numba(op: SensitivityOp, node: Any = None, **kwargs: Any) -> tuple[Callable[..., Any], str]:
-    core = type(op).core
+    core: Any = type(op).core
 
     @numba.njit
     def call_core(*inputs: Any) -> Any:
         return core(*inputs)
 
-    text = type(op).__name__ + "".join(inspect.getsource(module) for module in op.sources)
+    # Editing a compiled source must retire the machine code that PyTensor cached from it.
+    text = type(op).__name__ + source_checksum(Path(inspect.getfile(core.py_func)).parent)
     return call_core, sha256(text.encode()).hexdigest()
 
 

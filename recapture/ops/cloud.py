@@ -24,7 +24,7 @@ _LEAST_WEIGHT = 1e-17
 
 @compiled(fastmath={"contract"})
 def _fill_edge(edges: np.ndarray, which: int, place: float, velocity: float, moments: np.ndarray) -> None:
-    """Its distance u in widths; twice the share beyond it on its own side, which keeps its precision; and the bell."""
+    """Fill in an edge's distance u in widths; twice the share beyond it on its own side; and the bell."""
     for k in range(BATCH):
         u = (place - velocity * moments[TAU, k]) * moments[PER_WIDTH, k]
         bell = decay(u * u)

@@ -32,7 +32,7 @@ class Gaps:
         return 1e-7 * self.distinct.size + 8e-9 * size**2 + 2e-11 * size**3
 
     def matrix(self, values: np.ndarray) -> np.ndarray:
-        """From a value for each distinct distance. The diagonal is 0."""
+        """Return the matrix between sites, from a value for each distinct distance. The diagonal is 0."""
         return np.concatenate([[0.0], values]).take(self._places)
 
 

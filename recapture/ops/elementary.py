@@ -18,7 +18,7 @@ Series = tuple[tuple[float, ...], tuple[float, ...]]
 
 
 def _even_and_odd(coefficients: Iterable[float]) -> Series:
-    """Return those of a power series, the highest first. Two short sums wait less than one long one."""
+    """Return the even and odd terms of a series, the highest first. Two short sums wait less than one long one."""
     rising = tuple(coefficients)
     return rising[::2][::-1], rising[1::2][::-1]
 
@@ -45,7 +45,7 @@ def _polynomial(series: Series, x: float) -> float:
 
 @compiled(forceinline=True, fastmath={"contract"})
 def exp_in_loop(x: float) -> float:
-    """For x up to 700."""
+    """Return exp(x), for x up to 700."""
     x = max(x, -LOWEST_EXPONENT)
     rounded = x * 1.4426950408889634 + _ROUNDER
     twos = rounded - _ROUNDER

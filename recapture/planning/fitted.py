@@ -70,13 +70,13 @@ class Fitted(Draws):
             raise InputError(needs)
         result, group = fit.result, None if group is None else str(group)
         if group not in (result.groups or [None]) and not (may_be_all and group is None):
-            known = f"Choose one of {listed(result.groups)} with --group." if result.groups else "Leave out --group."
+            known = f"Choose one of {listed(result.groups)} with `group`." if result.groups else "Leave out `group`."
             raise InputError(f"This fit has {'groups' if result.groups else 'no groups'}. {known}")
         if not result.draws and result.has_no_distance(group):
             raise InputError(
                 f"The fit of {result.source} has no estimate of how far the insects go, only a bound, so nothing can "
-                "be worked out from it. Fit without --mle-only, with a --prior for what is known, or try "
-                "another --model."
+                "be worked out from it. Fit without `mle_only`, with a `priors` for what is known, or try another "
+                "`model`."
             )
         return cls(fit, group, interval_level(result.level if level is None else level))
 

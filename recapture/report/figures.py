@@ -9,14 +9,11 @@ from matplotlib.figure import Figure
 from recapture.errors import InputError, printable
 from recapture.inference.result import Result
 from recapture.report import (
-    comparison_plot,
     effects_plot,
+    estimate_plots,
     fonts,
-    groups_plot,
     predictive_plots,
-    profile_plot,
     trial_plots,
-    wild_plots,
 )
 from recapture.report.tables import Origin
 
@@ -25,16 +22,16 @@ KINDS: dict[str, Callable[[Figure, Result, xr.DataTree], None]] = {
     "distance": predictive_plots.distance,
     "within": trial_plots.within,
     "course": trial_plots.course,
-    "ratio": wild_plots.ratio_of_fit,
+    "ratio": trial_plots.ratio_of_fit,
     "residuals": predictive_plots.residuals,
     "effects": effects_plot.effects,
     "days": predictive_plots.days,
     "counts": predictive_plots.counts,
     "prior": predictive_plots.prior,
     "classes": predictive_plots.classes,
-    "profile": profile_plot.profile,
-    "groups": groups_plot.groups,
-    "models": comparison_plot.models,
+    "profile": estimate_plots.profile,
+    "groups": estimate_plots.groups,
+    "models": estimate_plots.models,
 }
 
 

@@ -1,15 +1,21 @@
 """A report's methods paragraph, its references, and the command that repeats it."""
 
-from collections.abc import Iterator
+import re
+import shlex
+import sys
+from collections.abc import Iterator, Sequence
 
 from recapture.catalog import AUTO, USER
 from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import listed
 from recapture.inference.result import Ranking, Result
-from recapture.options import OPTIONS, flag_of
-from recapture.report import shell
+from recapture.options import OPTIONS
 from recapture.settings import INDIVIDUALS, Settings
+from recapture.wording import flag_of
 
+_PLAIN_ON_WINDOWS = re.compile(r"--[a-z-]+|\w[\w./=+-]*", re.ASCII)
+_SPECIAL_IN_POWERSHELL = re.compile('[$`"\u201c-\u201e]')  # between double quotes
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _REFERENCES = {
     "Cronin et al. 2000": "Cronin, Reeve, Wilkens & Turchin (2000). The pattern and range of movement of a checkered "
     "beetle predator relative to its bark beetle prey. Oikos 90:127-138.",
@@ -38,6 +44,45 @@ _COUNTS = {
 }
 _REMOVALS = {"lattice": "for a uniform lattice", "quick": "from the share recaptured"}
 _OF_A_COMPARISON = ("level", "seed", "chains", "draws", "mle_only")
+
+
+def _for_sh(word: str) -> str:
+    """What cannot be seen would not survive copying, so printf makes it."""
+    if word.isprintable():
+        return shlex.quote(word)
+    spelt = (
+        letter
+        if letter.isalnum() or letter in " .=_"
+        else "".join(f"\\{byte:03o}" for byte in letter.encode(errors="surrogateescape"))
+        for letter in word
+    )
+    return f"\"$(printf '{''.join(spelt)}')\""
+
+
+def _for_powershell(word: str) -> str:
+    if _PLAIN_ON_WINDOWS.fullmatch(word):
+        return word
+    escaped = _SPECIAL_IN_POWERSHELL.sub(r"`\g<0>", word)
+    return '"' + _CONTROL.sub(lambda found: f"$([char]{ord(found[0])})", escaped) + '"'
+
+
+def _for_cmd(word: str, has_variables: bool) -> str:
+    """cmd expands %NAME% even between quotes. A program takes backslashes before a quote in pairs."""
+    if _PLAIN_ON_WINDOWS.fullmatch(word):
+        return word
+    parts = word.split("%") if has_variables else [word]
+    doubled = (re.sub(r'(\\+)(?="|$)', r"\1\1", part).replace('"', '""') for part in parts)
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], "^%".join(f'"{part}"' for part in doubled))
+
+
+def for_the_shell(words: Sequence[str]) -> str:
+    """Return one line. On Windows, return one for each shell if no line suits both."""
+    if sys.platform != "win32":
+        return " ".join(map(_for_sh, words))
+    has_variables = "".join(words).count("%") > 1
+    cmd = " ".join(_for_cmd(word, has_variables) for word in words)
+    powershell = " ".join(map(_for_powershell, words))
+    return cmd if cmd == powershell else f"In PowerShell:\n{powershell}\n\nIn cmd:\n{cmd}"
 
 
 def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, version: str) -> Iterator[str]:
@@ -129,15 +174,15 @@ def command(trial: Trial | SelfMarking, settings: Settings, result: Result) -> s
     if isinstance(trial, SelfMarking):
         given = trial.classes | {"alpha": trial.alpha} | ({"beta": trial.beta} if trial.beta else {})
         words = ["population", *(part for name, value in given.items() for part in (f"--{name}", str(value)))]
-        return shell.join(["recapture", *words, *flags(settings, ["priors", *_OF_A_COMPARISON])])
+        return for_the_shell(["recapture", *words, *flags(settings, ["priors", *_OF_A_COMPARISON])])
     file, *reading = trial.arguments or (trial.source,)
     data = [
         f"./{file}" if file.startswith(("-", "~")) else file,
         *reading,
     ]  # or it would be an option, or a home folder
     if ranking and ranking.automatic:
-        return shell.join(["recapture", "fit", *data, *ranking.arguments])
+        return for_the_shell(["recapture", "fit", *data, *ranking.arguments])
     if ranking:
         shared = flags(settings, ["random", "drift", *_OF_A_COMPARISON])
-        return shell.join(["recapture", "compare", *data, *ranking.arguments, *shared])
-    return shell.join(["recapture", "fit", *data, *flags(settings, [*OPTIONS])])
+        return for_the_shell(["recapture", "compare", *data, *ranking.arguments, *shared])
+    return for_the_shell(["recapture", "fit", *data, *flags(settings, [*OPTIONS])])

@@ -4,20 +4,19 @@ import base64
 import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import jinja2
 import xarray as xr
 from markupsafe import escape
 from matplotlib.figure import Figure
 
 from recapture.catalog import model_named
 from recapture.data.trial import SelfMarking, Trial
-from recapture.errors import printable
 from recapture.inference.result import Result
 from recapture.names import WITHIN_TRAPS, Name
 from recapture.report import checksum, claims, findings, methods, rounding, tables
 from recapture.settings import Settings
+from recapture.templating import Grid, render
 from recapture.wording import worded
 
 _LARGEST_SVG = 400_000  # bytes; a plot of thousands of points is lighter as pixels
@@ -44,14 +43,6 @@ _CHECKS = {
     "zeros": "Number of empty catches",
     "classes": "Catch by mark",
 }
-
-
-class Grid(NamedTuple):
-    """A table whose first `left` columns are text."""
-
-    head: list[str]
-    rows: list[list[Any]]
-    left: int = 1
 
 
 def picture(figure: Figure) -> dict[str, Any]:
@@ -209,17 +200,23 @@ def _in_brief(warnings: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def _rendered(template: str, origin: tables.Origin | Result, **values: Any) -> str:
-    pages = jinja2.Environment(
-        loader=jinja2.PackageLoader("recapture.report", "templates"),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        undefined=jinja2.StrictUndefined,
-        finalize=lambda value: printable(worded(value)) if type(value) is str else value,
-    )
-    return checksum.with_checksum(
-        pages.get_template(template).render(source=origin.source, simulated=origin.simulated, **values)
-    )
+    return checksum.with_checksum(render(template, source=origin.source, simulated=origin.simulated, **values))
+
+
+def in_a_notebook(
+    title: str,
+    origin: tables.Origin | Result,
+    grids: Sequence[tuple[str, Grid]],
+    notes: Sequence[str],
+    warnings: Sequence[str],
+) -> str:
+    return _rendered("notebook.html", origin, title=title, grids=grids, notes=notes, warnings=warnings)
+
+
+def fit_in_a_notebook(result: Result) -> str:
+    title, notes = f"{result.source}: the {result.model} model", [*result.all_notes, *tables.diagnostics(result)]
+    grids = [(findings.paragraph(result), _estimates(result)), ("Predictive checks", _checks(result))]
+    return in_a_notebook(title, result, grids, notes, result.warnings)
 
 
 def of_tables(
@@ -265,7 +262,7 @@ def html(
         influence=_influence(result),
         footnotes=list(tables.diagnostics(result)),
         families=_alternatives(result.count_families, "MLE by count family", result),
-        day_zero=_alternatives(result.day_zero, "MLE by --day-zero", result),
+        day_zero=_alternatives(result.day_zero, "MLE by the treatment of day 0", result),
         releases=_releases(trial),
         traps=_traps(trial),
         methods=text,

@@ -1,14 +1,20 @@
-"""Plots of a trial to come."""
+"""Plots for decisions: a trial to come, the chance to find an outbreak, and the spacing of releases."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
+from matplotlib.patches import Circle, Wedge
+from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.tri import Triangulation
 
 from recapture.errors import printable
+from recapture.inference.result import figure as rounded
+from recapture.inference.result import low_median_high
 from recapture.report import style
 
 MOST_CURVES = 12
@@ -60,4 +66,112 @@ def layouts(figure: Figure, maps: Mapping[str, pd.DataFrame], r95: float) -> Non
         ground(axes, reach)
         axes.set_title(printable(name)[:40], fontsize=10)
     figure.suptitle("Expected catches, not real ones")
+    style.legend_below(axes, 3)
+
+
+def blind_spots(
+    figure: Figure, places: np.ndarray, found: np.ndarray, traps: np.ndarray, size: int, wanted: float
+) -> None:
+    axes = figure.subplots()
+    figure.suptitle(f"The chance to find an outbreak of {size:,}, by where it starts")
+    if not places.imag.any():
+        order = np.argsort(places.real)
+        axes.plot(places.real[order], found[order], color=style.MODEL, label="chance")
+        axes.axhline(wanted, color=style.PROFILE, label=f"wanted: {wanted:g}")
+        axes.plot(traps.real, 0 * traps.real, "k^", clip_on=False, label="traps")
+        axes.set(xlabel="Distance along the line (m)", ylabel="Chance of at least one catch", ylim=(0, 1.02))
+        return style.legend_below(axes, 3)
+    figure.set_size_inches(7.5, 6.6)
+    triangles = Triangulation(places.real, places.imag)
+    longest = abs(np.diff(places[triangles.triangles[:, [0, 1, 2, 0]]])).max(axis=1)
+    triangles.set_mask(longest > 4 * np.median(longest))  # slivers along the edge
+    levels = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(np.clip(found.min(), 0, 0.9), 1.0)
+    mesh = axes.tricontourf(triangles, np.clip(found, 0, 1 - 1e-9), levels, cmap="cividis")
+    if found.min() < wanted < found.max():
+        axes.tricontour(triangles, found, [wanted], colors=style.PROFILE, linewidths=1.2)
+        axes.plot([], [], color=style.PROFILE, label=f"chance of {wanted:g}")
+    marker = float(np.clip(2500 / traps.size, 6, 40))
+    axes.scatter(traps.real, traps.imag, marker, "white", marker="^", edgecolors="black", linewidths=0.6, label="traps")
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.use_sticky_edges = False
+    axes.set_aspect("equal", "datalim")
+    figure.colorbar(mesh, ax=axes, label="Chance of at least one catch. Dark is a blind spot")
+    style.legend_below(axes)
+
+
+def by_size(figure: Figure, sizes: np.ndarray, found: np.ndarray, level: float | None, wanted: float) -> None:
+    """`found` is by draw and size."""
+    from scipy.interpolate import pchip_interpolate
+
+    axes, mean = figure.subplots(), found.mean(axis=0)
+    shown = sizes[
+        (np.roll(mean, -1) > 0.01) & (np.roll(mean, 2) < max(0.995, wanted)) | (mean > 0.01) & (mean < wanted)
+    ]
+    shown = shown if shown.size else sizes
+    at = np.geomspace(shown[0], max(shown[-1], 10 * shown[0]), 120)
+    curves = pchip_interpolate(np.log(sizes), found, np.log(at), axis=1)
+    axes.plot(at, curves.mean(axis=0), color=style.MODEL, label="chance")
+    if level:
+        low, _, high = np.quantile(curves, low_median_high(level), axis=0)
+        axes.fill_between(at, low, high, color=style.MODEL, alpha=0.2, linewidth=0, label=f"{level * 100:g}% interval")
+    axes.axhline(wanted, color=style.PROFILE, linewidth=1, label=f"wanted: {wanted:g}")
+    style.log_x_axis(axes, at[0], at[-1])
+    axes.set(xlabel="Insects in the outbreak", ylabel="Chance of at least one catch", ylim=(0, 1.02))
+    figure.suptitle("The chance to find an outbreak, by its size")
+    style.legend_below(axes, 3)
+
+
+class Map(NamedTuple):
+    """`axis` and `releases` are in spacings. `density` has one row if it does not change along y."""
+
+    name: str
+    spacing: float
+    axis: np.ndarray
+    density: np.ndarray
+    releases: np.ndarray
+    lines: bool
+
+
+def densities(figure: Figure, maps: Sequence[Map], floor: float, label: str) -> None:
+    top = float(f"{max(1.5 * floor, *(np.quantile(each.density, 0.97) for each in maps)):.2g}")
+    figure.set_size_inches(max(7.0, 3.7 * len(maps) + 1), 4.4 if len(maps) > 1 else 5.5)
+    panels, mesh = figure.subplots(1, len(maps), squeeze=False)[0], None
+    for axes, each in zip(panels, maps, strict=True):
+        at, releases = each.axis * each.spacing, each.releases * each.spacing
+        axes.set_title(f"{each.name}: {rounded(each.spacing, 3)} m apart", fontsize=10)
+        if len(each.density) == 1 and not each.lines:
+            axes.plot(at, each.density[0], color=style.MODEL)
+            axes.axhline(floor, color="0.4", linestyle="--")
+            axes.set(xlabel="Distance along the line (m)", ylabel=label, ylim=(0, None))
+            continue
+        values = np.broadcast_to(each.density, (at.size, at.size))
+        mesh = axes.pcolormesh(at, at, values, norm=LogNorm(floor, top, clip=True), shading="gouraud", rasterized=True)
+        if each.lines:
+            axes.vlines(releases.real, at[0], at[-1], color=style.PROFILE)
+        else:
+            axes.plot(releases.real, releases.imag, "+", color=style.PROFILE, markersize=9, markeredgewidth=2)
+        axes.set(xlim=at[[0, -1]], ylim=at[[0, -1]], aspect="equal", xlabel="x (m)")
+    if mesh is not None:
+        panels[0].set_ylabel("y (m)")
+        ticks = [floor, *(float(f"{each:.2g}") for each in np.geomspace(floor, top, 5)[1:])]
+        bar = figure.colorbar(mesh, ax=panels, label=label, extend="max", shrink=0.8, ticks=ticks, format=style.PLAIN)
+        bar.ax.yaxis.set_minor_locator(NullLocator())
+    figure.suptitle("Expected density at the widest spacing" + ". Releases are orange" * (mesh is not None))
+
+
+def buffer(figure: Figure, radius: Mapping[str, float], share: float, rows: pd.DataFrame, farthest: float) -> None:
+    axes, middle = figure.subplots(), radius["estimate"]
+    figure.set_size_inches(7, 7)
+    high = min(radius["high"], 5 * middle) if radius["high"] > 0 else middle
+    label = f"holds {100 * share:g}%: {rounded(middle, 3)} m"
+    axes.add_patch(Circle((0, 0), middle, fill=False, color=style.MODEL, linewidth=2, label=label))
+    if radius["low"] > 0:
+        look = {"color": style.MODEL, "alpha": 0.2, "linewidth": 0, "label": "its interval"}
+        axes.add_patch(Wedge((0, 0), high, 0, 360, width=high - radius["low"], **look))
+    axes.add_patch(Circle((0, 0), farthest, fill=False, color="0.4", linestyle="--", label="the trial's reach"))
+    if "y" in rows:
+        traps = places_of(rows)
+        axes.plot(traps["x"], traps["y"], ".", color="0.5", markersize=4, label="where it looked")
+    ground(axes, 1.08 * max(high, farthest))
+    figure.suptitle("Buffer zone about one release")
     style.legend_below(axes, 3)

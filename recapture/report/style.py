@@ -77,7 +77,7 @@ def ranges(axes: Axes, at: np.ndarray, simulations: np.ndarray, origin: str, joi
 
 
 def edges_of(values: np.ndarray) -> tuple[float, float]:
-    """Of a log axis that holds these, unless they lie far out. NaN is an open end."""
+    """Return the ends of a log axis that holds these values, unless they lie far out. NaN is an open end."""
     known = values[values > 0] if (values > 0).any() else np.ones(1)
     centre = np.median(known)
     return max(known.min(), centre / 30) / 1.2, min(known.max(), centre * 30) * 1.2

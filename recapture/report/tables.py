@@ -13,6 +13,7 @@ from recapture.settings import INDIVIDUALS
 from recapture.wording import worded
 
 _WIDTH = 100
+_WORDED = ("notes", "warnings", "guesses", "comparison")
 _MEANINGS = {
     "closed_form": "Eq. 8",
     "closed_form_unbiased": "Eq. 9",
@@ -63,7 +64,8 @@ def with_origin(table: pd.DataFrame, origin: Origin | Result) -> pd.DataFrame:
 
 
 def as_json(result: Result) -> str:
-    return json.dumps(worded(result.to_dict()), indent=2, allow_nan=False)
+    record = result.to_dict()
+    return json.dumps(record | worded({key: record[key] for key in _WORDED}), indent=2, allow_nan=False)
 
 
 def _number(value: float | None, digits: int = 4, missing: str = "-") -> str:

@@ -1,8 +1,10 @@
-"""Where the traps stood, and how far the insects went."""
+"""Where the traps stood, how far the insects went, and their ratio to wild ones."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -12,12 +14,39 @@ from scipy.interpolate import pchip_interpolate
 from recapture.errors import printable
 from recapture.inference.result import Result
 from recapture.names import Name
-from recapture.report import labels, style
+from recapture.report import style
 from recapture.report.predictive_plots import on_the_map
 
+_SIZE = 7.0  # points
+_CLEAR = 12.0  # points from any other marker, at which a name will not be taken for its own
+_SIDES = [(1, 1), (1, -1), (-1, 1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)]
 _MOST_NAMES, _MOST_CURVES = 50, 6
 _MAP_POINTS = 350  # the least that the map is across
 _RADII = {"median_distance": 0.5, "r90": 0.9, "r95": 0.95}
+
+
+def _place_names(
+    axes: Axes, places: np.ndarray, names: Sequence[str], radii: np.ndarray, points_a_metre: float
+) -> None:
+    """`radii` are those of the markers, in points. The first names go first, and one with no room is left out."""
+    centres = places * points_a_metre
+    taken = [
+        (*(centre - 0.7 * radius), *(centre + 0.7 * radius)) for centre, radius in zip(centres, radii, strict=True)
+    ]
+    for at, centre, name, radius in zip(places, centres, names, radii, strict=True):
+        size = np.array([_SIZE * sum(0.66 if letter.isascii() else 1.1 for letter in name), 1.2 * _SIZE])
+        boxes, others, free = np.array(taken), centres[(centres != centre).any(axis=1)], []
+        for side in np.array(_SIDES) if name else ():
+            offset = side * (1.5 + radius * (0.75 if side.all() else 1.0))
+            low = centre + offset + (side - 1) * size / 2
+            if not ((low < boxes[:, 2:]) & (low + size > boxes[:, :2])).all(axis=1).any():
+                gaps = np.hypot(*(others - np.clip(others, low, low + size)).T)
+                free.append((gaps.min(initial=_CLEAR), side, offset, low))
+        if free:
+            _, side, offset, low = max(free, key=lambda each: each[0])
+            taken.append((*low, *(low + size)))
+            align = {"ha": ["right", "center", "left"][side[0] + 1], "va": ["top", "center", "bottom"][side[1] + 1]}
+            axes.annotate(name, at, offset, textcoords="offset points", fontsize=_SIZE, color="0.15", **align)
 
 
 def _shade(figure: Figure, axes: Axes, fitted: xr.DataArray, has_time: bool) -> None:
@@ -57,7 +86,7 @@ def trap_map(figure: Figure, result: Result, idata: xr.DataTree) -> None:
             [printable(str(name))[:16] for name in traps["trap"]],
             max(np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())),
         )
-        labels.place(axes, traps[["x", "y"]].to_numpy(), names, np.maximum(np.sqrt(areas) / 2, 2), _MAP_POINTS / span)
+        _place_names(axes, traps[["x", "y"]].to_numpy(), names, np.maximum(np.sqrt(areas) / 2, 2), _MAP_POINTS / span)
     figure.suptitle("Marked insects caught at each place")
     style.legend_below(axes, 4)
 
@@ -118,3 +147,32 @@ def within(figure: Figure, result: Result, idata: xr.DataTree) -> None:
     shown = f"{level} posterior band" if result.draws else f"{level} profile intervals of three radii"
     figure.suptitle("The share within each radius" + f", with {shown}" * (len(groups) <= _MOST_CURVES))
     style.legend_below(axes, 3)
+
+
+def ratios(figure: Figure, rows: Sequence[Mapping[str, Any]]) -> None:
+    table, axes = pd.DataFrame(rows).astype(float), figure.subplots()
+    figure.set_size_inches(7.5, 5.2)
+    table["caught"] = (table["marked"] / table["wild"]).where((table["marked"] > 0) & (table["wild"] > 0))
+    days = table.groupby("day") if "day" in table else [(None, table)]
+    for index, (day, own) in enumerate(days):
+        first = own["first_day"].min() if day is not None else None
+        label = "the model" if day is None else f"day {day:g}" if first == day else f"days {first:g} to {day:g}"
+        colour, dashes = (each[index % len(each)] for each in (style.COLOURS, style.DASHES))
+        axes.plot(own["distance"], own["ratio"], color=colour, linestyle=dashes, label=label)
+        if index == 0 and own["low"].notna().all():  # the others are as wide, and would hide one another
+            band: dict[str, Any] = {"color": colour, "alpha": 0.15, "linewidth": 0, "label": "its interval"}
+            axes.fill_between(own["distance"], own["low"], own["high"], **band)
+        axes.plot(own["distance"], own["caught"], "o", color=colour, markersize=4)
+    axes.plot([], [], "o", color="0.3", markersize=4, label="ratio of the catches, if neither is 0")
+    axes.axhline(1, color="0.6", linewidth=0.8)
+    axes.set(yscale="log", xlabel="Distance from the release point (m)")
+    top = np.nanmax(table[["ratio", "caught"]].to_numpy())
+    axes.set_ylim(max(axes.get_ylim()[0], top / 1e5), 3 * top)
+    style.log_y_axis(axes, "Marked insects to one wild")
+    figure.suptitle("Released insects to wild ones")
+    style.legend_below(axes, 4)
+
+
+def ratio_of_fit(figure: Figure, result: Result, idata: xr.DataTree) -> None:
+    assert result.wild is not None
+    ratios(figure, result.wild.ratio)

@@ -13,6 +13,7 @@ from recapture.errors import FitWarning, printable
 from recapture.inference.result import Diagnostic, Result, Summary, figure
 from recapture.report import tables
 from recapture.report.tables import Origin
+from recapture.templating import Grid
 from recapture.warning_codes import WarningCode
 from recapture.wording import worded
 
@@ -27,7 +28,7 @@ _WHOLE = ("median", "interval_low", "interval_high", "caught")  # of insects
 
 
 def plain(value: Any) -> Any:
-    """For strict JSON, which has no NaN or infinity."""
+    """Return a value as strict JSON can hold it, which has no NaN or infinity."""
     if isinstance(value, Mapping):
         return {key: plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
@@ -80,7 +81,7 @@ class Analysis:
         return tuple(each.text for each in self._diagnostics)
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything that `--json` prints."""
+        """Return all that the command prints as JSON."""
         record: dict[str, Any] = plain(
             {
                 **self._figures,
@@ -93,7 +94,7 @@ class Analysis:
         return record
 
     def plot(self) -> "dict[str, Figure]":
-        """Figures by name, if this analysis has any. They show in a notebook, or with `plt.show()`."""
+        """Return figures by name, if this analysis has any. They show in a notebook, or with `plt.show()`."""
         from matplotlib import pyplot
 
         return self.draw(pyplot.figure)
@@ -123,16 +124,24 @@ class Analysis:
                 lines += ["", *tables.paragraphs([self._captions[name]], first=""), *_text(shown)]
         return "\n".join(lines)
 
+    def _grids(self) -> list[tuple[str, Grid]]:
+        shown = {name: table for name, table in self.tables.items() if name not in self._unprinted}
+        shown = {name: table.drop(columns=list(self._unprinted), errors="ignore") for name, table in shown.items()}
+        return [
+            (self._captions[name], Grid([str(each).replace("_", " ") for each in table], *_cells(table)))
+            for name, table in shown.items()
+        ]
+
     def page(self, figures: "Mapping[str, Figure]") -> str:
         """Return the report, as HTML that needs no other file."""
         from recapture.report import page
 
-        shown = {name: table for name, table in self.tables.items() if name not in self._unprinted}
-        grids = [
-            (self._captions[name], page.Grid([str(each).replace("_", " ") for each in table], *_cells(table)))
-            for name, table in shown.items()
-        ]
-        return page.of_tables(self._title, self._origin, grids, figures, self.notes, self.warnings)
+        return page.of_tables(self._title, self._origin, self._grids(), figures, self.notes, self.warnings)
+
+    def _repr_html_(self) -> str:
+        from recapture.report import page
+
+        return page.in_a_notebook(self._title, self._origin, self._grids(), self.notes, self.warnings)
 
     def __repr__(self) -> str:
         return self.to_text() + tables.warnings_text(self.warnings)
@@ -184,7 +193,7 @@ class AnalysisBuilder:
         diagnostics = tuple(Diagnostic(code, worded(text)) for code, text in dict.fromkeys(self.diagnostics))
         for diagnostic in diagnostics:
             warnings.warn(diagnostic.text, FitWarning, stacklevel=3)
-        figures = worded(self.figures)
+        figures = self.figures | worded({key: self.figures[key] for key in {"guesses"} & self.figures.keys()})
         return Analysis(
             frames, notes, self.title, captions, diagnostics, figures, self.plots, self.unprinted, self.origin
         )

@@ -1,17 +1,68 @@
 """The files of a fit or an analysis, by name. They are built in memory, before anything is written."""
 
-from collections.abc import Mapping
+import io
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
+import xarray as xr
 
 from recapture.data.trial import SelfMarking, for_sending
+from recapture.inference.result import Result
+from recapture.progress import tracked
 from recapture.report import tables
-from recapture.results import assistant, names
+from recapture.results import names, second_process
 from recapture.results.analysis import Analysis
-from recapture.results.drawing import as_file, drawing
 from recapture.results.fit import Fit
 from recapture.results.spreadsheets import csv_text, workbook
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PLOT_SIGNATURE = "recapture `out`"
+_OF_THE_SECOND_PROCESS = ("distance", "within", "residuals")  # with the saved fit, about half of the work
+
+
+class Drawn(NamedTuple):
+    file: bytes
+    for_page: dict[str, Any]
+
+
+def as_file(figure: "Figure", form: str) -> bytes:
+    metadata = {"Software" if form == "png" else "Creator": PLOT_SIGNATURE}
+    figure.savefig(stream := io.BytesIO(), format=form, dpi=130, metadata=metadata)
+    return stream.getvalue()
+
+
+def _draw(result: Result, idata: xr.DataTree, kinds: Iterable[str], form: str) -> dict[str, Drawn]:
+    from matplotlib.figure import Figure
+
+    from recapture.report import figures, page
+
+    found = {}
+    for kind, figure in tracked(figures.of_kinds(result, idata, Figure, kinds).items(), "Drawing the plots"):
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine("none")  # or each of the two files would be laid out again
+        found[kind] = Drawn(as_file(figure, form), page.picture(figure))
+    return found
+
+
+@contextmanager
+def drawing(result: Result, idata: xr.DataTree, form: str) -> Iterator[dict[str, Drawn]]:
+    """Yield a mapping that holds the plots once the block has ended. Some may be drawn meanwhile."""
+    from recapture.report import figures
+
+    kinds, found = figures.suitable(result, idata), dict[str, Drawn]()
+    names = [result.source, *result.groups, *result.quantities]
+    # A font that is lacking earns one note, so one process draws all that may need it.
+    theirs = [kind for kind in kinds if kind in _OF_THE_SECOND_PROCESS] if "".join(names).isascii() else []
+    their_plots = second_process.begin(idata.nbytes, _draw, result, idata, theirs, form)
+    yield found
+    drawn = _draw(result, idata, [kind for kind in kinds if kind not in theirs], form) | their_plots()
+    found |= {kind: drawn[kind] for kind in kinds}
 
 
 def _texts(analysis: Analysis, command: str) -> dict[str, bytes]:
@@ -73,7 +124,7 @@ def of_fit(fit: Fit, form: str, saved: bool = True, comparison: Analysis | None 
     from recapture.report.page import html
 
     alone = replace(fit, trial=for_sending(fit.trial))
-    saving = {names.SAVED_FIT: assistant.begin(fit.idata.nbytes, alone.to_bytes)} if saved else {}
+    saving = {names.SAVED_FIT: second_process.begin(fit.idata.nbytes, alone.to_bytes)} if saved else {}
     with drawing(fit.result, fit.idata, form) as plots:
         own = fit_tables(fit)
         texts = {"summary.txt": f"{fit}\n", "summary.json": tables.as_json(fit.result) + "\n"}

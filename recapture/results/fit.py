@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,9 +16,8 @@ from recapture.catalog import REGISTERED
 from recapture.data import wild
 from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import InputError, interval_level
-from recapture.files import replacing
-from recapture.files.scratch import recover
-from recapture.inference.result import Result, draws_of
+from recapture.files import recover, replacing
+from recapture.inference.result import Checks, PriorInForce, Result, draws_of
 from recapture.names import Name
 from recapture.report import findings, tables
 from recapture.results import storage
@@ -57,6 +57,16 @@ class Fit:
         """What needs care, and what to do next."""
         return worded(self.result.warnings)
 
+    @property
+    def checks(self) -> Checks:
+        """The predictive p-values, as attributes and as a mapping. Below 0.01 is a misfit, and `failed` names those."""
+        return self.result.checks
+
+    @property
+    def priors(self) -> Mapping[str, PriorInForce]:
+        """Each parameter's prior, with its `distribution` and the `interval` that holds 95% of it."""
+        return dict(self.result.priors)
+
     @cached_property
     def model(self) -> "pm.Model":
         """The PyMC model, as `recapture.build` makes it."""
@@ -67,14 +77,28 @@ class Fit:
         return {name: value for name, value in vars(self).items() if name != "model"}
 
     def predict(self, table: pd.DataFrame, *, level: float | None = None) -> pd.DataFrame:
-        """The table, with the catch of a trap at each of its places and days. See docs/python.md.
+        """Predict the catch of a trap at other places and days. See docs/python.md.
 
-        table: has x and y in metres from the release point, or distance. A model with time needs day, or start and
-            end. It may have effort, and needs the fit's covariates, and its groups or releases where they differ.
-        level: of the intervals, if not the fit's.
+        Parameters
+        ----------
+        table : DataFrame
+            With x and y in metres from the release point, or distance. A model with time needs day, or start and end.
+            It may have effort, and needs the fit's covariates, and its groups or releases where they differ. The fit's
+            own `trial.catches` will do.
+        level : float, optional
+            Of the intervals, if not the fit's.
 
-        It gains `expected`, the posterior median of the mean catch, between `expected_low` and `expected_high`; and
-        `count_low` and `count_high`, between which one trap's count should fall.
+        Returns
+        -------
+        DataFrame
+            The table with `expected`, the posterior median of the mean catch, between `expected_low` and
+            `expected_high`; and with `count_low` and `count_high`, between which one trap's count should fall.
+
+        Examples
+        --------
+        >>> fit = rc.fit(rc.dataset("simulated-cutworm"), "k0", mle_only=True)
+        >>> len(fit.predict(fit.trial.catches))
+        96
         """
         if not isinstance(self.trial, Trial) or self.trial.individuals:
             raise InputError("predict gives catches at traps, and this fit is not of those.")
@@ -87,7 +111,7 @@ class Fit:
         return tables.with_origin(found, self.result)
 
     def to_arviz(self) -> Any:
-        """`idata` with each row's log likelihood, as the installed ArviZ takes it for `loo` and `compare`."""
+        """Return `idata` with each row's log likelihood, as the installed ArviZ takes it for `loo`."""
         if not self.result.draws:
             raise InputError("This fit has no posterior. Fit without mle_only.")
         if self.result.counts == "multinomial":
@@ -98,16 +122,16 @@ class Fit:
         return for_arviz(with_log_likelihood(self.idata, self.model))
 
     def summary(self) -> pd.DataFrame:
-        """A row for each quantity: the posterior, the MLE, its standard error and the profile interval."""
+        """Return a row for each quantity: the posterior, the MLE, its standard error and the profile interval."""
         return tables.frame(self.result)
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything that `--json` prints."""
+        """Return all that the command prints as JSON. Its texts name Python's arguments, and not flags."""
         record: dict[str, Any] = json.loads(tables.as_json(self.result))
         return record
 
     def plot(self, kind: str | None = None) -> "dict[str, Figure]":
-        """Figures by name: all that suit this fit, or one kind. They show in a notebook, or with `plt.show()`."""
+        """Return figures by name: all that suit this fit, or one kind. They show in a notebook, or by `plt.show()`."""
         from matplotlib import pyplot
 
         from recapture.report.figures import draw
@@ -115,7 +139,7 @@ class Fit:
         return draw(self.result, self.idata, pyplot.figure, kind)
 
     def report(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The report, as HTML that needs no other file. It is also written to `path`, if given."""
+        """Return the report, as HTML that needs no other file. It is also written to `path`, if given."""
         page = self.page(self.figures())
         if path is not None:
             with replacing(path) as scratch:
@@ -123,7 +147,7 @@ class Fit:
         return page
 
     def figures(self) -> "dict[str, Figure]":
-        """Unlike those of `plot`, they need no screen and no closing."""
+        """Return the figures of `plot`, made so that they need no screen and no closing."""
         from matplotlib.figure import Figure
 
         from recapture.report.figures import draw
@@ -144,6 +168,11 @@ class Fit:
 
     def to_bytes(self) -> bytes:
         return storage.to_bytes(self.trial, self.idata, self.settings, self.result)
+
+    def _repr_html_(self) -> str:
+        from recapture.report import page
+
+        return page.fit_in_a_notebook(self.result)
 
     def __repr__(self) -> str:
         return tables.text(self.result) + tables.warnings_text(self.warnings) + findings.findings_text(self.result)
@@ -181,7 +210,25 @@ def _with_users_kernel(fit: Fit) -> Fit:
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that `Fit.save` or `--out` wrote."""
+    """Open a saved fit, of this release or an earlier one.
+
+    Parameters
+    ----------
+    path : path
+        A file that `Fit.save` or a command wrote.
+
+    Returns
+    -------
+    Fit
+        As it was saved.
+
+    Examples
+    --------
+    >>> fit = rc.fit(rc.dataset("simulated-cutworm"), "k0", mle_only=True)
+    >>> fit.save("fit.nc")
+    >>> rc.load("fit.nc").to_dict() == fit.to_dict()
+    True
+    """
     with suppress(OSError):  # a folder that cannot be repaired may still be read
         recover(Path(path).expanduser().parent)
     return _with_wild_corrected(_with_users_kernel(Fit(*storage.read(path))))

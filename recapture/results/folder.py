@@ -1,4 +1,4 @@
-"""The `--out` folder: checking it before the work, and replacing its files as one."""
+"""The `out` folder: checking it before the work, and replacing its files as one."""
 
 import logging
 import os
@@ -8,9 +8,7 @@ from hashlib import sha256
 from pathlib import Path
 
 from recapture.errors import InputError, listed
-from recapture.files import replacing
-from recapture.files.scratch import sweep
-from recapture.files.transaction import transaction
+from recapture.files import replacing, sweep, transaction
 from recapture.results import contents, names, recipes, storage
 from recapture.results.analysis import Analysis
 from recapture.results.fit import Fit
@@ -32,12 +30,12 @@ def check_writable(folder: Path, planned: Collection[str] = (), data: Iterable[P
         tempfile.TemporaryFile(dir=nearest).close()
         sweep(folder)
         for name in _data_in(folder, data) & {name.casefold() for name in planned}:
-            raise InputError(f"--out {folder} would overwrite the data, {name}. Choose another folder.")
+            raise InputError(f"`out` {folder} would overwrite the data, {name}. Choose another folder.")
         if planned:
             Record.read(folder).check(planned)
     except OSError as error:
         raise InputError(
-            f"Cannot write under --out {folder}: {error.strerror}. Give a folder that you may write in."
+            f"Cannot write under `out` {folder}: {error.strerror}. Give a folder that you may write in."
         ) from None
 
 
@@ -112,7 +110,7 @@ def write(
 def _refuse_another_fit(fit: Fit, folder: Path) -> None:
     saved = folder / names.SAVED_FIT
     if (storage.is_saved_fit(saved) and not storage.has_result(saved, fit.result)) or storage.is_damaged(saved):
-        raise InputError(f"{saved} is another fit, and a folder holds only one. Give another --out.")
+        raise InputError(f"{saved} is another fit, and a folder holds only one. Give another `out`.")
 
 
 def _has_summary_of(fit: Fit, folder: Path) -> bool:
@@ -138,7 +136,7 @@ def write_page(fit: Fit, file: Path) -> None:
         _refuse_another_fit(fit, folder)
         is_a_results_folder = (folder / "summary.json").is_file() and record.objection("summary.json") is None
         if is_a_results_folder and not _has_summary_of(fit, folder):
-            raise InputError(f"{file} would stand among the tables of another fit. Give another --out.")
+            raise InputError(f"{file} would stand among the tables of another fit. Give another `out`.")
     page = fit.report().encode()
     record.check([file.name])
     with replacing(file) as scratch:

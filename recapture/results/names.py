@@ -1,4 +1,4 @@
-"""The names of the files that each command may write under `--out`, so that they can be checked before the work."""
+"""The names of the files that each command may write under `out`, so that they can be checked before the work."""
 
 from recapture.data.trial import SelfMarking, Trial
 from recapture.models.building.model_data import observe

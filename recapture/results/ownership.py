@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from recapture.errors import InputError
-from recapture.files.journal import checksum
-from recapture.files.locks import is_locked
+from recapture.files import checksum
+from recapture.locks import is_locked
 from recapture.report.checksum import has_valid_checksum
 from recapture.results import recognition, storage
 
 RECORD = ".recapture.json"
 _MARK = "Files that recapture wrote here, and may replace while they are unchanged."
-_REMEDY = "Move or rename it, or give another --out."
+_REMEDY = "Move or rename it, or give another `out`."
 
 
 class Entry(NamedTuple):
@@ -38,7 +38,7 @@ class Record:
         if not os.path.lexists(file):
             return cls(folder, {})
         if file.is_symlink() or not file.is_file() or not _is_record(content := file.read_bytes()):
-            raise InputError(f"--out would overwrite {file}, which recapture did not write. {_REMEDY}")
+            raise InputError(f"`out` would overwrite {file}, which recapture did not write. {_REMEDY}")
         present = set(os.listdir(folder))
         try:
             listed = json.loads(content)["files"]
@@ -80,14 +80,14 @@ class Record:
         if objections:
             first, *others = objections
             also = f" Do the same for {', '.join(others)}." if others else ""
-            raise InputError(f"--out would overwrite {self.folder / first}, which {objections[first]}. {_REMEDY}{also}")
+            raise InputError(f"`out` would overwrite {self.folder / first}, which {objections[first]}. {_REMEDY}{also}")
         if sys.platform == "win32":  # other systems replace a file that is open
             for file in (self.folder / name for name in existing):
                 if is_locked(file):
-                    raise InputError(f"{file} is open in another program. Close it, or give another --out.")
+                    raise InputError(f"{file} is open in another program. Close it, or give another `out`.")
 
 
 def _is_record(content: bytes) -> bool:
-    """Return whether it begins as a record does, even if it was cut short."""
+    """Return whether a file begins as a record does, even if it was cut short."""
     start = b"".join(f'{{"about": "{_MARK}"'.encode().split())
     return start.startswith(b"".join(content.split())[: len(start)])

@@ -33,12 +33,12 @@ def of_fit(fit: Fit, given: Settings, file: Path) -> bytes | None:
 def write(trial: object, file: Path) -> None:
     """Write a trial's recipe. It replaces only the recipe that the trial was read from, or an unedited one."""
     if not (isinstance(trial, Trial) and trial.reread):
-        raise InputError("--write-recipe needs a table of catches.")
+        raise InputError("`write_recipe` needs a table of catches.")
     if not recipe_file.is_recipe(file):
-        raise InputError(f"--write-recipe is {file.name}. A recipe is known by its name, which must end in .toml.")
+        raise InputError(f"`write_recipe` is {file.name}. A recipe is known by its name, which must end in .toml.")
     if file.exists() and not (is_read_from(trial, file) or recipe_file.is_unedited(file)):
         raise InputError(
-            f"--write-recipe would overwrite {file}, which was written or edited by hand. Give another name."
+            f"`write_recipe` would overwrite {file}, which was written or edited by hand. Give another name."
         )
     text = trial.reread.recipe_text(file, trial.reread.request.fit)
     try:

@@ -15,7 +15,7 @@ from recapture.data.reading import recipe_file
 from recapture.errors import printable
 from recapture.inference.result import Result
 from recapture.report import checksum, findings
-from recapture.results import contents, drawing, storage
+from recapture.results import contents, storage
 from recapture.results.fit import Fit
 
 _SUMMARY = (
@@ -104,7 +104,10 @@ def _squeezed(text: str) -> str:
 
 
 def _is_printout(file: Path) -> bool:
-    """It has a title, and then the notes of the JSON file beside it. It ends with that file's warnings and findings."""
+    """Return whether a text has a title, and then the notes of the JSON file beside it.
+
+    It ends with that file's warnings and findings.
+    """
     record, text = _json(file.with_suffix(".json")), file.read_text(encoding="utf-8")
     _, _, body = text.partition("\n")
     notes = "".join(f"- {printable(note)}" for note in record["notes"])
@@ -152,7 +155,7 @@ def _is_fit(file: Path) -> bool:
 
 def _is_plot(file: Path) -> bool:
     content = file.read_bytes()
-    return drawing.PLOT_SIGNATURE.encode() in content and content.rstrip().endswith(_PLOT_ENDS[file.suffix])
+    return contents.PLOT_SIGNATURE.encode() in content and content.rstrip().endswith(_PLOT_ENDS[file.suffix])
 
 
 def is_ours(file: Path) -> bool:

@@ -23,8 +23,8 @@ from recapture.data.frame import Calendar, Frame, Origin
 from recapture.data.reading.cells.labels import described_by
 from recapture.data.trial import Guess, SelfMarking, Trial
 from recapture.errors import InputError
-from recapture.files.locks import is_locked
 from recapture.inference.result import Result, with_tuples
+from recapture.locks import is_locked
 from recapture.report import tables
 from recapture.settings import Settings
 from recapture.wording import with_flags
@@ -122,7 +122,7 @@ def _opened(file: Path) -> Iterator[BinaryIO]:
 
 
 def attributes(file: Path) -> dict[str, Any]:
-    """Return those of the root, without reading the draws."""
+    """Return the attributes of a saved fit's root, without reading the draws."""
     import h5py
 
     with _opened(file) as stream, h5py.File(stream, "r") as opened:

@@ -23,21 +23,33 @@ def calibrate(
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Analysis:
-    """Measure bias and coverage on simulated trials. In full it takes about two hours.
+    """Measure bias and coverage on simulated trials. In full it takes several hours.
 
-    studies: any of wileyto, coverage, ranks, wrong-models, removal, removal-timed, auto and density. The default is
-        all.
-    trials: for each setting. The defaults are 5,000 for wileyto, 400 for coverage, 70 for removal-timed and
-        otherwise 200.
-    seed: the same seed gives the same results, for any number of `jobs`.
-    jobs: processes to use. The default is one for each core.
-    scheduler: the address of a Dask scheduler, to use its workers in their place.
-    out: a folder that keeps each finished trial, so that another call with it goes on from there.
+    Parameters
+    ----------
+    studies : list of str
+        Any of wileyto, coverage, ranks, wrong-models, removal, removal-timed, auto and density. The default is all.
+    trials : int, optional
+        For each setting. The defaults are 5,000 for wileyto, 400 for coverage, 70 for removal-timed and otherwise 200.
+    seed, jobs, scheduler
+        As in `compare`. The same seed gives the same results, for any number of jobs.
+    out : path, optional
+        A folder that keeps each finished trial, so that another call with it goes on from there.
+
+    Returns
+    -------
+    Analysis
+        With a table for each study.
+
+    Examples
+    --------
+    >>> rc.calibrate("density", trials=2, jobs=1).tables["density"]["trials"].tolist()
+    [2, 2, 2]
     """
     names = list(dict.fromkeys(one_of(name, STUDIES, "The study") for name in as_tuple(studies) or STUDIES))
-    trials = None if trials is None else whole_number(trials, "--trials", 2, 10**6)
-    seed = whole_number(seed, "--seed", 0, 2**63 - 1)
-    workers = Workers.of(jobs, scheduler)
+    trials = None if trials is None else whole_number(trials, "`trials`", 2, 10**6)
+    seed = whole_number(seed, "`seed`", 0, 2**63 - 1)
+    workers = Workers.from_options(jobs, scheduler)
     place = None if out is None else Path(out).expanduser()
     if place is not None:
         folder.check_writable(place)

@@ -36,12 +36,12 @@ def _field_folder(given: str | os.PathLike[str] | None) -> Path:
     named = given or os.environ.get("RECAPTURE_FIELD_DATA")
     folder = Path(named or "../shared/field").expanduser().resolve()
     if named and not folder.is_dir():
-        raise InputError(f"{'--field' if given else 'RECAPTURE_FIELD_DATA'} is {named}, and there is no such folder.")
+        raise InputError(f"{'`field`' if given else 'RECAPTURE_FIELD_DATA'} is {named}, and there is no such folder.")
     return folder
 
 
 def _one_paper(paper: str, field: Path) -> tuple[list[Row], dict[str, Any] | None]:
-    """Its checks, and the intervals of its model. An error fails the checks that were still to come."""
+    """Return a paper's checks, and the intervals of its model. An error fails the checks that were still to come."""
     figures, module = published(paper), import_module(f"recapture.validation.papers.{paper}")
     checks, causes = figures["checks"], figures.get("causes", {})
     found, trouble, table, given = dict[str, Found](), None, None, list[Any]()
@@ -87,12 +87,27 @@ def validate(
 ) -> Analysis:
     """Recompute the published figures, and set three kinds of interval side by side for each paper's model.
 
-    papers: any of plant1991, cronin2000, wileyto1994, yamamura2003, yamamura2002, borer and rings. The default is all.
-    field: the folder that holds euwallacea/trap_totals.csv, for borer. The default is RECAPTURE_FIELD_DATA.
-    jobs: processes to use. The default is one for each core.
+    Parameters
+    ----------
+    papers : list of str
+        Any of plant1991, cronin2000, wileyto1994, yamamura2003, yamamura2002, borer and rings. The default is all.
+    field : path, optional
+        The folder that holds euwallacea/trap_totals.csv, for borer. The default is RECAPTURE_FIELD_DATA.
+    jobs : int, optional
+        Processes to use. The default is one for each core.
+
+    Returns
+    -------
+    Analysis
+        Its table `checks` has a row for each published figure.
+
+    Examples
+    --------
+    >>> "checks" in rc.validate("rings").tables
+    True
     """
     names = list(dict.fromkeys(one_of(name, PAPERS, "The paper") for name in as_tuple(papers) or PAPERS))
-    folder, workers, found = _field_folder(field), Workers.of(jobs), {}
+    folder, workers, found = _field_folder(field), Workers.from_options(jobs), {}
     analysis = AnalysisBuilder("", unprinted={"reason"})
     log.info("Checking %s.", ", ".join(names))
     for index, outcome in workers.results(_one_paper, [(name, folder) for name in names]):

@@ -14,7 +14,7 @@ from scipy import special, stats
 from recapture import InputError
 from recapture.backend import compile_graph, recorder
 from recapture.backend.compiled_graph import interpreted
-from recapture.backend.recording import Recording
+from recapture.backend.tape import Recording
 
 X, Y = pt.dvector("x"), pt.dvector("y")
 UNARY = (
@@ -212,7 +212,7 @@ def test_the_backend_is_chosen_at_each_call(monkeypatch):
 @pytest.mark.parametrize("change", ["import", "call"])
 def test_pytensor_runs_the_graph_if_a_part_that_the_tape_needs_has_gone(monkeypatch, change):
     if change == "import":
-        monkeypatch.delitem(sys.modules, "recapture.backend.tape_graph", raising=False)
+        monkeypatch.delitem(sys.modules, "recapture.backend.recorder", raising=False)
         monkeypatch.delitem(sys.modules, "recapture.backend.recorder")
         monkeypatch.delattr("pytensor.compile.ops.ViewOp")
     else:

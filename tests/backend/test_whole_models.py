@@ -18,7 +18,7 @@ import recapture as rc
 from recapture.backend import CompiledGraph, compile_graph, nutpie_adapter
 from recapture.backend.compiled_graph import interpreted
 from recapture.backend.recorder import Recorder
-from recapture.backend.recording import Recording
+from recapture.backend.tape import Recording
 
 PINNED = pinned()
 

@@ -60,7 +60,7 @@ def test_a_batch_needs_no_shared_disk(address, tmp_path, monkeypatch):
 
 def test_a_task_s_own_error_is_not_taken_for_a_lost_cluster(address, tmp_path):
     with pytest.raises(FileNotFoundError, match="missing"):
-        list(Workers.of(None, address).outcomes(os.stat, [(str(tmp_path / "missing"),)]))
+        list(Workers.from_options(None, address).outcomes(os.stat, [(str(tmp_path / "missing"),)]))
 
 
 def comparison(**workers):
@@ -91,7 +91,7 @@ def test_a_killed_worker_s_task_is_done_again_and_losing_the_last_worker_is_an_e
 
     monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "1")
     with cluster(tmp_path, "1111") as (found, _):
-        workers = Workers.of(None, found)
+        workers = Workers.from_options(None, found)
         assert list(workers.outcomes(work, [("once",)])) == [(0, "once")]
         assert isinstance(dict(workers.outcomes(work, [("always",)]))[0], WorkerLostError)
         with pytest.raises(rc.InputError, match="no workers"):
@@ -100,7 +100,7 @@ def test_a_killed_worker_s_task_is_done_again_and_losing_the_last_worker_is_an_e
 
 def test_a_killed_scheduler_is_an_error(tmp_path):
     with cluster(tmp_path, "11") as (found, scheduler):
-        outcomes = Workers.of(None, found).outcomes(time.sleep, [(0,), (600,)])
+        outcomes = Workers.from_options(None, found).outcomes(time.sleep, [(0,), (600,)])
         assert next(outcomes) == (0, None)
         scheduler.kill()
         with pytest.raises(rc.InputError, match="was lost"):

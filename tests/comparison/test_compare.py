@@ -12,7 +12,7 @@ from support import analyse, codes, simulated_rings
 import recapture as rc
 from recapture.comparison import weights
 from recapture.comparison.candidates import candidate
-from recapture.inference.bayes import sensitivity
+from recapture.inference.record import _shift_of_limits
 from recapture.models.empirical import gaussian
 from recapture.settings import Settings
 
@@ -96,6 +96,6 @@ def test_weights_and_mixtures_follow_their_closed_forms():
 def test_the_shift_from_a_narrower_prior_is_that_of_a_normal_posterior():
     """A prior N(4, 5^2) taken twice moves a posterior N(0, 1) by 4/25, and narrows it by 1/50, to first order."""
     draws = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)
-    assert sensitivity.shift(np.exp(draws), stats.norm.logpdf(draws, 4, 5)) == pytest.approx(
+    assert _shift_of_limits(np.exp(draws), stats.norm.logpdf(draws, 4, 5)) == pytest.approx(
         4 / 25 + 1.96 / 50, rel=0.01
     )

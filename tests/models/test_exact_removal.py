@@ -177,7 +177,7 @@ def test_captures_are_positive_and_add_up_to_at_most_one(kind):
     for _ in range(6):
         places, dimension = awkward_layout(kind, rng), 1 if kind == "line" else 2
         radius = usual_radius(places) * rng.choice([1, 30])
-        sites = Sites.of(places, radius * (dimension - 1))
+        sites = Sites.from_traps(places, radius * (dimension - 1))
         catchment = Catchment(None, sites.distance[sites.distance > 0].min() / 2, dimension)
         with interpreted():
             solve = compile_graph(

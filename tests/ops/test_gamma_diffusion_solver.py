@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from recapture.ops.gamma_diffusion_core import solve
+from recapture.ops.gamma_diffusion import solve
 from recapture.ops.sites import DENSITY, DISC, DISTANCE
 
 SHAPES = [0.02, 0.4, 1.0, 7.0, 150.0]

@@ -7,8 +7,7 @@ from scipy import special
 
 from recapture.backend import compile_graph
 from recapture.models.components.numerics import log_normal_tail
-from recapture.ops.gamma_tail import log_gamma_tail
-from recapture.ops.gamma_tail_core import log_q_at
+from recapture.ops.gamma_tail import log_gamma_tail, log_q_at
 
 
 def exact(a, log_x):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from recapture.ops.laplace_core import marginal
+from recapture.ops.laplace import marginal
 
 FAMILIES = {"poisson": (0.0, 0.0), "quadratic": (0.0, 0.4), "linear": (2.5, 0.0), "both": (1.5, 0.2)}
 

@@ -8,7 +8,6 @@ import numpy as np
 import oracles
 import pandas as pd
 import pytest
-from recapture.inference.refitter import Refitter
 from scipy import optimize, special, stats
 from support import analyse, codes, fit
 
@@ -17,6 +16,7 @@ from recapture.fitting import computing
 from recapture.planning.design.checking import precision
 from recapture.validation.published import published
 from recapture.validation.simulators import designs, scenarios
+from recapture.validation.studies.runner import fitter_of
 
 DISTANCES = np.repeat([20.0, 50, 100, 200, 300], 4)
 K0 = {"model": "k0", "values": {"mean_distance": 100, "trap_area": 50}, "layouts": "cross:20,50,100,200,300"}
@@ -144,10 +144,10 @@ def test_widths_on_the_papers_designs_are_those_of_insects_followed_one_by_one(m
         plan(fit(trial, **scenario.options, mle_only=True), values=values, released=None if trial.released else 10**6)
     )
     with computing():
-        refitter, widths = Refitter(trial, scenario.options, names), []
+        fitter, widths = fitter_of(trial, scenario.options, names), []
         for _ in range(80):
-            refitter.load(scenario.trial(rng).catches["count"].to_numpy())
-            intervals = refitter.likelihood()[1]
+            fitter.load(scenario.trial(rng).catches["count"].to_numpy())
+            intervals = fitter.profiled[1]
             widths.append([precision(scenario.truth[name], intervals[name]) for name in names])
     predicted, simulated = found[["precision", "r95_precision"]].tolist(), np.median(widths, axis=0)
     print(model, "predicted", predicted, "simulated", simulated)

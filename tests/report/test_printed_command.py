@@ -11,7 +11,7 @@ import pytest
 from support import fit, simulated_rings
 
 import recapture as rc
-from recapture.report import shell
+from recapture.report import methods
 
 WORDS = ["my data.csv", "-5,3", "-x.csv", "a!=b", "it's", 'say "x"', "$HOME`id`", "50%", "%PATH%", "a&b|c;(d)", "@a"]
 WORDS += ["野生", "a\u00a0b", "-\x1b%s\\n'", "a\nb", "“quoted”", "back\\", "0.10", "1e5", "a=b"]
@@ -22,12 +22,12 @@ posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sh")
 def on_windows(words):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sys, "platform", "win32")
-        return shell.join(words)
+        return methods.for_the_shell(words)
 
 
 @posix_only
 def test_sh_reads_back_every_word_from_a_line_with_nothing_invisible():
-    line = shell.join([sys.executable, "-c", ECHO, *WORDS])
+    line = methods.for_the_shell([sys.executable, "-c", ECHO, *WORDS])
     assert line.isprintable()
     assert json.loads(subprocess.check_output(["sh", "-c", line])) == WORDS
 

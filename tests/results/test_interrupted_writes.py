@@ -10,8 +10,7 @@ from pathlib import Path
 import pytest
 
 import recapture as rc
-from recapture.files.scratch import sweep
-from recapture.files.transaction import transaction
+from recapture.files import sweep, transaction
 from recapture.results import folder
 
 SAVED = Path(__file__).parents[1] / "saved"
@@ -24,7 +23,7 @@ posix_only = pytest.mark.skipif(sys.platform == "win32", reason="signals and lim
 WRITER = """
 import contextlib, itertools, os, signal, sys
 from pathlib import Path
-from recapture.files import transaction
+from recapture import files
 
 place, sign, name, at, watched = sys.argv[1:]
 real, calls = getattr(os, name), itertools.count()
@@ -37,8 +36,8 @@ def interrupted(*arguments):
 signal.signal(signal.SIGINT, signal.default_int_handler)
 setattr(os, name, interrupted)
 if watched == "False":
-    transaction.watched = contextlib.nullcontext
-with transaction.transaction(Path(place), dict.fromkeys("abc", b"new")) as pending:
+    files.watched = contextlib.nullcontext
+with files.transaction(Path(place), dict.fromkeys("abc", b"new")) as pending:
     pending.commit(["stale"])
 """
 

@@ -36,7 +36,7 @@ def _in_a_folder_with_data(tmp_path, monkeypatch):
 def _never_waiting_for_a_lock(monkeypatch):
     """No other run is here, so it could only be waiting for itself."""
     clock = SimpleNamespace(monotonic=time.monotonic, sleep=lambda _: pytest.fail("waited for a lock"))
-    monkeypatch.setattr("recapture.files.locks.time", clock)
+    monkeypatch.setattr("recapture.locks.time", clock)
 
 
 @pytest.fixture

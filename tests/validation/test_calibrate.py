@@ -8,7 +8,6 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from recapture.inference.refitter import Refitter
 from scipy import special, stats
 from support import analyse, codes, fit
 
@@ -17,6 +16,7 @@ from recapture.fitting import computing
 from recapture.results.analysis import AnalysisBuilder
 from recapture.validation.simulators import scenarios, walkers
 from recapture.validation.studies import coverage, ranks, runner, scores, wileyto
+from recapture.validation.studies.runner import fitter_of, one_chain
 from recapture.workers import Workers
 
 
@@ -63,10 +63,10 @@ def test_a_reused_model_gives_what_a_fresh_fit_gives():
     scenario = scenarios.rings("negbin")
     first, second = (scenario.table(np.random.default_rng(seed)) for seed in (0, 1))
     with computing():
-        refitter = Refitter(rc.read(first), scenario.options, ["mean_distance"])
-        refitter.likelihood(), refitter.posterior(np.random.SeedSequence(0))
-        refitter.load(second["count"].to_numpy())
-        (mode, profiles), posterior = refitter.likelihood(), refitter.posterior(np.random.SeedSequence(0))
+        fitter = fitter_of(rc.read(first), scenario.options, ["mean_distance"])
+        one_chain(fitter, np.random.SeedSequence(0)), fitter.estimates
+        fitter.load(second["count"].to_numpy())
+        posterior, mode, profiles = one_chain(fitter, np.random.SeedSequence(0)), fitter.mode, fitter.profiled[1]
     fresh = fit(rc.read(second), **scenario.options, chains=2)
     wanted, draws = fresh.to_dict()["quantities"]["mean_distance"], posterior.draws["mean_distance"].ravel()
     assert mode.log_likelihood == pytest.approx(fresh.to_dict()["log_likelihood"], abs=1e-6)

@@ -27,7 +27,7 @@ _ROW, _ERROR_CELLS, _PROPERTIES, _SHEET, _MERGE = 0, (3, 11), 153, 156, 176
 
 @dataclass
 class Marks:
-    """Of one sheet."""
+    """The marks on the cells of one sheet."""
 
     errors: dict[Cell, str] = field(default_factory=dict)
     merges: list[tuple[Cell, Cell]] = field(default_factory=list)  # the first and last cell of each
@@ -194,7 +194,10 @@ def _ods_sheets(part: IO[bytes], source: str) -> dict[str, Marks]:
 
 
 def of_archive(raw: bytes, source: str) -> dict[str, Marks]:
-    """By sheet, for xlsx, xlsb and ods. One that would not fit in memory is refused here, before it is opened."""
+    """Return the marks by sheet, for xlsx, xlsb and ods.
+
+    One that would not fit in memory is refused here, before it is opened.
+    """
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         limits.check(source, "megabytes when unpacked", sum(part.file_size for part in archive.infolist()) / 1e6)
         names = archive.namelist()
@@ -212,7 +215,7 @@ def of_archive(raw: bytes, source: str) -> dict[str, Marks]:
 
 
 def of_xls(raw: bytes) -> dict[str, Marks]:
-    """By sheet, for the old Excel format."""
+    """Return the marks by sheet, for the old Excel format."""
     import xlrd
 
     book = xlrd.open_workbook(

@@ -50,7 +50,7 @@ def _encoding(raw: bytes, named: Collection[str], notes: list[str]) -> str:
             notes.append("The text is UTF-8 but for a few damaged letters, which are shown as codes.")
             return "utf-8"
         page = _code_page(raw, named)
-        notes.append(f"The text is not UTF-8, and was read as {page}. If names look wrong, give --encoding.")
+        notes.append(f"The text is not UTF-8, and was read as {page}. If names look wrong, give `encoding`.")
         return page
     return "utf-8"
 
@@ -60,7 +60,7 @@ def _as_utf8(raw: bytes, source: str, encoding: str | None, named: Collection[st
         text = raw.decode(encoding or _encoding(raw, named, notes), "strict" if encoding else "backslashreplace")
     except (LookupError, UnicodeError):
         raise InputError(
-            f"{source} cannot be read with --encoding {encoding}. Give one such as cp1250, or leave it out."
+            f"{source} cannot be read with `encoding={encoding!r}`. Give one such as cp1250, or leave it out."
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:

@@ -52,7 +52,7 @@ def _sheet(sheet: Any, marks: Marks, source: str) -> Sheet:
 
 
 def read_sheets(raw: bytes, source: str) -> dict[str, Sheet]:
-    """Those that are not hidden, by name."""
+    """Return the sheets that are not hidden, by name."""
     import python_calamine as calamine
     import xlrd
 

@@ -59,35 +59,60 @@ def read(
 ) -> Trial:
     """Read trap catches, or one insect a row, from a text file, a workbook or a DataFrame. See docs/data.md.
 
-    data: the table, or a recipe file (.toml) that names it. The other arguments win over the recipe.
-    traps, releases: the other two tables, if they are not sheets of the same workbook.
-    unexamined: a table of traps that stood but were not examined, for exact removal. It may hold the others too.
-    sheet: the one that holds the catches, if several could.
-    columns: headers by role, such as {"count": "ntrap", "release": "lure+date", "releases.lat": "Y"}.
-    where: the rows to keep, such as ["sex=male", "trap!=RP"] or {"round": ["A", "B"]}.
-    released: the number in each release, or a mapping from release id to number.
-    release_at: x and y of the release point, if not 0, 0; or its latitude and longitude; or its place on a line.
-    release_date: a date, with its time of day if known, or "first" for each release's first collection.
-    dates: what a date or a day marks: "collected", "set" or "sampled".
-    date_order: "dmy", "mdy" or "ymd", where the dates do not show it.
-    day_zero: how many days the insects caught on the day of release had been out, or "drop".
-    missing: what a catch without a row is: "zero" or "not-run". The default goes by whether the table has zeros.
-    unit: of lengths that name none: m, km, cm, mm, ft, yd or mi; or a step, such as "20m".
-    decimal: "point" or "comma", where the mark in a number could separate thousands.
-    encoding: of text files, such as "cp1250".
-    by: a column of groups, such as sex.
-    dimension: 1 for a habitat that is a line, such as a stream.
-    traps_set: how many traps stood, if the table holds only some of them.
-    individuals: each row is one insect. Needed only where another column could be a count.
-    search_radius: how far from the release point such insects were looked for, in metres.
-    time_unit: of times that name none: d, h, min or wk.
-    across: what numbered columns, or the sheets, stand for: day, date, distance, trap, release or replicate.
-    count_as: what the counts are, where their header does not show it: number, cumulative, mean, percent
-        or proportion.
-    wild: the rows that hold wild insects, such as "mark=none". They become the column unmarked.
-    keep_totals: read rows that look like totals of the others as catches.
+    A table that cannot be used raises `InputError`, which names the file, the row and the cause.
 
-    Raises `InputError`, which names the file, the row and the cause.
+    Parameters
+    ----------
+    data : path or DataFrame
+        The table, or a recipe file (.toml) that names it. The other arguments win over the recipe.
+    traps, releases, unexamined : path or DataFrame, optional
+        The tables of traps and of releases, if they are not sheets of the same workbook; and one of traps that stood
+        but were not examined, for exact removal, which may hold the others too.
+    sheet, by : str, optional
+        The sheet that holds the catches, if several could; and a column of groups, such as sex.
+    columns : dict, optional
+        Headers by role, such as {"count": "ntrap", "release": "lure+date", "releases.lat": "Y"}.
+    where, wild : list of str or dict, optional
+        The rows to keep, such as ["sex=male", "trap!=RP"] or {"round": ["A", "B"]}; and the rows that hold wild
+        insects, such as "mark=none", which become the column unmarked.
+    released : int or dict, optional
+        The number in each release, or a mapping from release id to number.
+    release_at : tuple of float, optional
+        x and y of the release point, if not 0, 0; or its latitude and longitude; or its place on a line.
+    release_date : str or date, optional
+        With its time of day if known, or "first" for each release's first collection.
+    dates, date_order : str, optional
+        What a date or a day marks: "collected", "set" or "sampled"; and "dmy", "mdy" or "ymd", if it is unclear.
+    day_zero : float or "drop", optional
+        How many days the insects caught on the day of release had been out.
+    missing : str, optional
+        What a catch without a row is: "zero" or "not-run". The default goes by whether the table has zeros.
+    unit, time_unit : str, optional
+        Of lengths that name none: m, km, cm, mm, ft, yd, mi, or a step such as "20m". Of times: d, h, min or wk.
+    decimal, encoding : str, optional
+        "point" or "comma", where the mark in a number could separate thousands; and of text files, such as "cp1250".
+    dimension, traps_set : int
+        1 for a habitat that is a line; and how many traps stood, if the table holds only some of them.
+    individuals : bool
+        Each row is one insect. Needed only where another column could be a count.
+    search_radius : float, optional
+        How far from the release point such insects were looked for, in metres.
+    across : str, optional
+        What numbered columns, or the sheets, stand for: day, date, distance, trap, release or replicate.
+    count_as : str, optional
+        What the counts are, where their header does not show it: number, cumulative, mean, percent or proportion.
+    keep_totals : bool
+        Read rows that look like totals of the others as catches.
+
+    Returns
+    -------
+    Trial
+        Its `notes` say how the table was read.
+
+    Examples
+    --------
+    >>> rc.read(pd.DataFrame({"distance (ft)": [100, 500], "count": [12, 3]})).catches["distance"].tolist()
+    [30.48, 152.4]
     """
     options = {name: value for name, value in locals().items() if name != "data"}
     return opened(
@@ -184,7 +209,9 @@ def planned_traps(
     if is_survey and release_at is None and "x" in table and "y" in table:
         where = {axis: table[axis].required() for axis in "xy"}
     elif is_survey and release_at is None and "lat" in table:
-        raise InputError(f"{table.source} has latitudes and longitudes. Say which point is 0,0 with --origin LAT,LON.")
+        raise InputError(
+            f"{table.source} has latitudes and longitudes. Say which point is 0,0 with `origin=(LAT, LON)`."
+        )
     else:
         where = places.places(table, release_at, dimension, account).columns
     traps = pd.DataFrame({"trap": ids_of(table, "trap"), **where, "effort": trap_lists.effort_of(table)})

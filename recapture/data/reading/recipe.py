@@ -14,6 +14,7 @@ from recapture.data.reading.cells.headers import LENGTHS, PLACES, RELEASE_PLACES
 from recapture.data.reading.cells.labels import Label
 from recapture.data.reading.cells.units import DAYS, METRES, step_of, without_multiplier
 from recapture.errors import InputError, as_tuple, is_number, listed, one_of, whole_number
+from recapture.wording import flag_of
 
 Where = str | Iterable[str] | Mapping[str, Any] | None
 DATE_MEANINGS = ("collected", "set", "sampled")
@@ -39,12 +40,11 @@ _CHOICES = {
     "missing": ("zero", "not-run"),
     "restore": ("all", "visited", "none"),
 }
-_FLAGS = {"columns": "column", "covariates": "covariate", "distance_covariates": "distance-covariate"}
 WITHOUT_FLAGS = ("sheets", "units", "count_columns", "describes", "restore", "not_traps", "unclear_times")
 
 
 class Condition(NamedTuple):
-    """Of --where or --wild."""
+    """Of `where` or `wild`."""
 
     header: str
     equal: bool
@@ -68,7 +68,7 @@ def conditions(where: Where, flag: str) -> tuple[Condition, ...]:
 
 
 def role_name(kind: str, role: str) -> str:
-    """Return a role of this kind of table as --column spells it."""
+    """Return a role of this kind of table as `columns` spells it."""
     return role if kind == "catches" else f"{kind}.{role}"
 
 
@@ -136,9 +136,9 @@ class Recipe:
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             if getattr(self, name) is not None:
-                one_of(getattr(self, name), choices, f"--{name.replace('_', '-')}")
+                one_of(getattr(self, name), choices, f"`{name}`")
         if self.unit is not None and not (isinstance(self.unit, str) and step_of(self.unit)):
-            raise InputError(f"--unit is {self.unit}. Choose from: {', '.join(METRES)}; or give a step such as 20m.")
+            raise InputError(f"`unit` is {self.unit}. Choose from: {', '.join(METRES)}; or give a step such as 20m.")
         for name, unit in self.units.items():
             role = name.rpartition(".")[2]
             is_multiplier = role == "released" and without_multiplier(unit)[1] != 1
@@ -152,13 +152,13 @@ class Recipe:
         if unknown := options.keys() - {each.name for each in fields(self)}:
             raise InputError(f"There is no option of reading named {listed(sorted(unknown))}. See recapture.read.")
         readers: dict[str, Any] = {
-            "columns": lambda named: {**self.columns, **by_role(named, "--column")},
-            "where": lambda where: self._with_conditions(conditions(where, "--where")),
-            "wild": lambda where: conditions(where, "--wild"),
+            "columns": lambda named: {**self.columns, **by_role(named, "`columns`")},
+            "where": lambda where: self._with_conditions(conditions(where, "`where`")),
+            "wild": lambda where: conditions(where, "`wild`"),
             "release_date": str,
             "by": lambda header: header or None,
             "release_at": lambda point: (point,) if is_number(point) else point,  # on a line
-            "dimension": lambda number: whole_number(number, "--dimension", 1, 2),
+            "dimension": lambda number: whole_number(number, "`dimension`", 1, 2),
             **dict.fromkeys(("individuals", "keep_totals"), bool),
             **dict.fromkeys(("covariates", "distance_covariates"), as_tuple),
         }
@@ -196,7 +196,7 @@ class Recipe:
     def arguments(self) -> Iterator[str]:
         """Yield the choices that have flags, as a command takes them."""
         for name, value in self.choices().items():
-            flag = f"--{_FLAGS.get(name, name.replace('_', '-'))}"
+            flag = flag_of(name)
             if value is True:
                 yield flag
             elif name not in WITHOUT_FLAGS:
@@ -212,7 +212,7 @@ _OPEN = Recipe()
 
 
 def file_name(data: Source, kind: str) -> str:
-    """Return it without its folder, because reports are passed on."""
+    """Return a table's name without its folder, because reports are passed on."""
     return f"{kind}.csv" if isinstance(data, pd.DataFrame) else Path(data).name
 
 

@@ -60,7 +60,7 @@ class Request:
         return [Path(each).expanduser() for each in sources if isinstance(each, str | os.PathLike)]
 
     def arguments(self, name: str) -> tuple[str, ...]:
-        """Return those of a command that reads the table of this name again."""
+        """Return the arguments of a command that reads the table of this name again."""
         is_needed = self.file is not None and self.given.choices().keys() & {*WITHOUT_FLAGS}
         return self.file.name if self.file and is_needed else name, *self.given.arguments()
 

@@ -33,15 +33,15 @@ def _suggested(table: Table, role: str) -> list[str]:
 
 
 def _keys(table: Table, named: Mapping[str, str]) -> dict[str, list[str]]:
-    """Return those of the columns that play each role. Several are added up."""
+    """Return the keys of the columns that play each role. Several are added up."""
     parts = {role: [header] if table.find(header) else header.split("+") for role, header in named.items() if header}
-    found = {role: [table.key(part, f"--column {role}") for part in each] for role, each in parts.items()}
+    found = {role: [table.key(part, f"`columns` {role}") for part in each] for role, each in parts.items()}
     for role in (role for role in _ROLES if role not in named):
         keys = [key for key in _suggested(table, role) if not any(key in each for each in found.values())]
         if len(keys) > 1:
             raise InputError(
                 f"{table.source} has two columns for {role}: {listed(table.columns[key].header for key in keys)}. Say "
-                f"which with --column {role}=HEADER, or rename one."
+                f"which with `columns={{'{role}': 'HEADER'}}`, or rename one."
             )
         found |= {role: keys} if keys else {}
     return found
@@ -66,7 +66,7 @@ def _table(data: Source, named: Mapping[str, str], given: Recipe, account: Accou
         total = first.holding(sum(x.counts() for x in (first, *others)), keys=tuple(each)) if others else first
         table = table.having(**{role: total})
     kept = selection.all_of(table, selection.filters({"catches": table}, given.where, account).values())
-    account.enter("where", "--where left out {rows} rows.", rows=-np.sum(~kept))
+    account.enter("where", "`where` left out {rows} rows.", rows=-np.sum(~kept))
     account.notes += [*file.notes, *(entry["note"] for entry in account.entries)]
     return table.take(kept)
 
@@ -75,17 +75,17 @@ def _columns(table: Table, rates: dict[str, float | None]) -> Iterator[tuple[str
     for name in _ROLES:
         if rates.get(name) is not None:
             if name in table:
-                raise InputError(f"--{name} is given, and {table.source} has a column {name}. Keep one.")
+                raise InputError(f"`{name}` is given, and {table.source} has a column {name}. Keep one.")
             yield name, np.full(len(table), rates[name])
         elif name in table:
             values = table[name].counts() if name in _CLASSES else table[name].numbers()
             table[name].refuse(np.isnan(values), "Every row needs one. Write 0 for none.")
             yield name, values
         elif name in ("unmarked", "marked", "alpha"):
-            other = ", or give --alpha" if name == "alpha" else ""
+            other = ", or give `alpha`" if name == "alpha" else ""
             raise InputError(
-                f"{table.source} has no column named {name}. Name it with --column {name}=HEADER{other}. "
-                f"Its columns are: {table.headers}."
+                f"{table.source} has no column named {name}. Name it with `columns={{'{name}': 'HEADER'}}`{other}. Its "
+                f"columns are: {table.headers}."
             )
 
 
@@ -95,7 +95,7 @@ def read_sites(
     """`rates` are alpha and beta, where they hold for all rows. `headers` are those that the user gave the roles."""
     named = {key_of(role): (header or "").strip() for role, header in headers.items()}
     if unknown := named.keys() - {*_ROLES}:
-        raise InputError(f"--column names the role {listed(sorted(unknown))}. Choose from: {', '.join(_ROLES)}.")
+        raise InputError(f"`columns` names the role {listed(sorted(unknown))}. Choose from: {', '.join(_ROLES)}.")
     table = _table(data, named, given, account := Account())
     numbers = pd.DataFrame(dict(_columns(table, rates)))
     if "beta" in numbers and numbers["beta"].any() and not {"second", "both"} <= {*numbers}:

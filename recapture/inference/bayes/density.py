@@ -9,8 +9,7 @@ from pymc.initial_point import make_initial_point_fn
 from pytensor.graph.replace import graph_replace
 
 from recapture.backend import compile_graph
-from recapture.inference.bayes.coordinates import Coordinates
-from recapture.inference.bayes.offsets import OffsetCoordinates
+from recapture.inference.bayes.coordinates import Coordinates, OffsetCoordinates
 from recapture.inference.quantities import Batched
 from recapture.models.building.spec import Linearised, ModelSpec
 from recapture.models.components.numerics import log_one_plus_exp
@@ -34,7 +33,7 @@ def _with_shared_variance(parts: dict[Any, Any], spec: ModelSpec) -> dict[Any, A
 
 
 class LogPosterior:
-    """It is compiled once, and follows the model's `pm.Data`, so that it serves one trial after another."""
+    """A log posterior density. It is compiled once, and follows the `pm.Data`, so it serves many trials."""
 
     def __init__(self, spec: ModelSpec, weights: pt.TensorVariable | None = None) -> None:
         """`weights` multiply the log likelihoods of the rows."""
@@ -77,7 +76,7 @@ class LogPosterior:
         self._compiled = compile_graph([z, *given], [value, pt.grad(value, z)])
 
     def adapted_to(self, rows: Linearised | None) -> "LogPosterior":
-        """Return it with coordinates for any random effects that suit the counts, from `LogLikelihood.linearised`."""
+        """Return the density with coordinates for any random effects, from `LogLikelihood.linearised`."""
         if self._coordinates and rows:
             self._coordinates.fit_to(rows)
         return self

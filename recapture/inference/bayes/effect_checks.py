@@ -82,7 +82,7 @@ def _totals_of(expected: Batched, values: Values, groups: np.ndarray) -> np.ndar
 
 
 def _p_of_totals(observed: np.ndarray, simulated: np.ndarray, mean_totals: np.ndarray, groups: np.ndarray) -> float:
-    """On the log scale, since lognormal effects give totals a long tail."""
+    """Return the p-value of the groups' totals, on the log scale, since lognormal effects give them a long tail."""
     expected = mean_totals + 0.5
     real, drawn = (np.log((totals(catch, groups) + 0.5) / expected) for catch in (observed, simulated))
     centre, variance = drawn.mean(axis=0), drawn.var(axis=0) + 1e-12

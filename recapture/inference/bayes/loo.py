@@ -25,7 +25,7 @@ _STEADY = 0.5  # a row whose log likelihood varies by less needs no smoothing, a
 
 @dataclass(frozen=True)
 class LeftOut:
-    """For each row."""
+    """The leave-one-out results of each row."""
 
     elpd: np.ndarray
     pareto_k: np.ndarray

@@ -118,12 +118,12 @@ def blocks_of(trials: int, rows: int) -> list[slice]:
 
 
 def _in_blocks(statistic: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
-    def of(catch: np.ndarray, replicates: Replicates, groups: np.ndarray | None) -> np.ndarray:
+    def in_blocks(catch: np.ndarray, replicates: Replicates, groups: np.ndarray | None) -> np.ndarray:
         mean, variance = replicates.mean, replicates.variance
         catch, blocks = np.broadcast_to(catch, mean.shape), blocks_of(*mean.shape)
         return np.concatenate([statistic(catch[each] - mean[each], variance[each], groups) for each in blocks])
 
-    return of
+    return in_blocks
 
 
 @_in_blocks
@@ -156,7 +156,7 @@ def _persistence(excess: np.ndarray, variance: np.ndarray, trap: np.ndarray) -> 
 
 
 def _anderson_darling(ranks: np.ndarray) -> np.ndarray:
-    """Of each row against the uniform distribution, up to a constant."""
+    """Return the statistic of each row against the uniform distribution, up to a constant."""
     ranks, weights = np.clip(np.sort(ranks), 1e-12, 1 - 1e-12), np.arange(1, 2 * ranks.shape[1], 2) / ranks.shape[1]
     return -(weights * (np.log(ranks) + np.log1p(-ranks[:, ::-1]))).sum(axis=1)
 

@@ -74,7 +74,7 @@ def peaks(posterior: LogPosterior, rng: np.random.Generator) -> list[Start]:
     # Settled here, because nutpie leaves its other threads running when one chain cannot start.
     starts = [start for start in posterior.starts() if _is_possible(density, start)]
     if not starts:
-        raise InputError("The sampler found no values that both the priors and the counts allow. Widen --prior.")
+        raise InputError("The sampler found no values that both the priors and the counts allow. Widen `priors`.")
     steps = rng.uniform(-1.5, 1.5, (_RANDOM_STEPS, posterior.size)) * (np.arange(posterior.size) < size)
     starts += [_towards(density, starts[0], step) for step in (*steps, *-steps)]
     maxima = in_threads(partial(_nearest_peak, density), starts, "Finding the posterior's peaks")

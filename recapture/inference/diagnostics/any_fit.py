@@ -25,11 +25,11 @@ def convergence(posterior: Posterior) -> Iterator[Diagnostic]:
     if posterior.divergences:
         faults.append(f"{posterior.divergences:,} steps diverged")
     if faults:
-        more = "Leave out --draws or raise it. If that does not help, try" if posterior.shape[1] < MOST_DRAWS else "Try"
+        more = "Leave out `draws` or raise it. If that does not help, try" if posterior.shape[1] < MOST_DRAWS else "Try"
         yield Diagnostic(
             WarningCode.NOT_CONVERGED,
             f"The sampler did not converge: {'; '.join(faults)}. Do not report the posterior columns; the MLE and "
-            f"profile do not depend on it. {more} a simpler model, or a narrower --prior on what the data leave open.",
+            f"profile do not depend on it. {more} a simpler model, or a narrower `priors` on what the data leave open.",
         )
 
 
@@ -86,5 +86,5 @@ def prior_conflict(
         yield Diagnostic(
             WarningCode.PRIOR_CONFLICT,
             f"The posterior and the likelihood disagree on {listed(moved)}. {how}. {cause} is pulling against the "
-            "data. Check the priors in force, and try another with --prior.",
+            "data. Check the priors in force, and try another with `priors`.",
         )

@@ -29,7 +29,7 @@ def remedy_for_open_ends(settings: Settings, data: ModelData) -> str:
     simpler = (
         ""
         if settings.definition.defining_quantities == ("mean_distance",)
-        else "Try a simpler model, such as --model k0. "
+        else "Try a simpler model, such as `model='k0'`. "
     )
     more = (
         "More insects, or a wider search,"
@@ -42,15 +42,15 @@ def remedy_for_open_ends(settings: Settings, data: ModelData) -> str:
 def _cures(failed: Collection[str], settings: Settings, data: ModelData) -> Iterator[str]:
     """Yield the options that this fit lacks, and that would mend the checks that failed."""
     if {"dispersion", "zeros"} & {*failed} and settings.counts != "negbin-both":
-        yield "--counts negbin-both"
+        yield "`counts='negbin-both'`"
     if "day" in failed and data.has_time and DAY not in settings.random:
-        yield "--random day"
+        yield "`random='day'`"
     if {"distance", "day", "spread"} & {*failed} and settings.counts in ("poisson", "multinomial"):
-        yield "--counts negbin-both"
+        yield "`counts='negbin-both'`"
     if "distance" in failed and TRAP not in settings.random and TRAP in shown_by(data):
-        yield "--random trap"
+        yield "`random='trap'`"
     if not settings.is_chosen:
-        yield f"--model {AUTO}"
+        yield f"`model='{AUTO}'`"
 
 
 def misfit(checks: Checks, settings: Settings, data: ModelData, phi: float | None) -> Iterator[Diagnostic]:
@@ -68,7 +68,7 @@ def misfit(checks: Checks, settings: Settings, data: ModelData, phi: float | Non
         advice = (
             f"Fit again with {', or with '.join(cures)}."
             if cures
-            else "No other model does better. Look for rows that stand out, and name any cause with --covariate."
+            else "No other model does better. Look for rows that stand out, and name any cause with `covariates`."
         )
         yield Diagnostic(
             WarningCode.MISFIT,
@@ -79,19 +79,19 @@ def misfit(checks: Checks, settings: Settings, data: ModelData, phi: float | Non
 
 def trap_effects(checks: Checks, settings: Settings, data: ModelData) -> Iterator[Diagnostic]:
     if "traps" in checks.failed:
-        counts = " and --counts negbin-both" if settings.counts == "multinomial" else ""
-        cure = f"Fit again with --random trap{counts}, which allows for that."
+        counts = " and `counts='negbin-both'`" if settings.counts == "multinomial" else ""
+        cure = f"Fit again with `random='trap'`{counts}, which allows for that."
         if TRAP in settings.random:
-            cure = "They differ more than --random trap allows for: look at the plot of their effects."
+            cure = "They differ more than `random='trap'` allows for: look at the plot of their effects."
         elif data["count"].sum() < len(levels_of(data.rows, TRAP)[1]):
             cure = (
                 "There are fewer insects than traps, too few for the MLE and AIC to allow for that. A posterior can: "
-                f"fit again with --model {settings.model} --random trap{counts}, and report only that."
+                f"fit again with `model='{settings.model}'` `random='trap'`{counts}, and report only that."
             )
         yield Diagnostic(
             WarningCode.TRAP_EFFECTS,
             "The same traps catch too many, or too few, time after time, so the intervals of distances and drift are "
-            f"too narrow. {cure} If you know why traps differ, name the cause with --covariate.",
+            f"too narrow. {cure} If you know why traps differ, name the cause with `covariates`.",
         )
 
 
@@ -101,9 +101,9 @@ def sparse_effects(result: Result, settings: Settings, data: ModelData) -> Itera
         if caught < levels and (result.estimate(SD, name).mle or 0.0) > 1:
             yield Diagnostic(
                 WarningCode.FEW_RECAPTURES,
-                f"{caught:,} insects are too few for the {levels:,} levels of --random {name}. Laplace's approximation "
-                "then overstates their SD, and the MLE, profiles and AIC may be off. Use the posterior, which needs "
-                f"no approximation, or leave out --random {name}.",
+                f"{caught:,} insects are too few for the {levels:,} levels of `random={name!r}`. Laplace's "
+                "approximation then overstates their SD, and the MLE, profiles and AIC may be off. Use the posterior, "
+                f"which needs no approximation, or leave out `random={name!r}`.",
             )
 
 
@@ -122,9 +122,9 @@ def count_family(result: Result) -> Iterator[Diagnostic]:
         best = max(families, key=lambda family: families[family]["log_likelihood"] or 0.0)
         yield Diagnostic(
             WarningCode.COUNT_FAMILY,
-            f"The answer moves with the count family, by more than its interval shows. The MLE of "
+            "The answer moves with the count family, by more than its interval shows. The MLE of "
             f"{'; '.join(moves[:4])}. Of these, {best} fits the counts best. The families weigh large and small "
-            "catches differently, and --counts negbin-both lets the data decide how. Fit again with that.",
+            "catches differently, and `counts='negbin-both'` lets the data decide how. Fit again with that.",
         )
 
 
@@ -148,7 +148,7 @@ def day_zero_notes(found: Alternatives, estimates: Mapping[Name, Estimate]) -> I
     if found:
         names = [name for name in estimates if name in next(iter(found.values())) and name.base != "r95"]
         names = names if len(names) <= _MOST_SAID else sorted(names, key=change)[:_MOST_SAID]
-        yield f"The day of release (--day-zero): the MLE of {_by_day_zero(found, estimates, names)}."
+        yield f"The day of release (`day_zero`): the MLE of {_by_day_zero(found, estimates, names)}."
 
 
 def day_zero(result: Result) -> Iterator[Diagnostic]:
@@ -157,7 +157,7 @@ def day_zero(result: Result) -> Iterator[Diagnostic]:
             WarningCode.DAY_ZERO,
             "The answer moves with the catches on the day of release, by over half or by more than its interval shows. "
             f"Under {result.model}, the MLE of {_by_day_zero(result.day_zero, result.quantities, names)}. Give "
-            "--day-zero the time from the release to that collection, and report this range too.",
+            "`day_zero` the time from the release to that collection, and report this range too.",
         )
 
 
@@ -193,8 +193,8 @@ def few_recaptures(data: ModelData, settings: Settings) -> Iterator[Diagnostic]:
             what = f"The fit rests on {caught[0]:,} recaptured{where}"
         yield Diagnostic(
             WarningCode.FEW_RECAPTURES,
-            f"{what}. Standard errors and profile intervals are rough with so few, and the prior matters. "
-            f"Pool releases{', use --pool,' if len(data.groups) > 2 and not settings.pool else ','} or release more.",
+            f"{what}. Standard errors and profile intervals are rough with so few, and the prior matters. Pool "
+            f"releases{', use `pool`,' if len(data.groups) > 2 and not settings.pool else ','} or release more.",
         )
 
 
@@ -206,7 +206,7 @@ def one_population(gain: float, result: Result) -> Iterator[Diagnostic]:
             WarningCode.ONE_POPULATION,
             "These data do not support two populations. A second one raises the log likelihood by only "
             f"{max(gain, 0):.1f}, and chance can give up to {needed:.1f}. Do not report the two scales or the slow "
-            "share. Fit --model k0.",
+            "share. Fit `model='k0'`.",
         )
 
 

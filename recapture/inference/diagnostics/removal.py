@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from recapture.data.rows import time_columns, trap_of
+from recapture.data.sinks import shortening
 from recapture.errors import listed
 from recapture.inference.diagnostics.any_fit import amount
 from recapture.inference.result import MUCH, Alternatives, Diagnostic, Estimate, Result
 from recapture.models.building.model_data import ModelData
-from recapture.models.components.removal.shortening import shortening
 from recapture.names import Name
 from recapture.settings import Settings
 from recapture.warning_codes import WarningCode
@@ -32,15 +32,15 @@ def notes(others: Alternatives, estimates: Mapping[Name, Estimate]) -> Iterator[
 def _remedy(data: ModelData, settings: Settings) -> str:
     is_open = data.stood_open
     holds = "exact" in settings.definition.removals and is_open == data.has_time
-    model = "" if holds else f" and --model {'gamma-diffusion' if is_open else 'gamma'}"
+    model = "" if holds else f" and `model='{'gamma-diffusion' if is_open else 'gamma'}'`"
     if not {"x", "position"} & {*data.rows}:
         return (
-            f"--removal exact{model} would correct for it, given the traps' coordinates; on a lattice, --model k0 "
-            "--removal quick."
+            f"`removal='exact'`{model} would correct for it, given the traps' coordinates; on a lattice, `model='k0'` "
+            "`removal='quick'`."
         )
     if data.has_time and not is_open:
-        return f"Short exposures cannot be corrected with time. For the distances, use --removal exact{model}."
-    return f"Correct for it with --removal exact{model}."
+        return f"Short exposures cannot be corrected with time. For the distances, use `removal='exact'`{model}."
+    return f"Correct for it with `removal='exact'`{model}."
 
 
 def _shares(estimates: Mapping[Name, Estimate], data: ModelData, settings: Settings) -> Iterator[Diagnostic]:
@@ -71,8 +71,8 @@ def _shares(estimates: Mapping[Name, Estimate], data: ModelData, settings: Setti
             fault = "take nearly every insect" if high is None else f"take at most {high:.0%}"
             yield Diagnostic(
                 WarningCode.TRAP_DENSITY,
-                f"With this trap density the lattice would {fault}, and the table has {share:.0%} recaptured. "
-                "The natural distances depend on that share. Check that --trap-density is in traps per "
+                f"With this trap density the lattice would {fault}, and the table has {share:.0%} recaptured. The "
+                "natural distances depend on that share. Check that `trap_density` is in traps per "
                 f"{'square ' * (data.dimension == 2)}metre, that the number released is right, and that the traps "
                 "stood evenly over the whole area.",
             )
@@ -85,8 +85,8 @@ def _uneven_layout(data: ModelData, settings: Settings) -> Iterator[Diagnostic]:
         yield Diagnostic(
             WarningCode.UNEVEN_LAYOUT,
             f"{near:.0%} of the traps in the table stand within half the farthest distance, as on a cross or on rings. "
-            f"--removal {settings.removal} holds only if all the traps set were spread evenly. If they were not, the "
-            "natural distances are only a rough guide. With coordinates, --removal exact holds on any layout.",
+            f"`removal='{settings.removal}'` holds only if all the traps set were spread evenly. If they were not, the "
+            "natural distances are only a rough guide. With coordinates, `removal='exact'` holds on any layout.",
         )
 
 
@@ -113,15 +113,15 @@ def _sinks(result: Result, data: ModelData, settings: Settings) -> Iterator[Diag
         yield Diagnostic(
             WarningCode.TRAP_LIMIT,
             "The traps caught about as many as perfect sinks of this radius could. The model can then raise the catch "
-            "only by changing the distances, so those may be off. Check the number released. If the traps draw "
-            "insects from afar, give that range as --trap-radius. If this warning stays, their ranges nearly meet, "
-            "and small sinks cannot describe them.",
+            "only by changing the distances, so those may be off. Check the number released. If the traps draw insects "
+            "from afar, give that range as `trap_radius`. If this warning stays, their ranges nearly meet, and small "
+            "sinks cannot describe them.",
         )
     elif names := [name for name, each in estimates.items() if each.is_moved_to(smaller.get(name))]:
         yield Diagnostic(
             WarningCode.TRAP_RADIUS,
             f"The radius of the sinks moves {listed(names, 4)} by more than the interval shows. Give the range over "
-            "which a trap draws insects as --trap-radius, and report results for more than one.",
+            "which a trap draws insects as `trap_radius`, and report results for more than one.",
         )
     if (data.group_caught / data.group_released).max() > _MOST:
         yield Diagnostic(
@@ -134,8 +134,8 @@ def _sinks(result: Result, data: ModelData, settings: Settings) -> Iterator[Diag
         yield Diagnostic(
             WarningCode.SHAPE_LIMIT,
             f"The data press against the end of the corrected gamma kernel: the MLE of {listed(names, 4)} is 1, where "
-            "it is the k0 kernel. If the insects are more alike than that, the tail is too long. Compare --model k0 "
-            "--removal exact; with times, --model diffusion --removal exact has no such end.",
+            "it is the k0 kernel. If the insects are more alike than that, the tail is too long. Compare `model='k0'` "
+            "`removal='exact'`; with times, `model='diffusion'` `removal='exact'` has no such end.",
         )
     if _ran_unevenly(data):
         yield Diagnostic(

@@ -222,7 +222,7 @@ class LogLikelihood:
         return position, self.gradient(name, point, position)
 
     def gradient(self, name: Name, point: np.ndarray, position: float) -> np.ndarray:
-        """Of a quantity on its free scale, at a point where it has this level."""
+        """Return the gradient of a quantity on its free scale, at a point where it has this position."""
         constraint, gradient = self.constraint(name)(point, position)
         if not isinstance(self.spec.quantities[name].value, Radius):
             return gradient

@@ -16,8 +16,7 @@ import numpy as np
 
 from recapture.errors import InputError
 from recapture.inference.likelihood.log_likelihood import IMPOSSIBLE, LogLikelihood
-from recapture.inference.likelihood.maximization import Point, refine, whitener
-from recapture.inference.likelihood.mode import TIE, Mode, find_mode
+from recapture.inference.likelihood.mode import TIE, Mode, Point, find_mode, refine, whitener
 from recapture.inference.result import Interval
 from recapture.models.building.spec import Contrast
 from recapture.names import Name
@@ -266,7 +265,7 @@ class Profiler:
         return tasks
 
     def intervals(self, names: Iterable[Name]) -> dict[Name, Interval]:
-        """On the natural scale."""
+        """Return the profile intervals of these quantities, on their natural scales."""
         quantities, limits, names = self.likelihood.spec.quantities, Limits(), list(names)
         for _ in range(3):
             if not (tasks := self._unsettled(names, limits)):
@@ -318,4 +317,4 @@ def profile(likelihood: LogLikelihood, level: float) -> tuple[Profiler, dict[Nam
             return profiler, profiler.intervals(likelihood.spec.quantities)
         except HigherPointError as higher:
             starts.append(higher.point.free)
-    raise InputError("The likelihood keeps rising, so this model has no maximum for these data. Try a simpler --model.")
+    raise InputError("The likelihood keeps rising, so this model has no maximum for these data. Try a simpler `model`.")

@@ -27,7 +27,7 @@ def _compiled_scores() -> Callable[..., list[np.ndarray]]:
 
 
 def chances_of(trial: SelfMarking, exposure: float) -> np.ndarray:
-    """Of being caught in each class."""
+    """Return the chance of being caught in each class."""
     return _compiled_scores()(np.log(exposure), trial.alpha, trial.beta)[4][: len(trial.classes)]
 
 
@@ -67,12 +67,15 @@ def jackknife_bias(counts: np.ndarray, scores: Scores) -> np.ndarray:
 
 
 def standard_error(given_caught: Any, estimate: Any, caught: Any) -> Any:
-    """From the one that takes K as given. K is random too, which adds a binomial term (Sanathanan 1972)."""
+    """Return the population's standard error, from the one that takes K as given.
+
+    K is random too, which adds a binomial term (Sanathanan 1972).
+    """
     return (given_caught**2 + estimate * (estimate - caught) / caught) ** 0.5
 
 
 def figures(trial: SelfMarking, size: Estimate, expected: np.ndarray) -> dict[str, Any]:
-    """Those that these counts allow. `expected` are the counts at the MLE."""
+    """Return the classical figures that these counts allow. `expected` are the counts at the MLE."""
     found: dict[str, Any] = {}
     if (trial.alpha, trial.beta) == (1, 0) and 0 < trial.marked <= trial.unmarked:
         found["closed_form"] = trial.caught**2 / (2 * trial.marked)

@@ -26,11 +26,11 @@ _BANDS, _MOST_DAYS = 5, 6
 def fault_of(trial: Trial, settings: Settings) -> str | None:
     """Return why this fit's trap area cannot give a density, if it cannot."""
     if trial.individuals:
-        return "This fit is of single insects (--individuals), and so says nothing of what a trap catches."
+        return "This fit is of single insects (`individuals`), and so says nothing of what a trap catches."
     if trial.released is None:
-        return "The fit has no number released, so it does not say how well the traps catch. Fit it with --released N."
+        return "The fit has no number released, so it does not say how well the traps catch. Fit it with `released=N`."
     if settings.approximate:
-        return "The far-field curve does not hold all the insects, so its trap area is off. Fit without --approximate."
+        return "The far-field curve does not hold all the insects, so its trap area is off. Fit without `approximate`."
     return None
 
 
@@ -79,13 +79,13 @@ class Wild:
 
     exposure: Exposure
     parts: list[Part]
-    whole: Limits  # the sum over the groups of a round, and the mean of that over the rounds
+    total: Limits  # the sum over the groups of a round, and the mean of that over the rounds
     dimension: int
     at_mle: Result | None  # the result of a fit without a posterior, whose profiles then stand for that
 
     @property
     def rounds(self) -> int:
-        """The number of rounds that `whole` is the mean of."""
+        """The number of rounds that `total` is the mean of."""
         return np.unique(self.exposure.rounds[_known_groups(self.parts)]).size
 
     def left_out(self, trial: Trial) -> list[str]:
@@ -95,7 +95,7 @@ class Wild:
 
     def summary(self, level: float, part: Part | None = None) -> Summary:
         """Return the density of a part or of the whole, on a hectare or a kilometre."""
-        found = summary(part.density if part else self.whole, level) * GROUND_UNITS[self.dimension][0]
+        found = summary(part.density if part else self.total, level) * GROUND_UNITS[self.dimension][0]
         return without_open_ends(found, self.at_mle, part.group if part else None)
 
     def table(self, level: float) -> Iterator[Row]:
@@ -106,20 +106,23 @@ class Wild:
 
     def ratios(self, level: float) -> Iterator[Row]:
         """Yield the marked insects to one wild, by bands of days and distance: as caught, and as modelled."""
-        seen, rows = self.exposure, self.exposure.rows
+        exposed, rows = self.exposure, self.exposure.rows
         by_group = [part.density.central for part in self.parts if part.release is None]
         densities = np.array(
-            [each[: len(seen.marked)] if len(seen.marked) > 1 else np.median(each, keepdims=True) for each in by_group]
+            [
+                each[: len(exposed.marked)] if len(exposed.marked) > 1 else np.median(each, keepdims=True)
+                for each in by_group
+            ]
         ).T
-        weight = seen.wild_share
+        weight = exposed.wild_share
         expected, counted = (
-            seen.catching * np.nan_to_num(densities[:, seen.group]) * weight,
+            exposed.catching * np.nan_to_num(densities[:, exposed.group]) * weight,
             rows["own_exposure"].to_numpy() > 0,
         )
         days = _bands(rows["end"], _MOST_DAYS) if "end" in rows else np.zeros(len(rows))
         for _, index in rows.groupby([days, _bands(rows["distance"], _BANDS), counted]).indices.items():
             if counted[index[0]] and (wild := expected[:, index].sum(axis=1)).all():
-                own, draws = rows.iloc[index], seen.marked[:, index].sum(axis=1) / wild
+                own, draws = rows.iloc[index], exposed.marked[:, index].sum(axis=1) / wild
                 low, middle, high = np.quantile(draws, low_median_high(level))
                 when = {"first_day": float(own["end"].min()), "day": float(own["end"].max())} if "end" in own else {}
                 catch = {"marked": int(own["count"].sum()), "wild": round(weight[index] @ own["wild"])}
@@ -133,33 +136,43 @@ def _bands(values: pd.Series, most: int) -> np.ndarray:
     return np.searchsorted(edges, values.round(6))
 
 
-def _efficiency(seen: Exposure, own: np.ndarray, levels: list[np.ndarray]) -> np.ndarray:
+def _efficiency(exposed: Exposure, own: np.ndarray, levels: list[np.ndarray]) -> np.ndarray:
     """Return each row's factor on the wild catch, from the differences that the marked catch shows and it shares."""
-    wild, catching, factor = seen.rows["wild"].to_numpy()[own], seen.catching[:, own].mean(axis=0), np.ones((1, 1))
-    shown = scatter.efficiencies(levels, seen.rows["count"].to_numpy()[own], seen.marked[:, own])
+    wild, catching, factor = (
+        exposed.rows["wild"].to_numpy()[own],
+        exposed.catching[:, own].mean(axis=0),
+        np.ones((1, 1)),
+    )
+    shown = scatter.efficiencies(levels, exposed.rows["count"].to_numpy()[own], exposed.marked[:, own])
     for level, each in zip(levels, shown, strict=True) if wild.any() else ():
         share = scatter.share_in_common(level, wild, catching * factor.mean(axis=0), each.mean(axis=0))
         factor = factor * (1 + share * each)
     return factor
 
 
-def _weather_in_the_area(seen: Exposure, own: np.ndarray, day: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _weather_in_the_area(exposed: Exposure, own: np.ndarray, day: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Return draws of a factor on the trap area of a fit that takes all days as alike.
 
     That area is the marked catch traced back to the release, so the weather of the first days passes into it. The wild
     catch shows how much days differ.
     """
-    rows, catching = seen.rows.iloc[own], seen.catching[:, own].mean(axis=0)
+    rows, catching = exposed.rows.iloc[own], exposed.catching[:, own].mean(axis=0)
     if not rows["wild"].any() or day.max() < 2:
         return np.ones(DRAWS)
-    weights, ages = np.bincount(day, seen.marked[:, own].mean(axis=0)), np.bincount(day, rows["end"]) / np.bincount(day)
+    weights, ages = (
+        np.bincount(day, exposed.marked[:, own].mean(axis=0)),
+        np.bincount(day, rows["end"]) / np.bincount(day),
+    )
     root = np.sqrt(weights)
     influence = np.linalg.pinv(np.column_stack([root, root * ages]))[0] * root  # of each day on a line's intercept
     return _weather(scatter.between(day, rows["wild"].to_numpy(), catching), influence, rng)
 
 
 def _weather_in_totals(days: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
-    """Return the same for a fit without time. Its marked insects met the first days' weather, and the wild ones all."""
+    """Return such draws for a fit without time.
+
+    Its marked insects met the first days' weather, and the wild ones all.
+    """
     marked, wild, exposure = days[["count", "wild", "exposure"]].to_numpy(float).T
     if not (marked.any() and wild.any()):
         return np.ones(DRAWS)
@@ -185,44 +198,44 @@ def _known_groups(parts: list[Part]) -> np.ndarray:
     return np.array([part.is_known for part in parts if part.release is None])
 
 
-def _whole(seen: Exposure, parts: list[Part]) -> Limits:
+def _whole(exposed: Exposure, parts: list[Part]) -> Limits:
     """Groups that share trap-days, such as the sexes, add up. Those that do not, such as rounds, are averaged."""
     groups = np.array([part.density for part in parts if part.release is None])
     is_known, rounds = _known_groups(parts), []
-    for number in np.unique(seen.rounds[is_known]):
-        own = groups[is_known & (seen.rounds == number)]
+    for number in np.unique(exposed.rounds[is_known]):
+        own = groups[is_known & (exposed.rounds == number)]
         # Groups that have the same insects each give a figure for them. Mixed, the draws allow for any that disagree.
-        is_shared = seen.is_shared[seen.rounds == number].any()
+        is_shared = exposed.is_shared[exposed.rounds == number].any()
         rounds.append(own[np.arange(DRAWS) % len(own), :, np.arange(DRAWS)].T if is_shared else own.sum(axis=0))
     return Limits(*np.mean(rounds or groups, axis=0))
 
 
-def estimate(seen: Exposure, at_mle: Result | None = None) -> Wild:
-    rng, rows, parts = np.random.default_rng(0), seen.rows, list[Part]()
-    for index, group in enumerate(seen.groups or [None]):
-        own = np.flatnonzero(seen.group == index)
-        levels, doubt = [pd.factorize(each[own])[0] for each in seen.levels()], area_factors(at_mle, group, rng)
+def estimate(exposed: Exposure, at_mle: Result | None = None) -> Wild:
+    rng, rows, parts = np.random.default_rng(0), exposed.rows, list[Part]()
+    for index, group in enumerate(exposed.groups or [None]):
+        own = np.flatnonzero(exposed.group == index)
+        levels, doubt = [pd.factorize(each[own])[0] for each in exposed.levels()], area_factors(at_mle, group, rng)
         # One draw has no trap area that is lower where the efficiencies are higher, so it must not use them.
-        factor = _efficiency(seen, own, levels) if at_mle is None else np.ones((1, 1))
-        if seen.has_time and not seen.has_day_effects and seen.catching[:, own].any():
-            doubt = doubt * _weather_in_the_area(seen, own, levels[1], rng)
-        elif len(seen.summed_days) > 2:
-            doubt = doubt * _weather_in_totals(seen.summed_days, rng)
-        wild, catching = rows["wild"].to_numpy()[own], seen.catching[:, own] * factor
+        factor = _efficiency(exposed, own, levels) if at_mle is None else np.ones((1, 1))
+        if exposed.has_time and not exposed.has_day_effects and exposed.catching[:, own].any():
+            doubt = doubt * _weather_in_the_area(exposed, own, levels[1], rng)
+        elif len(exposed.summed_days) > 2:
+            doubt = doubt * _weather_in_totals(exposed.summed_days, rng)
+        wild, catching = rows["wild"].to_numpy()[own], exposed.catching[:, own] * factor
         if not catching.any():
             parts.append(Part(group, None, 0.0, Limits(*np.full((3, DRAWS), np.nan))))
             continue
         parts.append(Part(group, None, wild.sum(), _density(wild, catching, levels, doubt, rng)))
         wild, catching, releases = (
             rows["own_wild"].to_numpy()[own],
-            seen.own_catching[:, own] * factor,
+            exposed.own_catching[:, own] * factor,
             rows["release"].iloc[own],
         )
         for release in in_order(releases) if releases.nunique() > 1 else ():
             if catching[:, (kept := (releases == release).to_numpy())].any():
                 found = _density(wild[kept], catching[:, kept], [each[kept] for each in levels], doubt, rng)
                 parts.append(Part(group, release, wild[kept].sum(), found))
-    return Wild(seen, parts, _whole(seen, parts), seen.dimension, at_mle)
+    return Wild(exposed, parts, _whole(exposed, parts), exposed.dimension, at_mle)
 
 
 def from_fit(trial: Trial, settings: Settings, result: Result, idata: xr.DataTree) -> Wild:
@@ -236,7 +249,7 @@ def wild_density(trial: Trial, settings: Settings, result: Result, idata: xr.Dat
     if not result.draws and any(map(result.has_no_distance, result.groups or [None])):
         return None
     wild, level = from_fit(trial, settings, result, idata), result.level
-    if not np.isfinite(wild.whole).all():
+    if not np.isfinite(wild.total).all():
         return None
     rows = [
         {key: finite(each) if isinstance(each, float) else each for key, each in x.items()} for x in wild.table(level)

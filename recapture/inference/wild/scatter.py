@@ -23,7 +23,7 @@ def evenly(size: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def mean_catch(caught: float, variance: np.ndarray, rng: np.random.Generator) -> Limits:
-    """Return it for a Poisson count whose mean has a lognormal factor of this variance, one for each draw."""
+    """Return draws of the mean of a Poisson count that has a lognormal factor of this variance, by draw."""
     sd, chance = np.sqrt(np.log1p(variance)), evenly(variance.size, rng)
     factor = np.exp(sd * special.ndtri(evenly(variance.size, rng)) - sd**2 / 2)
     lower = special.gammaincinv(caught, chance) if caught else np.zeros(chance.size)

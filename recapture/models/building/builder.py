@@ -28,7 +28,7 @@ def at(value: Any, index: TensorLike) -> Any:
 
 
 def part(movement: Movement, index: TensorLike) -> Movement:
-    """Return it with each parameter that is a vector taken at this index."""
+    """Return a kernel or insects with each parameter that is a vector taken at this index."""
     whole: Any = movement
     return replace(whole, **{each.name: at(getattr(whole, each.name), index) for each in fields(whole)})
 
@@ -55,7 +55,7 @@ class ModelBuilder:
     _made: dict[Callable[..., Any], Any] = field(default_factory=dict)
 
     def prior(self, name: str, family: type[pm.Distribution], search: Search, **arguments: float) -> TensorVariable:
-        """Return a parameter of movement with this default prior. --prior, --by and --pool act here."""
+        """Return a parameter of movement with this default prior. `priors`, `by` and `pool` act here."""
         prior = Prior(family.__name__, tuple(float(arguments[each]) for each in ARGUMENTS[family.__name__]))
         self.spec.starts += [{name: start} for start in search.starts]
         limits = search.low, search.high

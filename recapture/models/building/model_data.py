@@ -172,7 +172,7 @@ def _without_empty_groups(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     if empty.any():
         notes.append(f"Left out, because nothing of them was caught: {listed(in_order(rows['group'][empty]))}.")
     if rows["group"][~empty].nunique() < 2:
-        raise InputError(f"--by needs two groups with catches, and only {rows['group'][~empty].iloc[0]} has any.")
+        raise InputError(f"`by` needs two groups with catches, and only {rows['group'][~empty].iloc[0]} has any.")
     return rows[~empty]
 
 

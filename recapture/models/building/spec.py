@@ -219,7 +219,7 @@ class ModelSpec:
         axis: str | None = None,
         ladder: tuple[float, ...] = (),
     ) -> TensorVariable:
-        """With an `axis` it is a vector, whose parts are independent under the prior."""
+        """Return a new parameter. With an `axis` it is a vector, whose parts are independent under the prior."""
         prior = self.declare(name, default, scale, limits, start, axis)
         self.parameters[name] = replace(self.parameters[name], ladder=ladder)
         arguments = {key: self.constant(f"{name}_prior_{key}", value) for key, value in prior.arguments.items()}
@@ -273,7 +273,7 @@ class ModelSpec:
         for name in self.chosen_priors:
             if name not in self.parameters:
                 raise InputError(
-                    f"--prior names {name}, which this model does not sample. Its priors are on: "
+                    f"`priors` names {name}, which this model does not sample. Its priors are on: "
                     f"{', '.join(self.parameters)}. The other quantities follow from these."
                 )
 

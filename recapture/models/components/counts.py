@@ -165,7 +165,7 @@ _FAMILIES = {
 
 
 def observe_counts(model: ModelBuilder, name: str, log_mean: Tensor, observed: np.ndarray) -> None:
-    """Add the observed variable, of the family that --counts names, with any --random effects on its mean."""
+    """Add the observed variable, of the family that `counts` names, with any `random` effects on its mean."""
     law, counted = _FAMILIES[str(model.settings.counts)](model, log_mean), model.spec.constant("counted", observed)
     functions = {"logp": law.logp, "random": law.random, "signature": law.signature, "class_name": law.name}
     pm.CustomDist(name, *law.parameters, **functions, dtype="int64", observed=counted, dims="row")

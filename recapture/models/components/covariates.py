@@ -64,10 +64,10 @@ def _log_catch_factor(model: ModelBuilder) -> TensorLike:
     if not data.trial.covariates:
         return 0.0
     why = (
-        "each group of --by, each release of unknown number and each uneven occasion has its own catch level. "
-        "A covariate must vary within those, and apart from the other covariates."
+        "each group of `by`, each release of unknown number and each uneven occasion has its own catch level. A "
+        "covariate must vary within those, and apart from the other covariates."
     )
-    design, effect = _effects(spec, data, data.trial.covariates, "catch", "--covariate", data.stratum, why)
+    design, effect = _effects(spec, data, data.trial.covariates, "catch", "`covariates`", data.stratum, why)
     logs = (spec.constant("catch_design", design) * effect).sum(axis=1)
     spec.wild_factors.append(lambda: logs)
     return logs
@@ -77,19 +77,19 @@ def _stretch(model: ModelBuilder) -> TensorVariable | None:
     spec, data = model.spec, model.data
     if not data.trial.distance_covariates:
         return None
-    why = "each group of --by has its own distance. Leave out --by, or use groups within which the covariate varies."
+    why = "each group of `by` has its own distance. Leave out `by`, or use groups within which the covariate varies."
     names = data.trial.distance_covariates
-    design, effect = _effects(spec, data, names, "distance", "--distance-covariate", data.group, why)
+    design, effect = _effects(spec, data, names, "distance", "`distance_covariates`", data.group, why)
     return pt.exp((spec.constant("distance_design", design[data.cohorts[0]]) * effect).sum(axis=1))
 
 
 def log_effects(model: ModelBuilder) -> TensorLike:
-    """Return the log of the factor by which --covariate multiplies each row's catch: 0 without any."""
+    """Return the log of the factor by which `covariates` multiplies each row's catch: 0 without any."""
     return model.once(_log_catch_factor)
 
 
 def for_cohorts(model: ModelBuilder, movement: Any) -> Any:
-    """Return a kernel or motion with a part for each of `data.cohorts`, stretched by any --distance-covariate."""
+    """Return a kernel or motion with a part for each of `data.cohorts`, stretched by any `distance_covariates`."""
     if (stretch := model.once(_stretch)) is None:
         return movement
     return part(movement, model.data.group[model.data.cohorts[0]]).stretched(stretch)

@@ -76,7 +76,7 @@ def drifting(model: ModelBuilder, kernel: Kernel) -> Drifting:
 
 
 def mean_of(model: ModelBuilder, kernel: Kernel) -> TensorVariable:
-    """Return the mean distance of a walk, with any --drift."""
+    """Return the mean distance of a walk, with any `drift`."""
     if not model.drifts:
         return kernel.mean
     return model.of_groups([each.mean for each in model.each_group(drifting(model, kernel))])

@@ -25,7 +25,10 @@ def _with(kernel: Kernel, values: Any) -> Kernel:
 
 
 def _sampler(kernel: Kernel, radius: float | None) -> Callable[..., np.ndarray]:
-    """By rejection. Where that keeps failing, by inverting the share within, interpolated on a grid."""
+    """Return a function that draws distances by rejection.
+
+    Where that keeps failing, by inverting the share within, interpolated on a grid.
+    """
 
     farthest = radius or np.inf
 

@@ -18,7 +18,7 @@ from recapture.models.components.kernel import Kernel, tensor
 from recapture.models.components.movement import Movement, SolvedMovement
 from recapture.models.components.numerics import gauss_legendre
 from recapture.models.components.space import SPACES, Mixture, Space
-from recapture.models.survival import Survival
+from recapture.models.components.survival import Survival
 from recapture.ops import solver
 
 Hold = Callable[[str, np.ndarray], TensorLike]  # puts an array into the graph, under a name

@@ -91,7 +91,7 @@ class Kernel(ABC):
         return {each.name: getattr(self, each.name) for each in fields(self) if not each.kw_only}
 
     def stretched(self, factor: TensorLike) -> Self:
-        """With every distance multiplied by this."""
+        """Return the kernel with every distance multiplied by this."""
         lengths = {name: value * factor for name, value in self.parameters.items() if name.endswith("scale")}
         return replace(self, **lengths)
 
@@ -115,7 +115,7 @@ def log_beyond_along_axis(planar: Kernel, distance: TensorLike) -> TensorVariabl
 
 
 def tensor(value: TensorLike) -> TensorVariable:
-    """In double precision: PyTensor would hold a constant such as 30.0 in single."""
+    """Return a value in double precision. PyTensor would hold a constant such as 30.0 in single."""
     return pt.as_tensor(value).astype("float64")
 
 

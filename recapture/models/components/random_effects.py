@@ -31,8 +31,8 @@ def _fault(data: ModelData, name: str, index: np.ndarray, earlier: dict[str, np.
     if not index.any():
         return f"all the rows fitted have one {name}. Leave it out."
     if _is_within(data.stratum, index):
-        cause = "each group of --by, each release of unknown number and each uneven occasion"
-        return f"{cause} already has a catch level of its own. Leave it out, or give the numbers with --released."
+        cause = "each group of `by`, each release of unknown number and each uneven occasion"
+        return f"{cause} already has a catch level of its own. Leave it out, or give the numbers with `released`."
     for other, levels in earlier.items():
         if _is_within(index, levels) and _is_within(levels, index):
             return f"it divides the rows just as {other} does. Keep one of them."
@@ -40,7 +40,7 @@ def _fault(data: ModelData, name: str, index: np.ndarray, earlier: dict[str, np.
 
 
 def shown_by(data: ModelData) -> Iterator[str]:
-    """Yield those of trap, day and release that the design can show: enough levels, each seen more than once.
+    """Yield the factors among trap, day and release that have enough levels, each seen more than once.
 
     There must also be an insect to a level. With fewer, Laplace's approximation makes the SD far too large.
     """
@@ -59,12 +59,12 @@ def _factors(model: ModelBuilder) -> dict[str, tuple[np.ndarray, list[str]]]:
     for name in model.settings.random:
         index, labels = levels_of(data.rows, name)
         if fault := _fault(data, name, index, {other: levels for other, (levels, _) in found.items()}):
-            raise InputError(f"--random {name} cannot be estimated: {fault}")
+            raise InputError(f"`random={name!r}` cannot be estimated: {fault}")
         found[name] = index, labels
     ordered = dict(sorted(found.items(), key=lambda item: -len(item[1][1])))
     if (crossed := sum(len(labels) for _, labels in [*ordered.values()][1:])) > _MOST_CROSSED:
         raise InputError(
-            f"Beside {next(iter(ordered))}, the columns of --random have {crossed:,} levels, and at most "
+            f"Beside {next(iter(ordered))}, the columns of `random` have {crossed:,} levels, and at most "
             f"{_MOST_CROSSED} can be crossed with it. Leave one out."
         )
     return ordered
@@ -86,7 +86,7 @@ def _say(model: ModelBuilder, factors: dict[str, tuple[np.ndarray, list[str]]]) 
 def with_random_effects(
     model: ModelBuilder, log_mean: TensorVariable, excess: TensorLike, spread: TensorLike
 ) -> TensorVariable:
-    """Return each row's log mean with the effects that --random names. A row to be predicted gets new ones."""
+    """Return each row's log mean with the effects that `random` names. A row to be predicted gets new ones."""
     if not model.settings.random:
         return log_mean
     spec, factors = model.spec, _factors(model)

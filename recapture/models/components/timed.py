@@ -12,14 +12,14 @@ from pytensor.tensor import TensorLike, TensorVariable
 from recapture.errors import InputError
 from recapture.models.building.builder import ModelBuilder, Search, part
 from recapture.models.building.transforms import Transform
+from recapture.models.components.catches import over_points
 from recapture.models.components.covariates import for_cohorts
 from recapture.models.components.distances import report_distances, report_distances_at_death, report_radius
 from recapture.models.components.drift import report_drift
 from recapture.models.components.insects import Cell, Cloud, Hold, Insects, insects_in
 from recapture.models.components.movement import Movement
 from recapture.models.components.numerics import stencil
-from recapture.models.components.traps import over_points
-from recapture.models.survival import Survival
+from recapture.models.components.survival import Survival
 from recapture.names import Name
 
 _MOST_DAYS, _MOST_DAYS_A_GROUP = 6, 2
@@ -137,8 +137,8 @@ def _of_cohorts(
         return _log_density(insects, traps, cell, disc, spec.constant)
     if first.size > _MOST_COHORTS:
         raise InputError(
-            f"--model {model.settings.model} takes at most {_MOST_COHORTS} combinations of --by and "
-            f"--distance-covariate, and there are {first.size:,}. Round the covariate, or use a model without time."
+            f"`model='{model.settings.model}'` takes at most {_MOST_COHORTS} combinations of `by` and "
+            f"`distance_covariates`, and there are {first.size:,}. Round the covariate, or use a model without time."
         )
 
     def of_cohort(index: int) -> TensorVariable:

@@ -38,7 +38,7 @@ class Walk(Kernel):
 
     @property
     def walks(self) -> list[tuple[Any, "Walk"]]:
-        """It is a mixture of itself alone, with the share 1."""
+        """The walks that the kernel is a mixture of, with their shares: here, itself alone."""
         return [(1.0, self)]
 
     @property

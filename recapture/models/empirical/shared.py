@@ -16,13 +16,12 @@ from pytensor.tensor import TensorVariable
 
 from recapture.models.building.builder import ModelBuilder, Search
 from recapture.models.building.model_data import ModelData
-from recapture.models.components.catches import log_effort, log_trap_constant
+from recapture.models.components.catches import log_density_at_traps, log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
 from recapture.models.components.distances import report_distances
 from recapture.models.components.individuals import observe_distances
 from recapture.models.components.kernel import Kernel
-from recapture.models.components.traps import log_density_at_traps
 
 KernelT = TypeVar("KernelT", bound=Kernel)
 

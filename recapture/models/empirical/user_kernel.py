@@ -13,6 +13,7 @@ from pytensor.tensor import TensorVariable
 from scipy.integrate import cumulative_simpson
 
 from recapture.backend import compile_graph
+from recapture.backend.compiled_graph import interpreted
 from recapture.errors import InputError, first_line, is_number
 from recapture.models.building.builder import ModelBuilder, Search
 from recapture.models.components.distances import report_distances
@@ -68,6 +69,7 @@ def _fault(kernel: Kernel) -> str | None:
 
 
 @cache
+@interpreted()
 def checked_shapes(family: type[Kernel], dimension: int) -> dict[str, float]:
     """The formulas are tried at the typical values, and with each of those raised by a third."""
     typical = _shapes(family)
@@ -87,7 +89,7 @@ def checked_shapes(family: type[Kernel], dimension: int) -> dict[str, float]:
 
 
 def _mean(kernel: Kernel, scale: TensorVariable) -> TensorVariable:
-    """It is infinite if the far tail falls no faster than 1 / r, whatever the user's formula gives there."""
+    """Return the mean: infinite if the far tail falls no faster than 1 / r, whatever the user's formula gives."""
     far = scale * np.exp(_LOG_FAR)
     return pt.switch(kernel.log_beyond(np.e * far) - kernel.log_beyond(far) > -1, np.inf, kernel.mean)
 
@@ -105,6 +107,7 @@ def build(family: Any, model: ModelBuilder) -> None:
     observe(model, data, kernel)
 
 
+@interpreted()
 def formulas(family: type[Kernel]) -> str:
     """Return text that changes when the kernel's formulas or defaults do."""
     shapes, radius = _shapes(family), pt.dvector("r")
@@ -114,6 +117,7 @@ def formulas(family: type[Kernel]) -> str:
     )
 
 
+@interpreted()
 def gives_radii(family: type[Kernel], dimension: int, values: Mapping[str, Any]) -> bool:
     """Return whether the class is the kernel of a fit: whether it gives the fit's radii at the fit's parameters."""
     names, radii = ["scale", *_shapes(family)], {"median_distance": 0.5, "r90": 0.9, "r95": 0.95}

@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.models.building.builder import ModelBuilder
-from recapture.models.survival import Survival
+from recapture.models.components.survival import Survival
 
 
 @dataclass(frozen=True)

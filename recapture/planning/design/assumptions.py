@@ -44,7 +44,7 @@ def checked(values: Mapping[str, float] | None) -> dict[Name, float]:
         raise InputError('values must map names to numbers, as in {"mean_distance": 100, "trap_area": 50}.')
     for name, value in (values or {}).items():
         if not is_number(value):
-            raise InputError(f"--value {name} is {value}. Give a number.")
+            raise InputError(f"`values` {name} is {value}. Give a number.")
     return {Name.parse(str(name)): float(value) for name, value in (values or {}).items()}
 
 
@@ -52,22 +52,24 @@ def model_of(fit: Fit | None, model: str | type | None) -> Settings:
     """Return settings that hold only the model: the fit's, or the one that is named."""
     if fit is None:
         if model is None:
-            raise InputError("Give a saved fit, or a --model with each --value, such as --value mean_distance=100.")
+            raise InputError(
+                "Give a saved fit, or a `model` with each `values`, such as `values={'mean_distance': 100}`."
+            )
         if model == AUTO:
             raise InputError(AUTO_ELSEWHERE)
         named = Settings().with_model(model)
-        return named if named.kernel else replace(named, model=one_of(model, MODELS, "--model"))
+        return named if named.kernel else replace(named, model=one_of(model, MODELS, "`model`"))
     if not isinstance(fit, Fit):
         raise InputError(f"The first argument is a Fit, not a {type(fit).__name__}. Name a model with model=.")
     if model is not None:
-        raise InputError("--model has no meaning with a saved fit, which has its own.")
+        raise InputError("`model` has no meaning with a saved fit, which has its own.")
     return Settings(fit.result.model, kernel=fit.settings.kernel)
 
 
 def estimate_of(fit: Fit, name: str) -> float:
     each = fit.result.quantities[Name.parse(name)]
     if (value := each.mle if each.median is None else each.median) is None:
-        raise InputError(f"The fit has no estimate of {name}. Give a --model and values, or fit with the posterior.")
+        raise InputError(f"The fit has no estimate of {name}. Give a `model` and values, or fit with the posterior.")
     return value
 
 
@@ -76,17 +78,17 @@ def _has_no_mle(fit: Fit, name: str) -> bool:
 
 
 def _random(wanted: Settings, values: Collection[Name], pilot: Settings | None) -> tuple[str, ...]:
-    """Return the factors of --random, or else the pilot's, and those that a value names."""
+    """Return the factors of `random`, or else the pilot's, and those that a value names."""
     valued = [str(name.label) for name in values if name.base == SD and name != SD]
     inherited = pilot.random if pilot and wanted.counts != "multinomial" else ()
     names = [name for name in dict.fromkeys([*(wanted.random or inherited), *valued]) if name != NO_FACTORS]
     if columns := [name for name in names if name not in factors.OWN]:
         raise InputError(
-            f"A planned trial has no column {listed(columns)}, and so no such random effect. Give --random trap, day "
-            f"or release for each that it has, or --random {NO_FACTORS}."
+            f"A planned trial has no column {listed(columns)}, and so no such random effect. Give `random='trap'`, day "
+            f"or release for each that it has, or `random={NO_FACTORS!r}`."
         )
     if SD in values:
-        raise InputError(f"--value {SD} needs its factor, as in {Name(SD, factors.TRAP)}=0.5.")
+        raise InputError(f"`values` {SD} needs its factor, as in {Name(SD, factors.TRAP)}=0.5.")
     return tuple(names)
 
 
@@ -95,7 +97,9 @@ def _drift(wanted: Settings, values: Mapping[Name, float], pilot: Settings | Non
     is_valued = any(value for name, value in values.items() if name in DRIFTING)
     if wanted.drift is not None:
         if is_valued and not wanted.drift:
-            raise InputError("A --value gives a drift, and --no-drift says that there is none. Leave out one of them.")
+            raise InputError(
+                "A `values` gives a drift, and `drift=False` says that there is none. Leave out one of them."
+            )
         return wanted.drift
     drifts = is_valued or (pilot or wanted).wants_drift
     return None if drifts == wanted.definition.has_time else drifts
@@ -120,12 +124,12 @@ class Assumptions:
         wanted = replace(wanted, random=_random(wanted, values, theirs), drift=_drift(wanted, values, theirs))
         if fit is None:
             if group is not None:
-                raise InputError("--group needs a saved fit.")
+                raise InputError("`group` needs a saved fit.")
             settings = replace(wanted, counts=wanted.counts or "negbin", removal=wanted.removal or "none")
-            return cls(settings, values, whole_number(dimension or 2, "--dimension", 1, 2), [*values])
+            return cls(settings, values, whole_number(dimension or 2, "`dimension`", 1, 2), [*values])
         pilot, own = Fitted.from_fit(fit, group, None, "That needs a fit of dispersal."), fit.settings
         if dimension not in (None, fit.result.dimension):
-            raise InputError("--dimension has no meaning with a saved fit, which has its own.")
+            raise InputError("`dimension` has no meaning with a saved fit, which has its own.")
         labels = {
             name: label
             for name in (each.base for each in fit.result.quantities)
@@ -144,8 +148,8 @@ class Assumptions:
             settings = replace(settings, trap_density=own.trap_density, trap_radius=radius_of(fit))
         elif "trap_area" in known and "none" in (own.removal, settings.removal):
             raise InputError(
-                f"The fit has --removal {own.removal}, so its trap_area and distances do not hold with --removal "
-                f"{settings.removal}. Fit the pilot that way, or give a --model and values."
+                f"The fit has `removal='{own.removal}'`, so its trap_area and distances do not hold with "
+                f"`removal='{settings.removal}'`. Fit the pilot that way, or give a `model` and values."
             )
         settings = replace(settings, trap_radius=wanted.trap_radius or settings.trap_radius)
         return cls(settings, known | dict(values), fit.result.dimension, [*values], pilot)
@@ -163,7 +167,7 @@ class Assumptions:
         elif self.pilot is not None and isinstance(own := self.pilot.fit.trial, Trial):
             trials = {"the fit's own": schedule.like(own, self.pilot.group, timed)}
         else:
-            raise InputError("Say where the traps stand with --layout, such as grid:8x8:50 or a file of traps.")
+            raise InputError("Say where the traps stand with `layout`, such as grid:8x8:50 or a file of traps.")
         if self.pilot is not None:
             self._say_of_pilot(self.pilot, next(iter(trials.values())), analysis)
         for doubt in (doubt for trial in trials.values() for doubt in trial.doubts):
@@ -197,10 +201,10 @@ class Assumptions:
             return
         if (own.released is None) != (trial.released is None):
             raise InputError(
-                "The fit has no number released, so it does not say how well the traps catch. Fit it with --released, "
-                "or give --value recapture_rate=SHARE."
+                "The fit has no number released, so it does not say how well the traps catch. Fit it with `released`, "
+                "or give `values={'recapture_rate': SHARE}`."
                 if own.released is None
-                else "Give the number in each release with --released N."
+                else "Give the number in each release with `released=N`."
             )
         if trial.has_times and own.has_short_exposures != trial.has_short_exposures:
             how, dates = (
@@ -209,8 +213,8 @@ class Assumptions:
                 else ("stood open between collections", "collected")
             )
             raise InputError(
-                f"The fit's traps {how}, and its trap_area holds only for those. Give --dates {dates}, or "
-                "--value recapture_rate=SHARE."
+                f"The fit's traps {how}, and its trap_area holds only for those. Give `dates='{dates}'`, or "
+                "`values={'recapture_rate': SHARE}`."
             )
 
 

@@ -42,14 +42,14 @@ def traps_of(
     kind, *parts = layout.replace(" ", "").casefold().split(":") if isinstance(layout, str) else [""]
     if kind not in FORMS or (not parts and Path(kind).is_file()):
         if isinstance(layout, str) and not Path(layout).expanduser().exists():
-            raise InputError(f"--layout {layout} is no file, nor one of: {', '.join(FORMS.values())}.")
+            raise InputError(f"`layout` {layout} is no file, nor one of: {', '.join(FORMS.values())}.")
         return planned_traps(layout, release_at, dimension, is_survey)
     try:
         places = _pattern(kind, parts)
     except (ValueError, IndexError):
-        raise InputError(f"--layout is {layout}. Write it like {FORMS[kind]}, with lengths in metres.") from None
+        raise InputError(f"`layout` is {layout}. Write it like {FORMS[kind]}, with lengths in metres.") from None
     if dimension == 1 and kind != "line":
-        raise InputError(f"With --dimension 1 the layout is a line, such as {FORMS['line']}.")
+        raise InputError(f"With `dimension=1` the layout is a line, such as {FORMS['line']}.")
     where = {"x": places.real, "y": places.imag} if dimension == 2 else {"position": places.real}
     ids = [f"T{number}" for number in range(1, places.size + 1)]
     return pd.DataFrame({"trap": ids, "distance": abs(places), **where, "effort": 1.0}), []
@@ -78,26 +78,26 @@ class Schedule:
 
     def _times(self, timed: bool) -> pd.DataFrame:
         ends = np.unique(
-            [number_between(day, "--days", 1e-4, 1e4, "days after release") for day in as_tuple(self.days)]
+            [number_between(day, "`days`", 1e-4, 1e4, "days after release") for day in as_tuple(self.days)]
         )
         if not timed:
             if ends.size or self.dates:
-                raise InputError("--days and --dates are for the models with time. This one has no time.")
+                raise InputError("`days` and `dates` are for the models with time. This one has no time.")
             return pd.DataFrame(index=[0])
         if not ends.size:
-            raise InputError("This model has time. Say when the traps are emptied, such as --days 1,3,7.")
-        short = one_of(self.dates or "collected", ("collected", "sampled"), "--dates") == "sampled"
+            raise InputError("This model has time. Say when the traps are emptied, such as `days=(1, 3, 7)`.")
+        short = one_of(self.dates or "collected", ("collected", "sampled"), "`dates`") == "sampled"
         return pd.DataFrame({"start": ends if short else np.r_[0.0, ends[:-1]], "end": ends})
 
     def _numbers(self, releases: Iterable[str]) -> dict[str, int] | None:
         if self.released is None:
             return None
-        return dict.fromkeys(releases, whole_number(self.released, "--released", 2, 10**9))
+        return dict.fromkeys(releases, whole_number(self.released, "`released`", 2, 10**9))
 
     def on(self, layout: Source, timed: bool, dimension: int) -> Trial:
-        """Its counts only hold the place."""
+        """Return a trial on this layout, with placeholder counts."""
         (traps, doubts), times = traps_of(layout, self.release_at, dimension), self._times(timed)
-        repeats = whole_number(1 if self.repeats is None else self.repeats, "--repeats", 1, 1000)
+        repeats = whole_number(1 if self.repeats is None else self.repeats, "`repeats`", 1, 1000)
         limits.check("That trial", "rows", repeats * len(times) * len(traps))
         releases = pd.DataFrame({"release": [str(n + 1) for n in range(repeats)] if repeats > 1 else [""]})
         rows = releases.merge(times, how="cross").merge(traps, how="cross")
@@ -108,9 +108,9 @@ class Schedule:
         """The traps and days of a trial that was run."""
         if trial.individuals or trial.release_points:
             why = "one insect a row, and no traps" if trial.individuals else "releases from several points"
-            raise InputError(f"The fit's own trial has {why}. Give a --layout.")
+            raise InputError(f"The fit's own trial has {why}. Give a `layout`.")
         if self != Schedule(self.released):
-            raise InputError("--days, --dates, --repeats and --release-at describe a new trial. Give its --layout too.")
+            raise InputError("`days`, `dates`, `repeats` and `release_at` describe a new trial. Give its `layout` too.")
         rows = trial.catches[trial.catches["group"] == group] if group else trial.catches
         if not timed:
             once = rows.groupby([rows["release"], trap_of(rows)], sort=False)

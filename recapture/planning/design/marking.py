@@ -32,7 +32,7 @@ _CURVE = np.geomspace(0.02, 0.8, 25)
 def refuse(options: Mapping[str, Any], why: str = "for the model population") -> None:
     for name, value in options.items():
         if isinstance(value, pd.DataFrame) or as_tuple(value):
-            raise InputError(f"--{name.replace('_', '-')} has no meaning {why}.")
+            raise InputError(f"`{name}` has no meaning {why}.")
 
 
 def _values(
@@ -46,9 +46,9 @@ def _values(
     values.update(given.items())
     if {*given} - {*names} or {*names} - {*values}:
         raise InputError(
-            f"--model population takes a --value for: {', '.join(names)}. It has {listed(given) or 'none'}."
+            f"`model='population'` takes a `values` for: {', '.join(names)}. It has {listed(given) or 'none'}."
         )
-    return values | {"population": whole_number(round(values["population"]), "--value population", 2, 10**9)}
+    return values | {"population": whole_number(round(values["population"]), "`values` population", 2, 10**9)}
 
 
 def _share(value: float) -> float:
@@ -79,7 +79,7 @@ def simulated(
 
 
 def _expected(size: float, alpha: float, beta: float, share: float, level: float) -> Row:
-    """From the expected information, on the log scale."""
+    """Return the expected catches, and the precision from the expected information on the log scale."""
     from recapture.inference.likelihood import wileyto
 
     exposure, trial = -np.log1p(-share), SelfMarking(1, 0, alpha, beta=beta)
@@ -133,7 +133,7 @@ def plan(
 
     size, schemes = _values(fit, given, ("population",), analysis)["population"], _schemes(*choices[:2])
     if wanted and as_tuple(choices[2]):
-        raise InputError("--precision finds the share to trap, so --caught-share has no meaning with it.")
+        raise InputError("`precision` finds the share to trap, so `caught_share` has no meaning with it.")
     shares, rows = [_share(each) for each in as_tuple(choices[2]) or _SHARES], list[Row]()
     with computing():
         for alpha, beta in schemes:
@@ -149,7 +149,7 @@ def plan(
         }
     reached = [row for row in rows if row["caught_share"]]
     if not reached:
-        raise InputError(f"No scheme reaches that precision, even with {_MOST_SHARE:.0%} trapped. Raise --precision.")
+        raise InputError(f"No scheme reaches that precision, even with {_MOST_SHARE:.0%} trapped. Raise `precision`.")
     if check:
         for row, found in zip(
             reached, checking.run(_profiles, [(size, row, level) for row in reached], *check), strict=True

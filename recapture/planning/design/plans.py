@@ -73,7 +73,7 @@ def _of_dispersal(
     check: Any,
     analysis: AnalysisBuilder,
 ) -> None:
-    from recapture.planning.design import layout_summary
+    from recapture.planning.design import expected
     from recapture.planning.design.expected import Forecast
     from recapture.planning.design.scenario import truths
 
@@ -82,14 +82,12 @@ def _of_dispersal(
     for name, scenario in found.items():
         log.info("Weighing %s.", name)
         forecast = Forecast(scenario, level)
-        layout_summary.describe(scenario, analysis)
-        rows.append(layout_summary.summary(name, scenario, forecast, analysis))
+        expected.describe(scenario, analysis)
+        rows.append(expected.summary(name, scenario, forecast, analysis))
         numbers = forecast.released * _FACTORS
         if wanted:
             caption = f"The number in each release for a precision of {100 * wanted:g}%, and the best that any gives"
-            analysis.add(
-                "needed", caption, row := layout_summary.needed(name, quantity, forecast, 100 * wanted, analysis)
-            )
+            analysis.add("needed", caption, row := expected.needed(name, quantity, forecast, 100 * wanted, analysis))
             numbers = np.union1d(numbers, row["released"] or numbers)
         curves[name] = numbers, np.array([forecast.precision(quantity, each) for each in numbers])
     if check:
@@ -141,27 +139,47 @@ def plan(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Analysis:
-    """What a trial will catch, and how precise it will be. The arguments up to `group` are those of `simulate`.
+    """Say what a trial will catch, and how precise it will be.
 
-    layouts: one, several, or a mapping from names to them.
-    alpha, beta, caught_share: for the model population, the schemes to compare. Its one value is population.
-    precision: half the interval's width over the estimate, such as 0.1. Gives the number to release, or the share
-        to trap.
-    trials, seed: check the answer with this many simulated trials of each design.
-    jobs, scheduler: for those trials, as in `compare`.
+    Parameters
+    ----------
+    fit, model, values, released, repeats, days, dates, release_at
+        As in `simulate`. The one value of the model population is population.
+    counts, random, drift, removal, trap_radius, dimension, group
+        As in `simulate`.
+    layouts : str, list or dict
+        One layout as in `simulate`, several, or a mapping from names to them.
+    alpha, beta, caught_share : list of float
+        For the model population, the schemes to compare.
+    precision, level : float
+        Half the interval's width over the estimate, such as 0.1, for which to find the number to release or the share
+        to trap; and the level of that interval.
+    trials, seed, jobs, scheduler
+        Check the answer with this many simulated trials of each design, run as in `compare`.
+
+    Returns
+    -------
+    Analysis
+        With the table `layouts`, or for the model population `schemes`.
+
+    Examples
+    --------
+    >>> insect = {"mean_distance": 100, "trap_area": 30}
+    >>> rc.plan(model="k0", values=insect, layouts="grid:4:50", released=5000).tables["layouts"]["traps"].item()
+    16
     """
     chosen, given, level = model_of(fit, model), checked(values), interval_level(level)
     name = str(chosen.model)
     if precision is not None:
-        precision = number_between(precision, "--precision", 0.001, 1, "a share: 0.1 is plus or minus 10%")
+        precision = number_between(precision, "`precision`", 0.001, 1, "a share: 0.1 is plus or minus 10%")
     analysis, check = AnalysisBuilder(f"A plan under {name}. Its figures are expectations, not results."), None
     analysis.is_of(fit.result if fit else Origin("supposed values"))
     analysis.figures.update(model=name, level=level)
     if trials is None:
-        marking.refuse({"seed": seed, "jobs": jobs, "scheduler": scheduler}, "without --trials")
+        marking.refuse({"seed": seed, "jobs": jobs, "scheduler": scheduler}, "without `trials`")
     else:
-        analysis.figures["seed"] = seed = whole_number(given_or_fresh(seed), "--seed", 0, 2**63 - 1)
-        check = whole_number(trials, "--trials", 2, 10**5), seed, Workers.of(jobs, scheduler)
+        analysis.figures["seed"] = seed = whole_number(given_or_fresh(seed), "`seed`", 0, 2**63 - 1)
+        check = whole_number(trials, "`trials`", 2, 10**5), seed, Workers.from_options(jobs, scheduler)
     choices: dict[str, Any] = {"alpha": alpha, "beta": beta, "caught_share": caught_share}
     if not chosen.definition.is_dispersal:
         others: dict[str, Any] = {"layout": layouts, "released": released, "days": days, "dates": dates, "group": group}
@@ -170,19 +188,25 @@ def plan(
         )
         marking.plan(fit, given, list(choices.values()), precision, level, check, analysis)
         return analysis.finished()
-    marking.refuse(choices, f"for --model {name}")
+    marking.refuse(choices, f"for `model='{name}'`")
     wanted = replace(
         chosen, counts=counts, removal=removal or "", trap_radius=trap_radius, random=as_tuple(random), drift=drift
     )
     assumptions = Assumptions.from_options(fit, wanted, given, dimension, group)
     if assumptions.pilot and not (getattr(fit and fit.trial, "released", None) or {*given} & {*CATCH_SIZES}):
         raise InputError(
-            "The fit has no number released, so it does not say how well the traps catch. Fit it with --released. Or "
-            "give this plan --released N, and --value recapture_rate=SHARE for the share that you expect to catch."
+            "The fit has no number released, so it does not say how well the traps catch. Fit it with `released`. Or "
+            "give this plan `released=N`, and `values={'recapture_rate': SHARE}` for the share that you expect to "
+            "catch."
         )
-    assumptions, designs = assumptions.trials(layouts, Schedule(released, repeats, days, dates, release_at), analysis)
+    try:
+        assumptions, designs = assumptions.trials(
+            layouts, Schedule(released, repeats, days, dates, release_at), analysis
+        )
+    except InputError as error:  # the other functions take one layout
+        raise InputError(error.args[0].replace("`layout`", "`layouts`")) from None
     if any(each.released is None for each in designs.values()):
-        raise InputError("A plan needs the number in each release. Give it with --released N.")
+        raise InputError("A plan needs the number in each release. Give it with `released=N`.")
     with computing():
         _of_dispersal(assumptions, designs, precision, level, check, analysis)
     return analysis.finished()

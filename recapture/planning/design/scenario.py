@@ -56,22 +56,22 @@ def _lacking(values: Collection[str], usual: list[Name], model: str | None) -> s
         *(usual[:1] if {*others} - {*CATCH_SIZES} else ()),
     }
     if missing := [name for name in usual if name not in {*met, *DRIFT}]:
-        return f"--model {model} still needs a --value for: {', '.join(missing)}."
-    return f"--model {model} takes one --value for each of {', '.join(usual)}, and it has {', '.join(values)}."
+        return f"`model='{model}'` still needs a `values` for: {', '.join(missing)}."
+    return f"`model='{model}'` takes one `values` for each of {', '.join(usual)}, and it has {', '.join(values)}."
 
 
 def _targets(spec: ModelSpec, size: int, values: Mapping[Name, float], settings: Settings) -> dict[Name, float]:
     """Return each value on its free scale."""
     known = {name: each.scale for kind in (spec.parameters, spec.quantities) for name, each in kind.items()}
     usual, model = portable(settings, spec.quantities), settings.model
-    needs = f"--model {model} needs a --value for each of: {', '.join(name for name in usual if name not in DRIFT)}."
+    needs = f"`model='{model}'` needs a `values` for each of: {', '.join(name for name in usual if name not in DRIFT)}."
     for name, value in values.items():
         if name not in known:
-            more = " It needs --released." * (name in ("trap_area", "recapture_rate") and "trap_area" not in known)
-            raise InputError(f"--value names {name}, which is not in this model.{more} {needs}")
+            more = " It needs `released`." * (name in ("trap_area", "recapture_rate") and "trap_area" not in known)
+            raise InputError(f"`values` names {name}, which is not in this model.{more} {needs}")
         low, high = known[name].domain
         if not low < value < high:
-            raise InputError(f"--value {name} is {value:g}. It must lie between {low:g} and {high:g}.")
+            raise InputError(f"`values` {name} is {value:g}. It must lie between {low:g} and {high:g}.")
     if len(values) != size:
         others = "recapture_rate may stand for trap_area, and" if "recapture_rate" in known else "Also,"
         raise InputError(f"{_lacking(values, usual, model)} {others} r95 or another quantity for a distance.")
@@ -102,9 +102,9 @@ def _solved(likelihood: LogLikelihood, values: Mapping[Name, float], settings: S
         if abs(found.fun).max() < 1e-7 and np.linalg.matrix_rank(found.jac, tol=1e-9) == size:
             return np.r_[found.x, rest]
     if "removed_share" in values and "trap_pressure" in spec.parameters:
-        why = "Traps of this radius may be unable to take so many: try a larger --trap-radius."
+        why = "Traps of this radius may be unable to take so many: try a larger `trap_radius`."
     elif "trap_area" in values and "recapture_rate" in spec.parameters:
-        why = "Such traps may catch more insects than were released: lower trap_area, or use --removal exact."
+        why = "Such traps may catch more insects than were released: lower trap_area, or use `removal='exact'`."
     else:
         why = "Check their units."
     said = ", ".join(f"{name}={value:g}" for name, value in values.items())
@@ -152,8 +152,8 @@ def truths(assumptions: Assumptions, trials: Mapping[str, Trial], analysis: Anal
         if settings.removal == "none" and share > MUCH:
             analysis.warn(
                 WarningCode.REMOVAL,
-                f"{name}: {share:.0%} would be recaptured. Real traps that take so many bias a fit, and "
-                f"this model leaves that out. For {', '.join(taking('exact'))}, --removal exact allows for it.",
+                f"{name}: {share:.0%} would be recaptured. Real traps that take so many bias a fit, and this model "
+                f"leaves that out. For {', '.join(taking('exact'))}, `removal='exact'` allows for it.",
             )
     shown = (f"{name} {figure(value)}" for name, value in values.items() if name not in DRIFT or abs(value) > 1e-9)
     sinks = f" and sinks of radius {settings.trap_radius:g} m" if settings.trap_radius else ""

@@ -1,6 +1,5 @@
 """`simulate`: a table of catches from any model, at given values or from a fit."""
 
-import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -17,7 +16,9 @@ from recapture.planning.design.layouts import Schedule
 from recapture.report.tables import Origin
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
+from recapture.settings import Settings
 from recapture.warning_codes import WarningCode
+from recapture.wording import option
 
 if TYPE_CHECKING:
     from recapture.planning.design.scenario import Scenario
@@ -45,12 +46,12 @@ def _counts(scenario: "Scenario", seed: int, analysis: AnalysisBuilder) -> np.nd
                 analysis.warn(
                     WarningCode.REDRAWN,
                     f"{tries} earlier draws caught nothing, or more than were released, and were set aside. So trials "
-                    "simulated with these values are not quite the model's. Change --released or the trap area.",
+                    "simulated with these values are not quite the model's. Change `released` or the trap area.",
                 )
             return counts
     raise InputError(
         f"These values give {scenario.expected.sum():.3g} recaptures on average, and {_TRIES} draws gave no trial that "
-        "could be fitted. Change --released or the trap area."
+        "could be fitted. Change `released` or the trap area."
     )
 
 
@@ -68,23 +69,13 @@ def _table(scenario: "Scenario", counts: np.ndarray) -> pd.DataFrame:
 
 
 def _how_to_fit(scenario: "Scenario") -> str:
-    settings, trial = scenario.settings, scenario.data.trial
-    if settings.kernel:
-        return f"To fit it: recapture.fit(recapture.read(result.catches), {settings.kernel.__name__})"
-    words = ["recapture", "fit", FILE, "--model", str(settings.model)]
-    for flag, value, usual in [
-        ("--counts", settings.counts, "negbin"),
-        ("--removal", settings.removal, "none"),
-        ("--trap-radius", settings.trap_radius, None),
-        ("--trap-density", settings.trap_density, None),
-        ("--dimension", trial.dimension, 2),
-    ]:
-        words += [flag, str(value)] * (value != usual)
-    words += [word for name in settings.random for word in ("--random", name)]
-    if settings.drift is not None:
-        words.append("--drift" if settings.drift else "--no-drift")
+    settings, trial, usual = scenario.settings, scenario.data.trial, Settings(counts="negbin")
+    names = ["model", "counts", "removal", "trap_radius", "trap_density", "random", "drift", "approximate"]
+    given = {name: each for name in names if (each := getattr(settings, name)) != getattr(usual, name)}
+    given |= {"random": [*settings.random]} if settings.random else {}
+    given |= {"dimension": 1} if trial.dimension == 1 else {}
     more = " Name the traps that were not examined again, as in the fit." * (trial.examined_share < 1)
-    return f"To fit it: {shlex.join(words + ['--approximate'] * settings.approximate)}{'.' * bool(more)}{more}"
+    return f"To fit it, give {' '.join(option(*each) for each in given.items())}.{more}"
 
 
 def simulate(
@@ -107,23 +98,42 @@ def simulate(
     group: str | None = None,
     seed: int | None = None,
 ) -> Simulation:
-    """Simulate a trial. `recapture.read(result.catches)` reads it back, and knows that it is simulated.
+    """Simulate a trial. `read` takes its `catches`, and knows that they are simulated.
 
-    fit: its posterior medians, or else its MLEs, are taken as true. Or give a `model` and `values`.
-    values: by the names that a fit reports, such as {"mean_distance": 100, "trap_area": 50}. They overrule a fit's.
-        The model population takes population, caught_share, alpha and beta.
-    layout: "grid:8x8:50", "cross:25,50,100", "rings:8:25,50,100", "line:25,50,100", or a table of traps. The
-        default is the fit's own.
-    released, repeats: the number in each release, and the number of releases: 1, or on its own layout the fit's.
-    days, dates: for a model with time, when the traps are "collected", or "sampled" by a short exposure.
-    release_at: for a table of traps, as in `read`.
-    counts, random, drift, removal, trap_radius, dimension: as in `fit` and `read`. The defaults are the fit's. A value
-        such as random_sd[trap] or drift_x implies its option. Each simulated trial has new random effects.
-    group: which group of the fit.
+    Parameters
+    ----------
+    fit : Fit, optional
+        Its posterior medians, or else its MLEs, are taken as true. Or give a `model` and `values`.
+    model, values
+        A model as in `fit`, and values by the names that a fit reports, which overrule a fit's. The model population
+        takes population, caught_share, alpha and beta.
+    layout : str, path or DataFrame, optional
+        "grid:8x8:50", "cross:25,50,100", "rings:8:25,50,100", "line:25,50,100", or a table of traps. The default is the
+        fit's own.
+    released, repeats : int, optional
+        The number in each release, and the number of releases: 1, or on its own layout the fit's.
+    days, dates
+        For a model with time, the days on which the traps are "collected", or "sampled" by a short exposure.
+    counts, random, drift, removal, trap_radius, dimension, release_at, seed
+        As in `fit` and `read`. The defaults are the fit's. A value such as random_sd[trap] or drift_x implies its
+        option. Each simulated trial has new random effects.
+    group : str, optional
+        Which group of the fit.
+
+    Returns
+    -------
+    Analysis
+        Its `catches` is the simulated table, and its table `truth` is what made it.
+
+    Examples
+    --------
+    >>> insect = {"mean_distance": 100, "trap_area": 30}
+    >>> len(rc.simulate(model="k0", values=insect, layout="grid:4:50", released=5000).catches)
+    16
     """
     chosen, given, seed = model_of(fit, model), checked(values), given_or_fresh(seed)
     name = str(chosen.model)
-    seed, schedule = whole_number(seed, "--seed", 0, 2**63 - 1), Schedule(released, repeats, days, dates, release_at)
+    seed, schedule = whole_number(seed, "`seed`", 0, 2**63 - 1), Schedule(released, repeats, days, dates, release_at)
     analysis = AnalysisBuilder(f"A simulated trial under {name}, with seed {seed}.")
     analysis.is_of(Origin("simulated", simulated=True))
     analysis.figures.update(model=name, seed=seed)
@@ -133,7 +143,7 @@ def simulate(
             others | {"counts": counts, "removal": removal, "dimension": dimension, "random": random, "drift": drift}
         )
         table, true = marking.simulated(
-            fit, given, whole_number(1 if repeats is None else repeats, "--repeats", 1, 10**5), seed, analysis
+            fit, given, whole_number(1 if repeats is None else repeats, "`repeats`", 1, 10**5), seed, analysis
         )
         units = {"population": "insects"}
     else:

@@ -71,7 +71,9 @@ ON_A_LINE = (Pattern("points", dimension=1),)
 
 
 def relative_density(weights: np.ndarray, scaled: np.ndarray, beyond: np.ndarray) -> np.ndarray:
-    """By spacing and place. `scaled` is r^dimension f(r), and `beyond` the share past r, for r on the grid.
+    """Return the density over its mean, by spacing and place.
+
+    `scaled` is r^dimension f(r), and `beyond` the share past r, for r on the grid.
 
     The first spacing is the one that `DISTANCES` turns into the first of those r.
     """

@@ -15,7 +15,7 @@ from recapture.planning.fitted import Fitted, summary
 from recapture.planning.spacing import evenness
 from recapture.planning.spacing.evenness import Pattern
 from recapture.planning.surveillance.density import wild_of
-from recapture.report import spacing_plots
+from recapture.report import planning_plots
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
 from recapture.warning_codes import WarningCode
@@ -61,15 +61,15 @@ def _aim(
         return _Aim(share)
     if ratio is None or wild is None or (released is None and per_metre is None):
         raise InputError(
-            "A ratio to the wild population needs all of --ratio, --wild, and --released or --released-per-metre. "
-            "A fit whose trial has wild catches needs no --wild."
+            "A ratio to the wild population needs all of `ratio`, `wild`, and `released` or `released_per_metre`. A "
+            "fit whose trial has wild catches needs no `wild`."
         )
     released, per_metre = (
         None if value is None else number_between(value, flag, 1e-6, 1e12, "a number of insects")
-        for value, flag in [(released, "--released"), (per_metre, "--released-per-metre")]
+        for value, flag in [(released, "`released`"), (per_metre, "`released_per_metre`")]
     )
-    density = number_between(wild, "--wild", 1e-12, 1e6, "insects per square metre")
-    return _Aim(number_between(ratio, "--ratio", 1e-3, 1e6, "released to wild"), density, released, per_metre)
+    density = number_between(wild, "`wild`", 1e-12, 1e6, "insects per square metre")
+    return _Aim(number_between(ratio, "`ratio`", 1e-3, 1e6, "released to wild"), density, released, per_metre)
 
 
 def _wild_of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple[float, np.ndarray]:
@@ -79,10 +79,10 @@ def _wild_of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple[float, np
     [part] = (each for each in wild.parts if (each.group, each.release) == (fitted.group, None))
     if not part.caught:
         raise InputError(
-            "No wild insect was caught, so their density has only a bound. Give the one to plan for with --wild."
+            "No wild insect was caught, so their density has only a bound. Give the one to plan for with `wild`."
         )
     if not all(fitted.fit.result.wild_is_bounded(fitted.group)) and not fitted.fit.result.draws:
-        raise InputError("The fit gives the wild density only a bound. Give the one to plan for with --wild.")
+        raise InputError("The fit gives the wild density only a bound. Give the one to plan for with `wild`.")
     draws, (size, unit), count = part.density.central, GROUND_UNITS[wild.dimension], fitted["median_distance"].size - 1
     own = draws[(np.arange(count) * len(wild.exposure.marked)) // max(count, 1)]  # those of the same posterior draws
     middle = float(np.median(draws))
@@ -99,7 +99,7 @@ def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, analy
 
     survival = fitted.insects().survival
     if days is not None and not (aim.wild and survival):
-        raise InputError("--interval needs a fit with mortality, and a --ratio to the wild population.")
+        raise InputError("`interval` needs a fit with mortality, and a `ratio` to the wild population.")
     if survival is None:
         analysis.note(
             "This model has no time, so it gives no interval between releases. Densities are those of one release "
@@ -118,11 +118,11 @@ def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, analy
     if not aim.wild:
         analysis.note(
             f"The dips in space and in time combine: the worst place at the worst time has about {share**2:.0%} of the "
-            f"mean. For {share:.0%} there too, give --share {share**0.5:.2f}."
+            f"mean. For {share:.0%} there too, give `share={share**0.5:.2f}`."
         )
         return aim
-    whose = "" if days is None else " That --interval takes the place of the one in the table."
-    days = row.estimate if days is None else number_between(days, "--interval", 1e-3, 1e3, "days")
+    whose = "" if days is None else " That `interval` takes the place of the one in the table."
+    days = row.estimate if days is None else number_between(days, "`interval`", 1e-3, 1e3, "days")
     analysis.note(f"With releases {days:.3g} days apart, the ratio counts only those alive as the next is made.{whose}")
     return replace(aim, alive=steady_state.alive_before_a_release(survival, days))
 
@@ -165,9 +165,9 @@ def _spacings(fitted: Fitted, table: "SteadyState", aim: _Aim, farthest: float, 
             pattern.weights(distinct.ravel()), table.scaled[draw, cut], table.beyond[draw, cut]
         )
         density = shares.reshape(distinct.shape) * aim.mean(pattern, table.spacings[column], draw)
-        maps.append(spacing_plots.Map(pattern.name, row.estimate, _MAP, density, pattern.releases, pattern.lines))
+        maps.append(planning_plots.Map(pattern.name, row.estimate, _MAP, density, pattern.releases, pattern.lines))
     if not any(map(aim.serves, patterns)):
-        raise InputError("On a line, insects are released at points. Give --released, not --released-per-metre.")
+        raise InputError("On a line, insects are released at points. Give `released`, not `released_per_metre`.")
     if unseen:
         analysis.warn(
             WarningCode.BEYOND_TRAPS,
@@ -176,7 +176,7 @@ def _spacings(fitted: Fitted, table: "SteadyState", aim: _Aim, farthest: float, 
         )
     if maps:
         label = f"Density over {unit}"
-        analysis.plots["spacing"] = partial(spacing_plots.densities, maps=maps, floor=aim.floor, label=label)
+        analysis.plots["spacing"] = partial(planning_plots.densities, maps=maps, floor=aim.floor, label=label)
 
 
 def spacing(
@@ -192,20 +192,36 @@ def spacing(
     group: str | None = None,
     level: float | None = None,
 ) -> Analysis:
-    """The widest spacing of release points and flight lines, the interval between releases, and a buffer zone.
+    """Give the widest spacing of release points and flight lines, the interval between releases, and a buffer zone.
 
-    share: the least density anywhere, over the mean. It also sets the least number alive, over its mean.
-    ratio, wild: in its place, the least ratio to a wild population of this density, per square metre or on a line
-        per metre. The default is the trial's own, as `density` gives it. They need the number `released` at each point,
-        or `released_per_metre` of flight line.
-    interval: for a ratio, the days between releases. The default is the interval that `share` gives.
-    contain: the share of the insects that the buffer zone holds.
-    group: which group of the fit.
-    level: of the intervals: that of the fit by default.
+    Parameters
+    ----------
+    fit, group, level
+        A fit of dispersal, one of its groups, and the level of the intervals if not the fit's.
+    share, contain : float
+        The least density anywhere over the mean, which also sets the least number alive over its mean; and the share of
+        the insects that the buffer zone holds.
+    ratio, wild : float, optional
+        In the place of `share`, the least ratio to a wild population of this density, per square metre or on a line per
+        metre. The default is the trial's own, as `density` gives it.
+    released, released_per_metre, interval : float, optional
+        For a ratio: the number at each point, or on a metre of flight line; and the days between releases, if not those
+        that `share` gives.
+
+    Returns
+    -------
+    Analysis
+        With the tables `spacing` and `buffer`, and with time `interval`.
+
+    Examples
+    --------
+    >>> fit = rc.fit(rc.dataset("simulated-cutworm"), "k0", mle_only=True)
+    >>> rc.spacing(fit).tables["spacing"]["pattern"].tolist()
+    ['square', 'triangular', 'lines']
     """
     fitted = Fitted.from_fit(fit, group, level, "spacing needs a fit of dispersal.")
-    share = number_between(share, "--share", 0.01, 0.99, "a share such as 0.8")
-    contain = number_between(contain, "--contain", 0.01, 0.9999, "a share such as 0.95")
+    share = number_between(share, "`share`", 0.01, 0.99, "a share such as 0.8")
+    contain = number_between(contain, "`contain`", 0.01, 0.9999, "a share such as 0.95")
     analysis, trial, factors = fitted.analysis("release spacing"), fitted.trial, None
     if ratio is not None and wild is None and has_wild(trial.catches):
         wild, factors = _wild_of_trial(fitted, analysis)
@@ -216,13 +232,13 @@ def spacing(
         analysis.note("To be safe, take the limit low of a spacing or an interval, and high of the buffer.")
     if factors is None and aim.wild and aim.wild >= 1 and trial.dimension == 2:
         analysis.warn(
-            WarningCode.READING, f"--wild is per square metre. For {aim.wild:g} a hectare, give {aim.wild / 1e4:g}."
+            WarningCode.READING, f"`wild` is per square metre. For {aim.wild:g} a hectare, give {aim.wild / 1e4:g}."
         )
     if factors is None and aim.wild and trial.dimension == 2:
         analysis.note(f"The wild population is taken as exactly {figure(aim.wild * 1e4)} a hectare, evenly spread.")
     if not fit.result.draws:
         analysis.warn(
-            WarningCode.NO_POSTERIOR, "Without the posterior these figures have no intervals. Fit without --mle-only."
+            WarningCode.NO_POSTERIOR, "Without the posterior these figures have no intervals. Fit without `mle_only`."
         )
     with computing():
         aim = _interval(fitted, share, aim, interval, analysis)
@@ -245,7 +261,7 @@ def spacing(
         )
     if np.isfinite(row.estimate):
         analysis.plots["buffer"] = partial(
-            spacing_plots.buffer, radius=row.cells, share=contain, rows=rows, farthest=farthest
+            planning_plots.buffer, radius=row.cells, share=contain, rows=rows, farthest=farthest
         )
     analysis.rows = {name: analysis.rows[name] for name in ("spacing", "interval", "buffer") if name in analysis.rows}
     return analysis.finished()

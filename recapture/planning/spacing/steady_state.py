@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 
 from recapture.inference.quantities import PerDraw, straightened
 from recapture.models.components.kernel import Kernel
-from recapture.models.survival import Survival
+from recapture.models.components.survival import Survival
 from recapture.planning.fitted import Fitted
 from recapture.planning.spacing.evenness import DISTANCES, STEP
 

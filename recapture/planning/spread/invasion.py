@@ -9,6 +9,7 @@ import numpy as np
 
 from recapture.classical.common import regression
 from recapture.errors import InputError, as_tuple, number_between, whole_number
+from recapture.fitting import computing
 from recapture.inference.result import Row, Summary
 from recapture.planning.fitted import Fitted, summary
 from recapture.results.analysis import Analysis, AnalysisBuilder
@@ -43,9 +44,9 @@ class _Invader:
 
 def _given(shape: float | None, mobility: float | None, growth: float) -> tuple[_Invader, AnalysisBuilder]:
     if shape is None or mobility is None:
-        raise InputError("spread needs a saved fit, or both --shape and --mobility.")
-    k = number_between(shape, "--shape", 1e-3, 1e4, "Yamamura's k")
-    m = number_between(mobility, "--mobility", 1e-9, 1e15, "Yamamura's m in square metres")
+        raise InputError("spread needs a saved fit, or both `shape` and `mobility`.")
+    k = number_between(shape, "`shape`", 1e-3, 1e4, "Yamamura's k")
+    m = number_between(mobility, "`mobility`", 1e-9, 1e15, "Yamamura's m in square metres")
     from recapture.models.gamma import Gamma
 
     title = f"Spread under the gamma kernel with k = {k:g}, m = {m:g} m^2 and R0 = {growth:g}."
@@ -53,7 +54,7 @@ def _given(shape: float | None, mobility: float | None, growth: float) -> tuple[
 
 
 def _fitted(fit: Fit, group: str | None, level: float | None, growth: float) -> tuple[_Invader, AnalysisBuilder]:
-    fitted = Fitted.from_fit(fit, group, level, "spread needs a fit of dispersal, or both --shape and --mobility.")
+    fitted = Fitted.from_fit(fit, group, level, "spread needs a fit of dispersal, or both `shape` and `mobility`.")
     analysis = fitted.analysis("spread", f", with R0 = {growth:g}, taken as exact")
     insects, of_survivors = fitted.insects(fitted.drift), fitted.definition.of_survivors
     if (kernel := insects.kernel(of_survivors)) is None:
@@ -71,10 +72,10 @@ def _fitted(fit: Fit, group: str | None, level: float | None, growth: float) -> 
 
 def _generations(given: int | Iterable[int]) -> np.ndarray:
     if isinstance(given, Integral):
-        return np.arange(1, whole_number(given, "--generations", 1, _MOST_GENERATIONS) + 1)
-    numbers = [whole_number(one, "--generations", 1, 10**6) for one in as_tuple(given)]
+        return np.arange(1, whole_number(given, "`generations`", 1, _MOST_GENERATIONS) + 1)
+    numbers = [whole_number(one, "`generations`", 1, 10**6) for one in as_tuple(given)]
     if not 1 <= len(numbers) <= _MOST_GENERATIONS:
-        raise InputError(f"--generations must name from 1 to {_MOST_GENERATIONS} of them.")
+        raise InputError(f"`generations` must name from 1 to {_MOST_GENERATIONS} of them.")
     return np.unique(numbers)
 
 
@@ -129,7 +130,7 @@ def _report_front(
     )
     if not all(fronts := [row.estimate for row in rows]):
         analysis.note(
-            "A front of 0 means that the density is nowhere that high. Lower --threshold, or raise --initial."
+            "A front of 0 means that the density is nowhere that high. Lower `threshold`, or raise `initial`."
         )
     elif numbers.size > 1 and not np.isnan(fronts).any():
         analysis.figures["front_slope"] = slope = regression(fronts, numbers - numbers[0]).coefficients[1]
@@ -148,28 +149,43 @@ def spread(
     threshold: float | None = None,
     level: float | None = None,
 ) -> Analysis:
-    """The asymptotic speed of an invasion, and its front by generation (Yamamura 2002).
+    """Give the asymptotic speed of an invasion, and its front by generation (Yamamura 2002).
 
-    fit: a fit of dispersal. Or give `shape` and `mobility`, the k and m of the gamma kernel.
-    growth: R0, the offspring that each insect leaves to the next generation. Above 1.
-    group: which group of the fit.
-    generations: how many, from the first, or which.
-    initial: the number of founders.
-    threshold: the density that marks the front, per square metre, or per metre on a line. The default is the
-        paper's 1 with given values, and with a fit a power of ten that one generation reaches well out.
-    level: of the intervals: that of the fit by default.
+    Parameters
+    ----------
+    fit, group, level
+        A fit of dispersal, one of its groups, and the level of the intervals if not the fit's.
+    growth : float
+        R0, the offspring that each insect leaves to the next generation. Above 1.
+    shape, mobility : float, optional
+        In the place of a fit, the k and m of the gamma kernel.
+    generations : int or list of int
+        How many, from the first, or which.
+    initial, threshold : float
+        The number of founders, and the density that marks the front, per square metre or per metre on a line. The
+        default is the paper's 1 with given values, and with a fit a power of ten that one generation reaches well out.
+
+    Returns
+    -------
+    Analysis
+        With the tables `speed` and `front`.
+
+    Examples
+    --------
+    >>> len(rc.spread(shape=1, mobility=400, growth=3, generations=5).tables["front"])
+    5
     """
-    growth = number_between(growth, "--growth", 1.000001, 1e9, "the offspring per insect. An invasion needs over 1")
+    growth = number_between(growth, "`growth`", 1.000001, 1e9, "the offspring per insect. An invasion needs over 1")
     numbers = _generations(generations)
-    initial = number_between(initial, "--initial", 1e-6, 1e15, "a number of insects")
+    initial = number_between(initial, "`initial`", 1e-6, 1e15, "a number of insects")
     if threshold is not None:
-        threshold = number_between(threshold, "--threshold", 1e-30, 1e15, "a density")
+        threshold = number_between(threshold, "`threshold`", 1e-30, 1e15, "a density")
     if fit is None:
         if (group, level) != (None, None):
-            raise InputError("--group and --level have no meaning with --shape and --mobility. They need a saved fit.")
+            raise InputError("`group` and `level` have no meaning with `shape` and `mobility`. They need a saved fit.")
         invader, analysis = _given(shape, mobility, growth)
     elif (shape, mobility) != (None, None):
-        raise InputError("--shape and --mobility have no meaning with a saved fit, which has its own kernel.")
+        raise InputError("`shape` and `mobility` have no meaning with a saved fit, which has its own kernel.")
     else:
         invader, analysis = _fitted(fit, group, level, growth)
     analysis.note(
@@ -177,6 +193,7 @@ def spread(
         "on the kernel's far tail, which traps seldom see."
     )
     analysis.figures.update(growth=growth, level=invader.level)
-    _report_speeds(invader, growth, analysis)
-    _report_front(invader, growth, numbers, initial, threshold, analysis)
+    with computing():
+        _report_speeds(invader, growth, analysis)
+        _report_front(invader, growth, numbers, initial, threshold, analysis)
     return analysis.finished()

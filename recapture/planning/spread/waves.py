@@ -65,7 +65,7 @@ def _of_walks(kernel: Any, shift: np.ndarray | float) -> tuple[LogMoment, np.nda
 
 
 def _least(function: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray, steps: int) -> np.ndarray:
-    """By golden section, which also finds a minimum at the end of the range."""
+    """Return a function's minimum by golden section, which also finds one at the end of the range."""
     inner = low + _GOLDEN * (high - low)
     least = function(inner)
     for _ in range(steps):

@@ -3,17 +3,101 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 from scipy import integrate, special
 
-from recapture.inference.quantities import PerDraw
-from recapture.planning.fitted import Draws
-from recapture.planning.surveillance.depletion import Depletion
+from recapture.data.geometry import Catchment
+from recapture.data.sinks import Sites
+from recapture.inference.quantities import Batched, PerDraw
+from recapture.models.components.removal import system
+from recapture.models.components.removal.grid import Sinks
+from recapture.names import RADIUS_SHARE
+from recapture.planning.design.assumptions import radius_of
+from recapture.planning.fitted import Draws, Fitted
+from recapture.results.analysis import AnalysisBuilder
 
 _STEP = 0.025  # of the table, in the log of the distance
 _NEAREST, _FARTHEST = -7.0, 8.0  # likewise, from the median distance
 _FLOOR = -600.0
+
+
+class Depletion:
+    """For each draw of a kernel with `memoryless_parts`, and of a trap's area over an insect's whole flight."""
+
+    def __init__(self, kernel: Any, areas: np.ndarray, radius: float, insects: Draws) -> None:
+        self._kernel, self._radius = kernel, radius if kernel.dimension == 2 else 0.0
+        self._shares, self._scales = PerDraw(kernel, lambda one: one.memoryless_parts)()
+        self._units, self._factors = system.unit(self._scales, kernel.dimension), np.ones_like(self._scales)
+        if RADIUS_SHARE in insects:  # it has no MLE where it makes no difference
+            share = np.nan_to_num(insects[RADIUS_SHARE], nan=1.0)[:, None]
+            self._factors = system.area_factors(self._units / areas[:, None], self._shares, share, np)
+        self._areas = areas[:, None] * self._factors
+
+    @classmethod
+    def from_draws(cls, draws: Draws, radius: float, days: float = np.inf) -> "Depletion":
+        """Return the depletion by traps that stand for so many days."""
+        insects = draws.insects()
+        kernel: Any = insects.kernel()
+        if insects.survival is None:
+            return cls(kernel, draws["trap_area"], radius, draws)
+        # An insect meets the shadows of its age at capture. A trap's own forms early, so the span is stretched.
+        [age] = PerDraw(insects.survival, lambda one: [one.mean_age(np.float64(4 / 3 * days))])()
+        return cls(kernel.stretched(np.sqrt(age * insects.survival.mortality)), draws["trap_area"] * age, radius, draws)
+
+    def _own(self, scales: np.ndarray) -> np.ndarray:
+        return special.k0(np.minimum(self._radius / scales, system.WIDEST)) if self._radius else np.ones_like(scales)
+
+    def _at(self, distance: np.ndarray) -> np.ndarray:
+        """Return each part's g, by draw, part and distance."""
+        z = distance / self._scales[..., None]
+        return special.k0(z) if self._radius else np.exp(-z)
+
+    def on_a_lattice(self, spacing: float) -> np.ndarray:
+        """Return the share that is left, by draw and part. Without end to the spacing, it is that of a lone trap."""
+        others = np.zeros_like(self._scales)
+        if np.isfinite(spacing):
+            steps = np.arange(-6, 7)
+            near = np.abs(steps + 1j * steps[:, None] if self._radius else steps).ravel()
+            near, z = near[(near > 0) & (near < 6.5)], 6.5 * spacing / self._scales
+            far = z * special.k1(z) / spacing**2 if self._radius else np.exp(-z) / spacing
+            others = self._at(spacing * near).sum(axis=-1) + self._units * far
+        return self._factors / (1 + self._areas / self._units * (self._own(self._scales) + others))
+
+    def on_a_layout(self, places: np.ndarray, efforts: np.ndarray) -> np.ndarray:
+        """Return the share that is left, by draw, part and trap. The places are x plus i times y."""
+        shifted = (
+            places - places.real.min() - 1j * places.imag.mean() + max(np.ptp(places.real), np.ptp(places.imag), 1.0)
+        )
+        sites = Sites.from_traps(np.column_stack([shifted.real, shifted.imag]), self._radius)
+        sinks = Sinks(
+            sites, np.bincount(sites.of_trap, efforts), self._radius, Catchment(None, 1.0, self._kernel.dimension)
+        )
+        scales, area = (pt.tensor(name, dtype="float64", shape=self._scales.shape[1:]) for name in ("scales", "area"))
+        logs = system.log_left(sinks, scales, self._scales.shape[1], pt.log(area), is_even=True)
+        [found] = Batched([scales, area], [logs])({"scales": self._scales, "area": self._areas})
+        return self._factors[..., None] * np.exp(found)[..., sites.of_trap]
+
+    def of_all(self, left: np.ndarray) -> np.ndarray:
+        """Return the mean over the parts, which are the second axis."""
+        return np.einsum("dp,dp...->d...", self._shares, left)
+
+    def by_distance(self, left: np.ndarray, distance: np.ndarray) -> np.ndarray:
+        """Return, by draw and distance, the mean of a share by draw and part among the insects that come so far."""
+        weights = (self._shares / self._units)[..., None] * self._at(distance)
+        weights += 1e-300 * (self._scales == self._scales.max(axis=1, keepdims=True))[..., None]
+        return np.einsum("dp,dpr->dr", left, weights) / weights.sum(axis=1)
+
+
+def of_a_lone_trap(fitted: Fitted, analysis: AnalysisBuilder) -> np.ndarray:
+    """Return the share of the wild density that a trap is left once it has stood a while, for the MLE and each draw."""
+    if fitted.fit.result.removal == "none":
+        return np.ones(1)
+    analysis.note("Each trap depletes the insects about it. They are taken to stand too far apart to compete.")
+    found = Depletion.from_draws(fitted, radius_of(fitted.fit) or 1.0)
+    return found.of_all(found.on_a_lattice(np.inf))
 
 
 @dataclass(frozen=True)
@@ -24,7 +108,7 @@ class Catchability:
     logs: np.ndarray
     tilt: np.ndarray
     dimension: int
-    whole: np.ndarray  # by draw: the chance times the ground, summed over all places
+    sampled_area: np.ndarray  # by draw: the chance times the ground, summed over all places
     depletion: Depletion | None
 
     @cached_property
@@ -41,17 +125,17 @@ class Catchability:
             yield np.exp(np.minimum(found + tilt.real * x + tilt.imag * y if tilt else found, 0.0))
 
     def beyond(self, radius: float) -> np.ndarray:
-        """Return the part of `whole` that comes from farther than this."""
+        """Return the part of `sampled_area` that comes from farther than this."""
         z, r = abs(self.tilt)[:, None] * self.radii, self.radii
         ring = np.exp(self.logs + z) * (2 * np.pi * r**2 * special.i0e(z) if self.dimension == 2 else 2 * r)
         inside = integrate.cumulative_trapezoid(ring, dx=_STEP, initial=0) + ring[:, :1] / self.dimension
-        return np.maximum(self.whole - np.array([np.interp(radius, r, each) for each in inside]), 0)
+        return np.maximum(self.sampled_area - np.array([np.interp(radius, r, each) for each in inside]), 0)
 
     def depleted(self, left: np.ndarray) -> "Catchability":
         """Return the catchability of a trap that is left this share of the insects, by draw and part of the mixture."""
         assert self.depletion is not None
         logs = self.logs + np.log(self.depletion.by_distance(left, self.radii))
-        return replace(self, logs=logs, whole=self.whole * self.depletion.of_all(left))
+        return replace(self, logs=logs, sampled_area=self.sampled_area * self.depletion.of_all(left))
 
     def among(self, traps: np.ndarray, efforts: np.ndarray) -> tuple["Catchability", np.ndarray]:
         """Return the catchability of a typical trap of this layout, and each trap's factor on that, by draw."""

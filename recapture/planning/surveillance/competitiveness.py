@@ -50,16 +50,16 @@ def add(
 ) -> None:
     """`ratio` is that of sterile to wild males: its estimate, and then draws."""
     if not (as_tuple(observed) and as_tuple(natural)):
-        raise InputError("Fried's competitiveness needs both --fertility and --natural-fertility.")
+        raise InputError("Fried's competitiveness needs both `fertility` and `natural_fertility`.")
     if not as_tuple(residual):
-        analysis.note("The sterile males are taken to sire no eggs that hatch. If some do, give --residual-fertility.")
+        analysis.note("The sterile males are taken to sire no eggs that hatch. If some do, give `residual_fertility`.")
     rng = np.random.default_rng(1)
     seen, wild = (
-        _fertility(*each, rng, analysis) for each in [(observed, "--fertility"), (natural, "--natural-fertility")]
+        _fertility(*each, rng, analysis) for each in [(observed, "`fertility`"), (natural, "`natural_fertility`")]
     )
-    sterile = _fertility(residual, "--residual-fertility", rng, analysis) if as_tuple(residual) else np.zeros(seen.size)
+    sterile = _fertility(residual, "`residual_fertility`", rng, analysis) if as_tuple(residual) else np.zeros(seen.size)
     if not wild[0] > sterile[0]:
-        raise InputError("--natural-fertility must be above --residual-fertility, that of sterile males alone.")
+        raise InputError("`natural_fertility` must be above `residual_fertility`, that of sterile males alone.")
     with np.errstate(divide="ignore", invalid="ignore"):
         index = np.where(seen > sterile, np.maximum(wild - seen, 0) / (seen - sterile) / ratio, np.inf)
     if not sterile[0] < seen[0] < wild[0]:

@@ -11,7 +11,7 @@ from recapture.errors import InputError, as_tuple, interval_level, listed, numbe
 from recapture.fitting import computing
 from recapture.inference.result import FEW, Summary
 from recapture.planning.fitted import Fitted
-from recapture.report import wild_plots
+from recapture.report import trial_plots
 from recapture.report.claims import wild_claim
 from recapture.report.findings import in_words
 from recapture.report.tables import Origin
@@ -60,8 +60,8 @@ def wild_of(fitted: Fitted, analysis: AnalysisBuilder) -> "Wild":
     check_area(fitted, analysis)
     if not has_wild(fitted.trial.catches):
         raise InputError(
-            f"{fit.result.source} has no wild catches. Fit it with a column unmarked, or with --wild COLUMN=VALUE for "
-            "their rows. For a later catch, give `recapture density` --catch and --trap-days."
+            f"{fit.result.source} has no wild catches. Fit it with a column unmarked, or with `wild='COLUMN=VALUE'` "
+            "for their rows. For a later catch, give `recapture density` `catch` and `trap_days`."
         )
     if not fitted.definition.has_time:
         analysis.note(
@@ -87,7 +87,7 @@ def _of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple["Limits", "Wil
         "ratio", "Marked insects to one wild, by day and by mean distance: the catches, and the model's ratio", *ratios
     )
     if ratios:
-        analysis.plots["ratio"] = partial(wild_plots.ratios, rows=ratios)
+        analysis.plots["ratio"] = partial(trial_plots.ratios, rows=ratios)
     analysis.note("The interval carries the trap area's own, and the scatter of the wild catch between traps and days.")
     analysis.note("The density is the mean about the traps. It holds for a wider area only if that is like them.")
     if wild.exposure.is_shared.any():
@@ -107,7 +107,7 @@ def _of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple["Limits", "Wil
     parts = [each for each in wild.parts if each.release is None and fitted.group in (None, each.group)]
     if (caught := round(min(each.caught for each in parts))) < FEW:
         analysis.warn(WarningCode.FEW_RECAPTURES, f"The density rests on {caught} wild insects, and is rough.")
-    return parts[0].density if fitted.group else wild.whole, wild
+    return parts[0].density if fitted.group else wild.total, wild
 
 
 def _sterile_to_wild(wild: "Wild", fitted: Fitted) -> np.ndarray:
@@ -121,7 +121,7 @@ def _sterile_to_wild(wild: "Wild", fitted: Fitted) -> np.ndarray:
     counted = rows["wild"] * (1 if fitted.group else rows["share"])
     marked, unmarked = np.bincount(rows["trap"], rows["count"]), np.bincount(rows["trap"], counted)
     if not unmarked.any():
-        raise InputError("No wild insect was caught, so the traps give no sterile-to-wild ratio. Give --ratio.")
+        raise InputError("No wild insect was caught, so the traps give no sterile-to-wild ratio. Give `ratio`.")
     shares = marked / marked.sum() - unmarked / unmarked.sum()
     excess = max(np.sum(shares**2) - 1 / marked.sum() - 1 / unmarked.sum(), 0.0)
     means = (scatter.mean_catch(each.sum(), np.full(DRAWS, excess / 2), rng).central for each in (marked, unmarked))
@@ -139,7 +139,7 @@ def _report(
     analysis.keep("wild_density", each)
     analysis.figures["unit"] = unit
     if area is not None:
-        area = number_between(area, "--area", 1e-6, 1e9, f"{unit}s")
+        area = number_between(area, "`area`", 1e-6, 1e9, f"{unit}s")
         analysis.add("total", f"Wild insects on {area:,g} {unit}s", (each * area).cells)
         analysis.keep("wild_total", each * area)
     return each
@@ -160,24 +160,40 @@ def density(
     group: str | None = None,
     level: float | None = None,
 ) -> Analysis:
-    """Wild insects per hectare, from a fit's trap area and the wild catch of its trial, or a later catch.
+    """Give the wild insects per hectare, from a fit's trap area and the wild catch of its trial, or a later catch.
 
-    area: in hectares, to give the total on it. On a line, densities are per kilometre, and this is in kilometres.
-    catch, trap_days, traps: a later catch, which may be 0; the traps times their days; and the number of traps.
-    trap_area: for such a catch, a published effective sampling area in square metres, in the place of a fit.
-    fertility, natural_fertility, residual_fertility: for Fried's competitiveness, the eggs that hatch under release,
-        with no release, and from sterile males alone. Each is a share, or "710/1000", or a list of such batches.
-    ratio: of sterile to wild males, for that. The default is the ratio of their catches in the trial.
-    group: one group of the fit. The default is all.
-    level: of the intervals: 0.95, or that of the fit.
+    Parameters
+    ----------
+    fit, group, level
+        A fit with the number released; one of its groups, if not all; and the level of the intervals, if not the fit's.
+    area : float, optional
+        In hectares, to give the total on it. On a line, densities are per kilometre, and this is in kilometres.
+    catch, trap_days, traps : float, optional
+        A later catch, which may be 0; the traps times their days; and the number of traps.
+    trap_area : float, optional
+        For such a catch, a published effective sampling area in square metres, in the place of a fit.
+    fertility, natural_fertility, residual_fertility, ratio
+        For Fried's competitiveness, the eggs that hatch under release, with no release, and from sterile males alone:
+        each a share, or "710/1000", or a list of such batches. The ratio of sterile to wild males is by default that of
+        their catches in the trial.
+
+    Returns
+    -------
+    Analysis
+        With the table `density`, and as asked `total` and `competitiveness`.
+
+    Examples
+    --------
+    >>> round(rc.density(catch=20, traps=4, trap_area=500).to_dict()["wild_density"])
+    100
     """
     has_eggs = any(map(as_tuple, (fertility, natural_fertility, residual_fertility)))
     if catch is None and (trap_days, traps, trap_area) != (None,) * 3:
-        raise InputError("--trap-days, --traps and --trap-area describe a later catch. Give its size with --catch.")
+        raise InputError("`trap_days`, `traps` and `trap_area` describe a later catch. Give its size with `catch`.")
     if ratio is not None and not has_eggs:
-        raise InputError("--ratio is for Fried's competitiveness. Give --fertility and --natural-fertility too.")
+        raise InputError("`ratio` is for Fried's competitiveness. Give `fertility` and `natural_fertility` too.")
     if (fit is None) == (trap_area is None) and not (fit is None and ratio is not None and catch is None):
-        raise InputError("Give either a saved fit, or a --catch with the --trap-area of its trap.")
+        raise InputError("Give either a saved fit, or a `catch` with the `trap_area` of its trap.")
     fitted = None if fit is None else Fitted.from_fit(fit, group, level, _NEEDS, may_be_all=catch is None)
     level = fitted.level if fitted else interval_level(0.95 if level is None else level)
     analysis = fitted.analysis("wild density") if fitted else AnalysisBuilder("Wild insects, from given values.")
@@ -209,10 +225,10 @@ def density(
             analysis.note(_ASSUMED)
         if has_eggs and ratio is None and not (wild and fitted):
             raise InputError(
-                "Fried's competitiveness needs the --ratio of sterile to wild males where the eggs were laid."
+                "Fried's competitiveness needs the `ratio` of sterile to wild males where the eggs were laid."
             )
         if ratio is not None:
-            ratios = np.full(1 + DRAWS, number_between(ratio, "--ratio", 1e-6, 1e6, "sterile to wild males"))
+            ratios = np.full(1 + DRAWS, number_between(ratio, "`ratio`", 1e-6, 1e6, "sterile to wild males"))
         elif has_eggs and wild and fitted:
             ratios = _sterile_to_wild(wild, fitted)
             analysis.note("The ratio is that of the two catches, so it holds for eggs laid then, and among the traps.")

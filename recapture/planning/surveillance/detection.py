@@ -40,20 +40,20 @@ def _traps(
 
 def _days(days: Iterable[float] | float, assumptions: Assumptions, analysis: AnalysisBuilder) -> tuple[float, ...]:
     found, pilot = (
-        tuple(number_between(each, "--days", 1e-4, 1e4, "days") for each in as_tuple(days)),
+        tuple(number_between(each, "`days`", 1e-4, 1e4, "days") for each in as_tuple(days)),
         assumptions.pilot,
     )
     if not assumptions.settings.definition.has_time:
         if found:
             raise InputError(
-                f"--days needs a model with time. {assumptions.settings.model} covers an insect's whole flight."
+                f"`days` needs a model with time. {assumptions.settings.model} covers an insect's whole flight."
             )
         analysis.note("This model has no time, so the traps stand for the whole flight of one generation.")
     elif pilot and pilot.has_short_exposures:
         if not found:
             raise InputError(
                 "The fit's traps had short exposures, and its trap_area is that of one exposure. Say on which days "
-                "after the outbreak they are exposed, such as --days 1,3,7."
+                "after the outbreak they are exposed, such as `days=(1, 3, 7)`."
             )
         listing = ", ".join(f"{each:g}" for each in found)
         analysis.note(f"The traps have one short exposure, as in the trial, on each of the days {listing}.")
@@ -77,7 +77,7 @@ def _survey(
     radius, typical = None, float(np.median(draws["median_distance"]))
     if settings.removal != "none":
         if "exact" not in settings.definition.removals:
-            raise InputError(f"--removal exact does not hold for --model {settings.model}.")
+            raise InputError(f"`removal='exact'` does not hold for `model='{settings.model}'`.")
         around = (
             places - places.mean() if places.size > 1 and np.ptp(abs(places - places[0])) else np.array([typical + 0j])
         )
@@ -86,7 +86,7 @@ def _survey(
     if drifts := bool(
         settings.wants_drift and "drift_x" in draws and (draws["drift_x"].any() or draws["drift_y"].any())
     ):
-        analysis.note("The insects drift as they did in the trial, or as given. For a still day, give --no-drift.")
+        analysis.note("The insects drift as they did in the trial, or as given. For a still day, give `drift=False`.")
     collections = np.full(draws["trap_area"].size, 1.0)
     if (survival := draws.insects().survival) and is_open:
         rows = pilot.trial.catches if pilot else None
@@ -106,8 +106,8 @@ def _with_best_sites(
     from recapture.planning.surveillance import sites
 
     if size is None or count is None:
-        raise InputError("--candidates needs --choose K, and the --outbreak that they are to find.")
-    count = whole_number(count, "--choose", 1, len(listed))
+        raise InputError("`candidates` needs `choose=K`, and the `outbreak` that they are to find.")
+    count = whole_number(count, "`choose`", 1, len(listed))
     subset, is_complete = sites.best(tables.survey, fixed, listed, count, places, size)
     chosen, how = listed[subset], "of every subset" if is_complete else "that exchanging sites one at a time found"
     rows = ({"trap": name, "x": at.real, "y": at.imag} for name, at in zip(chosen.names, chosen.places, strict=True))
@@ -126,7 +126,7 @@ def _of_layout(
     smallest = tables.smallest(tables.curve(traps, places, ground))
     if size is None:
         size = int(smallest) if np.isfinite(smallest) else 10**6
-        tables.analysis.note(f"No --outbreak was given, so the other figures are for {size:,} insects.")
+        tables.analysis.note(f"No `outbreak` was given, so the other figures are for {size:,} insects.")
     tables.analysis.figures["outbreak"] = size
     if places is None:
         reaches = zip(survey.evenly_spread(traps, ground or np.nan), survey.scatters, strict=True)
@@ -165,46 +165,63 @@ def detect(
     group: str | None = None,
     level: float | None = None,
 ) -> Analysis:
-    """The chance that traps find an outbreak, the smallest that they find, the spacing needed, and the best sites.
+    """Give the chance that traps find an outbreak, the smallest that they find, the spacing needed, and the best sites.
 
-    fit, model, values: the insect, as in `plan`. A guess needs the value trap_area.
-    layout: the traps, as in `simulate`. Without any, only the spacing is given.
-    outbreak: its number of insects, which all start at one place.
-    outbreak_at: x and y of that place. The default is anywhere within the outermost traps, or in the `region`.
-    days: with time, for how long the traps stand open. For a fit of short exposures, the days of those.
-    chance: that is wanted, for the smallest outbreak, the spacing and the blind spots.
-    region: west, south, east and north, in metres.
-    spread_over: in hectares. The insects do not start together, but evenly over this much ground about the traps.
-    places: how many the map has.
-    candidates, choose: a layout of possible sites, and how many of them to add to any `layout`.
-    origin: for files of traps, the point that is 0, 0. Latitudes and longitudes need one.
-    counts, random, drift, removal, trap_radius, dimension, group: as in `simulate`. In a guess, traps are alike
-        unless a value such as random_sd[trap] or negbin_shape says how they differ.
-    level: of the intervals: that of the fit by default.
+    Parameters
+    ----------
+    fit, model, values, layout
+        The insect and the traps, as in `simulate`. A guess needs the value trap_area. Without traps, only the spacing
+        is given.
+    outbreak, outbreak_at, region
+        Its number of insects, which all start at one place: at this x and y, or anywhere in this west, south, east and
+        north, in metres. The default is anywhere within the outermost traps.
+    days : float or list of float
+        With time, for how long the traps stand open. For a fit of short exposures, the days of those.
+    chance, level : float
+        The chance that is wanted; and the level of the intervals, if not the fit's.
+    spread_over : float, optional
+        In hectares. The insects do not start together, but evenly over this much ground about the traps.
+    candidates, choose, places
+        A layout of possible sites, how many of them to add to any `layout`, and how many places the map has.
+    origin : tuple of float, optional
+        For files of traps, the point that is 0, 0. Latitudes and longitudes need one.
+    counts, random, drift, removal, trap_radius, dimension, group
+        As in `simulate`. In a guess, traps are alike unless a value such as random_sd[trap] says how they differ.
+
+    Returns
+    -------
+    Analysis
+        With the tables `detection`, `smallest`, `spacing` and `map`.
+
+    Examples
+    --------
+    >>> insect = {"mean_distance": 100, "trap_area": 500}
+    >>> rc.detect(model="k0", values=insect, layout="grid:4:100", outbreak=500).to_dict()["detection"] > 0.99
+    True
     """
     chosen, given = model_of(fit, model), checked(values)
     name = str(chosen.model)
     if not chosen.definition.is_dispersal:
         raise InputError("detect needs a model of dispersal.")
-    size = None if outbreak is None else whole_number(outbreak, "--outbreak", 1, 10**9)
+    size = None if outbreak is None else whole_number(outbreak, "`outbreak`", 1, 10**9)
     if layout is None and candidates is None and size is None:
-        raise InputError("Give the traps with --layout, or an --outbreak to find the spacing for.")
+        raise InputError("Give the traps with `layout`, or an `outbreak` to find the spacing for.")
     if choose is not None and candidates is None:
-        raise InputError("--choose picks from --candidates, and none are given.")
+        raise InputError("`choose` picks from `candidates`, and none are given.")
     if sum([outbreak_at is not None, bool(as_tuple(region)), spread_over is not None]) > 1 or (
         spread_over and candidates is not None
     ):
         raise InputError(
-            "Give one of --outbreak-at, --region and --spread-over; and the last has no use for --candidates."
+            "Give one of `outbreak_at`, `region` and `spread_over`; and the last has no use for `candidates`."
         )
-    chance = number_between(chance, "--chance", 0.01, 0.99999, "a share such as 0.95")
+    chance = number_between(chance, "`chance`", 0.01, 0.99999, "a share such as 0.95")
     named = {*given} & {*SCATTER["negbin-both"]}
     counts = counts or (
         None if fit and not named else next((k for k, v in SCATTER.items() if {*v} == named), "poisson")
     )
-    counts = counts and one_of(counts, ("poisson", *SCATTER), "--counts")
-    removal = removal and one_of(removal, ("none", "exact"), "--removal")
-    radius = None if trap_radius is None else number_between(trap_radius, "--trap-radius", 1e-6, 1e5, "metres")
+    counts = counts and one_of(counts, ("poisson", *SCATTER), "`counts`")
+    removal = removal and one_of(removal, ("none", "exact"), "`removal`")
+    radius = None if trap_radius is None else number_between(trap_radius, "`trap_radius`", 1e-6, 1e5, "metres")
     lasting = [each for each in fit.settings.random if each in ("trap", "day")] if fit else []
     wanted = replace(
         chosen,
@@ -226,7 +243,7 @@ def detect(
     is_sampled = bool(fit and fit.result.draws)
     if fit and not is_sampled:
         analysis.warn(
-            WarningCode.NO_POSTERIOR, "Without the posterior these figures have no intervals. Fit without --mle-only."
+            WarningCode.NO_POSTERIOR, "Without the posterior these figures have no intervals. Fit without `mle_only`."
         )
     analysis.is_of(fit.result if fit else Origin("supposed values"))
     analysis.figures.update(model=name, chance=chance, level=pilot and pilot.level)
@@ -235,18 +252,18 @@ def detect(
     )
     fixed, listed = (
         _traps(*each, origin, assumptions.dimension, analysis)
-        for each in [(layout, "--layout"), (candidates, "--candidates")]
+        for each in [(layout, "`layout`"), (candidates, "`candidates`")]
     )
     every, starts, ground = (fixed + listed).places, None, None
     if spread_over is not None:
         ground = (
-            number_between(spread_over, "--spread-over", 1e-6, 1e9, "hectares") * GROUND_UNITS[assumptions.dimension][0]
+            number_between(spread_over, "`spread_over`", 1e-6, 1e9, "hectares") * GROUND_UNITS[assumptions.dimension][0]
         )
     elif outbreak_at is not None:
         starts = np.array([regions.point(outbreak_at, assumptions.dimension)])
     elif every.size:
         starts = regions.places(
-            every, as_tuple(region), whole_number(places, "--places", 16, 250_000), assumptions.dimension
+            every, as_tuple(region), whole_number(places, "`places`", 16, 250_000), assumptions.dimension
         )
     with computing():
         from recapture.planning.surveillance.detection_tables import DetectionTables

@@ -7,11 +7,10 @@ import numpy as np
 
 from recapture.classical.common import middle
 from recapture.inference.result import MUCH, Summary
-from recapture.planning.surveillance.chances import crossing
 from recapture.planning.surveillance.region import Traps
-from recapture.planning.surveillance.survey import Survey
+from recapture.planning.surveillance.survey import Survey, crossing
 from recapture.progress import tracked
-from recapture.report import detection_plots
+from recapture.report import planning_plots
 from recapture.results.analysis import AnalysisBuilder
 from recapture.warning_codes import WarningCode
 
@@ -56,7 +55,7 @@ class DetectionTables:
             f"On {blind:.0%} of the ground, the chance to find an outbreak of {size:,} is below {self.chance:g}."
         )
         self.analysis.plots["map"] = partial(
-            detection_plots.blind_spots, places=places, found=found, traps=traps.places, size=size, wanted=self.chance
+            planning_plots.blind_spots, places=places, found=found, traps=traps.places, size=size, wanted=self.chance
         )
 
     def curve(self, traps: Traps, places: np.ndarray | None, ground: float | None) -> np.ndarray:
@@ -80,14 +79,16 @@ class DetectionTables:
                 "is out of every trap's reach. Set the traps closer, or check the units.",
             )
         self.analysis.plots["outbreak"] = partial(
-            detection_plots.by_size, sizes=_SIZES, found=1 - missed, level=self.level, wanted=self.chance
+            planning_plots.by_size, sizes=_SIZES, found=1 - missed, level=self.level, wanted=self.chance
         )
         return float(best)
 
     def spacing(self, size: int, typical: float) -> None:
-        """Of an endless square grid: on average over where the outbreak starts, and from the worst place."""
+        """Report the spacing of an endless square grid: for an outbreak anywhere, and at the worst place."""
         own = self.survey.catchability
-        even = (size * np.median(own.whole) / -np.log1p(-self.chance)) ** (1 / own.dimension)  # were it spread evenly
+        even = (size * np.median(own.sampled_area) / -np.log1p(-self.chance)) ** (
+            1 / own.dimension
+        )  # were it spread evenly
         spacings = np.geomspace(3 * even, min(even, typical) / 8, 24)
         missed = np.stack([self.survey.on_a_grid(each, size) for each in tracked(spacings, "Finding the spacing")], 1)
         for where, curves in [
@@ -135,5 +136,5 @@ class DetectionTables:
             self.analysis.warn(
                 WarningCode.REMOVAL,
                 f"These traps would take {min(taken, 1):.0%} of the insects. So many compete, and the chances for a "
-                "small outbreak are too high. Use a fit or a model with --removal exact.",
+                "small outbreak are too high. Use a fit or a model with `removal='exact'`.",
             )

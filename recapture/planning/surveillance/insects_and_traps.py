@@ -15,8 +15,9 @@ from recapture.planning.design.assumptions import CATCH_SIZES, DRIFT, SCATTER, U
 from recapture.planning.design.layouts import Schedule
 from recapture.planning.design.scenario import truths
 from recapture.planning.fitted import Draws, Fitted
-from recapture.planning.surveillance.chances import Scatter
+from recapture.planning.surveillance.survey import Scatter
 from recapture.results.analysis import AnalysisBuilder
+from recapture.wording import option
 
 _DRAWS = 200
 _LENGTH = re.compile(r"distance|scale|^r\d")  # only to size the layout that stands in for any
@@ -45,8 +46,8 @@ def _scatter_names(assumptions: Assumptions) -> dict[Name, float]:
 def _of_fit(fitted: Fitted, assumptions: Assumptions) -> dict[Name, np.ndarray]:
     if others := [name for name in assumptions.given if name.base not in _OF_TRAPS]:
         raise InputError(
-            f"With a saved fit, --value can change the trap ({', '.join(_OF_TRAPS)}) but not {listed(others)}. "
-            "For another insect, give a --model and all its values."
+            f"With a saved fit, `values` can change the trap ({', '.join(_OF_TRAPS)}) but not {listed(others)}. For "
+            "another insect, give a `model` and all its values."
         )
     size = fitted["trap_area"].size
     kept = np.linspace(1, size - 1, min(_DRAWS, size - 1)).astype(int) if size > 1 else np.zeros(1, int)
@@ -59,7 +60,7 @@ def _of_guess(assumptions: Assumptions) -> dict[Name, np.ndarray]:
     """The movement is solved for on a trial that stands in for any, since it does not depend on the traps."""
     if "trap_area" not in assumptions.values or {*assumptions.values} & {*CATCH_SIZES[1:]}:
         raise InputError(
-            "detect needs --value trap_area: the ground that one trap samples, in square metres, and with time a day. "
+            "detect needs `values` trap_area: the ground that one trap samples, in square metres, and with time a day. "
             "A share recaptured belongs to one trial's layout; `recapture plan` or `simulate` turns it into an area."
         )
     movement = {name: value for name, value in assumptions.values.items() if name.base not in _OF_TRAPS}
@@ -84,10 +85,11 @@ def draws_of(assumptions: Assumptions, fitted: Fitted | None, analysis: Analysis
     for name, value in given.items():
         if name != "trap_area" and name not in usual:
             raise InputError(
-                f"--value names {name}, which --counts {assumptions.settings.counts} and these --random effects lack."
+                f"`values` names {name}, which `counts='{assumptions.settings.counts}'` and these `random` effects "
+                "lack."
             )
         number_between(
-            value, f"--value {name}", 1 if name == "phi" else 1e-9, 20 if name.base == SD else 1e12, "a number"
+            value, f"`values` {name}", 1 if name == "phi" else 1e-9, 20 if name.base == SD else 1e12, "a number"
         )
     for name in usual.keys() - values.keys() - given.keys():
         analysis.note(f"{name} was not given, so it is {usual[name]:g}.")
@@ -104,8 +106,8 @@ def draws_of(assumptions: Assumptions, fitted: Fitted | None, analysis: Analysis
         analysis.note(f"Supposed: {assumptions.settings.model}; {', '.join(shown)}.")
     if not usual:
         analysis.note(
-            "Traps are taken to be alike. Real ones differ, which lowers the chance: give --value "
-            f"{Name(SD, TRAP)}=0.5, or a fit with --random trap."
+            "Traps are taken to be alike. Real ones differ, which lowers the chance: give "
+            f"{option('values', {Name(SD, TRAP): 0.5})}, or a fit with `random='trap'`."
         )
     return Given(assumptions.settings.definition, assumptions.dimension, values)
 

@@ -10,7 +10,7 @@ from scipy.stats import qmc
 
 from recapture.errors import InputError, is_number
 
-_WHERE = "Say where an outbreak may start, with --outbreak-at X,Y or --region WEST,SOUTH,EAST,NORTH."
+_WHERE = "Say where an outbreak may start, with `outbreak_at=(X, Y)` or `region=(WEST, SOUTH, EAST, NORTH)`."
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def in_unit_square(count: int) -> np.ndarray:
 def point(values: Sequence[float] | float, dimension: int) -> complex:
     numbers = (values,) if is_number(values) else tuple(values)  # type: ignore[arg-type]
     if len(numbers) != dimension or not all(map(is_number, numbers)):
-        raise InputError(f"--outbreak-at takes {'X,Y' if dimension == 2 else 'X'}, in metres on the layout's axes.")
+        raise InputError(f"`outbreak_at` takes {'X,Y' if dimension == 2 else 'X'}, in metres on the layout's axes.")
     return complex(*numbers)
 
 
@@ -56,7 +56,7 @@ def _box(region: Sequence[float], dimension: int) -> tuple[complex, complex]:
         or not all(map(is_number, region))
         or not (np.diff(np.reshape(region, (2, -1)), axis=0) > 0).all()
     ):
-        raise InputError(f"--region takes {form} in metres, the lower of each pair first.")
+        raise InputError(f"`region` takes {form} in metres, the lower of each pair first.")
     return complex(*region[:dimension]), complex(*region[dimension:])
 
 

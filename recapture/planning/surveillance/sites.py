@@ -55,7 +55,7 @@ def _by_exchange(
 def best(
     survey: Survey, fixed: Traps, candidates: Traps, count: int, places: np.ndarray, size: float
 ) -> tuple[Subset, bool]:
-    """Return their indices, and whether every subset was tried.
+    """Return the indices of the best sites, and whether every subset was tried.
 
     The search takes the traps as independent. Its best few subsets are then judged as any layout is.
     """

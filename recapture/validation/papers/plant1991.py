@@ -38,7 +38,7 @@ def _published_model(paper: Mapping[str, Any]) -> Findings:
 
 
 def _statistics(paper: Mapping[str, Any], catches: pd.DataFrame) -> pd.Series:
-    """Return those of `daily`, by the keys of the checks."""
+    """Return the statistics of `daily`, by the keys of the checks."""
     found, given = dict[str, float](), {name: paper[name] for name in ("initial_catch", "mortality")}
     tables = daily(read(catches), **given).tables
     for name in ("pattern", "settling", "curves"):
@@ -51,7 +51,7 @@ def _statistics(paper: Mapping[str, Any], catches: pd.DataFrame) -> pd.Series:
 
 
 def _by_day(paper: Mapping[str, Any]) -> Findings:
-    """From the means as printed: ten times each is a whole number.
+    """Return the figures by day, from the means as printed: ten times each is a whole number.
 
     These statistics have no likelihood. Their intervals are Student's, from the SD of the log over Poisson resamples.
     """

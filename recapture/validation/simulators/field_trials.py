@@ -31,7 +31,7 @@ class Insects:
     activity_shape: float | None = None
 
     def _habits(self, rng: Generator, number: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return each one's activity, and the days on which it settles and dies."""
+        """Return each insect's activity, and the days on which it settles and dies."""
         k, sigma = self.activity_shape, self.settling_rate
         activity = rng.gamma(k, 1 / k, number) if k else np.ones(number)
         settles = rng.exponential(1 / sigma, number) if sigma else np.full(number, np.inf)
@@ -41,7 +41,7 @@ class Insects:
         return walkers.walk(rng, active_days, self.diffusion) + np.outer(active_days, _DRIFT)
 
     def counts(self, rng: Generator, trap_sd: float, day_sd: float) -> np.ndarray:
-        """Return them for the rows of `LAYOUT`."""
+        """Return the counts for the rows of `LAYOUT`."""
         (activity, settles, dies), places, present = self._habits(rng, _RELEASED), np.zeros((_RELEASED, 2)), []
         for before, day in zip((0, *_DAYS), _DAYS, strict=False):
             places += self._moved(rng, activity * (np.clip(settles, before, day) - before) * (dies > day))

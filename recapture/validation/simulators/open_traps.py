@@ -54,7 +54,7 @@ class Design:
 
     @cached_property
     def _rate(self) -> float:
-        """That which gives the share recaptured, by bisection."""
+        """Return the rate of capture that gives the share recaptured, by bisection."""
         low, high = -4.0, 9.0
         for _ in range(9):
             rng, middle = np.random.default_rng(0), (low + high) / 2

@@ -70,7 +70,7 @@ class Design:
 
     @cached_property
     def _appetite(self) -> float:
-        """That which gives the share recaptured, by bisection."""
+        """Return the traps' strength that gives the share recaptured, by bisection."""
         low, high = -10.0, 5.0
         for _ in range(10):
             rng, middle = np.random.default_rng(0), (low + high) / 2

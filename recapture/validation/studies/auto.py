@@ -1,4 +1,4 @@
-"""The intervals of `--model auto` where traps and days differ, and their cost where those are alike.
+"""The intervals of `model='auto'` where traps and days differ, and their cost where those are alike.
 
 Each trial goes through `comparison.automatic.choose` with the default settings, as a user's does.
 """
@@ -65,7 +65,7 @@ def tasks(trials: int) -> list[Task]:
 
 def report(found: pd.DataFrame, analysis: AnalysisBuilder) -> None:
     caption = (
-        f"95% intervals of --model {AUTO} in simulated trials, in percent. Traps and days are alike, or differ with "
+        f"95% intervals of `model='{AUTO}'` in simulated trials, in percent. Traps and days are alike, or differ with "
         f"SDs of {TRAP_SD} and {DAY_SD}. findings: averaged over the close models. best: the chosen model alone. "
         "plain: the true model with no option. Distances within the traps are those at death"
     )

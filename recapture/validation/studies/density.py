@@ -38,7 +38,7 @@ def densities_of_a_trial(seed: np.random.SeedSequence) -> list[Row]:
         fitter.load(data["count"])
         draws = {key: each[0] for key, each in one_chain(fitter, seed, 400).draws.items()}
         # The two models scale their priors alike, since they have one layout.
-        found = estimate.summary(estimate.estimate(exposure.at_values(spec, data, collections, draws)).whole, LEVEL)
+        found = estimate.summary(estimate.estimate(exposure.at_values(spec, data, collections, draws)).total, LEVEL)
         truth = WILD_DENSITY * (1 if data.has_time else among_wild().mortality * DAYS[-1])
         rows.append({"fit": name} | scores.outcome(truth, found.estimate, (found.low, found.high)))
     return rows

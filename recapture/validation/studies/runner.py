@@ -68,7 +68,7 @@ def check_journal(name: str, folder: Path) -> None:
         if all(_ENTRY_START.startswith(start) for start in starts):
             return
     raise InputError(
-        f"--out would write in {journal}, which recapture did not write. Move or rename it, or give another --out."
+        f"`out` would write in {journal}, which recapture did not write. Move or rename it, or give another `out`."
     )
 
 

@@ -34,7 +34,7 @@ def summary(outcomes: pd.DataFrame) -> Row:
 
 
 def _median(name: str, values: np.ndarray) -> Row:
-    """Its error is half the distance between the order statistics one binomial SD to either side."""
+    """Return a median. Its error is half the span of the order statistics one binomial SD to either side."""
     if values.size < 2:
         return {name: 100 * values[0] if values.size else np.nan, f"{name}_mc": np.nan}
     shares = 0.5 + np.array([-0.5, 0, 0.5]) / np.sqrt(values.size)

@@ -124,7 +124,10 @@ class Scheme:
         return {"profile_low": low, "profile_high": size(upper.x, rows)}
 
     def _posterior(self, counts: np.ndarray) -> dict[str, np.ndarray]:
-        """By the trapezoid rule over p. Given p, the number missed is negative binomial."""
+        """Return the posterior's figures, by the trapezoid rule over p.
+
+        Given p, the number missed is negative binomial.
+        """
         caught, weights = counts.sum(axis=1), special.softmax(self._log_prior + counts @ self._per_insect, axis=1)
         below = np.empty((len(counts), _MISSED.size))
         for number in np.unique(caught):

@@ -25,7 +25,7 @@ class Assembled:
     points: joins.Points
     clock: times.Clock = field(default_factory=times.Clock)
     times: Mapping[str, np.ndarray] = field(default_factory=dict)
-    wild: np.ndarray | None = None  # for each row, from those that --wild names
+    wild: np.ndarray | None = None  # for each row, from those that `wild` names
 
     @property
     def idle_columns(self) -> list[Column]:
@@ -38,7 +38,7 @@ def _in_use(table: Table, recipe: Recipe) -> set[str]:
 
 
 def idle_columns(table: Table, recipe: Recipe) -> list[Column]:
-    """Return those that have no role, and that no option names."""
+    """Return the columns that have no role, and that no option names."""
     named = _in_use(table, recipe) | {key for each in (*recipe.where, *recipe.wild) for key in table.find(each.header)}
     return [each for each in table.unused() if each.key not in named]
 
@@ -109,7 +109,7 @@ def visits_of(opened: Mapping[str, Table], recipe: Recipe, account: Account) -> 
             (steps[kept] > 0).any() and not (steps[kept] < 0).any()
         ):  # else each is its trap's whole catch
             if recipe.wild:
-                raise InputError("--wild cannot be used with running totals. Give the catch of each collection.")
+                raise InputError("`wild` cannot be used with running totals. Give the catch of each collection.")
             table, kept = counts.from_running_totals(table, steps, kept, account), kept & ~table["count"].empty
     if (traps := tables.get("traps")) is not None:
         table, traps = joins.with_listed_release_point(table, traps, recipe)
@@ -118,13 +118,13 @@ def visits_of(opened: Mapping[str, Table], recipe: Recipe, account: Account) -> 
 
 
 def _intervals(table: Table, visits: zeros.Visits, recipe: Recipe, account: Account) -> times.Columns:
-    """A collection that --where leaves out still emptied the trap, and so begins its next interval."""
-    clock, whole, others = visits.clock, visits.table, None
+    """A collection that `where` leaves out still emptied the trap, and so begins its next interval."""
+    clock, assembled, others = visits.clock, visits.table, None
     if len(clock.keys) == 1 and clock.meaning != "sampled" and clock.usable and visits.strict:
-        day = visits.when - whole[times.RELEASED_ON].figures
+        day = visits.when - assembled[times.RELEASED_ON].figures
         own = np.isin(visits.release, visits.release[visits.kept]) & (day >= 0) & (day <= times.LAST_DAY)
-        own &= whole["trap"].among(table["trap"].values) if "trap" in whole else True
-        others = whole.take(own & ~visits.passing(visits.strict))
+        own &= assembled["trap"].among(table["trap"].values) if "trap" in assembled else True
+        others = assembled.take(own & ~visits.passing(visits.strict))
     return times.intervals(table, others, clock, recipe.release_date == "first", account)
 
 
@@ -157,11 +157,13 @@ def of_traps(tables: Mapping[str, Table], recipe: Recipe, account: Account) -> A
         rows=-np.sum(counted & ~ran & ~is_restored),
     )
     idle = tuple(each.key for each in idle_columns(tables["catches"], recipe))
-    whole = Assembled(table.take(ran), idle, points, visits.clock, {name: each[ran] for name, each in found.items()})
+    assembled = Assembled(
+        table.take(ran), idle, points, visits.clock, {name: each[ran] for name, each in found.items()}
+    )
     if not recipe.wild:
-        return whole
+        return assembled
     wild = selection.wild_rows(visits.table, recipe, visits.filters, account)
-    return replace(whole, wild=selection.wild_catches(wild, whole.table, visits.clock.dated, recipe, account))
+    return replace(assembled, wild=selection.wild_catches(wild, assembled.table, visits.clock.dated, recipe, account))
 
 
 def of_individuals(tables: Mapping[str, Table], recipe: Recipe, account: Account) -> Assembled:

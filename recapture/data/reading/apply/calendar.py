@@ -12,7 +12,7 @@ from recapture.data.reading.cells.headers import PLACES
 from recapture.data.reading.cells.table import Table, codes_of
 from recapture.errors import InputError
 
-_UNCLEAR = "The day could come first, or the month. Give --date-order dmy or --date-order mdy."
+_UNCLEAR = "The day could come first, or the month. Give `date_order='dmy'` or `date_order='mdy'`."
 _PAUSE = 6 / 24  # between two visits, that makes them separate rounds of the traps
 
 
@@ -63,14 +63,14 @@ def fault(column: Column, order: str | None, unread: np.ndarray, has_year: bool 
     if not unread.any():
         return None
     is_spelt = column.each(lambda text: any(dates.readings(text)[:2]) or (has_year and dates.lacks_year(text)), bool)
-    advice = f"It does not fit --date-order {order}. Correct one of them." if order else _UNCLEAR
+    advice = f"It does not fit `date_order='{order}'`. Correct one of them." if order else _UNCLEAR
     spelling = "Write a whole date with its year, such as 2024-06-30."
     return column.fault(unread & ~is_spelt, spelling) or column.fault(unread, advice)
 
 
 def day_of_option(text: str, order: str | None) -> float:
     if np.isnan(day := _agreed(dates.readings(text), _orders([text], order))):
-        raise InputError(f"--release-date is {text}. Write it year first, as 2024-06-30, or give first.")
+        raise InputError(f"`release_date` is {text}. Write it year first, as 2024-06-30, or give first.")
     return day
 
 

@@ -41,10 +41,10 @@ def terms(table: Table, kind: str, role: str, text: str) -> tuple[str, list[str]
     signs = _SIGNS.get(role, "")
     sign = next((each for each in signs if _split(table, text, each)), "+")
     keys = [
-        table.key(each, f"--column {role_name(kind, role)}") for each in _split(table, text, sign) or text.split("+")
+        table.key(each, f"`columns` {role_name(kind, role)}") for each in _split(table, text, sign) or text.split("+")
     ]
     if len(keys) > 1 and sign not in signs:
-        raise InputError(f"--column {role} adds several columns. Only trap, release, count and dates can be added.")
+        raise InputError(f"`columns` {role} adds several columns. Only trap, release, count and dates can be added.")
     return sign, keys
 
 
@@ -64,15 +64,15 @@ def _with_time_unit(column: Column, given: str | None, stated: str | None) -> Co
     spelt = (unit_of(word) for word in words_of(column.header).split() if len(word) > 3)
     own = column.unit if column.unit in DAYS else next((unit for unit in spelt if unit in DAYS), None)
     if given and own not in (None, "d", given):
-        raise InputError(f"{column.source}: --time-unit is {given}, but a header is {column.header}. Leave it out.")
+        raise InputError(f"{column.source}: `time_unit` is {given}, but a header is {column.header}. Leave it out.")
     return replace(column, unit=given or stated or own)
 
 
 def _with_length_unit(column: Column, given: str | None) -> Column:
     if column.unit not in (None, *METRES) and not given:
         raise InputError(
-            f"{column.source}: the unit of {column.header} is not known. Give --unit, one of {', '.join(METRES)}, or "
-            "a step such as 20m. For degrees, give --column lat=HEADER and --column lon=HEADER."
+            f"{column.source}: the unit of {column.header} is not known. Give `unit`, one of {', '.join(METRES)}, or a "
+            "step such as 20m. For degrees, give `columns={'lat': 'HEADER', 'lon': 'HEADER'}`."
         )
     if not (step := step_of(given or "")) or (column.unit in METRES and step[1] != column.unit):
         return column
@@ -151,7 +151,7 @@ def _with_bearings(table: Table, kind: str, recipe: Recipe) -> Table:
     if "distance" not in table or table.playing("x", "y", "lat", "lon"):
         if recipe.columns_of(kind).get("bearing"):
             raise InputError(
-                f"--column {role_name(kind, 'bearing')} needs a distance, and no other coordinates, in {table.source}."
+                f"`columns` {role_name(kind, 'bearing')} needs a distance, and no other coordinates, in {table.source}."
             )
         return table
     column, distance = table["bearing"], table["distance"].figures

@@ -16,14 +16,14 @@ from recapture.data.reading.cells.table import Table, codes_of, fixed_by, is_rep
 from recapture.data.reading.recipe import Recipe
 from recapture.errors import InputError, listed
 
-AS_NUMBERS = "If each is a number of insects all the same, give --count-as number."
+AS_NUMBERS = "If each is a number of insects all the same, give `count_as='number'`."
 PART = "column"  # the header of the column that says which of several joined columns, or replicates, a count came from
 # Roles of a table that was wide: the row that several counts share, and the label of each count's column
 SOURCE_ROW, SEX, COLOUR, REPLICATE = "_row", "_sex", "_colour", "_replicate"
 _ROLES = {"direction": "bearing", "sex": SEX, "colour": COLOUR, "replicate": REPLICATE}
 _HOLDS = {
-    "replicate": "counts. --by column would keep them apart",
-    "sex": "one sex's counts. --by sex would keep them apart",
+    "replicate": "counts. `by` column would keep them apart",
+    "sex": "one sex's counts. `by='sex'` would keep them apart",
     "direction": "the counts of one direction",
     "end": "one interval's counts",
 }
@@ -39,7 +39,7 @@ def _with_label(long: Table, part: str, labels: Collection[Label], recipe: Recip
     key, role = PART if part == "replicate" else part, _ROLES.get(part, part)
     cells, unit = np.repeat(np.array(values, object), len(long) // len(labels)), units.pop() if len(units) == 1 else "d"
     column = Column.from_values(key, long.source, cells, long.rows, role=role, unit=unit or None)
-    if part in _ROLES:  # --by and --where can name it
+    if part in _ROLES:  # `by` and `where` can name it
         long = replace(long, columns={**long.columns, key: (column := replace(column, keys=(key,)))})
     return long.having(**{role: column})
 
@@ -50,7 +50,7 @@ def lengthened(table: Table, labels: Mapping[str, Label], recipe: Recipe, accoun
     wild = {_identity(label): table.columns[key] for key, label in labels.items() if label.get("mark") == "wild"}
     if not marked:
         raise InputError(
-            f"{table.source} has columns of wild insects only. Name the marked with --column count=HEADER."
+            f"{table.source} has columns of wild insects only. Name the marked with `columns={{'count': 'HEADER'}}`."
         )
     parts, size = [part for part in next(iter(marked.values())) if part not in ("mark", "unit")], len(table)
     if len({*map(_identity, marked.values())}) < len(marked):
@@ -87,13 +87,13 @@ def _from_means(table: Table, account: Account) -> Column:
     if "effort" not in table:
         raise InputError(
             f"{table.source}: {table['count'].header} holds means, and the number of traps behind each is not known. "
-            f"Name its column with --column effort=HEADER, or add one, headed number of traps. {AS_NUMBERS}"
+            f"Name its column with `columns={{'effort': 'HEADER'}}`, or add one, headed number of traps. {AS_NUMBERS}"
         )
     count, effort = table["count"], table["effort"]
     account.notes.append(f"{count.header} holds means, so each count is that times {effort.header}, rounded.")
     fault = (
-        f"Times {effort.header}, that is no whole number of insects, so it is a mean over something else too. "
-        "Give the numbers caught, or name the number of catches behind each mean with --column effort=HEADER."
+        f"Times {effort.header}, that is no whole number of insects, so it is a mean over something else too. Give the "
+        "numbers caught, or name the number of catches behind each mean with `columns={'effort': 'HEADER'}`."
     )
     return _multiplied(count, np.nan_to_num(effort.numbers(), nan=1.0), fault)
 
@@ -110,7 +110,7 @@ def _from_shares(table: Table, recipe: Recipe, account: Account) -> Column:
     if np.isnan(released).any():
         raise InputError(
             f"{table.source}: {count.header} holds shares, {need}. If they are shares of those released, give "
-            f"--released N. Otherwise give the numbers themselves. {AS_NUMBERS}"
+            f"`released=N`. Otherwise give the numbers themselves. {AS_NUMBERS}"
         )
     account.notes.append(f"{count.header} was taken as a share of those released, and each count worked out from it.")
     fault = "Of those released, that is no whole number of insects. Check their number, or give the numbers caught."
@@ -125,7 +125,7 @@ def as_numbers(table: Table, recipe: Recipe, account: Account) -> Table:
         table = table.having(count=_from_shares(table, recipe, account))
     if (factor := table["count"].factor) != 1:
         account.notes.append(
-            f"Each count was multiplied by {factor:,g}, as its header says, but not with --count-as number."
+            f"Each count was multiplied by {factor:,g}, as its header says, but not with `count_as='number'`."
         )
     for column in table.playing("multiplier"):
         factors, count = column.numbers(), table["count"].counts()

@@ -65,9 +65,9 @@ def _rising_with_distance(catches: pd.DataFrame) -> Iterator[str]:
         inner, peak = catch.iloc[: max(len(rings) // 4, 1)], catch.rolling(max(len(rings) // 4, 2)).median()
         if inner.mean() < 0.25 * peak.max() and peak.max() * rings["exposure"].iloc[: len(inner)].sum() > 15:
             yield (
-                f"The catch is highest {catch.idxmax():,.0f} m out, and far lower near the release point. Check "
-                "that the distances are from the release point, and that each row is of equally many traps. If "
-                "they pool different numbers, name those with --column effort=HEADER."
+                f"The catch is highest {catch.idxmax():,.0f} m out, and far lower near the release point. Check that "
+                "the distances are from the release point, and that each row is of equally many traps. If they pool "
+                "different numbers, name those with `columns={'effort': 'HEADER'}`."
             )
 
 
@@ -87,7 +87,9 @@ def _of_the_peak(trial: Trial, table: Table, placed: Placed) -> Iterator[str]:
     elif (peak := _peak_elsewhere(trial.catches)) is not None:
         advice = "Check the places of the release and of the traps."
         if not (is_polar(table) or table.playing("release_x", "release_lat")):
-            advice = f"If the release was there, give its place, as in --release-at {_as_written(table, placed, peak)}."
+            advice = (
+                f"If the release was there, give its place, as in `release_at=({_as_written(table, placed, peak)})`."
+            )
         yield (
             f"The catch peaks about {np.linalg.norm(peak):,.0f} m from the point that was taken for the release. If "
             f"that point is wrong, so is every distance. {advice} If it is right, wind or habitat carried the insects "
@@ -124,13 +126,13 @@ def of_trial(trial: Trial, table: Table, placed: Placed) -> Iterator[str]:
         )
     if 0 < distance.max() < 2 and not any(each.unit for each in table.playing("distance", "x")):
         yield (
-            f"The farthest place is only {distance.max():.3g} m away. If the table is in kilometres, "
-            "give --unit km. If it is in metres, --unit m ends this warning."
+            f"The farthest place is only {distance.max():.3g} m away. If the table is in kilometres, give `unit='km'`. "
+            "If it is in metres, `unit='m'` ends this warning."
         )
     if trial.dimension == 1 and "y" in catches and spans_the_plane(catches["x"].to_numpy(), catches["y"].to_numpy()):
         yield (
-            "With --dimension 1 the habitat is a line, but x and y do not lie on one. If it winds, give each place's "
-            "distance along it. If the insects could go anywhere, leave out --dimension 1: these distances are wrong."
+            "With `dimension=1` the habitat is a line, but x and y do not lie on one. If it winds, give each place's "
+            "distance along it. If the insects could go anywhere, leave out `dimension=1`: these distances are wrong."
         )
     if not (trial.individuals or trial.release_points):
         yield from _of_the_peak(trial, table, placed)

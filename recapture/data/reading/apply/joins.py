@@ -16,6 +16,7 @@ from recapture.data.reading.cells.headers import PLACES, RELEASE_PLACES
 from recapture.data.reading.cells.table import Table, codes_of, fixed_by, is_repeat, shared_codes
 from recapture.data.reading.recipe import Recipe
 from recapture.errors import InputError, listed
+from recapture.wording import option
 
 POINTS = "_points"  # a role: the number of a row's release among the `Points`
 Points = dict[int, tuple[tuple[float, float, float], ...]]  # east, north and share of each point of a release
@@ -37,8 +38,8 @@ def _attached(table: Table, side: Table, rows: np.ndarray, roles: Collection[str
 def _release_keys(table: Table, releases: Table, by: str | None) -> list[str]:
     if "release" in releases and "release" not in table and len(releases["release"].values) > 1:
         raise InputError(
-            f"{releases.source} has several releases, and {table.source} does not say which each row is of. "
-            "Name that column with --column release=HEADER, or choose one release with --where."
+            f"{releases.source} has several releases, and {table.source} does not say which each row is of. Name that "
+            "column with `columns={'release': 'HEADER'}`, or choose one release with `where`."
         )
     keys = ["release"] * ("release" in table and "release" in releases)
     return list(dict.fromkeys([*keys, *(key for key in releases.find(by or "") if table.find(key))]))
@@ -57,11 +58,12 @@ def _numbers_of_parts(releases: Table, codes: np.ndarray, recipe: Recipe, accoun
     alike = parts[(parts["count"] > 1) & (parts["nunique"] == 1)]
     if len(alike) and recipe.released is None and not column.says("per|each|por|par|cada"):
         name = releases["release"].ids[np.argmax(codes == alike.index[0])] if "release" in releases else ""
-        flag, (each, total) = f"--released {name}{'=' * bool(name)}", alike[["max", "sum"]].iloc[0]
+        each, total = alike[["max", "sum"]].iloc[0]
+        as_each, as_total = (option("released", {name: round(x)} if name else round(x)) for x in (each, total))
         account.doubts.append(
             f"{releases.source} has {each:,.0f} on every row of one release. That was taken as the number at each "
             f"point, which makes {total:,.0f}. If it is their total, recapture rates and trap areas are too low: give "
-            f"{flag}{each:.0f}. Otherwise give {flag}{total:.0f}."
+            f"{as_each}. Otherwise give {as_total}."
         )
     return numbers
 
@@ -73,8 +75,8 @@ def _one_row_each(releases: Table, codes: np.ndarray, recipe: Recipe, account: A
         return releases, {}
     if "release_date" in releases and fixed_by(releases["release_date"].id_codes, codes) < 1:
         advice = (
-            "An earlier row of this release has another date. Tell releases apart with --column "
-            "releases.release=HEADER."
+            "An earlier row of this release has another date. Tell releases apart with "
+            "`columns={'releases.release': 'HEADER'}`."
         )
         releases.playing("release", "release_date")[0].refuse(is_repeat(codes), advice)
     numbers = _numbers_of_parts(releases, codes, recipe, account)
@@ -110,15 +112,15 @@ def with_releases(
     has_several = "release" in table and np.unique(table["release"].id_codes[kept]).size > 1
     if has_several and "release" not in releases and "released" in releases and len(releases) > 1:
         raise InputError(
-            f"{releases.source} does not say which release each row is. Name that column with --column "
-            "releases.release=HEADER."
+            f"{releases.source} does not say which release each row is. Name that column with "
+            "`columns={'releases.release': 'HEADER'}`."
         )
     own, codes = shared_codes(table, releases, keys)
     used = np.isin(codes, own[kept])
     for key in keys[:1]:
         column, names = (each[key] if key in each else each.get(key) for each in (table, releases))
         advice = f"{releases.source} has no such release. It has: {listed(dict.fromkeys(names.ids))}."
-        column.refuse(kept & ~np.isin(own, codes), f"{advice} Add it, or leave these rows out with --where.")
+        column.refuse(kept & ~np.isin(own, codes), f"{advice} Add it, or leave these rows out with `where`.")
         if not used.all():
             account.notes.append(
                 f"Releases with no row of catches were left out: {listed(dict.fromkeys(names.ids[~used]))}."
@@ -135,7 +137,7 @@ def trap_keys(table: Table, traps: Table) -> list[str]:
         if "trap" not in each:
             raise InputError(
                 f"{each.source} has no trap ids, which the table of traps needs. Name them with "
-                f"--column {prefix}trap=HEADER. Its columns are: {each.headers}."
+                f"`columns={{'{prefix}trap': 'HEADER'}}`. Its columns are: {each.headers}."
             )
     return [key for key in ("trap", "release") if key in table and key in traps]
 
@@ -175,7 +177,7 @@ def _compare_places(table: Table, joined: Table, source: str, account: Account) 
             f"The places in {source} were used, but in {apart.sum():,} of the catches' rows the trap is up to "
             f"{gaps.max():,.0f} m from there (row {listed(table.rows.labels(np.flatnonzero(known)[apart]), 3)}). The "
             f"first is named {ids[first]}{other}. Check the ids. If those traps were moved, ignore the list's places "
-            f"by naming no column for them: --column traps.{axes[0]}= --column traps.{axes[1]}=."
+            f"by naming no column for them: `columns={{'traps.{axes[0]}': None, 'traps.{axes[1]}': None}}`."
         )
 
 
@@ -198,7 +200,7 @@ def with_traps(table: Table, traps: Table, order: str | None, account: Account) 
     elif moved:
         advice = "If it was moved, give each row the date or day from which it holds."
         traps["trap"].refuse(is_repeat(codes), f"That trap is listed already, at another place. {advice}")
-    advice = f"{traps.source} does not list that trap. Add it there, or leave it out with --where."
+    advice = f"{traps.source} does not list that trap. Add it there, or leave it out with `where`."
     table["trap"].refuse((rows < 0) & ~table["count"].empty, advice)
     if (idle := ~np.isin(codes, own)).any():
         account.notes.append(

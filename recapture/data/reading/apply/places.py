@@ -12,6 +12,7 @@ from recapture.data.reading.apply.times import Columns, has_pair
 from recapture.data.reading.cells.column import Column
 from recapture.data.reading.cells.table import Table, codes_of, is_repeat
 from recapture.errors import InputError, is_number
+from recapture.wording import option
 
 Point = tuple[float, ...]
 Axes = tuple[str, str]
@@ -39,12 +40,12 @@ def coordinates(table: Table, axes: Axes) -> np.ndarray:
     found = np.column_stack([first.required(), second.required()])
     if axes[0].endswith("lat"):
         prefix = "releases." if "release" in axes[0] else "" if first.source == table.source else "traps."
-        advice = f"That is not in degrees. For metres, give --column {prefix}x=HEADER and --column {prefix}y=HEADER."
+        advice = f"That is not in degrees. For metres, give `columns={{'{prefix}x': 'HEADER', '{prefix}y': 'HEADER'}}`."
         first.refuse(abs(found).max(axis=1) > 360, advice)
         first.refuse(
             (found[:, 0] > 84) | (found[:, 0] < -66),
-            "No trial stands at that latitude, so latitude and longitude seem to be swapped. "
-            f"Give --column '{prefix}lat={second.header}' --column '{prefix}lon={first.header}'.",
+            "No trial stands at that latitude, so latitude and longitude seem to be swapped. Give "
+            f"{option('columns', {prefix + 'lat': second.header, prefix + 'lon': first.header})}.",
         )
     return found
 
@@ -54,15 +55,15 @@ def _origins(table: Table, axes: Axes, given: Point | None) -> tuple[np.ndarray,
     degrees, own = axes[0] == "lat", axes_of(table, "release_")
     if given is not None:
         if not (np.shape(given) == (2,) and all(map(is_number, given))):
-            raise InputError(f"--release-at is {given}. Give two numbers: X,Y, or latitude, longitude.")
+            raise InputError(f"`release_at` is {given}. Give two numbers: X,Y, or latitude, longitude.")
         point = np.array(given, float) * table[axes[0]].scale
         return np.broadcast_to(point, (len(table), 2)), f"at {given[0]:.10g},{given[1]:.10g}"
     if own is None:
         return None if degrees else (np.broadcast_to(0.0, (len(table), 2)), "at 0,0")
     if (own[0] == "release_lat") != degrees:
         raise InputError(
-            f"{table.source}: the traps are placed by {' and '.join(axes)}, but the releases are not. "
-            f"Name their columns with --column releases.{axes[0]}=HEADER and --column releases.{axes[1]}=HEADER."
+            f"{table.source}: the traps are placed by {' and '.join(axes)}, but the releases are not. Name their "
+            f"columns with `columns={{'releases.{axes[0]}': 'HEADER', 'releases.{axes[1]}': 'HEADER'}}`."
         )
     return coordinates(table, own), "at its own place"
 
@@ -85,8 +86,8 @@ def _from_origins(table: Table, places: np.ndarray, origins: np.ndarray, axes: A
             cause = "Its two coordinates, or the traps', are swapped. " * swapped
             raise InputError(
                 f"{table.source}: the release point{which}, {at}, lies far outside the traps: "
-                f"{min(np.hypot(*found[rows].T).min(), 2e7):,.0f} m from the nearest. {cause}"
-                f"Give it as --release-at {','.join(axes).upper()}, or correct the table of releases."
+                f"{min(np.hypot(*found[rows].T).min(), 2e7):,.0f} m from the nearest. {cause}Give it as "
+                f"`release_at=({','.join(axes).upper()})`, or correct the table of releases."
             )
     distance = np.hypot(*found.T)
     is_stray = degrees & (distance > max(200 * np.median(distance), 1e5))
@@ -101,13 +102,13 @@ def _compare(column: Column, distance: np.ndarray, at: str, account: Account) ->
     if at == "at 0,0":
         column.refuse(
             apart,
-            "That is not how far x and y lie from the release point 0,0. Give --release-at X,Y, or choose with "
-            "--column distance= or --column x= --column y=.",
+            "That is not how far x and y lie from the release point 0,0. Give `release_at=(X, Y)`, or choose with "
+            "`columns={'distance': None}` or `columns={'x': None, 'y': None}`.",
         )
     if np.mean(gap > 0.3 * distance) > 0.5:
         account.doubts.append(
-            f"{said}, and most of it disagrees with the coordinates. Check the release point, or give --column "
-            "distance=."
+            f"{said}, and most of it disagrees with the coordinates. Check the release point, or give "
+            "`columns={'distance': None}`."
         )
     else:
         differ = f", and differ from it in {apart.sum():,} rows" if apart.any() else ""
@@ -124,8 +125,8 @@ def _distances(table: Table, release_at: Point | None, dimension: int, account: 
     has_origin = release_at is not None or "release_x" in table
     if (role := "x" if "distance" not in table or ("x" in table and has_origin) else "distance") not in table:
         raise InputError(
-            f"{table.source} does not say where the traps stood. It needs distance, x and y, or lat and lon. Name "
-            f"them with --column ROLE=HEADER, or give a table of --traps. Its columns are: {table.headers}."
+            f"{table.source} does not say where the traps stood. It needs distance, x and y, or lat and lon. Name them "
+            f"with `columns={{'ROLE': 'HEADER'}}`, or give a table of `traps`. Its columns are: {table.headers}."
         )
     column, origin, at = table[role], np.zeros(len(table)), ""
     distance, roles = column.required(), [role]
@@ -136,13 +137,13 @@ def _distances(table: Table, release_at: Point | None, dimension: int, account: 
                 if is_polar(table)
                 else "distances only"
             )
-            raise InputError(f"--release-at needs coordinates, and {table.source} has {has}. Leave it out.")
+            raise InputError(f"`release_at` needs coordinates, and {table.source} has {has}. Leave it out.")
         column.refuse(distance < 0, "A distance cannot be negative; for directions use x and y.")
         account.notes.append(f"Places: {role}, in {_unit(column)} from the release point.")
         return Placed({"distance": distance}, (role,))
     if release_at is not None:
         if not (np.shape(release_at) in [(1,), (2,)] and all(map(is_number, release_at)) and not any(release_at[1:])):
-            raise InputError(f"--release-at is {release_at}. On a line, give one number: the release's {role}.")
+            raise InputError(f"`release_at` is {release_at}. On a line, give one number: the release's {role}.")
         origin, at = origin + release_at[0] * column.scale, f" at {release_at[0]:.10g}"
     elif "release_x" in table and role == "x":
         origin, at, roles = table["release_x"].required(), f" at {table['release_x'].header}", [role, "release_x"]
@@ -164,7 +165,7 @@ def places(table: Table, release_at: Point | None, dimension: int, account: Acco
         return _distances(table, release_at, dimension, account)
     points = coordinates(table, axes)
     if (origin := _origins(table, axes, release_at)) is None:
-        advice = "Give it with --release-at LAT,LON. A fit also takes it from a table of --releases."
+        advice = "Give it with `release_at=(LAT, LON)`. A fit also takes it from a table of `releases`."
         if "distance" not in table:
             raise InputError(f"{table.source} has latitude and longitude, but no release point. {advice}")
         account.doubts.append(

@@ -39,11 +39,11 @@ def with_groups(table: Table, by: str | None, account: Account) -> tuple[times.C
         table["release"].refuse(release == "", "A row with a count needs its release. Fill it in.")
     if by is None:
         return {"release": release}, False
-    group = table.get(by).labels("With --by, a row with a count needs its group.")
+    group = table.get(by).labels("With `by`, a row with a count needs its group.")
     if not 2 <= len(names := in_order(pd.Series(group))) <= MOST_GROUPS:
-        advice = " For a measurement such as temperature, use --distance-covariate." if len(names) > 1 else ""
+        advice = " For a measurement such as temperature, use `distance_covariates`." if len(names) > 1 else ""
         raise InputError(
-            f"--by {by} needs from 2 to {MOST_GROUPS} groups, and {table.source} has {len(names):,}: "
+            f"`by={by!r}` needs from 2 to {MOST_GROUPS} groups, and {table.source} has {len(names):,}: "
             f"{listed(names, 5)}.{advice}"
         )
     account.notes.append(f"Groups by {by}: {listed(names)}.")
@@ -63,8 +63,8 @@ def numbers_released(
         first = pd.Series(values).groupby(release, sort=False).first().dropna()
         column.refuse(
             known & (values != first.reindex(release).to_numpy()),
-            "An earlier row of the same release has another number. Tell releases apart with --column release=HEADER, "
-            "or groups with --by.",
+            "An earlier row of the same release has another number. Tell releases apart with "
+            "`columns={'release': 'HEADER'}`, or groups with `by`.",
         )
         released = {name: int(number) for name, number in first.items()}
     spellings = {plain_id(name): name for name in ids}
@@ -73,13 +73,13 @@ def numbers_released(
     ).items():
         if (own := spellings.get(plain_id(str(name)))) is None:
             known_ids = f"Its releases are: {listed(ids)}." if any(ids) else "It has no column release."
-            raise InputError(f"--released names {name}, which {table.source} does not hold. {known_ids}")
-        released[name if name in ids else own] = whole_number(number, "--released", 1, int(LARGEST))
+            raise InputError(f"`released` names {name}, which {table.source} does not hold. {known_ids}")
+        released[name if name in ids else own] = whole_number(number, "`released`", 1, int(LARGEST))
     if not released:
         account.notes.append("The number released is not known, so only its product with the trap area is estimated.")
         return None
     if missing := [name for name in ids if name not in released]:
-        raise InputError(f"The number released is missing for {listed(missing)}. Add --released ID=N for each.")
+        raise InputError(f"The number released is missing for {listed(missing)}. Add `released={{ID: N}}` for each.")
     each = "" if given is None or isinstance(given, Mapping) else f", {int(given):,} in each"
     several = f" in {len(ids):,} releases{each}" if len(ids) > 1 else ""
     overruled = " The option overrules the column." if given is not None and "released" in table else ""
@@ -87,11 +87,11 @@ def numbers_released(
     return released
 
 
-def with_points(trial: Trial, whole: Assembled, account: Account) -> Trial:
+def with_points(trial: Trial, assembled: Assembled, account: Account) -> Trial:
     """Give the trial the points of each release that has several. A trap's distance is then from the nearest."""
-    table, catches = whole.table, trial.catches.copy()
+    table, catches = assembled.table, trial.catches.copy()
     numbers = pd.Series(table[POINTS].figures).groupby(catches["release"], sort=False).first()
-    points = {name: whole.points[number] for name, number in numbers.items() if number in whole.points}
+    points = {name: assembled.points[number] for name, number in numbers.items() if number in assembled.points}
     if points and ("count" not in table or "x" not in catches or is_polar(table)):
         raise InputError(
             f"A release from several points needs traps with coordinates, and {table.source} has none. "
@@ -112,9 +112,9 @@ def with_points(trial: Trial, whole: Assembled, account: Account) -> Trial:
     return replace(trial, catches=catches, release_points=points)
 
 
-def with_origins(trial: Trial, whole: Assembled, placed: Placed, recipe: Recipe) -> Trial:
+def with_origins(trial: Trial, assembled: Assembled, placed: Placed, recipe: Recipe) -> Trial:
     """Give the trial its frame and its calendar, and each release its place in the one and its day on the other."""
-    table, clock = whole.table, whole.clock
+    table, clock = assembled.table, assembled.clock
     when = table[times.RELEASED_ON].figures if clock.usable else np.full(len(table), np.nan)
     when = when if clock.dated or not clock.usable else when + times.dates_of_release(table, recipe)
     first, second = (np.nan, np.nan) if placed.origins is None else placed.origins.T

@@ -1,4 +1,4 @@
-"""--where and --wild: which rows hold the trial's marked insects, and which its wild ones."""
+"""`where` and `wild`: which rows hold the trial's marked insects, and which its wild ones."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -26,7 +26,7 @@ def _matches(column: Column, value: str) -> np.ndarray:
     return column.each(lambda text: {dates.readings(text)[order] for order in orders} == {day}, bool)
 
 
-def _passed(table: Table, condition: Condition, flag: str = "--where") -> np.ndarray:
+def _passed(table: Table, condition: Condition, flag: str = "`where`") -> np.ndarray:
     column = table.get(table.key(condition.header, flag))
     return np.any([_matches(column, value) for value in condition.values], axis=0) == condition.equal
 
@@ -34,13 +34,13 @@ def _passed(table: Table, condition: Condition, flag: str = "--where") -> np.nda
 def _check(condition: Condition, tables: Mapping[str, Table], account: Account) -> None:
     """A value that no row has is most likely a slip."""
     having = [table for table in tables.values() if table.find(condition.header)] or [tables["catches"]]
-    columns = [table.get(table.key(condition.header, "--where")) for table in having]
+    columns = [table.get(table.key(condition.header, "`where`")) for table in having]
     for value, text in zip(condition.values, condition.spelt(), strict=True):
         if not any(_matches(column, value).any() for column in columns):
             known = listed(dict.fromkeys(columns[0].ids))
-            fault = f"--where {text}: no row of {having[0].source} has that value. The values are: {known}."
+            fault = f"`where` {text}: no row of {having[0].source} has that value. The values are: {known}."
             if condition.equal:
-                raise InputError(f"{fault} For several values, repeat --where.")
+                raise InputError(f"{fault} For several values, repeat `where`.")
             account.doubts.append(f"{fault} So it left nothing out; check its spelling.")
 
 
@@ -71,24 +71,24 @@ def filters(tables: dict[str, Table], given: Sequence[Condition], account: Accou
             tables[kind] = tables[kind].take(passed)
     if not (all_of(table, found.values()).any() and all(map(len, tables.values()))):
         said = listed(text for condition in given for text in condition.spelt())
-        raise InputError(f"No row of {table.source} meets all of --where {said}. Leave out one of them.")
+        raise InputError(f"No row of {table.source} meets all of `where` {said}. Leave out one of them.")
     return found
 
 
 def of_marked(table: Table, recipe: Recipe) -> tuple[Condition, ...]:
-    """Return the conditions of --where, and one that keeps the wild insects out of the counts."""
+    """Return the conditions of `where`, and one that keeps the wild insects out of the counts."""
     if not recipe.wild:
         return recipe.where
     if len(recipe.wild) > 1:
-        raise InputError("--wild takes one column. For several of its values, repeat it with that column.")
+        raise InputError("`wild` takes one column. For several of its values, repeat it with that column.")
     [wild] = recipe.wild
-    key = table.key(wild.header, "--wild")
+    key = table.key(wild.header, "`wild`")
     if "unmarked" in table and key not in table["unmarked"].keys:
-        raise InputError(f"{table.source} has its wild insects in {table['unmarked'].header}. Leave out --wild.")
+        raise InputError(f"{table.source} has its wild insects in {table['unmarked'].header}. Leave out `wild`.")
     if (is_wild := _passed(table, wild)).all() or not is_wild.any():
         raise InputError(
-            f"--wild {listed(wild.spelt())} must hold for some rows of {table.source} and not for all. The values "
-            f"are: {listed(dict.fromkeys(table.get(key).ids))}."
+            f"`wild` {listed(wild.spelt())} must hold for some rows of {table.source} and not for all. The values are: "
+            f"{listed(dict.fromkeys(table.get(key).ids))}."
         )
     return *recipe.where, wild._replace(equal=not wild.equal)
 
@@ -99,8 +99,8 @@ def wild_rows(table: Table, recipe: Recipe, passed: Mapping[str, np.ndarray], ac
     others = {key: rows for key, rows in passed.items() if key not in table.find(recipe.wild[0].header)}
     if idle := [table.get(key).header for key, rows in others.items() if not (rows & is_wild).any()]:
         account.doubts.append(
-            f"No wild insect meets --where on {listed(idle)}, so that was applied to the marked ones alone. If it "
-            "should hold for both, there are no wild insects to count: leave out --wild."
+            f"No wild insect meets `where` on {listed(idle)}, so that was applied to the marked ones alone. If it "
+            "should hold for both, there are no wild insects to count: leave out `wild`."
         )
     return table.take(is_wild & all_of(table, (rows for rows in others.values() if (rows & is_wild).any())))
 

@@ -12,6 +12,7 @@ from recapture.data.reading.cells.column import plain_id
 from recapture.data.reading.cells.table import Table, codes_of, is_repeat, shared_codes
 from recapture.data.reading.recipe import Recipe
 from recapture.errors import InputError, listed
+from recapture.wording import option
 
 # Roles: the end and the start of each row's collection, and its release, as dates or as days after release
 WHEN, START, RELEASED_ON = "_when", "_start", "_released_on"
@@ -22,10 +23,10 @@ Columns = dict[str, np.ndarray]
 def has_pair(table: Table, first: str, second: str) -> bool:
     if (first in table) != (second in table):
         has, lacks = (first, second) if first in table else (second, first)
-        line = " For places along a stream or a hedge, give --dimension 1." if has == "x" else ""
+        line = " For places along a stream or a hedge, give `dimension=1`." if has == "x" else ""
         raise InputError(
-            f"{table.source} has a column {has} but none named {lacks}. Name it with --column {lacks}=HEADER, or "
-            f"leave out both with --column {has}=.{line}"
+            f"{table.source} has a column {has} but none named {lacks}. Name it with "
+            f"`columns={{'{lacks}': 'HEADER'}}`, or leave out both with `columns={{'{has}': None}}`.{line}"
         )
     return first in table
 
@@ -48,13 +49,14 @@ def _keys(table: Table, prefer_dates: bool, account: Account) -> tuple[str, ...]
     if has_pair(table, "start", "end"):
         if "day" in table:
             raise InputError(
-                f"{table.source} has both day, for a short exposure, and start and end, for a trap left open. "
-                "Leave out the one that does not apply, with --column day= or --column start= --column end=."
+                f"{table.source} has both day, for a short exposure, and start and end, for a trap left open. Leave "
+                "out the one that does not apply, with `columns={'day': None}` or "
+                "`columns={'start': None, 'end': None}`."
             )
         return "start", "end"
     if "day" in table and "date" in table:
         used, other = ("date", "day") if prefer_dates else ("day", "date")
-        account.notes.append(f"The times are those of {used}. For those of {other}, give --column {used}=.")
+        account.notes.append(f"The times are those of {used}. For those of {other}, give `columns={{'{used}': None}}`.")
         return (used,)
     return tuple(key for key in ("day", "date") if key in table)
 
@@ -95,7 +97,7 @@ def _by_dates(table: Table, kept: np.ndarray, clock: Clock, recipe: Recipe, acco
         )
     known, fault = recipe.release_date is not None or "release_date" in table, next(filter(None, faults.values()), None)
     if fault or not known:
-        cause = recipe.unclear_times or fault or "The date of release is not known; give it with --release-date."
+        cause = recipe.unclear_times or fault or "The date of release is not known; give it with `release_date`."
         account.notes.append(f"The dates tell occasions apart, but give no times. {cause}")
     clock = replace(clock, dated=not faults[WHEN], usable=known and not fault)
     return table.having(**found), replace(clock, fault=fault if known else recipe.unclear_times)
@@ -125,11 +127,11 @@ def clocked(table: Table, kept: np.ndarray, recipe: Recipe, account: Account) ->
     is_dated = bool(keys) and calendar.is_dated(table[keys[-1]])
     if recipe.release_date is not None and not (is_dated or (keys and recipe.release_date != "first")):
         raise InputError(
-            f"--release-date needs dates, and {table.source} has none. Name them with --column date=HEADER."
+            f"`release_date` needs dates, and {table.source} has none. Name them with `columns={{'date': 'HEADER'}}`."
         )
     if recipe.dates is not None and len(keys) != 1:
         raise InputError(
-            f"--dates needs one column of dates or days in {table.source}. Name it with --column date=HEADER."
+            f"`dates` needs one column of dates or days in {table.source}. Name it with `columns={{'date': 'HEADER'}}`."
         )
     # The rise of a running total is the catch of a trap that stood open since its last count.
     clock = Clock(
@@ -170,12 +172,12 @@ def _neighbours(table: Table, others: Table | None, clock: Clock, step: int, acc
 def _from_visits(table: Table, others: Table | None, day: np.ndarray, clock: Clock, account: Account) -> Columns:
     key = clock.keys[0]
     if clock.meaning == "sampled":
-        account.notes.append(f"Times: each {key} is a short exposure. For traps left open, give --dates collected.")
+        account.notes.append(f"Times: each {key} is a short exposure. For traps left open, give `dates='collected'`.")
         return {"start": day, "end": day}
     if clock.meaning == "collected":
         account.notes.append(
-            f"Times: each {key} is a collection, the trap open since the one before, or since the release. "
-            "For short exposures, give --dates sampled."
+            f"Times: each {key} is a collection, the trap open since the one before, or since the release. For short "
+            "exposures, give `dates='sampled'`."
         )
         return {"start": np.nan_to_num(_neighbours(table, others, clock, 1, account)).clip(0), "end": day}
     end = _neighbours(table, others, clock, -1, account)
@@ -196,7 +198,8 @@ def _note_release_dates(table: Table, day: np.ndarray, first: bool, account: Acc
             stray = dates.spelt(released_on[own.index[0]])
             account.doubts.append(
                 f"The first collection, on {stray}, was taken as a day of release, but the next is {gaps[0]:g} days "
-                f"later. If it is a stray, every time is wrong: give --where '{table['date'].header}!={stray}'."
+                "later. If it is a stray, every time is wrong: give "
+                f"{option('where', table['date'].header + '!=' + str(stray))}."
             )
             return
 
@@ -222,12 +225,14 @@ def intervals(table: Table, others: Table | None, clock: Clock, first: bool, acc
     else:
         for column, days in [(last, day), *([(table["start"], start[0])] if "start" in clock.keys else [])]:
             column.refuse(days < 0, "Times are days after release, and cannot be negative.")
-        last.refuse(day > LAST_DAY, "Times are days after release, not dates. For dates, give --column date=HEADER.")
+        last.refuse(
+            day > LAST_DAY, "Times are days after release, not dates. For dates, give `columns={'date': 'HEADER'}`."
+        )
     if start:
         is_early = (day < start[0]) | ((day == start[0]) & (day > 0))
         last.refuse(is_early, "It must be after start. For a short exposure use day.")
         account.notes.append("Times: each trap was open from start to end.")
     found = {"start": start[0].clip(0), "end": day} if start else _from_visits(table, others, day, clock, account)
     is_early = (found["end"] < 0) & (table["count"].counts() > 0)
-    last.refuse(is_early, "Marked insects were caught before their release. Check both dates, and --date-order.")
+    last.refuse(is_early, "Marked insects were caught before their release. Check both dates, and `date_order`.")
     return found

@@ -45,7 +45,7 @@ def unexamined(
     `table` has the rows of `catches`.
     """
     if placed.origins is None:
-        raise InputError(f"--unexamined needs traps with coordinates, and {table.source} has distances only.")
+        raise InputError(f"`unexamined` needs traps with coordinates, and {table.source} has distances only.")
     listing = columns.prepared(file.table(recipe.sheets["unexamined"]), "unexamined", recipe, Account())
     found, effort = {}, effort_of(listing)
     for release, rows in catches.groupby("release").indices.items():
@@ -64,7 +64,7 @@ def unexamined(
         found[str(release)] = np.column_stack([at, effort])[kept].tolist()
     if not (most := max(map(len, found.values()))):
         account.doubts.append(
-            f"Every trap in {listing.source} has a count, so --unexamined adds none. Check its ids and places."
+            f"Every trap in {listing.source} has a count, so `unexamined` adds none. Check its ids and places."
         )
     account.notes.append(f"{listing.source} adds {most:,} traps that stood but were not examined.")
     return found

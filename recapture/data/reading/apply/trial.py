@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from recapture.data import limits
-from recapture.data.day_zero import ReleaseDay
 from recapture.data.factors import DAY, OWN
 from recapture.data.formats.cell_marks import UNCALCULATED
 from recapture.data.parts import DATE
@@ -20,7 +19,7 @@ from recapture.data.reading.cells.files import File
 from recapture.data.reading.cells.table import Table
 from recapture.data.reading.recipe import CLOCKS, KINDS, Recipe
 from recapture.data.rows import covariate_column, factor_column, trap_of
-from recapture.data.trial import Trial
+from recapture.data.trial import ReleaseDay, Trial
 from recapture.errors import InputError, is_number, listed, number_between, whole_number
 
 
@@ -28,15 +27,15 @@ def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
     """Return the trial that the recipe makes of the files: the catches, and any traps, releases and unexamined."""
     tables = columns.tables(files, recipe, account := Account())
     is_counted = "count" in tables["catches"]
-    whole = (assembly.of_traps if is_counted else assembly.of_individuals)(tables, recipe, account)
-    table, by = whole.table, None if recipe.by is None else whole.table.key(recipe.by, "--by")
+    assembled = (assembly.of_traps if is_counted else assembly.of_individuals)(tables, recipe, account)
+    table, by = assembled.table, None if recipe.by is None else assembled.table.key(recipe.by, "`by`")
     on_catch, on_distance = (
         tuple(dict.fromkeys(table.key(name, flag) for name in names))
-        for names, flag in [(recipe.covariates, "--covariate"), (recipe.distance_covariates, "--distance-covariate")]
+        for names, flag in [(recipe.covariates, "`covariates`"), (recipe.distance_covariates, "`distance_covariates`")]
     )
     groups, is_divided = releases.with_groups(table, by, account)
     placed = places.places(table, recipe.release_at, recipe.dimension, account)
-    others = _covariates(table, on_catch + on_distance) | _factors(table, recipe.factors, whole.clock)
+    others = _covariates(table, on_catch + on_distance) | _factors(table, recipe.factors, assembled.clock)
     trial = Trial(
         pd.DataFrame({"trap": releases.ids_of(table, "trap"), **groups, **placed.columns, **others}),
         None,
@@ -49,20 +48,21 @@ def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
         describes=_described(table, by, recipe),
         simulated=table.is_simulated,
     )
-    trial = releases.with_origins(trial, whole, placed, recipe)
-    if whole.points and recipe.release_at is None:
-        trial = releases.with_points(trial, whole, account)
+    trial = releases.with_origins(trial, assembled, placed, recipe)
+    if assembled.points and recipe.release_at is None:
+        trial = releases.with_points(trial, assembled, account)
     if is_counted and "unexamined" in files:
         listing = trap_lists.unexamined(files["unexamined"], recipe, table, placed, trial.catches, account)
         trial = replace(trial, unexamined=listing)
-    trial = (_of_traps if is_counted else _of_individuals)(trial, whole, recipe, account)
+    trial = (_of_traps if is_counted else _of_individuals)(trial, assembled, recipe, account)
     if is_divided and len({*(trial.released or {}).values()}) == 1 and not isinstance(recipe.released, Mapping):
         account.doubts.append(
             f"The number released was taken as that of each {by}, not of all together. If it is their total, recapture "
-            f"rates and trap areas are too low: give --released ID=N for each of {listed(trial.released or (), 4)}."
+            "rates and trap areas are too low: give `released={ID: N}` for each of "
+            f"{listed(trial.released or (), 4)}."
         )
     size = len(trial.catches), trial.caught
-    notes = (*_column_notes(tables, whole, placed, trial, recipe), *account.notes, *account.ledger_notes(*size))
+    notes = (*_column_notes(tables, assembled, placed, trial, recipe), *account.notes, *account.ledger_notes(*size))
     found = (*account.doubts, *doubts.of_trial(trial, table, placed))
     return replace(trial, notes=notes, doubts=found, ledger=account.ledger(*size))
 
@@ -80,51 +80,51 @@ def _covariates(table: Table, keys: tuple[str, ...]) -> times.Columns:
 
 
 def _factors(table: Table, names: tuple[str, ...], clock: times.Clock) -> times.Columns:
-    """Return the labels for --random that a trial's own columns do not hold. Releases on one date share its weather."""
-    advice, found = "A row with a count needs a value of every column of --random.", {}
+    """Return the labels for `random` that a trial's own columns do not hold. Releases on one date share its weather."""
+    advice, found = "A row with a count needs a value of every column of `random`.", {}
     for name in names:
         if name not in OWN:
-            found[factor_column(name)] = table.get(table.key(name, "--random")).labels(advice)
+            found[factor_column(name)] = table.get(table.key(name, "`random`")).labels(advice)
         elif name == DAY and clock.dated and clock.usable:
             found[factor_column(name)] = table[times.WHEN].each(lambda text: text and dates.spelt(float(text)))
     return found
 
 
-def _of_individuals(trial: Trial, whole: Assembled, recipe: Recipe, account: Account) -> Trial:
-    table, radius = whole.table, recipe.search_radius
+def _of_individuals(trial: Trial, assembled: Assembled, recipe: Recipe, account: Account) -> Trial:
+    table, radius = assembled.table, recipe.search_radius
     for name in recipe.choices().keys() & {"released", "day_zero", "traps_set", "unexamined", "wild"}:
-        flag = f"--{name.replace('_', '-')}"
-        raise InputError(f"{flag} is for counts at traps, and {table.source} has one insect a row (--individuals).")
+        flag = f"`{name}`"
+        raise InputError(f"{flag} is for counts at traps, and {table.source} has one insect a row (`individuals`).")
     if radius is None:
-        account.notes.append("The search is taken to have had no limit. If it had, give --search-radius.")
+        account.notes.append("The search is taken to have had no limit. If it had, give `search_radius`.")
     else:
-        radius = number_between(radius, "--search-radius", 1e-6, 1e9, "metres")
-        advice = f"That lies beyond --search-radius {radius:g}. Check both, or remove the row."
+        radius = number_between(radius, "`search_radius`", 1e-6, 1e9, "metres")
+        advice = f"That lies beyond `search_radius={radius:g}`. Check both, or remove the row."
         table.playing("distance", "x", "lat")[0].refuse(trial.catches["distance"] > radius, advice)
         account.notes.append(f"The search reached {radius:g} m.")
     return replace(trial, catches=trial.catches.assign(effort=1.0, count=1), individuals=True, search_radius=radius)
 
 
-def _of_traps(trial: Trial, whole: Assembled, recipe: Recipe, account: Account) -> Trial:
-    table, catches = whole.table, trial.catches
+def _of_traps(trial: Trial, assembled: Assembled, recipe: Recipe, account: Account) -> Trial:
+    table, catches = assembled.table, trial.catches
     limits.check(table.source, "traps", catches["trap"].nunique())
     for key in trial.distance_covariates:
         values = catches[covariate_column(key)]
         table.get(key).refuse(
             values != values.groupby(catches["release"]).transform("first"),
-            "An earlier row of the same release has another value, and --distance-covariate describes the insects of a "
-            "release. Tell them apart in a column named release. For a property of traps, use --covariate.",
+            "An earlier row of the same release has another value, and `distance_covariates` describes the insects of "
+            "a release. Tell them apart in a column named release. For a property of traps, use `covariates`.",
         )
     if "effort" in table:
         account.notes.append("Effort multiplies each row's expected catch.")
     catches = catches.assign(
-        **whole.times, effort=trap_lists.effort_of(table), count=table["count"].counts().astype(np.int64)
+        **assembled.times, effort=trap_lists.effort_of(table), count=table["count"].counts().astype(np.int64)
     )
     numbers = releases.numbers_released(table, catches["release"].to_numpy(), recipe.released, account)
     catches = repeats.settled(
-        catches.assign(**_unmarked(whole, account)), whole, assembly.described(table, recipe), account
+        catches.assign(**_unmarked(assembled, account)), assembled, assembly.described(table, recipe), account
     )
-    if "unmarked" in catches and whole.clock.dated and catches["release"].nunique() > 1:
+    if "unmarked" in catches and assembled.clock.dated and catches["release"].nunique() > 1:
         catches = catches.assign(**{DATE: table[times.WHEN].figures[catches.index]})
     for name, caught in catches.groupby("release")["count"].sum().items() if numbers else ():
         if numbers and caught > numbers[name]:
@@ -132,19 +132,21 @@ def _of_traps(trial: Trial, whole: Assembled, recipe: Recipe, account: Account) 
                 f"{table.source}{f', release {name}' if name else ''}: more were caught ({caught:,}) than "
                 f"released ({numbers[name]:,}). Check the number released, and that count holds marked insects only."
             )
-    trial = replace(trial, catches=catches, released=numbers, time_fault=whole.clock.fault, day_zero=recipe.day_zero)
-    trial = _with_day_zero(trial, whole.clock, account)
+    trial = replace(
+        trial, catches=catches, released=numbers, time_fault=assembled.clock.fault, day_zero=recipe.day_zero
+    )
+    trial = _with_day_zero(trial, assembled.clock, account)
     return replace(trial, examined_share=_examined_share(trial, recipe.traps_set, account))
 
 
-def _unmarked(whole: Assembled, account: Account) -> times.Columns:
+def _unmarked(assembled: Assembled, account: Account) -> times.Columns:
     """No model uses the wild catch, so a slip in its column must not stop a fit. Formulas without results do."""
-    if whole.wild is not None:
-        return {"unmarked": whole.wild}
+    if assembled.wild is not None:
+        return {"unmarked": assembled.wild}
     try:
-        return {"unmarked": whole.table["unmarked"].counts()} if "unmarked" in whole.table else {}
+        return {"unmarked": assembled.table["unmarked"].counts()} if "unmarked" in assembled.table else {}
     except InputError as error:
-        if any(text.startswith(UNCALCULATED) for text in whole.table["unmarked"].texts):
+        if any(text.startswith(UNCALCULATED) for text in assembled.table["unmarked"].texts):
             raise
         account.notes.append(f"The column unmarked was not used. {error}")
         return {}
@@ -157,10 +159,10 @@ def _with_day_zero(trial: Trial, clock: times.Clock, account: Account) -> Trial:
     unsettled = ReleaseDay(catches, len(clock.keys) == 2 or clock.meaning != "sampled") if is_zero.any() else None
     if choice is not None:
         if not (choice == "drop" or (is_number(choice) and 0 < float(choice) <= 1)):
-            raise InputError(f"--day-zero is {choice}. Give a part of a day, above 0 and at most 1, or drop.")
+            raise InputError(f"`day_zero` is {choice}. Give a part of a day, above 0 and at most 1, or drop.")
         if not trial.has_times:
             raise InputError(
-                clock.fault or "--day-zero needs a table with times: day, start and end, or dates with --release-date."
+                clock.fault or "`day_zero` needs a table with times: day, start and end, or dates with `release_date`."
             )
         rows, insects = is_zero.sum(), catches["count"][is_zero].sum()
         those = f"{rows:,} rows on the day of release, with {insects:,} insects,"
@@ -170,7 +172,7 @@ def _with_day_zero(trial: Trial, clock: times.Clock, account: Account) -> Trial:
             account.notes.append(f"{those} were put at {float(choice):g} days after release.")
         catches = unsettled.catches_with(choice) if unsettled else catches
     if not catches["count"].any():
-        raise InputError(f"{trial.source}: nothing was caught after the day of release. Give --day-zero DAYS.")
+        raise InputError(f"{trial.source}: nothing was caught after the day of release. Give `day_zero=DAYS`.")
     return replace(trial, catches=catches.reset_index(drop=True), release_day=unsettled)
 
 
@@ -178,7 +180,7 @@ def _examined_share(trial: Trial, traps_set: int | None, account: Account) -> fl
     catches = trial.catches
     if others := max(map(len, trial.unexamined.values()), default=0):
         if traps_set is not None:
-            raise InputError("--traps-set counts the traps that --unexamined lists. Give one of them.")
+            raise InputError("`traps_set` counts the traps that `unexamined` lists. Give one of them.")
         examined = pd.Series(trap_of(catches)).groupby(catches["release"]).nunique().max()
         return float(examined / (examined + others))
     if traps_set is None:
@@ -186,10 +188,10 @@ def _examined_share(trial: Trial, traps_set: int | None, account: Account) -> fl
     examined = catches["effort"].groupby([catches["release"], trap_of(catches)]).mean().groupby(level=0).sum().max()
     if (catches["effort"] != 1).any():
         account.doubts.append(
-            f"For --traps-set, effort was taken as the number of traps in a row, which makes {examined:,.4g} examined. "
+            f"For `traps_set`, effort was taken as the number of traps in a row, which makes {examined:,.4g} examined. "
             "If effort means something else, the share removed is wrong."
         )
-    traps_set = whole_number(traps_set, "--traps-set", round(examined), 10**9)
+    traps_set = whole_number(traps_set, "`traps_set`", round(examined), 10**9)
     account.notes.append(
         f"The table has {examined:,.0f} of the {traps_set:,} traps set. The others are taken to have caught alike."
     )
@@ -197,10 +199,10 @@ def _examined_share(trial: Trial, traps_set: int | None, account: Account) -> fl
 
 
 def _column_notes(
-    tables: Mapping[str, Table], whole: Assembled, placed: places.Placed, trial: Trial, recipe: Recipe
+    tables: Mapping[str, Table], assembled: Assembled, placed: places.Placed, trial: Trial, recipe: Recipe
 ) -> Iterator[str]:
     """Yield which column played which role. They are written last, so that they list only what was used."""
-    final, clock, unused = whole.table, whole.clock, [each.header for each in whole.idle_columns]
+    final, clock, unused = assembled.table, assembled.clock, [each.header for each in assembled.idle_columns]
     needed = {"count", "trap", "release", "multiplier", "unit", "time_unit", *clock.keys, *placed.roles}
     needed |= {*CLOCKS} if clock.has_times_of_day else set()
     needed |= {"release_date"} if recipe.release_date is None and (clock.dated or trial.calendar) else set()

@@ -72,7 +72,7 @@ class Visits:
 
     @cached_property
     def has_true_place(self) -> np.ndarray:
-        """The rows whose place may be lent to a restored zero. Those that `--where` left out may hold a placeholder."""
+        """The rows whose place may be lent to a restored zero. Those that `where` left out may hold a placeholder."""
         if self.listed is not None or self.kept.all():
             return np.ones(len(self.table), bool)
         others = np.unique(self.place[~self.kept])
@@ -87,7 +87,10 @@ class Visits:
 
     @cached_property
     def _traps(self) -> np.ndarray:
-        """Of the rows, and then of the list. Ids that start again on each ring or line go with their places."""
+        """Return the traps of the rows, and then those of the list.
+
+        Ids that start again on each ring or line go with their places.
+        """
         table = self.table
         if self.listed is not None:
             return np.concatenate(shared_codes(table, self.listed, ["trap"]))
@@ -183,7 +186,7 @@ class Visits:
 
 
 def _of_layout(visits: Visits, traps: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Those of `traps` that stood for the release of these rows. Another release may have had traps of its own."""
+    """Return the `traps` that stood for the release of these rows. Another release may have had traps of its own."""
     of_release = visits.release == visits.release[rows[0]]
     own = np.unique(visits.trap[of_release & visits.has_true_place])
     if not visits.places_differ and visits.release.any():

@@ -173,8 +173,8 @@ class Column:
             return None
         if (first := self.take(rows[:1])).rows.numbers[0] < 0:
             return (
-                f"{self.source} leaves out its zero catches, and does not show their {self.header}. Give that in "
-                "a table of --traps, or add the zeros as rows."
+                f"{self.source} leaves out its zero catches, and does not show their {self.header}. Give that in a "
+                "table of `traps`, or add the zeros as rows."
             )
         row, cell = self.rows.label(first.rows.numbers[0]), first.ids[0][:40] or "empty"
         more = f" ({rows.size:,} rows have this fault.)" if rows.size > 1 else ""
@@ -227,7 +227,10 @@ class Column:
                 else:
                     yield value * (factors[unit] if unit else self.scale), ""
             except numbers.UnclearMarkError:
-                yield np.nan, "Its mark could separate decimals or thousands. Give --decimal point or --decimal comma."
+                yield (
+                    np.nan,
+                    "Its mark could separate decimals or thousands. Give `decimal='point'` or `decimal='comma'`.",
+                )
             except ValueError:
                 yield np.nan, unread
 
@@ -264,8 +267,8 @@ class Column:
         count = self.numbers(whole=True)
         self.refuse(
             np.isin(self.rows.numbers, self.merged) & (count > 0),
-            "That cell is merged over several catches, and cannot be shared among them. Unmerge it. If the trap "
-            "stood open throughout, keep only the last of those catches, and give --dates collected.",
+            "That cell is merged over several catches, and cannot be shared among them. Unmerge it. If the trap stood "
+            "open throughout, keep only the last of those catches, and give `dates='collected'`.",
         )
         self.refuse(count < 0, if_negative)
         self.refuse(count > np.floor(count), "Counts are whole numbers. For a mean, give the total and its effort.")

@@ -17,7 +17,10 @@ _POINTS = ("n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "
 
 @lru_cache(4096)
 def point(text: str) -> float:
-    """Of a compass point such as NE, north-east or Oeste. NaN for anything else. O is west, and L is east."""
+    """Return the bearing of a compass point such as NE, north-east or Oeste.
+
+    NaN for anything else. O is west, and L is east.
+    """
     letters = re.sub(r"\b(?:arm|transect|line|brazo|braco|bras)\b|[\s._-]", "", plain(text))
     pattern = "|".join(f"(?P<{letter}>{words})" for letter, words in _WORDS)
     short = re.sub(pattern, lambda found: str(found.lastgroup), letters).replace("o", "w").replace("l", "e")
@@ -26,7 +29,7 @@ def point(text: str) -> float:
 
 
 def bearing(text: str) -> float:
-    """Of a compass point, a number of degrees, or a quadrant bearing such as N 30 E. NaN for anything else."""
+    """Return the bearing of a compass point, a number of degrees, or text such as N 30 E; or else NaN."""
     found = re.fullmatch(r"([ns]?) ?(-?[0-9]{1,3}(?:[.,][0-9]+)?) ?(?:°|o|deg(?:rees)?)? ?([ew]?)", plain(text))
     if not found:
         return point(text)

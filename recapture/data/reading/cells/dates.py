@@ -45,7 +45,7 @@ def _month(word: str) -> int:
 
 
 def month_named(word: str) -> int:
-    """From 1, or 0 if the word is not the name of a month or its abbreviation."""
+    """Return a month's number from 1, or 0 if the word is not its name or its abbreviation."""
     word = _plain(word).rstrip(".")
     return _month(word) if re.fullmatch(f"({'|'.join(_MONTHS)})({_MONTH_ENDINGS})", word) else 0
 
@@ -125,18 +125,21 @@ def lacks_year(text: str) -> bool:
 
 
 def orders_allowed(found: Iterable[Readings]) -> set[str]:
-    """Those under which every date exists."""
+    """Return the orders of day, month and year under which every date exists."""
     days = [each for each in found if any(each)]
     return {order for place, order in enumerate(ORDERS) if all(each[place] for each in days)}
 
 
 def usual_orders(texts: Iterable[str]) -> set[str]:
-    """Return those of day first and month first under which every date exists."""
+    """Return which of day first and month first make every date exist."""
     return orders_allowed(each for each in map(readings, texts) if any(each[:2])) - {"ymd"}
 
 
 def likely_orders(texts: Sequence[str], pairs: Sequence[tuple[str, str]] = ()) -> set[str]:
-    """Return those that could be meant. 24/06/13 has its year first only if that brings dates, and `pairs`, closer."""
+    """Return the orders of day, month and year that could be meant.
+
+    24/06/13 has its year first only if that brings dates, and `pairs`, closer.
+    """
 
     def long_gaps(order: str) -> tuple[int, ...]:
         place = ORDERS.index(order)
@@ -190,7 +193,7 @@ def with_epoch(text: str, epoch: int) -> str:
 
 
 def time_of_day(text: str) -> float:
-    """Of a cell that holds a time alone, such as 18:30, 1830, 6 pm or 18h30. NaN for anything else."""
+    """Return the time in a cell that holds one alone, such as 18:30, 1830, 6 pm or 18h30; or else NaN."""
     return _part_of_day(re.fullmatch(_TIME, re.sub(r"^([0-2]?[0-9])([0-5][0-9])$", r"\1:\2", _plain(text))))
 
 

@@ -57,7 +57,7 @@ class File:
             return sheet
         if (shape := (layout.name, layout.header_rows, layout.has_units_row, layout.turned)) not in self._tables:
             source = f"{self.name}, sheet {layout.name}" if len(self.sheets) > 1 else self.name
-            advice = " If those look wrong, give --encoding." if self.notes else ""
+            advice = " If those look wrong, give `encoding`." if self.notes else ""
             self._tables[shape] = replace(_from_sheet(sheet, layout, source), advice=advice)
         return self._tables[shape]
 
@@ -173,8 +173,8 @@ def _matched(table: Table, first: Table) -> dict[str, Column]:
     if differing:
         header = {**first.columns, **table.columns}[differing[0]].header
         raise InputError(
-            f"{table.source} and {first.source} differ in the column {header}. Give both the same headers, or read "
-            "one with --sheet."
+            f"{table.source} and {first.source} differ in the column {header}. Give both the same headers, or read one "
+            "with `sheet`."
         )
     return {keys.get(key, key): each for key, each in table.columns.items()}
 

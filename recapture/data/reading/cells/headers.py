@@ -196,7 +196,7 @@ def _with_unit(name: str) -> Meaning:
 
 
 def _in_steps(name: str) -> Meaning | None:
-    """Of a header such as x (20 m sections) or section_20m."""
+    """Return the step that a header such as x (20 m sections) or section_20m names."""
     length = r"(?<![0-9a-z.,])[0-9]+(?:[.,][0-9]+)?[ -]?[a-z]+"
     found = re.search(rf"(?:\bx ?)?({length})", name.replace("_", " "))
     if not (found and says(name, SECTION) and (step := step_of(found[1]))):

@@ -25,11 +25,11 @@ _ANGLE = re.compile(
 
 
 class UnclearMarkError(ValueError):
-    """It could separate decimals or thousands."""
+    """A mark in a number could separate decimals or thousands."""
 
 
 def _after_unit(text: str) -> tuple[str, str | None]:
-    """Of a time such as day 3, J+3 or week 2."""
+    """Return the number in a time such as day 3, J+3 or week 2."""
     found = re.fullmatch(r"([^\W\d_]+)[ +]?([0-9].*)", text)
     unit = found and ("d" if found[1] in "jJ" else unit_of(found[1]))
     return (found[2], unit) if found and unit in ("d", "wk") else (text, None)

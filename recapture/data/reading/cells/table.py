@@ -91,14 +91,14 @@ class Table:
             return self if rows.all() else self.take(np.flatnonzero(rows))
         taken = {id(self.rows): self.rows.take(rows)}
 
-        def of(name: str, column: Column) -> Column:
+        def changed(name: str, column: Column) -> Column:
             if instead:
                 return column.take(instead(name))
             if id(column.rows) not in taken:
                 taken[id(column.rows)] = column.rows.take(rows)
             return column.take(rows, taken[id(column.rows)])
 
-        columns, roles = ({name: of(name, x) for name, x in each.items()} for each in (self.columns, self.roles))
+        columns, roles = ({name: changed(name, x) for name, x in each.items()} for each in (self.columns, self.roles))
         return replace(self, rows=taken[id(self.rows)], columns=columns, roles=roles)
 
     def having(self, **roles: Any) -> "Table":
@@ -148,6 +148,6 @@ def is_repeat(codes: np.ndarray) -> np.ndarray:
 
 
 def rank_correlation(first: np.ndarray, second: np.ndarray) -> float:
-    """Return it for the rows that have both numbers. It is 0 if either is constant there."""
+    """Return Spearman's correlation, over the rows that have both numbers. It is 0 if either is constant there."""
     pairs = pd.DataFrame({"first": first, "second": second}).dropna()
     return float(pairs.rank().corr().iloc[0, 1]) if len(pairs) and pairs.nunique().min() > 1 else 0.0

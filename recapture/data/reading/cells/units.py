@@ -37,7 +37,7 @@ _MULTIPLIERS: tuple[tuple[str, float | None], ...] = (
 
 
 def plain(text: str) -> str:
-    """In lower case without accents, and with camelCase as separate words."""
+    """Return text in lower case without accents, and with camelCase as separate words."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text[:200])
     text = re.sub("([\u00b2\u00b3\u2074-\u2079])", r"^\1", text).replace("\u00d7", "x").replace("\ufeff", "")
     text = re.sub(r"(?i)\bn\.? ?\u00b0", "no ", text)

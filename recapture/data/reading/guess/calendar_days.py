@@ -41,7 +41,7 @@ def _lag(day: np.ndarray, released_on: float) -> float:
 
 def _doubt_days_of_month(own: TableDraft, day: Column, month: Column, is_dated: bool) -> None:
     if own.given.time_unit is None:
-        other = own.flag("day", day.header) if is_dated else own.flag("date", f"{day.header}+{month.header}")
+        other = own.naming("day", day.header) if is_dated else own.naming("date", f"{day.header}+{month.header}")
         own.draft.doubts.append(
             f"{day.header} could count days after release, or be the day of {month.header}. It was taken as the "
             f"{'second' if is_dated else 'first'}. For the other, give {other}."
@@ -87,11 +87,11 @@ def dates_from_parts(own: TableDraft) -> None:
             own.assign("date", *parts.values())
     elif (day := own.table["day"]).keys and _are_days_of_month(own, day, parts):
         reason = f"Beside {parts['month'].header}, {day.header} is the day of the month"
-        undo = own.flag("day", day.header)
+        undo = own.naming("day", day.header)
         own.unassign("day")
         own.assign("date", day, *(each for part, each in parts.items() if part != "day"), reason=reason, undo=undo)
         if not _dates_of_release(own):
-            advice = f"Give the date of release with --release-date. If it counts days after release, give {undo}."
+            advice = f"Give the date of release with `release_date`. If it counts days after release, give {undo}."
             own.draft.choose("unclear_times", f"{day.source}: {reason}. {advice}")
 
 
@@ -129,11 +129,11 @@ def without_false_days(own: TableDraft) -> None:
     what = "the day of the month or of the year"
     if day.keys and (own.given.release_date or (day.says(_OF_A_CALENDAR) and "release_date" in table)):
         own.unassign("day")
-        own.assign("date", day, reason=f"{day.header} is {what}", undo=own.flag("day", day.header))
+        own.assign("date", day, reason=f"{day.header} is {what}", undo=own.naming("day", day.header))
         return
-    flags = own.flag("date", day.header) if day.keys else "--across date"
-    flags += "" if "release_date" in table else " and --release-date"
-    advice = f"If so, give {flags}. If it counts days after release, give --time-unit d."
+    flags = own.naming("date", day.header) if day.keys else "`across='date'`"
+    flags += "" if "release_date" in table else " and `release_date`"
+    advice = f"If so, give {flags}. If it counts days after release, give `time_unit='d'`."
     own.draft.choose("unclear_times", f"{table.source}: {day.header} may be {what}. {advice}")
 
 
@@ -146,11 +146,11 @@ def date_order(tables: Sequence[Table], draft: Draft) -> None:
             pairs += {*zip(both[0].ids[:2000], both[1].ids[:2000], strict=True)}
     if draft.given.date_order is None and len(orders := dates.likely_orders(texts, pairs)) == 1:
         reason = "The dates have their year first, which alone brings them together" * ("ymd" in orders)
-        draft.choose("date_order", orders.pop(), reason, "--date-order dmy")
+        draft.choose("date_order", orders.pop(), reason, "`date_order='dmy'`")
     releases = [texts[0], *(text for table in tables for each in table.playing("release_date") for text in each.texts)]
     is_in_utc = any(re.search("(?i)(z|utc)$", text) and dates.time_in_date(text) > 0 for text in texts)
     if is_in_utc and any(text and dates.zone_of(text) is None for text in releases):
         draft.doubts.append(
             "Some times are in UTC, and the release names no time zone. They were taken as on one clock, so a day may "
-            "be off. Give the release its zone, as in --release-date '2024-06-30 08:00+10:00'."
+            "be off. Give the release its zone, as in `release_date='2024-06-30 08:00+10:00'`."
         )

@@ -26,6 +26,7 @@ from recapture.data.reading.guess import roles
 from recapture.data.reading.guess.draft import Draft, TableDraft
 from recapture.data.reading.guess.roles import Roles
 from recapture.errors import InputError, listed
+from recapture.wording import option
 
 _BARE_NUMBER = "n|no|number|nombre|numero|anzahl"
 _UNLIKELY_RISES = {"stop": 4, "doubt": 15}  # with no fall at all: under a header such as total, and under any other
@@ -81,8 +82,8 @@ def _without_wild(own: TableDraft, count: Column, wild: Sequence[Column], free: 
     if count.says(f"{TOTAL}|all") or (marked and is_sum(count, [*marked, *wild])):
         raise InputError(
             f"{count.source}: {count.header} may include the wild insects of {listed(x.header for x in wild)}. If it "
-            f"does, give {own.flag('count', '-'.join(each.header for each in (count, *wild)))}. If it holds marked "
-            f"insects only, give {own.flag('count', count.header)}."
+            f"does, give {own.naming('count', '-'.join(each.header for each in (count, *wild)))}. If it holds marked "
+            f"insects only, give {own.naming('count', count.header)}."
         )
     return count
 
@@ -103,20 +104,20 @@ def _refuse_flat_part(own: TableDraft, count: Column, free: Sequence[Column], fa
         if is_part and falls and rest[outer].mean() > 0.7 * rest[~outer].mean():
             raise InputError(
                 f"{count.source}: {part.header} is a part of {count.header}, and the rest does not fall with distance. "
-                f"If the rest are wild insects, give {own.flag('count', part.header)}. If all were released, give "
-                f"{own.flag('count', count.header)}."
+                f"If the rest are wild insects, give {own.naming('count', part.header)}. If all were released, give "
+                f"{own.naming('count', count.header)}."
             )
 
 
 def _refuse_several(own: TableDraft, best: Sequence[Column]) -> None:
     fault = f"{own.raw.source} has two columns for count: {listed(each.header for each in best)}."
     if any(each.header != own.name_of(each) for each in best):
-        raise InputError(f"{fault} Give them different names, and then say which with --column count=HEADER.")
+        raise InputError(f"{fault} Give them different names, and then say which with `columns={{'count': 'HEADER'}}`.")
     totals = [each for each in best if len(best) > 2 and is_sum(each, [x for x in best if x is not each])]
     together = "+".join(each.header for each in (totals or [each for each in best if each.says(TOTAL)])[:1] or best)
     raise InputError(
-        f"{fault} Say which with --column count=HEADER, or rename one. For all of them together, give "
-        f"{own.flag('count', together)}."
+        f"{fault} Say which with `columns={{'count': 'HEADER'}}`, or rename one. For all of them together, give "
+        f"{own.naming('count', together)}."
     )
 
 
@@ -134,8 +135,8 @@ def _beside_n(own: TableDraft, n: Column, derived: Column, has_traps: bool, far:
     ):
         raise InputError(
             f"{n.source}: {n.header} does not go with {derived.header}. If it is the number released, give "
-            f"{own.flag('released', n.header)} {own.flag('count', derived.header)}. If it is the number caught, "
-            f"give {own.flag('count', n.header)}."
+            f"{own.naming('released', n.header)} {own.naming('count', derived.header)}. If it is the number caught, "
+            f"give {own.naming('count', n.header)}."
         )
     return {"count": [n]}
 
@@ -148,7 +149,8 @@ def column_of_counts(own: TableDraft, found: Roles) -> Roles:
     if [each.key for each in best] == ["n"] and (arms := [x.key for x in free if x.key in ("s", "e", "w")]):
         raise InputError(
             f"{table.source}: N could be the number caught, or the northern traps. For the arms of a cross, give "
-            f"--column count={'+'.join(['n', *arms]).upper()}. Otherwise give --column count=N."
+            f"{option('columns', {'count': '+'.join(['n', *arms]).upper()})}. Otherwise give "
+            "`columns={'count': 'N'}`."
         )
     if marked := _marked_part(
         [x for role, _, x in roles.candidates(table, "catches", busy) if role == "count"], best, wild
@@ -213,14 +215,14 @@ def form_of_counts(own: TableDraft, counted: Sequence[Column]) -> str | None:
     if form == "rate":
         raise InputError(
             f"{column.source}: {column.header} holds rates, not numbers caught. Give the numbers, or a column of the "
-            f"trap-days behind each rate with --column effort=HEADER --count-as mean. {AS_NUMBERS}"
+            f"trap-days behind each rate with `columns={{'effort': 'HEADER'}}` `count_as='mean'`. {AS_NUMBERS}"
         )
     if not has_fractions and (form == "per_trap" or (form == "mean" and not in_header and not column.captions)):
         return "mean"  # of several traps, if there is a number of them
     if form:
         form = "mean" if form == "per_trap" else form
         reason = "" if in_header else f"The text around {column.source} says that its counts are {form} values"
-        draft.choose("count_as", form, reason, "--count-as number")
+        draft.choose("count_as", form, reason, "`count_as='number'`")
     return None
 
 
@@ -233,14 +235,17 @@ def refuse_subsamples(own: TableDraft) -> None:
         is_firm = (values == whole).any() or column.says("count|counted|catch|multipl[a-z]+|fraction|raising|sub[a-z]+")
         if (values < 0.9 * whole).any() and values.max() <= whole and own.is_open("effort"):
             advice = (
-                f"is of that part of the catch, give {own.flag('effort', column.header)}. If it is of the whole catch"
+                f"is of that part of the catch, give {own.naming('effort', column.header)}. If it is of the whole catch"
             )
-            fault = f"{column.source} has a column {column.header}. If each count {advice}, give --column effort=."
-        elif is_factor and (values >= 2).any() and own.is_open("multiplier"):
-            advice = f"is still to be multiplied by it, give {own.flag('multiplier', column.header)}"
             fault = (
-                f"{column.source} has a column {column.header}. If each count {advice}. If not, give --column "
-                "multiplier=."
+                f"{column.source} has a column {column.header}. If each count {advice}, give "
+                "`columns={'effort': None}`."
+            )
+        elif is_factor and (values >= 2).any() and own.is_open("multiplier"):
+            advice = f"is still to be multiplied by it, give {own.naming('multiplier', column.header)}"
+            fault = (
+                f"{column.source} has a column {column.header}. If each count {advice}. If not, give "
+                "`columns={'multiplier': None}`."
             )
         else:
             continue
@@ -257,12 +262,12 @@ def running_totals(visits: Visits, idle: list[Column], is_stated: bool, draft: D
     steps = rises(visits.table, visits.when if visits.clock.keys else None, idle)[visits.kept]
     risen = 0 if (steps < 0).any() else np.sum(steps > 0)
     doubt = (
-        f"{count.source}: {count.header} never falls from one collection to the next, at any trap. If it is "
-        "a running total, give --count-as cumulative. If each is one collection's catch, give --count-as number."
+        f"{count.source}: {count.header} never falls from one collection to the next, at any trap. If it is a running "
+        "total, give `count_as='cumulative'`. If each is one collection's catch, give `count_as='number'`."
     )
     if is_stated and risen:
         reason = f"The text around {count.source} says that its counts are running totals"
-        draft.choose("count_as", "cumulative", reason, "--count-as number")
+        draft.choose("count_as", "cumulative", reason, "`count_as='number'`")
     elif occasions > 2 and risen >= _UNLIKELY_RISES["stop"] and count.says(TOTAL):
         raise InputError(doubt)
     elif occasions > 2 and risen >= _UNLIKELY_RISES["doubt"]:

@@ -11,6 +11,7 @@ from recapture.data.reading.cells.files import File, Layout
 from recapture.data.reading.cells.table import Table
 from recapture.data.reading.recipe import Recipe, role_name
 from recapture.data.trial import Guess
+from recapture.wording import option
 
 
 @dataclass
@@ -69,10 +70,9 @@ class TableDraft:
         """Return whether none of these roles has a column, or was unset by the user."""
         return not (self.named.keys() & {*roles} or self.table.playing(*roles))
 
-    def flag(self, role: str, header: str = "") -> str:
-        """Return the option that gives a role this header, or with none unsets it."""
-        text = f"{role_name(self.kind, role)}={header}"
-        return f"--column '{text}'" if header else f"--column {text}"
+    def naming(self, role: str, header: str = "") -> str:
+        """Return the option that gives a role this header, or none."""
+        return option("columns", {role_name(self.kind, role): header or None})
 
     def name_of(self, column: Column) -> str:
         """Return a column's header, or its key where the header does not tell it from another."""
@@ -80,7 +80,7 @@ class TableDraft:
 
     def assign(self, role: str, *parts: Column, sign: str = "+", reason: str = "", undo: str = "") -> None:
         header = sign.join(map(self.name_of, parts))
-        self.draft.choose(f"columns.{role_name(self.kind, role)}", header, reason, undo or self.flag(role))
+        self.draft.choose(f"columns.{role_name(self.kind, role)}", header, reason, undo or self.naming(role))
 
     def unassign(self, role: str) -> None:
         columns: Mapping[str, str] = self.draft.recipe.columns

@@ -125,8 +125,9 @@ def _from_means(own: TableDraft) -> None:
         )
         if is_size and rank_correlation(number, count.figures) < 0.9:
             raise InputError(
-                f"{table.source}: {column.header} differs between the distances. If it is the number of traps, "
-                f"give {own.flag('effort', column.header)}. If it has no bearing on the catch, give --column effort=."
+                f"{table.source}: {column.header} differs between the distances. If it is the number of traps, give "
+                f"{own.naming('effort', column.header)}. If it has no bearing on the catch, give "
+                "`columns={'effort': None}`."
             )
     for column in table.unused() if count.keys and not own.draft.recipe.count_as else ():
         if meaning(column.header).form in ("mean", "per_trap") and column.holds_numbers:
@@ -137,7 +138,7 @@ def _from_means(own: TableDraft) -> None:
                 raise InputError(
                     f"{table.source}: going by {column.header}, the rows pool different numbers of traps, and that of "
                     "an empty ring cannot be worked out. Add a column number of traps. If all rows had the same "
-                    "effort, give --column effort=."
+                    "effort, give `columns={'effort': None}`."
                 )
             own.assign("effort", count, column, sign="/", reason=f"{column.header} shows how many traps each row pools")
 
@@ -148,7 +149,7 @@ def column_of_effort(own: TableDraft) -> None:
     if len(traps) > 1:
         raise InputError(
             f"{table.source}: {' and '.join(each.header for each in traps)} could each be the number of traps behind a "
-            f"count. Say which with {own.flag('effort')}HEADER."
+            f"count. Say which with {own.naming('effort', 'HEADER')}."
         )
     parts, sign = times[:1] or traps, "*"
     if traps and times and not re.fullmatch(_TRAP_TIME, times[0].name):

@@ -62,7 +62,7 @@ def _is_laid_out(table: Table, places: np.ndarray) -> bool:
 
 
 def _names_places(table: Table, column: Column) -> bool:
-    """Return whether it holds ids such as T01, or a name of its own for each pair of coordinates."""
+    """Return whether a column holds ids such as T01, or a name for each pair of coordinates."""
     is_name = "distance" not in table and column.says("name|nombre|nome|nom|point|punto|ponto|house|site")
     return (is_name and len(column.values) == len(table)) or column.mostly(lambda text: bool(_TRAP_ID.fullmatch(text)))
 
@@ -86,15 +86,15 @@ def check(own: TableDraft) -> None:
     table, others = own.table, idle_columns(own.table, own.given)
     if own.given.is_of_individuals and "count" in table:
         raise InputError(
-            f"--individuals and --search-radius are for one insect a row, and {table.source} has a column count."
+            f"`individuals` and `search_radius` are for one insect a row, and {table.source} has a column count."
         )
     if own.given.is_of_individuals or "count" in table:
         return
     lack = f"{table.source} has no column named count, for the marked insects caught"
     if not table.playing("distance", "x", "lat", "trap"):
         raise InputError(
-            f"{lack}, and none for a place. Its columns are: {table.headers}. Name them with --column count=HEADER "
-            f"and --column distance=HEADER.{table.advice}"
+            f"{lack}, and none for a place. Its columns are: {table.headers}. Name them with "
+            f"`columns={{'count': 'HEADER', 'distance': 'HEADER'}}`.{table.advice}"
         )
     places = np.array([each.figures for each in table.playing("distance") or table.playing("x", "y")]).T
     names_insects = any(each.says(_OF_INSECTS) for each in others)
@@ -106,12 +106,13 @@ def check(own: TableDraft) -> None:
         if not is_of_traps and _is_a_curve(own, places, others):
             raise InputError(
                 f"{lack}, and {table['x'].header} and {table['y'].header} look like the axes of a curve. Give the "
-                "catches themselves. If each row is the place of one insect, give --individuals."
+                "catches themselves. If each row is the place of one insect, give `individuals`."
             )
     if is_of_traps:
         raise InputError(
-            f"{lack}. Its columns are: {table.headers}. Name it with --column count=HEADER. If this is a list of "
-            "traps, give it with --traps, beside the catches. If each row is one trapped insect, add a column count "
-            f"of 1s. If each row is one insect that could have been found anywhere, give --individuals.{table.advice}"
+            f"{lack}. Its columns are: {table.headers}. Name it with `columns={{'count': 'HEADER'}}`. If this is a "
+            "list of traps, give it with `traps`, beside the catches. If each row is one trapped insect, add a column "
+            "count of 1s. If each row is one insect that could have been found anywhere, give "
+            f"`individuals`.{table.advice}"
         )
     own.draft.choose("individuals", True)

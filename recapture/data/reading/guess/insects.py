@@ -13,6 +13,7 @@ from recapture.data.reading.guess.draft import Draft
 from recapture.data.reading.guess.repeats import visit_codes
 from recapture.data.reading.guess.totals import REMARKS
 from recapture.errors import listed
+from recapture.wording import option
 
 _WILD = re.compile(WILD.replace("fertiles?|ferteis|", ""))
 _NO_MARK = ("no", "n", "none", "false", "u", "-", "non", "não", "nao")
@@ -68,13 +69,14 @@ def check_catches(visits: Visits, idle: list[Column], draft: Draft) -> None:
             value = caught.ids[wild][0]
             caught.refuse(
                 wild,
-                f"Only marked insects belong in the counts. Leave the others out with --where '{header}!={value}', "
-                f"count them as wild with --wild '{header}={value}', or if all were released, keep them apart with "
-                f"--by '{header}'.",
+                "Only marked insects belong in the counts. Leave the others out with "
+                f"{option('where', f'{header}!={value}')}, count them as wild with "
+                f"{option('wild', f'{header}={value}')}, or if all were released, keep them apart with "
+                f"{option('by', header)}.",
             )
         if not column.role and described_by(header) in ("mark", "kind") and 1 < len(kinds := caught.values) <= 20:
             draft.doubts.append(
                 f"The counts mix several values of {header}: {listed(sorted(kind or 'empty' for kind in kinds))}. All "
-                f"were taken as marked insects of one kind. If they are not, give --where '{header}=VALUE' or --by "
-                f"'{header}'."
+                f"were taken as marked insects of one kind. If they are not, give {option('where', f'{header}=VALUE')} "
+                f"or {option('by', header)}."
             )

@@ -98,7 +98,7 @@ def _without_other_text(layout: Layout, table: Table) -> Layout:
 
 
 def layout_of(file: File, name: str, named: Collection[str]) -> Layout:
-    """Return that of one sheet. `named` are the keys of headers that the user has mentioned."""
+    """Return the layout of one sheet. `named` are the keys of headers that the user has mentioned."""
     layout = Layout(name)
     if isinstance(sheet := file.sheets[name], Sheet):
         is_turned = _is_turned(sheet)

@@ -47,13 +47,16 @@ def on_a_line(own: TableDraft) -> None:
         if rank_correlation(distance.figures, origin.figures) > 0.7:
             raise InputError(
                 f"{table.source}: {distance.header} rises with {origin.header}, so it may be a position along the "
-                f"line. If so, give {own.flag('x', distance.header)}. If it is measured from the release, give "
-                "--column release_x=."
+                f"line. If so, give {own.naming('x', distance.header)}. If it is measured from the release, give "
+                "`columns={'release_x': None}`."
             )
 
 
 def _gives_bearings(own: TableDraft, column: Column) -> bool:
-    """It must give every trap off the release point one direction. Small numbers may be codes for the arms."""
+    """Return whether a column gives every trap off the release point one direction.
+
+    Small numbers may be codes for the arms.
+    """
     table = own.table
     off_centre = table["distance"].figures > 0
     angles = column.each(compass.bearing, float)[off_centre]
@@ -108,11 +111,11 @@ def degrees_as_x_and_y(own: TableDraft) -> None:
             reason = f"{x.header} and {y.header} are longitude and latitude, going by the release point" * (
                 new == "lat"
             )
-            own.assign(old.replace(old[-1], new), column, reason=reason, undo="--unit m")
+            own.assign(old.replace(old[-1], new), column, reason=reason, undo="`unit='m'`")
     elif own.kind != "releases" or len(points) > 1:
         raise InputError(
             f"{x.source}: {x.header} and {y.header} look like degrees, not metres. If so, give "
-            f"{own.flag('lon', x.header)} {own.flag('lat', y.header)}. If not, give --unit."
+            f"{own.naming('lon', x.header)} {own.naming('lat', y.header)}. If not, give `unit`."
         )
 
 
@@ -140,8 +143,8 @@ def zones(own: TableDraft) -> None:
             return
     raise InputError(
         f"{pair[0].source}: {pair[0].header} leaps by {np.diff(east).max() / 1000:,.0f} km, as it does between two UTM "
-        f"zones. If so, name their column with {own.flag('zone')}HEADER. Otherwise correct it, or give "
-        f"{own.flag('zone')}."
+        f"zones. If so, name their column with {own.naming('zone', 'HEADER')}. Otherwise correct it, or give "
+        f"{own.naming('zone')}."
     )
 
 
@@ -150,4 +153,4 @@ def listed_release_points(traps: TableDraft, used: Collection[str]) -> None:
     names = [text for each in traps.table.playing("trap") for text in each.texts if plain_id(text) not in used]
     if not traps.given.not_traps and (names := [x for x in names if re.fullmatch(_RELEASE_POINT, letters_of(x))]):
         reason = f"In {traps.raw.source}, {listed(names)} is the release point, and no trap"
-        traps.draft.choose("not_traps", tuple(names), reason, "--release-at X,Y")
+        traps.draft.choose("not_traps", tuple(names), reason, "`release_at=(X, Y)`")

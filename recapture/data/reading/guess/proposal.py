@@ -44,7 +44,7 @@ def _describe_joined(own: TableDraft, parts: Sequence[Column]) -> None:
         ):
             raise InputError(
                 f"{total.source}: {total.header} is the sum of the others, so each insect would count twice. "
-                f"Give {own.flag('count', '+'.join(each.header for each in others))}."
+                f"Give {own.naming('count', '+'.join(each.header for each in others))}."
             )
     labels = [label_of(each.header) or {} for each in parts]
     are_traps = all(
@@ -70,13 +70,13 @@ def _wide_columns(own: TableDraft, found: Roles, trap_ids: Collection[str]) -> w
     doubts = {label.get("doubtful") for label in labels.values()}
     labels = {each: {part: x for part, x in label.items() if part != "doubtful"} for each, label in labels.items()}
     reason = f"The columns {wide.headers_of(labels)} are days after release" if "day" in doubts else ""
-    draft.choose("count_columns", {own.name_of(each): x for each, x in labels.items()}, reason, "--across ROLE")
+    draft.choose("count_columns", {own.name_of(each): x for each, x in labels.items()}, reason, "`across='ROLE'`")
     parts = {part for label in labels.values() for part in label}
     if "replicate" in parts and PART not in given.describes:
         draft.choose(f"describes.{PART}", "trap")
     if "occasion" in doubts:
         fault = f"the columns {wide.headers_of(labels)} may not be days after release, going by their caption"
-        draft.choose("unclear_times", f"{table.source}: {fault}. If they are, give --across day.")
+        draft.choose("unclear_times", f"{table.source}: {fault}. If they are, give `across='day'`.")
     if parts & {*TIMES}:
         draft.doubts += wide.overlooked(
             table, found, labels, "head each with just its day or its date, as the others are"
@@ -135,7 +135,7 @@ def guess_table(own: TableDraft, trap_ids: Collection[str] = (), is_placed_by_li
         efforts.column_of_effort(own)
     if form == "mean" and "effort" in own.table:
         own.draft.choose(
-            "count_as", form, f"The counts are means over {own.table['effort'].header}", "--count-as number"
+            "count_as", form, f"The counts are means over {own.table['effort'].header}", "`count_as='number'`"
         )
     return form
 

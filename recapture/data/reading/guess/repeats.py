@@ -11,6 +11,7 @@ from recapture.data.reading.cells.table import Table, codes_of, fixed_by, is_rep
 from recapture.data.reading.guess.draft import TableDraft
 from recapture.data.reading.guess.totals import REMARKS
 from recapture.errors import InputError
+from recapture.wording import option
 
 _LINES = (
     "(?:trap)?(?:transect[eo]?|line|linea|linha|ligne|arm|brazo|braco|bras|row|fila|rang|grid|block|bloque|bloco?|plot|"
@@ -48,12 +49,12 @@ def repeated_ids(own: TableDraft, has_list: bool) -> None:
     trap = table["trap"]
     if lines and not has_list:
         reason = f"The ids under {trap.header} start again in each {lines[0].header}, so both name a trap"
-        own.assign("trap", lines[0], trap, reason=reason, undo=own.flag("trap", trap.header))
+        own.assign("trap", lines[0], trap, reason=reason, undo=own.naming("trap", trap.header))
     elif differing and table.playing(*TIMES):
         header = min(differing, key=lambda each: len(each.texts)).header
         own.draft.doubts.append(
             f"Most traps have several rows at one time, which differ in {header}, and those were added up. If they "
-            f"are different traps, trap areas are too large: give {own.flag('trap', f'{header}+{trap.header}')}."
+            f"are different traps, trap areas are too large: give {own.naming('trap', f'{header}+{trap.header}')}."
         )
 
 
@@ -67,7 +68,7 @@ def releases_to_one_trap(own: TableDraft) -> None:
         return
     if table["released"].empty.any() or len(table) < 2 or is_repeat(table.codes(beside=keys)).any() or not keys[0].keys:
         return
-    differ, flag = table.codes("released") > 0, own.flag("release", "+".join(each.header for each in keys))
+    differ, flag = table.codes("released") > 0, own.naming("release", "+".join(each.header for each in keys))
     if "trap" in table or table["distance"].says("trap$|^release"):
         own.assign("release", *keys, reason="There is one trap, so each row is a release at its distance from that")
     elif differ.any() or (table["count"].says(RECAPTURED) and (table["count"].figures > 0).all()):
@@ -75,8 +76,8 @@ def releases_to_one_trap(own: TableDraft) -> None:
         table["released"].refuse(
             differ if differ.any() else np.arange(len(table)) == 0,
             f"{'An earlier row has another number' if differ.any() else 'Every row has that number'}. If each row is a "
-            f"release of its own, give {flag}. If all rows are of one release, give its number with --released "
-            f"{number}.",
+            f"release of its own, give {flag}. If all rows are of one release, give its number with "
+            f"`released={number}`.",
         )
 
 
@@ -94,6 +95,6 @@ def refuse_unclear_releases(catches: TableDraft, releases: Table) -> None:
         if len(ids & column.values - {""}) > 1 and not is_place and not re.fullmatch(_OF_THE_DAY, column.name):
             raise InputError(
                 f"{releases.source} has several values of {column.header}, as the catches have. If each is a release, "
-                f"give {catches.flag('release', column.header)}. If they are the points of one release, give --column "
-                f"release=. Or give --by '{column.header}', or choose one with --where."
+                f"give {catches.naming('release', column.header)}. If they are the points of one release, give "
+                f"`columns={{'release': None}}`. Or give {option('by', column.header)}, or choose one with `where`."
             )

@@ -106,7 +106,7 @@ def assign_each(own: TableDraft, found: Roles) -> None:
     for role, parts in found.items():
         if len(parts) > 1:
             doubt = f"{own.raw.source} has two columns for {role}: {listed(each.header for each in parts)}."
-            advice = f"Say which with {own.flag(role)}HEADER, or rename one."
+            advice = f"Say which with {own.naming(role, 'HEADER')}, or rename one."
             if role not in _OPTIONAL:
                 raise InputError(f"{doubt} {advice}")
             parts = [each for each in parts if each.key == role]

@@ -79,7 +79,7 @@ class Candidate:
         return bool(labels) and (self.is_placed or any(x.keys() & {"trap", "distance"} for x in labels.values()))
 
     def lists_traps(self, catches: "Candidate") -> bool:
-        """Return whether it has the ids that the catches use, with their places or with one row for each."""
+        """Return whether a sheet has the catches' trap ids, with their places or with one row for each."""
         own, theirs = self.roles("traps"), catches.roles("catches")
         ids, used, has_places = self.ids("traps", "trap"), catches.ids("catches", "trap"), own.keys() & {*PLACES}
         if self.is_named_as("traps") and ids and has_places:
@@ -92,7 +92,7 @@ class Candidate:
         return is_listed and bool(has_places or has_a_row_each) and all(agree)
 
     def lists_releases(self, catches: "Candidate") -> bool:
-        """Return whether it has the release ids that the catches use, or without ids says that it is of one release."""
+        """Return whether a sheet has the catches' release ids, or without ids says that it is of one release."""
         own, literal = self.roles("releases"), self.roles("catches")
         if "trap" in literal or not own.keys() - {"release"}:
             return False
@@ -134,17 +134,17 @@ def _unnamed(sheets: list[Candidate]) -> list[Candidate]:
 
 
 def main_sheet(sheets: list[Candidate], likely: list[Candidate], advice: str = "") -> Candidate:
-    """Return the sheet that --sheet names, or else the one that is `likely`."""
+    """Return the sheet that `sheet` names, or else the one that is `likely`."""
     source, wanted = sheets[0].file.name, sheets[0].given.sheet
     if wanted is not None and not (likely := [x for x in sheets if x.name and key_of(x.name) == key_of(wanted)]):
         known = (
             f"Its sheets are: {listed(each.name for each in sheets)}." if sheets[0].name else "It is not a workbook."
         )
-        raise InputError(f"--sheet is {wanted}, and {source} has no such sheet. {known}")
+        raise InputError(f"`sheet` is {wanted}, and {source} has no such sheet. {known}")
     if len(likely := likely or sheets) > 1:
         names = listed(each.name for each in likely)
         raise InputError(
-            f"{source} has several sheets that could hold the counts: {names}. Name one with --sheet.{advice}"
+            f"{source} has several sheets that could hold the counts: {names}. Name one with `sheet`.{advice}"
         )
     return likely[0]
 
@@ -170,12 +170,12 @@ def _of_catches(sheets: list[Candidate], draft: Draft) -> tuple[Layout, ...]:
     if stacked := _stacked(likely):
         draft.notes.append(f"The sheets {listed(each.name for each in stacked)} were read as one table.")
         return stacked
-    advice = " If each is a day, name them as in Day 3. If each is a release of one trial, give --across release."
+    advice = " If each is a day, name them as in Day 3. If each is a release of one trial, give `across='release'`."
     return (main_sheet(sheets, likely, advice * (len(likely) > 1)).layout,)
 
 
 def _side_sheet(sheets: list[Candidate], kind: str, catches: Candidate, has_own_file: bool) -> Candidate | None:
-    """Return that of the traps or of the releases: by its name, or else by its columns."""
+    """Return the sheet of the traps or of the releases: by its name, or else by its columns."""
     lists = Candidate.lists_traps if kind == "traps" else Candidate.lists_releases
     others = () if has_own_file and len(sheets) == 1 else _unnamed(sheets)
     found = [x for x in others if (x.is_named_as("releases") or not x.holds_counts()) and lists(x, catches)]
@@ -185,7 +185,7 @@ def _side_sheet(sheets: list[Candidate], kind: str, catches: Candidate, has_own_
             f"The sheets {listed(x.name for x in found)} could each hold the {kind}. Rename one of them {kind}."
         )
     if found and not len(found[0].table) and has_own_file:
-        raise InputError(f"{found[0].table.source} has a header but no rows. Fill it in, or leave out --{kind}.")
+        raise InputError(f"{found[0].table.source} has a header but no rows. Fill it in, or leave out `{kind}`.")
     return found[0] if found and len(found[0].table) else None
 
 
@@ -209,7 +209,9 @@ def choose(files: Mapping[str, File], draft: Draft) -> list[str]:
         if kind not in given.sheets and (found := _side_sheet(sheets, kind, catches, kind in files)):
             draft.choose(f"sheets.{kind}", (found.layout,))
         if kind not in draft.recipe.sheets and given.columns_of(kind):
-            raise InputError(f"--column names a role of the {kind}, and there is no such table. Give it with --{kind}.")
+            raise InputError(
+                f"`columns` names a role of the {kind}, and there is no such table. Give it with `{kind}`."
+            )
         spare = [
             x for x in spare if kind in files or x.name not in (own.name for own in draft.recipe.sheets.get(kind, ()))
         ]

@@ -96,7 +96,7 @@ def _is_elapsed(own: TableDraft, column: Column) -> bool:
 
 
 def _only_column_of_times(own: TableDraft) -> None:
-    """A table without a day or a date may have a time since release. With --release-date, it has dates."""
+    """A table without a day or a date may have a time since release. With `release_date`, it has dates."""
     if elapsed := [each for each in own.table.unused(_ELAPSED) if _is_elapsed(own, each)]:
         own.assign("day", elapsed[0], reason=f"{elapsed[0].header} is the time since the release")
     elif own.given.release_date:
@@ -131,7 +131,7 @@ def _days_of_exposure(own: TableDraft) -> None:
         if is_rate[~np.isnan(count)].all() and (count * (days.figures - 1) > 0).any():
             reason = f"Going by {rate.header}, {days.header} is how long each trap stood, and so its effort"
             own.unassign("day")
-            own.assign("effort", days, reason=reason, undo=own.flag("day", days.header))
+            own.assign("effort", days, reason=reason, undo=own.naming("day", days.header))
             return
 
 
@@ -140,7 +140,7 @@ def _check_days(own: TableDraft) -> None:
     table, day = own.table, own.table["day"]
     has_unit = day.unit or "time_unit" in table or (day.keys and day.says("days?|dias?|jours?|dpr|dar"))
     if not has_unit and np.isin([24, 48], day.figures).all():
-        advice = "Give --time-unit h, or --time-unit d if they are days."
+        advice = "Give `time_unit='h'`, or `time_unit='d'` if they are days."
         own.draft.choose(
             "unclear_times", f"{table.source}: the times 24 and 48 have no unit, and look like hours. {advice}"
         )

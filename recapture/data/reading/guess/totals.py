@@ -76,7 +76,7 @@ def _groupings(table: Table, label: Column, rows: np.ndarray) -> Iterator[np.nda
 
 
 def _borne_out(table: Table, label: Column, rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Return those of `rows` that hold the sum or mean of several others, if most do.
+    """Return the `rows` that hold the sum or mean of several others, if most do.
 
     A row with a place of its own is a trap, unless it says total.
     """
@@ -235,7 +235,7 @@ def leave_out(own: TableDraft, roles: Roles, counted: Collection[str] | None) ->
         _leave_out(own, "total", found)
         rows = [n + place * SHEET_STEP for place, x in enumerate(own.layouts) for n in x.left_out.get("total", ())]
         reason = f"{table.source} has totals or means of its other rows in row {listed(map(table.rows.label, rows), 5)}"
-        own.draft.choose(f"sheets.{own.kind}", own.layouts, reason, "--keep-totals")
+        own.draft.choose(f"sheets.{own.kind}", own.layouts, reason, "`keep_totals`")
     if len(table := with_ids()):
         columns = [table.columns[key] for key in counted or (each.key for each in roles.get("count", ()))]
         overflows = own.raw[OVERFLOW].figures > 0 if OVERFLOW in own.raw else np.zeros(len(table), bool)

@@ -49,9 +49,9 @@ LENGTH = Measure(
     "dist(?:ances?|ancias?)?|coord[a-z]*|positions|posic[io]+n?es|x (?:and|y|et?) y",
     METRES,
     "unit",
-    "--unit m",
+    "`unit='m'`",
 )
-TIME = Measure(TIMES[:3], "times?|tiempos?|tempos?|temps", DAYS, "time_unit", "--time-unit d")
+TIME = Measure(TIMES[:3], "times?|tiempos?|tempos?|temps", DAYS, "time_unit", "`time_unit='d'`")
 
 
 def _ends_plainly(after: str) -> bool:
@@ -112,7 +112,7 @@ def stated(own: TableDraft, measure: Measure) -> None:
             own.assign(measure.role, units, reason=f"{units.header} gives the unit of {column.header}")
         elif measure.role not in own.table and (found := {*_in_sentences(own, column, measure)}):
             if len(found) > 1:
-                flag = measure.undo.split()[0]
+                flag = "`unit`" if measure is LENGTH else "`time_unit`"
                 raise InputError(
                     f"{column.source}: the text around the table gives {column.header} several units. Give {flag}."
                 )
@@ -129,7 +129,7 @@ def of_released(own: TableDraft) -> None:
     for column in own.table.playing("released") if own.given.released is None else ():
         if (unit := meaning(column.header).unit) and says(unit, _NOT_INSECTS):
             raise InputError(
-                f"{column.source}: {column.header} is not a number of insects. Give that with --released N."
+                f"{column.source}: {column.header} is not a number of insects. Give that with `released=N`."
             )
         said = (
             rf"\b{RELEASED}(?: (?:{INSECTS}|{_PLAIN_WORDS}|per|each))*[:,]?(?: \|)? ?(?P<rest>(?:\(|\b(?:in|en|em) |"
@@ -144,7 +144,7 @@ def of_released(own: TableDraft) -> None:
             factor for rest, factor in map(without_multiplier, phrases) if factor >= 1000 and not rest.strip("() ")
         }
         if len(factors) == 1 and column.factor == 1 and not (column.figures == max(factors)).any():
-            _choose(own, column, f"x{max(factors):.0f}", f"The text around {column.source} gives", "--released N")
+            _choose(own, column, f"x{max(factors):.0f}", f"The text around {column.source} gives", "`released=N`")
 
 
 def of_all_tables(tables: Sequence[TableDraft], draft: Draft) -> None:
@@ -154,7 +154,7 @@ def of_all_tables(tables: Sequence[TableDraft], draft: Draft) -> None:
     if step and said and all(unit in METRES and unit != step[1] for unit in said):
         column = lengths[0][1]
         raise InputError(
-            f"{column.source}: --unit is {draft.given.unit}, but a header is {column.header}. Leave out --unit."
+            f"{column.source}: `unit` is {draft.given.unit}, but a header is {column.header}. Leave out `unit`."
         )
     coordinates = [(own, each) for own, each in lengths if each.role != "distance" or own.kind == "unexamined"]
     sources = (
@@ -165,9 +165,9 @@ def of_all_tables(tables: Sequence[TableDraft], draft: Draft) -> None:
         if column.unit or "unit" in own.table:
             continue
         if (own, column) in coordinates and len(units) == 1:
-            _choose(own, column, min(units), "The other coordinates give", "--unit m")
+            _choose(own, column, min(units), "The other coordinates give", "`unit='m'`")
         elif column.says(SECTION):
             raise InputError(
                 f"{column.source}: {column.header} counts sections, and their length is not known. Give it as in "
-                "--unit 20m. If the numbers are metres, give --unit m."
+                "`unit='20m'`. If the numbers are metres, give `unit='m'`."
             )

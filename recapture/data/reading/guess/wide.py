@@ -138,8 +138,8 @@ def _check_bare_numbers(table: Table, labels: Labels, roles: Roles) -> None:
     if timed:
         raise InputError(
             f"{table.source} has a column {timed[0].header}, so the columns {headers_of(labels)} are hardly days. Say "
-            "what they are with --across trap, --across distance or --across replicate. If they are days after all, "
-            "give --across day."
+            "what they are with `across='trap'`, `across='distance'` or `across='replicate'`. If they are days after "
+            "all, give `across='day'`."
         )
 
 
@@ -149,8 +149,8 @@ def _as_replicates(table: Table, labels: Labels, across: str | None) -> Labels:
         (x := re.fullmatch(r"(?i)t ?([0-9]+)", each.header)) and int(x[1]) % 6 == 0 for each in labels
     ):
         raise InputError(
-            f"{table.source}: the columns {headers_of(labels)} could be hours or traps. If they are "
-            "hours, head them as in 24 h. If they are traps, give --across replicate."
+            f"{table.source}: the columns {headers_of(labels)} could be hours or traps. If they are hours, head them "
+            "as in 24 h. If they are traps, give `across='replicate'`."
         )
     return {
         each: {"replicate" if part == "trap" else part: x for part, x in label.items()}

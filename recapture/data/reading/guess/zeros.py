@@ -9,7 +9,7 @@ from recapture.data.reading.cells.headers import PLACES
 from recapture.data.reading.guess.draft import Draft
 
 _SMALL = 5  # a table whose least count is above this need not have had any zeros
-_ADVICE = "the distances are too long: give --missing zero. Otherwise give --missing not-run."
+_ADVICE = "the distances are too long: give `missing='zero'`. Otherwise give `missing='not-run'`."
 
 
 def _typical_catch(visits: Visits, count: np.ndarray, absent: pd.DataFrame) -> float:
@@ -24,7 +24,7 @@ def _doubt_positive_lists(visits: Visits, count: np.ndarray, draft: Draft) -> No
     if visits.listed is None and np.mean(count == 1) > 0.1 and np.bincount(visits.trap).min() <= 3:
         draft.doubts.append(
             "The table lists only positive catches, so a trap that never caught anything is not in it. Any such trap "
-            "makes the distances too long. Give the list of all traps with --traps."
+            "makes the distances too long. Give the list of all traps with `traps`."
         )
     keys = [*visits.strict, *([visits.by] if visits.by and not visits.are_groups_crossed else [])]
     unsure = [key for key in keys if key not in ("trap", *PLACES) and visits.of_traps(key)]
@@ -72,11 +72,11 @@ def _restore(visits: Visits, draft: Draft) -> None:
         _doubt_positive_lists(visits, count, draft)
     why = "No row is without an insect" if is_whole else "Rows of other insects show that a trap was run"
     reason = f"{why}, so a catch that has no row is a zero" if len(absent) and not is_asked else ""
-    draft.choose("restore", "all" if is_whole else "visited", reason, "--missing not-run")
+    draft.choose("restore", "all" if is_whole else "visited", reason, "`missing='not-run'`")
 
 
 def missing_zeros(visits: Visits, draft: Draft) -> None:
-    """Choose which zeros to restore. --missing wins over a recipe's own choice."""
+    """Choose which zeros to restore. `missing` wins over a recipe's own choice."""
     if draft.given.missing == "not-run":
         draft.choose("restore", "none")
     elif draft.given.missing or not draft.given.restore:

@@ -65,13 +65,13 @@ def _starts(data: ModelData) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarra
 
 
 def default_radius(data: ModelData) -> float:
-    """On a line a point can be a sink, and needs none."""
+    """Return the radius of a sink. On a line a point can be a sink, and needs none."""
     if data.dimension == 1:
         return 0.0
     return min(usual_radius(places) for _, places, _, _ in _starts(data) if places.any())
 
 
-def of(data: ModelData, radius: float, most: int = MOST_SITES) -> list[Layout]:
+def from_rows(data: ModelData, radius: float, most: int = MOST_SITES) -> list[Layout]:
     found: dict[bytes, Layout] = {}
     path_data, row = data.paths, data.row_of_path
     kinds = [data.cohorts[1], data["effort"] * time_share(data.rows)]
@@ -82,11 +82,11 @@ def of(data: ModelData, radius: float, most: int = MOST_SITES) -> list[Layout]:
         if known := found.get(key):
             sites, earlier, released = known.sites, known.paths, released + known.released
         else:
-            sites, earlier = Sites.of(places, radius), []
+            sites, earlier = Sites.from_traps(places, radius), []
         if len(sites.places) > most:
             raise InputError(
-                f"--removal exact takes up to {most:,} sites of traps, and there are {len(sites.places):,}. "
-                "If they stand evenly, use --model k0 --removal lattice."
+                f"`removal='exact'` takes up to {most:,} sites of traps, and there are {len(sites.places):,}. If they "
+                "stand evenly, use `model='k0'` `removal='lattice'`."
             )
         cohort, group = int(traits[paths[0], 0]), int(path_data.group[paths[0]])
         found[key] = Layout(sites, cohort, group, [*earlier, paths], others, released)

@@ -9,12 +9,17 @@ from pytensor.tensor import TensorVariable
 
 from recapture.models.building.builder import ModelBuilder, at, part
 from recapture.models.building.transforms import LOGIT
-from recapture.models.components.catches import log_effort, log_trap_constant, released
+from recapture.models.components.catches import (
+    log_density_of_paths,
+    log_effort,
+    log_trap_constant,
+    over_points,
+    released,
+)
 from recapture.models.components.covariates import for_cohorts, log_effects
 from recapture.models.components.removal import layouts, strength, system
 from recapture.models.components.removal.grid import Sinks
 from recapture.models.components.removal.layouts import Layout
-from recapture.models.components.traps import log_density_of_paths, over_points
 from recapture.ops.competition import Gaps
 
 MOST_SOLVED = 64  # sites. With more, a table is quicker than a solution at every step
@@ -40,7 +45,7 @@ def _log_site_efforts(layout: Layout, log_efforts: TensorVariable) -> TensorVari
 def _log_left(
     model: ModelBuilder, sinks: Sinks, scales: TensorVariable, log_area: TensorVariable, log_efforts: TensorVariable
 ) -> TensorVariable:
-    """By part of the mixture and by site. A covariate changes each trap's strength, and so allows no table."""
+    """Return the log share left, by part and site. A covariate changes each trap's strength, and so allows no table."""
     [count] = scales.type.shape
     if count > 2 or (sinks.efforts.size > MOST_SOLVED and not model.data.trial.covariates):
         return system.log_left(sinks, scales, count, log_area)
@@ -54,10 +59,13 @@ def _log_left(
 
 
 def log_expected_catch(model: ModelBuilder, kernel: Any, mean: TensorVariable) -> TensorVariable:
-    """Return it for a kernel that has `memoryless_parts`. `mean` is its natural mean distance."""
+    """Return the log of each row's expected catch, for a kernel with `memoryless_parts`.
+
+    `mean` is its natural mean distance.
+    """
     data, dimension = model.data, model.data.dimension
     radius = model.settings.trap_radius or layouts.default_radius(data)
-    found, natural = layouts.of(data, radius), log_density_of_paths(model, kernel)
+    found, natural = layouts.from_rows(data, radius), log_density_of_paths(model, kernel)
     log_efforts = np.log(data["effort"] * layouts.time_share(data.rows)) + pt.as_tensor(log_effects(model))
     log_area = strength.log_trap_area(model, over_points(model, natural) + log_efforts)
 

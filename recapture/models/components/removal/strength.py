@@ -85,6 +85,6 @@ def note(layouts: Sequence[Layout], radius: float) -> str:
     idle = (
         f"That includes {others:,} traps that were not examined."
         if others
-        else "Traps without a count remove nothing: if any stood, list them with --unexamined."
+        else "Traps without a count remove nothing: if any stood, list them with `unexamined`."
     )
     return f"Removal: traps at {sites:,} sites are sinks{size}, and compete for the insects. {idle}"

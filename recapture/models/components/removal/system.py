@@ -99,7 +99,7 @@ def captures(
 
 @lru_cache(16)
 def _table(sinks: Sinks, is_even: bool) -> Table:
-    """Of the log of the share that is left, less log(R / (1 + R)), so that it levels off at both ends."""
+    """Tabulate the log of the share that is left, less log(R / (1 + R)), so that it levels off at both ends."""
     sites, efforts, resistances = sinks.sites, sinks.efforts, np.exp(LOG_RESISTANCES)[:, None]
     log_squares, gaps = sinks.log_squares(12 if is_even or sinks.is_central.any() else 7, 9), Gaps(sites.places)
     scale = pt.dscalar()
@@ -107,7 +107,7 @@ def _table(sinks: Sinks, is_even: bool) -> Table:
     diagonals = _diagonal(sites, sinks.radius, scale, pt.as_tensor(np.log(resistances / efforts)), source)
     system, plain = compile_graph([scale], [source, diagonals]), np.searchsorted(LOG_RESISTANCES, 9.0)
 
-    def of(length: float) -> np.ndarray:
+    def at_length(length: float) -> np.ndarray:
         source, diagonals = system(length)
         source = np.ones(source.size) if is_even else source
         z = gaps.distinct / length
@@ -121,7 +121,7 @@ def _table(sinks: Sinks, is_even: bool) -> Table:
         return np.log(np.minimum(left, alone) * (1 + resistances))
 
     sinks.announce(log_squares.size)
-    logs = np.array(in_threads(of, np.exp(log_squares / 2), "Tabulating the traps' competition"))
+    logs = np.array(in_threads(at_length, np.exp(log_squares / 2), "Tabulating the traps' competition"))
     for axis in (0, 1):
         logs = ndimage.spline_filter1d(logs, axis=axis, mode="nearest")
     return Table(np.ascontiguousarray(logs), log_squares[0])

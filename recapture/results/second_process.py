@@ -14,7 +14,7 @@ import xarray as xr
 from recapture.workers import cores, one_process
 
 Found = TypeVar("Found")
-_POOL: ContextVar[Any] = ContextVar("assistant", default=None)
+_POOL: ContextVar[Any] = ContextVar("second_process", default=None)
 _MOST_SENT = 50_000_000  # bytes
 
 
@@ -26,7 +26,7 @@ def _prepare() -> None:
 
 
 @contextmanager
-def assisted(is_wanted: bool) -> Iterator[None]:
+def started(is_wanted: bool) -> Iterator[None]:
     """Start the second process now, so that it makes its imports while this one imports PyMC."""
     if not is_wanted or cores() == 1:
         yield

@@ -8,22 +8,22 @@ import pytest
 import xarray as xr
 
 import recapture as rc
-from recapture.results import assistant, contents
+from recapture.results import contents, second_process
 
 SAVED = Path(__file__).parents[1] / "saved" / "format-1-simulated-k0.nc"
 
 
 @pytest.fixture(autouse=True)
 def _two_cores(monkeypatch):
-    monkeypatch.setattr(assistant, "cores", lambda: 2)
+    monkeypatch.setattr(second_process, "cores", lambda: 2)
 
 
 @pytest.mark.long
 def test_the_second_process_gives_the_same_plots_and_the_same_saved_fit(tmp_path):
     fit = rc.load(SAVED)
-    with assistant.assisted(True):
-        assert assistant.begin(0, os.getpid)() != os.getpid()
-        assert assistant.begin(10**9, os.getpid)() == os.getpid()
+    with second_process.started(True):
+        assert second_process.begin(0, os.getpid)() != os.getpid()
+        assert second_process.begin(10**9, os.getpid)() == os.getpid()
         shared = contents.of_fit(fit, "png")
     alone = contents.of_fit(fit, "png")
     assert list(shared) == list(alone)
@@ -34,8 +34,8 @@ def test_the_second_process_gives_the_same_plots_and_the_same_saved_fit(tmp_path
 
 def test_the_work_is_done_here_if_the_second_process_is_killed():
     others = set(multiprocessing.active_children())
-    with assistant.assisted(True):
-        begun = assistant.begin(0, os.getpid)
+    with second_process.started(True):
+        begun = second_process.begin(0, os.getpid)
         [process] = set(multiprocessing.active_children()) - others
         os.kill(process.pid, 9)
-        assert begun() == assistant.begin(0, os.getpid)() == os.getpid()
+        assert begun() == second_process.begin(0, os.getpid)() == os.getpid()

@@ -1,0 +1,74 @@
+"""What a survival curve provides.
+
+It gives its priors, the share alive and the hazard; the rest follows by quadrature.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import ClassVar, Self
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
+
+from recapture.models.building.builder import ModelBuilder
+from recapture.models.components.numerics import gauss_legendre
+from recapture.ops.solver import LONG_RUN
+
+_NODES, _WEIGHTS = gauss_legendre(64, power=3)
+_SUMMED = np.arange(1.0, 65)  # earlier releases. Those before them are taken as a steady stream
+
+
+@dataclass(frozen=True)
+class Survival(ABC):
+    """Each field is reported under its own name. Ages are in days, and broadcast."""
+
+    mortality: TensorLike  # per day: 1 over the mean life span, whatever the curve
+    is_constant: ClassVar[bool] = False  # the hazard is, which the solvers and exact removal need
+
+    @classmethod
+    @abstractmethod
+    def from_priors(cls, model: ModelBuilder) -> Self:
+        """Declare the parameters, and return the curve that has them."""
+
+    @abstractmethod
+    def alive(self, age: TensorLike) -> TensorVariable:
+        """Return the share of the insects that reach this age."""
+
+    @abstractmethod
+    def hazard(self, age: TensorLike) -> TensorVariable:
+        """Return the rate of death at this age, per day."""
+
+    def report(self, model: ModelBuilder) -> None:
+        model.report("mortality", self.mortality, "1/day", headline=True)
+        model.report("life_expectancy", 1 / self.mortality, "days")
+        for each in fields(self)[1:]:
+            model.report(each.name, getattr(self, each.name))
+
+    def horizon(self, day: TensorLike = np.inf) -> TensorVariable:
+        """Return this day, or the age by which next to all have died if that is sooner."""
+        return pt.minimum(day, LONG_RUN / self.mortality)
+
+    def ages(self, until: TensorLike = np.inf) -> tuple[TensorVariable, TensorVariable]:
+        """Return nodes and weights for an integral over age, from the release."""
+        return self.horizon(until) * _NODES, self.horizon(until) * _WEIGHTS
+
+    def days_lived(self, until: TensorLike) -> TensorVariable:
+        """Return the mean of the days that an insect lives before this one."""
+        ages, weights = self.ages(until)
+        return (weights * self.alive(ages)).sum()
+
+    def mean_age(self, until: TensorLike) -> TensorVariable:
+        """Return the mean age of the living, over all the time until this day."""
+        ages, weights = self.ages(until)
+        return (weights * ages * self.alive(ages)).sum() / self.days_lived(until)
+
+    def effective_days(self, until: TensorLike) -> TensorVariable:
+        """Return how many days of an even catch would average out chance as well as the falling catch until then."""
+        ages, weights = self.ages(until)
+        return self.days_lived(until) ** 2 / (weights * self.alive(ages) ** 2).sum()
+
+    def left_of_releases(self, interval: TensorLike) -> TensorVariable:
+        """Return the living just before a release, in units of one release, where these come so many days apart."""
+        earlier = 1 / self.mortality - self.days_lived((_SUMMED[-1] + 0.5) * interval)
+        return self.alive(_SUMMED * interval).sum() + pt.maximum(earlier, 0.0) / interval
