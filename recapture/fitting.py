@@ -18,7 +18,7 @@ from recapture.results.fit import Fit
 from recapture.settings import NO_FACTORS, Settings
 
 if TYPE_CHECKING:
-    from recapture.inference.fitter import Fitter
+    from recapture.inference.fitter import Fitter, Wanted
 
 log = logging.getLogger("recapture.inference")
 
@@ -71,12 +71,12 @@ def given_or_fresh(seed: int | None) -> int:
     return secrets.randbelow(10**6) if seed is None else seed
 
 
-def fitted(trial: Trial, settings: Settings) -> "Fitter":
+def fitted(trial: Trial, settings: Settings, wanted: "Wanted | None" = None) -> "Fitter":
     """Return the fitter of a model after its maximum, its profiles and any posterior. Call it while `computing`."""
     from recapture.inference.dispersal import announce_wait
     from recapture.inference.fitter import Fitter
 
-    fitter = Fitter(trial, settings)
+    fitter = Fitter(trial, settings, wanted)
     announce_wait(fitter.spec, settings)
     log.info("Finding the maximum likelihood and the profile intervals.")
     if fitter.profiled and not settings.mle_only:

@@ -96,10 +96,7 @@ def takes_options(names: Collection[str]) -> Callable[[Function], Function]:
         added = [OPTIONS[name] for name in names if name not in signature.parameters]
         own += [inspect.Parameter(x.name, own[-1].KEYWORD_ONLY, default=x.default, annotation=x.type) for x in added]
         function.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
-        entries = (
-            f"{x.name} : {inspect.formatannotation(x.type).removeprefix('collections.abc.')}\n{indent(fill(x.metadata['help'], 112), '    ')}\n"
-            for x in added
-        )
+        entries = (f"{each.name}\n{indent(fill(each.metadata['help'], 112), '    ')}\n" for each in added)
         function.__doc__ = (inspect.getdoc(function) or "").replace("\nReturns\n", "".join(entries) + "\nReturns\n")
         return function
 

@@ -11,6 +11,7 @@ from recapture.data.trial import SelfMarking, Trial
 from recapture.errors import InputError, as_tuple, interval_level, is_number, number_between, one_of, whole_number
 from recapture.models.building.priors import Prior
 from recapture.options import COUNTS, OFF, OPTIONS, REMOVALS, FitOptions
+from recapture.wording import option
 
 INDIVIDUALS = "individuals"  # in the place of a count family
 NO_FACTORS = "none"  # as `random`, it keeps `model='auto'` from adding any
@@ -170,9 +171,8 @@ class Settings(FitOptions):
         if self.removal == "none":
             return
         if self.removal not in self.definition.removals:
-            raise InputError(
-                f"{flag} holds only for the models {', '.join(taking(self.removal))}, not for {self.model}."
-            )
+            models = " or ".join(option("model", name) for name in taking(self.removal))
+            raise InputError(f"{flag} holds only for {models}, not for `model='{self.model}'`.")
         if trial.individuals:
             raise InputError(f"{flag} corrects for traps, and one insect a row (`individuals`) has none.")
         if trial.released is None:

@@ -34,7 +34,7 @@ def python_lines():
                 yield from signature(name, thing)
     documented = {
         rc.Trial: "catches released release_points caught notes",
-        rc.Fit: "summary to_dict plot save report predict to_arviz warnings idata model trial",
+        rc.Fit: "summary to_dict plot save report predict to_arviz warnings idata model trial checks priors",
         rc.Analysis: "tables to_dict plot notes warnings",
         kernels.K0: "log_density within log_beyond mean draw",
     }

@@ -128,7 +128,7 @@ def _one_group(
         analysis.warn(
             WarningCode.ZEROS_DROPPED,
             "Some distances caught nothing, and a log cannot hold them. Leaving them out makes b and the radii too "
-            "long. `recapture fit `model='k0'` `approximate`` fits the same curve with the zeros.",
+            "long. `model='k0'` with `approximate` fits the same curve with the zeros.",
         )
     return catches
 

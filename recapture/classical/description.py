@@ -32,7 +32,8 @@ _COUNTERPARTS = {
 
 
 def _ring_diagnostics(rings: Rings, edges: np.ndarray, analysis: AnalysisBuilder, of: str) -> None:
-    if empty := np.sum(edges <= rings.outer[-1]) - rings.outer.size:
+    is_centred = edges.size > 2 and np.allclose(np.diff(edges), 2 * edges[0])  # then the first is only half a ring
+    if empty := np.sum(edges <= rings.outer[-1]) - rings.outer.size - (is_centred and rings.inner[0] > 0):
         analysis.warn(
             WarningCode.EMPTY_RINGS,
             f"{empty:,} of the rings{of} hold no trap, so their insects are left out of the distances. Give a larger "
@@ -75,8 +76,13 @@ def _edges(trial: Trial, width: float | None, radii: Sequence[float], analysis: 
             f"Rings end at {listed(f'{each:g}' for each in edges)} m. A trap on a boundary is in the inner ring."
         )
         return edges
-    width = round_width(distance) if width is None else width
+    is_default, width = width is None, round_width(distance) if width is None else width
     width = analysis.figures["ring_width"] = number_between(width, "`ring_width`", distance.max() / 1e4, 1e9, "metres")
+    if is_default and trial.dimension == 1 and np.allclose(distance / width, np.round(distance / width)):
+        analysis.note(
+            f"The traps stand {width:g} m apart, and each stands for the stretch that it is in the middle of."
+        )
+        return even_edges(distance + width, width) - width / 2
     analysis.note(
         f"Rings are {width:g} m wide; `ring_width` or `rings` changes that. A trap on a boundary is in the inner ring."
     )

@@ -133,7 +133,7 @@ def report(
         if p_value < 1 - level:
             advice = (
                 f"Yet two curves fit better than one (F test, p = {p_value:.2g}), so the figures for one population "
-                "may be too short. Use `recapture fit `model='two-population'``, whose intervals need not be symmetric."
+                "may be too short. Use a fit with `model='two-population'`, whose intervals need not be symmetric."
             )
         analysis.warn(
             WarningCode.ONE_POPULATION,

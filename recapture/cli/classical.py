@@ -112,7 +112,7 @@ def template(
     file: Annotated[Path, typer.Argument(help="The workbook to make.")] = Path("trial.xlsx"), out: shared.Out = None
 ) -> None:
     """Write an empty workbook for a trial, with a sheet that explains it."""
-    from recapture.data.template import write
+    from recapture.cli.workbook_template import write
 
     path = file if out is None else out if out.suffix == ".xlsx" else out / file
     write(path.expanduser())

@@ -32,7 +32,7 @@ _ALIKE = 0.05  # in the log of an MLE
 _OVER_A_LIFE = ("mean_distance", WITHIN_TRAPS, "r95", "mean_distance_ratio")
 _OF_SURVIVAL = ("mortality", "life_expectancy", "life_expectancy_ratio")
 if TYPE_CHECKING:
-    from recapture.inference.fitter import Fitter
+    from recapture.inference.fitter import Fitter, Wanted
 
 log = logging.getLogger("recapture.inference")
 
@@ -221,7 +221,8 @@ class Chosen(NamedTuple):
     diagnostics: list[Diagnostic]  # of the other models
 
 
-def choose(trial: Trial, given: Settings) -> Chosen:
+def choose(trial: Trial, given: Settings, wanted: "Wanted | None" = None) -> Chosen:
+    """Screen, fit and average the models. The best one gets all its quantities, unless only some are `wanted`."""
     given = replace(given, seed=given_or_fresh(given.seed))
     trial, screened = with_factors(trial, given), []
     tried = entries(trial, given)
@@ -232,7 +233,7 @@ def choose(trial: Trial, given: Settings) -> Chosen:
         raise InputError(str(screened[0].error))
     (first, *others), shares = contenders(ranked)
     log.info("Fitting %s, which is the best.", first.name)
-    best = fitted(with_factors(trial, first.settings), first.settings)
+    best = fitted(with_factors(trial, first.settings), first.settings, wanted)
     rivals = [_rival(trial, each) for each in others]
     shares = shares[[True, *(each.error is None for each in rivals)]]
     own = candidates.from_fitter(best, is_averaged, is_scored=False)

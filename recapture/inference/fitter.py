@@ -35,15 +35,16 @@ class Fitter:
     Every quantity costs a profile, so a caller may say which are `wanted`.
     """
 
-    def __init__(self, trial: Trial, settings: Settings, wanted: Wanted = lambda *_: True) -> None:
+    def __init__(self, trial: Trial, settings: Settings, wanted: Wanted | None = None) -> None:
         self.trial, self.settings, self._wanted = trial, settings, wanted
         self.spec, self.data = dispersal_model(trial, settings)
-        self.spec.quantities = {name: each for name, each in self.spec.quantities.items() if wanted(name, each)}
+        if wanted:
+            self.spec.quantities = {name: each for name, each in self.spec.quantities.items() if wanted(name, each)}
         self.posterior: Posterior | None = None
         self.seed = np.random.SeedSequence(settings.seed, n_children_spawned=1)  # the first child is the checks'
 
     @classmethod
-    def of_likelihood(cls, trial: Trial, settings: Settings, wanted: Wanted = lambda *_: True) -> "Fitter":
+    def of_likelihood(cls, trial: Trial, settings: Settings, wanted: Wanted | None = None) -> "Fitter":
         """Return a fitter of the model with nothing that only a posterior needs."""
         return cls(trial, replace(settings, priors={}, pool=False), wanted)
 

@@ -173,7 +173,7 @@ class Ranking:
 
     @property
     def averages(self) -> dict[Name, Estimate]:
-        """The figures averaged over the models. `compare` saved no profiles of these before format 3."""
+        """The figures averaged over the models. `compare` saved no profiles of these before format 4."""
         return {
             Name.parse(row["quantity"]): Estimate(
                 row["unit"],
@@ -295,9 +295,13 @@ class Result:
         return median is not None and bool(median.runs_off)
 
     def to_dict(self) -> dict[str, Any]:
-        record = asdict(self) | {"notes": self.all_notes, "checks": dict(self.checks)}
+        record: dict[str, Any] = asdict(self) | {"notes": self.all_notes, "checks": dict(self.checks)}
         record |= {"priors": {name: str(each) for name, each in self.priors.items()}}
         record |= {"guesses": [each._asdict() for each in self.guesses]}
+        if self.comparison and not self.comparison.automatic:
+            del record["comparison"]["automatic"]
+        if self.wild and self.wild.rounds is None:
+            del record["wild"]["rounds"], record["wild"]["left_out"]
         return record | {name: {} for name in ("comparison", "wild") if record[name] is None}
 
     @classmethod

@@ -150,27 +150,30 @@ def is_for_the_shell(trial: Trial | SelfMarking, settings: Settings) -> bool:
     return not (str(settings.model).startswith(USER) or getattr(trial, "from_memory", False))
 
 
-def _call(settings: Settings, ranking: Ranking | None) -> str:
+def _call(trial: Trial | SelfMarking, settings: Settings, ranking: Ranking | None) -> str:
     """Return the Python that repeats a fit of `trial`."""
     usual, own = Settings(), str(settings.model)
+    columns = [
+        f"{x}={value!r}" for x in ("by", "covariates", "distance_covariates") if (value := getattr(trial, x, None))
+    ]
     if ranking and not ranking.automatic:
         names = [("model", "models"), ("counts", "counts")]
         given = {plural: [*dict.fromkeys(row[name] for row in ranking.models)] for name, plural in names}
         given |= {name: getattr(settings, name) for name in ("random", "drift", *_OF_A_COMPARISON)}
         words = [f"{x}={y!r}" for x, y in given.items() if y not in (getattr(usual, x, None), [INDIVIDUALS])]
-        return f"recapture.compare(trial, {', '.join(words)})"
+        return f"recapture.compare(trial, {', '.join([*words, *columns])})"
     given = {name: getattr(settings, name) for name in OPTIONS if name != "model"}
     if ranking:  # what auto chose is left to it again
         given = {name: each for name, each in given.items() if {flag_of(name), f"--no-{name}"} & {*ranking.arguments}}
     words = [f"{name}={each!r}" for name, each in given.items() if each not in (getattr(usual, name), INDIVIDUALS)]
     model = repr(AUTO) if ranking else own.removeprefix(USER) if own.startswith(USER) else repr(own)
-    return f"recapture.fit(trial, {', '.join([model, *words])})"
+    return f"recapture.fit(trial, {', '.join([model, *columns, *words])})"
 
 
 def command(trial: Trial | SelfMarking, settings: Settings, result: Result) -> str:
     ranking = result.comparison
     if not is_for_the_shell(trial, settings):
-        return _call(settings, ranking)
+        return _call(trial, settings, ranking)
     if isinstance(trial, SelfMarking):
         given = trial.classes | {"alpha": trial.alpha} | ({"beta": trial.beta} if trial.beta else {})
         words = ["population", *(part for name, value in given.items() for part in (f"--{name}", str(value)))]

@@ -21,7 +21,7 @@ from recapture.results.spreadsheets import csv_text, workbook
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PLOT_SIGNATURE = "recapture `out`"
+PLOT_SIGNATURE = "recapture --out"
 _OF_THE_SECOND_PROCESS = ("distance", "within", "residuals")  # with the saved fit, about half of the work
 
 

@@ -30,7 +30,8 @@ from recapture.settings import Settings
 from recapture.wording import with_flags
 
 # Format 1 has no ledger. It and format 2 have no frame, calendar or guesses. They open with those unknown.
-FORMAT_VERSION = 3
+# Before format 4, a trial's name said whether it was simulated, and its command which rows it had.
+FORMAT_VERSION = 4
 STAMP = "fitted_from"  # an attribute of the fits of a batch
 _NOT_DETAILS = ("catches", "release_day", "reread")
 _SAVED_AS = {"time_fault": "_time_fault", "day_zero": "_day_zero", "arguments": "_arguments"}
@@ -95,6 +96,7 @@ def _trial(tree: xr.DataTree, about: dict[str, Any]) -> Trial | SelfMarking:
             name: described_by(header, catches[name].unique()) for name, header in headers.items() if name in catches
         }
         own["describes"] = {name: what for name, what in found.items() if what}
+    own.setdefault("from_memory", own.get("arguments", ())[:1] == ("DataFrame",))
     own.setdefault("selection", tuple(text for flag, text in pairwise(own.get("arguments", ())) if flag == "--where"))
     return Trial(catches, **own)
 

@@ -16,6 +16,7 @@ from recapture.validation.papers import intervals
 from recapture.validation.papers.checks import Found, judged
 from recapture.validation.published import published
 from recapture.warning_codes import WarningCode
+from recapture.wording import worded
 from recapture.workers import Workers
 
 log = logging.getLogger(__name__)
@@ -68,7 +69,7 @@ def _report(paper: str, rows: list[Row], table: dict[str, Any] | None, analysis:
     caption = (
         "Published figures and ours. With a reference value, computed apart from the package, ours must match that"
     )
-    analysis.add("checks", caption, *({"paper": paper} | row for row in rows))
+    analysis.add("checks", caption, *({"paper": paper} | worded(row) for row in rows))
     for row in rows:
         if row["status"] == "fails":
             analysis.warn(

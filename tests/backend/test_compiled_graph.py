@@ -213,7 +213,6 @@ def test_the_backend_is_chosen_at_each_call(monkeypatch):
 def test_pytensor_runs_the_graph_if_a_part_that_the_tape_needs_has_gone(monkeypatch, change):
     if change == "import":
         monkeypatch.delitem(sys.modules, "recapture.backend.recorder", raising=False)
-        monkeypatch.delitem(sys.modules, "recapture.backend.recorder")
         monkeypatch.delattr("pytensor.compile.ops.ViewOp")
     else:
         monkeypatch.setattr(recorder, "subtensor", None)

@@ -16,6 +16,8 @@ from support import analyse, codes, fit, simulated_rings
 import recapture as rc
 from recapture.workers import WorkerLostError, Workers
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 QUICK = {"model": "k0", "chains": 2, "draws": 60}
 
 

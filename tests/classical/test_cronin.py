@@ -11,6 +11,8 @@ from recapture.classical.two_curves import radii
 from recapture.validation.published import published
 from recapture.validation.simulators.designs import cronin_cross
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 PAPER, SHARES = published("cronin2000"), (0.5, 0.667, 0.95)
 CROSS = cronin_cross()
 KM = np.hypot(CROSS["x"], CROSS["y"]).to_numpy() / 1000

@@ -55,7 +55,7 @@ def test_what_the_user_names_is_kept():
 def test_where_the_mean_is_open_the_findings_lead_with_that_within_the_traps():
     table = pd.DataFrame({"distance": np.repeat([20, 50, 100], 4), "count": [9, 12, 8, 11] * 3})
     findings = paragraph(fit(rc.read(table), "auto", mle_only=True).result)
-    assert findings.index("that ended within the traps, out to 100 m") < findings.index("not determined")
+    assert findings.index("that ended within the traps, out to 100 m") < findings.index("them all is at least")
 
 
 @pytest.mark.long
@@ -63,7 +63,7 @@ def test_a_batch_chooses_for_each_trial_and_compare_takes_the_new_options(tmp_pa
     table = pd.concat([simulated_rings(shape=5.0, seed=seed).assign(site=seed) for seed in (1, 2)])
     found = analyse(rc.batch, table, "auto", split="site", mle_only=True, jobs=1, out=tmp_path)
     assert "trial_failed" not in codes(found)
-    assert all(rc.load(path).result.comparison["automatic"] for path in tmp_path.rglob("*.nc"))
+    assert all(rc.load(path).result.comparison.automatic for path in tmp_path.rglob("*.nc"))
     compared = analyse(rc.compare, rc.dataset("medfly"), counts="negbin-both", random="trap", mle_only=True, jobs=1)
     assert compared.tables["models"]["model"].tolist() == ["gamma-diffusion", "settling", "diffusion"]
     assert "random_sd[trap]" in compared.best.summary().index

@@ -10,10 +10,12 @@ from scipy import special, stats
 from support import analyse, codes, simulated_rings
 
 import recapture as rc
-from recapture.comparison import weights
-from recapture.comparison.candidates import candidate
+from recapture.comparison import averaging
+from recapture.comparison.candidates import rival
+from recapture.fitting import computing
+from recapture.inference.fitter import only
 from recapture.inference.record import _shift_of_limits
-from recapture.models.empirical import gaussian
+from recapture.kernels import Gaussian
 from recapture.settings import Settings
 
 
@@ -30,7 +32,8 @@ def test_scores_agree_with_quadrature_even_for_the_trap_at_the_release_point():
     exact = special.logsumexp(joint) - special.logsumexp(joint - logs, axis=(0, 1))
 
     trial = rc.read(pd.DataFrame({"distance": distance, "count": count}), released=2000)
-    found = candidate(trial, Settings("k0", "poisson", seed=1).resolved(trial))
+    with computing():
+        found = rival(trial, Settings("k0", "poisson", seed=1).resolved(trial), only("mean_distance"), is_scored=True)
     assert (found.error, found.unreliable) == (None, 0)
     assert found.refits >= 1
     assert found.elpd[0] == pytest.approx(exact[0], abs=0.25)
@@ -58,7 +61,7 @@ def test_the_command_ranks_averages_and_reports(tmp_path, command):
 
 
 def test_one_model_s_failure_stops_no_other(monkeypatch):
-    monkeypatch.setattr(gaussian, "build", lambda model, data: 1 / 0)
+    monkeypatch.setattr(Gaussian, "build", lambda model, data: 1 / 0)
     found = analyse(
         rc.compare,
         rc.read(simulated_rings()),
@@ -87,10 +90,10 @@ def test_what_cannot_be_compared_is_refused(options, cause):
 
 def test_weights_and_mixtures_follow_their_closed_forms():
     rng = np.random.default_rng(0)
-    assert weights.akaike([10, 12]) == pytest.approx(special.expit([1, -1]))
-    assert weights.pseudo_bma(np.array([[0.0] * 20, [-0.1] * 20]), rng) == pytest.approx(special.expit([2, -2]))
+    assert averaging.akaike([10, 12]) == pytest.approx(special.expit([1, -1]))
+    assert averaging.pseudo_bma(np.array([[0.0] * 20, [-0.1] * 20]), rng) == pytest.approx(special.expit([2, -2]))
     draws = [np.linspace(0, 1, 1001), np.linspace(1, 2, 4001)]
-    assert weights.mixed_quantiles(draws, np.array([0.8, 0.2]), [0.4, 0.9]) == pytest.approx([0.5, 1.5], abs=2e-3)
+    assert averaging.mixed_quantiles(draws, np.array([0.8, 0.2]), [0.4, 0.9]) == pytest.approx([0.5, 1.5], abs=2e-3)
 
 
 def test_the_shift_from_a_narrower_prior_is_that_of_a_normal_posterior():

@@ -10,3 +10,8 @@ def typed(tmp_path):
         return tmp_path / name
 
     return write
+
+
+@pytest.fixture(autouse=True)
+def _advice_as_flags(flags):
+    """The tables of cases give the reader's advice as flags. test_wording.py has it as Python."""

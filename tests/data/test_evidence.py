@@ -321,15 +321,15 @@ def test_the_flag_beside_a_guess_undoes_it(command, typed, monkeypatch, text, fl
 @pytest.mark.parametrize(
     ("firm", "said", "innocent"),
     [
-        (four("dilution", 4, 2, 1, 1), "--column 'multiplier=dilution'", four("scale factor", *[0.9996] * 4)),
+        (four("dilution", 4, 2, 1, 1), "--column multiplier=dilution", four("scale factor", *[0.9996] * 4)),
         (
             four("origin", "lab", "wild", "lab", "lab"),
-            "--wild 'origin=wild'",
+            "--wild origin=wild",
             four("meadow", "mown", "wild", "mown", "mown"),
         ),
         (
             "trap,distance,total,glowing|A,10,50,40|B,25,31,20|C,50,16,7|D,100,10,0",
-            "--column 'count=glowing'",
+            "--column count=glowing",
             "trap,distance,total,dead|A,10,41,20|B,25,20,9|C,50,7,3|D,100,0,0",
         ),
         ("x,y|1,9|2,7|3.5,6|4,4.2|6,3", "axes of a curve", "x,y|1,9|-2,7|3.5,-6|4,4.2|6,3"),
@@ -408,7 +408,7 @@ def test_a_case_that_holds_no_trial_stops_with_its_cause(name, cause):
 def test_one_number_on_every_point_of_a_release_is_a_doubt_until_it_is_settled(typed):
     file, points = CASES / "total-on-each-point.csv", CASES / "total-on-each-point-releases.csv"
     [doubt] = rc.read(file, releases=points).doubts
-    assert "--released A=9000" in doubt
+    assert "`released={'A': 9000}`" in doubt
     assert rc.read(file, releases=points, released={"A": 9000}).doubts == ()
     for header, number in [("total released", 9000), ("released (per point)", 27_000)]:
         trial = rc.read(file, releases=typed(points.read_text().replace("released", header), "points.csv"))
@@ -418,7 +418,7 @@ def test_one_number_on_every_point_of_a_release_is_a_doubt_until_it_is_settled(t
 
 def test_trap_numbers_that_start_again_under_an_unknown_header_are_a_doubt(typed):
     [doubt] = rc.read(typed((CASES / "trap-numbers-per-transect.csv").read_text().replace("transect", "Schlag"))).doubts
-    assert "--column 'trap=Schlag+trap'" in doubt
+    assert "`columns={'trap': 'Schlag+trap'}`" in doubt
 
 
 def test_transects_are_kept_apart_though_the_sexes_of_each_trap_are_added_up(typed):

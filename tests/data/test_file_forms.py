@@ -150,7 +150,7 @@ def test_other_scripts_keep_their_names(tmp_path, names, encoding):
 
 def test_a_latin_code_page_is_named_and_can_be_overruled(tmp_path):
     (tmp_path / "a.csv").write_bytes("trap,distance,count\nŘeka,10,3\nb,30,0\n".encode("cp1250"))
-    assert "--encoding" in rc.read(tmp_path / "a.csv").notes[0]
+    assert "`encoding`" in rc.read(tmp_path / "a.csv").notes[0]
     assert rc.read(tmp_path / "a.csv", encoding="cp1250").catches["trap"][0] == "Řeka"
 
 

@@ -10,6 +10,7 @@ from scipy import stats
 from support import at_values, codes, fit
 
 import recapture as rc
+from recapture.wording import worded
 
 
 @pytest.fixture
@@ -42,7 +43,7 @@ JUNE = {"release_date": "2024-06-01"}
         ("dist,distance,count 1,10,4 2,30,0", "--column distance=", {"columns": {"distance": "dist"}}, [1, 2]),
         ("distance~(paces),count 10,4 30,0", "--unit", {"unit": "yd"}, [9.144, 27.432]),
         ("distance,count,mark 10,4,red 10,9,wild 30,0,red", "--where 'mark!=wild'", {"where": "mark!=wild"}, [10, 30]),
-        (DEGREES, "--column 'lon=x' --column 'lat=y'", {"unit": "km", "release_at": (-4.4731, 11.2337)}, [0.4, 1.4]),
+        (DEGREES, "--column lon=x --column lat=y", {"unit": "km", "release_at": (-4.4731, 11.2337)}, [0.4, 1.4]),
     ],
 )
 def test_two_readings_stop_and_name_the_flag_that_decides(read, text, flag, options, distances):
@@ -168,7 +169,7 @@ def test_a_table_that_has_zeros_is_complete_unless_told_otherwise(read):
 def test_without_a_trap_list_the_traps_that_never_caught_are_a_doubt(read):
     trial = read("trap,distance,day,count a,10,1,3 b,30,1,1 a,10,2,1")
     assert rows(trial, "distance", "end", "count") == [(10, 1, 3), (10, 2, 1), (30, 1, 1), (30, 2, 0)]
-    assert "--traps" in trial.doubts[0]
+    assert "`traps`" in trial.doubts[0]
 
 
 def test_one_round_takes_no_dates_from_another(read):
@@ -281,10 +282,10 @@ def test_what_would_be_misread_is_refused(read, text, options, said):
         ("trap,start,end,count A,0,2,5 B,0,3,2 A,2,4,1", {"traps": ABC}, 3, "different intervals"),
         ("trap,distance,day~1,day~2 A,10,19,14 B,50,7,", {}, 3, "--missing zero"),
         ("distance,day~1,day~2,day~5-6 10,4,0,2", {}, 2, "further counts"),
-        ("distance,sex,count 10,m,4 10,f,2 50,m,0", {}, 3, "--by 'sex'"),
+        ("distance,sex,count 10,m,4 10,f,2 50,m,0", {}, 3, "--by sex"),
     ],
 )
 def test_what_may_be_misread_is_a_doubt(read, text, options, kept, said):
     trial = read(text, **options)
     assert len(trial.catches) == kept
-    assert any(said in doubt for doubt in trial.doubts)
+    assert any(said in worded(doubt) for doubt in trial.doubts)

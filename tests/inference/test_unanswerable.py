@@ -58,7 +58,7 @@ def simulated_grid(seed, centre, scatter):
 @pytest.mark.parametrize("seed", range(10))
 def test_a_peak_far_from_the_release_point_is_warned_of_and_uneven_traps_are_not(seed):
     [doubt] = rc.read(simulated_grid(seed, (140, 140), 0.5)).doubts
-    found = re.search("--release-at ([0-9]+),([0-9]+)", doubt).groups()
+    found = re.search(r"release_at=\(([0-9]+),([0-9]+)", doubt).groups()
     assert [*map(int, found)] == pytest.approx([140, 140], abs=30)
     assert rc.read(simulated_grid(seed, (0, 0), 1.0)).doubts == ()
 
@@ -67,7 +67,7 @@ def test_the_suggested_release_point_is_in_the_tables_own_degrees():
     table = simulated_grid(0, (0, 0), 0.0)
     table = table.assign(lat=45 + table.pop("y") / 111_132, lon=-3 + table.pop("x") / 78_847)
     [doubt] = rc.read(table, release_at=(45.0015, -3.002)).doubts
-    found = re.search(r"--release-at ([0-9.]+),(-[0-9]\.[0-9]+)", doubt).groups()
+    found = re.search(r"release_at=\(([0-9.]+),(-[0-9]\.[0-9]+)", doubt).groups()
     assert [*map(float, found)] == pytest.approx([45, -3], abs=2e-4)
 
 

@@ -10,6 +10,8 @@ import recapture as rc
 from recapture.validation.simulators import scenarios
 from recapture.validation.simulators.designs import cronin_cross
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 
 def quick(table, model="k0", released=None, **options):
     return fit(rc.read(table, released=released), model, mle_only=True, **options)

@@ -14,7 +14,7 @@ from recapture.backend import compile_graph
 from recapture.backend.compiled_graph import interpreted
 from recapture.data.geometry import Catchment
 from recapture.data.sinks import Sites, usual_radius
-from recapture.inference.dispersal import _announce_wait
+from recapture.inference.dispersal import announce_wait
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.models.components.removal import lifetime
 from recapture.models.components.removal.system import captures
@@ -22,6 +22,8 @@ from recapture.ops.competition import Gaps
 from recapture.settings import Settings
 from recapture.validation.simulators import walkers
 from recapture.validation.simulators.removal_designs import design
+
+pytestmark = pytest.mark.usefixtures("flags")
 
 ARM = np.array([30.0, 60, 100, 150, 220])
 CROSS = pd.DataFrame({"x": np.r_[ARM, -ARM, 0 * ARM, 0 * ARM], "y": np.r_[0 * ARM, 0 * ARM, ARM, -ARM], "count": 1})
@@ -320,5 +322,5 @@ def test_a_fit_that_must_solve_many_traps_at_every_step_says_so_before_it_starts
     places = pd.DataFrame(np.random.default_rng(0).uniform(-500, 500, (700, 2)), columns=["x", "y"])
     for size, is_said in [(40, False), (700, True)]:
         trial = rc.read(places.assign(count=1, lure=["a", "b"] * 350)[:size], released=10_000)
-        _announce_wait(spec_of(trial.using(covariates=("lure",)), "k0", removal="exact"), Settings())
+        announce_wait(spec_of(trial.using(covariates=("lure",)), "k0", removal="exact"), Settings())
         assert ("will take roughly" in caplog.text) == is_said

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib import pyplot
-from recapture.inference.likelihood.refits import likelihood_spec
 from scipy import special, stats
 from support import analyse, at_values, codes, fit, intervals_of, mles, mode_of, simulated_rings, spec_of
 
@@ -15,6 +14,7 @@ import recapture as rc
 from recapture.backend.compiled_graph import interpreted
 from recapture.inference.bayes.density import LogPosterior
 from recapture.inference.bayes.posterior import sample
+from recapture.inference.fitter import Fitter, only
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.profile import profile
 from recapture.settings import Settings
@@ -94,7 +94,7 @@ def test_the_profile_interval_of_a_ratio_holds_the_truth_in_91_to_99_of_100_simu
         table = pd.concat([walked(rng, 60.0).assign(kind="a"), walked(rng, 90.0).assign(kind="b")], ignore_index=True)
         trial = rc.read(table, by="kind")
         with interpreted():
-            spec = likelihood_spec(trial, Settings("k0").resolved(trial), ["mean_distance", "mean_distance_ratio"])
+            spec = Fitter(trial, Settings("k0").resolved(trial), only("mean_distance", "mean_distance_ratio")).spec
             low, high = profile(LogLikelihood(spec), 0.95)[1][name]
         held += low <= 1.5 <= high
     print(f"The interval held the true ratio in {held} of 200 simulated trials.")

@@ -11,6 +11,8 @@ from support import KERNELS, analyse, at_values, codes, fit, mles, mode_of
 import recapture as rc
 from recapture.backend.compiled_graph import interpreted
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 DISTANCES = np.random.default_rng(0).lognormal(3.4, 0.8, 300)
 VALUES = {"mean_distance": 35.0, "core_distance": 30.0, "shape": 0.9, "scale_excess": 3.0, "slow_share": 0.4}
 VALUES |= {"power": 0.8, "inner_power": 1.7, "tail_index": 3.5, "log_sd": 0.9}

@@ -16,6 +16,8 @@ from recapture.inference.likelihood import wileyto
 from recapture.models.population import class_probabilities
 from recapture.validation.published import published
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 
 def chain(exposure, alpha, beta):
     """Four free states (no mark, first, second, both), each with a trapped one."""

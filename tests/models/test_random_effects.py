@@ -37,7 +37,7 @@ def test_with_one_factor_the_maximum_is_that_of_quadrature(factor):
     assert fitted.summary()["mle"][["mean_distance", f"random_sd[{factor}]"]].tolist() == pytest.approx(
         [mean, sd], 0.01
     )
-    assert f"--random {factor}" in fitted.report()
+    assert f"random=(&#39;{factor}&#39;,)" in fitted.report()
 
 
 @pytest.mark.slow

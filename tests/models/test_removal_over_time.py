@@ -13,6 +13,8 @@ from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.quantities import Batched
 from recapture.validation.simulators import walkers
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 ARM, DAYS = np.array([30.0, 60, 100, 160]), np.array([1.0, 2, 4, 7])
 CROSS = pd.DataFrame({"x": np.r_[ARM, -ARM, 0 * ARM, 0 * ARM], "y": np.r_[0 * ARM, 0 * ARM, ARM, -ARM]})
 TIMES = pd.DataFrame({"start": np.r_[0, DAYS[:-1]], "end": DAYS})

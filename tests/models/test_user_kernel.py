@@ -11,9 +11,10 @@ import pandas as pd
 import pytensor.tensor as pt
 import pytest
 from scipy import optimize, stats
-from support import fit, simulated_rings, value_of
+from support import analyse, fit, simulated_rings, value_of
 
 import recapture as rc
+from recapture import catalog
 from recapture.kernels import Kernel
 
 
@@ -53,7 +54,7 @@ def test_its_saved_fit_opens_without_its_code(manual, tmp_path):
     pd.testing.assert_frame_equal(opened.summary(), manual["fit"].summary())
     with pytest.raises(rc.InputError, match="needs the code of user:LogLogistic"):
         opened.predict(pd.DataFrame({"distance": [10], "release": opened.trial.catches["release"][0]}))
-    with pytest.raises(rc.InputError, match="own kernel"):
+    with pytest.raises(rc.InputError, match="needs the code of user:LogLogistic"):
         rc.spread(opened, growth=2)
 
 
@@ -86,10 +87,8 @@ def test_a_formula_for_the_mean_is_not_believed_where_the_tail_has_none(manual):
     assert "infinite_mean" in fitted.to_dict()["warning_codes"]
 
 
-def test_the_kernel_of_the_manual_takes_plain_numbers_and_compare_says_that_it_cannot_take_it(manual):
+def test_the_kernel_of_the_manual_takes_plain_numbers(manual):
     assert value_of(manual["LogLogistic"](80.0, 2.5).mean) == pytest.approx(stats.fisk.mean(2.5, scale=80))
-    with pytest.raises(rc.InputError, match="only the package's own models"):
-        rc.compare(rc.read(simulated_rings()), models=[manual["LogLogistic"], "k0"])
 
 
 def rayleigh(log_density=None, log_beyond=None, mean=None):
@@ -134,3 +133,55 @@ def test_a_users_gaussian_kernel_gives_the_fit_of_ours():
     own, ours = (fit(trial, model, mle_only=True).summary() for model in (rayleigh(), "gaussian"))
     names, columns = ["mean_distance[a]", "r95[b]"], ["mle", "se", "profile_low", "profile_high"]
     np.testing.assert_allclose(own.loc[names, columns].astype(float), ours.loc[names, columns].astype(float), rtol=3e-3)
+
+
+@pytest.mark.long
+def test_a_users_gaussian_kernel_gives_the_decisions_and_plans_of_ours():
+    trial, found = rc.read(simulated_rings(shape=5.0), released=10**5), []
+    for model in (rayleigh(), "gaussian"):
+        fitted, guess = fit(trial, model, mle_only=True), {"median_distance": 60, "trap_area": 20}
+        planned = analyse(rc.plan, model=model, values=guess, layouts="grid:5:40", released=5000)
+        found.append(
+            [
+                analyse(rc.spacing, fitted).to_dict()["spacing"],
+                analyse(rc.spread, fitted, growth=3).to_dict()["speed"],
+                analyse(rc.detect, fitted, layout="grid:3:200", outbreak=500, places=64).to_dict()["detection"],
+                analyse(rc.simulate, fitted, seed=1).tables["truth"].set_index("quantity")["value"]["r95"],
+                *planned.tables["layouts"].loc[0, ["recaptures", "r95_precision"]],
+            ]
+        )
+    assert found[0] == pytest.approx(found[1], rel=5e-3)
+
+
+@pytest.mark.parametrize(("power", "rate"), [(0.5, 0.0), (1.0, 0.05), (2.0, np.inf)])
+def test_a_kernel_without_a_formula_for_its_tail_is_read_far_out(power, rate):
+    kernel = rayleigh(log_density=lambda r, s: pt.log(r**0.5 * pt.exp(-((r / s) ** power))))
+    assert kernel(np.array([20.0])).tail_rate == pytest.approx([rate], rel=0.01)
+
+
+@pytest.mark.long
+def test_a_registered_kernel_is_compared_chosen_batched_and_loaded(request, tmp_path):
+    request.addfinalizer(catalog.REGISTERED.clear)
+    table, quick = simulated_rings(shape=5.0), {"mle_only": True, "jobs": 2}
+    ranked = analyse(rc.compare, rc.read(table), [rayleigh(), "gaussian"], counts="negbin", **quick).tables["models"]
+    assert ranked["aic_diff"].tolist() == pytest.approx([0, 0], abs=1e-3)
+
+    rc.register(rayleigh())
+    aic = pd.DataFrame(fit(rc.read(table), "auto", mle_only=True).to_dict()["comparison"]["models"]).set_index("model")
+    assert aic["aic"]["user:Own"] == pytest.approx(aic["aic"]["gaussian"], abs=1e-3)
+    sites = pd.concat([table.assign(site=name) for name in "ab"])
+    assert analyse(rc.batch, sites, "user:Own", split="site", out=tmp_path, **quick).to_dict()["fitted"] == 2
+    assert analyse(rc.spacing, rc.load(tmp_path / "fits" / "a.nc")).to_dict()["spacing"] > 0
+
+    rc.register(
+        rayleigh(
+            lambda r, s: -((2 * r / s) ** 2) - pt.log(np.pi * s**2 / 4),
+            lambda r, s: -((2 * r / s) ** 2),
+            np.pi**0.5 / 4,
+        )
+    )
+    with pytest.raises(rc.InputError, match="as it was fitted"):
+        rc.spacing(rc.load(tmp_path / "fits" / "a.nc"))
+    before = rc.load(tmp_path / "fits" / "a.nc").summary()["mle"]["scale"]
+    analyse(rc.batch, sites, "user:Own", split="site", out=tmp_path, **quick)
+    assert rc.load(tmp_path / "fits" / "a.nc").summary()["mle"]["scale"] == pytest.approx(2 * before, rel=1e-3)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from recapture.ops.laplace import marginal
+from recapture.ops.laplace import Laplace
 
 FAMILIES = {"poisson": (0.0, 0.0), "quadratic": (0.0, 0.4), "linear": (2.5, 0.0), "both": (1.5, 0.2)}
 
@@ -18,7 +18,7 @@ def simulated(factors):
 
 
 def ours(log_mean, excess, spread, sd, count, levels):
-    return marginal(log_mean, np.array([excess]), np.full(count.size, spread), sd, count, levels)
+    return Laplace.core(log_mean, np.array([excess]), np.full(count.size, spread), sd, count, levels)
 
 
 def dense(log_mean, excess, spread, sd, count, levels):

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from recapture.ops import Motion, settling_density
-from recapture.ops.solver import alive_within, summed_distance
+from recapture.ops.solver import Solution
 from recapture.validation.published import published
 
 SIDE = 129.5
@@ -46,9 +46,9 @@ def test_solver_matches_adaptive_quadrature(sigma_t, cell):
 def test_radial_summaries_match_adaptive_quadrature(sigma):
     motion, radii = (4000 * (1 + sigma), sigma, 0.2, 60.0, 35.0), [20.0, 150.0, 600.0]
     expected = [oracles.living(motion, oracles.cloud_within(motion, radius), 3.0) for radius in radii]
-    np.testing.assert_allclose(value(alive_within(Motion(*motion), radii, 3.0)), expected, rtol=1e-7)
+    np.testing.assert_allclose(value(Solution(Motion(*motion), 3.0).within(radii)), expected, rtol=1e-7)
     expected = oracles.living(motion, oracles.cloud_distance(motion), 3.0)
-    assert value(summed_distance(Motion(*motion), 3.0)) == pytest.approx(expected, rel=1e-7)
+    assert value(Solution(Motion(*motion), 3.0).mean) == pytest.approx(expected, rel=1e-7)
 
 
 def test_solver_is_the_limit_of_a_finite_volume_solution():
@@ -78,8 +78,8 @@ def test_gradients_match_finite_differences():
         [
             settling_density(motion, X, Y, [1.0, 0.0, 1.0, 2.5], [1.0, 1.0, 4.0, 2.5]),
             settling_density(motion, X, Y, [1.0, 0.0, 1.0, 2.5], [1.0, 1.0, 4.0, 2.5], cell=(SIDE, 80.0)),
-            alive_within(motion, [40.0, 300.0], 2.0),
-            summed_distance(motion, 2.0)[None],
+            Solution(motion, 2.0).within([40.0, 300.0]),
+            Solution(motion, 2.0).mean[None],
         ]
     )
     weights = pt.dvector()
@@ -108,6 +108,6 @@ def test_a_cloud_that_has_drifted_any_distance_has_the_shares_and_the_mean_of_ri
     motion, radii = Motion(0.25, 0.0, 0.0, speed), np.abs(speed + np.array([-8, -3, -0.5, 1e-4, 1, 4, 8]))
     rice = stats.ncx2(2, 2 * speed**2)
     rounding = 1e-14 * (1 + speed**2)  # of the log of a Poisson weight, which grows with its mean
-    np.testing.assert_allclose(value(alive_within(motion, radii, 1.0)), rice.cdf(2 * radii**2), 1e-6, rounding)
+    np.testing.assert_allclose(value(Solution(motion, 1.0).within(radii)), rice.cdf(2 * radii**2), 1e-6, rounding)
     mean = float(mpmath.sqrt(mpmath.pi) / 2 * mpmath.hyp1f1(-0.5, 1, -(speed**2)))
-    assert value(summed_distance(motion, 1.0)) == pytest.approx(mean, rel=1e-7)
+    assert value(Solution(motion, 1.0).mean) == pytest.approx(mean, rel=1e-7)

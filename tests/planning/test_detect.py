@@ -12,6 +12,8 @@ import recapture as rc
 from recapture.planning.surveillance import sites
 from recapture.validation.simulators import walkers
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 K0 = {"model": "k0", "values": {"mean_distance": 25 * np.pi, "trap_area": 60.0}}
 GRID = pd.DataFrame([(x, y) for x in range(0, 400, 100) for y in range(0, 400, 100)], columns=["x", "y"], dtype=float)
 TRAPS = (GRID["x"] + 1j * GRID["y"]).to_numpy()
@@ -136,7 +138,7 @@ def test_on_a_line_it_is_the_closed_form():
     [
         ({"layout": GRID, "days": 7}, "--days needs a model with time"),
         ({"layout": GRID[:2]}, "enclose no ground"),
-        ({"layout": GRID, "values": {"mean_distance": 50, "recapture_rate": 0.1}}, "needs --value trap_area"),
+        ({"layout": GRID, "values": {"mean_distance": 50, "recapture_rate": 0.1}}, "needs --value trap_area=AREA"),
         ({}, "Give the traps with --layout"),
         ({"candidates": GRID, "outbreak": 10}, "--choose"),
     ],

@@ -18,6 +18,8 @@ from recapture.validation.published import published
 from recapture.validation.simulators import designs, scenarios
 from recapture.validation.studies.runner import fitter_of
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 DISTANCES = np.repeat([20.0, 50, 100, 200, 300], 4)
 K0 = {"model": "k0", "values": {"mean_distance": 100, "trap_area": 50}, "layouts": "cross:20,50,100,200,300"}
 

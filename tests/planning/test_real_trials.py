@@ -10,6 +10,8 @@ from support import analyse, codes, fit
 
 import recapture as rc
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 WIND = {"drift_x": 30.0, "drift_y": -40.0}
 INSECTS = {
     "k0": ({"mean_distance": 100} | WIND, {}),

@@ -12,6 +12,8 @@ from support import EMPIRICAL, POWER_TAILS, analyse, mles
 
 import recapture as rc
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 SAVED = Path(__file__).parents[1] / "saved"
 K0 = {"model": "k0", "values": {"mean_distance": 100, "trap_area": 30}, "released": 5000, "seed": 1}
 SHAPES = {
@@ -138,7 +140,7 @@ def test_the_command_prints_a_table_that_stays_simulated_under_any_name(command,
         ({"layout": None}, "--layout"),
         ({"layout": "grid:8"}, "Write it like grid:8x8:50"),
         ({"layout": "hexagon:3"}, "is no file"),
-        ({"values": {"mean_distance": 100}}, "still needs a --value for: trap_area\\."),
+        ({"values": {"mean_distance": 100}}, "still needs a value for: trap_area\\."),
         ({"values": {"mean_distance": -1, "trap_area": 3}}, "mean_distance is -1"),
         ({"values": {"mean_distance": 100, "r95": 100}}, "No k0 model has all of"),
         ({"values": {"mean_distance": 100, "shape": 3}}, "shape, which is not in this model"),

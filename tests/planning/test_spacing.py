@@ -13,7 +13,7 @@ from support import analyse, codes, fit
 import recapture as rc
 
 SAVED = Path(__file__).parents[1] / "saved" / "format-1-simulated-k0.nc"
-pytestmark = pytest.mark.xdist_group("spacing")
+pytestmark = [pytest.mark.xdist_group("spacing"), pytest.mark.usefixtures("flags")]
 CASES = {
     "k0": ({"mean_distance": 100}, lambda r, at: oracles.k0_density(r, at["scale"])),
     "2dt": (

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import recapture as rc
@@ -44,5 +45,10 @@ def test_a_headline_that_leans_on_the_priors_has_the_data_s_own_interval_beside_
 
 
 def test_the_report_says_which_rows_it_is_of(saved):
-    trial = replace(saved.trial, arguments=("simulated.csv", "--where", "sex=<male>", "--released", "9"))
+    trial = replace(
+        saved.trial,
+        selection=rc.read(
+            pd.DataFrame({"sex": ["<male>"] * 2 + ["f"], "distance": [5, 9, 5], "count": [3, 0, 1]}), where="sex=<male>"
+        ).selection,
+    )
     assert "Of the rows with sex=&lt;male&gt;." in rc.Fit(trial, saved.idata, saved.settings, saved.result).report()

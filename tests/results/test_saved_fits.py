@@ -88,7 +88,7 @@ def test_a_fit_that_may_not_be_read_is_not_called_damaged(fitted, tmp_path, monk
 def test_a_fit_saved_with_more_draws_than_the_limit_still_opens(fitted, tmp_path):
     replace(fitted, settings=replace(fitted.settings, chains=64, draws=10**6)).save(tmp_path / "fit.nc")
     loaded = rc.load(tmp_path / "fit.nc")
-    assert "--chains 64" in loaded.report()
+    assert "chains=64" in loaded.report()
     assert loaded.model.observed_RVs
 
 

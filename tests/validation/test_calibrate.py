@@ -19,6 +19,8 @@ from recapture.validation.studies import coverage, ranks, runner, scores, wileyt
 from recapture.validation.studies.runner import fitter_of, one_chain
 from recapture.workers import Workers
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 
 def test_walkers_that_stop_at_a_constant_rate_end_as_k0_says():
     rng = np.random.default_rng(1)

@@ -80,7 +80,7 @@ def test_the_printed_digits_set_the_tolerance(check, found, status):
 def test_the_borer_is_unavailable_without_its_counts(tmp_path):
     checks = analyse(rc.validate, ["borer", "rings"], field=tmp_path, jobs=1).tables["checks"]
     assert list(checks["status"]) == ["unavailable", "unavailable", "agrees"]
-    assert "--field" in checks["reason"][0]
+    assert "`field`" in checks["reason"][0]
 
 
 def test_the_borer_agrees_with_its_published_fit(field):

@@ -29,7 +29,7 @@ def convergence(posterior: Posterior) -> Iterator[Diagnostic]:
         yield Diagnostic(
             WarningCode.NOT_CONVERGED,
             f"The sampler did not converge: {'; '.join(faults)}. Do not report the posterior columns; the MLE and "
-            f"profile do not depend on it. {more} a simpler model, or a narrower `priors` on what the data leave open.",
+            f"profile do not depend on it. {more} a simpler model, or with `priors` narrow what the data leave open.",
         )
 
 

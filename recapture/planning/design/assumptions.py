@@ -52,9 +52,7 @@ def model_of(fit: Fit | None, model: str | type | None) -> Settings:
     """Return settings that hold only the model: the fit's, or the one that is named."""
     if fit is None:
         if model is None:
-            raise InputError(
-                "Give a saved fit, or a `model` with each `values`, such as `values={'mean_distance': 100}`."
-            )
+            raise InputError("Give a saved fit, or a `model` with its values, such as `values={'mean_distance': 100}`.")
         if model == AUTO:
             raise InputError(AUTO_ELSEWHERE)
         named = Settings().with_model(model)
@@ -98,7 +96,7 @@ def _drift(wanted: Settings, values: Mapping[Name, float], pilot: Settings | Non
     if wanted.drift is not None:
         if is_valued and not wanted.drift:
             raise InputError(
-                "A `values` gives a drift, and `drift=False` says that there is none. Leave out one of them."
+                "`values` gives a drift, and `drift=False` says that there is none. Leave out one of them."
             )
         return wanted.drift
     drifts = is_valued or (pilot or wanted).wants_drift

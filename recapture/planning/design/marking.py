@@ -46,7 +46,7 @@ def _values(
     values.update(given.items())
     if {*given} - {*names} or {*names} - {*values}:
         raise InputError(
-            f"`model='population'` takes a `values` for: {', '.join(names)}. It has {listed(given) or 'none'}."
+            f"`model='population'` takes a value for: {', '.join(names)}. `values` has {listed(given) or 'none'}."
         )
     return values | {"population": whole_number(round(values["population"]), "`values` population", 2, 10**9)}
 

@@ -56,15 +56,15 @@ def _lacking(values: Collection[str], usual: list[Name], model: str | None) -> s
         *(usual[:1] if {*others} - {*CATCH_SIZES} else ()),
     }
     if missing := [name for name in usual if name not in {*met, *DRIFT}]:
-        return f"`model='{model}'` still needs a `values` for: {', '.join(missing)}."
-    return f"`model='{model}'` takes one `values` for each of {', '.join(usual)}, and it has {', '.join(values)}."
+        return f"`model='{model}'` still needs a value for: {', '.join(missing)}. Give each with `values`."
+    return f"`model='{model}'` takes one value for each of {', '.join(usual)}, and `values` has {', '.join(values)}."
 
 
 def _targets(spec: ModelSpec, size: int, values: Mapping[Name, float], settings: Settings) -> dict[Name, float]:
     """Return each value on its free scale."""
     known = {name: each.scale for kind in (spec.parameters, spec.quantities) for name, each in kind.items()}
     usual, model = portable(settings, spec.quantities), settings.model
-    needs = f"`model='{model}'` needs a `values` for each of: {', '.join(name for name in usual if name not in DRIFT)}."
+    needs = f"`model='{model}'` needs a value for each of: {', '.join(name for name in usual if name not in DRIFT)}."
     for name, value in values.items():
         if name not in known:
             more = " It needs `released`." * (name in ("trap_area", "recapture_rate") and "trap_area" not in known)

@@ -60,8 +60,9 @@ def _of_guess(assumptions: Assumptions) -> dict[Name, np.ndarray]:
     """The movement is solved for on a trial that stands in for any, since it does not depend on the traps."""
     if "trap_area" not in assumptions.values or {*assumptions.values} & {*CATCH_SIZES[1:]}:
         raise InputError(
-            "detect needs `values` trap_area: the ground that one trap samples, in square metres, and with time a day. "
-            "A share recaptured belongs to one trial's layout; `recapture plan` or `simulate` turns it into an area."
+            "detect needs `values={'trap_area': AREA}`: the ground that one trap samples, in square metres, and with "
+            "time a day. A share recaptured belongs to one trial's layout; `recapture plan` or `simulate` turns it "
+            "into an area."
         )
     movement = {name: value for name, value in assumptions.values.items() if name.base not in _OF_TRAPS}
     settings = replace(assumptions.settings, counts="poisson", random=(), removal="none", trap_radius=None)

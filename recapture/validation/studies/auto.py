@@ -1,15 +1,16 @@
 """The intervals of `model='auto'` where traps and days differ, and their cost where those are alike.
 
-Each trial goes through `comparison.automatic.choose` with the default settings, as a user's does.
+Each trial goes through `comparison.automatic.choose`, as a user's does, with one chain of 600 draws for each model.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from recapture.catalog import AUTO
-from recapture.comparison.automatic import choose
+from recapture.comparison.automatic import choose, is_averaged
 from recapture.data.reading.reader import read
 from recapture.inference.fitter import Fitter
 from recapture.inference.result import Estimate, Row
@@ -36,9 +37,12 @@ def intervals_of_a_trial(model: str, traps_and_days: str, seed: np.random.SeedSe
     insects, rows = BY_MODEL[model], []
     rng = np.random.default_rng(seed)
     trial = read(LAYOUT.assign(count=insects.counts(rng, *_SPREADS[traps_and_days])))
-    given = Settings(AUTO, seed=int(rng.integers(10**6)))
-    chosen, truths = choose(trial, given), {Name.parse(name): truth for name, truth in insects.truth.items()}
-    settings = Settings(model, seed=given.seed, is_chosen=True).resolved(trial)
+    given = Settings(AUTO, seed=int(rng.integers(10**6)), chains=1, draws=600)
+    chosen, truths = (
+        choose(trial, given, is_averaged),
+        {Name.parse(name): truth for name, truth in insects.truth.items()},
+    )
+    settings = replace(given, model=model, is_chosen=True).resolved(trial)
     plain = Fitter(trial, settings, lambda name, _: Name(name.measure, day=name.day) in truths)
     if traps_and_days == "alike":
         plain.sample()

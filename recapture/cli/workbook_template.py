@@ -34,9 +34,9 @@ _SHEETS = {
 _STEPS = (
     "Fill in the three other sheets, and leave empty any column that you do not need.",
     "Catches has a row for each time a trap was emptied, and for each release. Keep the zeros.",
-    "You may add columns, such as sex or lure, for `by` and `covariates`.",
+    "You may add columns, such as sex or lure, for --by and --covariate.",
     "To see how it is read: recapture describe {name}",
-    "For the report: recapture fit {name} `out` results",
+    "For the report: recapture fit {name} --out results",
 )
 
 

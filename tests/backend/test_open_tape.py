@@ -1,0 +1,65 @@
+"""An Op brings its own instruction, and a slow path is announced once."""
+
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+import nutpie
+import pytensor.tensor as pt
+import pytest
+
+from recapture.backend import compile_graph, compiled_graph, nutpie_adapter
+from recapture.ops.sites import solver_arguments, store_solution
+from recapture.ops.solver import BaseMotion, MotionSolver, Solution
+
+
+@numba.njit
+def solve(motion, places, cell, times, sites, rows):
+    """The sum of the motion's squares, times each row's x."""
+    x = places[:, 0][rows[:, 0]]
+    return (motion**2).sum() * x, np.outer(x, 2 * motion)
+
+
+@numba.njit
+def instruction(given, sizes, out):
+    store_solution(out, *solve(*solver_arguments(given, sizes)))
+
+
+class Without(MotionSolver):
+    core = solve
+
+
+class With(Without):
+    instruction = instruction
+
+
+@pytest.fixture(autouse=True)
+def _nothing_said_yet(monkeypatch):
+    monkeypatch.setattr(compiled_graph, "SAID", set())
+
+
+@pytest.mark.parametrize("op", [pytest.param(With(), marks=pytest.mark.both_stacks), Without()], ids=str)
+def test_a_motion_of_two_parameters_runs_on_the_tape_and_says_once_if_it_has_no_instruction(op, caplog):
+    @dataclass(frozen=True)
+    class Two(BaseMotion):
+        first: float
+        second: float
+        solver = op
+
+    x = pt.dvector()
+    total = Solution(Two(x[0], x[1]), 1.0).within(np.array([1.0, 10.0])).sum()
+    for _ in range(2):
+        recording = compile_graph([x], [total, pt.grad(total, x)]).fixed(np.zeros(2))
+        assert np.hstack(recording(np.array([2.0, 3.0]))).tolist() == [143, 44, 66]
+    assert bool(recording.loop) == isinstance(op, With)
+    assert ["Without has no instruction" in each for each in caplog.messages] == [True] * (type(op) is Without)
+
+
+def test_a_graph_that_the_tape_cannot_run_and_an_unknown_nutpie_are_each_announced_once(caplog, monkeypatch):
+    monkeypatch.setattr(nutpie, "__version__", "0.17.0")
+    x = pt.dvector()
+    for _ in range(2):
+        assert compile_graph([x], [x[x > 0].sum()])(np.array([-1.0, 2.0])) == [2]
+        nutpie_adapter.model(compile_graph([x], [-(x**2).sum() / 2, -x]).fixed(np.zeros(1)), 1, np.zeros)
+    assert [each.levelname for each in caplog.records] == ["WARNING"] * 2
+    assert ("the tape cannot" in caplog.messages[0], "this is 0.17.0" in caplog.messages[1]) == (True, True)
