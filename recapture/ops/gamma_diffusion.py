@@ -97,7 +97,7 @@ def solve(
     sites: np.ndarray,
     rows: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """As `settling_core.solve`, for the motion D, k, mu, and the drift along x and y."""
+    """As `settling.solve`, for the motion D, k, mu, and the drift along x and y."""
     diffusion, k, mu = motion[0], motion[1], motion[2]
     speed = math.hypot(motion[3], motion[4])
     nearest, farthest = extent(places, cell, sites)

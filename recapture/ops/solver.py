@@ -22,8 +22,8 @@ LONG_RUN = 60.0  # mean lifetimes, after which exp(-60) of the insects are left
 class MotionSolver(SensitivityOp):
     """The living insects, for one released at the origin.
 
-    Arguments: the motion, then the places, cell, times, sites and rows of `settling_core.solve`. Only the motion has
-    a gradient.
+    Arguments: the motion, then the places, cell, times, sites and rows that `settling.solve` describes. Only the motion
+    has a gradient.
     Results: a value for each row, and its derivatives in the motion, with a column for each parameter.
     """
 
