@@ -12,6 +12,7 @@ from support import fit, simulated_rings
 
 import recapture as rc
 from recapture.cli import app
+from recapture.results.contents import PLOT_SIGNATURE
 from recapture.wording import flag_of, option, with_flags, worded
 
 PACKAGE = Path(rc.__file__).parent
@@ -44,7 +45,8 @@ def messages():
 
 
 def test_no_message_of_the_library_names_a_flag():
-    assert [text for text in messages() if re.search(r"\s--(?!nthreads)[a-z]|^--[a-z-]+ ", text)] == []
+    found = [text for text in messages() if re.search(r"\s--(?!nthreads)[a-z]|^--[a-z-]+ ", text)]
+    assert found == [PLOT_SIGNATURE]  # which is written into files, and is no message
 
 
 def test_every_option_in_a_message_is_an_argument_and_has_a_flag():

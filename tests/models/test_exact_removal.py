@@ -307,7 +307,7 @@ def test_a_list_of_traps_takes_the_degrees_and_the_ids_of_the_catches():
         (pd.DataFrame({"distance": ARM, "count": 1}), {"released": 99, "dimension": 1}, {}, "negative on one side"),
         (CROSS, {"released": 99, "traps_set": 40}, {}, "List them with --unexamined"),
         (CROSS, {"released": 99}, {"approximate": True}, "--approximate"),
-        (CROSS, {"released": 99}, {"model": "gaussian"}, "k0 or gamma or two-population"),
+        (CROSS, {"released": 99}, {"model": "gaussian"}, "k0 or --model gamma or --model two-population"),
         (CROSS, {"released": 99}, {"trap_radius": 0}, "--trap-radius is 0"),
         (CROSS, {"unexamined": pd.DataFrame({"lat": [1.0], "lon": [2.0]})}, {}, "as the catches do"),
         (CROSS, {"unexamined": pd.DataFrame({"x": [5e5], "y": [4e6]})}, {}, "very far"),

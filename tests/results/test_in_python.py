@@ -54,7 +54,7 @@ def test_a_fit_of_a_data_frame_shows_python_that_repeats_it(model):
 
 @pytest.mark.parametrize(("counts", "family"), [("negbin", "NegativeBinomial"), ("poisson", "Poisson")])
 def test_a_printed_model_names_its_count_family(counts, family):
-    printed = pm.str_for_model(rc.build(rc.read(simulated_rings()), "k0", counts=counts))
+    printed = pm.printing.str_for_model(rc.build(rc.read(simulated_rings()), "k0", counts=counts))
     assert (f"catch ~ {family}(" in printed, "CustomDist" in printed) == (True, False)
 
 

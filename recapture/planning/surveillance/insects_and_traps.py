@@ -61,7 +61,7 @@ def _of_guess(assumptions: Assumptions) -> dict[Name, np.ndarray]:
     if "trap_area" not in assumptions.values or {*assumptions.values} & {*CATCH_SIZES[1:]}:
         raise InputError(
             "detect needs `values={'trap_area': AREA}`: the ground that one trap samples, in square metres, and with "
-            "time a day. A share recaptured belongs to one trial's layout; `recapture plan` or `simulate` turns it "
+            "time a day. A share recaptured belongs to one trial's layout; a plan or a simulation turns it "
             "into an area."
         )
     movement = {name: value for name, value in assumptions.values.items() if name.base not in _OF_TRAPS}
