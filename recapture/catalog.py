@@ -51,7 +51,7 @@ class Dispersal(Model):
     has_mean: bool = True  # its mean distance is always finite
     is_tried: bool = False  # by auto, and by compare when no model is named
     single_population: str | None = None  # for a mixture of two: the model of one of its parts
-    of_survivors: bool = False  # its distances are those of the living in the long run, and not those at death
+    of_survivors: bool = False  # its movement ends, and its distances are those of the living at rest, not at death
     is_dispersal = True
 
     @property
@@ -191,7 +191,7 @@ class TimedModel(Dispersal):
                 f"`removal='exact'` does not hold for `model='{self.name}'`: an insect that has settled cannot walk "
                 "into a trap. The nearest model that it holds for is `model='gamma-diffusion'`."
             )
-        if trial.has_short_exposures:
+        if trial.has_short_exposures and "exact" in self.removals:
             raise InputError(
                 "`removal='exact'` with time needs traps that stay open, and these had short exposures, between which "
                 "nothing was removed. If they stayed open, give `dates='collected'`. Otherwise the nearest is "

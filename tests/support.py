@@ -16,7 +16,8 @@ from recapture.inference.likelihood.profile import Profiler
 from recapture.models.building.assembly import dispersal_model
 from recapture.settings import Settings
 
-WALKS, TIMED = names_where(lambda model: "approximate" in model.takes), names_where(lambda model: model.has_time)
+WALKS = names_where(lambda model: "approximate" in model.takes)
+TIMED = names_where(lambda model: hasattr(model.movement_class, "motion"))  # with a solver, which the oracles check
 EMPIRICAL = names_where(lambda model: model.movement.startswith("empirical"))
 POWER_TAILS = [name for name in EMPIRICAL if not MODELS[name].has_mean]
 KERNELS = {name: MODELS[name].movement_class for name in names_where(lambda model: not model.has_time)}

@@ -2,13 +2,16 @@
 
 import inspect
 import re
+from dataclasses import fields
 from pathlib import Path
 
+import numpy as np
+import pytensor.tensor as pt
 import pytest
-from support import simulated_rings
+from support import simulated_rings, spec_of, value_of
 
 import recapture as rc
-from recapture.catalog import MODELS
+from recapture.catalog import MODELS, names_where
 from recapture.warning_codes import WarningCode
 
 ROOT = Path(__file__).parents[1]
@@ -30,3 +33,17 @@ def test_an_option_that_a_function_does_not_show_is_refused(function, option):
     assert option not in inspect.signature(function).parameters
     with pytest.raises(TypeError, match=f"unexpected keyword argument '{option}'"):
         function(rc.read(simulated_rings()), **{option: 1})
+
+
+@pytest.mark.parametrize("name", names_where(lambda model: model.has_time))
+def test_a_model_with_time_keeps_the_rules_that_planning_relies_on(name):
+    model = MODELS[name]
+    own = {each.name for each in fields(model.movement_class)}
+    assert {*own, *model.defining_quantities} <= spec_of(rc.dataset("medfly"), name).quantities.keys()
+    movement = model.movement_class(**dict.fromkeys(own, np.float64(0.5)))
+    ages = pt.as_tensor(np.array([[2.0], [1e6], [1e7]]))
+    shares, days = np.broadcast_arrays(*(value_of(pt.as_tensor(each)) for each in movement.active_days(ages)))
+    assert (days > 0).all()
+    assert shares.sum(axis=1) == pytest.approx(1, rel=1e-3)
+    _, late, later = (shares * days).sum(axis=1)
+    assert model.of_survivors == (later == pytest.approx(late))

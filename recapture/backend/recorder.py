@@ -41,7 +41,7 @@ _REARRANGING = (DimShuffle, Reshape, SpecifyShape, basic.Alloc, basic.Split, *IN
 _FIXED_SHAPE = (Elemwise, CAReduce, CheckAndRaise, Dot, Argmax, TapeOp, *INCREMENT_OPS)
 _FIXED_SHAPE += (extra_ops.CumOp, extra_ops.SearchsortedOp, SortOp, ArgSortOp)
 _FEW = 8
-_LOGIC = {"AND": "MINIMUM", "OR": "MAXIMUM"}
+_LOGIC = {"AND": "MINIMUM", "MUL": "MINIMUM", "OR": "MAXIMUM"}
 _NEUTRAL: dict[int, float] = {Code.ADD: 0.0, Code.MUL: 1.0, Code.MAXIMUM: -np.inf, Code.MINIMUM: np.inf}
 # These round nothing, so they are right in any dtype.
 _EXACT = {Code[name] for name in ("IDENTITY SWITCH MAXIMUM MINIMUM CLIP LT GT LE GE EQ NEQ ISNAN ISINF").split()}  # noqa: SIM905

@@ -90,8 +90,8 @@ def trap_effects(checks: Checks, settings: Settings, data: ModelData) -> Iterato
             )
         yield Diagnostic(
             WarningCode.TRAP_EFFECTS,
-            "The same traps catch too many, or too few, time after time, so the intervals of distances and drift are "
-            f"too narrow. {cure} If you know why traps differ, name the cause with `covariates`.",
+            "The same traps catch too many, or too few, time after time, so the intervals of distances and any drift "
+            f"are too narrow. {cure} If you know why traps differ, name the cause with `covariates`.",
         )
 
 

@@ -16,7 +16,7 @@ from recapture.models.building.transforms import LOG, Transform
 if TYPE_CHECKING:
     from recapture.settings import Settings
 
-Movement = TypeVar("Movement")  # a kernel or insects: a dataclass of parameters, or of such dataclasses
+Parts = TypeVar("Parts")  # a kernel or insects: a dataclass of parameters, or of such dataclasses
 Made = TypeVar("Made")
 
 
@@ -27,7 +27,7 @@ def at(value: Any, index: TensorLike) -> Any:
     return value[index] if getattr(value, "ndim", 0) else value
 
 
-def part(movement: Movement, index: TensorLike) -> Movement:
+def part(movement: Parts, index: TensorLike) -> Parts:
     """Return a kernel or insects with each parameter that is a vector taken at this index."""
     whole: Any = movement
     return replace(whole, **{each.name: at(getattr(whole, each.name), index) for each in fields(whole)})
@@ -85,7 +85,10 @@ class ModelBuilder:
         return Search(1e-4 * typical, 1e3 * typical, starts=(typical / 5, typical * 3), unit="m")
 
     def rate_search(self, most: float, starts: tuple[float, ...] = ()) -> Search:
-        """Return the search for a rate: up to `most` by the first catch, and from `starts` by the median day."""
+        """Return the search for a rate a day, up to `most` over the first day of catches.
+
+        It also starts from each of `starts` over the median day.
+        """
         day = self.data.median_day
         return Search(1e-7 / day, most / self.data["end"].min(), [each / day for each in starts], unit="1/day")
 
@@ -101,7 +104,10 @@ class ModelBuilder:
     def report(
         self, name: str, value: TensorVariable, unit: str = "", transform: Transform = LOG, **traits: Any
     ) -> None:
-        """Add a row to the fit's table, and a `pm.Deterministic` to the model. The traits are those of `Quantity`."""
+        """Add a row to the fit's table, and a `pm.Deterministic` to the model.
+
+        The traits are those of `Quantity`: warnings name a `headline` first, and a `nuisance` may be open without one.
+        """
         self.spec.report(name, Quantity(value, unit, transform, **traits))
 
     def note(self, text: str) -> None:
@@ -114,7 +120,7 @@ class ModelBuilder:
         made: Made = self._made[make]
         return made
 
-    def each_group(self, movement: Movement) -> list[Movement]:
+    def each_group(self, movement: Parts) -> list[Parts]:
         return [part(movement, index) for index in range(len(self.spec.groups))] or [movement]
 
     def of_groups(self, values: Sequence[TensorVariable]) -> TensorVariable:

@@ -92,7 +92,8 @@ class Insects:
     def long_run(self, of_survivors: bool) -> Cloud:
         return self.at_rest() if of_survivors else self.at_death()
 
-    def _downwind(self, radii: np.ndarray, day: TensorVariable, is_summed: bool) -> TensorVariable:
+    def _along_x(self, radii: np.ndarray, day: TensorVariable, is_summed: bool) -> TensorVariable:
+        """Return the density of the living at these distances along x: on the day, or summed until then."""
         return self._living(*self.survival.ages(day) if is_summed else (day[None], np.ones(1))).density(radii, 0.0)
 
     def at_a_trap(self, radii: np.ndarray, days: Sequence[float], is_summed: bool) -> list[TensorVariable]:
@@ -102,7 +103,7 @@ class Insects:
         (x, y) is higher by tilt times x than without regard to direction; and the integral of the density.
         """
         ends = [self.survival.horizon(np.float64(day)) for day in days or [np.inf]]
-        logs = pt.log(sum(self._downwind(radii, end, is_summed) for end in ends) + 1e-300)
+        logs = pt.log(sum(self._along_x(radii, end, is_summed) for end in ends) + 1e-300)
         time = sum(self.survival.days_lived(end) if is_summed else self.survival.alive(end) for end in ends)
         return [logs, tensor(self.movement.drift_x / (2 * self.movement.diffusion)), time]
 
@@ -157,7 +158,7 @@ class SolvedInsects(Insects):
     def at_rest(self) -> Cloud:
         return self.movement.end_points(0.0)
 
-    def _downwind(self, radii: np.ndarray, day: TensorVariable, is_summed: bool) -> TensorVariable:
+    def _along_x(self, radii: np.ndarray, day: TensorVariable, is_summed: bool) -> TensorVariable:
         return solver.Solution(self.movement.motion(self.survival.mortality), day, is_summed).density_along_x(radii)
 
     def standing_kernel(self) -> Kernel:

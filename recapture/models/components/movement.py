@@ -14,7 +14,7 @@ from recapture.ops.solver import BaseMotion, Solution
 
 @dataclass(frozen=True, kw_only=True)
 class Movement(ABC):
-    """Each field is a quantity that the model reports. A subclass's own fields must not be lengths."""
+    """Each field is a quantity that the model reports. `stretched` leaves a subclass's own, so none is a length."""
 
     diffusion: TensorLike  # D, m^2/day
     drift_x: TensorLike = 0.0  # v, m/day
@@ -29,7 +29,8 @@ class Movement(ABC):
     def active_days(self, age: TensorVariable) -> tuple[TensorLike, TensorLike]:
         """Return the shares of classes of the insects at this age, and the s of each.
 
-        `age` has a last axis of length 1, along which the classes go. The fields are scalars here.
+        `age` has a last axis of length 1, along which the classes go. The fields are scalars here. Every s is above
+        0: insects that have not moved at all would have no density.
         """
 
     @classmethod
@@ -63,4 +64,5 @@ class SolvedMovement(Movement):
         """Return `end_points` without the drift. The fields may be arrays of numbers here."""
 
     def stopping_rate(self, mortality: Any) -> Any:
+        """Return the rate at which an insect's walk ends, by death or otherwise."""
         return mortality
