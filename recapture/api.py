@@ -88,7 +88,7 @@ def fit(
     --------
     >>> fit = rc.fit(rc.dataset("medfly"), "diffusion", mle_only=True)
     >>> print(f"{fit.summary().loc['life_expectancy', 'mle']:.0f} days")
-    4 days
+    8 days
     """
     given = Settings(**known_options(fit, options)).with_model(model)
     with shown(bool(progress)):

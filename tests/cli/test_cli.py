@@ -12,6 +12,7 @@ import recapture as rc
 from recapture.cli import main
 from recapture.results import names
 from recapture.results.ownership import RECORD
+from recapture.wording import with_flags
 
 
 def run(*arguments, cwd=None, flags=()):
@@ -43,7 +44,9 @@ def test_the_demo_sets_posterior_beside_profile_and_bounds_the_settling_rate_fro
     tables = {"fit.nc", "summary.txt", "summary.json", "summary.csv", "fitted.csv", "within.csv", "report.html"}
     others = {"tables.xlsx", "recipe.toml", RECORD}
     assert {path.name for path in (tmp_path / "out").iterdir()} == plots | tables | others
-    saved, (table, findings) = str(rc.load(tmp_path / "out" / "fit.nc")), done.stdout.rstrip().split("Findings: ")
+    with with_flags():
+        saved = str(rc.load(tmp_path / "out" / "fit.nc"))
+    table, findings = done.stdout.rstrip().split("Findings: ")
     assert saved.startswith(table)
     assert saved.endswith(findings)
 

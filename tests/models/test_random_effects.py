@@ -99,7 +99,7 @@ def test_the_warnings_of_misfit_name_the_options_that_cure_it():
     counts = field_trials.BY_MODEL["settling"].counts(np.random.default_rng(0), 0.5, 0.4)
     trial = rc.read(field_trials.LAYOUT.assign(count=counts))
     warned = " ".join(fit(trial, "settling", counts="poisson", mle_only=True).warnings)
-    assert all(cure in warned for cure in ("--counts negbin-both", "--random day", "--random trap", "--model auto"))
+    assert all(cure in warned for cure in ("counts='negbin-both'", "random='day'", "random='trap'", "model='auto'"))
     cured = fit(trial, "settling", counts="negbin-both", random=["trap", "day"], mle_only=True)
     assert not codes(cured) & {"misfit", "trap_effects"}
 

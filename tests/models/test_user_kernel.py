@@ -72,7 +72,7 @@ def test_a_mean_that_does_not_exist_is_said_to_be_infinite(manual):
     distances = stats.fisk.rvs(0.8, scale=30, size=300, random_state=1)
     fitted = fit(rc.read(pd.DataFrame({"distance": distances})), manual["LogLogistic"], mle_only=True)
     assert fitted.to_dict()["warning_codes"] == ["infinite_mean"]
-    assert "went a median of" in fitted.report()
+    assert "The median of their distances is" in fitted.report()
 
 
 @pytest.mark.both_stacks

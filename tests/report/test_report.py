@@ -29,6 +29,7 @@ def place(tmp_path_factory):
     where, table = tmp_path_factory.mktemp("report"), simulated_rings(shape=8.0)
     angle, distance = 2.4 * np.arange(42), table.pop("distance")
     table = table.assign(x=distance * np.cos(angle), y=distance * np.sin(angle), trap=[*range(38), *NAMES])
+    table["source"] = "simulated"
     table.assign(kind=NAMES[::2] * 21, release=NAMES[1::2] * 21).to_csv(where / "simulated <b>.csv", index=False)
     fitted = fit(rc.read(where / "simulated <b>.csv", released=50_000), "k0", by="kind", chains=2, draws=500)
     folder.write(fitted, where / "out", "svg")
