@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from recapture.data.datasets import dataset
     from recapture.data.reading.reader import read
     from recapture.data.trial import SelfMarking, Trial
+    from recapture.own_model import intervals
     from recapture.planning.design.plans import plan
     from recapture.planning.design.simulation import simulate
     from recapture.planning.spacing.releases import spacing
@@ -50,6 +51,7 @@ __all__ = [
     "describe",
     "detect",
     "fit",
+    "intervals",
     "load",
     "plan",
     "populations",
@@ -73,6 +75,7 @@ _HOMES = {
     "density": "planning.surveillance.density",
     "detect": "planning.surveillance.detection",
     "describe": "classical.description",
+    "intervals": "own_model",
     "populations": "batches.sites",
     "regress": "classical.cronin",
     "plan": "planning.design.plans",

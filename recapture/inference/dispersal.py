@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from recapture.data.parts import in_frame
+from recapture.errors import listed
 from recapture.inference import curves, record, refits
 from recapture.inference.bayes import effect_checks, predictive
 from recapture.inference.diagnostics import any_fit, dispersal_fit, removal
@@ -79,8 +80,12 @@ def _diagnostics(result: Result, fitter: Fitter, beyond: np.ndarray) -> Iterator
     if settings.definition.single_population:
         yield from dispersal_fit.one_population(result.log_likelihood - refits.one_population(fitter), result)
     yield from dispersal_fit.infinite_mean(unbounded, reported)
+    alone = [name for name in order if result.quantities[name].is_open and not reported[name].is_open]
     yield from any_fit.open_ends(
-        result, order, not settings.mle_only, dispersal_fit.remedy_for_open_ends(settings, data)
+        {name: reported[name] for name in order},
+        not settings.mle_only,
+        dispersal_fit.remedy_for_open_ends(settings, data),
+        [f"The table, which is of {result.model} alone, has an open end for {listed(alone)}."] * bool(alone),
     )
     yield from any_fit.failed_profiles(profiler.failed - {*unbounded})
     yield from any_fit.prior_conflict(reported, [] if settings.pool else headline, settings.pool)

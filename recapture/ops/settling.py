@@ -19,7 +19,10 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+import pytensor.tensor as pt
 from numpy.typing import ArrayLike
+from pytensor.graph.basic import Variable
+from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.compiling import compiled
@@ -45,7 +48,7 @@ from recapture.ops.sites import (
     time_alive,
     workspace,
 )
-from recapture.ops.solver import BaseMotion, MotionSolver, density_at_traps
+from recapture.ops.solver import BaseMotion, MotionSolver, density_at_data, density_at_traps
 
 # A panel is one batch. Its spare nodes have no weight, and lie at its end.
 _NODES, _WEIGHTS = np.r_[NODES, np.ones(BATCH - NODES.size)], np.r_[WEIGHTS, np.zeros(BATCH - NODES.size)]
@@ -203,7 +206,7 @@ def settling_density(
     ----------
     motion : Motion
         How they move and die.
-    x, y, start, end : array_like
+    x, y, start, end : array_like or pm.Data
         In metres and days. With `start` alone it is the density on that day; with `end`, its integral between the two.
     cell : tuple of float, optional
         The sides of a rectangle about each place, to average over.
@@ -218,14 +221,27 @@ def settling_density(
     >>> settling_density(Motion(diffusion=1 / (4 * np.pi)), x=1e-6, y=0, start=1).eval().round(6)
     array([1.])
     """
-    columns = np.broadcast_arrays(x, y, start, start if end is None else end)
-    traps = np.column_stack([column.ravel() for column in columns]).astype(float)
-    if not (np.isfinite(traps).all() and np.all((traps[:, 2] >= 0) & (traps[:, 3] >= traps[:, 2]))):
-        raise ValueError("Places and times must be finite, with 0 <= start <= end.")
-    if not (traps.size and traps[:, 3].min() > 0):
-        raise ValueError("There is no density at the moment of release: give times after it.")
     if cell is not None and not min(cell) > 0:
         raise ValueError("Both sides of a cell must be positive.")
-    if cell is None and not traps[:, :2].any(axis=1).all():
-        raise ValueError("The density at the release point is infinite: give a cell to average it over.")
+    given = (x, y, start, start if end is None else end)
+    xp: Any = pt if any(isinstance(each, Variable) for each in given) else np
+    columns = xp.broadcast_arrays(*(each if isinstance(each, Variable) else np.asarray(each, float) for each in given))
+    traps = xp.stack([column.ravel() for column in columns], axis=1).astype("float64")
+    opened, closed = traps[:, 2], traps[:, 3]
+    needs = {
+        "Places and times must be finite, with 0 <= start <= end.": (
+            (abs(traps) < np.inf).all() & (opened >= 0).all() & (closed >= opened).all()
+        ),
+        "There is no density at the moment of release: give times after it.": (closed > 0).all() & (closed > 0).any(),
+        "The density at the release point is infinite: give a cell to average it over.": (
+            (abs(traps[:, :2]).sum(axis=1) > 0).all() | np.array(cell is not None)
+        ),
+    }
+    for message, holds in needs.items():
+        if xp is pt:
+            traps = CheckAndRaise(ValueError, message)(traps, holds)
+        elif not holds:
+            raise ValueError(message)
+    if xp is pt:
+        return density_at_data(motion, traps, cell)
     return density_at_traps(motion, traps, cell, np.zeros(len(traps)), lambda _, values: values)

@@ -92,6 +92,19 @@ def density_at_traps(
     return solution / hold("disc_area", np.where(disc > 0, np.pi * disc**2, 1.0))
 
 
+def density_at_data(motion: BaseMotion, traps: TensorVariable, cell: tuple[float, float] | None) -> TensorVariable:
+    """As `density_at_traps`, for rows that are a tensor, such as one of `pm.Data`. Each row is a site of its own."""
+
+    def first_alike(values: TensorVariable) -> TensorVariable:
+        order = pt.argsort(values, kind="mergesort")
+        return order[pt.searchsorted(values[order], values)]
+
+    index, times = pt.arange(traps.shape[0]), pt.unique(pt.concatenate([np.zeros(1), traps[:, 2], traps[:, 3]]))
+    sites = pt.stack([pt.full_like(index, DENSITY), first_alike(traps[:, 0]), first_alike(traps[:, 1])], axis=1)
+    rows = pt.stack([index, pt.searchsorted(times, traps[:, 2]), pt.searchsorted(times, traps[:, 3])], axis=1)
+    return _solve(motion, traps[:, :2], np.array(cell or (0.0, 0.0), dtype=float), times, sites, rows)
+
+
 @dataclass(frozen=True)
 class Solution:
     """The living, per insect released: on a day, or summed over the time until then.

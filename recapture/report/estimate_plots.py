@@ -1,6 +1,8 @@
 """Plots of estimates: the posterior over the profile likelihood, and groups and models side by side."""
 
+from collections.abc import Mapping
 from statistics import NormalDist
+from typing import NamedTuple
 from urllib.parse import quote
 
 import numpy as np
@@ -18,50 +20,58 @@ from recapture.report import style
 _MOST_PANELS = 4
 
 
-def _panel(axes: Axes, name: Name, result: Result, idata: xr.DataTree) -> None:
-    values, drops = idata["profile"][quote(name, "[]")].to_numpy()
-    estimate, known = result.quantities[name], np.isfinite(drops) & np.r_[True, np.diff(values) > 0]
-    share = name.measure in ("slow_share", "removed_share")
-    grid = (np.linspace if share else np.geomspace)(values[0], values[-1], 300)
-    if "posterior" in idata.children:
-        draws, edges = draws_of(idata, name), grid[::8]
-        if draws.dtype.kind == "i":
-            edges = np.unique(np.round(edges)) - 0.5
+class Profile(NamedTuple):
+    """A quantity's log likelihood at some values, relative to the maximum, and any posterior draws."""
+
+    estimate: Estimate
+    values: np.ndarray
+    drops: np.ndarray
+    draws: np.ndarray | None
+    is_logarithmic: bool
+
+
+def _panel(axes: Axes, name: str, curve: Profile, level: float) -> None:
+    estimate, values, drops, draws, is_logarithmic = curve
+    known, along = np.isfinite(drops) & np.r_[True, np.diff(values) > 0], np.log if is_logarithmic else np.asarray
+    grid = (np.geomspace if is_logarithmic else np.linspace)(values[0], values[-1], 300)
+    if draws is not None:
+        edges = np.unique(np.round(grid[::8])) - 0.5 if draws.dtype.kind == "i" else grid[::8]
         if edges.size > 1:
-            heights = np.histogram(draws, edges)[0] / np.diff(edges if share else np.log(edges))
+            heights = np.histogram(draws, edges)[0] / np.diff(along(edges))
             axes.stairs(
-                heights / (heights.max() or 1),
-                edges,
-                fill=True,
-                color=style.MODEL,
-                alpha=0.45,
-                label="posterior",
+                heights / (heights.max() or 1), edges, fill=True, color=style.MODEL, alpha=0.45, label="posterior"
             )
     if known.sum() > 1:
-        curve = PchipInterpolator(np.log(values[known]), drops[known], extrapolate=False)
-        axes.plot(grid, np.exp(curve(np.log(grid))), color=style.PROFILE, linewidth=2, label="profile likelihood")
-    cutoff = np.exp(-(NormalDist().inv_cdf((1 + result.level) / 2) ** 2) / 2)
-    axes.axhline(
-        cutoff,
-        color=style.PROFILE,
-        linestyle=":",
-        label=f"edge of the {result.level * 100:g}% profile interval",
-    )
-    if not share:
+        smooth = PchipInterpolator(along(values[known]), drops[known], extrapolate=False)
+        axes.plot(grid, np.exp(smooth(along(grid))), color=style.PROFILE, linewidth=2, label="profile likelihood")
+    cutoff = np.exp(-(NormalDist().inv_cdf((1 + level) / 2) ** 2) / 2)
+    axes.axhline(cutoff, color=style.PROFILE, linestyle=":", label=f"edge of the {level * 100:g}% profile interval")
+    if is_logarithmic:
         style.log_x_axis(axes, grid[0], grid[-1])
+    else:
+        axes.locator_params("x", nbins=5)
     sides = [side for side, end in zip(("below", "above"), estimate.profile, strict=True) if end is None]
     axes.set_title(f"profile open {' and '.join(sides)}" if sides else "", fontsize="medium", color=style.PROFILE)
     axes.set(xlabel=name + (f" ({estimate.unit})" if estimate.unit else ""), ylim=(0, 1.08))
 
 
-def profile(figure: Figure, result: Result, idata: xr.DataTree) -> None:
-    names = [name for name in result.quantities if quote(name, "[]") in idata["profile"].data_vars]
-    down, across = style.panel_grid(figure, len(names), 4.0, 3.0)
-    for place, name in enumerate(names):
+def profiles(figure: Figure, curves: Mapping[Name, Profile], level: float) -> None:
+    down, across = style.panel_grid(figure, len(curves), 4.0, 3.0)
+    for place, (name, curve) in enumerate(curves.items()):
         axes = figure.add_subplot(down, across, place + 1, ylabel="" if place % across else "Relative to the peak")
-        _panel(axes, name, result, idata)
-    figure.suptitle("Posterior and profile likelihood" if "posterior" in idata.children else "Profile likelihood")
+        _panel(axes, name, curve, level)
+    figure.suptitle("Profile likelihood" if curve.draws is None else "Posterior and profile likelihood")
     style.legend_below(axes, 3)
+
+
+def profile(figure: Figure, result: Result, idata: xr.DataTree) -> None:
+    curves = {}
+    for name, estimate in result.quantities.items():
+        if (key := quote(name, "[]")) in idata["profile"].data_vars:
+            values, drops = idata["profile"][key].to_numpy()
+            draws = draws_of(idata, name) if "posterior" in idata.children else None
+            curves[name] = Profile(estimate, values, drops, draws, name.measure not in ("slow_share", "removed_share"))
+    profiles(figure, curves, result.level)
 
 
 def _group_panel(axes: Axes, estimates: list[Estimate], sampled: bool) -> None:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 Plot = Callable[["Figure"], None]
 _EXACT = ("day", "from", "to", "beyond", "published", "ours", "reference")
-_WHOLE = ("median", "interval_low", "interval_high", "caught")  # of insects
+_WHOLE = ("median", "interval_low", "interval_high", "caught")  # these may count insects
 
 
 def plain(value: Any) -> Any:
@@ -46,7 +46,8 @@ def _cell(name: str, value: Any) -> str:
         return "infinite"
     if name in _EXACT:
         return f"{value:.6g}"
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e7 or name in _WHOLE else figure(value)
+    is_whole = name in _WHOLE and value == round(value)
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e7 or is_whole else figure(value)
 
 
 def _cells(table: pd.DataFrame) -> tuple[list[list[str]], int]:

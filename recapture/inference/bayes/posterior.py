@@ -106,6 +106,10 @@ class Posterior:
     r_hat: dict[str, float]
     ess: dict[str, float]
 
+    @classmethod
+    def diagnosed(cls, draws: dict[str, np.ndarray], statistics: dict[str, np.ndarray]) -> "Posterior":
+        return cls(draws, statistics, *_diagnose(draws))
+
     @property
     def divergences(self) -> int:
         return int(self.statistics["diverging"].sum())
@@ -174,8 +178,7 @@ def sample(
         natural |= derive(natural)
         values.append({name: each.reshape(chains, run.draws, *each.shape[1:]) for name, each in natural.items()})
         statistics.append(found)
-        draws = _joined(values)
-        drawn = Posterior(draws, _joined(statistics), *_diagnose(draws))
+        drawn = Posterior.diagnosed(_joined(values), _joined(statistics))
         made, shortfall = drawn.shape[1], _shortfall(drawn.r_hat, drawn.ess)
         if settings.draws or made >= MOST_DRAWS or shortfall <= 1:
             return drawn

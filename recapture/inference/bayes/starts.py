@@ -42,7 +42,7 @@ def _towards(density: Density, centre: np.ndarray, step: np.ndarray) -> np.ndarr
     return next((point for point in points if _is_possible(density, point)), centre)
 
 
-def _nearest_peak(density: Density, start: np.ndarray, tolerance: float = 0.02, most: int = 300) -> Peak:
+def nearest_peak(density: Density, start: np.ndarray, tolerance: float = 0.02, most: int = 300) -> Peak:
     lowest = float(density(start)[0])
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -77,7 +77,7 @@ def peaks(posterior: LogPosterior, rng: np.random.Generator) -> list[Start]:
         raise InputError("The sampler found no values that both the priors and the counts allow. Widen `priors`.")
     steps = rng.uniform(-1.5, 1.5, (_RANDOM_STEPS, posterior.size)) * (np.arange(posterior.size) < size)
     starts += [_towards(density, starts[0], step) for step in (*steps, *-steps)]
-    maxima = in_threads(partial(_nearest_peak, density), starts, "Finding the posterior's peaks")
+    maxima = in_threads(partial(nearest_peak, density), starts, "Finding the posterior's peaks")
     maxima.sort(key=lambda each: -each.height)
     found: list[tuple[float, Start]] = []
     for height, point in maxima:
@@ -101,7 +101,7 @@ def _profile_quantiles(density: Density, peak: Start, index: int) -> np.ndarray:
     for side in (-1, 1):
         at, z, step = 0.0, peak.z, side * 1.0
         for _ in range(12):
-            height, found = _nearest_peak(across, _towards(density, z, step * along), tolerance=0.3, most=8)
+            height, found = nearest_peak(across, _towards(density, z, step * along), tolerance=0.3, most=8)
             if (fall := heights[at] - (height - top)) > _DEEPEST and abs(step) > 0.2:
                 step /= 3
                 continue
@@ -126,7 +126,7 @@ def _without_skew(posterior: LogPosterior, peak: Start) -> Start:
         return peak
     skewed = Coordinates.through(low, median, high)
     density = posterior.in_coordinates(skewed)
-    top = _nearest_peak(density, skewed.from_model(peak.coordinates.to_model(peak.z))).point
+    top = nearest_peak(density, skewed.from_model(peak.coordinates.to_model(peak.z))).point
     matrix = _whitening(density, top, size, least=0.25)  # each u has a variance near 1
     return Start(skewed._replace(centre=top[:size], matrix=matrix), np.r_[np.zeros(size), top[size:]])
 

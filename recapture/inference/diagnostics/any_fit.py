@@ -1,10 +1,10 @@
 """Warnings that any fit can earn. Each says what is wrong in a field worker's words, and what to do next."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from recapture.errors import listed
 from recapture.inference.bayes.posterior import MOST_DRAWS, R_HAT, Posterior
-from recapture.inference.result import Diagnostic, Estimate, Result, figure
+from recapture.inference.result import Diagnostic, Estimate, figure
 from recapture.names import Name, described
 from recapture.warning_codes import WarningCode
 
@@ -15,7 +15,7 @@ def amount(value: float, unit: str) -> str:
     return f"{figure(value, 3)} {unit.replace('1/day', 'per day')}".strip()
 
 
-def convergence(posterior: Posterior) -> Iterator[Diagnostic]:
+def convergence(posterior: Posterior, remedy: str | None = None) -> Iterator[Diagnostic]:
     faults = []
     if worst := [name for name, value in posterior.r_hat.items() if not value <= R_HAT]:
         name = max(worst, key=posterior.r_hat.__getitem__)
@@ -26,18 +26,21 @@ def convergence(posterior: Posterior) -> Iterator[Diagnostic]:
         faults.append(f"{posterior.divergences:,} steps diverged")
     if faults:
         more = "Leave out `draws` or raise it. If that does not help, try" if posterior.shape[1] < MOST_DRAWS else "Try"
+        remedy = remedy or f"{more} a simpler model, or with `priors` narrow what the data leave open."
         yield Diagnostic(
             WarningCode.NOT_CONVERGED,
             f"The sampler did not converge: {'; '.join(faults)}. Do not report the posterior columns; the MLE and "
-            f"profile do not depend on it. {more} a simpler model, or with `priors` narrow what the data leave open.",
+            f"profile do not depend on it. {remedy}",
         )
 
 
-def open_ends(result: Result, order: Collection[Name], sampled: bool, remedy: str) -> Iterator[Diagnostic]:
-    """`order` names the quantities that matter, the most important first."""
-    estimates, below, above, neither = result.reported, [], [], []
-    for name in order:
-        (low, high), unit = estimates[name].profile, estimates[name].unit
+def open_ends(
+    estimates: Mapping[Name, Estimate], sampled: bool, remedy: str, more: Iterable[str] = ()
+) -> Iterator[Diagnostic]:
+    """`estimates` are those that matter, the most important first. `more` are further sentences on open ends."""
+    below, above, neither = [], [], []
+    for name, each in estimates.items():
+        (low, high), unit = each.profile, each.unit
         if low is None and high is None:
             neither.append(name)
         elif high is None and low is not None:
@@ -52,9 +55,7 @@ def open_ends(result: Result, order: Collection[Name], sampled: bool, remedy: st
             sentences.append(f"These data bound {described(name)} only from {side} ({name} is {limit}){likewise}.")
     if neither:
         sentences.append(f"These data set no limit on either side of {listed(neither)}.")
-    if alone := [name for name in order if result.quantities[name].is_open and not estimates[name].is_open]:
-        sentences.append(f"The table, which is of {result.model} alone, has an open end for {listed(alone)}.")
-    if sentences:
+    if sentences := [*sentences, *more]:
         prior = "Where the data set no limit, the posterior's comes from the prior, and so does much of its median. "
         yield Diagnostic(
             WarningCode.ONE_SIDED,
@@ -72,7 +73,7 @@ def failed_profiles(names: Collection[str]) -> Iterator[Diagnostic]:
 
 
 def prior_conflict(
-    estimates: Mapping[Name, Estimate], main: Collection[str], is_pooled: bool = False
+    estimates: Mapping[Name, Estimate], main: Collection[str], is_pooled: bool = False, how_to: str = " with `priors`"
 ) -> Iterator[Diagnostic]:
     """For the `main` quantities one estimate outside the other interval is enough. The rest must not overlap at all."""
     apart = [name for name, each in estimates.items() if each.is_disjoint and each.unit != "degrees"]
@@ -86,5 +87,5 @@ def prior_conflict(
         yield Diagnostic(
             WarningCode.PRIOR_CONFLICT,
             f"The posterior and the likelihood disagree on {listed(moved)}. {how}. {cause} is pulling against the "
-            "data. Check the priors in force, and try another with `priors`.",
+            f"data. Check the priors in force, and try another{how_to}.",
         )

@@ -86,11 +86,11 @@ class LogLikelihood:
             return IMPOSSIBLE, np.zeros(point.size)
         return float(value), gradient
 
-    def information(self, point: np.ndarray) -> np.ndarray:
+    def information(self, point: np.ndarray, step: float = _STEP) -> np.ndarray:
         """Minus the Hessian, by central differences of the exact gradient."""
-        centre = np.clip(point, self.lower + _STEP, self.upper - _STEP)
-        rows = np.array([self(centre - step)[1] - self(centre + step)[1] for step in _STEP * np.eye(point.size)])
-        return (rows + rows.T) / (4 * _STEP)
+        centre = np.clip(point, self.lower + step, self.upper - step)
+        rows = np.array([self(centre - each)[1] - self(centre + each)[1] for each in step * np.eye(point.size)])
+        return (rows + rows.T) / (4 * step)
 
     def active_bounds(self, point: np.ndarray, margin: float = 1e-4) -> np.ndarray:
         """1 where a parameter is at its upper limit, -1 at its lower, and 0 between."""

@@ -236,7 +236,8 @@ def find_mode(likelihood: LogLikelihood, extra_starts: Sequence[np.ndarray] = ()
     maximum = highest(local_maxima).log_likelihood
     tied = [key for key, edge in edges.items() if edge.log_likelihood > maximum - TIE]
 
-    top, pinned = highest(local_maxima), dict[int, int]()
+    # On a level ridge, a point inside comes before those at the limits.
+    top, pinned = next(each for each in local_maxima if each.log_likelihood >= maximum - 1e-7), dict[int, int]()
     for index, side in tied:
         if (index, -side) not in tied:
             start = _with(top.free, index, edges[index, side].free[index]) if pinned else edges[index, side].free

@@ -27,6 +27,7 @@ Limits = dict[tuple[Name | None, int], float | None]  # by quantity and side, on
 _CURVE_POINTS = 21
 _PRESSURE = 0.05  # a parameter pressed this hard against its limit is all that holds the quantity
 _CLOSE = 2e-3  # in the root of the deviance; a last Newton step squares it
+_LEVEL = 1e-2  # of a profile's slope
 _MOST_RESTARTS = 20
 _FARTHEST_MAXIMUM = 5.0  # on the free scale
 
@@ -226,7 +227,8 @@ class Profiler:
         if not outer.optimal and outer.log_likelihood > IMPOSSIBLE:
             self.failed.add(name)
             return None
-        return inner.position
+        is_level = inner.optimal and abs(inner.slope) < _LEVEL  # then the numbers have underflowed, far along a plateau
+        return None if is_level and outer.log_likelihood <= IMPOSSIBLE else inner.position
 
     def each(self, work: Callable[["Profiler", Any], Any], tasks: Sequence[tuple[Any, ...]], step: str) -> list[Any]:
         """Return the work's result for each task, whose first item names a quantity. The cores share them.
@@ -258,6 +260,7 @@ class Profiler:
             visited = visited if scale.kind == "angle" else positions[name]
             for side in (-1, 1):
                 index = int(np.argmax(np.nan_to_num(side * visited, nan=-np.inf)))
+                index *= not abs(visited[index] - visited[0]) < 1e-4  # along a ridge, the mode is the better start
                 known = limits.get((name, side), -side * np.inf)
                 reach = np.nan_to_num(abs(visited[index] - visited[0]), posinf=0)  # the MLE may be infinite
                 if known is not None and side * (visited[index] - known) > 2e-3 * reach + 1e-6:

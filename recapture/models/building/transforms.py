@@ -9,33 +9,37 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Transform:
-    """`signed` is linear within about one `unit` of zero, and logarithmic beyond. A `log` counts in its `unit`.
-    An `angle` is in degrees.
+    """`signed` is linear within about one `unit` of its `centre`, and logarithmic beyond.
+
+    A `log` and a `logit` count in their `unit`. An `angle` is in degrees.
 
     `xp` is NumPy or `pytensor.tensor`, so that numbers and graphs share one formula.
     """
 
     kind: Literal["log", "logit", "signed", "angle"]
     unit: float = 1.0
-    least: float = 0.0  # on a log scale, the value that is infinitely far below
+    least: float = 0.0  # on a log or logit scale, the value that is infinitely far below
+    most: float = 1.0  # on a logit scale, that infinitely far above
+    centre: float = 0.0
 
     @property
     def domain(self) -> tuple[float, float]:
-        return {"log": (self.least, math.inf), "logit": (0.0, 1.0)}.get(self.kind, (-math.inf, math.inf))
+        return {"log": (self.least, math.inf), "logit": (self.least, self.most)}.get(self.kind, (-math.inf, math.inf))
 
     def forward(self, value: Any, xp: Any = np) -> Any:
         if self.kind == "log":
             return xp.log(value - self.least) / np.float64(self.unit)
         if self.kind == "logit":
-            return xp.log(value) - xp.log1p(-value)
-        return xp.arcsinh(value / self.unit) if self.kind == "signed" else value * (math.pi / 180)
+            share = (value - np.float64(self.least)) / np.float64(self.most - self.least)
+            return (xp.log(share) - xp.log1p(-share)) / np.float64(self.unit)
+        return xp.arcsinh((value - self.centre) / self.unit) if self.kind == "signed" else value * (math.pi / 180)
 
     def backward(self, free: Any, xp: Any = np) -> Any:
         if self.kind == "log":
             return self.least + xp.exp(free * np.float64(self.unit))
         if self.kind == "logit":
-            return 1 / (1 + xp.exp(-free))
-        return self.unit * xp.sinh(free) if self.kind == "signed" else free * (180 / math.pi)
+            return self.least + (self.most - self.least) / (1 + xp.exp(-free * np.float64(self.unit)))
+        return self.centre + self.unit * xp.sinh(free) if self.kind == "signed" else free * (180 / math.pi)
 
     def slope(self, free: float) -> float:
         """The derivative of `backward`."""
