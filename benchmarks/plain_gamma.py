@@ -1,4 +1,4 @@
-"""The gamma kernel as a user would write it in plain PyMC, with SciPy's Bessel function in an Op.
+"""The plain gamma kernel as a user would run it without our Op, with SciPy's Bessel function in an Op.
 
 python -m benchmarks.plain_gamma catches.csv pymc|nutpie
 """
@@ -14,6 +14,7 @@ from pytensor.graph.op import Op
 
 from benchmarks.plain_bessel import log_k
 from benchmarks.plain_sampling import sample
+from models import gamma_duration
 
 
 class LogK(Op):
@@ -34,16 +35,8 @@ class LogK(Op):
 
 
 def model(table: pd.DataFrame) -> pm.Model:
-    distance = np.hypot(table["x"], table["y"]).to_numpy()
-    with pm.Model() as built:
-        shape = pm.LogNormal("shape", 0, 1)
-        mean = pm.LogNormal("mean_distance", np.log(np.median(distance)), 1.5)
-        rate = pm.LogitNormal("recapture_rate", -3, 3, default_transform=pm.distributions.transforms.logodds)
-        scatter = pm.LogNormal("negbin_shape", np.log(5), 2)
-        z = pm.Data("distance", distance) / mean * np.sqrt(np.pi) * pt.exp(pt.gammaln(shape + 0.5) - pt.gammaln(shape))
-        share = pm.math.softmax((shape - 1) * pt.log(z) + LogK()(shape - 1, z)[0], axis=0)
-        pm.NegativeBinomial("catch", mu=table["released"][0] * rate * share, alpha=scatter, observed=table["count"])
-    return built
+    traps = table.assign(distance=np.hypot(table["x"], table["y"]))
+    return gamma_duration.build(traps, table["released"][0], log_K=lambda order, z: LogK()(order, z)[0])
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import Any
 project = html_title = "recapture"
 root_doc = "README"
 extensions = ["myst_parser"]
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/models/*.md"]
+include_patterns = ["README.md", "CONTRIBUTING.md", "validation/README.md", "docs/*.md", "docs/models/*.md"]
 html_theme, html_show_copyright = "furo", False
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 

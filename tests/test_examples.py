@@ -8,13 +8,22 @@ import sys
 from pathlib import Path
 
 import pytest
+from support import fit
 
 import recapture as rc
 from recapture import kernels, ops
+from recapture.validation.published import published
 
 ROOT = Path(__file__).parents[1]
 PAPERS = ["plant1991", "cronin2000", "yamamura2002", "wileyto1994", "yamamura2003"]
 NOTEBOOKS = [*PAPERS, "start-here", "plan-a-trial"]
+FITS = {  # a quantity of each script, its name in a fit, and that fit's options
+    "plant1991": ("mortality", "mortality", {"counts": "poisson"}),
+    "cronin2000": ("B1", "slow_scale", {}),
+    "yamamura2002": ("inverse_shape", "inverse_shape", {}),
+    "wileyto1994": ("population", "population", {}),
+    "yamamura2003": ("lambda_D", "lambda_d", {}),
+}
 
 
 def code_cells(name):
@@ -30,8 +39,8 @@ def headline_figures(cells):
     return figures
 
 
-def run_script(name, *arguments):
-    done = subprocess.run([sys.executable, ROOT / "examples" / f"{name}.py", *arguments], capture_output=True)
+def run_script(name, folder):
+    done = subprocess.run([sys.executable, ROOT / "inference" / f"{name}.py"], capture_output=True, cwd=folder)
     assert done.returncode == 0, done.stderr.decode()
     return done.stdout.decode()
 
@@ -55,18 +64,24 @@ def test_a_notebook_runs_and_gives_the_figures_and_warnings_of_its_stored_copy(n
 
 
 @pytest.mark.example
+@pytest.mark.both_stacks
 @pytest.mark.parametrize("name", PAPERS)
-def test_a_script_prints_our_figures_beside_the_published_ones(name):
-    printed = run_script(name)
-    assert "agrees" in printed
-    assert "fails" not in printed
-    assert ("medfly" if name == "plant1991" else "simulated-") in printed.splitlines()[0]
-
-
-@pytest.mark.example
-def test_a_script_takes_the_user_s_own_file(tmp_path):
-    (tmp_path / "sites.csv").write_text("site,unmarked,marked,alpha\nmill,60,15,1\n")
-    assert "187.5" in run_script("wileyto1994", tmp_path / "sites.csv")
+def test_a_script_prints_the_package_s_estimates_beside_the_published_ones(name, tmp_path):
+    quantity, ours, options = FITS[name]
+    printed, figures = run_script(name, tmp_path), published(name)
+    line = re.search(rf"^{quantity} .*", printed, re.M)[0]
+    paper, *found = (float(each.replace(",", "")) for each in line.split()[1:] if each != "to")
+    example = figures["example"]
+    row = fit(rc.dataset(example.pop("name")), **example | options, seed=1).summary().loc[ours]
+    assert paper == pytest.approx(
+        {"B1": 1000 * figures.get("slow_scale", 0), "population": 250}.get(quantity) or figures[ours]
+    )
+    # The plain Markov model has the joint likelihood, whose peak is near that of Eq. 3.
+    tolerance = 0.03 if quantity == "population" else 2e-3
+    assert found[:2] == pytest.approx(row[["mle", "se"]].tolist(), rel=tolerance)
+    assert found[2:4] == pytest.approx(row[["profile_low", "profile_high"]].tolist(), rel=2e-3)
+    assert found[4:] == pytest.approx(row[["interval_low", "interval_high"]].tolist(), abs=0.5 * row["se"])
+    assert ("SIMULATED" in printed) == (name != "plant1991")
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
@@ -80,7 +95,9 @@ def test_a_notebook_is_stored_with_outputs_that_hold_no_path(name):
 
 
 def test_scripts_and_notebooks_use_only_public_names():
-    sources = [(ROOT / "examples" / f"{name}.py").read_text() for name in PAPERS]
+    sources = [
+        file.read_text() for folder in ("models", "inference", "validation") for file in (ROOT / folder).glob("*.py")
+    ]
     sources += ["".join(cell["source"]) for name in NOTEBOOKS for cell in code_cells(name)]
     for node in (node for source in sources for node in ast.walk(ast.parse(source))):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("recapture"):

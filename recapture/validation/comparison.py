@@ -4,9 +4,10 @@ import logging
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from importlib import import_module
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from recapture.errors import FitWarning, InputError, as_tuple, one_of
@@ -33,20 +34,21 @@ _EVIDENCE = {
 }
 
 
-def _field_folder(given: str | os.PathLike[str] | None) -> Path:
-    named = given or os.environ.get("RECAPTURE_FIELD_DATA")
-    folder = Path(named or "../shared/field").expanduser().resolve()
-    if named and not folder.is_dir():
+def _field_folder(given: str | os.PathLike[str] | None) -> Path | None:
+    if not (named := given or os.environ.get("RECAPTURE_FIELD_DATA")):
+        return None
+    if not (folder := Path(named).expanduser().resolve()).is_dir():
         raise InputError(f"{'`field`' if given else 'RECAPTURE_FIELD_DATA'} is {named}, and there is no such folder.")
     return folder
 
 
-def _one_paper(paper: str, field: Path) -> tuple[list[Row], dict[str, Any] | None]:
+def _one_paper(paper: str, field: Path | None) -> tuple[list[Row], dict[str, Any] | None]:
     """Return a paper's checks, and the intervals of its model. An error fails the checks that were still to come."""
     figures, module = published(paper), import_module(f"recapture.validation.papers.{paper}")
     checks, causes = figures["checks"], figures.get("causes", {})
     found, trouble, table, given = dict[str, Found](), None, None, list[Any]()
-    if "file" in figures and not (field / figures["file"]).is_file():
+    file = field / figures["file"] if field and "file" in figures else None
+    if "file" in figures and not (file and file.is_file()):
         absent = {"cause": "absent", "evidence": "unavailable"}
         return [judged(check | absent, None, causes, None) | {"evidence": check["evidence"]} for check in checks], None
     with warnings.catch_warnings():
@@ -56,8 +58,8 @@ def _one_paper(paper: str, field: Path) -> tuple[list[Row], dict[str, Any] | Non
                 given = [fit := intervals.fitted(**figures["example"])]
                 rows = list(intervals.side_by_side(fit, figures["compared"]))
                 table = {key: fit.to_dict()[key] for key in ("model", "source", "warning_codes")} | {"rows": rows}
-            elif "file" in figures:
-                given = [field / figures["file"]]
+            elif file:
+                given = [file]
             for each in module.findings(figures, *given):
                 found[each.key] = each
         except (ValueError, ArithmeticError, LookupError) as error:
@@ -65,11 +67,30 @@ def _one_paper(paper: str, field: Path) -> tuple[list[Row], dict[str, Any] | Non
     return [judged(check, found.get(check.get("key")), causes, trouble) for check in checks], table
 
 
+def _sizes_of_differences(rows: list[Row]) -> Iterator[Row]:
+    """Yield a row for each cause: how many figures differ by it, and by how much."""
+    differing = [row for row in rows if row["status"] == "differs"]
+    for cause in dict.fromkeys(row["cause"] for row in differing):
+        own = [row for row in differing if row["cause"] == cause]
+        sizes = [abs(row["percent_difference"]) for row in own]
+        inside = [row["published_inside"] == "yes" for row in own if row["published_inside"]]
+        yield {
+            "cause": cause,
+            "figures": len(own),
+            "median_percent": median(sizes),
+            "largest_percent": max(sizes),
+            "published_inside": f"{sum(inside)} of {len(inside)}" if inside else "",
+            "reason": own[0]["reason"],
+        }
+
+
 def _report(paper: str, rows: list[Row], table: dict[str, Any] | None, analysis: AnalysisBuilder) -> None:
     caption = (
         "Published figures and ours. With a reference value, computed apart from the package, ours must match that"
     )
     analysis.add("checks", caption, *({"paper": paper} | worded(row) for row in rows))
+    caption = "How far ours are from the published figures that differ, in percent of those, by cause"
+    analysis.add("differences", caption, *({"paper": paper} | row for row in _sizes_of_differences(rows)))
     for row in rows:
         if row["status"] == "fails":
             analysis.warn(
@@ -100,7 +121,7 @@ def validate(
     Returns
     -------
     Analysis
-        Its table `checks` has a row for each published figure.
+        Its table `checks` has a row for each published figure, and `differences` the sizes of those that differ.
 
     Examples
     --------
@@ -122,7 +143,7 @@ def validate(
     named = {
         cause
         for name, rows in analysis.rows.items()
-        if name != "checks"
+        if name not in ("checks", "differences")
         for row in rows
         for cause in row["cause"].split(", ")
     }

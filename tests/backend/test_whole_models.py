@@ -10,8 +10,8 @@ import numpy as np
 import nutpie
 import pytensor.tensor as pt
 import pytest
-from models.pinned import density_and_gradient, model_of, pinned, some_quick
 from nutpie.compiled_pyfunc import PyFuncModel
+from pinned import density_and_gradient, model_of, pinned, some_quick
 from support import fit, simulated_rings
 
 import recapture as rc

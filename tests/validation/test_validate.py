@@ -2,9 +2,12 @@
 
 import json
 import math
+import re
 import subprocess
 import sys
+from itertools import zip_longest
 
+import numpy as np
 import pytest
 import references
 from support import analyse
@@ -14,12 +17,13 @@ from recapture import kernels
 from recapture.validation.comparison import PAPERS
 from recapture.validation.papers.checks import Found, judged
 from recapture.validation.published import published
+from validation import compare
 
 FIVE = {"yamamura2003", "yamamura2002", "cronin2000", "plant1991", "wileyto1994"}
 
 
 @pytest.mark.example
-def test_no_published_figure_fails_and_each_model_has_its_three_intervals(tmp_path):
+def test_no_published_figure_fails_and_the_page_of_the_comparison_is_current(tmp_path):
     done = subprocess.run([sys.executable, "-m", "recapture", "validate", "--out", tmp_path], capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
     found = json.loads((tmp_path / "validate.json").read_text())
@@ -36,6 +40,28 @@ def test_no_published_figure_fails_and_each_model_has_its_three_intervals(tmp_pa
             assert row["posterior_low"] < row["mle"] < row["posterior_high"]
             assert row["wald_low"] + row["wald_high"] == pytest.approx(2 * row["mle"])
             assert (row["cause"] == "open") == (row["profile_high"] is None)
+    assert stale_lines(compare.PAGE.read_text(), compare.page(found)) == [], "run `python validation/compare.py`"
+
+
+def stale_lines(stored, fresh):
+    """A simulation's or a sampler's figures move a little with the libraries' versions."""
+    found, number = [], r"[-+]?\d[\d,]*\.?\d*(?:e[-+]?\d+)?"
+    for old, new in zip_longest(stored.splitlines(), fresh.splitlines(), fillvalue=""):
+        if new.startswith("| `"):  # a row of intervals: its posterior and cause are sampled
+            old, new = ("|".join(each.split("|")[:5]) for each in (old, new))
+        before, now = ([float(x.replace(",", "")) for x in re.findall(number, each)] for each in (old, new))
+        if re.sub(number, "#", old) != re.sub(number, "#", new) or now != pytest.approx(
+            before, rel=0.02, abs=0.11 * ("%" in new)
+        ):
+            found.append(new)
+    return found
+
+
+def test_a_changed_figure_or_cause_makes_the_page_stale():
+    page = compare.PAGE.read_text()
+    assert not stale_lines(page, page)
+    assert stale_lines(page, page.replace("| 148.3 |", "| 158.3 |"))
+    assert stale_lines(page, page.replace("illegible", "legible"))
 
 
 @pytest.mark.slow
@@ -81,6 +107,23 @@ def test_the_borer_is_unavailable_without_its_counts(tmp_path):
     checks = analyse(rc.validate, ["borer", "rings"], field=tmp_path, jobs=1).tables["checks"]
     assert list(checks["status"]) == ["unavailable", "unavailable", "agrees"]
     assert "`field`" in checks["reason"][0]
+
+
+def test_field_data_are_not_looked_for_beside_the_working_folder(tmp_path, monkeypatch):
+    (tmp_path / "shared" / "field" / "euwallacea").mkdir(parents=True)
+    (tmp_path / "shared" / "field" / "euwallacea" / "trap_totals.csv").write_text("distance,count\n5,3\n")
+    monkeypatch.delenv("RECAPTURE_FIELD_DATA", raising=False)
+    monkeypatch.chdir(tmp_path / "shared")
+    assert set(analyse(rc.validate, "borer", jobs=1).tables["checks"]["status"]) == {"unavailable"}
+
+
+def test_what_the_method_explains_of_the_medfly_mortality_follows_from_the_printed_totals():
+    catches = rc.dataset("medfly").catches
+    totals = (catches["count"] / catches["effort"]).groupby(catches["end"]).sum()
+    assert (
+        f"mortality of {-np.polyfit(totals.index, np.log(totals), 1)[0]:.3f},"
+        in published("plant1991")["causes"]["joint"]
+    )
 
 
 def test_the_borer_agrees_with_its_published_fit(field):

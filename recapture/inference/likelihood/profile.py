@@ -260,7 +260,9 @@ class Profiler:
             visited = visited if scale.kind == "angle" else positions[name]
             for side in (-1, 1):
                 index = int(np.argmax(np.nan_to_num(side * visited, nan=-np.inf)))
-                index *= not abs(visited[index] - visited[0]) < 1e-4  # along a ridge, the mode is the better start
+                is_walled = self.likelihood.open_bounds(points[index].free, 1e-2).any()
+                if (name, side) not in limits and is_walled and abs(visited[index] - visited[0]) < 1:
+                    index = 0  # the end of a ridge says nothing of a quantity that the ridge hardly moves
                 known = limits.get((name, side), -side * np.inf)
                 reach = np.nan_to_num(abs(visited[index] - visited[0]), posinf=0)  # the MLE may be infinite
                 if known is not None and side * (visited[index] - known) > 2e-3 * reach + 1e-6:

@@ -35,7 +35,8 @@ def judged(check: Mapping[str, Any], found: Found | None, causes: Mapping[str, s
     """With a `reference`, ours must match that and not the paper. `trouble` says why nothing was found."""
     row: Row = {"figure": check["figure"], "evidence": check["evidence"], "status": "unavailable"}
     row |= {"cause": check.get("cause", ""), "published": float(check["published"]) if "published" in check else None}
-    row |= {"ours": None, "tolerance": None, "reference": None, "reason": causes.get(row["cause"])}
+    row |= {"ours": None, "percent_difference": None}
+    row |= {"tolerance": None, "reference": None, "reason": causes.get(row["cause"])}
     row |= {"low": None, "high": None, "published_inside": None}
     if check["evidence"] == "unavailable":
         return row
@@ -45,6 +46,9 @@ def judged(check: Mapping[str, Any], found: Found | None, causes: Mapping[str, s
     if found is None or found.value is None or not math.isfinite(found.value):
         return row | {"status": "fails", "reason": trouble or "We found no value."}
     row["ours"] = float(found.value)
+    row["percent_difference"] = (
+        100 * (row["ours"] - row["published"]) / abs(row["published"]) if row["published"] else None
+    )
     if found.interval:
         low, high = found.interval
         is_inside = (-math.inf if low is None else low) <= row["published"] <= (math.inf if high is None else high)
