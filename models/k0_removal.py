@@ -19,7 +19,7 @@ from recapture.ops import log_bessel_k
 def build(traps: pd.DataFrame, released: int, trap_density: float) -> pm.Model:
     """`traps` has a row for each trap examined, with its `distance`, above 0, and its `count`.
 
-    `trap_density` is the traps a square metre, those that were not examined too.
+    All have the same effort. `trap_density` is the traps a square metre, those that were not examined too.
     """
     with pm.Model() as model:
         r = pm.Data("distance", traps["distance"])
@@ -36,8 +36,8 @@ def build(traps: pd.DataFrame, released: int, trap_density: float) -> pm.Model:
         K0 = pt.exp(log_bessel_k(0, r * pt.sqrt(lambda_D + delta_D)))
         expected = pm.Deterministic("expected_catch", n0 * delta_D * K0 / (2 * np.pi * w))  # Eq. 8
 
-        # The paper's Eq. 10 is pm.Poisson, which this nears as its shape grows. The floor keeps far traps finite.
-        shape = pm.LogNormal("negbin_shape", np.log(5), 2)
+        # The paper's Eq. 10 is pm.Poisson, which this nears as alpha grows. The floor keeps far traps finite.
+        alpha = pm.LogNormal("negbin_shape", np.log(5), 2)
         count = pm.Data("count", traps["count"])
-        pm.NegativeBinomial("catch", mu=expected + 1e-10, alpha=shape, observed=count, shape=r.shape)
+        pm.NegativeBinomial("catch", mu=expected + 1e-10, alpha=alpha, observed=count, shape=r.shape)
     return model

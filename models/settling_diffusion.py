@@ -55,6 +55,6 @@ def build(traps: pd.DataFrame, spacing: float, poisson: bool = False, solve: Sol
         if poisson:  # like the paper's least squares, this follows the largest catches
             pm.Poisson("catch", mean, observed=count, shape=data["x"].shape)
         else:
-            shape = pm.LogNormal("negbin_shape", np.log(5), 2)
-            pm.NegativeBinomial("catch", mu=mean, alpha=shape, observed=count, shape=data["x"].shape)
+            alpha = pm.LogNormal("negbin_shape", np.log(5), 2)
+            pm.NegativeBinomial("catch", mu=mean, alpha=alpha, observed=count, shape=data["x"].shape)
     return model

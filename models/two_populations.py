@@ -23,7 +23,7 @@ from recapture.ops import log_bessel_k
 def build(traps: pd.DataFrame, released: Mapping[str, float]) -> pm.Model:
     """`traps` has a row for each trap and `release`, with its `distance`, above 0, and its `count`.
 
-    `released` is the number in each release.
+    All have the same effort. `released` is the number in each release.
     """
     fitted_r, fitted_N0 = traps["distance"].to_numpy(float), traps["release"].map(released).to_numpy(float)
     with pm.Model() as model:
@@ -48,8 +48,8 @@ def build(traps: pd.DataFrame, released: Mapping[str, float]) -> pm.Model:
         area = pm.Deterministic("trap_area", caught / (fitted_N0 * f(fitted_r)).sum())
         expected = pm.Deterministic("expected_catch", area * N0 * f(r))
 
-        shape = pm.LogNormal("negbin_shape", np.log(5), 2)
+        negbin_shape = pm.LogNormal("negbin_shape", np.log(5), 2)
         count = pm.Data("count", traps["count"])
         # The floor keeps far traps finite.
-        pm.NegativeBinomial("catch", mu=expected + 1e-10, alpha=shape, observed=count, shape=r.shape)
+        pm.NegativeBinomial("catch", mu=expected + 1e-10, alpha=negbin_shape, observed=count, shape=r.shape)
     return model

@@ -35,7 +35,8 @@ def intervals(
     idata : DataTree or InferenceData, optional
         Its posterior draws, as from `pm.sample`. Without them it is sampled here.
     quantities : str or list of str
-        The free scalars and scalar Deterministics to give. The default is all.
+        The free variables and Deterministics to give. A vector gives a row for each element.
+        The default is every scalar.
     potentials : str or dict, optional
         The role of each Potential, by name: "likelihood" or "prior". One word is the role of all.
     level : float
@@ -81,10 +82,12 @@ def intervals(
         analysis.note(f"The posterior is from {posterior.shape[0]} x {posterior.shape[1]:,} draws {whose}.")
     if vectors := [each.name for each in model.free_RVs if each.ndim]:
         analysis.note(
-            f"The likelihood is maximised over {listed(vectors)} too, as fixed effects. For a row of a vector's part, "
-            "name that in a Deterministic."
+            f"The likelihood is maximised over {listed(vectors)} too, as fixed effects. A vector that `quantities` "
+            "names has a row for each element."
         )
-    caption = "The posterior's median and interval, and the MLE with its standard error and profile interval"
+    caption = "The MLE with its standard error from the Hessian, and its profile interval"
+    caption = f"The posterior's median and interval. {caption}" if posterior else caption
+    analysis.unprinted |= set() if posterior else {"median", "interval_low", "interval_high"}
     for name, each in found.by_name.items():
         row = {"median": each.median, "interval_low": each.interval[0], "interval_high": each.interval[1]}
         row |= {"mle": each.best, "se": each.se, "profile_low": each.profile[0], "profile_high": each.profile[1]}

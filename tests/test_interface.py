@@ -80,6 +80,7 @@ def results(folder):
         "fit-wild": with_wild,
         "density": analyse(rc.density, with_wild, area=40, fertility=["380/500"], natural_fertility=0.9),
         "detect": analyse(rc.detect, with_wild, layout="grid:3:200", outbreak=500, days=7),
+        "intervals": analyse(rc.intervals, rc.build(rings, "k0"), mle_only=True),
         "validate": analyse(rc.validate, "rings"),
     }
 

@@ -80,11 +80,10 @@ def test_a_normal_sample_has_its_closed_forms_in_any_units(centre, size):
 def test_a_poisson_regression_agrees_with_scipy_wherever_its_covariate_starts(origin):
     x = np.linspace(0, 20, 40)
     y = np.random.default_rng(1).poisson(np.exp(0.5 + 0.1 * x))
-    with pm.Model() as model:
-        b = pm.Normal("b", 0, 1e6, shape=2)
-        pm.Deterministic("slope", b[1])
+    with pm.Model(coords={"term": ["one", "x"]}) as model:
+        b = pm.Normal("b", 0, 1e6, dims="term")
         pm.Deterministic("doubling", np.log(2) / b[1])
-        pm.Poisson("y", pt.exp(b[0] + b[1] * (x + origin)), observed=y)
+        pm.Poisson("y", pt.exp(pm.Data("X", np.c_[x**0, x + origin]) @ b), observed=y)
 
     def profile(slope):
         return stats.poisson.logpmf(y, y.sum() * special.softmax(slope * x)).sum()
@@ -92,12 +91,55 @@ def test_a_poisson_regression_agrees_with_scipy_wherever_its_covariate_starts(or
     peak = optimize.minimize_scalar(lambda slope: -profile(slope), (0, 0.2)).x
     se = (y.sum() * np.cov(x, aweights=np.exp(peak * x), ddof=0)) ** -0.5
     low, high = limits(profile, peak, 0, 1)
-    table, warned = run(model)
-    assert row(table, "slope") == pytest.approx([peak, se, low, high], rel=1e-3)
+    table, warned = run(model, quantities=["b", "doubling"])
+    assert row(table, "b[x]") == pytest.approx([peak, se, low, high], rel=1e-3)
     assert row(table, "doubling") == pytest.approx(
         np.log(2) * np.array([1 / peak, se / peak**2, 1 / high, 1 / low]), rel=1e-3
     )
     assert not warned
+
+
+DOSES = np.array([0, 0.5, 1, 2, 4, 8, 16, 32])
+LINKS = {"logit": (pm.math.sigmoid, special.log_expit), "probit": (pm.math.invprobit, special.log_ndtr)}
+
+
+def dose_response(link, dead):
+    with pm.Model() as model:
+        chance = LINKS[link][0](pm.Normal("a", 0, 2) + pm.Normal("b", 0, 2) * DOSES)
+        pm.Binomial("dead", 8, chance, observed=dead)
+    return model
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_chances_that_round_to_1_do_not_cut_a_profile_short(link):
+    dead, log_chance = np.array([1, 2, 3, 6, 8, 8, 8, 8]), LINKS[link][1]
+
+    def profile(b):
+        def loss(a):
+            return -(dead * log_chance(a + b * DOSES) + (8 - dead) * log_chance(-a - b * DOSES)).sum()
+
+        return -optimize.minimize_scalar(loss).fun
+
+    peak = optimize.minimize_scalar(lambda b: -profile(b), (0.5, 2)).x
+    table, warned = run(dose_response(link, dead))
+    found = row(table, "b", ["mle", "profile_low", "profile_high"])
+    assert (found, warned) == (pytest.approx([peak, *limits(profile, peak, 0, 9)], rel=1e-3), set())
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_doses_that_separate_the_dead_from_the_living_give_no_slope(link):
+    table, warned = run(dose_response(link, 8 * (DOSES > 1)))
+    assert table.loc["b", ["mle", "se", "profile_high"]].isna().all()
+    assert ("one_sided" if link == "logit" else "profile_failed") in warned  # PyMC's probit rounds to 1
+
+
+def test_a_likelihood_that_overflows_inside_the_interval_has_no_limit_there():
+    with pm.Model() as model:
+        x = pm.Normal("x", 0, 1)
+        pm.Potential("term", -(x**2) / 2 + 1e-300 * pt.gamma(100 * x**3 * (x > 0) + 1) * 1e-20)
+    table, warned = run(model, potentials="likelihood")
+    assert row(table, "x") == pytest.approx([0, 1, -1.96, np.nan], abs=1e-3, nan_ok=True)
+    assert "profile_failed" in warned
 
 
 def test_a_share_of_a_simplex_has_the_binomial_interval_and_is_no_hierarchy():
@@ -135,6 +177,7 @@ def test_a_group_without_catches_leaves_its_own_effect_open_and_the_rest_as_they
         pm.Poisson("catch", pt.exp(log_rate + effect * np.repeat([0, 1], 4)), observed=np.r_[COUNTS, 0 * COUNTS])
     table, _ = run(model)
     assert row(table, "log_rate") == pytest.approx([np.log(4), 0.25, *np.log(RATE[2:])], rel=1e-3)
+    assert table["at_limit"].tolist() == ["", "lower"]
     assert row(table, "effect") == pytest.approx([np.nan] * 3 + [np.log(np.expm1(DROP / 16))], rel=1e-3, nan_ok=True)
 
 

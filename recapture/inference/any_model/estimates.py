@@ -11,6 +11,7 @@ from recapture.inference.bayes.density import LogPosterior
 from recapture.inference.bayes.posterior import Posterior, sample
 from recapture.inference.diagnostics import any_fit
 from recapture.inference.likelihood.log_likelihood import IMPOSSIBLE
+from recapture.inference.likelihood.mode import TIE
 from recapture.inference.likelihood.profile import HigherPointError, profile
 from recapture.inference.quantities import Evaluator
 from recapture.inference.record import with_posterior
@@ -67,15 +68,19 @@ class Estimates:
     def _refuse_without_a_maximum(self) -> None:
         likelihood, point = self._likelihood, self._mode.point.free
         slopes = likelihood(point)[1]
-        uphill = point + _WIDE_STEP * np.diag(np.sign(slopes))[abs(slopes) > _STILL_RISING]
-        if any(
-            ((each < likelihood.lower) | (each > likelihood.upper)).any() or likelihood(each)[0] <= IMPOSSIBLE
-            for each in uphill
-        ):
+        has_no_bend = self._mode.information.diagonal() < TIE
+        is_walled = likelihood.active_bounds(point, _WIDE_STEP) * slopes > 0
+        if ((abs(slopes) > _STILL_RISING) & (is_walled | has_no_bend)).any():
             raise InputError(
-                "This likelihood is still rising steeply where it ends, and so has no MLE with a Hessian. That happens "
-                "where a scale can shrink onto some of the data, as in a mixture, or where a parameter bounds the "
-                "data. Give such a scale a prior with a lower bound."
+                "This likelihood is still rising steeply where the search ends, and so has no MLE. That happens where "
+                "a scale can shrink onto some of the data, as in a mixture. Give that scale a prior with a lower bound."
+            )
+        newton = np.linalg.lstsq(self._mode.information, slopes, rcond=1e-6)[0]
+        ahead = [*point + _WIDE_STEP * np.diag(np.sign(slopes)), *[point + newton] * bool(slopes @ newton > 10 * TIE)]
+        if any(likelihood(each)[0] <= IMPOSSIBLE for each in ahead):
+            raise InputError(
+                "This likelihood is still rising where it ceases to be finite, and so has no MLE with a Hessian. A "
+                "parameter bounds the data, or a scale shrinks onto them, or a probability has rounded to 0 or 1."
             )
 
     def _has_a_hessian(self) -> bool:
@@ -118,7 +123,7 @@ class Estimates:
             )
         settled = {name: each for name, each in self.by_name.items() if name not in self._profiler.failed}
         remedy = "An end is open too where the interval reaches a bound of a prior's support."
-        yield from any_fit.open_ends(settled, bool(self.posterior), remedy)
+        yield from any_fit.open_ends(settled, bool(self.posterior), remedy, in_words=str)
         yield from any_fit.failed_profiles(self._profiler.failed)
         if self.posterior:
             yield from any_fit.prior_conflict(self.by_name, self.by_name, how_to="")

@@ -13,7 +13,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_fn
-from pytensor.graph.replace import graph_replace
+from pytensor.gradient import disconnected_grad
+from pytensor.graph.replace import clone_replace, graph_replace
+from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
@@ -34,6 +36,18 @@ _CONFLICT = 5.0  # the gain in log likelihood at which a prior is taken to hold 
 _SIGNED = Transform("signed")
 
 
+def _stabilised(density: TensorVariable, vector: TensorVariable) -> TensorVariable:
+    """Return a log density with the value and the gradient that PyMC's own compiler gives it.
+
+    PyMC's formulas count on PyTensor's rewrites, as of log(1 - sigmoid(x)), and the backend makes none.
+    """
+    steps = ("canonicalize", "stabilize")
+    density = rewrite_graph(clone_replace(density), include=steps)
+    gradient = pt.grad(density, vector, disconnected_inputs="ignore")
+    density, gradient = map(disconnected_grad, rewrite_graph([density, gradient], include=steps))
+    return density + (gradient * (vector - disconnected_grad(vector))).sum()
+
+
 class Standardised:
     def __init__(self, model: pm.Model, potentials: str | Mapping[str, str] | None, wanted: Sequence[str]) -> None:
         densities, self.model = roles.log_likelihood_and_prior(model, potentials), model
@@ -45,7 +59,7 @@ class Standardised:
         self._vector = pt.tensor("vector", dtype="float64", shape=self.first.shape)
         parts = zip(model.value_vars, self._parts(self._vector), strict=True)
         self._swaps = {each: each.type.filter_variable(part) for each, part in parts}
-        self._likelihood, self._prior = self._of_vector(densities)
+        self._likelihood, self._prior = (_stabilised(each, self._vector) for each in self._of_vector(densities))
         self.quantities = self._scalars(wanted)
         weight = pt.dscalar("weight")
         tempered = self._likelihood + weight * self._prior
@@ -60,19 +74,24 @@ class Standardised:
         return graph_replace(list(graphs), self._swaps, strict=False)
 
     def _scalars(self, wanted: Sequence[str]) -> dict[Name, TensorVariable]:
-        """Return the free scalars and the scalar Deterministics that are smooth functions of the parameters."""
-        named = [x for x in [*self.model.free_RVs, *self.model.deterministics] if not x.ndim and x.dtype == "float64"]
-        graphs = self._of_vector(self.model.replace_rvs_by_values(named)) if named else []
-        found = {
-            each.name: graph
-            for each, graph in zip(named, graphs, strict=True)
-            if self._vector in ancestors([graph]) and not roles.is_random(graph)
+        """Return the free variables and Deterministics that are wanted, or else all the scalars, element by element."""
+        named = [each for each in [*self.model.free_RVs, *self.model.deterministics] if each.dtype == "float64"]
+        graphs = zip(named, self._of_vector(self.model.replace_rvs_by_values(named)), strict=True)
+        usable = {
+            x.name: graph for x, graph in graphs if self._vector in ancestors([graph]) and not roles.is_random(graph)
         }
+        found = {}
+        for name in wanted or [name for name, graph in usable.items() if not graph.ndim]:
+            graph = usable[one_of(name, usable, "A name in `quantities`")]
+            shape = compile_graph([self._vector], [graph])(self.first)[0].shape
+            dims = self.model.named_vars_to_dims.get(name) or [None] * graph.ndim
+            labels = [self.model.coords.get(dim) or range(size) for dim, size in zip(dims, shape, strict=True)]
+            for index in np.ndindex(shape):
+                label = ", ".join(str(axis[place]) for axis, place in zip(labels, index, strict=True))
+                found[Name(name, label) if shape else Name(name)] = graph[index] if shape else graph
         if not found:
-            raise InputError(
-                'This model has no scalar. Name a part of a vector, as in pm.Deterministic("slope", b[1]).'
-            )
-        return {Name(name): found[one_of(name, found, "A name in `quantities`")] for name in wanted or found}
+            raise InputError(f"This model has no scalar. Name a vector, as in quantities={next(iter(usable))!r}.")
+        return found
 
     def density(self, point: np.ndarray, prior_weight: float = 1.0) -> list[Any]:
         """Return the log posterior density and its gradient, or with a weight of 0 the log likelihood."""
@@ -126,9 +145,11 @@ class Standardised:
         self, centre: np.ndarray, axes: np.ndarray, starts: Sequence[np.ndarray]
     ) -> tuple[ModelSpec, TensorVariable]:
         """Return a spec whose parameters are steps from the centre along the axes, and the vector that they give."""
-        spec, steps = ModelSpec({}), []
+        spec, steps = ModelSpec({}, may_overflow=True), []
         sizes = zip(self.model.value_vars, np.diff(self._ends), strict=True)
-        names = [f"{each.name}[{index}]".replace("::", ".") for each, size in sizes for index in range(size)]
+        names = [
+            f"{each.name} (coordinate {index})".replace("::", ".") for each, size in sizes for index in range(size)
+        ]
         with spec.model:
             for name, reach in zip(
                 names, np.where(self.is_log, _REACH_OF_A_LOG / axes.diagonal(), _REACH), strict=True

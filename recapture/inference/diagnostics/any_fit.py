@@ -1,6 +1,6 @@
 """Warnings that any fit can earn. Each says what is wrong in a field worker's words, and what to do next."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 
 from recapture.errors import listed
 from recapture.inference.bayes.posterior import MOST_DRAWS, R_HAT, Posterior
@@ -35,7 +35,11 @@ def convergence(posterior: Posterior, remedy: str | None = None) -> Iterator[Dia
 
 
 def open_ends(
-    estimates: Mapping[Name, Estimate], sampled: bool, remedy: str, more: Iterable[str] = ()
+    estimates: Mapping[Name, Estimate],
+    sampled: bool,
+    remedy: str,
+    more: Iterable[str] = (),
+    in_words: Callable[[Name], str] = described,
 ) -> Iterator[Diagnostic]:
     """`estimates` are those that matter, the most important first. `more` are further sentences on open ends."""
     below, above, neither = [], [], []
@@ -52,7 +56,7 @@ def open_ends(
         if found:
             (name, limit), others = found[0], listed(other for other, _ in found[1:])
             likewise = f", and likewise {others}" if others else ""
-            sentences.append(f"These data bound {described(name)} only from {side} ({name} is {limit}){likewise}.")
+            sentences.append(f"These data bound {in_words(name)} only from {side} ({name} is {limit}){likewise}.")
     if neither:
         sentences.append(f"These data set no limit on either side of {listed(neither)}.")
     if sentences := [*sentences, *more]:

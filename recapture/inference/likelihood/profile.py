@@ -224,11 +224,13 @@ class Profiler:
             return inner.position
         if self.likelihood.open_bounds(inner.free, 0.1).any() and not outer.optimal:
             return None
-        if not outer.optimal and outer.log_likelihood > IMPOSSIBLE:
+        is_impossible = outer.log_likelihood <= IMPOSSIBLE
+        if is_impossible and inner.optimal and abs(inner.slope) < _LEVEL:
+            return None  # the numbers have underflowed, far along a plateau
+        if not outer.optimal and (not is_impossible or self.likelihood.spec.may_overflow):
             self.failed.add(name)
             return None
-        is_level = inner.optimal and abs(inner.slope) < _LEVEL  # then the numbers have underflowed, far along a plateau
-        return None if is_level and outer.log_likelihood <= IMPOSSIBLE else inner.position
+        return inner.position
 
     def each(self, work: Callable[["Profiler", Any], Any], tasks: Sequence[tuple[Any, ...]], step: str) -> list[Any]:
         """Return the work's result for each task, whose first item names a quantity. The cores share them.

@@ -147,6 +147,7 @@ class ModelSpec:
     course: Callable[[TensorVariable], list[TensorVariable]] | None = None  # on a day: mean distance, and share alive
     axes: dict[str, str] = field(default_factory=dict)  # the model's dimension for each quantity that is a vector
     needs_small_steps: bool = False  # the posterior has arms that no coordinates straighten, and needs small steps
+    may_overflow: bool = False  # where the likelihood is 0, that may be by rounding, and so is no limit of a profile
     seconds_a_step: float = 0.0  # roughly, of any linear systems that each gradient solves
     distances: tuple[float, float] = (0.0, np.inf)  # a profile that passes one of these is open
 
