@@ -35,9 +35,10 @@ def build(counts: Sequence[int], alpha: float, beta: float = 0.0) -> pm.Model:
         count = pm.Data("count", np.array(counts))
         a, b = pm.Data("alpha", float(alpha)), pm.Data("beta", float(beta))
 
-        # Both priors are uniform in the log. N is at least the K that were caught.
-        log_N = pm.Uniform("log_population", pt.log(count.sum().astype("float64")), np.log(1e10))
-        log_caught = pm.Uniform("log_caught_share", np.log(1e-8), 0)
+        # Both priors are uniform in the log. N is at least the K that were caught. Below this share, Eq. 1 cancels
+        # to rounding error, in which a chain can stick.
+        log_N = pm.Uniform("log_population", pt.log(count.sum().astype("float64")), np.log(1e7))
+        log_caught = pm.Uniform("log_caught_share", np.log(1e-4), 0)
         N = pm.Deterministic("population", pt.exp(log_N))
         p = pm.Deterministic("p", -pt.expm1(log_caught))
 

@@ -49,13 +49,16 @@ def percent(value: float, sign: str = "") -> str:
     return f"{round(value, 1) + 0.0:{sign}.1f}%"
 
 
+def status(row: Row) -> str:
+    is_recovered = (row["evidence"], row["status"]) == ("recovery", "agrees")
+    return "recovered" if is_recovered else row["status"] + f": {row['cause']}" * bool(row["cause"])
+
+
 def summary(checks: list[Row]) -> Iterator[str]:
     rows = []
     for paper, (title, _) in PAPERS.items():
         own = [row for row in checks if row["paper"] == paper and row["evidence"] != "recovery"]
-        counts = [
-            sum(row["status"] == status for row in own) for status in ("agrees", "differs", "fails", "unavailable")
-        ]
+        counts = [sum(row["status"] == kind for row in own) for kind in ("agrees", "differs", "fails", "unavailable")]
         sizes = sorted(abs(row["percent_difference"]) for row in own if row["status"] == "differs")
         within = [sum(size <= most for size in sizes) for most in (5, 15)]
         rows.append([title, *counts[:2], *(within if sizes else ["", ""]), *counts[2:]])
@@ -90,9 +93,9 @@ def section(paper: str, tables: dict[str, list[Row]]) -> Iterator[str]:
         (
             [
                 *(row["figure"], row["evidence"], number(row["published"]), number(row["ours"])),
-                percent(row["percent_difference"], "+"),
+                percent(row["percent_difference"], "+") if row["published"] else "",
                 *[span(row, "low", "high")] * bool(intervals),
-                row["status"] + f": {row['cause']}" * bool(row["cause"]),
+                status(row),
             ]
             for row in computed
         ),

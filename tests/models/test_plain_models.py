@@ -56,7 +56,8 @@ def test_the_markov_model_is_the_package_s_in_the_logs_of_its_parameters(counts,
     """The package's N is whole, so its slope there is a central difference. Each prior is level in the log."""
     own = markov_recapture.build(counts, alpha, beta)
     marks = dict(zip(("unmarked", "marked", "second", "both"), counts, strict=False))
-    ours = rc.build(rc.SelfMarking(**marks, alpha=alpha, beta=beta))
+    priors = {"population": "LogUniform(1, 1e7)", "caught_share": "LogUniform(1e-4, 1)"}
+    ours = rc.build(rc.SelfMarking(**marks, alpha=alpha, beta=beta), priors=priors)
 
     def density(model):
         return sum(
@@ -79,9 +80,7 @@ def test_the_markov_model_is_the_package_s_in_the_logs_of_its_parameters(counts,
         by_share = (expected(size, share * (1 + 1e-6)) - expected(size, share * (1 - 1e-6))) / 2e-6
         assert slopes == pytest.approx([by_size, by_share], rel=1e-4)
     # The plain prior of N starts at the number caught, and the package's at 1.
-    assert offsets == pytest.approx(
-        [np.log((np.log(1e10) + np.euler_gamma) / np.log(1e10 / sum(counts)))] * 3, abs=1e-6
-    )
+    assert offsets == pytest.approx([np.log((np.log(1e7) + np.euler_gamma) / np.log(1e7 / sum(counts)))] * 3, abs=1e-6)
 
 
 @pytest.mark.parametrize("name", [*CASES, "population"])

@@ -153,5 +153,5 @@ class Estimates:
             draws = self.posterior.draws[name].ravel() if self.posterior else None
             yield (
                 name,
-                (each, values, drops, draws, scale.kind == "log" and values[0] > 0 and values[-1] > 3 * values[0]),
+                (each, values, drops, draws, scale.kind == "log" and values[0] > 0 and values[-1] > 20 * values[0]),
             )
