@@ -16,6 +16,7 @@ import recapture as rc
 from recapture import kernels, ops
 from recapture.backend.compiled_graph import interpreted
 from recapture.report import findings, style
+from recapture.wording import with_flags
 
 DOCS = Path(__file__).parents[1]
 R = np.linspace(1, 500, 300)
@@ -116,7 +117,7 @@ def draw_trials() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rc.FitWarning)  # the findings that are quoted name them
-    with interpreted():
+    with interpreted(), with_flags():  # the manual quotes the commands
         draw_kernels()
         draw_settling()
     draw_marking()
