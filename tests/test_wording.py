@@ -55,7 +55,8 @@ def test_every_option_in_a_message_is_an_argument_and_has_a_flag():
     flags = {flag for each in typer.main.get_command(app).commands.values() for x in each.params for flag in x.opts}
     named = {name for text in messages() for name in re.findall(r"`([a-z_]+)[`=]", text)}
     assert named - arguments == {"write_recipe"}  # which only the command line does
-    assert {flag_of(name) for name in named} <= flags
+    in_python_only = {"idata", "potentials", "quantities"}  # of intervals, which has no command
+    assert {flag_of(name) for name in named - in_python_only} <= flags
 
 
 def test_the_advice_of_an_error_can_be_pasted_into_the_call():

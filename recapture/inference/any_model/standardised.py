@@ -41,10 +41,10 @@ def _stabilised(density: TensorVariable, vector: TensorVariable) -> TensorVariab
 
     PyMC's formulas count on PyTensor's rewrites, as of log(1 - sigmoid(x)), and the backend makes none.
     """
-    steps = ("canonicalize", "stabilize")
-    density = rewrite_graph(clone_replace(density), include=steps)
+    steps = {"include": ("canonicalize", "stabilize"), "exclude": ("local_zero_div",)}  # PyTensor 2 loops on that
+    density = rewrite_graph(clone_replace(density), **steps)
     gradient = pt.grad(density, vector, disconnected_inputs="ignore")
-    density, gradient = map(disconnected_grad, rewrite_graph([density, gradient], include=steps))
+    density, gradient = map(disconnected_grad, rewrite_graph([density, gradient], **steps))
     return density + (gradient * (vector - disconnected_grad(vector))).sum()
 
 
