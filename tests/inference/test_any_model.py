@@ -58,6 +58,12 @@ def test_no_prior_moves_the_likelihood(prior):
     assert row(run(poisson_rate(prior=prior))[0], "rate") == pytest.approx(RATE, rel=1e-4)
 
 
+def test_an_observed_variable_that_pymc_5_has_listed_twice_counts_once():
+    model = poisson_rate()
+    model.observed_RVs.append(model["catch"])
+    assert row(run(model)[0], "rate") == pytest.approx(RATE, rel=1e-4)
+
+
 def test_a_prior_that_fights_the_data_is_named():
     assert "prior_conflict" in run(poisson_rate(prior=(400, 20)), seed=1)[1]
 

@@ -24,6 +24,11 @@ def transform_name(model: pm.Model, variable: TensorVariable) -> str:
     return str(getattr(model.rvs_to_transforms[variable], "name", ""))
 
 
+def observed(model: pm.Model) -> list[TensorVariable]:
+    """Return each observed variable once. PyMC 5's `sample_posterior_predictive` leaves them in the model twice."""
+    return list(dict.fromkeys(model.observed_RVs))
+
+
 def is_random(graph: TensorVariable) -> bool:
     return any(isinstance(each.type, RandomType) for each in ancestors([graph]))
 
@@ -71,7 +76,7 @@ def log_likelihood_and_prior(model: pm.Model, potentials: str | Mapping[str, str
         raise InputError("This model has no free parameter.")
     for variable in model.free_RVs:
         _check_parameter(model, variable)
-    if not (terms := [*model.observed_RVs, *_of_the_likelihood(model, potentials)]):
+    if not (terms := [*observed(model), *_of_the_likelihood(model, potentials)]):
         raise InputError("This model has no observed variable, and so no likelihood.")
     if is_random(found := model.logp(terms, jacobian=False)):
         raise InputError("This likelihood draws random numbers, as with a Minibatch, and so has no one maximum.")
@@ -84,7 +89,7 @@ def _scaled_vectors(model: pm.Model, points: list[list[np.ndarray]]) -> Iterator
     The slopes in the logs of their two sizes are then in the same ratio at every point.
     """
     free = model.free_RVs
-    terms = [pm.logp(each, model.rvs_to_values[each], warn_rvs=False) for each in model.observed_RVs]
+    terms = [pm.logp(each, model.rvs_to_values[each], warn_rvs=False) for each in observed(model)]
     total = pt.add(*(term.sum() for term in [*terms, *model.potentials]))
     gradients = pt.grad(total, free, disconnected_inputs="ignore")
     slopes = model.replace_rvs_by_values([(each * slope).sum() for each, slope in zip(free, gradients, strict=True)])

@@ -107,7 +107,7 @@ class Standardised:
 
     @property
     def observations(self) -> int:
-        return sum(int(self.model.rvs_to_values[each].size.eval()) for each in self.model.observed_RVs)
+        return sum(int(self.model.rvs_to_values[each].size.eval()) for each in roles.observed(self.model))
 
     def vectors_of(self, draws: Mapping[str, np.ndarray]) -> np.ndarray:
         """Return the vector of each draw of the free variables."""
