@@ -4,16 +4,11 @@ A density takes one vector, and returns its value and gradient. `is_log` marks t
 odds. Axes are the columns of a matrix.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 from scipy import linalg
 
-from recapture.inference.bayes.starts import nearest_peak
+from recapture.inference.bayes.starts import Density, curvatures_along, nearest_peak
 
-Density = Callable[[np.ndarray], Any]
-_STEP = 1e-4
 _NEARLY_COLLINEAR, _LEAST_CURVATURE = 1e-2, 1e-5
 
 
@@ -43,9 +38,7 @@ def axes_at(density: Density, point: np.ndarray, is_log: np.ndarray) -> np.ndarr
     widths = [_width(density, point, each, 1 if log else 1e14) for each, log in zip(directions, is_log, strict=True)]
     axes = directions * [width or 1.0 for width in widths]
     for _ in range(2 if real.size > 1 else 0):
-        steps = _STEP * axes[:, real].T
-        rows = np.array([density(point - step)[1] - density(point + step)[1] for step in steps]) @ axes[:, real]
-        curvatures, ridges = np.linalg.eigh(np.nan_to_num(rows + rows.T, posinf=0, neginf=0) / (4 * _STEP))
+        curvatures, ridges = curvatures_along(lambda at: density(at)[1] @ axes[:, real], point, axes[:, real].T)
         if not (weak := abs(curvatures) < _NEARLY_COLLINEAR).any():
             break
         replaced = real[linalg.qr(ridges[:, weak].T, pivoting=True)[2][: weak.sum()]]

@@ -61,10 +61,17 @@ def _root(variances: np.ndarray, directions: np.ndarray) -> np.ndarray:
     return directions * np.sqrt(variances) @ directions.T
 
 
+def curvatures_along(slopes: Callable[[np.ndarray], np.ndarray], point: np.ndarray, axes: np.ndarray) -> Any:
+    """Return the eigenvalues and eigenvectors of minus the Hessian, by central differences along the rows of `axes`.
+
+    `slopes` gives the gradient along those axes at a point.
+    """
+    rows = np.array([slopes(point - step) - slopes(point + step) for step in _STEP * axes])
+    return np.linalg.eigh(np.nan_to_num(rows + rows.T, posinf=0, neginf=0) / (4 * _STEP))
+
+
 def _whitening(density: Density, peak: np.ndarray, size: int, least: float) -> np.ndarray:
-    steps = _STEP * np.eye(size, peak.size)
-    rows = np.array([density(peak - step)[1][:size] - density(peak + step)[1][:size] for step in steps])
-    curvatures, directions = np.linalg.eigh(np.nan_to_num(rows + rows.T, posinf=0, neginf=0) / (4 * _STEP))
+    curvatures, directions = curvatures_along(lambda at: density(at)[1][:size], peak, np.eye(size, peak.size))
     return _root(1 / np.maximum(abs(curvatures), least), directions)
 
 
