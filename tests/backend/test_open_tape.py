@@ -38,6 +38,11 @@ def _nothing_said_yet(monkeypatch):
     monkeypatch.setattr(compiled_graph, "SAID", set())
 
 
+def notes(caplog):
+    """Those of the backend. A first run also says that it is compiling."""
+    return [each for each in caplog.records if each.name == "recapture.backend"]
+
+
 @pytest.mark.parametrize("op", [pytest.param(With(), marks=pytest.mark.both_stacks), Without()], ids=str)
 def test_a_motion_of_two_parameters_runs_on_the_tape_and_says_once_if_it_has_no_instruction(op, caplog):
     @dataclass(frozen=True)
@@ -52,7 +57,7 @@ def test_a_motion_of_two_parameters_runs_on_the_tape_and_says_once_if_it_has_no_
         recording = compile_graph([x], [total, pt.grad(total, x)]).fixed(np.zeros(2))
         assert np.hstack(recording(np.array([2.0, 3.0]))).tolist() == [143, 44, 66]
     assert bool(recording.loop) == isinstance(op, With)
-    assert ["Without has no instruction" in each for each in caplog.messages] == [True] * (type(op) is Without)
+    assert ["Without has no instruction" in each.message for each in notes(caplog)] == [True] * (type(op) is Without)
 
 
 def test_a_graph_that_the_tape_cannot_run_and_an_unknown_nutpie_are_each_announced_once(caplog, monkeypatch):
@@ -61,5 +66,6 @@ def test_a_graph_that_the_tape_cannot_run_and_an_unknown_nutpie_are_each_announc
     for _ in range(2):
         assert compile_graph([x], [x[x > 0].sum()])(np.array([-1.0, 2.0])) == [2]
         nutpie_adapter.model(compile_graph([x], [-(x**2).sum() / 2, -x]).fixed(np.zeros(1)), 1, np.zeros)
-    assert [each.levelname for each in caplog.records] == ["WARNING"] * 2
-    assert ("the tape cannot" in caplog.messages[0], "this is 0.17.0" in caplog.messages[1]) == (True, True)
+    first, second = notes(caplog)
+    assert (first.levelname, second.levelname) == ("WARNING", "WARNING")
+    assert ("the tape cannot" in first.message, "this is 0.17.0" in second.message) == (True, True)
