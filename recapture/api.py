@@ -25,13 +25,14 @@ def build(
     by: str | None = None,
     covariates: str | Iterable[str] = (),
     distance_covariates: str | Iterable[str] = (),
+    mortality_covariates: str | Iterable[str] = (),
     **options: Any,
 ) -> "pm.Model":
     """Return the plain PyMC model, to sample, simulate from or extend.
 
     Parameters
     ----------
-    trial, model, by, covariates, distance_covariates
+    trial, model, by, covariates, distance_covariates, mortality_covariates
         As in `fit`.
 
     Returns
@@ -45,7 +46,7 @@ def build(
     [catch]
     """
     given = Settings(**known_options(build, options)).with_model(model)
-    trial = with_columns(trial, by, covariates, distance_covariates)
+    trial = with_columns(trial, by, covariates, distance_covariates, mortality_covariates)
     settings = given.resolved(trial)
     return pymc_model(with_factors(trial, settings), settings)
 
@@ -58,6 +59,7 @@ def fit(
     by: str | None = None,
     covariates: str | Iterable[str] = (),
     distance_covariates: str | Iterable[str] = (),
+    mortality_covariates: str | Iterable[str] = (),
     progress: bool = True,
     **options: Any,
 ) -> Fit:
@@ -74,8 +76,9 @@ def fit(
         trial has times, and otherwise gamma. A `SelfMarking` trial has the model population.
     by : str, optional
         A column of groups, such as sex. Each gets its own quantities, and they are compared.
-    covariates, distance_covariates : str or list of str
-        Columns that multiply a trap's catch, such as its lure; or a release's distances, such as its temperature.
+    covariates, distance_covariates, mortality_covariates : str or list of str
+        Columns that multiply a trap's catch, such as its lure; a release's distances; or its risk of death. Each may be
+        a column of the trial's weather, and then changes from day to day.
     progress : bool
         Show a bar for each step that takes more than a moment.
 
@@ -92,7 +95,7 @@ def fit(
     """
     given = Settings(**known_options(fit, options)).with_model(model)
     with shown(bool(progress)):
-        fitted = run_or_choose(with_columns(trial, by, covariates, distance_covariates), given)
+        fitted = run_or_choose(with_columns(trial, by, covariates, distance_covariates, mortality_covariates), given)
     for text in fitted.warnings:
         warnings.warn(text, FitWarning, stacklevel=2)
     return fitted

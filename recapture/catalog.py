@@ -7,7 +7,7 @@ the checks of options and the report of a saved fit need no PyMC.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 USER = "user:"  # begins the name of a model whose kernel a user wrote
 AUTO = "auto"  # stands for a model's name until the data have chosen one
+CONSTANT, AGEING = "exponential", "weibull"
+SURVIVALS = {CONSTANT: "survival.exponential:Exponential", AGEING: "survival.weibull:Weibull"}
 
 
 def _load(reference: str) -> Any:
@@ -101,11 +103,17 @@ class KernelModel(Dispersal):
                 f"`random='day'` needs a model with time, and `model='{self.name}'` has none: it sums the days, or "
                 "gives each its own catch level. Leave it out, or try `model='gamma-diffusion'`."
             )
-        if settings.drift and (settings.removal != "none" or settings.approximate):
+        for is_given, name in [(settings.survival, "survival"), (trial.mortality_covariates, "mortality_covariates")]:
+            if is_given:
+                raise InputError(
+                    f"`{name}` is about when insects die, and `model='{self.name}'` has no time. Leave it out, or try "
+                    "`model='gamma-diffusion'`."
+                )
+        if (settings.drift or settings.wind) and (settings.removal != "none" or settings.approximate):
             other = "`approximate`" if settings.approximate else f"`removal='{settings.removal}'`"
             raise InputError(
-                f"With `model='{self.name}'`, {other} takes movement to be alike in all directions, and `drift` does "
-                "not. Leave out one."
+                f"With `model='{self.name}'`, {other} takes movement to be alike in all directions, and "
+                f"`{'wind' if settings.wind else 'drift'}` does not. Leave out one."
             )
         if settings.removal == "exact" and "shape" in self.shapes:
             _refuse_covariates_of_sinks(trial, self)
@@ -142,7 +150,7 @@ class UserKernel(KernelModel):
 class TimedModel(Dispersal):
     """A model that follows the insects from day to day. Its movement is a `Movement`, and it has a `Survival`."""
 
-    survival: str = "survival.exponential:Exponential"
+    survival: str = CONSTANT  # a key of SURVIVALS
     takes: tuple[str, ...] = ("drift",)
     removal_bias: str = (
         "capture passes for death, so the mortality is too high and the life span too short. The insects also seem to "
@@ -152,14 +160,14 @@ class TimedModel(Dispersal):
 
     @property
     def survival_class(self) -> Any:
-        return _load(self.survival)
+        return _load(SURVIVALS[self.survival])
 
     @property
     def defining_quantities(self) -> tuple[str, ...]:
         return *self.movement_class.defining_quantities(), *(each.name for each in fields(self.survival_class))
 
     def insects(self, values: Any, dimension: int, drift: Any = 0.0) -> Insects:
-        drifts = {"drift_x": drift, "drift_y": 0.0}
+        drifts = {"drift_x": drift, "drift_y": 0.0, "wind_drift": 0.0}
         parts = (
             kind(**{each.name: (drifts if each.name in drifts else values)[each.name] for each in fields(kind)})
             for kind in (self.movement_class, self.survival_class)
@@ -167,9 +175,11 @@ class TimedModel(Dispersal):
         return _load("components.insects:insects_in")(dimension, *parts)
 
     def check(self, trial: Trial, settings: Settings) -> None:
-        if trial.individuals or trial.dimension == 1:
-            other = "one insect a row (`individuals`)" if trial.individuals else "`dimension=1`"
-            raise InputError(f"`model='{self.name}'` is for traps in the plane, not for {other}. Try `model='k0'`.")
+        if trial.individuals:
+            raise InputError(
+                f"`model='{self.name}'` is for catches at traps, not for one insect a row (`individuals`). Try "
+                "`model='k0'`."
+            )
         if not trial.has_times:
             raise InputError(
                 trial.time_fault
@@ -197,6 +207,18 @@ class TimedModel(Dispersal):
                 "nothing was removed. If they stayed open, give `dates='collected'`. Otherwise the nearest is "
                 "`model='gamma'` `removal='exact'`, which has no time."
             )
+        for is_refused, what in [
+            (trial.dimension == 1, "`dimension=1`"),
+            (self.survival != CONSTANT, f"`survival='{self.survival}'`"),
+            (settings.wind, "`wind`"),
+            (trial.mortality_covariates, "`mortality_covariates`"),
+            ({*trial.daily} & {*trial.distance_covariates}, "`distance_covariates` from the weather"),
+        ]:
+            if is_refused:
+                raise InputError(
+                    "`removal='exact'` with time is solved for insects in the plane whose rates stay the same, and so "
+                    f"not with {what}. Leave out one of them."
+                )
         _refuse_covariates_of_sinks(trial, self)
 
 
@@ -283,10 +305,11 @@ MODELS = {model.name: model for model in _ALL}
 REGISTERED: dict[str, type] = {}  # the classes of users' kernels, by the names of their models
 
 
-def model_named(name: str | None, kernel: type | None = None) -> Any:
+def model_named(name: str | None, kernel: type | None = None, survival: str | None = None) -> Any:
     """Return the model that `MODELS` names, or that of a user's kernel."""
     if not (name := str(name)).startswith(USER):
-        return MODELS[name]
+        model = MODELS[name]
+        return replace(model, survival=survival) if survival and isinstance(model, TimedModel) else model
     description = f"the user's own kernel {name.removeprefix(USER)}"
     return UserKernel(name, description, movement="empirical.user_kernel:build", has_mean=False, kernel=kernel)
 

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from recapture.catalog import AUTO
 from recapture.data import factors
-from recapture.data.trial import AnyTrial, SelfMarking, Trial
+from recapture.data.trial import COVARIATES, AnyTrial, SelfMarking, Trial
 from recapture.errors import InputError, as_tuple
 from recapture.inference.result import Ranking
 from recapture.results.fit import Fit
@@ -23,13 +23,12 @@ if TYPE_CHECKING:
 log = logging.getLogger("recapture.inference")
 
 
-def with_columns(
-    trial: Trial | SelfMarking, by: str | None, covariates: object, distance_covariates: object
-) -> Trial | SelfMarking:
-    on_catch, on_distance = as_tuple(covariates), as_tuple(distance_covariates)
+def with_columns(trial: Trial | SelfMarking, by: str | None, *covariates: object) -> Trial | SelfMarking:
+    """Return the trial with these groups, and with covariates of the catch, the distance and the mortality."""
+    names = dict(zip(COVARIATES, map(as_tuple, covariates), strict=False))
     if isinstance(trial, Trial):
-        return trial.using(by=by, covariates=on_catch, distance_covariates=on_distance)
-    if by or on_catch or on_distance:
+        return trial.using(by=by, **names)
+    if by or any(names.values()):
         raise InputError("by and covariates name columns of a table of catches. Make a trial with recapture.read.")
     return trial
 
@@ -111,6 +110,6 @@ def run(trial: Trial | SelfMarking, given: Settings) -> Fit:
         fit = checked(fitted(trial, settings))
     if given.model is None:
         why = "The table has times" if trial.has_times else "The table has no times"
-        why = "The habitat is a line" if trial.dimension == 1 else why
+        why = "The habitat is a line" if trial.dimension == 1 and not settings.definition.has_time else why
         return with_first_note(fit, f"No model was named. {why}, so {settings.model} is used.")
     return fit

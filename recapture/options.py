@@ -6,7 +6,7 @@ from dataclasses import Field, dataclass, field, fields
 from textwrap import fill, indent
 from typing import Any, TypeVar
 
-from recapture.catalog import AUTO, names_where, taking
+from recapture.catalog import AUTO, SURVIVALS, names_where, taking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 COUNTS = ("negbin", "poisson", "negbin-linear", "negbin-both", "multinomial")
@@ -30,7 +30,8 @@ def _serving(option: str) -> str:
 class FitOptions:
     model: str | None = _option(
         None,
-        f"{AUTO} chooses the model, the counts, the random effects and the drift. Or one of: "
+        f"{AUTO} chooses the model, the counts, the random effects, and any drift, wind, ageing and background. "
+        "Or one of: "
         f"{', '.join(names_where(lambda model: True))}. "
         "[default: settling with times, gamma without]",
     )
@@ -77,8 +78,24 @@ class FitOptions:
     )
     drift: bool | None = _option(
         None,
-        f"Fit a drift, such as with the wind, in {_serving('drift')}. It needs coordinates. "
-        "[default: only in models with time]",
+        f"Fit a constant drift in {_serving('drift')}. It needs coordinates. "
+        "[default: only in models with time, and without wind]",
+        shapes_model=True,
+    )
+    wind: bool | None = _option(
+        None,
+        f"Let the wind of the weather carry the insects, in the models that take a drift. [default: only {AUTO} tries]",
+        shapes_model=True,
+    )
+    survival: str | None = _option(
+        None,
+        f"For a model with time: {' or '.join(SURVIVALS)}, whose risk of death changes with age. "
+        f"[default: exponential; {AUTO} tries both]",
+        shapes_model=True,
+    )
+    background: bool | None = _option(
+        None,
+        f"Add a catch that does not depend on distance, such as of stray marks. [default: only {AUTO} tries]",
         shapes_model=True,
     )
 

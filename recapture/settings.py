@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from recapture.catalog import AUTO, MODELS, REGISTERED, USER, Dispersal, model_named, taking
+import numpy as np
+
+from recapture.catalog import AUTO, MODELS, REGISTERED, SURVIVALS, USER, Dispersal, model_named, taking
 from recapture.data import factors
-from recapture.data.geometry import spans_the_plane
+from recapture.data.geometry import spans_the_line, spans_the_plane
 from recapture.data.trial import SelfMarking, Trial
+from recapture.data.weather import EAST
 from recapture.errors import InputError, as_tuple, interval_level, is_number, number_between, one_of, whole_number
 from recapture.models.building.priors import Prior
 from recapture.options import COUNTS, OFF, OPTIONS, REMOVALS, FitOptions
@@ -15,6 +18,7 @@ from recapture.wording import option
 
 INDIVIDUALS = "individuals"  # in the place of a count family
 NO_FACTORS = "none"  # as `random`, it keeps `model='auto'` from adding any
+_CALM = 1e-3  # m/s
 MOST_DRAWS_IN_ALL = 10**7  # of all chains. Each takes 0.5 kB of memory or more
 AUTO_ELSEWHERE = (
     f"`model='{AUTO}'` chooses among models of dispersal by fitting them, and so is for fit and batch. Here, name the "
@@ -45,12 +49,12 @@ class Settings(FitOptions):
     @property
     def definition(self) -> Dispersal:
         """The model that `model` names. That of self-marking has only the attributes of a `Model`."""
-        found: Dispersal = model_named(self.model, self.kernel)
+        found: Dispersal = model_named(self.model, self.kernel, self.survival)
         return found
 
     @property
     def wants_drift(self) -> bool:
-        return self.definition.has_time if self.drift is None else self.drift
+        return self.definition.has_time and not self.wind if self.drift is None else self.drift
 
     def saved(self) -> dict[str, Any]:
         """Return all that a file can hold, which is no code."""
@@ -62,6 +66,7 @@ class Settings(FitOptions):
             model, counts = "population", "multinomial"
         elif isinstance(trial, Trial):
             timed = (trial.has_times or trial.time_fault) and trial.dimension == 2
+            timed = bool(timed or self.survival or trial.mortality_covariates)
             with_time = "gamma-diffusion" if self.removal == "exact" else "settling"
             model, counts = with_time if timed else "gamma", "negbin"
         else:
@@ -76,6 +81,7 @@ class Settings(FitOptions):
             if getattr(self, name) is not None
         }
         wholes |= switches
+        wholes |= {x: bool(value) for x in ("drift", "wind", "background") if (value := getattr(self, x)) is not None}
         settings = replace(
             self,
             model=self.model if self.kernel else one_of(model if self.model is None else self.model, MODELS, "`model`"),
@@ -85,7 +91,7 @@ class Settings(FitOptions):
             trap_radius=None if self.trap_radius is None else float(self.trap_radius),
             priors={name: Prior.parse(name, text).spec for name, text in self.priors.items()},
             random=tuple(name for name in self.random if name != NO_FACTORS),
-            drift=None if self.drift is None else bool(self.drift),
+            survival=self.survival and one_of(self.survival, SURVIVALS, "`survival`"),
             level=interval_level(self.level),
             quantiles=shares_within(self.quantiles),
             **wholes,
@@ -105,6 +111,45 @@ class Settings(FitOptions):
         self._check_random(trial)
         if self.drift and (fault := self._drift_fault(trial)):
             raise InputError(fault)
+        if self.wind:
+            self._check_wind(trial)
+        if self.background:
+            self._check_background(trial)
+
+    def _check_wind(self, trial: Trial) -> None:
+        if "drift" not in self.definition.takes:
+            raise InputError(
+                f"`wind` is for the walks, {', '.join(taking('drift'))}. {self.model} is a curve of distance alone."
+            )
+        if trial.weather is None:
+            raise InputError("`wind` needs a record of the wind's speed and direction. Give it with `weather`.")
+        if trial.individuals:
+            raise InputError(
+                "`wind` is fitted to catches at traps. With one insect a row, only distances are modelled."
+            )
+        if trial.dimension == 1:
+            raise InputError("`wind` needs the plane: a line may bend, and has no bearing. On a line, use `drift`.")
+        if "x" not in trial.catches:
+            raise InputError(f"`wind` needs the traps' coordinates or bearings, and {trial.source} has distances only.")
+        trial.weather.check(EAST)
+        own = [(x.wind if self.definition.has_time else [x.mean(x.wind)]) for x in trial.weather.spells]
+        for group, releases in trial.catches["release"].groupby(trial.catches.get("group", lambda _: "")):
+            winds = np.concatenate([own[trial.weather.of_release[name]] for name in releases.unique()])
+            of = f" of {group}" if trial.by else ""
+            if abs(winds).max() < _CALM:
+                raise InputError(f"`wind` cannot be estimated: the mean wind{of} is calm. Leave it out.")
+            if self.drift and abs(winds - winds[0]).max() < _CALM:
+                why = "never changes" if self.definition.has_time else "has one mean, and this model has no time"
+                raise InputError(f"`wind` cannot be told from `drift`: the wind{of} {why}. Leave out one of them.")
+
+    def _check_background(self, trial: Trial) -> None:
+        if trial.individuals:
+            raise InputError("`background` is a catch of traps, and one insect a row (`individuals`) has none.")
+        if self.counts == "multinomial":
+            raise InputError(
+                "`background` is of insects from elsewhere, and multinomial counts share out those released. Use "
+                "`counts='poisson'` or negbin-both."
+            )
 
     def _drift_fault(self, trial: Trial) -> str | None:
         """Return why this fit cannot have a drift, if it cannot."""
@@ -113,8 +158,12 @@ class Settings(FitOptions):
             return f"`drift` is for the walks, {', '.join(taking('drift'))}. {self.model} is a curve of distance alone."
         if trial.individuals:
             return "`drift` is fitted to catches at traps. With one insect a row, only the distances are modelled."
+        if trial.dimension == 1 and not self.definition.has_time:
+            return "`drift` on a line needs a model with time. Without time, both sides are taken to be alike."
         if trial.dimension == 1:
-            return "`drift` is fitted only in the plane. With `dimension=1` both sides are taken to be alike."
+            return (
+                None if spans_the_line(rows) else "`drift` on a line needs traps on both sides, with x negative on one."
+            )
         if "x" not in rows:
             return f"`drift` needs the traps' coordinates or bearings, and {trial.source} has distances only."
         if not spans_the_plane(rows["x"].to_numpy(), rows["y"].to_numpy()):
@@ -159,6 +208,8 @@ class Settings(FitOptions):
             raise InputError("A self-marking trial has one model, population, with multinomial counts.")
         if self.random or self.drift or self.removal != "none" or self.trap_density or self.trap_radius:
             raise InputError("random, drift and removal describe a release, and have no meaning for population.")
+        if self.wind or self.survival or self.background:
+            raise InputError("wind, survival and background describe a release, and have no meaning for population.")
         if self.approximate or self.quantiles or self.pool or self.least_squares:
             raise InputError("approximate, quantiles, pool and least_squares have no meaning for population.")
 

@@ -16,6 +16,7 @@ class WarningCode(StrEnum):
     EMPTY_RINGS = auto()
     FAILS = auto()
     FAT_TAIL = auto()
+    FEW_LEVELS = auto()
     FEW_RECAPTURES = auto()
     HEAVY_REMOVAL = auto()
     INFINITE_MEAN = auto()

@@ -18,7 +18,7 @@ _FORM = re.compile(rf"({_TEXT})|\b[A-Z]+\b")
 # An argument that holds several values has a flag that is given once for each.
 _REPEATED = {"columns": "column", "covariates": "covariate", "distance_covariates": "distance-covariate"}
 _REPEATED |= {"priors": "prior", "quantiles": "quantile", "values": "value", "models": "model", "layouts": "layout"}
-_REPEATED |= {"radii": "radius"}
+_REPEATED |= {"radii": "radius", "mortality_covariates": "mortality-covariate"}
 
 
 def option(name: str, value: object) -> str:

@@ -12,6 +12,7 @@ most of its time between operations.
 import logging
 from collections.abc import Callable, Sequence
 from functools import reduce
+from itertools import accumulate
 from operator import is_
 from typing import Any
 
@@ -149,6 +150,11 @@ class Recorder:
             places = np.broadcast_to(np.arange(int(np.prod(kept))).reshape(kept), terms.shape)
             start = np.broadcast_to(self.tape.constant(_NEUTRAL[code]), np.sum(terms, axis=op.axis).shape)
             return [self.tape.accumulate(code, start, terms, places)]
+        if isinstance(op, extra_ops.CumOp) and op.mode == "add" and double and all(self._shape(inputs[0])):
+            axis, terms = op.axis or 0, self.slots[inputs[0]]
+            parts = np.moveaxis(terms.ravel() if op.axis is None else terms, axis, 0)
+            sums = accumulate(parts, lambda total, part: self.tape.each(Code.ADD, [total, part]))
+            return [np.moveaxis(np.array(list(sums)), 0, axis)]
         if isinstance(op, basic.MakeVector):
             return [np.array([self.slots_of(each) for each in inputs])]
         if isinstance(op, basic.Join):

@@ -13,7 +13,7 @@ from recapture.data import collection
 from recapture.data.reading import recipe_file
 from recapture.data.reading.cells.files import Source
 from recapture.data.reading.recipe import file_name
-from recapture.data.trial import Trial, for_sending
+from recapture.data.trial import COVARIATES, Trial, for_sending
 from recapture.errors import InputError, as_tuple, first_line, listed
 from recapture.fitting import quietly, with_factors
 from recapture.inference.result import Result, Row
@@ -154,6 +154,7 @@ def batch(
     reading: Mapping[str, Any] | None = None,
     covariates: str | Iterable[str] = (),
     distance_covariates: str | Iterable[str] = (),
+    mortality_covariates: str | Iterable[str] = (),
     seed: int = 0,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -173,7 +174,7 @@ def batch(
         Options of `read` for every trial, such as {"released": 800}.
     seed : int
         Every trial gets it, so `fit` with this seed repeats any one.
-    model, covariates, distance_covariates, jobs, scheduler
+    model, covariates, distance_covariates, mortality_covariates, jobs, scheduler
         As in `fit` and `compare`.
 
     Returns
@@ -189,7 +190,8 @@ def batch(
     """
     settings = Settings(seed=seed, **known_options(batch, fit_options)).with_model(model)
     workers, place = Workers.from_options(jobs, scheduler), Path(out).expanduser()
-    columns = {"covariates": as_tuple(covariates) or None, "distance_covariates": as_tuple(distance_covariates) or None}
+    named = zip(COVARIATES, (covariates, distance_covariates, mortality_covariates), strict=True)
+    columns = {kind: as_tuple(names) or None for kind, names in named}
     asked = recipe_file.request(data, {**(reading or {}), **columns})
     data, given = asked.data, asked.paths
     folder.check_writable(place, output_names.of_analysis("batch"), given)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from recapture.cli import shared
-from recapture.cli.fit_options import Covariates, DistanceCovariates, takes_fit_options
+from recapture.cli.fit_options import Covariates, DistanceCovariates, MortalityCovariates, takes_fit_options
 from recapture.cli.reading import Data, reads_data
 
 
@@ -19,6 +19,7 @@ def fit(
     options: dict[str, Any],
     covariate: Covariates = None,
     distance_covariate: DistanceCovariates = None,
+    mortality_covariate: MortalityCovariates = None,
     out: shared.Out = None,
     figures: shared.Figures = "png",
     as_json: shared.Json = False,
@@ -33,7 +34,7 @@ def fit(
     from recapture.fitting import with_columns
     from recapture.settings import Settings
 
-    trial = with_columns(data.trial(), None, covariate, distance_covariate)
+    trial = with_columns(data.trial(), None, covariate, distance_covariate, mortality_covariate)
     shared.deliver(trial, Settings(**options), out, figures, as_json, data.paths)
 
 
@@ -70,8 +71,14 @@ def compare(
     ] = None,
     covariate: Covariates = None,
     distance_covariate: DistanceCovariates = None,
+    mortality_covariate: MortalityCovariates = None,
     random: shared.Random = None,
     drift: shared.Drift = None,
+    wind: Annotated[bool, typer.Option("--wind", help="Let the wind carry the insects, in every model.")] = False,
+    survival: Annotated[
+        list[str] | None, typer.Option(help="exponential or weibull. Repeatable. [default: exponential]")
+    ] = None,
+    background: Annotated[bool, typer.Option("--background", help="Give every model a background catch.")] = False,
     level: shared.Level = 0.95,
     seed: shared.Seed = None,
     chains: shared.Chains = None,
@@ -96,8 +103,12 @@ def compare(
         "counts": counts,
         "covariates": covariate,
         "distance_covariates": distance_covariate,
+        "mortality_covariates": mortality_covariate,
         "random": random,
         "drift": drift,
+        "wind": wind,
+        "survival": survival,
+        "background": background,
         "jobs": jobs,
         "scheduler": scheduler,
     }
@@ -119,6 +130,7 @@ def batch(
     options: dict[str, Any],
     covariate: Covariates = None,
     distance_covariate: DistanceCovariates = None,
+    mortality_covariate: MortalityCovariates = None,
     seed: Annotated[int, typer.Option(help="Every trial gets it.")] = 0,
     jobs: shared.Jobs = None,
     scheduler: shared.Scheduler = None,
@@ -133,6 +145,7 @@ def batch(
 
     options |= {"out": out, "split": split, "reading": data.options, "seed": seed, "jobs": jobs, "scheduler": scheduler}
     options |= {"covariates": covariate, "distance_covariates": distance_covariate}
+    options |= {"mortality_covariates": mortality_covariate}
     with shared.writing(out):
         try:
             shared.show_analysis(shared.calmly(rc.batch, data.data, **options), as_json)

@@ -13,11 +13,16 @@ from recapture.options import OPTIONS
 Command = Callable[..., None]
 _REPEATED = {"priors": list[str] | None, "quantiles": list[float] | None, "random": list[str] | None}
 Covariates = Annotated[
-    list[str] | None, typer.Option(metavar="COLUMN", help="Multiplies a trap's catch, such as its lure. Repeatable.")
+    list[str] | None,
+    typer.Option(metavar="COLUMN", help="Multiplies a trap's catch, such as its lure or the day's rain. Repeatable."),
 ]
 DistanceCovariates = Annotated[
     list[str] | None,
-    typer.Option(metavar="COLUMN", help="Multiplies the distances of a release, such as its temperature. Repeatable."),
+    typer.Option(metavar="COLUMN", help="Multiplies the distances: of a release, or from the weather. Repeatable."),
+]
+MortalityCovariates = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN", help="Multiplies the risk of death: of a release, or from the weather. Repeatable."),
 ]
 
 

@@ -27,6 +27,9 @@ Dates = Annotated[
     str | None, typer.Option(metavar="collected|sampled", help="sampled is a short exposure. [default: collected]")
 ]
 ReleaseAt = Annotated[str | None, typer.Option(metavar="X,Y", help="For a file of traps. Or LAT,LON. [default: 0,0]")]
+Weather = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="From the release on, for --value wind_drift. [default: the fit's]")
+]
 Counts = Annotated[str | None, typer.Option(help=f"One of: {', '.join(COUNTS)}. [default: the fit's, or negbin]")]
 Random = Annotated[
     list[str] | None,
@@ -60,6 +63,7 @@ def simulate(
     days: Days = None,
     dates: Dates = None,
     release_at: ReleaseAt = None,
+    weather: Weather = None,
     counts: Counts = None,
     random: Random = None,
     drift: Drift = None,
@@ -86,12 +90,12 @@ def simulate(
 
     alone = out is not None and out.suffix.casefold() == ".csv"
     file = out and (out if alone else out / FILE).expanduser()
-    layouts = [Path(layout)] if layout else []
+    layouts = [Path(each) for each in (layout, weather) if each]
     if file:
         folder.check_writable(file.parent, [file.name, *([] if alone else names.of_analysis("simulate"))], layouts)
     options = parsed(value, days, release_at) | {"model": model, "layout": layout, "released": released}
     options |= {"repeats": repeats, "dates": dates, "counts": counts, "removal": removal, "trap_radius": trap_radius}
-    options |= {"random": random, "drift": drift}
+    options |= {"random": random, "drift": drift, "weather": weather}
     found = shared.calmly(rc.simulate, fit and rc.load(fit), **options, dimension=dimension, group=group, seed=seed)
     if as_json or file:
         shared.show(found.to_json() if as_json else found.to_text().replace(FILE, printable(str(file))), found.warnings)
@@ -120,6 +124,7 @@ def plan(
     days: Days = None,
     dates: Dates = None,
     release_at: ReleaseAt = None,
+    weather: Weather = None,
     counts: Counts = None,
     random: Random = None,
     drift: Drift = None,
@@ -152,11 +157,11 @@ def plan(
 
     options = parsed(value, days, release_at) | {"model": model, "layouts": layout, "released": released}
     options |= {"repeats": repeats, "dates": dates, "counts": counts, "removal": removal, "trap_radius": trap_radius}
-    options |= {"random": random, "drift": drift}
+    options |= {"random": random, "drift": drift, "weather": weather}
     options |= {"dimension": dimension, "group": group, "alpha": alpha, "beta": beta, "caught_share": caught_share}
     options |= {"precision": precision, "level": level, "trials": trials, "seed": seed}
     options |= {"jobs": jobs, "scheduler": scheduler}
-    data = [Path(each) for each in (fit, *(layout or ())) if each]
+    data = [Path(each) for each in (fit, weather, *(layout or ())) if each]
     shared.present("plan", rc.plan, [fit and rc.load(fit)], options, out, as_json, data)
 
 

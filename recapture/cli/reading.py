@@ -36,13 +36,22 @@ class Data:
     unexamined: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Traps that stood but were not examined, for --removal exact.")
     ] = None
+    weather: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Daily or hourly weather, for --wind and daily covariates.")
+    ] = None
+    wind_unit: Annotated[
+        str | None, typer.Option(metavar="m/s|km/h|knots|mph", help="Of the weather's wind. [default: detected]")
+    ] = None
+    weather_shift: Annotated[
+        float | None, typer.Option(metavar="HOURS", help="Added to the weather's times. [default: by its time zone]")
+    ] = None
     sheet: Sheet = None
     column: Annotated[
         list[str] | None,
         typer.Option(
             metavar="ROLE=HEADER",
             help="Which column is count, distance, x, y, lat, lon, trap, release, released, date or another role. "
-            "Also ROLE=A+B, ROLE= for none, and traps.ROLE or releases.ROLE. Repeatable.",
+            "Also ROLE=A+B, ROLE= for none, and traps.ROLE, releases.ROLE or weather.ROLE. Repeatable.",
         ),
     ] = None
     where: Where = None

@@ -3,15 +3,15 @@
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from recapture.catalog import names_where
+from recapture.catalog import AGEING, names_where
 from recapture.data.trial import Trial
 from recapture.errors import InputError, first_line, listed
 from recapture.fitting import computing, quietly
-from recapture.inference.result import Diagnostic, Estimate
+from recapture.inference.result import Diagnostic, Estimate, model_in_words
 from recapture.names import WITHIN_TRAPS, Name
 from recapture.settings import INDIVIDUALS, Settings
 from recapture.warning_codes import WarningCode
@@ -48,40 +48,50 @@ class Candidate:
     refits: int = 0
     unreliable: int = 0
     priors: tuple[str, ...] = ()  # their names
+    optimum: dict[str, Any] = field(default_factory=dict)  # its parameters, from which a like model's search can start
     is_far_behind: bool = False  # in AIC, so that it was sampled briefly
 
     @property
     def name(self) -> str:
         settings = self.settings
         if settings.is_chosen:
-            return f"{settings.model} with drift" if settings.drift else str(settings.model)
-        return str(settings.model) if settings.counts == INDIVIDUALS else f"{settings.model} with {settings.counts}"
+            return model_in_words(self.labels)
+        name = str(settings.model) if settings.counts == INDIVIDUALS else f"{settings.model} with {settings.counts}"
+        return f"{name} and {settings.survival} survival" if settings.survival else name
 
     @property
     def labels(self) -> dict[str, str | None]:
         """The columns that tell it from the others in a table."""
-        drift = {"drift": "yes" if self.settings.drift else "no", "removal": self.settings.removal}
-        drift = drift if self.settings.is_chosen else {}
-        return {"model": self.settings.model, "counts": self.settings.counts, **drift}
+        settings = self.settings
+        labels = {"model": settings.model, "counts": settings.counts}
+        if not settings.is_chosen:
+            return labels | ({"survival": settings.survival} if settings.survival else {})
+        parts = {"wind": settings.wind, "ageing": settings.survival == AGEING, "a background": settings.background}
+        also = ", ".join(name for name, is_in in parts.items() if is_in)
+        return labels | {"drift": "yes" if settings.drift else "no", "removal": settings.removal, "also": also}
 
     @property
     def aic(self) -> float:
         return 2 * self.parameters - 2 * self.log_likelihood
 
 
-def screen(trial: Trial, settings: Settings) -> Candidate:
-    """Return the model with its highest likelihood, and with its main quantities there but no intervals."""
+def screen(trial: Trial, settings: Settings, near: Candidate | None = None) -> Candidate:
+    """Return the model with its highest likelihood, and with its main quantities there but no intervals.
+
+    A model that is `near` another is searched from that one's maximum alone.
+    """
     from recapture.inference.fitter import Fitter
-    from recapture.inference.likelihood.mode import highest, local_maxima_of
+    from recapture.inference.likelihood.mode import highest, local_maxima_of, maximize
 
     fitter = Fitter.of_likelihood(trial, settings, lambda name, _: name.measure in _SCREENED and name.day is None)
-    spec, top = fitter.spec, highest(local_maxima_of(fitter.likelihood))
+    spec, likelihood = fitter.spec, fitter.likelihood
+    top = maximize(likelihood, likelihood.start(near.optimum)) if near else highest(local_maxima_of(likelihood))
     estimates = {
         name: Estimate(spec.quantities[name].unit, float(spec.quantities[name].scale.backward(at)), None, (None, None))
         for name, [at] in fitter.likelihood.positions([top.free]).items()
     }
-    rows = len(fitter.data.rows)
-    return Candidate(settings, None, rows, top.log_likelihood, top.free.size, estimates, priors=tuple(spec.parameters))
+    found = Candidate(settings, None, len(fitter.data.rows), top.log_likelihood, top.free.size, estimates)
+    return replace(found, priors=tuple(spec.parameters), optimum=likelihood.parameters_at(top.free))
 
 
 def _seed_of(settings: Settings) -> np.random.SeedSequence:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -53,14 +54,23 @@ class Comparison(Analysis):
     best: Fit
 
 
-def _entries(trial: Trial, models: Sequence[str | type], counts: Sequence[str], shared: Settings) -> list[Settings]:
+def _entries(
+    trial: Trial, models: Sequence[str | type], counts: Sequence[str], survivals: Sequence[str], shared: Settings
+) -> list[Settings]:
     if not models:
-        has_time = replace(shared, drift=None, random=()).resolved(trial).definition.has_time
+        has_time = (
+            replace(shared, drift=None, random=(), survival=next(iter(survivals), None))
+            .resolved(trial)
+            .definition.has_time
+        )
         models = default_models(trial, has_time, [*REGISTERED.values()])
-        models = [each for each in models if each in taking("drift") or not shared.drift]
+        models = [each for each in models if each in taking("drift") or not (shared.drift or shared.wind)]
     families: Sequence[Any] = counts or ([None] if trial.individuals else _FAMILIES)
-    pairs = dict.fromkeys((model, family) for model in models for family in families)
-    entries = [replace(shared.with_model(model), counts=family).resolved(trial) for model, family in pairs]
+    curves: Sequence[Any] = survivals or [None]
+    forms = dict.fromkeys(product(models, families, curves))
+    entries = [
+        replace(shared.with_model(x), counts=family, survival=curve).resolved(trial) for x, family, curve in forms
+    ]
     if len({each.definition.has_time for each in entries}) > 1:
         raise InputError(
             "Models with time see each day's catch, and the others see its sum, so their scores cannot be compared. "
@@ -189,8 +199,12 @@ def compare(
     by: str | None = None,
     covariates: str | Iterable[str] = (),
     distance_covariates: str | Iterable[str] = (),
+    mortality_covariates: str | Iterable[str] = (),
     random: str | Iterable[str] = (),
     drift: bool | None = None,
+    wind: bool = False,
+    survival: str | Iterable[str] = (),
+    background: bool = False,
     level: float = 0.95,
     seed: int | None = None,
     chains: int | None = None,
@@ -210,8 +224,12 @@ def compare(
         otherwise six kernels and any that are registered.
     counts : list of str
         Each model is tried with each. The default is negbin, negbin-linear, poisson and negbin-both.
-    by, covariates, distance_covariates, random, drift, level, seed, chains, draws, mle_only
-        As in `fit`, for every model. Without the posteriors, models are ranked by AIC alone.
+    survival : list of str
+        Each model with time is tried with each: exponential, which is the default, or weibull.
+    by, covariates, distance_covariates, mortality_covariates, random, drift, wind, background
+        As in `fit`, for every model.
+    level, seed, chains, draws, mle_only
+        As in `fit`. Without the posteriors, models are ranked by AIC alone.
     jobs : int, optional
         Processes to use. The default is one for each core, if there are over eight models.
     scheduler : str, optional
@@ -230,14 +248,14 @@ def compare(
     """
     from recapture.report import estimate_plots
 
-    grouped = with_columns(trial, by, covariates, distance_covariates)
+    grouped = with_columns(trial, by, covariates, distance_covariates, mortality_covariates)
     if not isinstance(grouped, Trial):
         raise InputError("compare needs catches around a release point. Make a trial with recapture.read.")
     seed = given_or_fresh(seed)
     shared = Settings(level=level, seed=seed, chains=chains, draws=draws, mle_only=mle_only)
-    shared = replace(shared, random=as_tuple(random), drift=drift)
+    shared = replace(shared, random=as_tuple(random), drift=drift, wind=wind or None, background=background or None)
     grouped = with_factors(grouped, shared)
-    entries = _entries(grouped, as_tuple(models), as_tuple(counts), shared)
+    entries = _entries(grouped, as_tuple(models), as_tuple(counts), as_tuple(survival), shared)
     workers = Workers.from_options(
         1 if (jobs, scheduler) == (None, None) and len(entries) <= _FEW_MODELS else jobs, scheduler
     )
@@ -266,6 +284,7 @@ def compare(
 
     own = [each.text for each in analysis.diagnostics if each.code != WarningCode.READING]
     named = {"models": [shared.with_model(each).model for each in as_tuple(models)], "counts": as_tuple(counts)}
+    named |= {"survival": as_tuple(survival)}
     arguments = [str(part) for key, names in named.items() for name in names for part in (flag_of(key), name)]
     ranking = Ranking(**plain(analysis.rows), captions=analysis.captions, warnings=own, arguments=arguments)
     with computing():

@@ -1,9 +1,14 @@
 """The levels of a random effect: which rows share a trap, a day, a release, or a value of one of the user's columns."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
 from recapture.data.rows import factor_column, in_order, occasion_of, trap_of
+
+if TYPE_CHECKING:
+    from recapture.data.trial import Trial
 
 TRAP, DAY, RELEASE = OWN = "trap", "day", "release"
 _FEW = 0.25  # of the traps
@@ -47,6 +52,12 @@ def _days(rows: pd.DataFrame) -> pd.Series:
     """Without dates, a day is a day after release, and releases share it."""
     days = rows["end"]
     return (days if days.value_counts().median() >= _SHARED else np.floor(days + 0.49)).map("{:g}".format)
+
+
+def days_of(trial: "Trial", rows: pd.DataFrame) -> np.ndarray:
+    """Return each row's day as an index: on the trial's calendar if it has one, and otherwise after its release."""
+    starts = rows["release"].map({name: each.day for name, each in trial.origins.items()}) if trial.calendar else 0.0
+    return levels_of(pd.DataFrame({"end": (rows["end"] + starts).round(6)}), DAY)[0]
 
 
 def levels_of(rows: pd.DataFrame, name: str) -> tuple[np.ndarray, list[str]]:

@@ -47,6 +47,11 @@ def spans_the_plane(x: np.ndarray, y: np.ndarray) -> bool:
     return bool(spread.size == 2 and spread[1] > 0.05 * spread[0])
 
 
+def spans_the_line(rows: Any) -> bool:
+    """Whether the rows of a trial on a line are known to lie on both sides of the release, and so can show a drift."""
+    return "position" in rows and bool(rows["position"].min() < 0 < rows["position"].max())
+
+
 @dataclass(frozen=True)
 class Catchment:
     """The ground over which a trap at the release point is averaged: a cell, a disc, or a stretch of a line."""

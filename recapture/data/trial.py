@@ -10,9 +10,11 @@ import pandas as pd
 from recapture.data import parts
 from recapture.data.frame import Calendar, Frame, Origin
 from recapture.data.rows import in_order
+from recapture.data.weather import Weather
 from recapture.errors import InputError, is_number, whole_number
 
 Choice = float | str | None  # the days that those insects had been out, "drop", or None to leave them at day 0
+COVARIATES = "covariates", "distance_covariates", "mortality_covariates"  # fields of a trial, and options
 if TYPE_CHECKING:
     from recapture.data.reading.reader import Reading
 
@@ -93,6 +95,9 @@ class Trial:
     simulated: bool = False  # its tables and plots then say so
     from_memory: bool = False  # a table of it was a DataFrame, which no command can read again
     selection: tuple[str, ...] = ()  # the conditions of `where`, which say whom its figures are of
+    weather: Weather | None = None
+    mortality_covariates: tuple[str, ...] = ()
+    daily: tuple[str, ...] = ()  # the covariates that are columns of the weather, and not of `catches`
     # A saved fit keeps neither of these.
     release_day: ReleaseDay | None = None  # if there are catches on that day
     reread: "Reading | None" = None  # with other columns in use
@@ -114,13 +119,17 @@ class Trial:
         return parts.collections(self)
 
     def using(self, **columns: str | tuple[str, ...] | None) -> "Trial":
-        """With the columns given as `by`, `covariates`, `distance_covariates` or `factors`."""
+        """With the columns given as `by`, as any of the `COVARIATES` or as `factors`."""
         wanted = {role: value for role, value in columns.items() if value and value != getattr(self, role)}
         if not wanted:
             return self
         if self.reread is None:
             raise InputError("A saved fit keeps only the columns that it used. Read the table again for others.")
         return self.reread(**wanted)
+
+    @property
+    def all_covariates(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for kind in COVARIATES for name in getattr(self, kind)))
 
     @property
     def caught(self) -> int:

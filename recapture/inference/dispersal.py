@@ -10,7 +10,7 @@ import xarray as xr
 
 from recapture.data.parts import in_frame
 from recapture.errors import listed
-from recapture.inference import curves, record, refits
+from recapture.inference import curves, levels, record, refits
 from recapture.inference.bayes import effect_checks, predictive
 from recapture.inference.diagnostics import any_fit, dispersal_fit, removal
 from recapture.inference.fitter import Fitter
@@ -90,6 +90,8 @@ def _diagnostics(result: Result, fitter: Fitter, beyond: np.ndarray) -> Iterator
     yield from any_fit.failed_profiles(profiler.failed - {*unbounded})
     yield from any_fit.prior_conflict(reported, [] if settings.pool else headline, settings.pool)
     yield from dispersal_fit.misfit(result.checks, settings, data, result.pearson_phi)
+    yield from dispersal_fit.ageing(refits.gain_of_ageing(fitter), len(data.group_caught))
+    yield from levels.few_levels(fitter.spec)
     yield from dispersal_fit.trap_effects(result.checks, settings, data)
     yield from dispersal_fit.sparse_effects(result, settings, data)
     yield from dispersal_fit.count_family(result)
@@ -135,7 +137,7 @@ def analyse(fitter: Fitter, ranking: Ranking | None = None) -> tuple[Result, xr.
         drawn = values
 
     beyond, choices = share_beyond(spec, evaluate, data, values), refits.day_zero(fitter)
-    checked = effect_checks.checks(spec, data.rows, drawn, replicates, seed)
+    checked = effect_checks.checks(spec, data, drawn, replicates, seed)
     corrections = refits.removal(fitter)
     result = Result(
         model=str(settings.model),
@@ -154,6 +156,7 @@ def analyse(fitter: Fitter, ranking: Ranking | None = None) -> tuple[Result, xr.
         notes=(
             *trial.notes[len(trial.guesses) :],
             *dict.fromkeys(spec.notes),
+            *levels.notes(spec),
             *([_POOLED] if settings.pool else []),
             *dispersal_fit.day_zero_notes(choices, estimates),
             *removal.notes(corrections, estimates),
@@ -182,6 +185,10 @@ def analyse(fitter: Fitter, ranking: Ranking | None = None) -> tuple[Result, xr.
             tree["map"] = curves.density_map(spec, data, placed, values)
         if spec.course:
             tree["by_day"] = curves.by_day(spec, data, values, result)
+        if spec.cloud and data.dimension == 2 and "x" in data.rows and trial.weather and trial.weather.has_wind:
+            tree["clouds"] = curves.clouds(spec, data, values)
+    if trial.weather and data.has_time:
+        tree["weather"] = curves.weather(data)
     if spec.effects:
         tree["effects"] = record.effects_table(spec, placed, drawn, settings.level)
         typical = effect_checks.catch_of_average_traps(likelihood.spec, at_best)

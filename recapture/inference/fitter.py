@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 
 from recapture.data.trial import Trial
-from recapture.inference import record
+from recapture.inference import levels, record
 from recapture.inference.bayes.density import LogPosterior
 from recapture.inference.bayes.posterior import Posterior, sample
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
@@ -52,7 +52,7 @@ class Fitter:
         """Take other counts on the same layout. The compiled graphs and the starts of the searches stay."""
         pm.set_data({"counted": counts}, self.spec.model)
         self.data, self.posterior = replace(self.data, rows=self.data.rows.assign(count=counts)), None
-        for step in ("peak", "profiled", "linearised"):
+        for step in ("peak", "profiled", "linearised", "_limits_of_factors"):
             vars(self).pop(step, None)
 
     @cached_property
@@ -87,6 +87,12 @@ class Fitter:
     def _density(self) -> LogPosterior:
         return LogPosterior(self.spec)
 
+    @cached_property
+    def _limits_of_factors(self) -> dict[Name, levels.Limits]:
+        if not self.spec.terms:
+            return {}
+        return levels.limits(self.spec, self.data, self.settings, self.likelihood.parameters_at(self.mode.point.free))
+
     def sample(self, seed: np.random.SeedSequence | None = None, run: Settings | None = None) -> Posterior:
         """Draw the posterior: with the settings' own seed, chains and draws, unless others are given."""
 
@@ -98,7 +104,9 @@ class Fitter:
             return found
 
         density = self._density.adapted_to(self.linearised)
-        self.posterior = sample(density, run or self.settings, derive, seed or self.seed)
+        drawn, level = sample(density, run or self.settings, derive, seed or self.seed), self.settings.level
+        wider = {name: levels.stretched(drawn.draws[name], x, level) for name, x in self._limits_of_factors.items()}
+        self.posterior = replace(drawn, draws=drawn.draws | wider)
         return self.posterior
 
     @property
@@ -110,6 +118,8 @@ class Fitter:
                 found[name] = Estimate(quantity.unit, None, None, (None, None), posterior_only=True)
             else:
                 found[name] = Estimate(quantity.unit, value.mle, value.se, self.profiled[1][name], value.at_limit)
+            if name in self._limits_of_factors:
+                found[name] = levels.widened(found[name], self._limits_of_factors[name])
             if self.posterior:
                 found[name] = record.with_posterior(found[name], name, self.posterior, self.settings.level)
         return found

@@ -17,7 +17,7 @@ from recapture.inference.quantities import Batched, Values
 from recapture.inference.refits import COMPARED
 from recapture.inference.result import Result, low_median_high
 from recapture.models.building.assembly import model_on
-from recapture.models.building.model_data import PREDICTED, ModelData, observe
+from recapture.models.building.model_data import PREDICTED, ModelData, observe, with_daily_covariates
 from recapture.models.building.spec import NEW_OFFSETS, ModelSpec
 from recapture.settings import Settings
 
@@ -43,13 +43,16 @@ def _labels(table: pd.DataFrame, name: str, known: pd.Series) -> np.ndarray:
 
 def _places(data: ModelData, table: pd.DataFrame, drifts: bool) -> Columns:
     needs_coordinates = bool(data.trial.release_points) or drifts or (data.has_time and data.cell is not None)
-    if {"x", "y"} <= {*table} or ("x" in table and data.dimension == 1 and not needs_coordinates):
+    if data.dimension == 1 and "position" in table and "x" not in table:
+        table = table.assign(x=table["position"])
+    if {"x", "y"} <= {*table} or ("x" in table and data.dimension == 1 and not data.trial.release_points):
         x, y = _numbers(table, "x"), _numbers(table, "y") if "y" in table else np.zeros(len(table))
-        return {"x": x, "y": y, "distance": np.hypot(x, y)}
+        return {"x": x, "y": y, "position": x, "distance": np.hypot(x, y)}
     if "distance" in table and not needs_coordinates:
         distance = _numbers(table, "distance", least=-1e-300)
         return {"x": distance, "y": 0 * distance, "distance": distance}
     wanted = "x and y" if needs_coordinates else "x and y, or distance"
+    wanted = "x, negative on one side" if data.dimension == 1 and drifts else wanted
     raise InputError(f"The table to predict needs the columns {wanted}, in metres from the release point.")
 
 
@@ -71,7 +74,7 @@ def _times(data: ModelData, table: pd.DataFrame) -> Columns:
 
 def _covariates(data: ModelData, table: pd.DataFrame) -> Columns:
     found = {}
-    for name in (*data.trial.covariates, *data.trial.distance_covariates):
+    for name in (each for each in data.trial.all_covariates if each not in data.trial.daily):
         if name not in table:
             raise InputError(f"The table to predict needs the column {name}, which is a covariate of the fit.")
         known = data.rows[covariate_column(name)]
@@ -93,6 +96,8 @@ def _matching_rows(data: ModelData, table: pd.DataFrame) -> np.ndarray:
     elif day and not data.has_time:
         raise InputError(f"This model has no time, and predicts the whole trial's catch. Leave out {day}.")
     points = data.rows["release"].map(lambda name: str(data.trial.release_points.get(name)))
+    if data.follows_weather or data.trial.daily:  # releases in other weather have other catches
+        points += data.spell.astype(str).astype(object)
     number = 0 if data.released is None else data.released
     known = data.rows.assign(all=0.0, stratum=data.stratum, number=number, points=points, source=data.rows.index)
     known = known.drop_duplicates([*keys, "stratum", "number", "points"])[[*keys, "source"]]
@@ -110,7 +115,7 @@ def _matching_rows(data: ModelData, table: pd.DataFrame) -> np.ndarray:
 def _with_users_names(data: ModelData, table: pd.DataFrame) -> pd.DataFrame:
     """A trial's own table has its groups and covariates under other headers than the user's."""
     trial = data.trial
-    own = {covariate_column(name): name for name in (*trial.covariates, *trial.distance_covariates)}
+    own = {covariate_column(name): name for name in trial.all_covariates}
     own |= {"group": trial.by} if trial.by else {}
     return table.assign(
         **{name: table[column] for column, name in own.items() if column in table and name not in table}
@@ -118,7 +123,7 @@ def _with_users_names(data: ModelData, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_new_rows(data: ModelData, table: pd.DataFrame, settings: Settings) -> ModelData:
-    drifts = settings.wants_drift and data.shows_drift
+    drifts = bool(settings.wind) or (settings.wants_drift and data.shows_drift)
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise InputError("Give a DataFrame with a row for each place to predict.")
     table = _with_users_names(data, table)
@@ -127,6 +132,7 @@ def with_new_rows(data: ModelData, table: pd.DataFrame, settings: Settings) -> M
     given |= _times(data, table) if data.has_time else {}
     source = _matching_rows(data, table)
     new = data.rows.iloc[source].assign(**{name: given[name] for name in given if name in data.rows}, effort=effort)
+    new = with_daily_covariates(new, data.trial, data.has_time)
     rows = pd.concat([data.rows.assign(**{PREDICTED: False}), new.assign(count=0, **{PREDICTED: True})])
     group, stratum = (np.r_[each, each[source]] for each in (data.group, data.stratum))
     return replace(data, rows=rows.reset_index(drop=True), group=group, stratum=stratum)
@@ -154,7 +160,9 @@ def _warn_of_extrapolation(fitted: ModelData, new: pd.DataFrame) -> None:
         if beyond := int((new[column] > 1.001 * fitted[column].max()).sum()):
             warnings.warn(
                 f"{beyond:,} of the {len(new):,} rows lie {what} of the trial. Their catch rests on the model's shape, "
-                "and the intervals do not allow for that. x and y are metres from the release point.",
+                "and the intervals do not allow for that. x and y are metres from the release point."
+                + " After the trial, the weather is taken at its mean."
+                * (column == "end" and bool(fitted.trial.weather)),
                 FitWarning,
                 stacklevel=4,
             )

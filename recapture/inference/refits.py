@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import pytensor.tensor as pt
 
+from recapture.catalog import AGEING
+from recapture.data.factors import DAY
 from recapture.errors import InputError
 from recapture.inference.fitter import Fitter, only
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
-from recapture.inference.likelihood.mode import Mode, find_mode, highest, local_maxima_of
+from recapture.inference.likelihood.mode import Mode, find_mode, highest, local_maxima_of, maximize
 from recapture.inference.result import Alternatives
 from recapture.models.components.removal.layouts import default_radius
 
@@ -76,3 +78,13 @@ def least_squares(own: Fitter) -> dict[str, float | None]:
     count = spec.model["counted"]
     squares = pt.sum((count - spec.model["expected_catch"]) ** 2) + 1e-9
     return _peaks(find_mode(LogLikelihood(spec, -0.5 * count.size * pt.log(squares))), None)
+
+
+def gain_of_ageing(own: Fitter) -> float:
+    """Return what a Weibull curve adds to the log likelihood, where effects of days could hide it from the checks."""
+    settings = own.settings
+    if DAY not in settings.random or settings.is_chosen or settings.survival == AGEING or settings.removal != "none":
+        return 0.0
+    likelihood = Fitter.of_likelihood(own.trial, replace(settings, survival=AGEING), only()).likelihood
+    near = own.likelihood.parameters_at(own.mode.point.free)
+    return maximize(likelihood, likelihood.start(near)).log_likelihood - own.mode.log_likelihood

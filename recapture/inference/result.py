@@ -110,6 +110,7 @@ class Checks(Mapping[str, float]):
     traps: float | None = None  # traps that stay better or worse
     zeros: float | None = None  # the number of empty catches
     spread: float | None = None  # how far out each day's catch lies
+    centre: float | None = None  # to which side each day's catch lies
     classes: float | None = None  # the shares of the marks, in a self-marking trial
 
     def __getitem__(self, name: str) -> float:
@@ -157,6 +158,13 @@ class PriorInForce:
         return cls(
             parts[1], (float(parts[4]), float(parts[5])), (float(parts[2]), float(parts[3])) if parts[2] else None
         )
+
+
+def model_in_words(row: Row) -> str:
+    """Return the model of a row of a ranking, as in "diffusion with drift and ageing"."""
+    parts = ["drift"] * (row.get("drift") == "yes") + [each for each in (row.get("also") or "").split(", ") if each]
+    added = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    return f"{row['model']} with {added}" if added else str(row["model"])
 
 
 @dataclass(frozen=True)
@@ -275,15 +283,21 @@ class Result:
 
     def wild_is_bounded(self, group: str | None = None) -> tuple[bool, bool]:
         """Return whether the data limit a wild density from below and from above. It goes as 1 over the trap area."""
-        areas = [self.estimate("trap_area", each).profile for each in [group] * bool(group) or self.groups or [None]]
+        areas = [
+            self.reported[Name("trap_area", each)].profile for each in [group] * bool(group) or self.groups or [None]
+        ]
         return all(high is not None for _, high in areas), all(low is not None for low, _ in areas)
 
     def factors(self) -> list[str]:
         """Return the factors that have random effects."""
         return [str(name.label) for name in self.quantities if name.base == SD]
 
+    def has(self, measure: str) -> bool:
+        """Whether the fit has such a quantity, for any group."""
+        return any(name.base == measure for name in self.quantities)
+
     def drifts(self) -> bool:
-        return any(name.base == "drift_x" for name in self.quantities)
+        return self.has("drift_x")
 
     def leans_on_priors(self, name: str) -> bool:
         """Whether narrower priors would move a limit of its interval by much of a standard deviation."""

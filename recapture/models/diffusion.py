@@ -19,11 +19,12 @@ from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.tensor import TensorLike, TensorVariable
+from pytensor.tensor import TensorLike
 
 from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.model_data import ModelData
 from recapture.models.components import timed
+from recapture.models.components.background import with_background
 from recapture.models.components.catches import log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
@@ -50,13 +51,10 @@ class Diffusion(SolvedMovement):
         else:
             log_shape = timed.log_density_at_traps(model, insects) + log_effects(model) + log_effort(model)
             log_mean = log_trap_constant(model, log_shape) + log_shape
+        log_mean = with_background(model, log_mean)
         pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
         observe_counts(model, "catch", log_mean, observed=data["count"])
         timed.report_initial_catch(model)
-
-    def active_days(self, age: TensorVariable) -> tuple[TensorLike, TensorLike]:
-        """Every insect has moved for its whole age."""
-        return 1.0, age
 
     def motion(self, mortality: TensorLike) -> Motion:
         return Motion(self.diffusion, 0.0, mortality, self.drift_x, self.drift_y)

@@ -23,6 +23,7 @@ from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.models.building.builder import ModelBuilder, Search
 from recapture.models.building.model_data import ModelData
+from recapture.models.components.background import with_background
 from recapture.models.components.catches import log_density_at_traps, log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
@@ -70,6 +71,7 @@ class Gamma(Walk):
         else:
             log_shape = log_density_at_traps(model, kernel) + log_effects(model) + log_effort(model)
             log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 25: c n0 f(r)
+        log_mean = with_background(model, log_mean)
         pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
         # Poisson counts are Eq. 26. negbin-linear is a likelihood with the variance of Eq. 28, and is not in the paper.
         observe_counts(model, "catch", log_mean, observed=data["count"])

@@ -29,6 +29,7 @@ from pytensor.tensor import TensorLike, TensorVariable
 from recapture.models.building.builder import ModelBuilder, Search
 from recapture.models.building.model_data import ModelData
 from recapture.models.components import timed
+from recapture.models.components.background import with_background
 from recapture.models.components.catches import log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
@@ -72,13 +73,13 @@ class GammaDiffusion(SolvedMovement):
         else:
             log_shape = timed.log_density_at_traps(model, insects) + log_effects(model) + log_effort(model)
             log_mean = log_trap_constant(model, log_shape) + log_shape
+        log_mean = with_background(model, log_mean)
         pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
         observe_counts(model, "catch", log_mean, observed=data["count"])
         timed.report_initial_catch(model)
 
-    def active_days(self, age: TensorVariable) -> tuple[TensorLike, TensorLike]:
-        shares, g = activities(self.shape, count=48)
-        return shares, g * age
+    def activities(self) -> tuple[TensorLike, TensorLike]:
+        return activities(self.shape, count=32)
 
     def motion(self, mortality: TensorLike) -> GammaMotion:
         return GammaMotion(self.diffusion, self.shape, mortality, self.drift_x, self.drift_y)

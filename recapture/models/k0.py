@@ -25,6 +25,7 @@ from pytensor.tensor import TensorLike, TensorVariable
 from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.transforms import LOGIT
+from recapture.models.components.background import with_background
 from recapture.models.components.catches import (
     log_density_at_traps,
     log_effort,
@@ -71,6 +72,7 @@ class K0(Walk):
             log_mean = lifetime.log_expected_catch(model, natural, natural.mean)
         else:
             log_mean = _log_catch_among_even_traps(model, data, natural)
+        log_mean = with_background(model, log_mean)
         pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
         observe_counts(model, "catch", log_mean, observed=data["count"])  # Eq. 10 if poisson
         report_amplitude(model, "amplitude", 1.0, natural.scale)

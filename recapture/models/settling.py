@@ -7,7 +7,7 @@ All start moving, at the release point. With g(t) the normal density of mean v t
 
     u + s = exp(-mu t) [exp(-sigma t) g(t) + integral of sigma exp(-sigma tau) g(tau), for tau from 0 to t]
 
-which is `Settling.active_days`. With R and T the median distance and day of the traps (not the paper's R and T), m the
+which is `Settling.rest`. With R and T the median distance and day of the traps (not the paper's R and T), m the
 mean time spent moving by day T, and priors that are not in the paper:
 
     settling_rate    ~ LogNormal(log(1 / T), 2)          sigma
@@ -28,21 +28,19 @@ from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.tensor import TensorLike, TensorVariable
+from pytensor.tensor import TensorLike
 
 from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.model_data import ModelData
 from recapture.models.components import timed
+from recapture.models.components.background import with_background
 from recapture.models.components.catches import log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
-from recapture.models.components.kernel import tensor
-from recapture.models.components.numerics import gauss_legendre
+from recapture.models.components.survival import Survival
 from recapture.models.diffusion import Diffusion
+from recapture.models.survival.exponential import Exponential
 from recapture.ops.settling import Motion
-
-_NODES, _WEIGHTS = gauss_legendre(48, power=3)
-_ALL_SETTLED = 40.0  # mean times to settle
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,17 +64,15 @@ class Settling(Diffusion):
 
         log_shape = timed.log_density_at_traps(model, insects) + log_effects(model) + log_effort(model)
         log_mean = log_trap_constant(model, log_shape) + log_shape
+        log_mean = with_background(model, log_mean)
         pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
         observe_counts(model, "catch", log_mean, observed=data["count"])
         timed.report_initial_catch(model)
 
-    def active_days(self, age: TensorVariable) -> tuple[TensorLike, TensorLike]:
-        """One class still moves, and the others settled at the nodes of the integral."""
-        sigma = tensor(self.settling_rate)
-        span = pt.minimum(age, _ALL_SETTLED / sigma)
-        tau = span * _NODES
-        shares = [pt.exp(-sigma * age), sigma * pt.exp(-sigma * tau) * span * _WEIGHTS]
-        return pt.concatenate(shares, axis=-1), pt.concatenate([age, tau], axis=-1)
+    @property
+    def rest(self) -> Survival:
+        """exp(-sigma t) still move at the age t, and sigma exp(-sigma tau) settle each day at the age tau."""
+        return Exponential(self.settling_rate)
 
     @classmethod
     def defining_quantities(cls) -> tuple[str, ...]:

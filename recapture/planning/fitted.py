@@ -11,7 +11,7 @@ from recapture.catalog import Dispersal
 from recapture.classical.common import middle
 from recapture.data.trial import Trial
 from recapture.errors import InputError, interval_level, listed
-from recapture.inference.result import Summary, draws_of
+from recapture.inference.result import Summary, draws_of, model_in_words
 from recapture.names import Name
 from recapture.results.analysis import AnalysisBuilder
 from recapture.results.fit import Fit
@@ -134,19 +134,30 @@ class Fitted(Draws):
         )
         analysis.note(estimates if result.draws else "This fit has no posterior.")
         pass_on_warnings(self.fit, analysis, "fit")
-        close = [
-            each["model"] for each in (result.comparison.models if result.comparison else ()) if each["close"] == "yes"
-        ]
-        if others := [name for name in dict.fromkeys(close) if name != self.model]:
+        rows = result.comparison.models if result.comparison else []
+        own, *close = [model_in_words(x | {"drift": "no"}) for x in rows if x["close"] == "yes"] or [""]
+        if others := [name for name in dict.fromkeys(close) if name != own]:
             analysis.warn(
                 WarningCode.CANNOT_TELL,
                 f"This rests on the first model of a comparison alone, and others came close: "
                 f"{listed(others)}. Fit those too, and see whether the answer moves.",
             )
+        if self.trial.daily or "wind_drift" in self:
+            analysis.note("The weather is steady, at the mean of the trial's.")
         analysis.is_of(result)
         return analysis
 
     @property
+    def velocity(self) -> np.ndarray | None:
+        """The drift with that of the mean wind, as x plus i times y: a speed, or without time a displacement."""
+        parts = [unit * self[name] for name, unit in [("drift_x", 1 + 0j), ("drift_y", 1j)] if name in self]
+        if "wind_drift" in self and self.trial.weather:
+            parts.append(self["wind_drift"] * self.trial.weather.mean_wind(self.rows["release"].unique()))
+        return np.sum(parts, axis=0) if parts else None
+
+    @property
     def drift(self) -> np.ndarray | None:
-        """The size of the fit's drift, if it has one: a speed, or without time a displacement."""
+        """The size of `velocity`."""
+        if "wind_drift" in self:
+            return np.abs(np.asarray(self.velocity))
         return next((self[name] for name in ("drift_speed", "drift_distance") if name in self), None)

@@ -24,6 +24,10 @@ class Claim:
     def limits(self) -> Interval:
         return self.low, self.high
 
+    def __neg__(self) -> "Claim":
+        value, low, high, *alone = (x and -x for x in (self.value, self.high, self.low, *(self.by_data_alone or ())))
+        return Claim(value, low, high, self.unit, (alone[1], alone[0]) if alone else None)
+
 
 def uses_posterior(result: Result) -> bool:
     return bool(result.draws) and WarningCode.NOT_CONVERGED not in result.warning_codes
@@ -52,10 +56,16 @@ def daily_survival(life: Claim) -> Claim:
     return Claim(value, low, high, "%")
 
 
-def shows_a_difference(result: Result, ratio: Name) -> bool:
-    each = result.reported[ratio]
+def side_of(result: Result, name: Name, value: float) -> int:
+    """Return 1 if every kind of interval lies above the value, -1 if below it, and otherwise 0."""
+    each = result.reported[name]
     intervals = [each.profile, *[each.interval] * uses_posterior(result)]
-    return all((low or 0) > 1 or (high or math.inf) < 1 for low, high in intervals)
+    is_above = all(low is not None and low > value for low, _ in intervals)
+    return is_above - all(high is not None and high < value for _, high in intervals)
+
+
+def shows_a_difference(result: Result, ratio: Name) -> bool:
+    return side_of(result, ratio, 1.0) != 0
 
 
 def leading_distance(result: Result, group: str | None) -> Name:

@@ -14,6 +14,7 @@ from recapture.report import (
     fonts,
     predictive_plots,
     trial_plots,
+    weather_plots,
 )
 from recapture.report.tables import Origin
 
@@ -26,6 +27,8 @@ KINDS: dict[str, Callable[[Figure, Result, xr.DataTree], None]] = {
     "residuals": predictive_plots.residuals,
     "effects": effects_plot.effects,
     "days": predictive_plots.days,
+    "weather": weather_plots.weather,
+    "clouds": weather_plots.clouds,
     "counts": predictive_plots.counts,
     "prior": predictive_plots.prior,
     "classes": predictive_plots.classes,
@@ -48,6 +51,8 @@ def suitable(result: Result, idata: xr.DataTree) -> list[str]:
         "residuals": "x" in columns and counted,
         "effects": "effects" in idata.children,
         "days": "end" in columns,
+        "weather": "weather" in idata.children,
+        "clouds": "clouds" in idata.children,
         "counts": dispersal and counted,
         "prior": dispersal and "prior" in idata.children,
         "classes": not dispersal and result.estimate("population").mle is not None,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from recapture.catalog import model_named
 from recapture.errors import listed
-from recapture.inference.result import Ranking, Result, WildDensity, figure
+from recapture.inference.result import Ranking, Result, WildDensity, figure, model_in_words
 from recapture.names import WITHIN_TRAPS, Name, described
 from recapture.report import claims, rounding, tables
 from recapture.report.claims import Claim, claim, uses_posterior
@@ -17,6 +17,7 @@ _RATIOS = {"mean_distance_ratio": "mean distance", "median_distance_ratio": "med
 _RATIOS |= {"life_expectancy_ratio": "life span"}
 _HEADLINES = {"population": "Population", "mean_distance": "Mean distance", "r95": "95% stayed within"}
 _HEADLINES |= {WITHIN_TRAPS: "Mean distance within the traps", "life_expectancy": "Life span"}
+_FACTORS = {"catch_factor": "the catch", "distance_factor": "distances", "mortality_factor": "the risk of death"}
 _COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 _BEWARE = {
     WarningCode.NOT_CONVERGED: "the sampler did not converge",
@@ -27,6 +28,7 @@ _BEWARE = {
     WarningCode.BEYOND_TRAPS: "many insects may have gone beyond the farthest trap",
     WarningCode.REMOVAL: "the traps took so many that the figures are biased",
     WarningCode.FEW_RECAPTURES: "few were recaptured",
+    WarningCode.FEW_LEVELS: "a covariate rests on few days or releases",
     WarningCode.DAY_ZERO: "the answer depends on the catches of the day of release",
     WarningCode.TRAP_EFFECTS: "some traps stay better than others, so the intervals are too narrow",
     WarningCode.PRIOR_CONFLICT: "the priors disagree with the data",
@@ -82,18 +84,54 @@ def _of_drift(result: Result, group: str | None) -> Iterator[str]:
     for name in (Name(size, group) for size in ("drift_speed", "drift_distance")):
         if (size := result.quantities.get(name)) is None:
             continue
-        direction = result.estimate("drift_direction", group).mle
+        on_a_line = result.dimension == 1
+        direction = result.estimate("drift_x" if on_a_line else "drift_direction", group).mle
         if size.profile[0] is None or direction is None:
             yield "No drift was shown."
             continue
         point = _COMPASS[round(direction / 45) % 8]
         towards = f"to the {point} if x is east ({direction % 360:.0f} degrees anticlockwise from the x axis)"
+        towards = f"towards {'higher' if direction > 0 else 'lower'} x" if on_a_line else towards
         they = "Until they settled, they" if model_named(result.model).of_survivors else "They"
         models = result.comparison.models if result.comparison else []
         if any((row["close"], row.get("drift")) == ("yes", "no") for row in models):
             yield f"They may have drifted {towards}, but a model without drift fits about as well."
         else:
             yield f"{they} drifted {_figure(result, name)}{_alone(result, name)}, {towards}."
+
+
+def _of_wind(result: Result, group: str | None) -> Iterator[str]:
+    if (name := Name("wind_drift", group)) not in result.quantities:
+        return
+    found, unit = claim(result, name), "m a day" if model_named(result.model).has_time else "m"
+    if not (side := claims.side_of(result, name, 0.0)):
+        yield f"No drift with the wind was shown: for each m/s it is {in_words(found, unit)}."
+        return
+    speed, way = in_words(found if side > 0 else -found, unit), "were carried downwind" if side > 0 else "went upwind"
+    yield f"They {way} {'at' if 'day' in unit else 'by'} {speed} for each m/s of wind{_alone(result, name)}."
+
+
+def _of_ageing(result: Result, group: str | None) -> Iterator[str]:
+    if (name := Name("survival_shape", group)) in result.quantities:
+        side, shape = claims.side_of(result, name, 1.0), _figure(result, name)
+        change = (
+            f"Their risk of death {'rose' if side > 0 else 'fell'}" if side else "No change of their risk was shown"
+        )
+        yield f"{change} with age: the Weibull shape is {shape}, where 1 is a constant risk."
+
+
+def _of_background(result: Result, group: str | None) -> Iterator[str]:
+    if (name := Name("background", group)) in result.quantities:
+        found = claim(result, name)
+        level = in_words(found, "a trap a day" if found.unit.endswith("day") else "a trap")
+        yield f"The background catch, at any distance and not counted as theirs, is {level}{_alone(result, name)}."
+
+
+def _of_covariates(result: Result) -> Iterator[str]:
+    for name in [each for each in result.quantities if each.measure in _FACTORS][:_MOST_GROUPS]:
+        verdict = "" if claims.side_of(result, name, 1.0) else ", so no effect is shown"
+        size = f"{_figure(result, name)}{_alone(result, name)}"
+        yield f"The factor of {name.label} on {_FACTORS[name.measure]} is {size}{verdict}."
 
 
 def _alone(result: Result, name: Name) -> str:
@@ -108,9 +146,10 @@ def _of_insects(result: Result, group: str | None) -> Iterator[str]:
     if (name := Name("life_expectancy", group)) in result.quantities:
         life = claim(result, name)
         yield f"They lived {in_words(life)} on average." if any(life.limits) else f"Their life span is {_UNKNOWN}."
-        if life.value and all(life.limits):
+        if life.value and all(life.limits) and not result.has("survival_shape"):
             yield f"That is a daily survival of {in_words(claims.daily_survival(life))}."
-    yield from _of_drift(result, group)
+    for sentences in (_of_ageing, _of_wind, _of_drift, _of_background):
+        yield from sentences(result, group)
 
 
 def _of_contrasts(result: Result) -> Iterator[str]:
@@ -147,7 +186,9 @@ def _of_dispersal(result: Result) -> Iterator[str]:
     else:
         yield from (sentence for group in result.groups or [None] for sentence in _of_insects(result, group))
         yield from _of_contrasts(result)
-    yield f"These are straight distances from the release point to {claims.whose_distances(result).value}."
+    weather = ", under the trial's mean wind" * result.has("wind_drift")
+    yield f"These are straight distances from the release point to {claims.whose_distances(result).value}{weather}."
+    yield from _of_covariates(result)
     if not model_named(result.model).has_time:
         yield "This model has no time, and says nothing of how long they lived."
     for name, mles in [*result.day_zero_ranges().items()][:1]:
@@ -166,11 +207,11 @@ def _of_comparison(result: Result, ranking: Ranking) -> Iterator[str]:
         rivals = f"though the data cannot tell it from {close} more" if close else "and clearly so"
         yield f"These figures are averaged over {len(ranking.models)} models. The best was {result.model}, {rivals}."
         return
-    best, *others = (row["model"] + " with drift" * (row["drift"] == "yes") for row in ranking.models if row["weight"])
+    best, *others = (model_in_words(row) for row in ranking.models if row["weight"])
     effects = f", allowing for differences by {' and '.join(result.factors())}" if result.factors() else ""
     yield f"The best of {len(ranking.models)} models was {best}{effects}."
     if others:
-        yield f"The data cannot tell it from {' or '.join(others)}, so these figures allow for each."
+        yield f"The data cannot tell it from {', or '.join(others)}, so these figures allow for each."
     if model_named(result.model).of_survivors:
         yield "The plots and the table's mean_distance are of survivors, who go farther."
 

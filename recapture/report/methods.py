@@ -5,8 +5,8 @@ import shlex
 import sys
 from collections.abc import Iterator, Sequence
 
-from recapture.catalog import AUTO, USER
-from recapture.data.trial import SelfMarking, Trial
+from recapture.catalog import AGEING, AUTO, USER
+from recapture.data.trial import COVARIATES, SelfMarking, Trial
 from recapture.errors import listed
 from recapture.inference.result import Ranking, Result
 from recapture.options import OPTIONS
@@ -43,6 +43,7 @@ _COUNTS = {
     INDIVIDUALS: "Each insect's distance was one draw from the kernel.",
 }
 _REMOVALS = {"lattice": "for a uniform lattice", "quick": "from the share recaptured"}
+_OF_EVERY_MODEL = ("random", "drift", "wind", "background")
 _OF_A_COMPARISON = ("level", "seed", "chains", "draws", "mle_only")
 
 
@@ -91,6 +92,15 @@ def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, v
     yield _COUNTS[result.counts]
     if result.drifts():
         yield "Movement had a constant drift."
+    if settings.survival == AGEING:
+        yield "Survival followed a Weibull curve."
+    if settings.background:
+        yield "Every trap also had a background catch, which did not depend on distance."
+    if isinstance(trial, Trial) and trial.weather and (settings.wind or trial.daily):
+        mean = "" if settings.definition.has_time else ", as its mean over the period of each release"
+        yield f"The weather was that of {trial.weather.source}, the same at every trap{mean}."
+    if settings.wind:
+        yield "The insects drifted in proportion to the wind's velocity."
     if factors := result.factors():
         yield (
             f"Catches had lognormal random effects of {listed(factors)}, which the likelihood integrates out by "
@@ -106,7 +116,7 @@ def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, v
         pooling = ", with partial pooling" if settings.pool else ""
         yield f"The groups of {result.by} were fitted jointly{pooling}."
     if isinstance(trial, Trial):
-        for names, what in [(trial.covariates, "catch"), (trial.distance_covariates, "distance")]:
+        for names, what in zip((getattr(trial, x) for x in COVARIATES), ("catch", "distance", "hazard"), strict=True):
             if names:
                 yield f"Covariates of the {what} were: {', '.join(names)}."
     level = f"{result.level * 100:g}%"
@@ -121,6 +131,8 @@ def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, v
         yield (
             f"The model was chosen from {len(ranking.models)} by AIC, and the findings are averaged over "
             "those within 4 of it, by Akaike weight."
+            + " A model with ageing stood for that without, and its shape was not counted against it."
+            * any("ageing" in (row.get("also") or "") for row in ranking.models)
         )
     elif ranking:
         loo = "by PSIS-LOO (Vehtari et al. 2017) and AIC, and averaged with pseudo-BMA+ weights (Yao et al. 2018)"
@@ -139,8 +151,8 @@ def flags(settings: Settings, names: list[str]) -> Iterator[str]:
             yield from (part for key, prior in value.items() for part in (flag, f"{key}={prior}"))
         elif isinstance(value, tuple):
             yield from (part for each in value for part in (flag, str(each)))
-        elif name == "drift" and value is False:
-            yield "--no-drift"
+        elif value is False and OPTIONS[name].default is None:
+            yield f"--no-{name}"
         elif value not in (getattr(Settings(), name), INDIVIDUALS):
             yield from [flag] if value is True else [flag, str(value)]
 
@@ -150,16 +162,19 @@ def is_for_the_shell(trial: Trial | SelfMarking, settings: Settings) -> bool:
     return not (str(settings.model).startswith(USER) or getattr(trial, "from_memory", False))
 
 
+def _survivals(ranking: Ranking, settings: Settings) -> list[str]:
+    return [*dict.fromkeys(each for row in ranking.models if (each := row.get("survival", settings.survival)))]
+
+
 def _call(trial: Trial | SelfMarking, settings: Settings, ranking: Ranking | None) -> str:
     """Return the Python that repeats a fit of `trial`."""
     usual, own = Settings(), str(settings.model)
-    columns = [
-        f"{x}={value!r}" for x in ("by", "covariates", "distance_covariates") if (value := getattr(trial, x, None))
-    ]
+    columns = [f"{x}={value!r}" for x in ("by", *COVARIATES) if (value := getattr(trial, x, None))]
     if ranking and not ranking.automatic:
         names = [("model", "models"), ("counts", "counts")]
         given = {plural: [*dict.fromkeys(row[name] for row in ranking.models)] for name, plural in names}
-        given |= {name: getattr(settings, name) for name in ("random", "drift", *_OF_A_COMPARISON)}
+        given |= {name: getattr(settings, name) for name in (*_OF_EVERY_MODEL, *_OF_A_COMPARISON)}
+        given |= {"survival": [*kinds]} if (kinds := _survivals(ranking, settings)) else {}
         words = [f"{x}={y!r}" for x, y in given.items() if y not in (getattr(usual, x, None), [INDIVIDUALS])]
         return f"recapture.compare(trial, {', '.join([*words, *columns])})"
     given = {name: getattr(settings, name) for name in OPTIONS if name != "model"}
@@ -186,6 +201,6 @@ def command(trial: Trial | SelfMarking, settings: Settings, result: Result) -> s
     if ranking and ranking.automatic:
         return for_the_shell(["recapture", "fit", *data, *ranking.arguments])
     if ranking:
-        shared = flags(settings, ["random", "drift", *_OF_A_COMPARISON])
+        shared = flags(settings, [*_OF_EVERY_MODEL, *_OF_A_COMPARISON])
         return for_the_shell(["recapture", "compare", *data, *ranking.arguments, *shared])
     return for_the_shell(["recapture", "fit", *data, *flags(settings, [*OPTIONS])])

@@ -32,6 +32,9 @@ _NAMES = {
     "mean_distance_difference": "Difference of mean distances",
     "lambda_d": "Rate of stopping over diffusion, \N{GREEK SMALL LETTER LAMDA}/D",
     "delta_d": "Rate of removal over diffusion, \N{GREEK SMALL LETTER DELTA}/D",
+    "survival_shape": "Shape of the survival curve",
+    "wind_drift": "Drift with the wind",
+    "background": "Background catch",
     "negbin_shape": "Shape of the negative binomial",
 }
 _CHECKS = {
@@ -39,6 +42,7 @@ _CHECKS = {
     "distance": "Fall with distance",
     "day": "Change with time",
     "spread": "Spread from day to day",
+    "centre": "Centre of each day's catch",
     "traps": "Traps that stay better or worse",
     "zeros": "Number of empty catches",
     "classes": "Catch by mark",

@@ -22,6 +22,7 @@ import xarray as xr
 from recapture.data.frame import Calendar, Frame, Origin
 from recapture.data.reading.cells.labels import described_by
 from recapture.data.trial import Guess, SelfMarking, Trial
+from recapture.data.weather import Weather
 from recapture.errors import InputError
 from recapture.inference.result import Result, with_tuples
 from recapture.locks import is_locked
@@ -31,7 +32,8 @@ from recapture.wording import with_flags
 
 # Format 1 has no ledger. It and format 2 have no frame, calendar or guesses. They open with those unknown.
 # Before format 4, a trial's name said whether it was simulated, and its command which rows it had.
-FORMAT_VERSION = 4
+# Before format 5 there was no weather, survival curve or background, and their defaults say so.
+FORMAT_VERSION = 5
 STAMP = "fitted_from"  # an attribute of the fits of a batch
 _NOT_DETAILS = ("catches", "release_day", "reread")
 _SAVED_AS = {"time_fault": "_time_fault", "day_zero": "_day_zero", "arguments": "_arguments"}
@@ -48,6 +50,7 @@ def details(trial: Trial | SelfMarking) -> dict[str, Any]:
     if isinstance(trial, Trial):
         about["frame"] = trial.frame and asdict(trial.frame)
         about["calendar"] = trial.calendar and trial.calendar.day_zero.isoformat()
+        about["weather"] = trial.weather and trial.weather.to_dict()
     return about
 
 
@@ -88,6 +91,7 @@ def _trial(tree: xr.DataTree, about: dict[str, Any]) -> Trial | SelfMarking:
     own = {key.removeprefix("_"): value for key, value in with_tuples(about).items()}
     own["frame"] = Frame(**own["frame"]) if own.get("frame") else None
     own["calendar"] = Calendar(date.fromisoformat(own["calendar"])) if own.get("calendar") else None
+    own["weather"] = Weather.from_dict(own["weather"]) if own.get("weather") else None
     own["origins"] = {name: Origin(*each) for name, each in own.get("origins", {}).items()}
     own["guesses"] = tuple(Guess(*each) for each in own.get("guesses", ()))
     if "describes" not in own:  # the labels that formats 1 and 2 kept still show it

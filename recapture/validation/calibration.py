@@ -11,7 +11,17 @@ from recapture.results import folder
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.workers import Workers
 
-STUDIES = ("wileyto", "coverage", "ranks", "wrong-models", "removal", "removal-timed", "auto", "density")
+STUDIES: tuple[str, ...] = (
+    "wileyto",
+    "coverage",
+    "ranks",
+    "wrong-models",
+    "removal",
+    "removal-timed",
+    "auto",
+    "density",
+)
+STUDIES += ("field", "covariates")
 
 
 def calibrate(
@@ -28,7 +38,8 @@ def calibrate(
     Parameters
     ----------
     studies : list of str
-        Any of wileyto, coverage, ranks, wrong-models, removal, removal-timed, auto and density. The default is all.
+        Any of wileyto, coverage, ranks, wrong-models, removal, removal-timed, auto, density, field and covariates. The
+        default is all.
     trials : int, optional
         For each setting. The defaults are 5,000 for wileyto, 400 for coverage, 70 for removal-timed and otherwise 200.
     seed, jobs, scheduler

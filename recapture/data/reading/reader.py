@@ -12,13 +12,14 @@ import pandas as pd
 
 from recapture.data import bundled
 from recapture.data.reading import recipe_file
-from recapture.data.reading.apply import columns, places, trap_lists
+from recapture.data.reading.apply import columns, places, trap_lists, weather
 from recapture.data.reading.apply.ledger import Account
 from recapture.data.reading.apply.releases import ids_of
 from recapture.data.reading.apply.trial import apply
 from recapture.data.reading.cells.files import File, Source, open_file
 from recapture.data.reading.cells.headers import says
 from recapture.data.reading.cells.labels import TOTAL
+from recapture.data.reading.guess import weather as weather_guess
 from recapture.data.reading.guess.draft import Draft
 from recapture.data.reading.guess.proposal import guess, guess_list
 from recapture.data.reading.recipe import SIDE_FILES, Recipe, Where, file_name
@@ -33,6 +34,7 @@ def read(
     traps: Source | None = None,
     releases: Source | None = None,
     unexamined: Source | None = None,
+    weather: Source | None = None,
     sheet: str | None = None,
     columns: Mapping[str, str | None] | None = None,
     where: Where = None,
@@ -56,6 +58,8 @@ def read(
     count_as: str | None = None,
     wild: Where = None,
     keep_totals: bool = False,
+    wind_unit: str | None = None,
+    weather_shift: float | None = None,
 ) -> Trial:
     """Read trap catches, or one insect a row, from a text file, a workbook or a DataFrame. See docs/data.md.
 
@@ -68,6 +72,10 @@ def read(
     traps, releases, unexamined : path or DataFrame, optional
         The tables of traps and of releases, if they are not sheets of the same workbook; and one of traps that stood
         but were not examined, for exact removal, which may hold the others too.
+    weather : path or DataFrame, optional
+        A daily or hourly record, for `wind` and for covariates that change from day to day. See docs/weather.md.
+    wind_unit, weather_shift : optional
+        Of its speeds: "m/s", "km/h", "knots" or "mph"; and the hours to add to its times, to give the trial's.
     sheet, by : str, optional
         The sheet that holds the catches, if several could; and a column of groups, such as sex.
     columns : dict, optional
@@ -124,7 +132,10 @@ def opened(request: Request, is_bundled: bool = False) -> "Reading":
     given, name = request.given, str(request.data) if is_bundled or bundled.is_bundled(request.data) else None
     with bundled.file_of(name) if name else nullcontext(request.data) as data:
         sources = {"catches": data} | {kind: x for kind in SIDE_FILES if (x := getattr(given, kind)) is not None}
-        files = {kind: open_file(source, given.named_headers, given.encoding) for kind, source in sources.items()}
+        files = {
+            kind: open_file(source, given.named_headers, given.encoding, kind == "weather")
+            for kind, source in sources.items()
+        }
     return Reading(request, files, name)
 
 
@@ -216,3 +227,12 @@ def planned_traps(
         where = places.places(table, release_at, dimension, account).columns
     traps = pd.DataFrame({"trap": ids_of(table, "trap"), **where, "effort": trap_lists.effort_of(table)})
     return traps.drop_duplicates() if "trap" in table else traps, account.doubts
+
+
+def with_planned_weather(trial: Trial, data: Source) -> Trial:
+    """Return a trial to come with this weather. A record with dates is taken to begin with the release."""
+    draft, file = Draft(Recipe(), Recipe()), open_file(data, is_weather=True)
+    weather_guess.guess(file, draft)
+    found = weather.weather(file, draft.recipe, trial, None, account := Account())
+    notes = (*(each.note for each in draft.guesses.values()), *account.notes)
+    return replace(trial, weather=found, notes=notes, doubts=(*trial.doubts, *account.doubts))

@@ -13,12 +13,14 @@ from recapture.data.reading.cells.files import Layout, Source
 from recapture.data.reading.cells.headers import LENGTHS, PLACES, RELEASE_PLACES, ROLES, TIMES, key_of
 from recapture.data.reading.cells.labels import Label
 from recapture.data.reading.cells.units import DAYS, METRES, step_of, without_multiplier
-from recapture.errors import InputError, as_tuple, is_number, listed, one_of, whole_number
+from recapture.data.reading.cells.weather_headers import METRES_A_SECOND
+from recapture.data.trial import COVARIATES
+from recapture.errors import InputError, as_tuple, is_number, listed, number_between, one_of, whole_number
 from recapture.wording import flag_of
 
 Where = str | Iterable[str] | Mapping[str, Any] | None
 DATE_MEANINGS = ("collected", "set", "sampled")
-SIDE_FILES = ("traps", "releases", "unexamined")
+SIDE_FILES = ("traps", "releases", "unexamined", "weather")
 CLOCKS = ("time", "start_time", "end_time", "release_time")
 _OF_PLACES = ("bearing", "unit", "zone")
 KINDS = {  # the roles that each kind of table has
@@ -26,6 +28,18 @@ KINDS = {  # the roles that each kind of table has
     "traps": ("trap", "release", "effort", "day", "date", *PLACES, *_OF_PLACES),
     "unexamined": ("trap", "release", "effort", *PLACES, "bearing", "unit"),
     "releases": ("release", "released", "release_date", *RELEASE_PLACES, "release_time", "unit"),
+    "weather": (
+        "date",
+        "time",
+        "year",
+        "day_of_year",
+        "start",
+        "end",
+        "day",
+        "release",
+        "wind_speed",
+        "wind_direction",
+    ),
 }
 # In a table of releases, a place, a date, a time or a number is the release's own.
 OF_RELEASES = {"count": "released", "date": "release_date", "time": "release_time"}
@@ -38,9 +52,20 @@ _CHOICES = {
     "across": ("day", "date", "distance", "trap", "release", "replicate"),
     "count_as": ("number", "cumulative", "mean", "percent", "proportion"),
     "missing": ("zero", "not-run"),
+    "wind_unit": tuple(METRES_A_SECOND),
+    "weather_date_order": dates.ORDERS,
     "restore": ("all", "visited", "none"),
 }
-WITHOUT_FLAGS = ("sheets", "units", "count_columns", "describes", "restore", "not_traps", "unclear_times")
+WITHOUT_FLAGS = (
+    "sheets",
+    "units",
+    "count_columns",
+    "describes",
+    "restore",
+    "not_traps",
+    "unclear_times",
+    "weather_date_order",
+)
 
 
 class Condition(NamedTuple):
@@ -81,7 +106,7 @@ def by_role(values: Mapping[str, str | None], flag: str) -> dict[str, str]:
         if role not in KINDS.get(kind or "catches", ()):
             raise InputError(
                 f"{flag} names the role {name}. Choose from: {', '.join(KINDS.get(kind, KINDS['catches']))}. "
-                "Put traps. or releases. before a role of those tables."
+                "Put traps., releases. or weather. before a role of those tables."
             )
         found[role_name(kind or "catches", role)] = "" if value is None else str(value).strip()
     return found
@@ -97,6 +122,7 @@ class Recipe:
     traps: Source | None = None
     releases: Source | None = None
     unexamined: Source | None = None
+    weather: Source | None = None
     sheet: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)  # by `role_name`. An empty header unsets the role
     where: tuple[Condition, ...] = ()
@@ -120,8 +146,11 @@ class Recipe:
     across: str | None = None
     count_as: str | None = None
     keep_totals: bool = False
+    wind_unit: str | None = None
+    weather_shift: float | None = None
     covariates: tuple[str, ...] = ()
     distance_covariates: tuple[str, ...] = ()
+    mortality_covariates: tuple[str, ...] = ()
     factors: tuple[str, ...] = ()  # a fit's own options name these
 
     sheets: Mapping[str, tuple[Layout, ...]] = field(default_factory=dict)  # by the kind of table
@@ -132,6 +161,7 @@ class Recipe:
     restore: str | None = None  # the zeros of all collections, of those that another row shows were visited, or none
     not_traps: tuple[str, ...] = ()  # names in the list of traps that are release points
     unclear_times: str | None = None  # why the days or dates only tell occasions apart
+    weather_date_order: str | None = None  # a download's may not be the trial's
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -139,6 +169,8 @@ class Recipe:
                 one_of(getattr(self, name), choices, f"`{name}`")
         if self.unit is not None and not (isinstance(self.unit, str) and step_of(self.unit)):
             raise InputError(f"`unit` is {self.unit}. Choose from: {', '.join(METRES)}; or give a step such as 20m.")
+        if self.weather_shift is not None:
+            number_between(self.weather_shift, "`weather_shift`", -24, 24, "hours")
         for name, unit in self.units.items():
             role = name.rpartition(".")[2]
             is_multiplier = role == "released" and without_multiplier(unit)[1] != 1
@@ -160,7 +192,7 @@ class Recipe:
             "release_at": lambda point: (point,) if is_number(point) else point,  # on a line
             "dimension": lambda number: whole_number(number, "`dimension`", 1, 2),
             **dict.fromkeys(("individuals", "keep_totals"), bool),
-            **dict.fromkeys(("covariates", "distance_covariates"), as_tuple),
+            **dict.fromkeys(COVARIATES, as_tuple),
         }
         given = {name: value for name, value in options.items() if value is not None}
         return replace(self, **{name: readers[name](x) if name in readers else x for name, x in given.items()})

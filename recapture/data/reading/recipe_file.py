@@ -15,7 +15,7 @@ import tomlkit
 from recapture.data.bundled import CREDITS, is_bundled
 from recapture.data.reading.cells.files import File, Layout, Source, content_of
 from recapture.data.reading.recipe import KINDS, SIDE_FILES, WITHOUT_FLAGS, Recipe, by_role
-from recapture.data.trial import Guess
+from recapture.data.trial import COVARIATES, Guess
 from recapture.errors import InputError, one_of, printable
 from recapture.options import OPTIONS
 
@@ -25,10 +25,10 @@ _NUMBER, _TEXTS = (int, float), (str, list)
 _TYPES: dict[str, Any] = {  # of the keys that do not hold a text
     **dict.fromkeys((*_BY_ENTRY, "count_columns", "fit", "checksums", "priors", "left_out", "label"), dict),
     **dict.fromkeys(("individuals", "keep_totals", "has_units_row", "turned"), bool),
-    **dict.fromkeys(("pool", "approximate", "least_squares", "mle_only", "drift"), bool),
-    **dict.fromkeys(("dimension", "traps_set", "seed", "chains", "draws"), int),
-    **dict.fromkeys(("search_radius", "trap_density", "trap_radius", "level"), _NUMBER),
-    **dict.fromkeys(("covariates", "distance_covariates", "random"), _TEXTS),
+    **dict.fromkeys(("pool", "approximate", "least_squares", "mle_only", "drift", "wind", "background"), bool),
+    **dict.fromkeys(("dimension", "traps_set", "seed", "chains", "draws", "last_row"), int),
+    **dict.fromkeys(("search_radius", "trap_density", "trap_radius", "level", "weather_shift"), _NUMBER),
+    **dict.fromkeys((*COVARIATES, "random"), _TEXTS),
     **dict.fromkeys(("not_traps", "quantiles", "header_rows", "fill_down"), list),
     **{"where": (*_TEXTS, dict), "wild": (*_TEXTS, dict), "released": (int, dict), "day_zero": (*_NUMBER, str)},
     **{"release_at": (*_NUMBER, list), "release_date": (str, datetime.date)},

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, stats
 from scipy.sparse.linalg import splu
 
-from recapture.data.factors import DAY, RELEASE, TRAP
+from recapture.data.factors import DAY, RELEASE, TRAP, days_of
 from recapture.data.rows import totals
 from recapture.inference.bayes import predictive
 from recapture.inference.bayes.predictive import Replicates
 from recapture.inference.quantities import Batched, Values
+from recapture.models.building.model_data import ModelData
 from recapture.models.building.spec import OFFSETS, Linearised, ModelSpec, RandomEffects
 from recapture.names import SD
 
@@ -90,25 +91,37 @@ def _p_of_totals(observed: np.ndarray, simulated: np.ndarray, mean_totals: np.nd
     return float(np.mean(drawn >= real))
 
 
-def _p_of_spread(rows: pd.DataFrame, replicates: Replicates) -> float:
-    """Does each day's catch lie as far out as it should? No effect of a trap or of a day can make it."""
-    score, day = rows["distance"].rank().to_numpy(), predictive.groupings(rows)["day"]
-    day, mean = np.unique(day, return_inverse=True)[1], replicates.mean.mean(axis=0)
-    contrast = score - (np.bincount(day, mean * score) / (np.bincount(day, mean) + 1e-300))[day]
-    expected = totals(replicates.mean, day, contrast)
-    variance = np.maximum(totals(replicates.variance, day, contrast**2), 1e-200)
-    real, drawn = (
-        np.sum((totals(catch, day, contrast) - expected) ** 2 / variance, axis=1)
-        for catch in (rows["count"].to_numpy(), replicates.catch)
-    )
+def _p_of_contrasts(rows: pd.DataFrame, replicates: Replicates, day: np.ndarray, scores: list[np.ndarray]) -> float:
+    """Does each day's catch have the mean scores that it should? No effect of a day can make it."""
+    day, mean, real, drawn = np.unique(day, return_inverse=True)[1], replicates.mean.mean(axis=0), 0.0, 0.0
+    for score in scores:
+        contrast = score - (np.bincount(day, mean * score) / (np.bincount(day, mean) + 1e-300))[day]
+        expected = totals(replicates.mean, day, contrast)
+        variance = np.maximum(totals(replicates.variance, day, contrast**2), 1e-200)
+        real += np.sum((totals(rows["count"].to_numpy(), day, contrast) - expected) ** 2 / variance, axis=1)
+        drawn += np.sum((totals(replicates.catch, day, contrast) - expected) ** 2 / variance, axis=1)
     return float(np.mean(drawn >= real))
 
 
+def _p_of_centres(data: ModelData, replicates: Replicates) -> dict[str, float]:
+    """A catch's score along each axis is its share of the way round, times the rank of its distance."""
+    rows = data.rows
+    axes = ["position"] if data.dimension == 1 else ["x", "y"]
+    if not (data.has_time and {*axes} <= {*rows}):
+        return {}
+    places = rows[axes].to_numpy().T
+    radius = np.linalg.norm(places, axis=0)
+    scores = places * stats.rankdata(radius) / np.maximum(radius, 1e-300)
+    day = days_of(data.trial, rows) * (data.group.max() + 1) + data.group
+    return {"centre": _p_of_contrasts(rows, replicates, day, [each for each in scores if np.ptp(each)])}
+
+
 def checks(
-    spec: ModelSpec, rows: pd.DataFrame, values: Values, replicates: Replicates, seed: np.random.SeedSequence
+    spec: ModelSpec, data: ModelData, values: Values, replicates: Replicates, seed: np.random.SeedSequence
 ) -> Checked:
     """`replicates` were simulated from the `values`."""
-    shares, effects = predictive.p_values(rows, replicates), spec.effects
+    rows, effects = data.rows, spec.effects
+    shares = predictive.p_values(rows, replicates) | _p_of_centres(data, replicates)
     if effects is None:
         return Checked(shares, {}, {})
     assert spec.moments is not None
@@ -121,5 +134,5 @@ def checks(
             mean_totals = _totals_of(expected, with_offsets(effects, values, names, None), groups)
             shares[aspect] = _p_of_totals(rows["count"].to_numpy(), catches[aspect], mean_totals, groups)
     if "day" in renewed:
-        shares["spread"] = _p_of_spread(rows, replicates)
+        shares["spread"] = _p_of_contrasts(rows, replicates, groupings["day"], [rows["distance"].rank().to_numpy()])
     return Checked(shares, {aspect: renewed.get(aspect, ()) for aspect in shares}, catches)

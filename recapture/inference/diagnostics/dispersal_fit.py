@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 import numpy as np
 from scipy import stats
 
-from recapture.catalog import AUTO
+from recapture.catalog import AGEING, AUTO
 from recapture.data.factors import DAY, TRAP, levels_of
 from recapture.errors import listed
 from recapture.inference.diagnostics.any_fit import amount
-from recapture.inference.result import FEW, MUCH, Alternatives, Checks, Diagnostic, Estimate, Result
+from recapture.inference.result import FEW, MISFIT, MUCH, Alternatives, Checks, Diagnostic, Estimate, Result
 from recapture.models.building.model_data import ModelData
 from recapture.models.components.random_effects import shown_by
 from recapture.names import SD, WITHIN_TRAPS, Name
@@ -43,6 +43,17 @@ def _cures(failed: Collection[str], settings: Settings, data: ModelData) -> Iter
     """Yield the options that this fit lacks, and that would mend the checks that failed."""
     if {"dispersion", "zeros"} & {*failed} and settings.counts != "negbin-both":
         yield "`counts='negbin-both'`"
+    if "centre" in failed and "x" in data.rows and data.dimension == 2 and not settings.wind:
+        if data.trial.weather is None or not data.trial.weather.has_wind:
+            yield "`wind` and a record of it as `weather`"
+        elif not settings.is_chosen:
+            yield "`wind`"
+    if "centre" in failed and data.shows_drift and not (settings.wants_drift or settings.is_chosen):
+        yield "`drift`"
+    if "day" in failed and data.has_time and not settings.is_chosen and settings.survival != AGEING:
+        yield f"`survival='{AGEING}'`"
+    if "distance" in failed and not (settings.background or settings.is_chosen or data.trial.individuals):
+        yield "`background`"
     if "day" in failed and data.has_time and DAY not in settings.random:
         yield "`random='day'`"
     if {"distance", "day", "spread"} & {*failed} and settings.counts in ("poisson", "multinomial"):
@@ -61,6 +72,8 @@ def misfit(checks: Checks, settings: Settings, data: ModelData, phi: float | Non
         "day": "it misses how the catch changes with time",
         "spread": "it misses how the insects spread from day to day",
     }
+    if "traps" not in checks.failed:  # traps that stay better would pull every day's centre their way
+        signs["centre"] = "it misses where each day's catch is centred, as when the wind turns"
     if settings.counts == INDIVIDUALS:
         signs = {"distance": "the distances are not spread as it expects"}
     if failed := [aspect for aspect in signs if aspect in checks.failed]:
@@ -74,6 +87,17 @@ def misfit(checks: Checks, settings: Settings, data: ModelData, phi: float | Non
             WarningCode.MISFIT,
             f"The model does not fit: {'; '.join(signs[aspect] for aspect in failed)}. Its intervals are likely too "
             f"narrow, and its estimates may be off. {advice} The plots show where it misses.",
+        )
+
+
+def ageing(gain: float, groups: int) -> Iterator[Diagnostic]:
+    """`gain` is what a Weibull survival curve adds to the log likelihood."""
+    if 2 * gain > stats.chi2.isf(MISFIT, groups):
+        yield Diagnostic(
+            WarningCode.MISFIT,
+            "The model does not fit: the catch does not fall at one rate, and the effects of days hide that. The life "
+            f"span and the trap area may be far off, and so may any wild density. Fit again with "
+            f"`survival='{AGEING}'`, which raises the log likelihood by {gain:.1f}.",
         )
 
 

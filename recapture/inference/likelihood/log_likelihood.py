@@ -136,6 +136,10 @@ class LogLikelihood:
     def _parameters(self, points: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
         return dict(zip(self._natural, self._to_natural.over(np.array(points)), strict=True))
 
+    def parameters_at(self, point: np.ndarray) -> dict[str, Any]:
+        """Return the parameters' values at a point, as `start` takes them."""
+        return {name: each[0] for name, each in self._parameters([point]).items()}
+
     def natural(self, points: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
         """Return the model's free variables at these points. Any random effects are the likeliest ones."""
         likeliest = {OFFSETS: self._to_effects.over(np.array(points))[0]} if self.spec.effects else {}

@@ -53,9 +53,11 @@ def area_factors(result: Result | None, group: str | None, rng: np.random.Genera
     """Return draws of the trap area over its MLE, from its profile interval. With a posterior they are all 1."""
     if result is None or result.draws:
         return np.ones(DRAWS)
-    area, z = result.quantities[Name("trap_area", group)], special.ndtri(scatter.evenly(DRAWS, rng))
+    name, z = Name("trap_area", group), special.ndtri(scatter.evenly(DRAWS, rng))
+    area, own = result.reported[name], result.quantities[name].mle
     low, high = (abs(np.log(end / area.mle)) if end and area.mle else 30.0 for end in area.profile)
-    return np.exp(z * np.where(z < 0, low, high) / special.ndtri((1 + result.level) / 2))
+    centre = area.mle / own if area.mle and own else 1.0  # after auto, the area is averaged over the models
+    return centre * np.exp(z * np.where(z < 0, low, high) / special.ndtri((1 + result.level) / 2))
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from recapture.models.building.assembly import model_on
 from recapture.models.building.model_data import ModelData, observe
 from recapture.models.building.spec import ModelSpec
 from recapture.models.components.removal.layouts import time_share
+from recapture.names import Name
 from recapture.settings import Settings
 
 _CELLS, _MOST_DRAWS = 4_000_000, 1000
@@ -102,7 +103,26 @@ def from_fit(trial: Trial, settings: Settings, result: Result, idata: xr.DataTre
     spec, data, collections = with_wild(trial, settings)
     count = int(np.clip(_CELLS // len(data.rows), 100, most))
     values = posterior_draws(spec, idata, count) if result.draws else at_the_mle(trial, settings, 1)
-    return at_values(spec, data, collections, values)
+    found = at_values(spec, data, collections, values)
+    if not (result.draws and result.comparison):
+        return found
+    areas = Batched(spec.model.free_RVs, [spec.model["trap_area"]])(values)[0].reshape(count, -1)
+    groups = zip(areas.T, data.groups or [None], strict=True)
+    factors = np.column_stack([over_the_models(each, result, group) for each, group in groups])[:, data.group]
+    return replace(found, catching=found.catching * factors, own_catching=found.own_catching * factors)
+
+
+def over_the_models(areas: np.ndarray, result: Result, group: str | None) -> np.ndarray:
+    """Return the factors that give draws of one model's trap area the median and limits of the models' average."""
+    name = Name("trap_area", group)
+    own, mixed = (
+        np.log(np.array([x.interval[0], x.median, x.interval[1]], float))
+        for x in (result.quantities[name], result.reported[name])
+    )
+    if not np.isfinite([own, mixed]).all() or (np.diff(own) <= 0).any():
+        return np.ones(areas.size)
+    away, (below, above) = np.log(areas) - own[1], np.diff(mixed) / np.diff(own)
+    return np.asarray(np.exp(mixed[1] + away * np.where(away < 0, below, above)) / areas)
 
 
 def at_values(spec: ModelSpec, data: ModelData, collections: Collections, values: Values) -> Exposure:

@@ -101,6 +101,11 @@ class ModelBuilder:
     def drifts(self) -> bool:
         return self.settings.wants_drift and self.data.shows_drift
 
+    @property
+    def is_carried(self) -> bool:
+        """Whether a drift or the wind moves the insects one way."""
+        return self.drifts or bool(self.settings.wind)
+
     def report(
         self, name: str, value: TensorVariable, unit: str = "", transform: Transform = LOG, **traits: Any
     ) -> None:

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from recapture.data.geometry import Catchment, grid_cell, is_one_ring, spans_the_plane
+from recapture.data.geometry import Catchment, grid_cell, is_one_ring, spans_the_line, spans_the_plane
 from recapture.data.parts import DATE
 from recapture.data.rows import covariate_column, factor_column, in_order, time_columns
 from recapture.data.trial import Trial
+from recapture.data.weather import Weather
 from recapture.errors import InputError, listed
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ class ModelData:
     cell: tuple[float, float] | None
     notes: tuple[str, ...]
     has_time: bool  # the model has. Without it, the rows keep their times only where they cannot be summed
+    follows_weather: bool = False  # the insects' own rates do, so that those of each spell are a cohort
+    has_departures: bool = False  # each day and release departs from the model, as `inference.levels` needs
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.rows[column].to_numpy()
@@ -91,10 +94,32 @@ class ModelData:
         """A model without groups has numbers where one with them has vectors."""
         return values if self.groups else float(values[0])
 
+    def of_releases(self, names: Collection[str]) -> list[str]:
+        """Return those of these covariates of the insects that do not change while the model follows them."""
+        return [name for name in names if not (self.has_time and name in self.trial.daily)]
+
+    @property
+    def weather(self) -> Weather:
+        assert self.trial.weather is not None
+        return self.trial.weather
+
+    @cached_property
+    def spell(self) -> np.ndarray:
+        """Each row's spell of the weather, as an index."""
+        return self.rows["release"].map(self.weather.of_release).to_numpy(int)
+
+    @cached_property
+    def mean_wind(self) -> np.ndarray:
+        """For each group: east plus i times north, in m/s."""
+        return np.array([self.weather.mean_wind(x.unique()) for _, x in self.rows["release"].groupby(self.group)])
+
     @cached_property
     def cohorts(self) -> tuple[np.ndarray, np.ndarray]:
         """Rows whose insects move alike: one row of each cohort, and the cohort of each row."""
-        keys = [self.group, *(self[covariate_column(name)] for name in self.trial.distance_covariates)]
+        names = self.of_releases([*self.trial.distance_covariates, *self.trial.mortality_covariates])
+        keys = [self.group, *(self[covariate_column(name)] for name in names)]
+        keys += [self.spell] if self.follows_weather else []
+        keys += [self["release"]] if self.has_departures and (names or self.follows_weather) else []
         cohort = self.rows.groupby(keys).ngroup().to_numpy()
         return np.unique(cohort, return_index=True)[1], cohort
 
@@ -144,6 +169,8 @@ class ModelData:
 
     @property
     def shows_drift(self) -> bool:
+        if self.dimension == 1:
+            return spans_the_line(self.fitted.rows)
         return "x" in self.rows and spans_the_plane(self.fitted["x"], self.fitted["y"])
 
 
@@ -190,6 +217,19 @@ def _check_distances(data: ModelData, is_planned: bool) -> None:
         )
 
 
+def with_daily_covariates(rows: pd.DataFrame, trial: Trial, has_time: bool) -> pd.DataFrame:
+    """Give each row the weather's mean while its trap was open, or without time over its release's whole period."""
+    if (weather := trial.weather) is None:
+        return rows
+    means = {
+        covariate_column(name): weather.of_collections(name, rows)
+        if has_time
+        else weather.of_periods(name, rows["release"])
+        for name in trial.daily
+    }
+    return rows.assign(**means)
+
+
 def observe(trial: Trial, settings: "Settings", is_planned: bool = False, summed: Collection[str] = ()) -> ModelData:
     """A layout that `is_planned` may be a single ring. Where counts are added up, so are the columns in `summed`."""
     timed, random = settings.definition.has_time, settings.random
@@ -210,10 +250,11 @@ def observe(trial: Trial, settings: "Settings", is_planned: bool = False, summed
             "caught nothing and has its own catch level, so they say nothing about distance."
         )
         rows = rows[informative]
-    rows = rows.reset_index(drop=True)
+    rows = with_daily_covariates(rows.reset_index(drop=True), trial, timed)
     groups = tuple(in_order(rows["group"])) if trial.by else ()
     group = (pd.Index(groups).get_indexer(rows["group"]) if groups else np.zeros(len(rows))).astype(np.int64)
     stratum = rows.groupby([group, *keys]).ngroup().to_numpy()
-    data = ModelData(trial, rows, groups, group, stratum, one_constant, cell, tuple(notes), timed)
+    follows = bool(settings.wind or {*trial.daily} & {*trial.distance_covariates, *trial.mortality_covariates})
+    data = ModelData(trial, rows, groups, group, stratum, one_constant, cell, tuple(notes), timed, follows)
     _check_distances(data, is_planned)
     return data

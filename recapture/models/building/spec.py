@@ -88,6 +88,16 @@ class RandomEffects:
     spread: TensorLike
 
 
+class Term(NamedTuple):
+    """A covariate's factor is exp(effect / unit), where the effect is one element of a parameter."""
+
+    parameter: str
+    place: int
+    unit: float
+    goes_by: str | None  # day or release, if it mostly has one value for each of those
+    levels: int  # how many of them there are
+
+
 class Linearised(NamedTuple):
     """Each row's log likelihood as a parabola in its log mean."""
 
@@ -144,7 +154,10 @@ class ModelSpec:
     ranks: TensorVariable | None = None  # with one insect a row: the share of those found that would lie nearer
     within: Sequence[Within] = ()  # for each group
     densities: Sequence[Callable[[np.ndarray, np.ndarray], TensorVariable]] = ()  # for each group, at x and y
-    course: Callable[[TensorVariable], list[TensorVariable]] | None = None  # on a day: mean distance, and share alive
+    course: Callable[[float], list[TensorVariable]] | None = None  # on a day: mean distance, and share alive
+    # Under the weather of a fitted row's release: the density of the living on a day, at x and y
+    cloud: Callable[[int, float, np.ndarray, np.ndarray], TensorVariable] | None = None
+    terms: dict[Name, Term] = field(default_factory=dict)  # of the covariates, by the names of their factors
     axes: dict[str, str] = field(default_factory=dict)  # the model's dimension for each quantity that is a vector
     needs_small_steps: bool = False  # the posterior has arms that no coordinates straighten, and needs small steps
     may_overflow: bool = False  # where the likelihood is 0, that may be by rounding, and so is no limit of a profile

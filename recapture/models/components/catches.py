@@ -9,7 +9,7 @@ from recapture.models.building.priors import Prior
 from recapture.models.building.spec import ModelSpec
 from recapture.models.building.transforms import LOG, LOGIT
 from recapture.models.components.covariates import for_cohorts
-from recapture.models.components.drift import Drifting, drifting
+from recapture.models.components.drift import Drifting, drifting, in_their_own_wind
 from recapture.models.components.kernel import Kernel
 from recapture.models.components.numerics import log_sums
 from recapture.ops.solver import density_at_traps
@@ -17,13 +17,13 @@ from recapture.ops.solver import density_at_traps
 
 def log_density_at_traps(model: ModelBuilder, kernel: Kernel) -> TensorVariable:
     """Return log f(r) for each row: the mean over the release points, if there are several."""
-    if model.drifts:
+    if model.is_carried:
         return over_points(model, _log_density_with_drift(model, drifting(model, kernel)))
     return over_points(model, log_density_of_paths(model, kernel))
 
 
 def _log_density_with_drift(model: ModelBuilder, kernel: Drifting) -> TensorVariable:
-    spec, paths, kernel = model.spec, model.data.paths, for_cohorts(model, kernel)
+    spec, paths, kernel = model.spec, model.data.paths, in_their_own_wind(model, for_cohorts(model, kernel))
     catchment, (firsts, cohort) = paths.catchment(), paths.cohorts
     places = np.column_stack([cohort, np.where(paths.at_release, catchment.radius, paths["x"]), paths["y"]])
     distinct, index = np.unique(places, axis=0, return_inverse=True)

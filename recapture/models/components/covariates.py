@@ -1,86 +1,213 @@
-"""Covariates multiply a trap's catch, or all the distances of a release, by exp(effect x value).
+"""Covariates multiply a trap's catch, the insects' distances or their hazard by exp(effect x value).
 
 A number is centred on its mean and divided by its standard deviation, so that the prior suits any unit. Text has
-an effect for each level but the first.
+an effect for each level but the first. Under a model with time, a column of the weather changes the distances and the
+hazard as it goes.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
+from recapture.data.factors import DAY, RELEASE, days_of
 from recapture.data.rows import covariate_column, in_order
 from recapture.errors import InputError, listed
 from recapture.models.building.builder import ModelBuilder, part
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.priors import Prior
-from recapture.models.building.spec import ModelSpec, Quantity
-from recapture.models.building.transforms import Transform
+from recapture.models.building.spec import Quantity, Term
+from recapture.models.building.transforms import LOG, Transform
+from recapture.models.components.conditions import Conditions
+from recapture.names import Name
 
+DEPARTURE, DEPARTURE_SD = "departure", 0.5  # begins the name of those parameters; and their prior, on the log scale
+_OPTIONS = {"catch": "covariates", "distance": "distance_covariates", "mortality": "mortality_covariates"}
 _MOST_LEVELS = 20
+_MOST_STEPS = 15  # departures of a rate in one spell
+_MOSTLY = 0.5  # of a covariate's variance
 
 
-def _terms(spec: ModelSpec, data: ModelData, name: str, kind: str, flag: str) -> dict[str, tuple[np.ndarray, float]]:
-    """By label: a column of the design, and how many of the user's units one of its own is."""
-    values, fitted = data.rows[covariate_column(name)], data.fitted.rows[covariate_column(name)]
-    if fitted.nunique() < 2:
-        raise InputError(f"{flag} {name} has one value in all the rows fitted, so its effect cannot be seen.")
+class _Column(NamedTuple):
+    """A column of the design: by row, or for a covariate that changes as the insects live, by row of each spell."""
+
+    values: Any
+    unit: float  # how many of the user's units one of its own is
+    is_daily: bool = False
+
+
+def _columns(model: ModelBuilder, name: str, kind: str) -> dict[str, _Column]:
+    data, flag = model.data, f"`{_OPTIONS[kind]}`"
+    is_daily = kind != "catch" and not data.of_releases([name])
+    fitted = data.fitted.rows[covariate_column(name)]
+    if is_daily or fitted.dtype.kind == "f":
+        mean, spread = data.weather.mean_and_spread(name) if is_daily else (fitted.mean(), fitted.std(ddof=0))
+        is_constant = spread < 1e-9 * (1 + abs(mean)) if name in data.trial.daily else fitted.nunique() < 2
+    else:
+        is_constant = fitted.nunique() < 2
+    if is_constant:
+        why = " Without time, a release has only the mean of its weather." * (
+            name in data.trial.daily and not data.has_time
+        )
+        raise InputError(f"{flag} {name} has one value in all the rows fitted, so its effect cannot be seen.{why}")
+    values = data.rows[covariate_column(name)]
     if values.dtype.kind == "f":
-        mean, spread = fitted.mean(), fitted.std(ddof=0)
-        spec.notes.append(f"{kind}_factor[{name}] is per unit of {name}. Other results are at its mean, {mean:.5g}.")
-        return {name: ((values.to_numpy() - mean) / spread, spread)}
+        model.note(f"{kind}_factor[{name}] is per unit of {name}. Other results are at its mean, {mean:.5g}.")
+        if is_daily:
+            return {name: _Column([(x.values[name] - mean) / spread for x in data.weather.spells], spread, True)}
+        return {name: _Column((values.to_numpy() - mean) / spread, spread)}
     first, *others = in_order(fitted)
     if len(others) >= _MOST_LEVELS:
         raise InputError(f"{flag} {name} has {len(others) + 1:,} levels. At most {_MOST_LEVELS} can be estimated.")
-    spec.notes.append(f"{kind}_factor of {name} is relative to {first}. Other results are for that level.")
-    return {f"{name}={level}": ((values == level).to_numpy(float), 1.0) for level in others}
+    model.note(f"{kind}_factor of {name} is relative to {first}. Other results are for that level.")
+    return {f"{name}={level}": _Column((values == level).to_numpy(float), 1.0) for level in others}
 
 
-def _effects(
-    spec: ModelSpec, data: ModelData, names: Sequence[str], kind: str, flag: str, blocks: np.ndarray, why: str
-) -> tuple[np.ndarray, TensorVariable]:
-    """The design and its effects. Each of the `blocks` of rows has a level of its own, which could mimic them."""
-    terms = {label: term for name in names for label, term in _terms(spec, data, name, kind, flag).items()}
-    design, units = np.column_stack([column for column, _ in terms.values()]), [unit for _, unit in terms.values()]
+def _check_rank(data: ModelData, columns: Sequence[_Column], names: Sequence[str], kind: str) -> None:
+    """Each block of rows has a level of its own, which could mimic the effects."""
+    blocks = data.stratum if kind == "catch" else data.group
+    if any(each.is_daily for each in columns):
+        firsts = data.cohorts[0]
+        sizes = [data.weather.spells[index].edges.size - 1 for index in data.spell[firsts]]
+        design = np.column_stack(
+            [
+                np.concatenate([x.values[i] for i in data.spell[firsts]])
+                if x.is_daily
+                else x.values[firsts].repeat(sizes)
+                for x in columns
+            ]
+        )
+        blocks = blocks[firsts].repeat(sizes)
+    else:
+        design = np.column_stack([each.values for each in columns])
     means = np.column_stack([np.bincount(blocks, column) / np.bincount(blocks) for column in design.T])
-    if np.linalg.matrix_rank(design - means[blocks], tol=1e-8) < len(terms):
-        cause = why if blocks.any() else "the covariates repeat one another. Leave one out."
-        raise InputError(f"The effect of {flag} {listed(names)} cannot be told apart: {cause}")
-    axis = f"{kind}_covariate"
-    spec.model.add_coord(axis, list(terms))
-    effect = spec.parameter(f"{kind}_effect", Prior("Normal", (0.0, 1.0)), Transform("signed"), (-25, 25), axis=axis)
-    factors = [
-        Quantity(pt.exp(effect[index] / unit), "", Transform("log", 1 / unit), headline=True)
-        for index, unit in enumerate(units)
-    ]
+    if np.linalg.matrix_rank(design - means[blocks], tol=1e-8) == len(columns):
+        return
+    if not blocks.any():
+        why = "the covariates repeat one another. Leave one out."
+    elif kind == "catch":
+        why = (
+            "each group of `by`, each release of unknown number and each uneven occasion has its own catch level. A "
+            "covariate must vary within those, and apart from the other covariates."
+        )
+    else:
+        why = f"each group of `by` has its own {kind}. Leave out `by`, or use groups within which the covariate varies."
+    raise InputError(f"The effect of `{_OPTIONS[kind]}` {listed(names)} cannot be told apart: {why}")
+
+
+def _levels(data: ModelData) -> dict[str, np.ndarray]:
+    """Return each row's release, and with time its day."""
+    release = np.unique(data["release"], return_inverse=True)[1]
+    return {RELEASE: release} | ({DAY: days_of(data.trial, data.rows)} if data.has_time else {})
+
+
+def _goes_by(data: ModelData, column: _Column, is_weather: bool) -> tuple[str | None, int]:
+    """Return whether a covariate's variance is mostly between releases or between days, and how many there are."""
+    data, shares = data.fitted, {}
+    levels = _levels(data)
+    if is_weather and data.has_time:
+        return DAY, levels[DAY].max() + 1
+    values = column.values[: len(data.rows)]
+    if data.has_time:  # releases that were made at other times do not share a day after release
+        levels["occasion"] = np.unique(np.column_stack([*levels.values()]), axis=0, return_inverse=True)[1].ravel()
+    for name, index in levels.items():
+        within = values - (np.bincount(index, values) / np.bincount(index))[index]
+        if 1 < (count := index.max() + 1) < values.size:
+            shares[name] = 1 - np.sum(within**2) / (values.size - count) / values.var(ddof=1)
+    if (most := max(shares.values(), default=0.0)) < _MOSTLY:
+        return None, 0
+    name = next(name for name, share in shares.items() if share > 0.9 * most)
+    return RELEASE if name == RELEASE else DAY, levels[name].max() + 1
+
+
+def _effects(model: ModelBuilder, kind: str) -> tuple[list[_Column], TensorVariable]:
+    """Declare and report the effects of one kind of covariate. Return the design's columns, and the effects."""
+    spec, data, names = model.spec, model.data, getattr(model.data.trial, _OPTIONS[kind])
+    terms = [(name, *each) for name in names for each in _columns(model, name, kind).items()]
+    columns, axis = [column for _, _, column in terms], f"{kind}_covariate"
+    _check_rank(data, columns, names, kind)
+    spec.model.add_coord(axis, [label for _, label, _ in terms])
+    if data.has_departures:  # the free scale is then the effect itself
+        effect = pt.log(spec.parameter(f"{kind}_effect", Prior.log_normal(1, 1), LOG, (1e-11, 1e11), axis=axis))
+    else:
+        effect = spec.parameter(
+            f"{kind}_effect", Prior("Normal", (0.0, 1.0)), Transform("signed"), (-25, 25), axis=axis
+        )
+    factors = []
+    for index, (name, label, column) in enumerate(terms):
+        term = Term(f"{kind}_effect", index, column.unit, *_goes_by(data, column, name in data.trial.daily))
+        spec.terms[Name(f"{kind}_factor", label)], scale = term, Transform("log", 1 / column.unit)
+        factors.append(
+            Quantity(pt.exp(effect[index] / column.unit), "", scale, headline=True, plotted=not term.goes_by)
+        )
     spec.report_each(f"{kind}_factor", factors, axis)
-    return design, effect
+    return columns, effect
+
+
+def _departures(model: ModelBuilder, name: str, index: np.ndarray) -> TensorLike:
+    """Return the log of a factor for each entry, which is the same for those of one level. Most models have none."""
+    if not (model.data.has_departures and index.any()):
+        return 0.0
+    spec, name = model.spec, f"{DEPARTURE}_{name}"
+    spec.model.add_coord(f"{name}_level", range(index.max() + 1))
+    logs = pt.log(spec.parameter(name, Prior.log_normal(1, DEPARTURE_SD), LOG, (1e-9, 1e9), axis=f"{name}_level"))
+    pm.Potential(f"{name}_cost", -0.5 * (logs / DEPARTURE_SD) ** 2)
+    return logs[index]
 
 
 def _log_catch_factor(model: ModelBuilder) -> TensorLike:
-    spec, data = model.spec, model.data
-    if not data.trial.covariates:
-        return 0.0
-    why = (
-        "each group of `by`, each release of unknown number and each uneven occasion has its own catch level. A "
-        "covariate must vary within those, and apart from the other covariates."
-    )
-    design, effect = _effects(spec, data, data.trial.covariates, "catch", "`covariates`", data.stratum, why)
-    logs = (spec.constant("catch_design", design) * effect).sum(axis=1)
-    spec.wild_factors.append(lambda: logs)
-    return logs
+    spec, data, logs = model.spec, model.data, 0.0
+    if data.trial.covariates:
+        columns, effect = _effects(model, "catch")
+        logs = (spec.constant("catch_design", np.column_stack([each.values for each in columns])) * effect).sum(axis=1)
+        spec.wild_factors.append(lambda: logs)
+    if not data.has_departures:
+        return logs
+    levels = _levels(data)
+    if DAY in levels and data.trial.calendar is None and (data.trial.weather is None or len(data.weather.spells) > 1):
+        levels[DAY] = np.unique(np.column_stack([*levels.values()]), axis=0, return_inverse=True)[1].ravel()
+    return logs + sum(_departures(model, f"catch_{name}", index) for name, index in levels.items())
 
 
-def _stretch(model: ModelBuilder) -> TensorVariable | None:
+class _Factor(NamedTuple):
+    """The log of the covariates' factor on a rate of the insects. None is no factor."""
+
+    of_cohorts: TensorVariable | None = None
+    of_spells: list[TensorVariable] | None = None  # for each row of each
+
+
+def _factor(model: ModelBuilder, kind: str) -> _Factor:
     spec, data = model.spec, model.data
-    if not data.trial.distance_covariates:
-        return None
-    why = "each group of `by` has its own distance. Leave out `by`, or use groups within which the covariate varies."
-    names = data.trial.distance_covariates
-    design, effect = _effects(spec, data, names, "distance", "`distance_covariates`", data.group, why)
-    return pt.exp((spec.constant("distance_design", design[data.cohorts[0]]) * effect).sum(axis=1))
+    if not getattr(data.trial, _OPTIONS[kind]):
+        return _Factor()
+    (columns, effect), firsts, of_cohorts, of_spells = _effects(model, kind), data.cohorts[0], None, None
+    if steady := [index for index, each in enumerate(columns) if not each.is_daily]:
+        design = spec.constant(f"{kind}_design", np.column_stack([columns[i].values[firsts] for i in steady]))
+        of_cohorts = (design * (effect if len(steady) == len(columns) else effect[np.array(steady)])).sum(axis=1)
+    if isinstance(extra := _departures(model, f"{kind}_{RELEASE}", _levels(data)[RELEASE][firsts]), TensorVariable):
+        of_cohorts = extra if of_cohorts is None else of_cohorts + extra
+    if daily := [index for index, each in enumerate(columns) if each.is_daily]:
+        spells = data.weather.spells
+        logs = sum(np.concatenate(columns[index].values) * effect[index] for index in daily)
+        steps = [
+            x.edges[:-1] // max(1.0, x.edges[-1] / _MOST_STEPS) + _MOST_STEPS * 2 * i for i, x in enumerate(spells)
+        ]
+        logs += _departures(model, f"{kind}_{DAY}", np.unique(np.concatenate(steps), return_inverse=True)[1])
+        ends = np.cumsum([0, *map(len, steps)])
+        of_spells = [logs[int(start) : int(end)] for start, end in pairwise(ends)]
+    return _Factor(of_cohorts, of_spells)
+
+
+def _of_distances(model: ModelBuilder) -> _Factor:
+    return _factor(model, "distance")
+
+
+def _of_mortality(model: ModelBuilder) -> _Factor:
+    return _factor(model, "mortality")
 
 
 def log_effects(model: ModelBuilder) -> TensorLike:
@@ -90,6 +217,25 @@ def log_effects(model: ModelBuilder) -> TensorLike:
 
 def for_cohorts(model: ModelBuilder, movement: Any) -> Any:
     """Return a kernel or motion with a part for each of `data.cohorts`, stretched by any `distance_covariates`."""
-    if (stretch := model.once(_stretch)) is None:
+    data, stretch = model.data, model.once(_of_distances).of_cohorts
+    if stretch is None and data.cohorts[0].size == len(data.group_caught):
         return movement
-    return part(movement, model.data.group[model.data.cohorts[0]]).stretched(stretch)
+    own = part(movement, data.group[data.cohorts[0]])
+    return own if stretch is None else own.stretched(pt.exp(stretch))
+
+
+def conditions_of(model: ModelBuilder, cohort: int, of_the_weather_alone: bool = False) -> Conditions:
+    """Return what a cohort of a model with time meets, beside the stretch that `for_cohorts` gives it."""
+    data, row = model.data, model.data.cohorts[0][cohort]
+    paces, hazards = model.once(_of_distances).of_spells, model.once(_of_mortality)
+    edges, pace, gusts, hazard = np.zeros(1), None, None, None
+    if data.follows_weather:
+        spell = data.weather.spells[index := data.spell[row]]
+        edges, gusts = (
+            spell.edges,
+            np.r_[spell.wind - data.mean_wind[data.group[row]], 0] if model.settings.wind else None,
+        )
+        pace, hazard = (x and pt.exp(pt.concatenate([x[index], np.zeros(1)])) for x in (paces, hazards.of_spells))
+    if hazards.of_cohorts is not None and not of_the_weather_alone:
+        hazard = pt.exp(hazards.of_cohorts[cohort]) * (np.ones(edges.size) if hazard is None else hazard)
+    return Conditions(edges, pace, gusts, hazard)

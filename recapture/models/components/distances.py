@@ -10,7 +10,7 @@ from pytensor.tensor import TensorVariable
 
 from recapture.models.building.builder import ModelBuilder, at
 from recapture.models.building.spec import Quantity, Radius, Within
-from recapture.models.components.drift import Drifting, drifting, report_drift
+from recapture.models.components.drift import Drifting, drifting, report_displacement
 from recapture.models.components.kernel import Kernel
 from recapture.models.components.numerics import gauss_legendre
 from recapture.names import WITHIN_TRAPS, Name, radius_name
@@ -52,7 +52,7 @@ def report_distances(
 ) -> None:
     """The searches for the radii start from the mean, or from a `typical` distance if the mean may be infinite."""
     spec, earlier, typical = model.spec, model.spec.quantities, mean if typical is None else typical
-    carried = drifting(model, where) if isinstance(where, Kernel) and model.drifts else None
+    carried = drifting(model, where) if isinstance(where, Kernel) and model.is_carried else None
     spec.within = [each.within for each in model.each_group(carried or where)] if isinstance(where, Kernel) else where
     if isinstance(where, Kernel):
         spec.densities = [partial(_density_at, each) for each in model.each_group(carried or where)]
@@ -63,9 +63,7 @@ def report_distances(
         report_radius(model, radius_name(share), spec.within, share, typical * (-np.log1p(-share)) ** 0.8)
     spec.quantities |= earlier
     if carried:
-        x, y = (each * pt.sqrt(carried.mobility) for each in (carried.relative_x, carried.relative_y))
-        report_drift(model, x, y, "drift_distance", "m", model.data.median_trap_distance / 10)
-        model.note("Distances include the drift, whose own figures are the insects' mean displacement.")
+        report_displacement(model, carried)
     if model.settings.approximate:
         model.note("The kernel is the far-field approximation, and the distances are that curve's.")
 

@@ -8,11 +8,13 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, Self
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.building.builder import ModelBuilder, Search
+from recapture.models.building.builder import ModelBuilder, Search, at
+from recapture.models.building.model_data import ModelData
 from recapture.models.building.transforms import ANGLE, Transform
 from recapture.models.components.kernel import Kernel, tensor
 from recapture.models.components.numerics import log_add
@@ -71,22 +73,77 @@ def _relative_drift(model: ModelBuilder) -> list[TensorVariable]:
     return [model.prior(f"relative_drift_{axis}", pm.Normal, mu=0, sigma=1, search=search) for axis in "xy"]
 
 
+def _relative_wind(model: ModelBuilder) -> TensorVariable:
+    """Return the relative drift for each m/s of a release's mean wind."""
+    search = Search(-300, 300, transform=Transform("signed", 0.3))
+    return model.prior("relative_wind", pm.Normal, mu=0, sigma=1, search=search) / typical_speed(model.data)
+
+
+def typical_speed(data: ModelData) -> float:
+    """Return the root mean square of the wind's speed: in its rows, or without time in the releases' means."""
+    spells = data.weather.spells
+    squares = [x.mean(abs(x.wind) ** 2) if data.has_time else abs(x.mean(x.wind)) ** 2 for x in spells]
+    return float(np.sqrt(np.mean(squares)))
+
+
 def drifting(model: ModelBuilder, kernel: Kernel) -> Drifting:
-    return Drifting(kernel, *model.once(_relative_drift))
+    """Return each group's kernel with any drift, and with that of its mean wind."""
+    x, y = model.once(_relative_drift) if model.drifts else (0.0, 0.0)
+    if model.settings.wind:
+        data, rate = model.data, model.once(_relative_wind)
+        x, y = x + rate * data.for_groups(data.mean_wind.real), y + rate * data.for_groups(data.mean_wind.imag)
+    return Drifting(kernel, x, y)
+
+
+def in_their_own_wind(model: ModelBuilder, cohorts: Drifting) -> Drifting:
+    """Return the cohorts' kernels under the mean wind of their own release, and not that of their group."""
+    if not model.settings.wind:
+        return cohorts
+    data, firsts = model.data, model.data.cohorts[0]
+    gusts = (
+        np.array([x.mean(x.wind) for x in data.weather.spells])[data.spell[firsts]] - data.mean_wind[data.group[firsts]]
+    )
+    rate = at(model.once(_relative_wind), data.group[firsts])
+    return Drifting(cohorts.still, cohorts.relative_x + rate * gusts.real, cohorts.relative_y + rate * gusts.imag)
+
+
+def report_displacement(model: ModelBuilder, carried: Drifting) -> None:
+    """Report how far the drift and the wind carry the insects of a model without time."""
+    root, small = pt.sqrt(carried.mobility), model.data.median_trap_distance / 10
+    if model.drifts:
+        x, y = (each * root for each in model.once(_relative_drift))
+        report_drift(model, x, y, "drift_distance", "m", small)
+        model.note("Distances include the drift, whose own figures are the insects' mean displacement.")
+    if model.settings.wind:
+        report_wind(model, model.once(_relative_wind) * root, "m per m/s", small)
+        model.note("Each release has the mean wind of its own period. Distances are under the mean of those.")
+
+
+def report_wind(model: ModelBuilder, rate: TensorVariable, unit: str, small: float) -> None:
+    """`small` is a drift that hardly matters."""
+    model.report("wind_drift", rate, unit, Transform("signed", small / typical_speed(model.data)), headline=True)
+    model.note("wind_drift is downwind, and negative if upwind. It takes x to be east, and y north.")
 
 
 def mean_of(model: ModelBuilder, kernel: Kernel) -> TensorVariable:
-    """Return the mean distance of a walk, with any `drift`."""
-    if not model.drifts:
+    """Return the mean distance of a walk, with any `drift` and `wind`."""
+    if not model.is_carried:
         return kernel.mean
     return model.of_groups([each.mean for each in model.each_group(drifting(model, kernel))])
 
 
-def report_drift(model: ModelBuilder, x: TensorVariable, y: TensorVariable, size: str, unit: str, small: float) -> None:
-    """Report a velocity or a mean displacement, its `size` and its direction. `small` is one that hardly matters."""
+def report_drift(
+    model: ModelBuilder, x: TensorVariable, y: TensorVariable | None, size: str, unit: str, small: float
+) -> None:
+    """Report a velocity or a mean displacement, its `size` and its direction. On a line it has no y.
+
+    `small` is one that hardly matters.
+    """
     signed = Transform("signed", small)
     traits = {"nuisance": True, "spatial": False}
     model.report("drift_x", x, unit, signed, **traits)
+    if y is None:
+        return model.report(size, pt.sqrt(x**2 + 1e-30), unit, nuisance=True, negligible=signed.unit / 100)
     model.report("drift_y", y, unit, signed, **traits)
     model.report(size, pt.sqrt(x**2 + y**2 + 1e-30), unit, nuisance=True, negligible=signed.unit / 100)
     model.report("drift_direction", ANGLE.backward(pt.arctan2(y, x)), "degrees", ANGLE, nuisance=True, needs=Name(size))

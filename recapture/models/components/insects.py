@@ -1,8 +1,8 @@
 """A model at given values: what fitting, predicting and planning ask for densities, shares and survival.
 
-`Insects` is a space, a movement and a survival, and answers from their mixture of heat kernels. `SolvedInsects` gives
-the same answers from a solver. `EndPoints` are those of a model without time. Methods return graphs, for fields that
-are scalars; `kernel` and `displacement` take arrays of draws too.
+`Insects` is a space, a movement and a survival under some conditions of weather, and answers from their mixture of heat
+kernels. `SolvedInsects` gives the same answers from a solver. `EndPoints` are those of a model without time. Methods
+return graphs, for fields that are scalars; `kernel` and `displacement` take arrays of draws too.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,18 +13,21 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
+from recapture.models.components.conditions import Conditions, Nodes
 from recapture.models.components.drift import Drifting
 from recapture.models.components.kernel import Kernel, tensor
 from recapture.models.components.movement import Movement, SolvedMovement
-from recapture.models.components.numerics import gauss_legendre
-from recapture.models.components.space import SPACES, Mixture, Space
+from recapture.models.components.space import SPACES, Cell, Mixture, Space
 from recapture.models.components.survival import Survival
 from recapture.ops import solver
 
 Hold = Callable[[str, np.ndarray], TensorLike]  # puts an array into the graph, under a name
-Cell = tuple[float, float] | None
-_NODES_A_ROW = 16
-_FOR_EVER = 1e9  # days
+_STEADY = Conditions()
+_AGES, _STOPS = 40, 32  # nodes of the integrals over a life, and over the time until an insect stops
+# How far back from its end, in the log of the age, an interval that begins at the release is resolved. Insects may
+# settle within moments.
+_DEPTH, _DEPTH_OF_STOPS = 7.0, 19.0
+_MOST_DECAY = 100.0  # of the constant hazard that a solver is given, summed over the trial
 
 
 class Cloud(Protocol):
@@ -36,25 +39,77 @@ class Cloud(Protocol):
     def mean(self) -> TensorVariable: ...
 
 
+def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    found, index = np.unique(rows, axis=0, return_inverse=True)
+    return found, index.ravel()
+
+
 @dataclass(frozen=True)
 class Insects:
+    """The long run, and all that planning asks, are under the mean weather: those need steady `conditions`."""
+
     space: Space
     movement: Movement
     survival: Survival
+    conditions: Conditions = _STEADY
 
     def stretched(self, factor: TensorLike) -> Self:
         return replace(self, movement=self.movement.stretched(factor))
 
-    def _mixture(self, ages: TensorLike, weights: TensorLike) -> Mixture:
-        """Return the weighted sum over the ages, which lie along the last axis."""
-        ages, own = tensor(ages)[..., None], self.movement
-        shares, days = pt.broadcast_arrays(*map(tensor, own.active_days(ages)), ages)[:2]
-        shares, days = (each.flatten(ages.ndim - 1) for each in (shares * tensor(weights)[..., None], days))
-        carried = (own.drift_x * days, own.drift_y * days) if own.drifts else None
-        return Mixture(self.space, shares, own.diffusion * days + 1e-100, carried)
+    def under(self, conditions: Conditions) -> "Insects":
+        return insects_in(self.space.dimension, self.movement, self.survival, conditions)
 
-    def _living(self, ages: TensorLike, weights: TensorLike) -> Mixture:
-        return self._mixture(ages, weights * self.survival.alive(ages))
+    def alive(self, ages: Any) -> TensorVariable:
+        return pt.exp(-self.conditions.summed_hazard(self.survival, ages))
+
+    def _moved(self, days: Any, weights: TensorLike, count: int) -> Mixture:
+        """Return the weighted sum of insects that have moved for each of so many numbers of days."""
+        own, weather = self.movement, self.conditions
+        shares, activity = own.activities()
+        size = count * int(tensor(activity).type.shape[0])
+
+        def of_classes(values: TensorLike, factors: TensorLike = activity) -> TensorVariable:
+            return (tensor(values)[:, None] * factors).ravel()
+
+        tau, carried = of_classes(own.diffusion * weather.days(days, 2)) + 1e-100, None
+        if own.drifts:
+            steady, (east, north) = weather.days(days, 1), weather.wind_run(days)
+            x, y = own.drift_x * steady + own.wind_drift * east, own.drift_y * steady + own.wind_drift * north
+            carried = of_classes(x), of_classes(y)
+        return Mixture(self.space, size, of_classes(weights, shares), tau, carried)
+
+    def _stopped(self, nodes: Nodes) -> Mixture:
+        """Return the insects that stop at these nodes, per insect that lives so long."""
+        rest = self.movement.rest
+        assert rest is not None
+        return self._moved(
+            nodes.ages, nodes.weights * rest.hazard(nodes.ages) * rest.alive(nodes.ages), nodes.ages.size
+        )
+
+    def _during(self, times: np.ndarray, sites: np.ndarray, cell: Cell) -> TensorVariable:
+        """Return the density of the living, by row of a start and an end and by site."""
+        rest = self.movement.rest
+
+        def at_sites(mixture: Mixture, nodes: Nodes) -> TensorVariable:
+            return mixture.at_sites(nodes.starts * (mixture.size // nodes.ages.size), sites, cell)
+
+        nodes = self.conditions.panels(times, _DEPTH if rest is None else _DEPTH_OF_STOPS).nodes()
+        alive = self.alive(nodes.ages)
+        lived = nodes.weights * alive
+        if rest is None:
+            return at_sites(self._moved(nodes.ages, lived, nodes.ages.size), nodes)
+        # One that stops within an interval is seen there for the rest of it, if it lives.
+        later = pt.concatenate([pt.cumsum(lived[::-1])[::-1], np.zeros(1)])
+        left = later[1:] - later[nodes.starts[1:].repeat(np.diff(nodes.starts))] + alive * nodes.after
+        weights = rest.alive(nodes.ages) * (lived + nodes.weights * rest.hazard(nodes.ages) * left)
+        found = at_sites(self._moved(nodes.ages, weights, nodes.ages.size), nodes)
+        if (ends := np.union1d([0.0], times[:, 0])).size == 1:
+            return found
+        before = self.conditions.panels(np.column_stack([ends[:-1], ends[1:]]), _DEPTH_OF_STOPS).nodes()
+        stopped = pt.concatenate(
+            [np.zeros((1, len(sites))), pt.cumsum(at_sites(self._stopped(before), before), axis=0)]
+        )
+        return found + Nodes.sums(lived, nodes.starts)[:, None] * stopped[np.searchsorted(ends, times[:, 0])]
 
     def density_at_traps(self, traps: np.ndarray, cell: Cell, disc: np.ndarray, hold: Hold) -> TensorVariable:
         """Return the density of the living, per insect released, for rows of x, y, start and end.
@@ -62,39 +117,55 @@ class Insects:
         It is summed from start to end, or taken at that instant if they are equal. It is averaged over any `cell`, or
         where `disc` is positive, over that radius about the release point.
         """
-        times, time = np.unique(traps[:, 2:], axis=0, return_inverse=True)
-        count, (start, end) = _NODES_A_ROW if np.ptp(times, axis=1).any() else 1, times.T[..., None]
-        nodes, weights = np.where(start == 0, *(np.array(gauss_legendre(count, each))[:, None] for each in (3, 1)))
-        living = self._living(start + (end - start) * nodes, weights * np.where(end > start, end - start, 1.0))
+        times, time = _distinct(traps[:, 2:])
+        sites, site = _distinct(np.column_stack([disc, traps[:, :2] * (disc == 0)[:, None]]))
+        return self._during(times, sites[:, [1, 2, 0]], cell).ravel()[time * len(sites) + site]
 
-        def of_rows(rows: np.ndarray) -> Mixture:
-            carried = living.carried and (living.carried[0][rows], living.carried[1][rows])
-            return Mixture(self.space, living.shares[rows], living.tau[rows], carried)
-
-        found = of_rows(time.ravel()).density(traps[:, 0], traps[:, 1], cell)
-        if not (central := np.flatnonzero(disc)).size:
-            return found
-        return found[central].set(of_rows(time.ravel()[central]).within(disc[central]) / (np.pi * disc[central] ** 2))
-
-    def on_day(self, day: TensorLike) -> Cloud:
+    def mixture_on(self, day: float) -> Mixture:
         """Return where those that are alive on this day are."""
-        return self._mixture(tensor(day)[None], np.ones(1))
+        if (rest := self.movement.rest) is None:
+            return self._moved(np.array([day]), np.ones(1), 1)
+        before = self.conditions.panels(np.array([[0.0, day]]), _DEPTH_OF_STOPS).nodes()
+        return Mixture.joined([self._moved(np.array([day]), rest.alive(np.array([day])), 1), self._stopped(before)])
+
+    def on_day(self, day: float) -> Cloud:
+        return self.mixture_on(day)
+
+    def _until_the_first_of(self, *curves: Survival) -> Mixture:
+        """Return where the insects are when the first of these ends their walk."""
+        ages, weights = curves[0].ages(curves[-1].horizon(), _AGES)
+        ends = weights * sum(x.hazard(ages) for x in curves) * pt.exp(-sum(x.summed_hazard(ages) for x in curves))
+        return self._moved(ages, ends / ends.sum(), _AGES)
 
     def at_death(self) -> Cloud:
-        ages, weights = self.survival.ages()
-        deaths = weights * self.survival.alive(ages) * self.survival.hazard(ages)
-        return self._mixture(ages, deaths / deaths.sum())
+        return self._until_the_first_of(*filter(None, [self.survival, self.movement.rest]))
 
     def at_rest(self) -> Cloud:
         """Return where the survivors are in the long run, if the movement ends."""
-        return self.on_day(_FOR_EVER)
+        assert self.movement.rest is not None
+        return self._until_the_first_of(self.movement.rest)
 
     def long_run(self, of_survivors: bool) -> Cloud:
         return self.at_rest() if of_survivors else self.at_death()
 
+    def living(self, until: TensorLike, is_summed: bool) -> Mixture:
+        """Return the living, per insect released: on a day, or summed over the time until then."""
+        curve, rest = self.survival, self.movement.rest
+        if not is_summed:
+            ages, weights, count = tensor(until)[None], curve.alive(until)[None], 1
+        else:
+            ages, weights = curve.ages(until if rest is None else rest.horizon(until), count := 64)
+            weights *= curve.alive(ages)
+        if rest is None:
+            return self._moved(ages, weights, count)
+        stops, widths = rest.ages(until, _STOPS)
+        earlier, spans = curve.ages(stops[:, None], _STOPS)
+        left = curve.days_lived(until) - (spans * curve.alive(earlier)).sum(axis=1) if is_summed else weights
+        stopped = self._moved(stops, widths * rest.hazard(stops) * rest.alive(stops) * pt.maximum(left, 0.0), _STOPS)
+        return Mixture.joined([self._moved(ages, weights * rest.alive(ages), count), stopped])
+
     def _along_x(self, radii: np.ndarray, day: TensorVariable, is_summed: bool) -> TensorVariable:
-        """Return the density of the living at these distances along x: on the day, or summed until then."""
-        return self._living(*self.survival.ages(day) if is_summed else (day[None], np.ones(1))).density(radii, 0.0)
+        return self.living(day, is_summed).density(radii, 0.0)
 
     def at_a_trap(self, radii: np.ndarray, days: Sequence[float], is_summed: bool) -> list[TensorVariable]:
         """Return what a trap samples: on each of the days, or summed over the time until then, or over a whole life.
@@ -114,11 +185,15 @@ class Insects:
 
     def kernel(self, of_survivors: bool = False) -> Kernel | None:
         """Return the long run without the drift, if it has a closed form. A finite mixture has no far tail."""
-        return None
+        if not (isinstance(self.movement, SolvedMovement) and (of_survivors or self.survival.is_constant)):
+            return None
+        planar = self.movement.kernel(0.0 if of_survivors else self.survival.mortality)
+        return replace(planar, dimension=self.space.dimension)
 
     def displacement(self, of_survivors: bool = False) -> Any:
         """Return the mean displacement along x that goes with `kernel`."""
-        raise NotImplementedError
+        assert isinstance(self.movement, SolvedMovement)
+        return self.movement.drift_x / self.movement.stopping_rate(0.0 if of_survivors else self.survival.mortality)
 
 
 @dataclass(frozen=True)
@@ -128,14 +203,14 @@ class _Standing(Kernel):
 
     @property
     def _mixture(self) -> Mixture:
-        ages, weights = self.insects.survival.ages()
-        return self.insects._living(ages, weights * self.insects.survival.mortality)  # noqa: SLF001
+        living = self.insects.living(self.insects.survival.horizon(), is_summed=True)
+        return replace(living, shares=living.shares / living.shares.sum())
 
     def log_density(self, distance: TensorLike) -> TensorVariable:
-        return pt.log(self._mixture.density(distance, 0.0) + 1e-300)
+        return pt.log(self._mixture.density(np.asarray(distance), 0.0) + 1e-300)
 
     def log_beyond(self, distance: TensorLike) -> TensorVariable:
-        return pt.log(pt.maximum(self._mixture.shares.sum() - self._mixture.within(distance), 1e-300))
+        return pt.log(pt.maximum(1 - self._mixture.within(distance), 1e-300))
 
     @property
     def mean(self) -> TensorVariable:
@@ -144,39 +219,50 @@ class _Standing(Kernel):
 
 @dataclass(frozen=True)
 class SolvedInsects(Insects):
+    """The solvers take a constant hazard. For any other, their results are weighted anew over short spans of age."""
+
     movement: SolvedMovement
 
     def density_at_traps(self, traps: np.ndarray, cell: Cell, disc: np.ndarray, hold: Hold) -> TensorVariable:
-        return solver.density_at_traps(self.movement.motion(self.survival.mortality), traps, cell, disc, hold)
+        if self.survival.is_constant and self.conditions.hazard is None:
+            return solver.density_at_traps(self.movement.motion(self.survival.mortality), traps, cell, disc, hold)
+        times, time = _distinct(traps[:, 2:])
+        panels = self.conditions.panels(times, _DEPTH / 2, parts=2)
+        sizes, nodes = np.diff(panels.starts)[time], panels.nodes()
+        row = np.arange(len(traps)).repeat(sizes)
+        panel = np.arange(row.size) + (panels.starts[time] - np.cumsum(sizes) + sizes)[row]
+        rate = pt.minimum(self.survival.mortality, _MOST_DECAY / times.max())
+        parts = np.column_stack([traps[row, :2], panels.low[panel], panels.high[panel]])
+        solved = solver.density_at_traps(self.movement.motion(rate), parts, cell, disc[row], hold)
+        true, taken = (
+            Nodes.sums(nodes.weights * x, nodes.of_panels) for x in (self.alive(nodes.ages), pt.exp(-rate * nodes.ages))
+        )
+        return pt.zeros(len(traps))[row].inc(solved * (true / taken)[panel])
 
-    def on_day(self, day: TensorLike) -> Cloud:
+    def on_day(self, day: float) -> Cloud:
         return solver.Solution(self.movement.motion(0.0), day)
 
     def at_death(self) -> Cloud:
-        return self.movement.end_points(self.survival.mortality)
+        return self.movement.end_points(self.survival.mortality) if self.survival.is_constant else super().at_death()
 
     def at_rest(self) -> Cloud:
         return self.movement.end_points(0.0)
 
     def _along_x(self, radii: np.ndarray, day: TensorVariable, is_summed: bool) -> TensorVariable:
+        if not self.survival.is_constant:
+            return super()._along_x(radii, day, is_summed)
         return solver.Solution(self.movement.motion(self.survival.mortality), day, is_summed).density_along_x(radii)
 
     def standing_kernel(self) -> Kernel:
         """Under a constant hazard, the living have the ages of the dead."""
-        return self.kernel()
-
-    def kernel(self, of_survivors: bool = False) -> Kernel:
-        return self.movement.kernel(0.0 if of_survivors else self.survival.mortality)
-
-    def displacement(self, of_survivors: bool = False) -> Any:
-        return self.movement.drift_x / self.movement.stopping_rate(0.0 if of_survivors else self.survival.mortality)
+        return self.kernel() or super().standing_kernel()
 
 
-def insects_in(dimension: int, movement: Movement, survival: Survival) -> Insects:
+def insects_in(dimension: int, movement: Movement, survival: Survival, conditions: Conditions = _STEADY) -> Insects:
     """Return the insects, on their fast path if they have one."""
-    if isinstance(movement, SolvedMovement) and survival.is_constant and dimension == 2:
-        return SolvedInsects(SPACES[dimension], movement, survival)
-    return Insects(SPACES[dimension], movement, survival)
+    if isinstance(movement, SolvedMovement) and dimension == 2 and not conditions.change_movement:
+        return SolvedInsects(SPACES[dimension], movement, survival, conditions)
+    return Insects(SPACES[dimension], movement, survival, conditions)
 
 
 @dataclass(frozen=True)

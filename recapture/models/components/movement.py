@@ -1,15 +1,19 @@
-"""How insects move from day to day. An insect that has been active for s days has tau = D s, and is carried by v s."""
+"""How insects move from day to day. One of activity g that has moved for s days has tau = g D s and c = g v s."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
-from pytensor.tensor import TensorLike, TensorVariable
+import numpy as np
+from pytensor.tensor import TensorLike
 
 from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.model_data import ModelData
 from recapture.models.components.kernel import Kernel
+from recapture.models.components.survival import Survival
 from recapture.ops.solver import BaseMotion, Solution
+
+_CARRYING = "drift_x", "drift_y", "wind_drift"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,25 +21,27 @@ class Movement(ABC):
     """Each field is a quantity that the model reports. `stretched` leaves a subclass's own, so none is a length."""
 
     diffusion: TensorLike  # D, m^2/day
-    drift_x: TensorLike = 0.0  # v, m/day
+    drift_x: TensorLike = 0.0  # v, m/day, with that of the mean wind
     drift_y: TensorLike = 0.0
+    wind_drift: TensorLike = 0.0  # m/day for each m/s
 
     @classmethod
     @abstractmethod
     def build(cls, model: ModelBuilder, data: ModelData) -> None:
         """Declare the priors, the expected catch and the likelihood, and report the quantities."""
 
-    @abstractmethod
-    def active_days(self, age: TensorVariable) -> tuple[TensorLike, TensorLike]:
-        """Return the shares of classes of the insects at this age, and the s of each.
+    def activities(self) -> tuple[TensorLike, TensorLike]:
+        """Return the shares and the values of classes of activity, all above 0. The fields are scalars here."""
+        return np.ones(1), np.ones(1)
 
-        `age` has a last axis of length 1, along which the classes go. The fields are scalars here. Every s is above
-        0: insects that have not moved at all would have no density.
-        """
+    @property
+    def rest(self) -> Survival | None:
+        """The share that still moves at each age, as a survival curve, if the insects ever stop."""
+        return None
 
     @classmethod
     def defining_quantities(cls) -> tuple[str, ...]:
-        return tuple(each.name for each in fields(cls) if each.name not in ("drift_x", "drift_y"))
+        return tuple(each.name for each in fields(cls) if each.name not in _CARRYING)
 
     @property
     def drifts(self) -> bool:
@@ -43,13 +49,13 @@ class Movement(ABC):
 
     def stretched(self, factor: TensorLike) -> Self:
         """Return the movement with every distance multiplied by this."""
-        drift: dict[str, Any] = {"drift_x": self.drift_x * factor, "drift_y": self.drift_y * factor}
+        drift: dict[str, Any] = {name: getattr(self, name) * factor for name in _CARRYING}
         return replace(self, diffusion=self.diffusion * factor**2, **drift if self.drifts else {})
 
 
 @dataclass(frozen=True, kw_only=True)
 class SolvedMovement(Movement):
-    """A movement with a solver and closed forms, far quicker than its mixture. They need a constant hazard."""
+    """A movement with a solver and closed forms, far quicker than its mixture. They need steady movement."""
 
     @abstractmethod
     def motion(self, mortality: TensorLike) -> BaseMotion:

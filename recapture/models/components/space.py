@@ -5,90 +5,77 @@ normal place with mean c and variance 2 tau along each axis.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.models.components.numerics import gauss_legendre
+from recapture.ops.mixture import MeanDistance, ShareInDisc, summed_densities
 
-_FRACTIONS, _WEIGHTS = gauss_legendre(20)  # of a right angle
-_SINES, _COSINES = np.sin(np.pi / 2 * _FRACTIONS), np.cos(np.pi / 2 * _FRACTIONS)
-_REACH = 7.0  # standard deviations
-
-
-def _normal(x: TensorLike, tau: TensorVariable) -> TensorVariable:
-    return pt.exp(-(x**2) / (4 * tau)) / pt.sqrt(4 * np.pi * tau)
-
-
-def _share_between(middle: TensorLike, half_width: TensorLike, tau: TensorVariable) -> TensorVariable:
-    unit, far = 2 * pt.sqrt(tau), abs(middle)
-    return (pt.erfc((far - half_width) / unit) - pt.erfc((far + half_width) / unit)) / 2
-
-
-def _folded_mean(shift: TensorLike, tau: TensorVariable) -> TensorVariable:
-    return 4 * tau * _normal(shift, tau) + shift * (1 - pt.erfc(shift / (2 * pt.sqrt(tau))))
+Cell = tuple[float, float] | None
 
 
 class Space(ABC):
-    """Arguments broadcast. `shift` is the length of c, or None without drift."""
+    """The arguments of `within` and `mean_distance` broadcast. `shift` is the length of c, or None without drift."""
 
     dimension: ClassVar[int]
 
     @abstractmethod
-    def density(
-        self, tau: TensorVariable, x: TensorLike, y: TensorLike, cell: tuple[float, float] | None
-    ) -> TensorLike:
-        """Return the heat kernel at this offset from c, or its mean over a rectangle of these sides there."""
+    def densities(self, clouds: "Mixture", starts: np.ndarray, x: np.ndarray, y: np.ndarray, cell: Cell) -> TensorLike:
+        """Return the density of each run of classes at each place, or its mean over a rectangle of these sides."""
 
     @abstractmethod
-    def within(self, tau: TensorVariable, shift: TensorVariable | None, radius: TensorVariable) -> TensorVariable:
+    def within(self, tau: TensorVariable, shift: TensorVariable | None, radius: TensorLike) -> TensorVariable:
         """Return the share within this radius of the release point."""
 
     @abstractmethod
     def mean_distance(self, tau: TensorVariable, shift: TensorVariable | None) -> TensorVariable: ...
 
+    @abstractmethod
+    def ground_within(self, radius: np.ndarray) -> np.ndarray:
+        """Return the area, or the length, that lies within a radius."""
+
 
 class Line(Space):
     dimension = 1
 
-    def density(
-        self, tau: TensorVariable, x: TensorLike, y: TensorLike, cell: tuple[float, float] | None
-    ) -> TensorLike:
-        return _share_between(x, cell[0] / 2, tau) / cell[0] if cell else _normal(x, tau)
+    def densities(self, clouds: "Mixture", starts: np.ndarray, x: np.ndarray, y: np.ndarray, cell: Cell) -> TensorLike:
+        """Along its axis, a cloud in the plane has the shape of that on a line."""
+        planar = replace(clouds, shares=clouds.shares * pt.sqrt(4 * np.pi * clouds.tau))
+        return Plane().densities(planar, starts, x, 0 * x, None)
 
-    def within(self, tau: TensorVariable, shift: TensorVariable | None, radius: TensorVariable) -> TensorVariable:
-        return _share_between(0.0 if shift is None else shift, radius, tau)
+    def within(self, tau: TensorVariable, shift: TensorVariable | None, radius: TensorLike) -> TensorVariable:
+        unit = 2 * pt.sqrt(tau)
+        if shift is None:
+            return 1 - pt.erfc(radius / unit)
+        return (pt.erfc((shift - radius) / unit) - pt.erfc((shift + radius) / unit)) / 2
 
     def mean_distance(self, tau: TensorVariable, shift: TensorVariable | None) -> TensorVariable:
-        return _folded_mean(0.0 if shift is None else shift, tau)
+        unit, far = 2 * pt.sqrt(tau), 0.0 if shift is None else shift
+        return unit * pt.exp(-((far / unit) ** 2)) / np.sqrt(np.pi) + far * (1 - pt.erfc(far / unit))
+
+    def ground_within(self, radius: np.ndarray) -> np.ndarray:
+        return 2 * radius
 
 
 class Plane(Space):
     dimension = 2
 
-    def density(
-        self, tau: TensorVariable, x: TensorLike, y: TensorLike, cell: tuple[float, float] | None
-    ) -> TensorLike:
-        return Line().density(tau, x, y, cell) * Line().density(tau, y, x, cell and (cell[1], cell[0]))
+    def densities(self, clouds: "Mixture", starts: np.ndarray, x: np.ndarray, y: np.ndarray, cell: Cell) -> TensorLike:
+        return summed_densities([clouds.shares, clouds.tau, *(clouds.carried or (0.0, 0.0))], starts, x, y, cell)
 
-    def within(self, tau: TensorVariable, shift: TensorVariable | None, radius: TensorVariable) -> TensorVariable:
-        """With drift, the disc is cut into chords along it."""
-        if shift is None:
-            return -pt.expm1(-(radius**2) / (4 * tau))
-        tau, shift, radius = tau[..., None], shift[..., None], radius[..., None]
-        widest = pt.minimum(radius, _REACH * pt.sqrt(2 * tau))
-        across = widest * _SINES
-        chords = _normal(across, tau) * _share_between(shift, pt.sqrt(radius**2 - across**2), tau)
-        return (chords * widest * (np.pi * _COSINES * _WEIGHTS)).sum(axis=-1)
+    def within(self, tau: TensorVariable, shift: TensorVariable | None, radius: TensorLike) -> TensorVariable:
+        reach = radius**2 * (0.25 / tau)
+        return -pt.expm1(-reach) if shift is None else ShareInDisc()(reach, shift**2 / (4 * tau))[0]
 
     def mean_distance(self, tau: TensorVariable, shift: TensorVariable | None) -> TensorVariable:
-        """A length is pi / 2 times the mean length of its shadows in all directions."""
-        if shift is None:
-            return pt.sqrt(np.pi * tau)
-        return (_folded_mean(shift[..., None] * _COSINES, tau[..., None]) * (np.pi / 2 * _WEIGHTS)).sum(axis=-1)
+        return pt.sqrt(np.pi * tau) if shift is None else MeanDistance()(pt.sqrt(4 * tau), shift**2 / (4 * tau))[0]
+
+    def ground_within(self, radius: np.ndarray) -> np.ndarray:
+        return np.pi * radius**2
 
 
 SPACES = {space.dimension: space for space in (Line(), Plane())}
@@ -96,21 +83,42 @@ SPACES = {space.dimension: space for space in (Line(), Plane())}
 
 @dataclass(frozen=True)
 class Mixture:
-    """Insects in classes, which lie along the last axis. Each class has its share, its tau, and with drift its c."""
+    """Insects in `size` classes. Each class has its share, its tau, and with drift its c: all are vectors."""
 
     space: Space
+    size: int
     shares: TensorVariable
     tau: TensorVariable
     carried: tuple[TensorVariable, TensorVariable] | None = None
+
+    @classmethod
+    def joined(cls, parts: Sequence["Mixture"], weights: Sequence[float] | None = None) -> "Mixture":
+        """Return the sum of mixtures, of which all or none are carried."""
+        shares = [each.shares * weight for each, weight in zip(parts, weights or [1.0] * len(parts), strict=True)]
+        shifts = [each.carried for each in parts if each.carried]
+        carried = (pt.concatenate([x for x, _ in shifts]), pt.concatenate([y for _, y in shifts])) if shifts else None
+        size, tau = sum(each.size for each in parts), pt.concatenate([each.tau for each in parts])
+        return cls(parts[0].space, size, pt.concatenate(shares), tau, carried)
 
     @property
     def _shift(self) -> TensorVariable | None:
         return self.carried and pt.sqrt(self.carried[0] ** 2 + self.carried[1] ** 2 + 1e-200)
 
-    def density(self, x: TensorLike, y: TensorLike, cell: tuple[float, float] | None = None) -> TensorVariable:
-        east, north = self.carried or (0.0, 0.0)
-        offsets = pt.shape_padright(x) - east, pt.shape_padright(y) - north
-        return (self.shares * self.space.density(self.tau, *offsets, cell)).sum(axis=-1)
+    def at_sites(self, starts: np.ndarray, sites: np.ndarray, cell: Cell) -> TensorVariable:
+        """Return the density of each run of classes at sites, which are rows of x, y and a radius.
+
+        Sites whose radius is positive come last, and sample that disc about the release point.
+        """
+        points, radii = sites[sites[:, 2] == 0], sites[sites[:, 2] > 0, 2]
+        parts = [self.space.densities(self, starts, points[:, 0], points[:, 1], cell)] if len(points) else []
+        run = np.arange(starts.size - 1).repeat(np.diff(starts))
+        for radius in radii:
+            inside = self.shares * self.space.within(self.tau, self._shift, radius)
+            parts.append(pt.zeros(starts.size - 1)[run].inc(inside)[:, None] / self.space.ground_within(radius))
+        return pt.concatenate(parts, axis=1)
+
+    def density(self, x: np.ndarray, y: np.ndarray | float) -> TensorVariable:
+        return self.space.densities(self, np.array([0, self.size]), x, y + 0 * x, None)[0]
 
     def within(self, radii: TensorLike) -> TensorVariable:
         return (self.shares * self.space.within(self.tau, self._shift, pt.shape_padright(radii))).sum(axis=-1)

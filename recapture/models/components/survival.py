@@ -1,6 +1,6 @@
 """What a survival curve provides.
 
-It gives its priors, the share alive and the hazard; the rest follows by quadrature.
+It gives its priors, the hazard and its integral; the rest follows by quadrature.
 """
 
 from abc import ABC, abstractmethod
@@ -15,7 +15,6 @@ from recapture.models.building.builder import ModelBuilder
 from recapture.models.components.numerics import gauss_legendre
 from recapture.ops.solver import LONG_RUN
 
-_NODES, _WEIGHTS = gauss_legendre(64, power=3)
 _SUMMED = np.arange(1.0, 65)  # earlier releases. Those before them are taken as a steady stream
 
 
@@ -32,26 +31,31 @@ class Survival(ABC):
         """Declare the parameters, and return the curve that has them."""
 
     @abstractmethod
-    def alive(self, age: TensorLike) -> TensorVariable:
-        """Return the share of the insects that reach this age."""
+    def summed_hazard(self, age: TensorLike) -> TensorVariable:
+        """Return the integral of the hazard until this age."""
 
     @abstractmethod
     def hazard(self, age: TensorLike) -> TensorVariable:
         """Return the rate of death at this age, per day."""
 
+    def alive(self, age: TensorLike) -> TensorVariable:
+        """Return the share of the insects that reach this age."""
+        return pt.exp(-self.summed_hazard(age))
+
     def report(self, model: ModelBuilder) -> None:
         model.report("mortality", self.mortality, "1/day", headline=True)
         model.report("life_expectancy", 1 / self.mortality, "days")
         for each in fields(self)[1:]:
-            model.report(each.name, getattr(self, each.name))
+            model.report(each.name, getattr(self, each.name), nuisance=True)
 
     def horizon(self, day: TensorLike = np.inf) -> TensorVariable:
         """Return this day, or the age by which next to all have died if that is sooner."""
         return pt.minimum(day, LONG_RUN / self.mortality)
 
-    def ages(self, until: TensorLike = np.inf) -> tuple[TensorVariable, TensorVariable]:
+    def ages(self, until: TensorLike = np.inf, count: int = 64) -> tuple[TensorVariable, TensorVariable]:
         """Return nodes and weights for an integral over age, from the release."""
-        return self.horizon(until) * _NODES, self.horizon(until) * _WEIGHTS
+        nodes, weights = gauss_legendre(count, power=3)
+        return self.horizon(until) * nodes, self.horizon(until) * weights
 
     def days_lived(self, until: TensorLike) -> TensorVariable:
         """Return the mean of the days that an insect lives before this one."""

@@ -11,17 +11,20 @@ from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.errors import InputError
 from recapture.models.building.builder import ModelBuilder, Search, part
+from recapture.models.building.model_data import ModelData
 from recapture.models.building.transforms import Transform
 from recapture.models.components.catches import over_points
-from recapture.models.components.covariates import for_cohorts
+from recapture.models.components.covariates import conditions_of, for_cohorts
 from recapture.models.components.distances import report_distances, report_distances_at_death, report_radius
-from recapture.models.components.drift import report_drift
-from recapture.models.components.insects import Cell, Cloud, Hold, Insects, insects_in
+from recapture.models.components.drift import report_drift, report_wind, typical_speed
+from recapture.models.components.insects import Cloud, Hold, Insects, insects_in
 from recapture.models.components.movement import Movement
 from recapture.models.components.numerics import stencil
+from recapture.models.components.space import Cell, Mixture
 from recapture.models.components.survival import Survival
 from recapture.names import Name
 
+Spells = list[tuple[Insects, float]]  # insects under each weather that they met, with their shares
 _MOST_DAYS, _MOST_DAYS_A_GROUP = 6, 2
 _MOST_COHORTS = 50  # each is a call of the solver
 _FLOOR = 1e-290
@@ -36,17 +39,30 @@ def survival(model: ModelBuilder) -> Survival:
 
 
 def drift(model: ModelBuilder, active_days: TensorVariable) -> dict[str, TensorLike]:
-    """Return drift_x and drift_y, from a prior on the shift by the median day. `active_days` is the mean s by then."""
-    data, R = model.data, model.data.median_trap_distance
+    """Return any drift and wind_drift, from priors on the shift by the median day. `active_days` is the mean s by then.
+
+    The drift includes that of the mean wind.
+    """
+    data, R, found = model.data, model.data.median_trap_distance, dict[str, Any]()
     model.note(f"The priors on rms_distance and any shift refer to day {data.median_day:g}.")
-    if not model.drifts:
+    search = Search(-20 * R, 20 * R, transform=Transform("signed", R / 10), unit="m")
+    for axis in "xy"[: data.dimension] if model.drifts else ():
+        found[f"drift_{axis}"] = model.prior(f"shift_{axis}", pm.Normal, mu=0, sigma=R / 2, search=search) / active_days
+    if model.settings.wind:
+        shift = model.prior("wind_shift", pm.Normal, mu=0, sigma=R, search=replace(search, starts=(-R, R)))
+        found["wind_drift"] = shift / (active_days * typical_speed(data))
+        for name, wind in _mean_wind(data).items():
+            found[name] = found.get(name, 0.0) + found["wind_drift"] * wind
+    elif not model.drifts:
         cause = "The traps stand on one line" if "x" in data.rows else "The table has distances only"
+        cause = "The traps are not known to stand on both sides" if data.dimension == 1 else cause
         opening = "There" if data.shows_drift else f"{cause}, so there"
         model.note(f"{opening} is no drift in this fit: movement is alike in all directions.")
-        return {}
-    search = Search(-20 * R, 20 * R, transform=Transform("signed", R / 10), unit="m")
-    shifts = {axis: model.prior(f"shift_{axis}", pm.Normal, mu=0, sigma=R / 2, search=search) for axis in "xy"}
-    return {f"drift_{axis}": shift / active_days for axis, shift in shifts.items()}
+    return found
+
+
+def _mean_wind(data: ModelData) -> dict[str, Any]:
+    return {"drift_x": data.for_groups(data.mean_wind.real), "drift_y": data.for_groups(data.mean_wind.imag)}
 
 
 def insects(model: ModelBuilder, movement: Movement, survival: Survival) -> Insects:
@@ -66,29 +82,71 @@ def _measured(model: ModelBuilder, clouds: list[Cloud]) -> tuple[list[Any], Tens
     return [each.within for each in clouds], model.of_groups([each.mean for each in clouds])
 
 
-def _density_over_the_trial(insects: Insects, times: np.ndarray, x: np.ndarray, y: np.ndarray) -> TensorVariable:
+def _density_over_the_trial(spells: Spells, times: np.ndarray, x: np.ndarray, y: np.ndarray) -> TensorVariable:
     """Return the density of the living, averaged over these instants or this interval in proportion to their number."""
     traps = np.column_stack([np.tile(x, len(times)), np.tile(y, len(times)), times.repeat(x.size, axis=0)])
-    found = insects.density_at_traps(traps, None, np.zeros(len(traps)), lambda _, values: values)
-    curve, (start, end) = insects.survival, times.T
-    alive = curve.days_lived(end[0]) if end[0] > start[0] else curve.alive(end).sum()
-    return found.reshape((len(times), x.size)).sum(axis=0) / alive
+    found = alive = 0.0
+    for insects, share in spells:
+        nodes = insects.conditions.panels(times, depth=7.0).nodes()
+        found += share * insects.density_at_traps(traps, None, np.zeros(len(traps)), lambda _, values: values)
+        alive += share * (nodes.weights * insects.alive(nodes.ages)).sum()
+    return pt.reshape(found, (len(times), x.size)).sum(axis=0) / alive
+
+
+def _report_drift(model: ModelBuilder, movement: Movement) -> None:
+    data, x, y = model.data, movement.drift_x, movement.drift_y
+    small = data.median_trap_distance / 10 / data.median_day
+    if model.settings.wind:
+        report_wind(model, movement.wind_drift, "m/day per m/s", small)
+        east, north = _mean_wind(data).values()
+        x, y = x - movement.wind_drift * east, y - movement.wind_drift * north
+    if model.drifts:
+        report_drift(model, x, None if data.dimension == 1 else y, "drift_speed", "m/day", small)
+
+
+def _in_their_weather(model: ModelBuilder, groups: list[Insects]) -> list[Spells]:
+    """Return, for each group, its insects under each spell of weather that they met, with their shares."""
+    data = model.data.fitted
+    if not data.follows_weather:
+        return [[(each, 1.0)] for each in groups]
+    rows = data.rows.assign(group=data.group, spell=data.spell, cohort=model.data.cohorts[1][: len(data.rows)])
+    releases = rows.assign(number=1.0 if data.released is None else data.released).drop_duplicates("release")
+    found: list[Spells] = [[] for _ in groups]
+    for (group, _), own in releases.groupby(["group", "spell"]):
+        share = own["number"].sum() / releases["number"][releases["group"] == group].sum()
+        found[group].append((groups[group].under(conditions_of(model, own["cohort"].iloc[0], True)), share))
+    return found
+
+
+def _on_day(spells: Spells, day: float) -> Cloud:
+    if len(spells) == 1 or not spells[0][0].conditions.change_movement:
+        return spells[0][0].on_day(day)
+    return Mixture.joined([each.mixture_on(day) for each, _ in spells], [share for _, share in spells])
 
 
 def report_course(model: ModelBuilder, insects: Insects) -> None:
     """Report the survival, any drift, and the distances on some of the days of the trial."""
-    data, movement, groups = model.data, insects.movement, model.each_group(insects)
+    data, groups = model.data, model.each_group(insects)
     insects.survival.report(model)
-    if model.drifts:
-        small = data.median_trap_distance / 10 / data.median_day
-        report_drift(model, movement.drift_x, movement.drift_y, "drift_speed", "m/day", small)
+    _report_drift(model, insects.movement)
     days, most = np.unique(data.fitted["end"]), _MOST_DAYS_A_GROUP if model.spec.groups else _MOST_DAYS
     days = days[np.unique(np.linspace(0, days.size - 1, most).round().astype(int))]
     times = np.column_stack([days, days]) if data.has_short_exposures else np.array([[0.0, days[-1]]])
-    model.spec.densities = [partial(_density_over_the_trial, each, times) for each in groups]
-    model.spec.course = lambda day: [model.of_groups([x.on_day(day).mean for x in groups]), insects.survival.alive(day)]
+    weathered = _in_their_weather(model, groups)
+    if data.follows_weather:
+        model.note("Distances by day are under the real weather. Those of the long run, and rates, are under its mean.")
+
+    def course(day: float) -> list[TensorVariable]:
+        alive = [sum(share * each.alive(np.array([day]))[0] for each, share in spells) for spells in weathered]
+        return [model.of_groups([_on_day(each, day).mean for each in weathered]), model.of_groups(alive)]
+
+    def cloud(row: int, day: float, x: np.ndarray, y: np.ndarray) -> TensorVariable:
+        return _of_cohort(model, for_cohorts(model, insects), data.cohorts[1][row]).mixture_on(day).density(x, y)
+
+    model.spec.densities = [partial(_density_over_the_trial, each, times) for each in weathered]
+    model.spec.course, model.spec.cloud = course, cloud
     for day in days:
-        within, mean = _measured(model, [each.on_day(day) for each in groups])
+        within, mean = _measured(model, [_on_day(each, day) for each in weathered])
         model.report(Name("mean_distance", day=float(day)), mean, "m")
         report_radius(model, Name("r95", day=float(day)), within, 0.95, 2.3 * mean)
 
@@ -103,10 +161,11 @@ def report_initial_catch(model: ModelBuilder) -> None:
 def _log_density(insects: Insects, traps: np.ndarray, cell: Cell, disc: np.ndarray, hold: Hold) -> TensorVariable:
     """Where many points share few times, their densities are interpolated in the log of the distance.
 
-    Drift multiplies a density that depends on distance alone by exp(v . x / 2D), so one direction serves all.
+    A steady drift multiplies a density that depends on distance alone by exp(v . x / 2D), so one direction serves all.
     """
     motion = insects.movement
-    if cell is None and (is_point := disc == 0).sum() > _FEWEST_INTERPOLATED:
+    is_radial = cell is None and insects.space.dimension == 2 and not insects.conditions.change_movement
+    if is_radial and (is_point := disc == 0).sum() > _FEWEST_INTERPOLATED:
         (x, y), (times, time) = traps[is_point, :2].T, np.unique(traps[is_point, 2:], axis=0, return_inverse=True)
         grid, index, weights = stencil(np.log(np.hypot(x, y)), _LOG_STEP)
         if 3 * grid.size < len(np.unique(traps[:, :2], axis=0)) and grid.size * len(times) < len(traps):
@@ -128,24 +187,31 @@ def _log_density(insects: Insects, traps: np.ndarray, cell: Cell, disc: np.ndarr
     return pt.log(insects.density_at_traps(traps, cell, disc, hold) + _FLOOR)
 
 
+def _of_cohort(model: ModelBuilder, cohorts: Insects, index: int) -> Insects:
+    return part(cohorts, index).under(conditions_of(model, index))
+
+
 def _of_cohorts(
     model: ModelBuilder, insects: Insects, traps: np.ndarray, cell: Cell, disc: np.ndarray
 ) -> TensorVariable:
     spec, paths, insects = model.spec, model.data.paths, for_cohorts(model, insects)
     first, cohort = paths.cohorts
     if first.size == 1:
-        return _log_density(insects, traps, cell, disc, spec.constant)
-    if first.size > _MOST_COHORTS:
+        return _log_density(_of_cohort(model, insects, 0), traps, cell, disc, spec.constant)
+    if first.size > _MOST_COHORTS and not paths.has_departures:
         raise InputError(
-            f"`model='{model.settings.model}'` takes at most {_MOST_COHORTS} combinations of `by` and "
-            f"`distance_covariates`, and there are {first.size:,}. Round the covariate, or use a model without time."
+            f"`model='{model.settings.model}'` takes at most {_MOST_COHORTS} combinations of `by`, the covariates of "
+            f"releases and their weather, and there are {first.size:,}. Round the covariate, or use a model without "
+            "time."
         )
 
     def of_cohort(index: int) -> TensorVariable:
         def constant(name: str, values: np.ndarray) -> TensorVariable:
             return spec.constant(f"{name}_{index}", values)
 
-        return _log_density(part(insects, index), traps[cohort == index], cell, disc[cohort == index], constant)
+        return _log_density(
+            _of_cohort(model, insects, index), traps[cohort == index], cell, disc[cohort == index], constant
+        )
 
     place = np.argsort(np.argsort(cohort, kind="stable"))
     return pt.concatenate([of_cohort(index) for index in range(first.size)])[spec.constant("solver_order", place)]
@@ -158,7 +224,8 @@ def log_density_of_paths(model: ModelBuilder, insects: Insects, at_points: bool 
     """
     paths = model.data.paths
     disc, cell = np.zeros(len(paths.rows)), None if at_points else paths.cell
-    places = (paths["x"], paths["y"]) if "x" in paths.rows else (paths["distance"], disc)
+    is_mapped = "x" in paths.rows and paths.dimension == 2
+    places = (paths["x"], paths["y"]) if is_mapped else (paths["position" if model.drifts else "distance"], disc)
     if cell is not None:
         model.note(f"The traps form a grid, and each samples {paths.catchment()}.")
     elif paths.at_release.any():

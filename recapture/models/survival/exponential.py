@@ -24,8 +24,8 @@ class Exponential(Survival):
         T = model.data.median_day
         return cls(model.prior("mortality", pm.LogNormal, mu=log(1 / T), sigma=1.5, search=model.rate_search(200)))
 
-    def alive(self, age: TensorLike) -> TensorVariable:
-        return pt.exp(-self.mortality * age)
+    def summed_hazard(self, age: TensorLike) -> TensorVariable:
+        return self.mortality * age
 
     def hazard(self, age: TensorLike) -> TensorVariable:
         return self.mortality * pt.ones_like(age)

@@ -2,10 +2,11 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
-from recapture.catalog import AUTO, MODELS
+from recapture.catalog import AGEING, AUTO, MODELS
 from recapture.data import factors
-from recapture.data.trial import Trial
+from recapture.data.trial import COVARIATES, Trial
 from recapture.errors import InputError, is_number, listed, one_of, whole_number
 from recapture.names import RADIUS_SHARE, SD, Name
 from recapture.planning.design.layouts import Layouts, Schedule, named
@@ -24,6 +25,8 @@ SCATTER = {
 USUAL_SD = 0.5  # the borer's traps and releases have 0.4 and 0.7
 DISC = 0.78  # the radius of a sink that takes insects as a disc does, over that of the disc
 DRIFT = {Name("drift_x"): 0.0, Name("drift_y"): 0.0}
+WIND, BACKGROUND = Name("wind_drift"), Name("background")
+FACTORS = dict(zip(("catch_factor", "distance_factor", "mortality_factor"), COVARIATES, strict=True))
 DRIFTING = (*DRIFT, "drift_speed", "drift_distance", "drift_direction", "relative_drift_x", "relative_drift_y")
 
 
@@ -34,7 +37,7 @@ def portable(settings: Settings, reported: Collection[str]) -> list[Name]:
     spreads = (Name(SD, name) for name in factors.OWN)
     return [
         Name.parse(name)
-        for name in (*movement, *DRIFT, level, RADIUS_SHARE, "negbin_shape", "phi", *spreads)
+        for name in (*movement, *DRIFT, WIND, level, BACKGROUND, RADIUS_SHARE, "negbin_shape", "phi", *spreads)
         if name in reported
     ]
 
@@ -61,7 +64,7 @@ def model_of(fit: Fit | None, model: str | type | None) -> Settings:
         raise InputError(f"The first argument is a Fit, not a {type(fit).__name__}. Name a model with model=.")
     if model is not None:
         raise InputError("`model` has no meaning with a saved fit, which has its own.")
-    return Settings(fit.result.model, kernel=fit.settings.kernel)
+    return Settings(fit.result.model, kernel=fit.settings.kernel, survival=fit.settings.survival)
 
 
 def estimate_of(fit: Fit, name: str) -> float:
@@ -100,7 +103,17 @@ def _drift(wanted: Settings, values: Mapping[Name, float], pilot: Settings | Non
             )
         return wanted.drift
     drifts = is_valued or (pilot or wanted).wants_drift
-    return None if drifts == wanted.definition.has_time else drifts
+    return None if drifts == wanted.wants_drift else drifts
+
+
+def _implied(wanted: Settings, values: Collection[Name], pilot: Settings | None) -> Settings:
+    """Return the settings with what the pilot has, and what the values ask for. `drift=False` is a still day."""
+    return replace(
+        wanted,
+        survival=AGEING if "survival_shape" in values else wanted.survival,
+        background=BACKGROUND in values or (pilot and pilot.background) or None,
+        wind=WIND in values or (pilot and wanted.drift is not False and pilot.wind) or None,
+    )
 
 
 @dataclass(frozen=True)
@@ -119,6 +132,7 @@ class Assumptions:
     ) -> "Assumptions":
         """In `wanted`, an empty removal is the pilot's, or none."""
         theirs = None if fit is None else fit.settings
+        wanted = _implied(wanted, values, theirs)
         wanted = replace(wanted, random=_random(wanted, values, theirs), drift=_drift(wanted, values, theirs))
         if fit is None:
             if group is not None:
@@ -139,6 +153,7 @@ class Assumptions:
         replaced = {*values, *(CATCH_SIZES if {*values} & {*CATCH_SIZES} else ())}
         replaced |= {*SCATTER["negbin-both"]} if counts != own.counts else set()
         replaced |= {*DRIFT} if wanted.drift is False else set()
+        replaced |= set() if wanted.wind else {WIND}
         replaced |= {RADIUS_SHARE} if not fit.result.draws and _has_no_mle(fit, RADIUS_SHARE) else set()
         known = {name: estimate_of(fit, labels[name]) for name in portable(own, labels) if name not in replaced}
         settings = replace(wanted, counts=counts, removal=wanted.removal or own.removal, approximate=own.approximate)
@@ -152,6 +167,16 @@ class Assumptions:
         settings = replace(settings, trap_radius=wanted.trap_radius or settings.trap_radius)
         return cls(settings, known | dict(values), fit.result.dimension, [*values], pilot)
 
+    def in_steady_wind(self) -> "Assumptions":
+        """Return the assumptions with a constant drift in the place of the pilot's wind: that of its mean."""
+        if not (self.settings.wind and self.pilot and (weather := self.pilot.trial.weather)):
+            return self
+        values = dict(self.values)
+        carried = values.pop(WIND) * weather.mean_wind(self.pilot.rows["release"].unique())
+        values |= {name: values.get(name, 0.0) + x for name, x in zip(DRIFT, (carried.real, carried.imag), strict=True)}
+        drift = None if self.settings.definition.has_time else True
+        return replace(self, settings=replace(self.settings, wind=None, drift=drift), values=values)
+
     def trials(
         self, layouts: Layouts, schedule: Schedule, analysis: AnalysisBuilder
     ) -> tuple["Assumptions", dict[str, Trial]]:
@@ -159,6 +184,8 @@ class Assumptions:
         timed, assumptions = self.settings.definition.has_time, self
         if chosen := named(layouts):
             trials = {name: schedule.on(each, timed, self.dimension) for name, each in chosen.items()}
+            if schedule.weather is None and (assumptions := self.in_steady_wind()) is not self:
+                analysis.note("The wind is steady, at the mean of the pilot's. For another, give `weather`.")
             if self.settings.removal in ("lattice", "quick"):
                 analysis.note("On a new layout, removal is exact: each trap is a sink.")
                 assumptions = replace(self, settings=replace(self.settings, removal="exact", trap_density=None))
@@ -166,11 +193,23 @@ class Assumptions:
             trials = {"the fit's own": schedule.like(own, self.pilot.group, timed)}
         else:
             raise InputError("Say where the traps stand with `layout`, such as grid:8x8:50 or a file of traps.")
+        trials = {name: self._with_covariates(each) for name, each in trials.items()}
+        analysis.notes += next(iter(trials.values())).notes
         if self.pilot is not None:
             self._say_of_pilot(self.pilot, next(iter(trials.values())), analysis)
         for doubt in (doubt for trial in trials.values() for doubt in trial.doubts):
             analysis.warn(WarningCode.READING, doubt)
         return assumptions.shown_in(next(iter(trials.values())), analysis), trials
+
+    def _with_covariates(self, trial: Trial) -> Trial:
+        """Return a trial with the columns of its weather whose factors have values."""
+        named = [(FACTORS[name.measure], str(name.label)) for name in self.values if name.measure in FACTORS]
+        for _, name in named:
+            if trial.weather is None or name not in trial.weather.columns:
+                known = f"Its columns are: {listed(trial.weather.columns)}." if trial.weather else "Give `weather`."
+                raise InputError(f"`values` has a factor of {name}, which must be a column of the weather. {known}")
+        covariates: dict[str, Any] = {kind: tuple(x for own, x in named if own == kind) for kind in COVARIATES}
+        return replace(trial, daily=tuple(dict.fromkeys(name for _, name in named)), **covariates)
 
     def shown_in(self, trial: Trial, analysis: AnalysisBuilder) -> "Assumptions":
         """Return the assumptions without the random effects that would only scale this trial's catch."""
@@ -192,7 +231,7 @@ class Assumptions:
         analysis.note(
             f"Values are the {'posterior medians' if result.draws else 'MLEs'} of {result.source}, as if exact."
         )
-        if own.covariates or own.distance_covariates:
+        if own.all_covariates:
             analysis.note("Covariates are at their first level, or their mean.")
         pass_on_warnings(pilot.fit, analysis, "pilot")
         if {*self.given} & {*CATCH_SIZES}:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from recapture.data import limits
 from recapture.data.reading.cells.files import Source
-from recapture.data.reading.reader import planned_traps
+from recapture.data.reading.reader import planned_traps, with_planned_weather
 from recapture.data.rows import time_columns, trap_of
 from recapture.data.trial import Trial
 from recapture.errors import InputError, as_tuple, number_between, one_of, whole_number
@@ -75,6 +75,10 @@ class Schedule:
     days: Iterable[float] | float = ()
     dates: str | None = None
     release_at: tuple[float, float] | None = None
+    weather: Source | None = None
+
+    def _in_weather(self, trial: Trial) -> Trial:
+        return trial if self.weather is None else with_planned_weather(trial, self.weather)
 
     def _times(self, timed: bool) -> pd.DataFrame:
         ends = np.unique(
@@ -102,14 +106,14 @@ class Schedule:
         releases = pd.DataFrame({"release": [str(n + 1) for n in range(repeats)] if repeats > 1 else [""]})
         rows = releases.merge(times, how="cross").merge(traps, how="cross")
         numbers = self._numbers(releases["release"])
-        return Trial(_held(rows), numbers, "simulated", doubts=tuple(doubts), dimension=dimension)
+        return self._in_weather(Trial(_held(rows), numbers, "simulated", doubts=tuple(doubts), dimension=dimension))
 
     def like(self, trial: Trial, group: str | None, timed: bool) -> Trial:
         """The traps and days of a trial that was run."""
         if trial.individuals or trial.release_points:
             why = "one insect a row, and no traps" if trial.individuals else "releases from several points"
             raise InputError(f"The fit's own trial has {why}. Give a `layout`.")
-        if self != Schedule(self.released):
+        if replace(self, weather=None) != Schedule(self.released):
             raise InputError("`days`, `dates`, `repeats` and `release_at` describe a new trial. Give its `layout` too.")
         rows = trial.catches[trial.catches["group"] == group] if group else trial.catches
         if not timed:
@@ -120,7 +124,8 @@ class Schedule:
         rows, names = rows[[name for name in kept if name in rows]], rows["release"].unique()
         numbers = self._numbers(names) or (trial.released and {name: trial.released[name] for name in names})
         plain = Trial(_held(rows), numbers, "simulated", dimension=trial.dimension)
-        return replace(plain, examined_share=trial.examined_share, unexamined=trial.unexamined)
+        plain = replace(plain, examined_share=trial.examined_share, unexamined=trial.unexamined, weather=trial.weather)
+        return self._in_weather(plain)
 
 
 def _held(rows: pd.DataFrame) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from recapture.data.reading.cells.files import Source
 from recapture.data.trial import Trial
 from recapture.errors import InputError, as_tuple, interval_level, number_between, whole_number
 from recapture.fitting import computing, given_or_fresh, quietly
@@ -122,6 +123,7 @@ def plan(
     days: float | Iterable[float] = (),
     dates: str | None = None,
     release_at: tuple[float, float] | None = None,
+    weather: Source | None = None,
     counts: str | None = None,
     random: str | Iterable[str] = (),
     drift: bool | None = None,
@@ -143,7 +145,7 @@ def plan(
 
     Parameters
     ----------
-    fit, model, values, released, repeats, days, dates, release_at
+    fit, model, values, released, repeats, days, dates, release_at, weather
         As in `simulate`. The one value of the model population is population.
     counts, random, drift, removal, trap_radius, dimension, group
         As in `simulate`.
@@ -183,6 +185,7 @@ def plan(
     choices: dict[str, Any] = {"alpha": alpha, "beta": beta, "caught_share": caught_share}
     if not chosen.definition.is_dispersal:
         others: dict[str, Any] = {"layout": layouts, "released": released, "days": days, "dates": dates, "group": group}
+        others |= {"weather": weather}
         marking.refuse(
             others | {"counts": counts, "removal": removal, "dimension": dimension, "random": random, "drift": drift}
         )
@@ -201,7 +204,7 @@ def plan(
         )
     try:
         assumptions, designs = assumptions.trials(
-            layouts, Schedule(released, repeats, days, dates, release_at), analysis
+            layouts, Schedule(released, repeats, days, dates, release_at, weather), analysis
         )
     except InputError as error:  # the other functions take one layout
         raise InputError(error.args[0].replace("`layout`", "`layouts`")) from None

@@ -18,7 +18,16 @@ from recapture.models.building.model_data import ModelData, observe
 from recapture.models.building.spec import ModelSpec
 from recapture.models.components.removal.layouts import default_radius
 from recapture.names import RADIUS_SHARE, SD, Name
-from recapture.planning.design.assumptions import CATCH_SIZES, DISC, DRIFT, SCATTER, USUAL_SD, Assumptions, portable
+from recapture.planning.design.assumptions import (
+    CATCH_SIZES,
+    DISC,
+    DRIFT,
+    FACTORS,
+    SCATTER,
+    USUAL_SD,
+    Assumptions,
+    portable,
+)
 from recapture.results.analysis import AnalysisBuilder
 from recapture.settings import Settings
 from recapture.warning_codes import WarningCode
@@ -147,7 +156,7 @@ def truths(assumptions: Assumptions, trials: Mapping[str, Trial], analysis: Anal
     for name, trial in trials.items():
         found[name] = scenario = _scenario(trial, settings, values, analysis)
         own = {each: scenario.quantities[each] for each in portable(settings, scenario.quantities)}
-        values = {key: value for key, value in values.items() if key in DRIFT} | own
+        values = {key: value for key, value in values.items() if key in DRIFT or key.measure in FACTORS} | own
         share = scenario.expected.sum() / sum(trial.released.values()) if trial.released else 0.0
         if settings.removal == "none" and share > MUCH:
             analysis.warn(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from recapture.data.reading.cells.files import Source
+from recapture.data.trial import COVARIATES
 from recapture.errors import InputError, as_tuple, whole_number
 from recapture.fitting import computing, given_or_fresh
 from recapture.planning.design import marking
@@ -71,9 +72,12 @@ def _table(scenario: "Scenario", counts: np.ndarray) -> pd.DataFrame:
 def _how_to_fit(scenario: "Scenario") -> str:
     settings, trial, usual = scenario.settings, scenario.data.trial, Settings(counts="negbin")
     names = ["model", "counts", "removal", "trap_radius", "trap_density", "random", "drift", "approximate"]
+    names += ["wind", "survival", "background"]
     given = {name: each for name in names if (each := getattr(settings, name)) != getattr(usual, name)}
     given |= {"random": [*settings.random]} if settings.random else {}
     given |= {"dimension": 1} if trial.dimension == 1 else {}
+    given |= {kind: [*own] for kind in COVARIATES if (own := getattr(trial, kind))}
+    given |= {"weather": "simulate-weather.csv"} if settings.wind or trial.daily else {}
     more = " Name the traps that were not examined again, as in the fit." * (trial.examined_share < 1)
     return f"To fit it, give {' '.join(option(*each) for each in given.items())}.{more}"
 
@@ -89,6 +93,7 @@ def simulate(
     days: float | Iterable[float] = (),
     dates: str | None = None,
     release_at: tuple[float, float] | None = None,
+    weather: Source | None = None,
     counts: str | None = None,
     random: str | Iterable[str] = (),
     drift: bool | None = None,
@@ -114,9 +119,11 @@ def simulate(
         The number in each release, and the number of releases: 1, or on its own layout the fit's.
     days, dates
         For a model with time, the days on which the traps are "collected", or "sampled" by a short exposure.
+    weather : path or DataFrame, optional
+        From the release on, for values such as wind_drift and mortality_factor[rain]. The default is the fit's.
     counts, random, drift, removal, trap_radius, dimension, release_at, seed
-        As in `fit` and `read`. The defaults are the fit's. A value such as random_sd[trap] or drift_x implies its
-        option. Each simulated trial has new random effects.
+        As in `fit` and `read`. The defaults are the fit's. A value such as random_sd[trap], survival_shape or
+        background implies its option. Each simulated trial has new random effects.
     group : str, optional
         Which group of the fit.
 
@@ -133,12 +140,16 @@ def simulate(
     """
     chosen, given, seed = model_of(fit, model), checked(values), given_or_fresh(seed)
     name = str(chosen.model)
-    seed, schedule = whole_number(seed, "`seed`", 0, 2**63 - 1), Schedule(released, repeats, days, dates, release_at)
+    seed, schedule = (
+        whole_number(seed, "`seed`", 0, 2**63 - 1),
+        Schedule(released, repeats, days, dates, release_at, weather),
+    )
     analysis = AnalysisBuilder(f"A simulated trial under {name}, with seed {seed}.")
     analysis.is_of(Origin("simulated", simulated=True))
     analysis.figures.update(model=name, seed=seed)
     if not chosen.definition.is_dispersal:
         others: dict[str, Any] = {"layout": layout, "released": released, "days": days, "dates": dates, "group": group}
+        others |= {"weather": weather}
         marking.refuse(
             others | {"counts": counts, "removal": removal, "dimension": dimension, "random": random, "drift": drift}
         )
@@ -161,6 +172,9 @@ def simulate(
         analysis.note(f"{table['count'].sum():,} were caught in {len(table):,} rows. {_how_to_fit(scenario)}")
     rows = ({"quantity": str(key), "unit": units.get(key, ""), "value": value} for key, value in true.items())
     analysis.add("truth", "The true values", *rows)
+    if chosen.definition.is_dispersal and (scenario.settings.wind or scenario.data.trial.daily):
+        record = scenario.data.weather.table(scenario.data.rows["release"].unique())
+        analysis.add("weather", "The weather, in days after release", *record.to_dict("records"))
     catches = table.assign(source=f"simulated: {name}, seed {seed}")
     analysis.figures["catches"] = catches.to_dict("records")
     return Simulation(**vars(analysis.finished()), catches=catches)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from recapture.catalog import CONSTANT
 from recapture.classical.common import regression
 from recapture.errors import InputError, as_tuple, number_between, whole_number
 from recapture.fitting import computing
@@ -59,8 +60,8 @@ def _fitted(fit: Fit, group: str | None, level: float | None, growth: float) -> 
     insects, of_survivors = fitted.insects(fitted.drift), fitted.definition.of_survivors
     if (kernel := insects.kernel(of_survivors)) is None:
         raise InputError(
-            f"The speed of an invasion rests on the far tail of the kernel, which {fitted.model} does not give in "
-            "closed form. Fit a model that does, such as diffusion or gamma."
+            f"The speed of an invasion rests on the far tail of the kernel, which this fit of {fitted.model} does not "
+            f"give in closed form. Fit one that does, such as gamma, or diffusion with `survival='{CONSTANT}'`."
         )
     if insects.survival:
         analysis.note("The kernel is that of the fit's long-run distances. speed and the front leave out any drift.")

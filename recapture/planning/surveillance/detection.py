@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from recapture.catalog import AGEING
 from recapture.data.geometry import GROUND_UNITS
 from recapture.data.reading.cells.files import Source
 from recapture.errors import InputError, as_tuple, interval_level, number_between, one_of, whole_number
 from recapture.fitting import computing
 from recapture.planning.design import layouts
-from recapture.planning.design.assumptions import SCATTER, Assumptions, checked, model_of
+from recapture.planning.design.assumptions import SCATTER, WIND, Assumptions, checked, model_of
 from recapture.planning.surveillance import region as regions
 from recapture.planning.surveillance.density import check_area
 from recapture.planning.surveillance.region import Traps
@@ -78,6 +79,8 @@ def _survey(
     if settings.removal != "none":
         if "exact" not in settings.definition.removals:
             raise InputError(f"`removal='exact'` does not hold for `model='{settings.model}'`.")
+        if settings.definition.has_time and (settings.survival == AGEING or assumptions.dimension == 1):
+            raise InputError("`removal='exact'` with time needs the plane, and a risk of death that does not change.")
         around = (
             places - places.mean() if places.size > 1 and np.ptp(abs(places - places[0])) else np.array([typical + 0j])
         )
@@ -231,7 +234,9 @@ def detect(
         random=as_tuple(random) or (*lasting, "none"),
         drift=drift,
     )
-    assumptions = Assumptions.from_options(fit, wanted, given, dimension, group)
+    if WIND in given:
+        raise InputError("detect takes the weather to be steady. Give the drift of its wind as drift_x and drift_y.")
+    assumptions = Assumptions.from_options(fit, wanted, given, dimension, group).in_steady_wind()
     pilot = assumptions.pilot and replace(assumptions.pilot, level=interval_level(level or assumptions.pilot.level))
     analysis = (
         pilot.analysis("detection", estimates="Chances are means over the posterior.")

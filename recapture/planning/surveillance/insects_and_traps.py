@@ -53,7 +53,11 @@ def _of_fit(fitted: Fitted, assumptions: Assumptions) -> dict[Name, np.ndarray]:
     kept = np.linspace(1, size - 1, min(_DRAWS, size - 1)).astype(int) if size > 1 else np.zeros(1, int)
     names = {name if name.base == SD else name.base for name in fitted.fit.result.quantities}
     whole = replace(fitted, group=None)  # the scatter is that of all the groups
-    return {name: each[name][kept] for name in names for each in (whole, fitted) if name in each}
+    return {name: each[name][kept] for name in names for each in (whole, fitted) if name in each} | (
+        {}
+        if (drift := fitted.velocity) is None
+        else dict(zip(DRIFT, (drift.real[kept], drift.imag[kept]), strict=True))
+    )
 
 
 def _of_guess(assumptions: Assumptions) -> dict[Name, np.ndarray]:
@@ -74,7 +78,7 @@ def _of_guess(assumptions: Assumptions) -> dict[Name, np.ndarray]:
     trial = Schedule(10**6, days=days if timed else ()).on(layout, timed, assumptions.dimension)
     stand_in = replace(assumptions, settings=settings, values=movement | {Name("recapture_rate"): 1e-3})
     [scenario] = truths(stand_in, {"": trial}, AnalysisBuilder("")).values()
-    return {Name.parse(name): np.array([value]) for name, value in scenario.quantities.items()}
+    return {Name.parse(name): np.array([value]) for name, value in (DRIFT | scenario.quantities).items()}
 
 
 def draws_of(assumptions: Assumptions, fitted: Fitted | None, analysis: AnalysisBuilder) -> Draws:

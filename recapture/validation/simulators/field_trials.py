@@ -4,14 +4,17 @@ A trap sees a share of the living insects in its square, and removes none. The t
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from recapture.data.reading.reader import read
+from recapture.data.trial import Trial
 from recapture.names import WITHIN_TRAPS
 from recapture.validation.simulators import walkers
+from recapture.validation.simulators.weathered import ByAge, Swarm
 
 TRAP_SD, DAY_SD = 0.8, 0.4  # of the log of the chance to be caught
 MIDDLE_DAY = 4
@@ -22,6 +25,12 @@ _MORTALITY, _DRIFT = 0.2, (3.0, 1.5)
 
 _x, _y = np.meshgrid(*[(_EDGES[1:] + _EDGES[:-1]) / 2] * 2, indexing="ij")
 LAYOUT = pd.DataFrame({"day": _DAYS}).merge(pd.DataFrame({"x": _x.ravel(), "y": _y.ravel()}), how="cross")
+
+
+def _seen(rng: Generator, present: list[np.ndarray], trap_sd: float, day_sd: float) -> np.ndarray:
+    """Return the counts for the rows of `LAYOUT`, from the insects in each square on each day."""
+    traps, days = (rng.lognormal(-(sd**2) / 2, sd, size) for sd, size in [(trap_sd, _x.size), (day_sd, len(_DAYS))])
+    return rng.binomial(np.array(present, dtype=int), np.minimum(_CHANCE * np.outer(days, traps), 1)).ravel()
 
 
 @dataclass(frozen=True)
@@ -46,8 +55,7 @@ class Insects:
         for before, day in zip((0, *_DAYS), _DAYS, strict=False):
             places += self._moved(rng, activity * (np.clip(settles, before, day) - before) * (dies > day))
             present.append(np.histogramdd(places[dies > day], [_EDGES, _EDGES])[0].ravel())
-        traps, days = (rng.lognormal(-(sd**2) / 2, sd, size) for sd, size in [(trap_sd, _x.size), (day_sd, len(_DAYS))])
-        return rng.binomial(np.array(present, dtype=int), np.minimum(_CHANCE * np.outer(days, traps), 1)).ravel()
+        return _seen(rng, present, trap_sd, day_sd)
 
     @cached_property
     def truth(self) -> dict[str, float]:
@@ -69,3 +77,53 @@ BY_MODEL = {
     "diffusion": Insects(600.0),
     "gamma-diffusion": Insects(900.0, activity_shape=0.7),
 }
+
+
+STEADY = "nothing ages"
+_TURNING = "turning wind"
+_HAZARDS: dict[str, ByAge] = {
+    "Gompertz ageing": lambda age: 0.05 * np.exp(0.35 * np.minimum(age, 40)),
+    "first-day deaths": lambda age: _MORTALITY + 0.3 * (age < 1),
+    _TURNING: lambda age: _MORTALITY,
+    STEADY: lambda age: _MORTALITY,
+}
+UNMODELLED = [kind for kind in _HAZARDS if kind != STEADY]
+_WIND_DRIFT, _DIFFUSION = 12.0, 600.0
+
+
+@cache
+def _life_span(kind: str) -> float:
+    return Swarm(lambda age: _DIFFUSION, _HAZARDS[kind]).life_span()
+
+
+def in_weather(kind: str, rng: Generator) -> tuple[Trial, dict[str, float]]:
+    """Return a trial of insects that are none of our models, on `LAYOUT`, and its true values.
+
+    A turning wind blows at 1 to 4 m/s, and veers by 60 degrees a day at random. The record has each day's wind, and the
+    insects also meet gusts that it lacks: each hour's speed is the day's times a gamma factor with an SD of 0.5.
+    """
+    days = _DAYS[-1]
+    speed, bearing = rng.uniform(1, 4, days), (rng.uniform(0, 360) + np.cumsum(rng.normal(0, 60, days))) % 360
+    hourly = (-speed * 1j * np.exp(-1j * np.radians(bearing))).repeat(24) * rng.gamma(4, 1 / 4, 24 * days)
+    air = _WIND_DRIFT * hourly * (kind == _TURNING)
+    swarm = Swarm(lambda age: _DIFFUSION, _HAZARDS[kind], lambda age: air[(24 * age).astype(int)])
+    places = swarm.places(rng, _RELEASED, np.array(_DAYS))
+    counts = _seen(rng, [np.histogramdd(each, [_EDGES, _EDGES])[0].ravel() for each in places], TRAP_SD, DAY_SD)
+    weather = pd.DataFrame({"start": range(days), "end": range(1, days + 1), "wind_speed": speed})
+    record = weather.assign(wind_direction=bearing) if kind == _TURNING else None
+    return read(LAYOUT.assign(count=counts), released=_RELEASED, weather=record), {
+        "life_expectancy": _life_span(kind),
+        "trap_area": _CHANCE * np.ptp(_EDGES[:2]) ** 2,
+        f"mean_distance_day_{MIDDLE_DAY}": float(np.hypot(*places[_DAYS.index(MIDDLE_DAY)].T).mean()),
+    }
+
+
+def of_releases_that_differ(rng: Generator, releases: int = 6, sd: float = 0.3) -> pd.DataFrame:
+    """Return the catches of releases whose distances differ by chance, each with a value of pure noise."""
+    parts = []
+    for release in range(releases):
+        days = rng.exponential(1 / _MORTALITY, _RELEASED // 4) * rng.lognormal(0, 2 * sd)
+        present = np.histogramdd(walkers.walk(rng, days, _DIFFUSION), [_EDGES, _EDGES])[0].ravel()
+        own = {"x": _x.ravel(), "y": _y.ravel(), "count": rng.binomial(present.astype(int), 5 * _CHANCE)}
+        parts.append(pd.DataFrame(own).assign(release=f"R{release}", released=days.size, noise=rng.normal()))
+    return pd.concat(parts, ignore_index=True)

@@ -33,7 +33,7 @@ class Assembled:
 
 
 def _in_use(table: Table, recipe: Recipe) -> set[str]:
-    names = [recipe.by or "", *recipe.covariates, *recipe.distance_covariates]
+    names = [recipe.by or "", *recipe.covariates, *recipe.distance_covariates, *recipe.mortality_covariates]
     return {key for name in (*names, *{*recipe.factors} - {*factors.OWN}) for key in table.find(name)}
 
 

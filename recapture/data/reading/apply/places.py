@@ -156,7 +156,7 @@ def _distances(table: Table, release_at: Point | None, dimension: int, account: 
 
 def places(table: Table, release_at: Point | None, dimension: int, account: Account) -> Placed:
     if dimension == 1:
-        account.notes.append("The habitat is a line, and insects go both ways along it alike.")
+        account.notes.append("The habitat is a line. Without a drift, insects go both ways along it alike.")
     if is_polar(table):
         found = _distances(table, release_at, 2, account).columns | {axis: table[axis].required() for axis in "xy"}
         account.notes.append("Bearings are clockwise from north, and give each trap its x and y.")

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,18 @@ from recapture.data import limits
 from recapture.data.factors import DAY, OWN
 from recapture.data.formats.cell_marks import UNCALCULATED
 from recapture.data.parts import DATE
-from recapture.data.reading.apply import assembly, columns, doubts, places, releases, repeats, times, trap_lists
+from recapture.data.reading.apply import (
+    assembly,
+    calendar,
+    columns,
+    doubts,
+    places,
+    releases,
+    repeats,
+    times,
+    trap_lists,
+    weather,
+)
 from recapture.data.reading.apply.assembly import Assembled
 from recapture.data.reading.apply.counts import COLOUR, SEX
 from recapture.data.reading.apply.ledger import Account
@@ -19,7 +32,7 @@ from recapture.data.reading.cells.files import File
 from recapture.data.reading.cells.table import Table
 from recapture.data.reading.recipe import CLOCKS, KINDS, Recipe
 from recapture.data.rows import covariate_column, factor_column, trap_of
-from recapture.data.trial import ReleaseDay, Trial
+from recapture.data.trial import COVARIATES, ReleaseDay, Trial
 from recapture.errors import InputError, is_number, listed, number_between, whole_number
 
 
@@ -29,25 +42,24 @@ def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
     is_counted = "count" in tables["catches"]
     assembled = (assembly.of_traps if is_counted else assembly.of_individuals)(tables, recipe, account)
     table, by = assembled.table, None if recipe.by is None else assembled.table.key(recipe.by, "`by`")
-    on_catch, on_distance = (
-        tuple(dict.fromkeys(table.key(name, flag) for name in names))
-        for names, flag in [(recipe.covariates, "`covariates`"), (recipe.distance_covariates, "`distance_covariates`")]
-    )
+    own = {
+        kind: [table.key(x, f"`{kind}`") for x in getattr(recipe, kind) if "weather" not in files or table.find(x)]
+        for kind in COVARIATES
+    }
     groups, is_divided = releases.with_groups(table, by, account)
     placed = places.places(table, recipe.release_at, recipe.dimension, account)
-    others = _covariates(table, on_catch + on_distance) | _factors(table, recipe.factors, assembled.clock)
+    others = _covariates(table, tuple(chain(*own.values()))) | _factors(table, recipe.factors, assembled.clock)
     trial = Trial(
         pd.DataFrame({"trap": releases.ids_of(table, "trap"), **groups, **placed.columns, **others}),
         None,
         table.origin,
         dimension=recipe.dimension,
         by=by,
-        covariates=on_catch,
-        distance_covariates=on_distance,
         factors=recipe.factors,
         describes=_described(table, by, recipe),
         simulated=table.is_simulated,
     )
+    trial = replace(trial, **_distinct(own))
     trial = releases.with_origins(trial, assembled, placed, recipe)
     if assembled.points and recipe.release_at is None:
         trial = releases.with_points(trial, assembled, account)
@@ -55,6 +67,8 @@ def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
         listing = trap_lists.unexamined(files["unexamined"], recipe, table, placed, trial.catches, account)
         trial = replace(trial, unexamined=listing)
     trial = (_of_traps if is_counted else _of_individuals)(trial, assembled, recipe, account)
+    if "weather" in files:
+        trial = _with_weather(trial, files["weather"], table, recipe, account)
     if is_divided and len({*(trial.released or {}).values()}) == 1 and not isinstance(recipe.released, Mapping):
         account.doubts.append(
             f"The number released was taken as that of each {by}, not of all together. If it is their total, recapture "
@@ -65,6 +79,21 @@ def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
     notes = (*_column_notes(tables, assembled, placed, trial, recipe), *account.notes, *account.ledger_notes(*size))
     found = (*account.doubts, *doubts.of_trial(trial, table, placed))
     return replace(trial, notes=notes, doubts=found, ledger=account.ledger(*size))
+
+
+def _distinct(covariates: Mapping[str, list[str]]) -> dict[str, Any]:
+    return {kind: tuple(dict.fromkeys(keys)) for kind, keys in covariates.items()}
+
+
+def _with_weather(trial: Trial, file: File, table: Table, recipe: Recipe, account: Account) -> Trial:
+    """Give the trial its weather, and the covariates that are columns of that."""
+    times_of_day = calendar.time_of_release(table, np.ones(len(table), bool), recipe.release_date)
+    releases_of_rows = releases.with_groups(table, trial.by, Account())[0]["release"]
+    of_releases = {} if times_of_day is None else dict(zip(releases_of_rows, times_of_day.tolist(), strict=True))
+    found = weather.weather(file, recipe, trial, of_releases, account)
+    daily = {name: weather.covariate(found, table, recipe, name) for x in COVARIATES for name in getattr(recipe, x)}
+    keys = {kind: [daily[name] or table.key(name, kind) for name in getattr(recipe, kind)] for kind in COVARIATES}
+    return replace(trial, weather=found, daily=tuple(dict.fromkeys(filter(None, daily.values()))), **_distinct(keys))
 
 
 def _described(table: Table, by: str | None, recipe: Recipe) -> dict[str, str]:
@@ -108,12 +137,13 @@ def _of_individuals(trial: Trial, assembled: Assembled, recipe: Recipe, account:
 def _of_traps(trial: Trial, assembled: Assembled, recipe: Recipe, account: Account) -> Trial:
     table, catches = assembled.table, trial.catches
     limits.check(table.source, "traps", catches["trap"].nunique())
-    for key in trial.distance_covariates:
+    for key, kind in {key: each for each in COVARIATES[1:] for key in getattr(trial, each)}.items():
         values = catches[covariate_column(key)]
         table.get(key).refuse(
             values != values.groupby(catches["release"]).transform("first"),
-            "An earlier row of the same release has another value, and `distance_covariates` describes the insects of "
-            "a release. Tell them apart in a column named release. For a property of traps, use `covariates`.",
+            f"An earlier row of the same release has another value, and `{kind}` describes the insects of a release. "
+            "Tell them apart in a column named release. For a property of traps, use `covariates`; and put what "
+            "changes from day to day in a table of `weather` only.",
         )
     if "effort" in table:
         account.notes.append("Effort multiplies each row's expected catch.")

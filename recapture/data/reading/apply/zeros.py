@@ -245,6 +245,26 @@ def _donors(visits: Visits, absent: pd.DataFrame) -> tuple[np.ndarray, np.ndarra
     return of_trap, rows.groupby("when")["row"].first()[absent["when"]].to_numpy()
 
 
+def _kept_donors(visits: Visits, absent: pd.DataFrame, key: str) -> np.ndarray:
+    """Return a kept row of the same trap or time, if the kept rows alone show that a column goes by those; or -1.
+
+    The rows that `where` left out may be of another site, with other values on the same dates.
+    """
+    kept, cells = np.flatnonzero(visits.kept), visits.table.get(key).id_codes
+    known = pd.DataFrame({"trap": visits.trap, "when": visits.when, "release": visits.release}).iloc[kept]
+    wanted = absent.assign(release=visits.release[absent["like"]])
+    shown = [
+        keys
+        for keys in (["trap"], ["when"], ["when", "release"])
+        if fixed_by(cells[kept], codes := codes_of(*(known[each].to_numpy() for each in keys))) == 1
+        and codes.max() + 1 < kept.size
+    ]
+    if not shown or (shown[0] == ["trap"] and len(shown) > 1):
+        return np.full(len(absent), -1)
+    rows = wanted.merge(known.assign(row=kept).drop_duplicates(shown[0]), "left", on=shown[0])["row"]
+    return np.asarray(rows.fillna(-1), int)
+
+
 def with_zeros(visits: Visits, absent: pd.DataFrame) -> Table:
     """Return the kept rows, and after them one for each catch that is `absent`.
 
@@ -263,7 +283,9 @@ def with_zeros(visits: Visits, absent: pd.DataFrame) -> Table:
                 return nowhere  # the list gives it
             if fixed_by((cells := table.get(key).id_codes)[kept], visits.cohort[kept]) < 1:
                 by_time = fixed_by(cells, codes_of(visits.when)) == 1
-                return of_trap if visits.of_traps(key) else of_time if by_time else nowhere
+                found = of_trap if visits.of_traps(key) else of_time if by_time else nowhere
+                is_known = np.r_[~table.get(key).empty, False][found]
+                return np.where(is_known, found, _kept_donors(visits, absent, key))
         return absent["like"].to_numpy()
 
     whole = table.take(np.r_[kept, nowhere], lambda key: np.r_[kept, donors(key)])

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from recapture.data import limits
-from recapture.data.formats import text_files, unsupported, waypoints, workbooks
+from recapture.data.formats import meteostat, text_files, unsupported, waypoints, workbooks
 from recapture.data.formats.sheet import Sheet
 from recapture.data.reading.cells import header_rows
 from recapture.data.reading.cells.column import Column, Rows, stacked
@@ -34,6 +34,7 @@ class Layout:
     name: str = ""  # of the sheet, in a workbook
     header_rows: tuple[int, ...] = ()  # any captions, and then the names
     has_units_row: bool = False  # below those
+    last_row: int = 0  # if another table follows it
     turned: bool = False  # its names run down the first column
     left_out: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # rows, by reason: total, header or remark
     fill_down: tuple[str, ...] = ()  # columns whose empty cells repeat the one above, as in a pivot table
@@ -55,7 +56,9 @@ class File:
             raise InputError(f"{self.name} has no sheet named {layout.name}. Its sheets are: {listed(self.sheets)}.")
         if isinstance(sheet, Table):
             return sheet
-        if (shape := (layout.name, layout.header_rows, layout.has_units_row, layout.turned)) not in self._tables:
+        if (
+            shape := (layout.name, layout.header_rows, layout.has_units_row, layout.last_row, layout.turned)
+        ) not in self._tables:
             source = f"{self.name}, sheet {layout.name}" if len(self.sheets) > 1 else self.name
             advice = " If those look wrong, give `encoding`." if self.notes else ""
             self._tables[shape] = replace(_from_sheet(sheet, layout, source), advice=advice)
@@ -108,6 +111,7 @@ def _table(columns: Sequence[Column], source: str, rows: Rows, **about: Any) -> 
 def _from_sheet(sheet: Sheet, layout: Layout, source: str) -> Table:
     if layout.turned:
         sheet, source = turned(sheet), f"{source} (read with its columns as rows)"
+    sheet = replace(sheet, codes=sheet.codes[: layout.last_row or None])
     body = max(layout.header_rows) + layout.has_units_row
     units = sheet.row(body - 1) if layout.has_units_row else None
     headings = header_rows.headings([sheet.row(number - 1) for number in layout.header_rows], units)
@@ -209,8 +213,9 @@ def content_of(path: Path) -> bytes:
     return raw
 
 
-def open_file(data: Source, named: Collection[str] = (), encoding: str | None = None) -> File:
+def open_file(data: Source, named: Collection[str] = (), encoding: str | None = None, is_weather: bool = False) -> File:
     """`named` are the keys of headers that the user has mentioned."""
+    named = {*named, "date", "time"} if is_weather else named
     if isinstance(data, pd.DataFrame):
         return File("DataFrame", {"": _from_frame(data, named)})
     if not isinstance(data, str | os.PathLike):
@@ -220,7 +225,8 @@ def open_file(data: Source, named: Collection[str] = (), encoding: str | None = 
     if points := waypoints.read_sheet(raw, path.name):
         sheets = {"": points}
     elif not workbooks.is_workbook(raw):
-        sheets = {"": text_files.read_sheet(raw, path.name, encoding, named, partial(header_rows.score, named), notes)}
+        text = meteostat.as_csv(raw, path.name, notes) if is_weather else raw
+        sheets = {"": text_files.read_sheet(text, path.name, encoding, named, partial(header_rows.score, named), notes)}
     elif not (sheets := {name: each for name, each in workbooks.read_sheets(raw, path.name).items() if len(each)}):
         raise InputError(f"{path.name} is empty. It needs a sheet with a header, and a row for each trap.")
     return File(path.name, sheets, tuple(notes), sha256(raw).hexdigest())

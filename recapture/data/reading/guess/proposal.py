@@ -27,6 +27,7 @@ from recapture.data.reading.guess import (
     times,
     totals,
     units,
+    weather,
     wide,
     zeros,
 )
@@ -140,11 +141,25 @@ def guess_table(own: TableDraft, trap_ids: Collection[str] = (), is_placed_by_li
     return form
 
 
+def _of_the_trial(draft: Draft) -> list[str]:
+    """Return the kinds of table that have traps, releases or catches."""
+    return [kind for kind in draft.recipe.sheets if kind != "weather"]
+
+
+def _weather(files: Mapping[str, File], draft: Draft, tables: Collection[TableDraft]) -> None:
+    if "weather" in files:
+        weather.guess(files["weather"], draft, [own.table for own in tables])
+    elif draft.given.columns_of("weather") or draft.given.wind_unit or draft.given.weather_shift is not None:
+        raise InputError(
+            "`wind_unit`, `weather_shift` and roles of the weather need its table. Give it with `weather`."
+        )
+
+
 def guess(files: Mapping[str, File], given: Recipe) -> Draft:
     """Return the whole recipe for these files, and the reasons for it. What is `given` stays as it is."""
     draft = Draft(given, given)
     remarks = sheets.choose(files, draft)
-    tables = {kind: TableDraft(draft, kind, files.get(kind, files["catches"])) for kind in draft.recipe.sheets}
+    tables = {kind: TableDraft(draft, kind, files.get(kind, files["catches"])) for kind in _of_the_trial(draft)}
     catches, traps = tables["catches"], tables.get("traps")
     for own in tables.values():
         own.remarks += remarks
@@ -160,6 +175,7 @@ def guess(files: Mapping[str, File], given: Recipe) -> Draft:
     units.of_all_tables(list(tables.values()), draft)
     individuals.check(catches)
     if "count" not in catches.table:
+        _weather(files, draft, tables.values())
         return draft
     counts.refuse_subsamples(catches)
     repeats.releases_to_one_trap(catches)
@@ -168,6 +184,7 @@ def guess(files: Mapping[str, File], given: Recipe) -> Draft:
         places.listed_release_points(traps, {value for each in catches.table.playing("trap") for value in each.values})
     insects.what_columns_describe(catches.table, draft)
     calendar_days.date_order([own.table for own in tables.values()], draft)
+    _weather(files, draft, tables.values())
 
     def visited() -> Visits:
         return assembly.visits_of(columns.tables(files, draft.recipe, Account()), draft.recipe, Account())[0]
@@ -183,7 +200,7 @@ def guess(files: Mapping[str, File], given: Recipe) -> Draft:
 def tables_without_roles(files: Mapping[str, File], given: Recipe) -> list[Table]:
     """Return the catches, and any other tables, without their plain totals."""
     sheets.choose(files, draft := Draft(given, given))
-    tables = [TableDraft(draft, kind, files.get(kind, files["catches"])) for kind in draft.recipe.sheets]
+    tables = [TableDraft(draft, kind, files.get(kind, files["catches"])) for kind in _of_the_trial(draft)]
     for own in tables:
         totals.leave_out(own, roles.recognised(own.raw, own.kind), None)
     return [own.raw for own in tables]

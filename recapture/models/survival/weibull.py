@@ -1,0 +1,45 @@
+"""Insects whose risk of death changes with age, so that exp(-(t / scale)^shape) are alive at the age t.
+
+A shape above 1 is ageing, and one below 1 a risk that is highest at the release. At 1 it is constant. The mean life
+span is scale x Gamma(1 + 1 / shape), and `mortality` is 1 over that. With T the median day of the catches:
+
+    mortality      ~ LogNormal(log(1 / T), 1.5)
+    survival_shape ~ LogNormal(0, 0.7)
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorLike, TensorVariable
+
+from recapture.models.building.builder import ModelBuilder, Search
+from recapture.models.components.survival import Survival
+from recapture.models.survival.exponential import Exponential
+
+_ALL_DEAD = 30.0  # a summed hazard
+
+
+@dataclass(frozen=True)
+class Weibull(Survival):
+    survival_shape: TensorLike
+
+    @classmethod
+    def from_priors(cls, model: ModelBuilder) -> Self:
+        mortality = Exponential.from_priors(model).mortality
+        return cls(mortality, model.prior("survival_shape", pm.LogNormal, mu=0, sigma=0.7, search=Search(0.15, 30)))
+
+    @property
+    def _scale(self) -> TensorVariable:
+        return pt.exp(-pt.gammaln(1 + 1 / self.survival_shape)) / self.mortality
+
+    def summed_hazard(self, age: TensorLike) -> TensorVariable:
+        return pt.exp(pt.minimum(self.survival_shape * pt.log((age + np.float64(1e-250)) / self._scale), 300.0))
+
+    def hazard(self, age: TensorLike) -> TensorVariable:
+        return self.survival_shape * self.summed_hazard(age) / age
+
+    def horizon(self, day: TensorLike = np.inf) -> TensorVariable:
+        return pt.minimum(day, self._scale * np.float64(_ALL_DEAD) ** (1 / self.survival_shape))

@@ -1,0 +1,271 @@
+"""Ops for a mixture of heat kernels in the plane: its density at traps, its share in a disc, and its mean distance.
+
+A cloud of weight w, centre c and diffusion time tau has the density w exp(-|x - c|^2 / 4 tau) / (4 pi tau). The clouds
+come in runs, such as those of one collection, and the densities of each run are summed.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numba import carray
+from pytensor.gradient import grad_not_implemented
+from pytensor.graph.basic import Apply
+from pytensor.tensor import TensorLike, TensorVariable
+
+from recapture.compiling import compiled
+from recapture.ops.base import SensitivityOp, SpecialFunction
+from recapture.ops.cloud import BATCH, BY_REACH, BY_SHIFT, PER_WIDTH, SERIES_ROWS, SHIFT, SUM, in_disc, mean_radius
+from recapture.ops.elementary import decay, erfcx_in_loop
+
+_WEIGHT, _TAU, _EAST, _NORTH = range(4)  # the rows of `clouds`
+_ROOT_PI = math.sqrt(math.pi)
+
+
+@compiled(fastmath={"contract"})
+def _in_strips(lines: np.ndarray, centre: float, side: float, per_width: float, out: np.ndarray) -> None:
+    """Fill in the density along one axis, averaged about each line; and its derivatives in log tau and the centre."""
+    for i in range(lines.size):
+        offset = lines[i] - centre
+        near, far = (abs(offset) - 0.5 * side) * per_width, (abs(offset) + 0.5 * side) * per_width
+        at_near, at_far = decay(near * near), decay(far * far)
+        beyond = at_near * erfcx_in_loop(abs(near))
+        out[0, i] = 0.5 * ((beyond if near > 0.0 else 2.0 - beyond) - at_far * erfcx_in_loop(far)) / side
+        out[1, i] = 0.5 * (near * at_near - far * at_far) / (_ROOT_PI * side)
+        out[2, i] = math.copysign((at_near - at_far) * per_width / (_ROOT_PI * side), offset)
+
+
+@compiled(fastmath={"contract"})
+def densities(
+    clouds: np.ndarray, starts: np.ndarray, xs: np.ndarray, ys: np.ndarray, sites: np.ndarray, cell: np.ndarray
+) -> np.ndarray:
+    """Return the density of each run at each site, or its mean over the site's `cell` if that has a size.
+
+    A run's clouds go from its start to the next. `sites` has two rows: each site's index in `xs`, and in `ys`.
+    """
+    found, x, y = np.zeros((starts.size - 1, sites.shape[1])), xs[sites[0]], ys[sites[1]]
+    across, up, (ix, iy) = np.empty((3, xs.size)), np.empty((3, ys.size)), sites.astype(np.uint64)
+    for run in range(starts.size - 1):
+        total = found[run]
+        for n in range(starts[run], starts[run + 1]):
+            weight, per_square, east, north = (
+                clouds[_WEIGHT, n],
+                0.25 / clouds[_TAU, n],
+                clouds[_EAST, n],
+                clouds[_NORTH, n],
+            )
+            if cell[0] == 0.0:
+                peak = weight * per_square / math.pi
+                for i in range(x.size):
+                    total[i] += peak * decay(((x[i] - east) ** 2 + (y[i] - north) ** 2) * per_square)
+                continue
+            _in_strips(xs, east, cell[0], np.sqrt(per_square), across)
+            _in_strips(ys, north, cell[1], np.sqrt(per_square), up)
+            for i in range(x.size):
+                total[i] += weight * across[0, ix[i]] * up[0, iy[i]]
+    return found
+
+
+@compiled(fastmath={"contract"})
+def _at_points(x: np.ndarray, y: np.ndarray, east: float, north: float, per_square: float, out: np.ndarray) -> None:
+    for i in range(x.size):
+        out[i] = decay(((x[i] - east) ** 2 + (y[i] - north) ** 2) * per_square)
+
+
+@compiled(fastmath={"contract", "reassoc"})
+def _moments(x: np.ndarray, y: np.ndarray, east: float, north: float, bell: np.ndarray, pull: np.ndarray) -> Any:
+    total = squares = along_x = along_y = 0.0
+    for i in range(x.size):
+        term, dx, dy = pull[i] * bell[i], x[i] - east, y[i] - north
+        total += term
+        squares += term * (dx * dx + dy * dy)
+        along_x += term * dx
+        along_y += term * dy
+    return total, squares, along_x, along_y
+
+
+@compiled(fastmath={"contract"})
+def pulled_back(
+    clouds: np.ndarray,
+    starts: np.ndarray,
+    xs: np.ndarray,
+    ys: np.ndarray,
+    sites: np.ndarray,
+    cell: np.ndarray,
+    cotangent: np.ndarray,
+) -> np.ndarray:
+    """Return the gradient in `clouds` of the sum of `densities` times the cotangent."""
+    found, x, y, bell = np.zeros(clouds.shape), xs[sites[0]], ys[sites[1]], np.empty(sites.shape[1])
+    across, up, (ix, iy) = np.empty((3, xs.size)), np.empty((3, ys.size)), sites.astype(np.uint64)
+    for run in range(starts.size - 1):
+        pull = cotangent[run]
+        for n in range(starts[run], starts[run + 1]):
+            weight, per_square, east, north = (
+                clouds[_WEIGHT, n],
+                0.25 / clouds[_TAU, n],
+                clouds[_EAST, n],
+                clouds[_NORTH, n],
+            )
+            if cell[0] == 0.0:
+                _at_points(x, y, east, north, per_square, bell)
+                total, squares, along_x, along_y = _moments(x, y, east, north, bell, pull)
+                peak = per_square / math.pi
+                total, by_log_tau = peak * total, peak * (squares * per_square - total)
+                along_x, along_y = peak * (2.0 * per_square * along_x), peak * (2.0 * per_square * along_y)
+            else:
+                _in_strips(xs, east, cell[0], np.sqrt(per_square), across)
+                _in_strips(ys, north, cell[1], np.sqrt(per_square), up)
+                total = by_log_tau = along_x = along_y = 0.0
+                for i in range(x.size):
+                    fx, fy = pull[i] * across[0, ix[i]], pull[i] * up[0, iy[i]]
+                    total += fx * up[0, iy[i]]
+                    by_log_tau += fy * across[1, ix[i]] + fx * up[1, iy[i]]
+                    along_x += fy * across[2, ix[i]]
+                    along_y += fx * up[2, iy[i]]
+            found[_WEIGHT, n], found[_TAU, n] = total, weight * by_log_tau * 4.0 * per_square
+            found[_EAST, n], found[_NORTH, n] = weight * along_x, weight * along_y
+    return found
+
+
+@compiled()
+def _arguments(given: Any, sizes: Any) -> Any:
+    """Return the first six arguments of either core, from the first two pointers of its instruction."""
+    ends = np.cumsum(carray(sizes, 6).astype(np.int64))
+    flat = carray(given, ends[5])
+    starts, sites = flat[ends[0] : ends[1]].astype(np.int64), flat[ends[3] : ends[4]].astype(np.int64).reshape(2, -1)
+    return (
+        flat[: ends[0]].reshape(4, -1),
+        starts,
+        flat[ends[1] : ends[2]],
+        flat[ends[2] : ends[3]],
+        sites,
+        flat[ends[4] :],
+    )
+
+
+@compiled()
+def _store(out: Any, found: np.ndarray) -> None:
+    flat = found.ravel()
+    for i in range(flat.size):
+        out[i] = flat[i]
+
+
+@compiled()
+def _densities_instruction(given: Any, sizes: Any, out: Any) -> None:
+    _store(out, densities(*_arguments(given, sizes)))
+
+
+@compiled()
+def _pulled_back_instruction(given: Any, sizes: Any, out: Any) -> None:
+    clouds, starts, xs, ys, sites, cell = _arguments(given, sizes)
+    flat, size = carray(given, carray(sizes, 7).astype(np.int64).sum()), np.int64(sizes[6])
+    _store(out, pulled_back(clouds, starts, xs, ys, sites, cell, flat[flat.size - size :].reshape(starts.size - 1, -1)))
+
+
+class _OfClouds(SensitivityOp):
+    """Its one result is a matrix."""
+
+    def make_node(self, *inputs: TensorLike) -> Apply:
+        kinds = "float64", "int64", "float64", "float64", "int64", "float64", "float64"
+        tensors = [pt.as_tensor(value).astype(kind) for value, kind in zip(inputs, kinds, strict=False)]
+        return Apply(self, tensors, [pt.dmatrix()])
+
+    def perform(self, node: Any, inputs: Sequence[Any], storage: Sequence[list[Any]]) -> None:
+        storage[0][0] = type(self).core(*[each.copy() for each in inputs])
+
+    def infer_shape(self, *context: Any) -> list[Any]:
+        return self.result_shapes(context[-1])
+
+
+class _PulledBack(_OfClouds):
+    core = pulled_back
+    instruction = _pulled_back_instruction
+
+    def result_shapes(self, shapes: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+        return [shapes[0]]
+
+    def chain_rule(self, *_: Any, **__: Any) -> list[TensorVariable]:
+        raise NotImplementedError("Densities has no second derivatives. Take differences of its gradient.")
+
+
+class Densities(_OfClouds):
+    """The function `densities`, with a gradient in the clouds."""
+
+    core = densities
+    instruction = _densities_instruction
+
+    def result_shapes(self, shapes: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+        return [(shapes[1][0] - 1, shapes[4][1])]
+
+    def chain_rule(
+        self, inputs: Sequence[TensorVariable], slopes: Sequence[TensorVariable], cotangent: TensorVariable
+    ) -> list[TensorVariable]:
+        layout = [grad_not_implemented(self, i, inputs[i]) for i in range(1, len(inputs))]
+        return [_PulledBack()(*inputs, cotangent), *layout]
+
+
+def summed_densities(
+    clouds: Sequence[TensorLike], starts: np.ndarray, x: np.ndarray, y: np.ndarray, cell: tuple[float, float] | None
+) -> TensorVariable:
+    """Return `densities` at these places. `clouds` are the weights, tau, and the centres' x and y."""
+    (xs, ix), (ys, iy) = (np.unique(each.astype(float), return_inverse=True) for each in (x, y))
+    stacked = pt.stack(pt.broadcast_arrays(*(pt.as_tensor(each).astype("float64") for each in clouds)))
+    return Densities()(stacked, starts, xs, ys, np.array([ix, iy]), np.array(cell or (0.0, 0.0), float))
+
+
+@compiled()
+def _fill_about_the_release(is_disc: bool, first: np.ndarray, shift: np.ndarray, out: np.ndarray) -> None:
+    """Fill in the value, and its derivatives in the first argument and in the shift."""
+    moments, series = np.ones((3, BATCH)), np.empty((SERIES_ROWS, BATCH))
+    for begun in range(0, first.size, BATCH):
+        for k in range(BATCH):
+            at = min(begun + k, first.size - 1)
+            moments[PER_WIDTH, k], moments[SHIFT, k] = np.sqrt(first[at]), shift[at]
+        if is_disc:
+            in_disc(1.0, moments, series)
+        else:
+            mean_radius(moments, series)
+        for k in range(min(BATCH, first.size - begun)):
+            scale = 1.0 if is_disc else first[begun + k]
+            out[0, begun + k], out[2, begun + k] = scale * series[SUM, k], scale * series[BY_SHIFT, k]
+            out[1, begun + k] = series[BY_REACH if is_disc else SUM, k]
+
+
+@compiled()
+def share_in_disc(reach: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    _fill_about_the_release(True, reach.flatten(), shift.flatten(), found := np.empty((3, reach.size)))
+    return found[0].reshape(reach.shape), found[1].reshape(reach.shape), found[2].reshape(reach.shape)
+
+
+@compiled()
+def mean_distance(width: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    _fill_about_the_release(False, width.flatten(), shift.flatten(), found := np.empty((3, width.size)))
+    return found[0].reshape(width.shape), found[1].reshape(width.shape), found[2].reshape(width.shape)
+
+
+@compiled()
+def _disc_instruction(given: Any, sizes: Any, out: Any) -> None:
+    inputs = carray(given, (2, np.int64(sizes[0])))
+    _fill_about_the_release(True, inputs[0], inputs[1], carray(out, (3, np.int64(sizes[0]))))
+
+
+@compiled()
+def _distance_instruction(given: Any, sizes: Any, out: Any) -> None:
+    inputs = carray(given, (2, np.int64(sizes[0])))
+    _fill_about_the_release(False, inputs[0], inputs[1], carray(out, (3, np.int64(sizes[0]))))
+
+
+class ShareInDisc(SpecialFunction):
+    """A cloud's share within r of the release point. Arguments: r^2 / 4 tau, and |c|^2 / 4 tau."""
+
+    core = share_in_disc
+    instruction = _disc_instruction
+
+
+class MeanDistance(SpecialFunction):
+    """A cloud's mean distance from the release point. Arguments: sqrt(4 tau), and |c|^2 / 4 tau."""
+
+    core = mean_distance
+    instruction = _distance_instruction

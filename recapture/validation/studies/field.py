@@ -1,0 +1,68 @@
+"""The intervals of `model='auto'` for insects that are none of our models, among traps and days that differ.
+
+Each trial goes through `comparison.automatic.choose`, as a user's does, with one chain of 600 draws for each model.
+Where nothing ages, it is also fitted with the ageing left out of the choice, to show what that costs.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from recapture.catalog import AUTO, CONSTANT
+from recapture.comparison.automatic import choose
+from recapture.inference.fitter import only
+from recapture.inference.result import Row
+from recapture.names import Name
+from recapture.results.analysis import AnalysisBuilder
+from recapture.settings import Settings
+from recapture.validation.simulators.field_trials import DAY_SD, STEADY, TRAP_SD, UNMODELLED, in_weather
+from recapture.validation.studies import scores
+from recapture.validation.studies.runner import Task
+from recapture.warning_codes import WarningCode
+
+TRIALS = 200
+_ONE_STEADY_IN = 8  # their widths vary little, and need few trials
+
+
+def intervals_in_the_field(kind: str, seed: np.random.SeedSequence) -> list[Row]:
+    rng = np.random.default_rng(seed)
+    trial, truths = in_weather(kind, rng)
+    given, rows = Settings(AUTO, seed=int(rng.integers(10**6)), chains=1, draws=600), []
+    choices = {"auto": given} | ({"without ageing": replace(given, survival=CONSTANT)} if kind == STEADY else {})
+    for choice, settings in choices.items():
+        chosen = choose(trial, settings, only(*truths))
+        for name, truth in truths.items():
+            estimate, about = (
+                chosen.ranking.averages[Name.parse(name)],
+                {"truth": kind, "fit": choice, "quantity": name},
+            )
+            rows.append(about | {"interval": "posterior"} | scores.outcome(truth, estimate.median, estimate.interval))
+            rows.append(about | {"interval": "profile"} | scores.outcome(truth, estimate.mle, estimate.profile))
+    return rows
+
+
+def tasks(trials: int) -> list[Task]:
+    return [
+        Task(intervals_in_the_field, (kind,), trial)
+        for trial in range(trials)
+        for kind in (*UNMODELLED, STEADY)
+        if kind != STEADY or trial % _ONE_STEADY_IN == 0
+    ]
+
+
+def report(found: pd.DataFrame, analysis: AnalysisBuilder) -> None:
+    caption = (
+        f"95% intervals of the findings of `model='{AUTO}'` in simulated trials, in percent. Traps and days differ "
+        f"with SDs of {TRAP_SD} and {DAY_SD}"
+    )
+    keys = ["truth", "fit", "quantity", "interval"]
+    for labels, outcomes in found.groupby(keys, sort=False):
+        analysis.add("field", caption, row := dict(zip(keys, labels, strict=True)) | scores.summary(outcomes))
+        is_judged = row["interval"] == "posterior" and len(outcomes) >= TRIALS
+        if is_judged and not scores.TARGET[0] <= row["coverage"] <= scores.TARGET[1]:
+            analysis.warn(
+                WarningCode.COVERAGE,
+                f"field: under {row['truth']}, the interval of {row['quantity']} held the truth in "
+                f"{row['coverage']:.1f}% of simulated trials, outside {scores.TARGET[0]:g}% to {scores.TARGET[1]:g}%.",
+            )
