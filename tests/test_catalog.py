@@ -41,9 +41,7 @@ def test_a_model_with_time_keeps_the_rules_that_planning_relies_on(name):
     own = {each.name for each in fields(model.movement_class)}
     assert {*own, *model.defining_quantities} <= spec_of(rc.dataset("medfly"), name).quantities.keys()
     movement = model.movement_class(**dict.fromkeys(own, np.float64(0.5)))
-    ages = pt.as_tensor(np.array([[2.0], [1e6], [1e7]]))
-    shares, days = np.broadcast_arrays(*(value_of(pt.as_tensor(each)) for each in movement.active_days(ages)))
-    assert (days > 0).all()
-    assert shares.sum(axis=1) == pytest.approx(1, rel=1e-3)
-    _, late, later = (shares * days).sum(axis=1)
-    assert model.of_survivors == (later == pytest.approx(late))
+    shares, activities = (value_of(pt.as_tensor(each)) for each in movement.activities())
+    assert (activities > 0).all()
+    assert (shares.sum(), (shares * activities).sum()) == pytest.approx((1, 1), rel=1e-3)
+    assert model.of_survivors == (movement.rest is not None)

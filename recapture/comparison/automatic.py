@@ -240,7 +240,7 @@ def _reasons(trial: Trial, given: Settings, ranked: Sequence[Candidate]) -> Iter
         if settings.definition.has_time and factors.DAY not in settings.random:
             yield "Days have no effect of their own here, so a change in the weather may pass for mortality."
     if trial.has_times and not settings.definition.has_time:
-        yield "The models with time were not tried. They need two days of traps, and for removal open ones in the plane."
+        yield "Models with time were not tried. They need two days of traps, and for removal open ones in the plane."
     if settings.definition.has_time and given.survival is None and all(x.settings.survival is None for x in ranked):
         why = "the correction for removal needs a constant risk"
         why = why if settings.removal == "exact" else "it needs three days"

@@ -235,13 +235,15 @@ def _fill_about_the_release(is_disc: bool, first: np.ndarray, shift: np.ndarray,
 
 @compiled()
 def share_in_disc(reach: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    _fill_about_the_release(True, reach.flatten(), shift.flatten(), found := np.empty((3, reach.size)))
+    found = np.empty((3, reach.size))
+    _fill_about_the_release(True, reach.flatten(), shift.flatten(), found)
     return found[0].reshape(reach.shape), found[1].reshape(reach.shape), found[2].reshape(reach.shape)
 
 
 @compiled()
 def mean_distance(width: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    _fill_about_the_release(False, width.flatten(), shift.flatten(), found := np.empty((3, width.size)))
+    found = np.empty((3, width.size))
+    _fill_about_the_release(False, width.flatten(), shift.flatten(), found)
     return found[0].reshape(width.shape), found[1].reshape(width.shape), found[2].reshape(width.shape)
 
 

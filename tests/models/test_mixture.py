@@ -1,29 +1,23 @@
 """Every walk is a mixture of heat kernels. The fast paths equal it, and a new survival or movement needs only it."""
 
-from dataclasses import dataclass
-from math import log
-
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from scipy import integrate, special, stats
 from support import analyse, fit
 
 import recapture as rc
-from recapture import catalog
 from recapture.backend import compile_graph
 from recapture.kernels import K0, Gamma, TwoPopulation
-from recapture.models.building.builder import Search
 from recapture.models.components.drift import Drifting
 from recapture.models.components.insects import Insects, SolvedInsects
 from recapture.models.components.space import SPACES, Mixture
-from recapture.models.components.survival import Survival
 from recapture.models.diffusion import Diffusion
 from recapture.models.gamma_diffusion import GammaDiffusion
 from recapture.models.settling import Settling
 from recapture.models.survival.exponential import Exponential
+from recapture.models.survival.weibull import Weibull
 
 RADII = np.array([8.0, 40.0, 150.0])
 MOVEMENTS = {Diffusion: {}, Settling: {"settling_rate": 0.7}, GammaDiffusion: {"shape": 1.3}}
@@ -64,35 +58,16 @@ def test_each_closed_form_equals_the_general_mixture(kind, dimension):
     parts = [(share, walk.shape_and_scale[0], walk.mean_mobility) for share, walk in kernel.walks]
     shares = np.hstack([0.1 * p * np.exp(logs) * stats.gamma.pdf(np.exp(logs), k, scale=1 / k) for p, k, _ in parts])
     tau = pt.as_tensor(np.hstack([m * np.exp(logs) for _, _, m in parts]))
-    mixture = Mixture(SPACES[dimension], pt.as_tensor(shares), tau)
+    mixture = Mixture(SPACES[dimension], shares.size, pt.as_tensor(shares), tau)
     closed = values(pt.exp(kernel.log_density(RADII)), kernel.within(RADII), kernel.mean)
     assert values(mixture.density(RADII, 0.0), mixture.within(RADII), mixture.mean) == pytest.approx(closed, rel=1e-5)
     if dimension == 2:
         carried = Drifting(kernel, np.float64(0.8), np.float64(0))
-        mixture = Mixture(SPACES[2], mixture.shares, tau, (0.8 * tau / pt.sqrt(carried.mobility), 0 * tau))
+        mixture = Mixture(SPACES[2], shares.size, mixture.shares, tau, (0.8 * tau / pt.sqrt(carried.mobility), 0 * tau))
         closed = values(pt.exp(carried.log_density(RADII, 0 * RADII)), carried.within(RADII), carried.mean)
         assert values(mixture.density(RADII, 0.0), mixture.within(RADII), mixture.mean) == pytest.approx(
             closed, rel=1e-4
         )
-
-
-@dataclass(frozen=True)
-class Weibull(Survival):
-    survival_shape: float
-
-    @classmethod
-    def from_priors(cls, model):
-        shape = model.prior("survival_shape", pm.LogNormal, mu=log(1), sigma=0.7, search=Search(0.3, 8))
-        return cls(Exponential.from_priors(model).mortality, shape)
-
-    def _summed_hazard(self, age):
-        return (age * self.mortality * pt.exp(pt.gammaln(1 + 1 / self.survival_shape))) ** self.survival_shape
-
-    def alive(self, age):
-        return pt.exp(-self._summed_hazard(age))
-
-    def hazard(self, age):
-        return self.survival_shape * self._summed_hazard(age) / age
 
 
 LIVES = stats.weibull_min(2.5, scale=5 / special.gamma(1.4))  # of the mean 5
@@ -107,20 +82,16 @@ def test_what_follows_from_a_survival_curve_agrees_with_scipy():
 
 
 @pytest.mark.long
-def test_a_survival_curve_is_one_class_and_one_registration(monkeypatch):
+def test_ageing_is_recovered_and_carried_into_planning():
     """The insects are walked one by one."""
-    model = catalog.TimedModel(
-        "ageing", "diffusion with ageing", movement="diffusion:Diffusion", survival="own:Weibull"
-    )
-    monkeypatch.setitem(catalog.MODELS, "ageing", model)
-    monkeypatch.setattr(catalog.TimedModel, "survival_class", Weibull)
     rng, edges, rows = np.random.default_rng(1), 40.0 * np.arange(-2.5, 3), []
     dies, places = LIVES.rvs(400_000, random_state=rng), np.zeros((400_000, 2))
     for day in range(1, 9):
         places += rng.normal(0, np.sqrt(2 * 300), places.shape)
         counts = rng.binomial(np.histogramdd(places[dies > day], [edges, edges])[0].astype(int), 0.05)
         rows += [{"day": day, "x": 40 * i - 80, "y": 40 * j - 80, "count": n} for (i, j), n in np.ndenumerate(counts)]
-    fitted = fit(rc.read(pd.DataFrame(rows), released=400_000), "ageing", counts="poisson", drift=False, mle_only=True)
+    trial = rc.read(pd.DataFrame(rows), released=400_000)
+    fitted = fit(trial, "diffusion", survival="weibull", counts="poisson", drift=False, mle_only=True)
     mle, at_death = fitted.summary()["mle"], np.sqrt(np.pi * 300) * LIVES.expect(np.sqrt)
     found = mle[["diffusion", "life_expectancy", "survival_shape", "mean_distance", "trap_area"]].tolist()
     assert found == pytest.approx([300, 5, 2.5, at_death, 80], rel=0.04)

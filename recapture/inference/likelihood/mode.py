@@ -22,6 +22,7 @@ _BUDGET = 50
 TIE = 1e-3  # log likelihoods this close count as equal
 _WEAK = 0.25  # a standard error on the free scale, above which a parameter's limits are tried
 _LEVEL = 1e-2  # a curvature below this is a ridge
+_HOPELESS = 50.0  # in log likelihood, below the maximum
 _MOVES = 0.05  # on a quantity's free scale
 
 
@@ -99,8 +100,8 @@ def refine(
     return Point(np.clip(start + steps @ z, likelihood.lower, likelihood.upper), -loss(z)[0])
 
 
-def maximize(likelihood: LogLikelihood, start: np.ndarray, held: Sequence[int] = ()) -> Point:
-    """The nearest maximum, with the parameters in `held` left as they start."""
+def maximize(likelihood: LogLikelihood, start: np.ndarray, held: Sequence[int] = (), floor: float = -np.inf) -> Point:
+    """The nearest maximum, with the parameters in `held` left as they start. Below the `floor`, a rough one serves."""
     moving = np.setdiff1d(np.arange(start.size), held)
     if not moving.size:
         return Point(start, likelihood(start)[0])
@@ -114,7 +115,7 @@ def maximize(likelihood: LogLikelihood, start: np.ndarray, held: Sequence[int] =
     options = {"ftol": 1e-9, "maxfun": 300}
     rough = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=np.c_[lower, upper], options=options).x
     best = Point(rough, likelihood(rough)[0])
-    for _ in range(4):
+    for _ in range(4 * (best.log_likelihood >= floor)):
         steps = np.zeros((start.size, moving.size))
         steps[moving] = whitener(likelihood.information(best.free)[np.ix_(moving, moving)])
         found = refine(likelihood, best.free, steps)
@@ -168,7 +169,8 @@ def _edges(likelihood: LogLikelihood, best: Point) -> dict[tuple[int, int], Poin
                 continue
             if errors[index] > _WEAK or likelihood.active_bounds(best.free, 1.0)[index] == side:
                 starts[index, side] = _with(best.free, index, limit)
-    found = in_threads(lambda key: maximize(likelihood, starts[key], key[:1]), [*starts], "Trying the limits")
+    floor = best.log_likelihood - _HOPELESS
+    found = in_threads(lambda key: maximize(likelihood, starts[key], key[:1], floor), [*starts], "Trying the limits")
     return dict(zip(starts, found, strict=True))
 
 

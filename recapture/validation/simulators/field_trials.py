@@ -24,12 +24,14 @@ _RELEASED, _CHANCE, _CENSUS = 20_000, 0.02, 1_000_000
 _MORTALITY, _DRIFT = 0.2, (3.0, 1.5)
 
 _x, _y = np.meshgrid(*[(_EDGES[1:] + _EDGES[:-1]) / 2] * 2, indexing="ij")
-LAYOUT = pd.DataFrame({"day": _DAYS}).merge(pd.DataFrame({"x": _x.ravel(), "y": _y.ravel()}), how="cross")
+_TRAPS = pd.DataFrame({"x": _x.ravel(), "y": _y.ravel()})
+LAYOUT = pd.DataFrame({"day": _DAYS}).merge(_TRAPS, how="cross")
+_LONGER = (1, 2, 3, MIDDLE_DAY, 5, 6, 8, 10)  # enough days for the catches to show the shape of a survival curve
 
 
 def _seen(rng: Generator, present: list[np.ndarray], trap_sd: float, day_sd: float) -> np.ndarray:
-    """Return the counts for the rows of `LAYOUT`, from the insects in each square on each day."""
-    traps, days = (rng.lognormal(-(sd**2) / 2, sd, size) for sd, size in [(trap_sd, _x.size), (day_sd, len(_DAYS))])
+    """Return the counts by day and trap, from the insects in each square on each day."""
+    traps, days = (rng.lognormal(-(sd**2) / 2, sd, size) for sd, size in [(trap_sd, _x.size), (day_sd, len(present))])
     return rng.binomial(np.array(present, dtype=int), np.minimum(_CHANCE * np.outer(days, traps), 1)).ravel()
 
 
@@ -97,24 +99,25 @@ def _life_span(kind: str) -> float:
 
 
 def in_weather(kind: str, rng: Generator) -> tuple[Trial, dict[str, float]]:
-    """Return a trial of insects that are none of our models, on `LAYOUT`, and its true values.
+    """Return a trial of insects that are none of our models, and its true values.
 
     A turning wind blows at 1 to 4 m/s, and veers by 60 degrees a day at random. The record has each day's wind, and the
     insects also meet gusts that it lacks: each hour's speed is the day's times a gamma factor with an SD of 0.5.
     """
-    days = _DAYS[-1]
+    days = _LONGER[-1]
     speed, bearing = rng.uniform(1, 4, days), (rng.uniform(0, 360) + np.cumsum(rng.normal(0, 60, days))) % 360
     hourly = (-speed * 1j * np.exp(-1j * np.radians(bearing))).repeat(24) * rng.gamma(4, 1 / 4, 24 * days)
     air = _WIND_DRIFT * hourly * (kind == _TURNING)
     swarm = Swarm(lambda age: _DIFFUSION, _HAZARDS[kind], lambda age: air[(24 * age).astype(int)])
-    places = swarm.places(rng, _RELEASED, np.array(_DAYS))
+    places = swarm.places(rng, _RELEASED, np.array(_LONGER))
     counts = _seen(rng, [np.histogramdd(each, [_EDGES, _EDGES])[0].ravel() for each in places], TRAP_SD, DAY_SD)
     weather = pd.DataFrame({"start": range(days), "end": range(1, days + 1), "wind_speed": speed})
     record = weather.assign(wind_direction=bearing) if kind == _TURNING else None
-    return read(LAYOUT.assign(count=counts), released=_RELEASED, weather=record), {
+    catches = pd.DataFrame({"day": _LONGER}).merge(_TRAPS, how="cross").assign(count=counts)
+    return read(catches, released=_RELEASED, weather=record), {
         "life_expectancy": _life_span(kind),
         "trap_area": _CHANCE * np.ptp(_EDGES[:2]) ** 2,
-        f"mean_distance_day_{MIDDLE_DAY}": float(np.hypot(*places[_DAYS.index(MIDDLE_DAY)].T).mean()),
+        f"mean_distance_day_{MIDDLE_DAY}": float(np.hypot(*places[_LONGER.index(MIDDLE_DAY)].T).mean()),
     }
 
 
