@@ -33,11 +33,17 @@ def _fill_edge(edges: np.ndarray, which: int, place: float, velocity: float, mom
 
 @compiled(fastmath={"contract"})
 def along_axis(
-    places: np.ndarray, lines: np.ndarray, velocity: float, side: float, moments: np.ndarray, out: np.ndarray
+    places: np.ndarray,
+    lines: np.ndarray,
+    velocity: float,
+    side: float,
+    moments: np.ndarray,
+    by: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Fill `out[lines]` with the density on one axis at `places[lines]`, averaged over a cell of this `side`.
 
-    Its derivatives follow, in log D and in the velocity.
+    Its derivatives follow, in log D and in what moves each centre `by` so much: for the velocity, by tau.
     """
     edges, high, last, per_side = np.empty((2, 3, BATCH)), 0, -math.inf, 1.0 / (_ROOT_PI * side)
     for i in lines:
@@ -53,7 +59,7 @@ def along_axis(
             inside = 2.0 - beyond_low - beyond_high if spans_centre else abs(beyond_low - beyond_high)
             out[i, 0, k] = 0.5 * _ROOT_PI * inside * per_side
             out[i, 1, k] = 0.5 * (u_low * at_low - u_high * at_high) * per_side
-            out[i, 2, k] = (at_low - at_high) * per_side * moments[PER_WIDTH, k] * moments[TAU, k]
+            out[i, 2, k] = (at_low - at_high) * per_side * moments[PER_WIDTH, k] * by[k]
 
 
 @compiled()

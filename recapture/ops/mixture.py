@@ -17,24 +17,74 @@ from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.compiling import compiled
 from recapture.ops.base import SensitivityOp, SpecialFunction
-from recapture.ops.cloud import BATCH, BY_REACH, BY_SHIFT, PER_WIDTH, SERIES_ROWS, SHIFT, SUM, in_disc, mean_radius
-from recapture.ops.elementary import decay, erfcx_in_loop
+from recapture.ops.cloud import (
+    BATCH,
+    BY_REACH,
+    BY_SHIFT,
+    PER_WIDTH,
+    SERIES_ROWS,
+    SHIFT,
+    SUM,
+    TAU,
+    along_axis,
+    in_disc,
+    mean_radius,
+)
+from recapture.ops.elementary import decay
 
 _WEIGHT, _TAU, _EAST, _NORTH = range(4)  # the rows of `clouds`
-_ROOT_PI = math.sqrt(math.pi)
+
+
+@compiled()
+def _in_strips(clouds: np.ndarray, axis: int, lines: np.ndarray, side: float, out: np.ndarray) -> None:
+    """Fill in `along_axis` for a batch of clouds or fewer. The last one fills the batch."""
+    moments = np.ones((3, BATCH))
+    for k in range(BATCH):
+        at = min(k, clouds.shape[1] - 1)
+        moments[TAU, k], moments[PER_WIDTH, k] = clouds[axis, at], 0.5 / np.sqrt(clouds[_TAU, at])
+    along_axis(lines, np.arange(lines.size).astype(np.uint64), 1.0, side, moments, moments[SHIFT], out)
+
+
+@compiled(fastmath={"contract", "reassoc"})
+def _over_cells(
+    clouds: np.ndarray, xs: np.ndarray, ys: np.ndarray, sites: np.ndarray, cell: np.ndarray, total: np.ndarray
+) -> None:
+    """Add one run's densities in the cells to the `total`."""
+    across, up, (ix, iy) = np.empty((xs.size, 3, BATCH)), np.empty((ys.size, 3, BATCH)), sites.astype(np.uint64)
+    for first in range(0, clouds.shape[1], BATCH):
+        batch, weights = clouds[:, first : first + BATCH], np.zeros(BATCH)
+        weights[: batch.shape[1]] = batch[_WEIGHT]
+        _in_strips(batch, _EAST, xs, cell[0], across)
+        _in_strips(batch, _NORTH, ys, cell[1], up)
+        for i in range(total.size):
+            summed = 0.0
+            for k in range(BATCH):
+                summed += weights[k] * across[ix[i], 0, k] * up[iy[i], 0, k]
+            total[i] += summed
 
 
 @compiled(fastmath={"contract"})
-def _in_strips(lines: np.ndarray, centre: float, side: float, per_width: float, out: np.ndarray) -> None:
-    """Fill in the density along one axis, averaged about each line; and its derivatives in log tau and the centre."""
-    for i in range(lines.size):
-        offset = lines[i] - centre
-        near, far = (abs(offset) - 0.5 * side) * per_width, (abs(offset) + 0.5 * side) * per_width
-        at_near, at_far = decay(near * near), decay(far * far)
-        beyond = at_near * erfcx_in_loop(abs(near))
-        out[0, i] = 0.5 * ((beyond if near > 0.0 else 2.0 - beyond) - at_far * erfcx_in_loop(far)) / side
-        out[1, i] = 0.5 * (near * at_near - far * at_far) / (_ROOT_PI * side)
-        out[2, i] = math.copysign((at_near - at_far) * per_width / (_ROOT_PI * side), offset)
+def _back_from_cells(
+    clouds: np.ndarray, xs: np.ndarray, ys: np.ndarray, sites: np.ndarray, cell: np.ndarray, pull: np.ndarray
+) -> np.ndarray:
+    """Return, for each of one run's clouds, the sum of its densities times the `pull`, and that sum's derivatives."""
+    across, up, (ix, iy) = np.empty((xs.size, 3, BATCH)), np.empty((ys.size, 3, BATCH)), sites.astype(np.uint64)
+    found = np.empty(clouds.shape)
+    for first in range(0, clouds.shape[1], BATCH):
+        batch, sums = clouds[:, first : first + BATCH], np.zeros((4, BATCH))
+        _in_strips(batch, _EAST, xs, cell[0], across)
+        _in_strips(batch, _NORTH, ys, cell[1], up)
+        for i in range(pull.size):
+            for k in range(BATCH):
+                fx, fy = pull[i] * across[ix[i], 0, k], pull[i] * up[iy[i], 0, k]
+                sums[_WEIGHT, k] += fx * up[iy[i], 0, k]
+                sums[_TAU, k] += fy * across[ix[i], 1, k] + fx * up[iy[i], 1, k]
+                sums[_EAST, k] += fy * across[ix[i], 2, k]
+                sums[_NORTH, k] += fx * up[iy[i], 2, k]
+        for row in range(4):
+            for k in range(batch.shape[1]):
+                found[row, first + k] = sums[row, k]
+    return found
 
 
 @compiled(fastmath={"contract"})
@@ -46,25 +96,16 @@ def densities(
     A run's clouds go from its start to the next. `sites` has two rows: each site's index in `xs`, and in `ys`.
     """
     found, x, y = np.zeros((starts.size - 1, sites.shape[1])), xs[sites[0]], ys[sites[1]]
-    across, up, (ix, iy) = np.empty((3, xs.size)), np.empty((3, ys.size)), sites.astype(np.uint64)
     for run in range(starts.size - 1):
         total = found[run]
+        if cell[0] > 0.0:
+            _over_cells(clouds[:, starts[run] : starts[run + 1]], xs, ys, sites, cell, total)
+            continue
         for n in range(starts[run], starts[run + 1]):
-            weight, per_square, east, north = (
-                clouds[_WEIGHT, n],
-                0.25 / clouds[_TAU, n],
-                clouds[_EAST, n],
-                clouds[_NORTH, n],
-            )
-            if cell[0] == 0.0:
-                peak = weight * per_square / math.pi
-                for i in range(x.size):
-                    total[i] += peak * decay(((x[i] - east) ** 2 + (y[i] - north) ** 2) * per_square)
-                continue
-            _in_strips(xs, east, cell[0], np.sqrt(per_square), across)
-            _in_strips(ys, north, cell[1], np.sqrt(per_square), up)
+            per_square, east, north = 0.25 / clouds[_TAU, n], clouds[_EAST, n], clouds[_NORTH, n]
+            peak = clouds[_WEIGHT, n] * per_square / math.pi
             for i in range(x.size):
-                total[i] += weight * across[0, ix[i]] * up[0, iy[i]]
+                total[i] += peak * decay(((x[i] - east) ** 2 + (y[i] - north) ** 2) * per_square)
     return found
 
 
@@ -98,34 +139,25 @@ def pulled_back(
 ) -> np.ndarray:
     """Return the gradient in `clouds` of the sum of `densities` times the cotangent."""
     found, x, y, bell = np.zeros(clouds.shape), xs[sites[0]], ys[sites[1]], np.empty(sites.shape[1])
-    across, up, (ix, iy) = np.empty((3, xs.size)), np.empty((3, ys.size)), sites.astype(np.uint64)
     for run in range(starts.size - 1):
-        pull = cotangent[run]
-        for n in range(starts[run], starts[run + 1]):
-            weight, per_square, east, north = (
-                clouds[_WEIGHT, n],
-                0.25 / clouds[_TAU, n],
-                clouds[_EAST, n],
-                clouds[_NORTH, n],
-            )
-            if cell[0] == 0.0:
-                _at_points(x, y, east, north, per_square, bell)
-                total, squares, along_x, along_y = _moments(x, y, east, north, bell, pull)
-                peak = per_square / math.pi
-                total, by_log_tau = peak * total, peak * (squares * per_square - total)
-                along_x, along_y = peak * (2.0 * per_square * along_x), peak * (2.0 * per_square * along_y)
-            else:
-                _in_strips(xs, east, cell[0], np.sqrt(per_square), across)
-                _in_strips(ys, north, cell[1], np.sqrt(per_square), up)
-                total = by_log_tau = along_x = along_y = 0.0
-                for i in range(x.size):
-                    fx, fy = pull[i] * across[0, ix[i]], pull[i] * up[0, iy[i]]
-                    total += fx * up[0, iy[i]]
-                    by_log_tau += fy * across[1, ix[i]] + fx * up[1, iy[i]]
-                    along_x += fy * across[2, ix[i]]
-                    along_y += fx * up[2, iy[i]]
-            found[_WEIGHT, n], found[_TAU, n] = total, weight * by_log_tau * 4.0 * per_square
-            found[_EAST, n], found[_NORTH, n] = weight * along_x, weight * along_y
+        first, last = starts[run], starts[run + 1]
+        if cell[0] > 0.0:
+            sums = _back_from_cells(clouds[:, first:last], xs, ys, sites, cell, cotangent[run])
+            for row in range(4):
+                for n in range(first, last):
+                    found[row, n] = sums[row, n - first]
+            continue
+        for n in range(first, last):
+            per_square, east, north = 0.25 / clouds[_TAU, n], clouds[_EAST, n], clouds[_NORTH, n]
+            _at_points(x, y, east, north, per_square, bell)
+            total, squares, along_x, along_y = _moments(x, y, east, north, bell, cotangent[run])
+            peak = per_square / math.pi
+            found[_WEIGHT, n], found[_TAU, n] = peak * total, peak * (squares * per_square - total)
+            found[_EAST, n], found[_NORTH, n] = peak * (2.0 * per_square * along_x), peak * (2.0 * per_square * along_y)
+    for n in range(clouds.shape[1]):
+        found[_TAU, n] *= clouds[_WEIGHT, n] / clouds[_TAU, n]
+        found[_EAST, n] *= clouds[_WEIGHT, n]
+        found[_NORTH, n] *= clouds[_WEIGHT, n]
     return found
 
 

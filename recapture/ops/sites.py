@@ -120,8 +120,8 @@ def clouds_at(
     if cell[0] == 0.0:
         _fill_at_points(count, motion, places, moments, clouds)
     else:
-        along_axis(places[:, 0], x_lines, vx, cell[0], moments, axes[0])
-        along_axis(places[:, 1], y_lines, vy, cell[1], moments, axes[1])
+        along_axis(places[:, 0], x_lines, vx, cell[0], moments, moments[TAU], axes[0])
+        along_axis(places[:, 1], y_lines, vy, cell[1], moments, moments[TAU], axes[1])
         _fill_in_cells(count, 1.0 / diffusion, sites, axes[0], axes[1], clouds)
     if count < len(sites):
         _fill_about_the_release(count, motion, places, sites, moments, clouds)

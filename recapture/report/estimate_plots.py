@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from scipy.interpolate import PchipInterpolator
 
 from recapture.catalog import model_named
-from recapture.inference.result import Estimate, Result, draws_of
+from recapture.inference.result import Estimate, Result, Row, draws_of, model_in_words
 from recapture.names import WITHIN_TRAPS, Name
 from recapture.report import style
 
@@ -103,11 +103,18 @@ def groups(figure: Figure, result: Result, idata: xr.DataTree) -> None:
     style.legend_below(axes)
 
 
+def _label(row: Row) -> str:
+    if "drift" in row:
+        return model_in_words(row)
+    parts = row["model"], row["counts"], row.get("survival")
+    return ", ".join(each for each in parts if each and each != "individuals")
+
+
 def models(figure: Figure, result: Result, idata: xr.DataTree) -> None:
     found = result.comparison
     assert found is not None
     ranking, estimates, averaged = map(pd.DataFrame, (found.models, found.estimates, found.averaged))
-    keys = [name for name in ("model", "counts", "drift") if name in ranking]
+    keys = [name for name in ("model", "counts", "drift", "also", "survival") if name in ranking]
     ranking = ranking.merge(estimates[keys].drop_duplicates())  # `model='auto'` fits only the close ones
     shown = ("mean_distance", "r95") if result.groups else ("mean_distance", WITHIN_TRAPS, "r95")
     names = [name for name in found.averages if name.base in shown][:_MOST_PANELS]
@@ -126,11 +133,7 @@ def models(figure: Figure, result: Result, idata: xr.DataTree) -> None:
                 style.intervals(axes, at, values[at], edges, colour, label, mark)
         style.log_x_axis(axes, *edges)
         axes.set(xlabel=f"{name} (m)", ylim=(len(rows) - 0.5, -0.5))
-    forms = ranking["drift"].map({"yes": "drift", "no": "no drift"}) if "drift" in ranking else ranking["counts"]
-    labels = [
-        f"{each.model}, {form} ({each.weight:.0%})".replace(", individuals", "")
-        for each, form in zip(ranking.itertuples(), forms, strict=True)
-    ]
+    labels = [f"{_label(row)} ({row['weight']:.0%})" for row in ranking.fillna("").to_dict("records")]
     axes.set_yticks(range(len(rows)), ["averaged", *labels])
     figure.suptitle(f"The models and their weights, with {result.level * 100:g}% intervals")
     style.legend_below(axes, 3)

@@ -47,7 +47,9 @@ def test_expected_catches_are_those_of_walkers_in_changing_weather(model):
     )
     table = walked(swarm)
     options = {"distance_covariates": "warmth", "mortality_covariates": "warmth", "counts": "poisson"}
-    built = rc.build(rc.read(table, released=4 * NUMBER, weather=WEATHER), model, wind=True, survival="weibull", **options)
+    built = rc.build(
+        rc.read(table, released=4 * NUMBER, weather=WEATHER), model, wind=True, survival="weibull", **options
+    )
     active = -np.expm1(-0.4 * 3) / 0.4 if model == "settling" else 3.0  # by the median day
     values = {
         "mortality": 2 / (6 * np.sqrt(np.pi)),

@@ -12,7 +12,9 @@ from pytensor.tensor import TensorLike
 from recapture.models.components.numerics import gauss_legendre
 from recapture.models.components.survival import Survival
 
-NODES, WEIGHTS = gauss_legendre(4)  # of one panel
+# The nodes and weights of one panel: of an instant, of one that is short beside its age, and of any other.
+_RULES = np.array([np.pad(gauss_legendre(count), [(0, 0), (0, 4 - count)]) for count in (1, 2, 4)])
+_SHORT = 0.15
 _LAST_WIDTH, _GROWTH, _WIDEST = 0.45, 1.5, 1.6  # of an interval's panels, in the log of the age, from its end back
 _LEAST_DAYS, _LEAST_OF_AGE = 0.25, 1 / 8  # between the edges of the weather that are edges of panels too
 
@@ -92,9 +94,9 @@ class Panels(NamedTuple):
     def nodes(self) -> "Nodes":
         """Return Gauss's nodes of each panel. An instant has one node, of the weight 1."""
         width = (self.high - self.low)[:, None]
-        is_kept = (width > 0) | (np.arange(NODES.size) == 0)
-        ages, weights = self.low[:, None] + width * NODES, np.where(width > 0, width * WEIGHTS, 1.0)
-        firsts, after = np.r_[0, np.cumsum(is_kept.sum(axis=1))], (np.cumsum(WEIGHTS) - NODES) * width
+        nodes, shares = _RULES[np.sign(width).astype(int).ravel() + (width.ravel() > _SHORT * self.high)].swapaxes(0, 1)
+        ages, weights, is_kept = self.low[:, None] + width * nodes, np.where(width > 0, width, 1.0) * shares, shares > 0
+        firsts, after = np.r_[0, np.cumsum(is_kept.sum(axis=1))], (np.cumsum(shares, axis=1) - nodes) * width
         return Nodes(ages[is_kept], weights[is_kept], firsts[self.starts], after[is_kept], firsts)
 
 

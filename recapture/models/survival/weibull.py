@@ -4,7 +4,7 @@ A shape above 1 is ageing, and one below 1 a risk that is highest at the release
 span is scale x Gamma(1 + 1 / shape), and `mortality` is 1 over that. With T the median day of the catches:
 
     mortality      ~ LogNormal(log(1 / T), 1.5)
-    survival_shape ~ LogNormal(0, 0.7)
+    survival_shape ~ LogNormal(log 1.1, 0.6)
 """
 
 from dataclasses import dataclass
@@ -29,7 +29,8 @@ class Weibull(Survival):
     @classmethod
     def from_priors(cls, model: ModelBuilder) -> Self:
         mortality = Exponential.from_priors(model).mortality
-        return cls(mortality, model.prior("survival_shape", pm.LogNormal, mu=0, sigma=0.7, search=Search(0.15, 30)))
+        shape = model.prior("survival_shape", pm.LogNormal, mu=np.log(1.1), sigma=0.6, search=Search(0.15, 30))
+        return cls(mortality, shape)
 
     @property
     def _scale(self) -> TensorVariable:
