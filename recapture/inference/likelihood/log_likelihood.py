@@ -24,6 +24,7 @@ from recapture.ops.laplace import Marginal, marginal
 IMPOSSIBLE = -1e15
 _SPLIT_LIMIT = 40.0
 _STEP = 2e-4
+_STEEPEST = 1e100  # beyond this, differences and products of gradients overflow
 
 Constraint = Callable[[np.ndarray, float], tuple[float, np.ndarray]]
 
@@ -82,7 +83,7 @@ class LogLikelihood:
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The log likelihood and its gradient."""
         value, gradient = self._value_and_gradient(self._inside(point))
-        if not (IMPOSSIBLE < value < np.inf and np.isfinite(gradient).all()):
+        if not (IMPOSSIBLE < value < np.inf and abs(gradient).max(initial=0.0) < _STEEPEST):
             return IMPOSSIBLE, np.zeros(point.size)
         return float(value), gradient
 

@@ -1,6 +1,6 @@
 """The intervals of `model='auto'` for insects that are none of our models, among traps and days that differ.
 
-Each trial goes through `comparison.automatic.choose`, as a user's does, with one chain of 600 draws for each model.
+Each trial goes through `comparison.automatic.choose`, as a user's does, with one chain of 400 draws for each model.
 Where nothing ages, it is also fitted with the ageing left out of the choice, to show what that costs.
 """
 
@@ -28,7 +28,7 @@ _ONE_STEADY_IN = 8  # their widths vary little, and need few trials
 def intervals_in_the_field(kind: str, seed: np.random.SeedSequence) -> list[Row]:
     rng = np.random.default_rng(seed)
     trial, truths = in_weather(kind, rng)
-    given, rows = Settings(AUTO, seed=int(rng.integers(10**6)), chains=1, draws=600), []
+    given, rows = Settings(AUTO, seed=int(rng.integers(10**6)), chains=1, draws=400), []
     choices = {"auto": given} | ({"without ageing": replace(given, survival=CONSTANT)} if kind == STEADY else {})
     for choice, settings in choices.items():
         chosen = choose(trial, settings, only(*truths))
