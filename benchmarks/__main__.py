@@ -16,6 +16,8 @@ ALL = {
         fits.settling,
         fits.batch,
         fits.removal,
+        fits.weather,
+        size.hourly,
         size.rows,
         size.effects,
         size.memory,

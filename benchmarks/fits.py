@@ -116,3 +116,17 @@ def removal(folder: Path) -> None:
             f"{target} or less",
             f"{exact:.1f} s, {none:.1f} s",
         )
+
+
+def weather(folder: Path) -> None:
+    """With the default draws, and a daily record."""
+    catches, record = trials.windy(10, 1)
+    given = [_file(catches, folder / "simulated-wind.csv"), "--weather", _file(record, folder / "weather.csv")]
+    _fit(*given, "--model", "diffusion", "--wind")  # warms the caches
+    for model in ("diffusion", "settling", "gamma-diffusion"):
+        plain, *others = (
+            python("recapture", "fit", *given, "--model", model, "--seed", 1, "--json", *each).seconds
+            for each in ([], ["--wind"], ["--survival", "weibull"])
+        )
+        for name, own in zip(("Wind", "Ageing"), others, strict=True):
+            show(f"{name} over none, {model}", own / plain, "3 or less", f"{own:.1f} s, {plain:.1f} s")

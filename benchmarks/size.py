@@ -79,3 +79,11 @@ def detect(folder: Path) -> None:
     time_taken, peak = _peak("detect", folder / "fit.nc", *options, "--out", folder)
     show("detect, 10,000 places and 200 traps: time over a minute", time_taken / 60, "under 1", f"{time_taken:.0f} s")
     show("The same: peak memory over 1 GB", peak / 1e9, "under 1", "")
+
+
+def hourly(folder: Path) -> None:
+    files = folder / "simulated-month.csv", folder / "weather.csv"
+    for table, file in zip(trials.windy(30, 24), files, strict=True):
+        table.to_csv(file, index=False)
+    taken, peak = _peak("fit", files[0], "--weather", files[1], "--wind", "--seed", 1, "--out", folder / "month")
+    show("Peak memory, 30 days of hourly wind, over 1 GB", peak / 1e9, "under 1", f"{taken:.0f} s")

@@ -45,3 +45,14 @@ def trap_days(across: int, up: int, days: int, random: tuple[str, ...] = ()) -> 
 
 def medfly() -> pd.DataFrame:
     return rc.dataset("medfly").catches.rename(columns={"end": "day"})[["x", "y", "day", "effort", "count"]]
+
+
+def windy(days: int, rows_a_day: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the catches of ageing insects in a wind that wanders, and its record."""
+    rng, edges = np.random.default_rng(1), np.arange(days * rows_a_day + 1) / rows_a_day
+    direction = np.cumsum(rng.normal(0, 60 / np.sqrt(rows_a_day), edges.size - 1)) % 360
+    weather = pd.DataFrame({"start": edges[:-1], "end": edges[1:], "wind_direction": direction})
+    weather["wind_speed"] = rng.uniform(1, 4, len(weather))
+    values = {"diffusion": 900, "shape": 2, "mortality": 1.5 / days, "trap_area": 60, "survival_shape": 1.5}
+    options: dict[str, Any] = {"layout": scattered(40), "days": range(1, days + 1), "released": 50_000}
+    return _simulated(model="gamma-diffusion", values=values | {"wind_drift": 6}, weather=weather, **options), weather

@@ -9,7 +9,7 @@ given SDs of the departures, and those are integrated out. In a linear model tha
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize, special, stats
@@ -17,7 +17,7 @@ from scipy import linalg, optimize, special, stats
 from recapture.data.factors import DAY, RELEASE
 from recapture.errors import listed
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
-from recapture.inference.likelihood.mode import maximize
+from recapture.inference.likelihood.mode import Point, maximize
 from recapture.inference.result import Diagnostic, Estimate, Interval, low_median_high
 from recapture.models.building.assembly import model_on
 from recapture.models.building.model_data import ModelData
@@ -72,11 +72,10 @@ class _Quadratic(NamedTuple):
         return weights, means, variances
 
 
-def _quadratic(likelihood: LogLikelihood, start: Mapping[str, Any]) -> tuple[_Quadratic, dict[str, int]]:
-    """Return the approximation, and each parameter's first place in it. The scatter of the counts is held."""
+def _quadratic(likelihood: LogLikelihood, point: np.ndarray) -> tuple[_Quadratic, np.ndarray]:
+    """Return the approximation about the maximum, and its places in that point. The counts' scatter is held."""
     parameters = likelihood.spec.parameters
     names = [name for name, each in parameters.items() for _ in range(math.prod(each.shape))]
-    point = maximize(likelihood, likelihood.start(start)).free
     owner = np.array(names + [""] * (point.size - len(names)))
     is_kept, is_departure = ~np.isin(owner, _OF_SCATTER), np.char.startswith(owner, DEPARTURE)
     cost = is_departure / DEPARTURE_SD**2
@@ -86,7 +85,7 @@ def _quadratic(likelihood: LogLikelihood, start: Mapping[str, Any]) -> tuple[_Qu
     slope = (cost * point)[is_kept] + information @ point[is_kept]
     kinds = sorted({*owner[is_departure]})
     factor = np.array([kinds.index(each) if each in kinds else -1 for each in owner[is_kept]])
-    return _Quadratic(information, slope, factor), {name: at for at, name in reversed([*enumerate(owner[is_kept])])}
+    return _Quadratic(information, slope, factor), np.flatnonzero(is_kept)
 
 
 def _interval(weights: np.ndarray, means: np.ndarray, variances: np.ndarray, level: float) -> np.ndarray:
@@ -99,6 +98,31 @@ def _interval(weights: np.ndarray, means: np.ndarray, variances: np.ndarray, lev
     return np.array([optimize.brentq(gap, *ends, args=(share,)) for share in low_median_high(level)[::2]])
 
 
+def _along_the_profile(likelihood: LogLikelihood, top: Point, index: int, error: float, limit: float) -> float:
+    """Return a limit of an effect, moved out until the likelihood has dropped as far as its parabola has there.
+
+    The effect on a rate saturates: once all the deaths fall on one day, a larger factor changes nothing.
+    """
+    centre, side = top.free[index], np.sign(limit - top.free[index])
+    wanted, last = abs(limit - centre) / error, [top.free]
+
+    def gap(effect: float) -> float:
+        start = np.where(np.arange(top.free.size) == index, effect, last[0])
+        found = maximize(likelihood, start, [index], floor=np.inf)
+        depth = math.sqrt(2 * max(top.log_likelihood - found.log_likelihood, 0.0))
+        last[0] = found.free if depth < wanted else last[0]
+        return depth - wanted
+
+    inner, shortfall = limit, gap(limit)
+    for step in side * min(error, 0.5) * 1.6 ** np.arange(12):
+        if shortfall > -0.03:
+            return inner
+        if (beyond := gap(outer := inner + step)) > 0:
+            return float(inner + step * shortfall / (shortfall - beyond))
+        inner, shortfall = outer, beyond
+    return float(side * np.inf)
+
+
 def limits(spec: ModelSpec, data: ModelData, settings: Settings, mles: Mapping[str, np.ndarray]) -> dict[Name, Limits]:
     """Return the limits of each factor that goes by day or by release. `mles` are those of the plain model."""
     if not (terms := {name: each for name, each in spec.terms.items() if each.goes_by and name in spec.quantities}):
@@ -106,8 +130,14 @@ def limits(spec: ModelSpec, data: ModelData, settings: Settings, mles: Mapping[s
     random = tuple(name for name in settings.random if name not in (DAY, RELEASE))
     own = model_on(replace(data, has_departures=True), replace(settings, random=random, priors={}, pool=False))
     start = {name: np.exp(x) if name.endswith("_effect") else x for name, x in mles.items() if name != SD}
-    quadratic, firsts = _quadratic(LogLikelihood(own), start)
-    places = [firsts[each.parameter] + each.place for each in terms.values()]
+    likelihood, sizes = LogLikelihood(own), [math.prod(each.shape) for each in own.parameters.values()]
+    top = maximize(likelihood, likelihood.start(start))
+    (quadratic, kept), firsts = (
+        _quadratic(likelihood, top.free),
+        dict(zip(own.parameters, np.cumsum([0, *sizes]), strict=False)),
+    )
+    places = np.searchsorted(kept, [firsts[each.parameter] + each.place for each in terms.values()]).tolist()
+    errors = np.sqrt(quadratic.given(np.full(quadratic.factor.size, math.log(DEPARTURE_SD)), places)[2])
     information, slope = quadratic.information.copy(), quadratic.slope.copy()
     for place, term in zip(places, terms.values(), strict=True):
         low, high = (
@@ -117,15 +147,14 @@ def limits(spec: ModelSpec, data: ModelData, settings: Settings, mles: Mapping[s
         slope[place] += 2 * (high + low) / (high - low) ** 2
     mixtures, found = [x.mixture(places) for x in (quadratic, _Quadratic(information, slope, quadratic.factor))], {}
     for index, (name, term) in enumerate(terms.items()):
-        alone, informed = (
-            tuple(
-                np.exp(np.clip(_interval(w, m[:, index], v[:, index], settings.level) / term.unit, -700, 700)).tolist()
-            )
-            for w, m, v in mixtures
-        )
+        alone, informed = (_interval(w, m[:, index], v[:, index], settings.level) for w, m, v in mixtures)
+        if name.measure != "catch_factor":
+            moved = [_along_the_profile(likelihood, top, kept[places[index]], errors[index], each) for each in alone]
+            alone = np.array([min(alone[0], moved[0]), max(alone[1], moved[1])])
+        (least, most), (low, high) = np.exp(np.clip(np.array([alone, informed]) / term.unit, -700, 700)).tolist()
         weights, means, variances = mixtures[0]
         variance = weights @ (variances[:, index] + (means[:, index] - weights @ means[:, index]) ** 2)
-        found[name] = Limits(alone, informed, math.sqrt(variance) / term.unit)
+        found[name] = Limits((least, most), (low, high), math.sqrt(variance) / term.unit)
     return found
 
 

@@ -25,6 +25,7 @@ EMPIRICAL = (
     "gaussian", "exponential", "exponential-power", "wallace", "2dt", "power-law",
     "lognormal", "weibull", "inverse-gaussian", "gamma-distance", "generalized-gamma",
 )  # fmt: skip
+COLUMNS = ("by", "covariates", "distance_covariates", "mortality_covariates")
 
 
 def _table(days):
@@ -46,6 +47,8 @@ def trial_of(name):
     line = single[single["y"] == 0].drop(columns="y")
     insects = pd.DataFrame({"distance": np.r_[0, np.geomspace(2, 300, 29).round(1)], "strain": [*"abc"] * 10})
     points = pd.DataFrame({"x": [0, 30], "y": [0, 10], "released": [3000, 1000]})
+    weather = pd.DataFrame({"start": [0, 1, 2], "end": [1, 2, 3], "wind_speed": [2, 4, 1], "rain": [0, 5, 2]})
+    weather["wind_direction"] = 270, 200, 10
     readers = {
         "grid": lambda: rc.read(whole, **known),
         "unknown": lambda: rc.read(whole),
@@ -58,6 +61,8 @@ def trial_of(name):
         "open, known": lambda: rc.read(timed, dates="collected", **known),
         "rings": lambda: rc.read(timed.assign(distance=np.hypot(timed["x"], timed["y"])).drop(columns=["x", "y"])),
         "timed points": lambda: rc.read(timed[timed["release"] == "a"].drop(columns="release"), releases=points),
+        "weather": lambda: rc.read(timed, weather=weather, **known),
+        "timed line": lambda: rc.read(timed[timed["y"] == 0].drop(columns="y"), dimension=1, **known),
         "one mark": lambda: rc.SelfMarking(60, 15, 1),
         "two marks": lambda: rc.SelfMarking(45, 32, 2, 9, 13, 1),
     }
@@ -99,6 +104,11 @@ def _cases():
     yield "k0", "grid", {"removal": "exact", "random": "release"}
     yield "gamma", "grid", {"removal": "exact"}
     yield from ((model, "open, known", {"removal": "exact"}) for model in ("diffusion", "gamma-diffusion"))
+    for model in TIMED:
+        yield model, "weather", {"wind": True, "survival": "weibull", "background": True}
+        yield model, "weather", {"mortality_covariates": "rain", "distance_covariates": "rain"}
+        yield model, "timed line", {}
+    yield "gamma", "weather", {"wind": True, "background": True}
     yield from (("population", trial, {}) for trial in ("one mark", "two marks"))
 
 
@@ -161,8 +171,8 @@ def reported_by(case):
     model, trial, options = CASES[case]
     if model == "population":
         return {}
-    columns = [options.get(name) for name in ("by", "covariates", "distance_covariates")]
-    options = {key: value for key, value in options.items() if key not in ("by", "covariates", "distance_covariates")}
+    columns = [options.get(name) for name in COLUMNS]
+    options = {key: value for key, value in options.items() if key not in COLUMNS}
     spec = spec_of(with_columns(trial_of(trial), *columns), model, **options)
     return {
         "priors": [f"{name} ~ {each.prior}" for name, each in spec.parameters.items()],
