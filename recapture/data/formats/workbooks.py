@@ -5,6 +5,7 @@ import re
 import struct
 import zipfile
 import zlib
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import lru_cache
@@ -40,6 +41,15 @@ def _text(cell: Any) -> str:
     return cell.isoformat() if isinstance(cell, date) else str(cell)
 
 
+def _merges(sheet: Any) -> Any:
+    """For a format whose merged cells it does not read, older releases of calamine give None, and newer raise."""
+    import python_calamine as calamine
+
+    with suppress(getattr(calamine, "MergedCellsNotSupported", ())):
+        return sheet.merged_cell_ranges
+    return None
+
+
 def _sheet(sheet: Any, marks: Marks, source: str) -> Sheet:
     rows, text = sheet.to_python(skip_empty_area=False), lru_cache(100_000, typed=True)(_text)
     for row in rows:
@@ -48,7 +58,7 @@ def _sheet(sheet: Any, marks: Marks, source: str) -> Sheet:
         rows += [[] for _ in range(down + 1 - len(rows))]
         rows[down] += [""] * (across + 1 - len(rows[down]))
         rows[down][across] = error + ERROR_CELL
-    return replace(Sheet.from_rows(rows, source), merges=sheet.merged_cell_ranges or marks.merges, epoch=marks.epoch)
+    return replace(Sheet.from_rows(rows, source), merges=_merges(sheet) or marks.merges, epoch=marks.epoch)
 
 
 def read_sheets(raw: bytes, source: str) -> dict[str, Sheet]:
