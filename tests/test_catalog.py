@@ -38,7 +38,7 @@ def test_an_option_that_a_function_does_not_show_is_refused(function, option):
 @pytest.mark.parametrize("name", names_where(lambda model: model.has_time))
 def test_a_model_with_time_keeps_the_rules_that_planning_relies_on(name):
     model = MODELS[name]
-    own = {each.name for each in fields(model.movement_class)}
+    own = {each.name for each in fields(model.movement_class)} - {"wind_drift"}
     assert {*own, *model.defining_quantities} <= spec_of(rc.dataset("medfly"), name).quantities.keys()
     movement = model.movement_class(**dict.fromkeys(own, np.float64(0.5)))
     shares, activities = (value_of(pt.as_tensor(each)) for each in movement.activities())

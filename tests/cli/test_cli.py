@@ -114,7 +114,7 @@ def test_an_option_that_cannot_be_used_exits_2_with_its_cause(data, options, mes
 @pytest.mark.parametrize(
     ("command", "first", "second"),
     [
-        ("fit timed.csv --model settling --dimension 1", "--model settling", "--dimension 1"),
+        ("fit timed.csv --model k0 --survival weibull", "--model k0", "--survival"),
         ("fit timed.csv --model diffusion --approximate", "--model diffusion", "--approximate"),
         ("fit timed.csv --model weibull --approximate", "--model weibull", "--approximate"),
         ("fit timed.csv --model 2dt --removal quick", "--model 2dt", "--removal quick"),

@@ -47,7 +47,8 @@ def test_the_findings_mix_the_posteriors_of_close_models_by_akaike_weight():
 
 def test_what_the_user_names_is_kept():
     trial = rc.dataset("medfly")
-    found = fit(trial, "auto", counts="negbin", random="none", drift=False, mle_only=True).to_dict()
+    named = {"counts": "negbin", "random": "none", "drift": False, "background": False, "survival": "exponential"}
+    found = fit(trial, "auto", mle_only=True, **named).to_dict()
     assert (found["counts"], len(found["comparison"]["models"])) == ("negbin", 3)
     assert not [name for name in found["quantities"] if name.startswith(("drift", "random"))]
 

@@ -54,8 +54,8 @@ class LogLikelihood:
             self._natural[name] = odds / odds.sum()
             limits += [np.array([-_SPLIT_LIMIT, _SPLIT_LIMIT])] * (start.size - 1)
         self.lower, self.upper = np.array(limits).T
-        closed = [each.is_closed for each in spec.parameters.values() for _ in range(math.prod(each.shape))]
-        self.is_closed = np.pad(np.array(closed, bool), (0, len(limits) - len(closed)))
+        ends = [(x.is_closed, x.levels_off) for x in spec.parameters.values() for _ in range(math.prod(x.shape))]
+        self.is_closed, self.levels_off = np.array(ends + [(False, False)] * (len(limits) - len(ends)), bool).T
         if objective is None:
             observed = self._marginal.log_likelihood if spec.effects else spec.observed_logp
             objective = pt.add(observed, *(term.sum() for term in spec.model.potentials))

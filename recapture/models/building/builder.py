@@ -43,6 +43,7 @@ class Search:
     transform: Transform = LOG
     unit: str = ""
     is_closed: bool = False  # `high` is 1, a true end of the model, and an estimate may lie on it
+    levels_off: bool = False  # beyond `high`, it would hardly move any other quantity
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class ModelBuilder:
         if self.settings.pool:
             return self._pooled(name, prior, search)
         variable = self.spec.parameter(name, prior, search.transform, limits, axis=self.spec.by_group)
+        self.spec.parameters[name] = replace(self.spec.parameters[name], levels_off=search.levels_off)
         if search.is_closed:
             self.spec.close(name)
         return variable

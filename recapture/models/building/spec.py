@@ -32,6 +32,7 @@ class Parameter:
     # For a part of the variance that may vanish: values from there to ordinary ones. A search can stall where it has.
     ladder: tuple[float, ...] = ()
     is_closed: bool = False  # the upper limit is a true end of the model, and not "without bound"
+    levels_off: bool = False  # at its upper limit, more of it would hardly move any other quantity
 
 
 @dataclass(frozen=True)

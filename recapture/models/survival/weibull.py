@@ -29,7 +29,8 @@ class Weibull(Survival):
     @classmethod
     def from_priors(cls, model: ModelBuilder) -> Self:
         mortality = Exponential.from_priors(model).mortality
-        shape = model.prior("survival_shape", pm.LogNormal, mu=np.log(1.1), sigma=0.6, search=Search(0.15, 30))
+        search = Search(0.15, 30, levels_off=True)  # then all die at one age
+        shape = model.prior("survival_shape", pm.LogNormal, mu=np.log(1.1), sigma=0.6, search=search)
         return cls(mortality, shape)
 
     @property

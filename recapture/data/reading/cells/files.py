@@ -34,8 +34,8 @@ class Layout:
     name: str = ""  # of the sheet, in a workbook
     header_rows: tuple[int, ...] = ()  # any captions, and then the names
     has_units_row: bool = False  # below those
-    last_row: int = 0  # if another table follows it
     turned: bool = False  # its names run down the first column
+    last_row: int = 0  # if another table follows it
     left_out: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # rows, by reason: total, header or remark
     fill_down: tuple[str, ...] = ()  # columns whose empty cells repeat the one above, as in a pivot table
     label: Mapping[str, str] = field(default_factory=dict)  # what holds for all its rows, such as their day
