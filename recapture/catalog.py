@@ -172,7 +172,7 @@ class TimedModel(Dispersal):
             kind(**{each.name: (drifts if each.name in drifts else values)[each.name] for each in fields(kind)})
             for kind in (self.movement_class, self.survival_class)
         )
-        return _load("components.insects:insects_in")(dimension, *parts)
+        return _load("components.insects:insects_in")(_load("components.space:SPACES")[dimension], *parts)
 
     def check(self, trial: Trial, settings: Settings) -> None:
         if trial.individuals:

@@ -6,6 +6,7 @@ from typing import Any, Self
 SD = "random_sd"
 RADIUS_SHARE = "radius_share"
 WITHIN_TRAPS = "mean_distance_within_traps"
+ON_OPEN_GROUND, HABITAT_FACTOR = "mean_distance_on_open_ground", "diffusion_factor"
 _TEXT = re.compile(r"(.*?)(?:_day_([\d.e+-]+))?(_at_death)?(?:\[(.*)\])?", re.DOTALL)
 
 

@@ -82,6 +82,7 @@ class Settings(FitOptions):
         }
         wholes |= switches
         wholes |= {x: bool(value) for x in ("drift", "wind", "background") if (value := getattr(self, x)) is not None}
+        wholes |= {"drift": False} if self.drift is None and getattr(trial, "ground", None) else {}
         settings = replace(
             self,
             model=self.model if self.kernel else one_of(model if self.model is None else self.model, MODELS, "`model`"),
@@ -105,6 +106,8 @@ class Settings(FitOptions):
             return self._check_self_marking()
         if not self.definition.is_dispersal:
             raise InputError("The model population is for self-marking trials: use `recapture population`.")
+        if trial.ground:
+            self._check_ground(trial)
         self.definition.check(trial, self)
         self._check_removal(trial)
         self._check_pairs(trial, counts_given)
@@ -115,6 +118,23 @@ class Settings(FitOptions):
             self._check_wind(trial)
         if self.background:
             self._check_background(trial)
+
+    def _check_ground(self, trial: Trial) -> None:
+        given = "`land`" if trial.ground and trial.ground.land is not None else "`habitat`"
+        if "drift" not in self.definition.takes:
+            raise InputError(
+                f"{given} is for the walks, {', '.join(taking('drift'))}. {self.model} is a curve of distance alone."
+            )
+        carried = "the land's kernel is solved once for all insects, which holds only if nothing carries them one way"
+        for is_refused, what, why in [
+            (self.drift, "`drift`", carried),
+            (self.wind, "`wind`", carried),
+            (self.removal != "none", f"`removal='{self.removal}'`", "the traps' shadows are known only on open ground"),
+            (self.approximate, "`approximate`", "the far-field form is that of open ground"),
+            (trial.individuals, "one insect a row (`individuals`)", "only the distances of those are modelled"),
+        ]:
+            if is_refused:
+                raise InputError(f"{given} does not go with {what}: {why}. Leave out one of them.")
 
     def _check_wind(self, trial: Trial) -> None:
         if "drift" not in self.definition.takes:

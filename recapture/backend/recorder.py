@@ -139,7 +139,7 @@ class Recorder:
         if isinstance(op, Elemwise):
             return self._elementwise(node)
         if isinstance(op, TapeOp) and type(op).instruction:
-            operands = [self.slots_of(each) for each in inputs]
+            operands = [*map(self.slots_of, inputs), *map(self.tape.constant, op.held())]
             return self.tape.instruction(type(op).instruction, operands, op.result_shapes([x.shape for x in operands]))
         if isinstance(op, CAReduce) and (code := _code(node)) in _NEUTRAL and all(self._shape(inputs[0])):
             terms = self.slots[inputs[0]]

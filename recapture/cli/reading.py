@@ -20,6 +20,9 @@ Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's 
 Where = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep these rows; also !=. Repeatable.")]
 Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="For numbers such as 1,200.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Of text files, such as cp1250.")]
+Edge = Annotated[
+    str | None, typer.Option(metavar="reflect|lost", help="At the shore insects turn back, or leave. [default: reflect]")
+]
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,16 @@ class Data:
     ] = None
     weather_shift: Annotated[
         float | None, typer.Option(metavar="HOURS", help="Added to the weather's times. [default: by its time zone]")
+    ] = None
+    land: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Polygons of the land: GeoJSON, KML, GeoPackage or shapefile.")
+    ] = None
+    edge: Edge = None
+    habitat: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Polygons of up to three classes, named by their field habitat.")
+    ] = None
+    cell_size: Annotated[
+        float | None, typer.Option(metavar="M", help="For those: the finest cells. [default: follows the traps]")
     ] = None
     sheet: Sheet = None
     column: Annotated[

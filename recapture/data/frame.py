@@ -60,9 +60,13 @@ class Frame:
     latitude: float | None = None
     longitude: float | None = None
 
+    @property
+    def is_in_degrees(self) -> bool:
+        return self.latitude is not None
+
     def located(self, places: np.ndarray) -> np.ndarray:
         """Return places in this frame, given in the table's own coordinates."""
-        in_degrees = self.latitude is not None
+        in_degrees = self.is_in_degrees
         return offsets(
             places, np.array([self.latitude, self.longitude] if in_degrees else [self.x, self.y]), in_degrees
         )
@@ -74,7 +78,7 @@ class Frame:
     def shifted(self, metres: np.ndarray, origins: np.ndarray) -> np.ndarray:
         """Return places in this frame, given east and north of `origins` in it. North differs a little at each."""
         found = metres + origins
-        if self.latitude is not None and (moved := origins.any(axis=1)).any():
+        if self.is_in_degrees and (moved := origins.any(axis=1)).any():
             found[moved] = self.located(_degrees(metres[moved], self.degrees(origins[moved])))
         return found.round(5) + 0.0  # so that a trap has one place, from whichever release it is reached
 

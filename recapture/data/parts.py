@@ -28,6 +28,19 @@ def in_frame(trial: "Trial", rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(x=x, y=y)
 
 
+def places_of(rows: pd.DataFrame) -> np.ndarray:
+    """Return x plus i times y."""
+    return np.asarray(rows["x"].to_numpy() + 1j * rows["y"].to_numpy())
+
+
+def with_degrees(trial: "Trial", table: pd.DataFrame, placed: pd.DataFrame | None = None) -> pd.DataFrame:
+    """Return a table with lat and lon, if the trial has them. Its rows are in the frame, or those of `placed` are."""
+    if not (trial.frame and trial.frame.is_in_degrees and "y" in table):
+        return table
+    lat, lon = trial.frame.degrees((table if placed is None else placed)[["x", "y"]].to_numpy(float)).round(7).T
+    return table.assign(lat=lat, lon=lon)
+
+
 def _on_calendar(trial: "Trial", rows: pd.DataFrame) -> pd.DataFrame:
     if trial.calendar is None:
         return rows
@@ -49,7 +62,7 @@ def traps(trial: "Trial") -> pd.DataFrame:
     rows = _placed(trial, trial.catches)
     place = ["x", "y"] if "x" in rows else ["position"] if "position" in rows else ["distance"]
     periods = {"start": "min", "end": "max"} if trial.has_times else {}
-    return rows.groupby(["trap", *place], as_index=False).agg(periods | {"count": "sum"})
+    return with_degrees(trial, rows.groupby(["trap", *place], as_index=False).agg(periods | {"count": "sum"}))
 
 
 def releases(trial: "Trial") -> pd.DataFrame:
@@ -58,7 +71,7 @@ def releases(trial: "Trial") -> pd.DataFrame:
     own = [(name, *point) for name in rows["release"] for point in trial.release_points.get(name, [(0.0, 0.0, 1.0)])]
     parts = in_frame(trial, rows.merge(pd.DataFrame(own, columns=["release", "x", "y", "share"])))
     days, numbers = {name: each.day for name, each in trial.origins.items()}, trial.released or {}
-    return parts.assign(
+    return with_degrees(trial, parts).assign(
         day=parts["release"].map(days).astype(float), number=parts["release"].map(numbers) * parts["share"]
     )
 

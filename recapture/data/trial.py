@@ -16,6 +16,7 @@ from recapture.errors import InputError, is_number, whole_number
 Choice = float | str | None  # the days that those insects had been out, "drop", or None to leave them at day 0
 COVARIATES = "covariates", "distance_covariates", "mortality_covariates"  # fields of a trial, and options
 if TYPE_CHECKING:
+    from recapture.data.ground import Ground
     from recapture.data.reading.reader import Reading
 
 
@@ -98,6 +99,7 @@ class Trial:
     weather: Weather | None = None
     mortality_covariates: tuple[str, ...] = ()
     daily: tuple[str, ...] = ()  # the covariates that are columns of the weather, and not of `catches`
+    ground: "Ground | None" = None  # without it, the insects walk on an endless, even plain
     # A saved fit keeps neither of these.
     release_day: ReleaseDay | None = None  # if there are catches on that day
     reread: "Reading | None" = None  # with other columns in use

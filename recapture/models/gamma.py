@@ -55,7 +55,7 @@ class Gamma(Walk):
         else:
             k = model.prior("shape", pm.LogNormal, mu=0, sigma=1, search=Search(0.01, 1e4, starts=(0.2, 10)))
         model.report("shape", k, headline=True, bounded=has_removal)
-        mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
+        mean = model.prior(model.mean_name, pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
         # The data fix the mean better than they fix m. Eq. 10: mean = sqrt(pi m / k) Gamma(k + 1/2) / Gamma(k).
         m = (mean / mean_of(model, Gamma(k, 1.0, **model.kernel_form))) ** 2
         kernel = Gamma(k, m, **model.kernel_form)

@@ -39,16 +39,7 @@ from recapture.models.components.removal import over_time
 from recapture.models.gamma import Gamma
 from recapture.ops.gamma_diffusion import GammaMotion
 from recapture.ops.solver import LONG_RUN, Solution
-
-
-def activities(shape: TensorLike, count: int = 24) -> tuple[TensorVariable, TensorVariable]:
-    """Return the shares and values of classes of activity, even in its log. The first holds all the less active."""
-    k, places = tensor(shape), np.linspace(0, 1, count)
-    spread = pt.sqrt(24 / k) + 12 / k
-    low, high = -1 / (1 / spread + 1 / 12), pt.log1p(spread)
-    logs = low + (high - low) * places
-    shares = (high - low) * places[1] * pt.exp(k * (pt.log(k) + logs - pt.exp(logs)) - pt.gammaln(k))
-    return shares + (places == 0) * pt.maximum(1 - shares.sum(), 0.0), pt.exp(logs)
+from recapture.models.components.numerics import gamma_classes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +60,7 @@ class GammaDiffusion(SolvedMovement):
         timed.report_course(model, insects)
 
         if model.settings.removal == "exact":
-            log_mean = over_time.log_expected_catch(model, insects, lambda own: activities(own.shape))
+            log_mean = over_time.log_expected_catch(model, insects, lambda own: gamma_classes(own.shape))
         else:
             log_shape = timed.log_density_at_traps(model, insects) + log_effects(model) + log_effort(model)
             log_mean = log_trap_constant(model, log_shape) + log_shape
@@ -79,7 +70,7 @@ class GammaDiffusion(SolvedMovement):
         timed.report_initial_catch(model)
 
     def activities(self) -> tuple[TensorLike, TensorLike]:
-        return activities(self.shape, count=32)
+        return gamma_classes(self.shape, count=32)
 
     def motion(self, mortality: TensorLike) -> GammaMotion:
         return GammaMotion(self.diffusion, self.shape, mortality, self.drift_x, self.drift_y)
@@ -122,7 +113,7 @@ class AtDeath(Kernel):
     @property
     def memoryless_parts(self) -> tuple[TensorVariable, TensorVariable]:
         """The shares and scales of the K0 kernels that it is a mixture of."""
-        shares, activity = activities(self.shape)
+        shares, activity = gamma_classes(self.shape)
         return shares, self.scale * pt.sqrt(activity)
 
     @property

@@ -55,7 +55,7 @@ class K0(Walk):
     @classmethod
     def build(cls, model: ModelBuilder, data: ModelData) -> None:
         R = data.median_trap_distance
-        mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
+        mean = model.prior(model.mean_name, pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
         unit = cls(1.0, **model.kernel_form)
         natural = unit.stretched(mean / mean_of(model, unit))  # Eq. 12: mean = pi scale / 2
 

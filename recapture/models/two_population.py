@@ -57,11 +57,11 @@ class TwoPopulation(Kernel):
         # B2 is B1 times 1 + excess, so their order holds in prior draws too.
         excess = model.prior("scale_excess", pm.LogNormal, mu=log(3), sigma=1, search=Search(1e-3, 1e6))
         p = model.prior("slow_share", pm.Beta, alpha=2, beta=2, search=Search(1e-7, 1 - 1e-7, transform=LOGIT))
-        mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
+        mean = model.prior(model.mean_name, pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
         unit = TwoPopulation(1.0, 1 + excess, p, **model.kernel_form)
         kernel = unit.stretched(mean / mean_of(model, unit))
         B1, B2 = kernel.slow_scale, kernel.fast_scale
-        model.spec.starts += [_start(slow * R, fast * R, share) for slow, fast, share in _STARTS]
+        model.spec.starts += [_start(model.mean_name, slow * R, fast * R, share) for slow, fast, share in _STARTS]
         model.spec.needs_small_steps = True
 
         report_distances(model, kernel, mean)
@@ -129,6 +129,6 @@ class TwoPopulation(Kernel):
         return self._kind(scale).draw(rng, size)
 
 
-def _start(slow: float, fast: float, share: float) -> dict[str, float]:
+def _start(mean: str, slow: float, fast: float, share: float) -> dict[str, float]:
     """Return the parameters for these two mean distances."""
-    return {"mean_distance": share * slow + (1 - share) * fast, "scale_excess": fast / slow - 1, "slow_share": share}
+    return {mean: share * slow + (1 - share) * fast, "scale_excess": fast / slow - 1, "slow_share": share}

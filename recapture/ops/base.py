@@ -33,6 +33,10 @@ class TapeOp(PullbackOp):
     instruction: ClassVar[Any] = None
     is_heavy: ClassVar[bool] = False  # so that a call from Python adds little, and it needs no instruction
 
+    def held(self) -> list[np.ndarray]:
+        """Return any numbers of the Op's own that its instruction is given after the inputs."""
+        return []
+
     def result_shapes(self, shapes: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
         """Return the shapes of the results, for inputs of these. An Op with an instruction must."""
         raise NotImplementedError

@@ -178,7 +178,7 @@ def _arguments(given: Any, sizes: Any) -> Any:
 
 
 @compiled()
-def _store(out: Any, found: np.ndarray) -> None:
+def store(out: Any, found: np.ndarray) -> None:
     flat = found.ravel()
     for i in range(flat.size):
         out[i] = flat[i]
@@ -186,14 +186,14 @@ def _store(out: Any, found: np.ndarray) -> None:
 
 @compiled()
 def _densities_instruction(given: Any, sizes: Any, out: Any) -> None:
-    _store(out, densities(*_arguments(given, sizes)))
+    store(out, densities(*_arguments(given, sizes)))
 
 
 @compiled()
 def _pulled_back_instruction(given: Any, sizes: Any, out: Any) -> None:
     clouds, starts, xs, ys, sites, cell = _arguments(given, sizes)
     flat, size = carray(given, carray(sizes, 7).astype(np.int64).sum()), np.int64(sizes[6])
-    _store(out, pulled_back(clouds, starts, xs, ys, sites, cell, flat[flat.size - size :].reshape(starts.size - 1, -1)))
+    store(out, pulled_back(clouds, starts, xs, ys, sites, cell, flat[flat.size - size :].reshape(starts.size - 1, -1)))
 
 
 class _OfClouds(SensitivityOp):

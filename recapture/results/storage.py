@@ -29,10 +29,11 @@ from recapture.locks import is_locked
 from recapture.report import tables
 from recapture.settings import Settings
 from recapture.wording import with_flags
+from recapture.data.ground import Ground
 
 # Format 1 has no ledger. It and format 2 have no frame, calendar or guesses. They open with those unknown.
 # Before format 4, a trial's name said whether it was simulated, and its command which rows it had.
-# Before format 5 there was no weather, survival curve or background, and their defaults say so.
+# Before format 5 there was no weather, ground, survival curve or background, and their defaults say so.
 FORMAT_VERSION = 5
 STAMP = "fitted_from"  # an attribute of the fits of a batch
 _NOT_DETAILS = ("catches", "release_day", "reread")
@@ -51,6 +52,7 @@ def details(trial: Trial | SelfMarking) -> dict[str, Any]:
         about["frame"] = trial.frame and asdict(trial.frame)
         about["calendar"] = trial.calendar and trial.calendar.day_zero.isoformat()
         about["weather"] = trial.weather and trial.weather.to_dict()
+        about["ground"] = trial.ground and trial.ground.to_dict()
     return about
 
 
@@ -92,6 +94,7 @@ def _trial(tree: xr.DataTree, about: dict[str, Any]) -> Trial | SelfMarking:
     own["frame"] = Frame(**own["frame"]) if own.get("frame") else None
     own["calendar"] = Calendar(date.fromisoformat(own["calendar"])) if own.get("calendar") else None
     own["weather"] = Weather.from_dict(own["weather"]) if own.get("weather") else None
+    own["ground"] = Ground.from_dict(own["ground"]) if own.get("ground") else None
     own["origins"] = {name: Origin(*each) for name, each in own.get("origins", {}).items()}
     own["guesses"] = tuple(Guess(*each) for each in own.get("guesses", ()))
     if "describes" not in own:  # the labels that formats 1 and 2 kept still show it

@@ -13,7 +13,7 @@ from recapture.errors import InputError
 _ROOT = re.compile(rb"\s*(?>(?:<\?.*?\?>|<!--.*?-->|<![^\[>]*(?:\[.*?\])?>)\s*)*<(\w+:)?(gpx|kml)[\s>]", re.DOTALL)
 
 
-def _unpacked(raw: bytes, source: str) -> bytes:
+def unpacked(raw: bytes, source: str) -> bytes:
     """The KML file inside a KMZ one. Any other file comes back as it is."""
     if not raw.startswith(b"PK"):
         return raw
@@ -58,7 +58,7 @@ def _points(raw: bytes) -> list[list[str]]:
 
 def read_sheet(raw: bytes, source: str) -> Sheet | None:
     """Return a header and the waypoints, without tracks and shapes. None if the file is of another format."""
-    raw = _unpacked(raw, source)
+    raw = unpacked(raw, source)
     start = raw[:2000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
     if not _ROOT.match(start):
         return None

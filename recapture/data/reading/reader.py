@@ -26,6 +26,8 @@ from recapture.data.reading.recipe import SIDE_FILES, Recipe, Where, file_name
 from recapture.data.reading.recipe_file import Request
 from recapture.data.trial import Trial
 from recapture.errors import InputError
+from recapture.data.reading.cells.files import Outline, open_outlines
+from recapture.data.reading.recipe import OUTLINES
 
 
 def read(
@@ -35,6 +37,8 @@ def read(
     releases: Source | None = None,
     unexamined: Source | None = None,
     weather: Source | None = None,
+    land: Outline | None = None,
+    habitat: Outline | None = None,
     sheet: str | None = None,
     columns: Mapping[str, str | None] | None = None,
     where: Where = None,
@@ -60,6 +64,8 @@ def read(
     keep_totals: bool = False,
     wind_unit: str | None = None,
     weather_shift: float | None = None,
+    edge: str | None = None,
+    cell_size: float | None = None,
 ) -> Trial:
     """Read trap catches, or one insect a row, from a text file, a workbook or a DataFrame. See docs/data.md.
 
@@ -76,6 +82,10 @@ def read(
         A daily or hourly record, for `wind` and for covariates that change from day to day. See docs/weather.md.
     wind_unit, weather_shift : optional
         Of its speeds: "m/s", "km/h", "knots" or "mph"; and the hours to add to its times, to give the trial's.
+    land, habitat : path or geometry, optional
+        Polygons of the land; and of up to three classes of habitat, named by their field habitat. See docs/land.md.
+    edge, cell_size : optional
+        What insects do at the shore: "reflect", or "lost" for good; and the solver's finest cells, in metres.
     sheet, by : str, optional
         The sheet that holds the catches, if several could; and a column of groups, such as sex.
     columns : dict, optional
@@ -133,7 +143,9 @@ def opened(request: Request, is_bundled: bool = False) -> "Reading":
     with bundled.file_of(name) if name else nullcontext(request.data) as data:
         sources = {"catches": data} | {kind: x for kind in SIDE_FILES if (x := getattr(given, kind)) is not None}
         files = {
-            kind: open_file(source, given.named_headers, given.encoding, kind == "weather")
+            kind: open_outlines(source)
+            if kind in OUTLINES
+            else open_file(source, given.named_headers, given.encoding, kind == "weather")
             for kind, source in sources.items()
         }
     return Reading(request, files, name)

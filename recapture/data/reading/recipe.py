@@ -17,10 +17,13 @@ from recapture.data.reading.cells.weather_headers import METRES_A_SECOND
 from recapture.data.trial import COVARIATES
 from recapture.errors import InputError, as_tuple, is_number, listed, number_between, one_of, whole_number
 from recapture.wording import flag_of
+import os
+from recapture.data.reading.cells.files import Outline
 
 Where = str | Iterable[str] | Mapping[str, Any] | None
 DATE_MEANINGS = ("collected", "set", "sampled")
-SIDE_FILES = ("traps", "releases", "unexamined", "weather")
+OUTLINES = ("land", "habitat")
+SIDE_FILES = ("traps", "releases", "unexamined", "weather", *OUTLINES)
 CLOCKS = ("time", "start_time", "end_time", "release_time")
 _OF_PLACES = ("bearing", "unit", "zone")
 KINDS = {  # the roles that each kind of table has
@@ -54,6 +57,7 @@ _CHOICES = {
     "missing": ("zero", "not-run"),
     "wind_unit": tuple(METRES_A_SECOND),
     "weather_date_order": dates.ORDERS,
+    "edge": ("reflect", "lost"),
     "restore": ("all", "visited", "none"),
 }
 WITHOUT_FLAGS = (
@@ -123,6 +127,8 @@ class Recipe:
     releases: Source | None = None
     unexamined: Source | None = None
     weather: Source | None = None
+    land: Outline | None = None
+    habitat: Outline | None = None
     sheet: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)  # by `role_name`. An empty header unsets the role
     where: tuple[Condition, ...] = ()
@@ -148,6 +154,8 @@ class Recipe:
     keep_totals: bool = False
     wind_unit: str | None = None
     weather_shift: float | None = None
+    edge: str | None = None
+    cell_size: float | None = None
     covariates: tuple[str, ...] = ()
     distance_covariates: tuple[str, ...] = ()
     mortality_covariates: tuple[str, ...] = ()
@@ -171,6 +179,8 @@ class Recipe:
             raise InputError(f"`unit` is {self.unit}. Choose from: {', '.join(METRES)}; or give a step such as 20m.")
         if self.weather_shift is not None:
             number_between(self.weather_shift, "`weather_shift`", -24, 24, "hours")
+        if self.cell_size is not None:
+            number_between(self.cell_size, "`cell_size`", 1e-3, 1e5, "metres")
         for name, unit in self.units.items():
             role = name.rpartition(".")[2]
             is_multiplier = role == "released" and without_multiplier(unit)[1] != 1
@@ -245,7 +255,7 @@ _OPEN = Recipe()
 
 def file_name(data: Source, kind: str) -> str:
     """Return a table's name without its folder, because reports are passed on."""
-    return f"{kind}.csv" if isinstance(data, pd.DataFrame) else Path(data).name
+    return Path(data).name if isinstance(data, str | os.PathLike) else f"{kind}.{'geojson' if kind in OUTLINES else 'csv'}"
 
 
 def _spelt(name: str, value: Any) -> list[str]:

@@ -12,6 +12,7 @@ from recapture.models.building.model_data import ModelData
 from recapture.models.building.priors import ARGUMENTS, Prior
 from recapture.models.building.spec import ModelSpec, Quantity
 from recapture.models.building.transforms import LOG, Transform
+from recapture.names import ON_OPEN_GROUND
 
 if TYPE_CHECKING:
     from recapture.settings import Settings
@@ -79,6 +80,11 @@ class ModelBuilder:
         self.report(f"{name}_centre", centre, search.unit)
         self.report(f"{name}_spread", spread)
         return scale.backward(scale.forward(centre, pt) + spread * offsets, pt)
+
+    @property
+    def mean_name(self) -> str:
+        """The name of the parameter that is a kernel's own mean distance."""
+        return ON_OPEN_GROUND if self.data.trial.ground else "mean_distance"
 
     @property
     def distance_search(self) -> Search:

@@ -37,6 +37,7 @@ class ModelData:
     has_time: bool  # the model has. Without it, the rows keep their times only where they cannot be summed
     follows_weather: bool = False  # the insects' own rates do, so that those of each spell are a cohort
     has_departures: bool = False  # each day and release departs from the model, as `inference.levels` needs
+    has_finer_cells: bool = False  # its ground is solved at half the cell size, as a check
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.rows[column].to_numpy()
@@ -114,12 +115,19 @@ class ModelData:
         return np.array([self.weather.mean_wind(x.unique()) for _, x in self.rows["release"].groupby(self.group)])
 
     @cached_property
+    def starts(self) -> np.ndarray:
+        """For each row, a text that is the same for releases at the same places."""
+        origins, points = self.trial.origins, self.trial.release_points
+        return np.asarray(self.rows["release"].map(lambda x: str([origins.get(x, ())[:2], points.get(x)])))
+
+    @cached_property
     def cohorts(self) -> tuple[np.ndarray, np.ndarray]:
         """Rows whose insects move alike: one row of each cohort, and the cohort of each row."""
         names = self.of_releases([*self.trial.distance_covariates, *self.trial.mortality_covariates])
         keys = [self.group, *(self[covariate_column(name)] for name in names)]
         keys += [self.spell] if self.follows_weather else []
         keys += [self["release"]] if self.has_departures and (names or self.follows_weather) else []
+        keys += [self.starts] if self.trial.ground else []
         cohort = self.rows.groupby(keys).ngroup().to_numpy()
         return np.unique(cohort, return_index=True)[1], cohort
 
@@ -137,8 +145,11 @@ class ModelData:
 
     @cached_property
     def paths(self) -> "ModelData":
-        """With a row for each way from a release point to a trap: its `row` here, its `point` and `share`."""
-        if not (points := self.trial.release_points):
+        """With a row for each way from a release point to a trap: its `row` here, its `point` and `share`.
+
+        On land, the space itself sums over the points.
+        """
+        if not (points := self.trial.release_points) or self.trial.ground:
             return self
         own = [(name, *point) for name in self.rows["release"].unique() for point in points.get(name, [(0, 0, 1)])]
         starts = pd.DataFrame(own, columns=["release", "east", "north", "share"]).rename_axis("point").reset_index()

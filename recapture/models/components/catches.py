@@ -13,13 +13,31 @@ from recapture.models.components.drift import Drifting, drifting, in_their_own_w
 from recapture.models.components.kernel import Kernel
 from recapture.models.components.numerics import log_sums
 from recapture.ops.solver import density_at_traps
+from recapture.models.components.land.space import space_of_cohort
+from recapture.models.components.space import mixture_of
 
 
 def log_density_at_traps(model: ModelBuilder, kernel: Kernel) -> TensorVariable:
     """Return log f(r) for each row: the mean over the release points, if there are several."""
+    if model.data.trial.ground:
+        return _log_density_on_land(model, for_cohorts(model, kernel))
     if model.is_carried:
         return over_points(model, _log_density_with_drift(model, drifting(model, kernel)))
     return over_points(model, log_density_of_paths(model, kernel))
+
+
+def _log_density_on_land(model: ModelBuilder, kernel: Kernel) -> TensorVariable:
+    data, (firsts, cohort), parts = model.data, model.data.cohorts, []
+    catchment = data.catchment()
+    radius = np.sqrt(np.prod(catchment.cell) / np.pi) if catchment.cell else catchment.radius
+    if data.at_release.any():
+        model.note(f"The trap at the release point samples a disc of radius {radius:.4g} m.")
+    rows = np.column_stack([data["x"], data["y"], radius * data.at_release])
+    for index in range(firsts.size):
+        ends = mixture_of(part(kernel, index), space_of_cohort(model, index))
+        sites, site = np.unique(rows[cohort == index], axis=0, return_inverse=True)
+        parts.append(ends.at_sites(np.array([0, ends.size]), sites, None)[0][site.ravel()])
+    return pt.log(pt.concatenate(parts)[np.argsort(np.argsort(cohort, kind="stable"))] + 1e-290)
 
 
 def _log_density_with_drift(model: ModelBuilder, kernel: Drifting) -> TensorVariable:

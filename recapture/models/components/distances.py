@@ -14,6 +14,9 @@ from recapture.models.components.drift import Drifting, drifting, report_displac
 from recapture.models.components.kernel import Kernel
 from recapture.models.components.numerics import gauss_legendre
 from recapture.names import WITHIN_TRAPS, Name, radius_name
+from recapture.models.components.land.space import spaces_of_groups, terrain_for
+from recapture.models.components.space import mixture_of
+from recapture.names import ON_OPEN_GROUND
 
 _SQUARES, _WEIGHTS = gauss_legendre(32, power=2)  # a kernel may peak at 0
 
@@ -30,11 +33,16 @@ def mean_within(within: Within, radius: float, typical: TensorVariable) -> Tenso
     return unit * last * pt.sum(beyond * pt.cosh(last * _SQUARES) * _WEIGHTS)
 
 
+def is_bounded(model: ModelBuilder) -> bool:
+    """Return whether the insects are on an island, which limits their distances however far they would go."""
+    return bool(model.data.trial.ground and terrain_for(model.data).is_bounded)
+
+
 def report_radius(
     model: ModelBuilder, name: str, within: Sequence[Within], share: float, guess: TensorVariable
 ) -> None:
     radii = [Radius(each, share, at(guess, index)) for index, each in enumerate(within)]
-    model.spec.report_each(name, [Quantity(each, "m", headline=name == "r95") for each in radii], model.spec.by_group)
+    model.spec.report_each(name, [Quantity(each, "m", headline=name == "r95", bounded=is_bounded(model)) for each in radii], model.spec.by_group)
 
 
 def _report_mean_within(model: ModelBuilder, name: str, within: Sequence[Within], typical: TensorVariable) -> None:
@@ -48,19 +56,31 @@ def _density_at(where: Kernel | Drifting, x: np.ndarray, y: np.ndarray) -> Tenso
 
 
 def report_distances(
-    model: ModelBuilder, where: Kernel | Sequence[Within], mean: TensorVariable, typical: TensorVariable | None = None
+    model: ModelBuilder, where: Kernel | Sequence[Within], mean: TensorVariable, typical: TensorVariable | None = None, on_open_ground: TensorVariable | None = None
 ) -> None:
-    """The searches for the radii start from the mean, or from a `typical` distance if the mean may be infinite."""
-    spec, earlier, typical = model.spec, model.spec.quantities, mean if typical is None else typical
+    """The searches for the radii start from the mean, or from a `typical` distance if the mean may be infinite.
+
+    A kernel and its mean are those of open ground, and are put on any land here.
+    """
+    spec, on_open_ground = model.spec, mean if on_open_ground is None else on_open_ground
     carried = drifting(model, where) if isinstance(where, Kernel) and model.is_carried else None
-    spec.within = [each.within for each in model.each_group(carried or where)] if isinstance(where, Kernel) else where
-    if isinstance(where, Kernel):
+    if isinstance(where, Kernel) and model.data.trial.ground:
+        kernels = model.each_group(where)
+        ends, maps = ([*map(mixture_of, kernels, spaces_of_groups(model, is_map))] for is_map in (False, True))
+        spec.within, spec.densities = [each.within for each in ends], [each.density for each in maps]
+        mean = model.of_groups([each.mean for each in ends])
+    elif isinstance(where, Kernel):
+        spec.within = [each.within for each in model.each_group(carried or where)]
         spec.densities = [partial(_density_at, each) for each in model.each_group(carried or where)]
-    spec.quantities = {}
-    model.report("mean_distance", mean, "m", headline=True)
+    else:
+        spec.within = where
+    earlier, typical, spec.quantities = spec.quantities, mean if typical is None else typical, {}
+    model.report("mean_distance", mean, "m", headline=True, bounded=is_bounded(model))
     _report_mean_within(model, WITHIN_TRAPS, spec.within, typical)
     for share in sorted({0.5, 0.9, 0.95, *model.settings.quantiles}):
         report_radius(model, radius_name(share), spec.within, share, typical * (-np.log1p(-share)) ** 0.8)
+    if model.data.trial.ground:
+        model.report(ON_OPEN_GROUND, on_open_ground, "m")
     spec.quantities |= earlier
     if carried:
         report_displacement(model, carried)
@@ -70,7 +90,7 @@ def report_distances(
 
 def report_distances_at_death(model: ModelBuilder, within: Sequence[Within], mean: TensorVariable) -> None:
     """Report the distances at death beside a model's own distances, where those mean something else."""
-    means = [Quantity(at(mean, index), "m") for index in range(len(within))]
+    means = [Quantity(at(mean, index), "m", bounded=is_bounded(model)) for index in range(len(within))]
     model.spec.report_each(Name("mean_distance", at_death=True), means, model.spec.by_group)
     _report_mean_within(model, Name(WITHIN_TRAPS, at_death=True), within, mean)
     report_radius(model, Name("r95", at_death=True), within, 0.95, 2.4 * mean)

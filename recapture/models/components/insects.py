@@ -20,6 +20,7 @@ from recapture.models.components.movement import Movement, SolvedMovement
 from recapture.models.components.space import SPACES, Cell, Mixture, Space
 from recapture.models.components.survival import Survival
 from recapture.ops import solver
+from recapture.models.components.space import Plane, mixture_of
 
 Hold = Callable[[str, np.ndarray], TensorLike]  # puts an array into the graph, under a name
 _STEADY = Conditions()
@@ -57,7 +58,10 @@ class Insects:
         return replace(self, movement=self.movement.stretched(factor))
 
     def under(self, conditions: Conditions) -> "Insects":
-        return insects_in(self.space.dimension, self.movement, self.survival, conditions)
+        return insects_in(self.space, self.movement, self.survival, conditions)
+
+    def moved_to(self, space: Space) -> "Insects":
+        return insects_in(space, self.movement, self.survival, self.conditions)
 
     def alive(self, ages: Any) -> TensorVariable:
         return pt.exp(-self.conditions.summed_hazard(self.survival, ages))
@@ -118,7 +122,7 @@ class Insects:
         where `disc` is positive, over that radius about the release point.
         """
         times, time = _distinct(traps[:, 2:])
-        sites, site = _distinct(np.column_stack([disc, traps[:, :2] * (disc == 0)[:, None]]))
+        sites, site = _distinct(np.column_stack([disc, traps[:, :2]]))
         return self._during(times, sites[:, [1, 2, 0]], cell).ravel()[time * len(sites) + site]
 
     def mixture_on(self, day: float) -> Mixture:
@@ -138,12 +142,11 @@ class Insects:
         return self._moved(ages, ends / ends.sum(), _AGES)
 
     def at_death(self) -> Cloud:
-        return self._until_the_first_of(*filter(None, [self.survival, self.movement.rest]))
+        return self.ended(False)
 
     def at_rest(self) -> Cloud:
         """Return where the survivors are in the long run, if the movement ends."""
-        assert self.movement.rest is not None
-        return self._until_the_first_of(self.movement.rest)
+        return self.ended(True)
 
     def long_run(self, of_survivors: bool) -> Cloud:
         return self.at_rest() if of_survivors else self.at_death()
@@ -177,6 +180,14 @@ class Insects:
         logs = pt.log(sum(self._along_x(radii, end, is_summed) for end in ends) + 1e-300)
         time = sum(self.survival.days_lived(end) if is_summed else self.survival.alive(end) for end in ends)
         return [logs, tensor(self.movement.drift_x / (2 * self.movement.diffusion)), time]
+
+    def sampled(self, days: Sequence[float], is_summed: bool) -> Mixture:
+        """Return the living that a trap samples, at the times of `at_a_trap`."""
+        return Mixture.joined([self.living(self.survival.horizon(np.float64(x)), is_summed) for x in days or [np.inf]])
+
+    def ended(self, of_survivors: bool) -> Mixture:
+        """Return the long run as a mixture, even where it has a closed form."""
+        return self._until_the_first_of(*filter(None, [None if of_survivors else self.survival, self.movement.rest]))
 
     def standing_kernel(self) -> Kernel:
         """Return where the living of all ages are under steady releases, without the drift."""
@@ -258,11 +269,11 @@ class SolvedInsects(Insects):
         return self.kernel() or super().standing_kernel()
 
 
-def insects_in(dimension: int, movement: Movement, survival: Survival, conditions: Conditions = _STEADY) -> Insects:
+def insects_in(space: Space, movement: Movement, survival: Survival, conditions: Conditions = _STEADY) -> Insects:
     """Return the insects, on their fast path if they have one."""
-    if isinstance(movement, SolvedMovement) and dimension == 2 and not conditions.change_movement:
-        return SolvedInsects(SPACES[dimension], movement, survival, conditions)
-    return Insects(SPACES[dimension], movement, survival, conditions)
+    if isinstance(movement, SolvedMovement) and isinstance(space, Plane) and not conditions.change_movement:
+        return SolvedInsects(space, movement, survival, conditions)
+    return Insects(space, movement, survival, conditions)
 
 
 @dataclass(frozen=True)
@@ -286,6 +297,12 @@ class EndPoints:
         if (drifting := self._drifting) is None:
             return [self.still.log_density(radii), tensor(0.0), tensor(1.0)]
         return [drifting.log_density(radii, 0 * radii), self.shift / (2 * drifting.mobility), tensor(1.0)]
+
+    def sampled(self, days: Sequence[float], is_summed: bool) -> Mixture:
+        return self.ended(False)
+
+    def ended(self, of_survivors: bool) -> Mixture:
+        return mixture_of(self.still, SPACES[self.still.dimension])
 
     def standing_kernel(self) -> Kernel:
         return self.still

@@ -4,6 +4,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorVariable
+from pytensor.tensor import TensorLike
 
 _STIRLING_FROM = 1e4
 ORDER = 8  # of an interpolation: the nodes about each place
@@ -61,3 +62,18 @@ def log_sums(logs: TensorVariable, group: TensorVariable, groups: int | TensorVa
     """The log of the sum of exp(logs) in each group."""
     top = pt.max(disconnected_grad(logs))
     return top + pt.log(pt.zeros((groups,))[group].inc(pt.exp(logs - top)) + 1e-300)
+
+
+def gamma_classes(shape: TensorLike, count: int = 24) -> tuple[TensorVariable, TensorVariable]:
+    """Return the shares and values of classes of a gamma variable of mean 1, even in its log.
+
+    The first holds all that are smaller.
+    """
+    k, places = pt.as_tensor(shape, dtype="float64"), np.linspace(0, 1, count)
+    spread = pt.sqrt(24 / k) + 12 / k
+    low, high = -1 / (1 / spread + 1 / 12), pt.log1p(spread)
+    logs = low + (high - low) * places
+    shares = (high - low) * places[1] * pt.exp(k * (pt.log(k) + logs - pt.exp(logs)) - pt.gammaln(k))
+    return shares + (places == 0) * pt.maximum(1 - shares.sum(), 0.0), pt.exp(logs)
+
+

@@ -23,6 +23,9 @@ from recapture.models.components.numerics import stencil
 from recapture.models.components.space import Cell, Mixture
 from recapture.models.components.survival import Survival
 from recapture.names import Name
+from recapture.models.components.distances import is_bounded
+from recapture.models.components.land.space import space_of_cohort, spaces_of_groups
+from recapture.models.components.space import SPACES, Plane
 
 Spells = list[tuple[Insects, float]]  # insects under each weather that they met, with their shares
 _MOST_DAYS, _MOST_DAYS_A_GROUP = 6, 2
@@ -55,8 +58,9 @@ def drift(model: ModelBuilder, active_days: TensorVariable) -> dict[str, TensorL
             found[name] = found.get(name, 0.0) + found["wind_drift"] * wind
     elif not model.drifts:
         cause = "The traps stand on one line" if "x" in data.rows else "The table has distances only"
+        cause = "The solution on land has none" if data.trial.ground else cause
         cause = "The traps are not known to stand on both sides" if data.dimension == 1 else cause
-        opening = "There" if data.shows_drift else f"{cause}, so there"
+        opening = "There" if data.shows_drift and not data.trial.ground else f"{cause}, so there"
         model.note(f"{opening} is no drift in this fit: movement is alike in all directions.")
     return found
 
@@ -67,14 +71,22 @@ def _mean_wind(data: ModelData) -> dict[str, Any]:
 
 def insects(model: ModelBuilder, movement: Movement, survival: Survival) -> Insects:
     """Return the insects in the trial's space, and report their distances in the long run and their diffusion."""
-    found, of_survivors = insects_in(model.data.dimension, movement, survival), model.settings.definition.of_survivors
-    report_distances(model, *_measured(model, [each.long_run(of_survivors) for each in model.each_group(found)]))
+    found = insects_in(SPACES[model.data.dimension], movement, survival)
+    groups, of_survivors = _of_groups(model, found), model.settings.definition.of_survivors
+    open_ground = [each.long_run(of_survivors) for each in model.each_group(found) if model.data.trial.ground]
+    plain = _measured(model, open_ground)[1] if open_ground else None
+    report_distances(model, *_measured(model, [each.long_run(of_survivors) for each in groups]), on_open_ground=plain)
     if of_survivors and model.settings.is_chosen:
-        report_distances_at_death(model, *_measured(model, [each.at_death() for each in model.each_group(found)]))
+        report_distances_at_death(model, *_measured(model, [each.at_death() for each in groups]))
     model.report("diffusion", movement.diffusion, "m^2/day")
     whose = "of living insects: in the long run, or" if of_survivors else "at death, or of living insects"
     model.note(f"Distances are those {whose} on the day in their name.")
     return found
+
+
+def _of_groups(model: ModelBuilder, insects: Insects, is_of_a_map: bool = False) -> list[Insects]:
+    pairs = zip(model.each_group(insects), spaces_of_groups(model, is_of_a_map), strict=True)
+    return [each.moved_to(space) for each, space in pairs]
 
 
 def _measured(model: ModelBuilder, clouds: list[Cloud]) -> tuple[list[Any], TensorVariable]:
@@ -126,7 +138,7 @@ def _on_day(spells: Spells, day: float) -> Cloud:
 
 def report_course(model: ModelBuilder, insects: Insects) -> None:
     """Report the survival, any drift, and the distances on some of the days of the trial."""
-    data, groups = model.data, model.each_group(insects)
+    data, groups = model.data, _of_groups(model, insects)
     insects.survival.report(model)
     _report_drift(model, insects.movement)
     days, most = np.unique(data.fitted["end"]), _MOST_DAYS_A_GROUP if model.spec.groups else _MOST_DAYS
@@ -143,11 +155,12 @@ def report_course(model: ModelBuilder, insects: Insects) -> None:
     def cloud(row: int, day: float, x: np.ndarray, y: np.ndarray) -> TensorVariable:
         return _of_cohort(model, for_cohorts(model, insects), data.cohorts[1][row]).mixture_on(day).density(x, y)
 
-    model.spec.densities = [partial(_density_over_the_trial, each, times) for each in weathered]
+    mapped = _in_their_weather(model, _of_groups(model, insects, is_of_a_map=True)) if data.trial.ground else weathered
+    model.spec.densities = [partial(_density_over_the_trial, each, times) for each in mapped]
     model.spec.course, model.spec.cloud = course, cloud
     for day in days:
         within, mean = _measured(model, [_on_day(each, day) for each in weathered])
-        model.report(Name("mean_distance", day=float(day)), mean, "m")
+        model.report(Name("mean_distance", day=float(day)), mean, "m", bounded=is_bounded(model))
         report_radius(model, Name("r95", day=float(day)), within, 0.95, 2.3 * mean)
 
 
@@ -164,7 +177,7 @@ def _log_density(insects: Insects, traps: np.ndarray, cell: Cell, disc: np.ndarr
     A steady drift multiplies a density that depends on distance alone by exp(v . x / 2D), so one direction serves all.
     """
     motion = insects.movement
-    is_radial = cell is None and insects.space.dimension == 2 and not insects.conditions.change_movement
+    is_radial = cell is None and isinstance(insects.space, Plane) and not insects.conditions.change_movement
     if is_radial and (is_point := disc == 0).sum() > _FEWEST_INTERPOLATED:
         (x, y), (times, time) = traps[is_point, :2].T, np.unique(traps[is_point, 2:], axis=0, return_inverse=True)
         grid, index, weights = stencil(np.log(np.hypot(x, y)), _LOG_STEP)
@@ -188,7 +201,7 @@ def _log_density(insects: Insects, traps: np.ndarray, cell: Cell, disc: np.ndarr
 
 
 def _of_cohort(model: ModelBuilder, cohorts: Insects, index: int) -> Insects:
-    return part(cohorts, index).under(conditions_of(model, index))
+    return part(cohorts, index).moved_to(space_of_cohort(model, index)).under(conditions_of(model, index))
 
 
 def _of_cohorts(

@@ -34,6 +34,7 @@ from recapture.data.reading.recipe import CLOCKS, KINDS, Recipe
 from recapture.data.rows import covariate_column, factor_column, trap_of
 from recapture.data.trial import COVARIATES, ReleaseDay, Trial
 from recapture.errors import InputError, is_number, listed, number_between, whole_number
+from recapture.data.reading.recipe import OUTLINES
 
 
 def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
@@ -43,7 +44,7 @@ def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
     assembled = (assembly.of_traps if is_counted else assembly.of_individuals)(tables, recipe, account)
     table, by = assembled.table, None if recipe.by is None else assembled.table.key(recipe.by, "`by`")
     own = {
-        kind: [table.key(x, f"`{kind}`") for x in getattr(recipe, kind) if "weather" not in files or table.find(x)]
+        kind: [table.key(x, f"`{kind}`") for x in getattr(recipe, kind) if not _is_of_a_side_file(x, kind, table, files)]
         for kind in COVARIATES
     }
     groups, is_divided = releases.with_groups(table, by, account)
@@ -68,7 +69,12 @@ def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
         trial = replace(trial, unexamined=listing)
     trial = (_of_traps if is_counted else _of_individuals)(trial, assembled, recipe, account)
     if "weather" in files:
-        trial = _with_weather(trial, files["weather"], table, recipe, account)
+        named = tuple(x for x in recipe.covariates if not _is_of_the_habitat(x, table, files))
+        trial = _with_weather(trial, files["weather"], table, replace(recipe, covariates=named), account)
+    if files.keys() & {*OUTLINES} or recipe.edge or recipe.cell_size:
+        from recapture.data.reading.apply.ground import with_ground
+
+        trial = with_ground(trial, files, recipe, account)
     if is_divided and len({*(trial.released or {}).values()}) == 1 and not isinstance(recipe.released, Mapping):
         account.doubts.append(
             f"The number released was taken as that of each {by}, not of all together. If it is their total, recapture "
@@ -79,6 +85,15 @@ def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
     notes = (*_column_notes(tables, assembled, placed, trial, recipe), *account.notes, *account.ledger_notes(*size))
     found = (*account.doubts, *doubts.of_trial(trial, table, placed))
     return replace(trial, notes=notes, doubts=found, ledger=account.ledger(*size))
+
+
+def _is_of_the_habitat(name: str, table: Table, files: Mapping[str, File]) -> bool:
+    return name.casefold() == "habitat" and "habitat" in files and not table.find(name)
+
+
+def _is_of_a_side_file(name: str, kind: str, table: Table, files: Mapping[str, File]) -> bool:
+    """A covariate that the catches lack may be a column of the weather, or the class of habitat at each trap."""
+    return ("weather" in files and not table.find(name)) or (kind == COVARIATES[0] and _is_of_the_habitat(name, table, files))
 
 
 def _distinct(covariates: Mapping[str, list[str]]) -> dict[str, Any]:

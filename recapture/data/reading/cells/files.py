@@ -21,8 +21,14 @@ from recapture.data.reading.cells.headers import key_of, meaning
 from recapture.data.reading.cells.labels import label_of
 from recapture.data.reading.cells.table import Table
 from recapture.errors import InputError, listed
+import json
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from recapture.data.formats.outlines import Outlines
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Outline: TypeAlias = str | os.PathLike[str] | Any  # or an object with a __geo_interface__
 OVERFLOW = "_overflow"  # a role: 1 in the rows of a text file that have more cells than its header
 SHEET_STEP = 10**7  # in a table of several sheets, a row's number is its own plus this for each sheet before
 
@@ -49,6 +55,7 @@ class File:
     sheets: Mapping[str, Sheet | Table]
     notes: tuple[str, ...] = ()
     checksum: str = ""
+    outlines: "Outlines | None" = None  # of a map's file, which has no sheets
     _tables: dict[tuple[Any, ...], Table] = field(default_factory=dict)
 
     def _whole_table(self, layout: Layout) -> Table:
@@ -201,16 +208,27 @@ def _stacked(tables: Sequence[Table], names: Sequence[str], source: str) -> Tabl
     return Table(source, rows, columns, titles=titles, epoch=tables[0].epoch)
 
 
-def content_of(path: Path) -> bytes:
+def content_of(path: Path, wanted: str = "a CSV file or a workbook") -> bytes:
     try:
         with path.open("rb") as file:
             limits.check(path.name, "megabytes", os.fstat(file.fileno()).st_size / 1e6)
             raw = file.read(limits.LIMITS["megabytes"] * 10**6 + 1)  # a pipe has no size
     except OSError as error:
         cause = "it is a folder" if path.is_dir() else (error.strerror or "it is unreadable").lower()
-        raise InputError(f"Cannot read {path}: {cause}. Give the path of a CSV file or a workbook.") from None
+        raise InputError(f"Cannot read {path}: {cause}. Give the path of {wanted}.") from None
     limits.check(path.name, "megabytes", len(raw) / 1e6)
     return raw
+
+
+def open_outlines(data: "Outline") -> File:
+    from recapture.data.formats import outlines
+
+    if hasattr(data, "__geo_interface__"):
+        return File("outline", {}, outlines=outlines.read(json.dumps(data.__geo_interface__).encode(), Path("outline")))
+    if not isinstance(data, str | os.PathLike):
+        raise InputError(f"Cannot read a {type(data).__name__} as an outline. Give the path of a file.")
+    raw = content_of(path := Path(data).expanduser(), "a GeoJSON or KML file")
+    return File(path.name, {}, (), sha256(raw).hexdigest(), outlines.read(raw, path))
 
 
 def open_file(data: Source, named: Collection[str] = (), encoding: str | None = None, is_weather: bool = False) -> File:
