@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from recapture.cli import shared
+from recapture.cli.reading import Edge
 from recapture.errors import printable
 from recapture.options import COUNTS
 
@@ -29,6 +30,10 @@ Dates = Annotated[
 ReleaseAt = Annotated[str | None, typer.Option(metavar="X,Y", help="For a file of traps. Or LAT,LON. [default: 0,0]")]
 Weather = Annotated[
     Path | None, typer.Option(metavar="FILE", help="From the release on, for --value wind_drift. [default: the fit's]")
+]
+Land = Annotated[Path | None, typer.Option(metavar="FILE", help="In the layout's coordinates. [default: the fit's]")]
+Habitat = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Likewise, with --value diffusion_factor[habitat=NAME].")
 ]
 Counts = Annotated[str | None, typer.Option(help=f"One of: {', '.join(COUNTS)}. [default: the fit's, or negbin]")]
 Random = Annotated[
@@ -64,6 +69,9 @@ def simulate(
     dates: Dates = None,
     release_at: ReleaseAt = None,
     weather: Weather = None,
+    land: Land = None,
+    habitat: Habitat = None,
+    edge: Edge = None,
     counts: Counts = None,
     random: Random = None,
     drift: Drift = None,
@@ -90,12 +98,12 @@ def simulate(
 
     alone = out is not None and out.suffix.casefold() == ".csv"
     file = out and (out if alone else out / FILE).expanduser()
-    layouts = [Path(each) for each in (layout, weather) if each]
+    layouts = [Path(each) for each in (layout, weather, land, habitat) if each]
     if file:
         folder.check_writable(file.parent, [file.name, *([] if alone else names.of_analysis("simulate"))], layouts)
     options = parsed(value, days, release_at) | {"model": model, "layout": layout, "released": released}
     options |= {"repeats": repeats, "dates": dates, "counts": counts, "removal": removal, "trap_radius": trap_radius}
-    options |= {"random": random, "drift": drift, "weather": weather}
+    options |= {"random": random, "drift": drift, "weather": weather, "land": land, "habitat": habitat, "edge": edge}
     found = shared.calmly(rc.simulate, fit and rc.load(fit), **options, dimension=dimension, group=group, seed=seed)
     if as_json or file:
         shared.show(found.to_json() if as_json else found.to_text().replace(FILE, printable(str(file))), found.warnings)
@@ -125,6 +133,9 @@ def plan(
     dates: Dates = None,
     release_at: ReleaseAt = None,
     weather: Weather = None,
+    land: Land = None,
+    habitat: Habitat = None,
+    edge: Edge = None,
     counts: Counts = None,
     random: Random = None,
     drift: Drift = None,
@@ -157,11 +168,11 @@ def plan(
 
     options = parsed(value, days, release_at) | {"model": model, "layouts": layout, "released": released}
     options |= {"repeats": repeats, "dates": dates, "counts": counts, "removal": removal, "trap_radius": trap_radius}
-    options |= {"random": random, "drift": drift, "weather": weather}
+    options |= {"random": random, "drift": drift, "weather": weather, "land": land, "habitat": habitat, "edge": edge}
     options |= {"dimension": dimension, "group": group, "alpha": alpha, "beta": beta, "caught_share": caught_share}
     options |= {"precision": precision, "level": level, "trials": trials, "seed": seed}
     options |= {"jobs": jobs, "scheduler": scheduler}
-    data = [Path(each) for each in (fit, weather, *(layout or ())) if each]
+    data = [Path(each) for each in (fit, weather, land, habitat, *(layout or ())) if each]
     shared.present("plan", rc.plan, [fit and rc.load(fit)], options, out, as_json, data)
 
 

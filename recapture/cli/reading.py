@@ -21,7 +21,8 @@ Where = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="K
 Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="For numbers such as 1,200.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Of text files, such as cp1250.")]
 Edge = Annotated[
-    str | None, typer.Option(metavar="reflect|lost", help="At the shore insects turn back, or leave. [default: reflect]")
+    str | None,
+    typer.Option(metavar="reflect|lost", help="At the shore insects turn back, or leave. [default: reflect]"),
 ]
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from recapture.cli import planning, shared
+from recapture.cli.reading import Edge
 
 Saved = Annotated[Path | None, typer.Argument(help="A saved fit.nc.")]
 _EGGS = "HATCHED/LAID"
@@ -87,6 +88,9 @@ def detect(
     origin: Annotated[
         str | None, typer.Option(metavar="X,Y", help="For a file of traps: what is 0,0. Or LAT,LON.")
     ] = None,
+    land: planning.Land = None,
+    habitat: planning.Habitat = None,
+    edge: Edge = None,
     counts: Annotated[str | None, typer.Option(help="poisson leaves out the fit's scatter of the counts.")] = None,
     random: planning.Random = None,
     drift: planning.Drift = None,
@@ -121,5 +125,6 @@ def detect(
     options |= {"spread_over": spread_over, "places": places, "candidates": candidates, "choose": choose}
     options |= {"origin": shared.numbers(origin, "--origin", "X,Y"), "counts": counts, "random": random, "drift": drift}
     options |= {"removal": removal, "trap_radius": trap_radius, "dimension": dimension, "group": group, "level": level}
-    data = [Path(each) for each in (fit, layout, candidates) if each]
+    options |= {"land": land, "habitat": habitat, "edge": edge}
+    data = [Path(each) for each in (fit, layout, candidates, land, habitat) if each]
     shared.present("detect", rc.detect, [fit and rc.load(fit)], options, out, as_json, data)

@@ -64,7 +64,9 @@ def _entries(
             .definition.has_time
         )
         models = default_models(trial, has_time, [*REGISTERED.values()])
-        models = [each for each in models if each in taking("drift") or not (shared.drift or shared.wind or trial.ground)]
+        models = [
+            each for each in models if each in taking("drift") or not (shared.drift or shared.wind or trial.ground)
+        ]
     families: Sequence[Any] = counts or ([None] if trial.individuals else _FAMILIES)
     curves: Sequence[Any] = survivals or [None]
     forms = dict.fromkeys(product(models, families, curves))

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pytensor.tensor as pt
 import xarray as xr
 
@@ -61,32 +60,8 @@ def by_day(spec: ModelSpec, data: ModelData, values: Values, result: Result) -> 
     return xr.Dataset(arrays, {"quantile": shares, "day": days})
 
 
-def _medians(spec: ModelSpec, values: Values) -> Values:
+def medians(spec: ModelSpec, values: Values) -> Values:
     return {each.name: np.median(values[each.name], axis=0, keepdims=True) for each in spec.parameter_variables}
-
-
-def density_map(spec: ModelSpec, data: ModelData, placed: pd.DataFrame, values: Values) -> xr.Dataset:
-    """The share of the insects on a square metre, at the parameters' medians, over all groups and release points.
-
-    `placed` are the rows in the trial's frame.
-    """
-    parts = data.trial.releases[data.trial.releases["release"].isin(placed["release"])]
-    (west, east), (south, north) = (pd.concat([placed[axis], parts[axis]]).agg(["min", "max"]) for axis in "xy")
-    half = 0.58 * max(east - west, north - south)
-    x, y = (middle + half * np.linspace(-1, 1, _SIDE) for middle in ((west + east) / 2, (south + north) / 2))
-    # Points within one cell of the map are taken together. Very many get wider cells, which bounds the work.
-    at, cell = (parts["x"] + 1j * parts["y"]).to_numpy(), half / _SIDE
-    while (start := np.unique((at / cell).round(), return_inverse=True)[1]).max() >= _MOST_STARTS:
-        cell *= 1.5
-    weights = pd.crosstab(parts.get("group", 0 * start), start, parts["number"].fillna(parts["share"]), aggfunc="sum")
-    weights = (weights.loc[list(data.groups)] if data.groups else weights).fillna(0.0).to_numpy()
-    offsets = ((x + 1j * y[:, None]).ravel() - pd.Series(at).groupby(start).mean().to_numpy()[:, None]).ravel()
-    offsets = np.where(abs(offsets) < 0.3 * half / _SIDE, 0.3 * half / _SIDE, offsets).reshape(-1, _SIDE**2)
-    own = [offsets[each > 0].ravel() for each in weights]
-    graphs = [density(each.real, each.imag) for density, each in zip(spec.densities, own, strict=True)]
-    found = zip(weights, Batched(spec.parameter_variables, graphs)(_medians(spec, values)), strict=True)
-    density = sum(weight[weight > 0] @ each.reshape(-1, _SIDE**2) for weight, each in found) / weights.sum()
-    return xr.Dataset({"density": (("y", "x"), density.reshape(_SIDE, _SIDE))}, {"x": x, "y": y})
 
 
 def clouds(spec: ModelSpec, data: ModelData, values: Values) -> xr.Dataset:
@@ -104,7 +79,7 @@ def clouds(spec: ModelSpec, data: ModelData, values: Values) -> xr.Dataset:
     points = np.array(data.trial.release_points.get(release, [(0.0, 0.0, 1.0)]))[:_MOST_STARTS]
     offsets = ((x + 1j * y[:, None]).ravel() - (points[:, :1] + 1j * points[:, 1:2])).ravel()
     graphs = [spec.cloud(rows.index[0], day, offsets.real, offsets.imag) for day in ends]
-    found = np.array(Batched(spec.parameter_variables, graphs)(_medians(spec, values)))
+    found = np.array(Batched(spec.parameter_variables, graphs)(medians(spec, values)))
     density = points[:, 2] @ found.reshape(ends.size, len(points), -1)
     spell = data.weather.spells[data.weather.of_release[release]]
     wind = mean_between(spell.edges, spell.wind, np.r_[0.0, ends.iloc[:-1]], ends.to_numpy())

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from recapture.data.parts import in_frame
+from recapture.data.parts import in_frame, with_degrees
 from recapture.errors import listed
-from recapture.inference import curves, levels, record, refits
+from recapture.inference import curves, levels, maps, record, refits
 from recapture.inference.bayes import effect_checks, predictive
-from recapture.inference.diagnostics import any_fit, dispersal_fit, removal
+from recapture.inference.diagnostics import any_fit, dispersal_fit, on_land, removal
 from recapture.inference.fitter import Fitter
 from recapture.inference.likelihood.profile import HigherPointError, Profiler
 from recapture.inference.quantities import Evaluator, Values
@@ -138,7 +138,7 @@ def analyse(fitter: Fitter, ranking: Ranking | None = None) -> tuple[Result, xr.
 
     beyond, choices = share_beyond(spec, evaluate, data, values), refits.day_zero(fitter)
     checked = effect_checks.checks(spec, data, drawn, replicates, seed)
-    corrections = refits.removal(fitter)
+    corrections, (of_ground, doubts_of_ground) = refits.removal(fitter), on_land.checks(fitter)
     result = Result(
         model=str(settings.model),
         counts=str(settings.counts),
@@ -157,6 +157,7 @@ def analyse(fitter: Fitter, ranking: Ranking | None = None) -> tuple[Result, xr.
             *trial.notes[len(trial.guesses) :],
             *dict.fromkeys(spec.notes),
             *levels.notes(spec),
+            *of_ground,
             *([_POOLED] if settings.pool else []),
             *dispersal_fit.day_zero_notes(choices, estimates),
             *removal.notes(corrections, estimates),
@@ -176,16 +177,16 @@ def analyse(fitter: Fitter, ranking: Ranking | None = None) -> tuple[Result, xr.
     )
     beyond = np.where(curves.is_unknown(result), np.nan, beyond)
     result = replace(result, share_beyond_traps=finite(beyond.max()))
-    found = list(_diagnostics(result, fitter, beyond))
+    found = [*_diagnostics(result, fitter, beyond), *doubts_of_ground]
     tree = record.tree(spec, data.rows, at_mode, replicates, _profile_curves(fitter.profiled[0], estimates), groups)
     tree["within"] = curves.shares_within(spec, evaluate, data, values, result)
-    placed = in_frame(trial, data.rows)
+    placed, has_wind = in_frame(trial, data.rows), bool(trial.weather and trial.weather.has_wind)
     if not curves.is_unknown(result).any():
         if "x" in data.rows and data.dimension == 2:
-            tree["map"] = curves.density_map(spec, data, placed, values)
+            tree["map"] = maps.density_map(spec, data, placed, values, result)
         if spec.course:
             tree["by_day"] = curves.by_day(spec, data, values, result)
-        if spec.cloud and data.dimension == 2 and "x" in data.rows and trial.weather and trial.weather.has_wind:
+        if spec.cloud and data.dimension == 2 and "x" in data.rows and has_wind and not trial.ground:
             tree["clouds"] = curves.clouds(spec, data, values)
     if trial.weather and data.has_time:
         tree["weather"] = curves.weather(data)
@@ -198,5 +199,8 @@ def analyse(fitter: Fitter, ranking: Ranking | None = None) -> tuple[Result, xr.
         points = {name: ("point", trial.releases[name].to_numpy()) for name in ("x", "y", "release")}
         tree["release_points"] = xr.Dataset(points)
     if "x" in data.rows and trial.frame:
-        tree["places"] = xr.Dataset({axis: ("row", placed[axis].to_numpy()) for axis in "xy"})
+        located = with_degrees(trial, placed[["x", "y"]])
+        tree["places"] = xr.Dataset({axis: ("row", located[axis].to_numpy()) for axis in located})
+    if trial.ground:
+        tree["ground"] = maps.outlines(trial.ground, maps.view_of(data, placed))
     return record.completed(result, spec, posterior, found), tree

@@ -8,6 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from recapture.data.frame import offsets
+from recapture.data.ground import HABITAT
+from recapture.data.parts import in_frame, places_of
+from recapture.data.reading.apply.ground import check_ashore
 from recapture.data.rows import covariate_column, in_order, time_columns
 from recapture.data.trial import Trial
 from recapture.errors import FitWarning, InputError, listed
@@ -42,7 +46,9 @@ def _labels(table: pd.DataFrame, name: str, known: pd.Series) -> np.ndarray:
 
 
 def _places(data: ModelData, table: pd.DataFrame, drifts: bool) -> Columns:
-    needs_coordinates = bool(data.trial.release_points) or drifts or (data.has_time and data.cell is not None)
+    needs_coordinates = (
+        bool(data.trial.release_points or data.trial.ground) or drifts or (data.has_time and data.cell is not None)
+    )
     if data.dimension == 1 and "position" in table and "x" not in table:
         table = table.assign(x=table["position"])
     if {"x", "y"} <= {*table} or ("x" in table and data.dimension == 1 and not data.trial.release_points):
@@ -54,6 +60,33 @@ def _places(data: ModelData, table: pd.DataFrame, drifts: bool) -> Columns:
     wanted = "x and y" if needs_coordinates else "x and y, or distance"
     wanted = "x, negative on one side" if data.dimension == 1 and drifts else wanted
     raise InputError(f"The table to predict needs the columns {wanted}, in metres from the release point.")
+
+
+def _from_degrees(trial: Trial, table: pd.DataFrame, releases: np.ndarray) -> pd.DataFrame:
+    """Give a table that has only lat and lon its x and y, from each row's release."""
+    if {"x", "y"} <= {*table} or not {"lat", "lon"} <= {*table}:
+        return table
+    if not (trial.frame and trial.frame.is_in_degrees):
+        raise InputError("The trial's traps were not given in degrees. Give the table x and y, in metres.")
+    places = np.column_stack([_numbers(table, "lat", least=-90), _numbers(table, "lon")])
+    origins = trial.frame.degrees(np.array([trial.origins[name][:2] for name in releases], float))
+    x, y = offsets(places, origins, degrees=True).T
+    return table.assign(x=x, y=y)
+
+
+def _on_the_ground(trial: Trial, new: pd.DataFrame) -> pd.DataFrame:
+    """Refuse places that the insects cannot reach, and give the others their class of habitat if the fit has that."""
+    if trial.ground is None:
+        return new
+    places = pd.Series(places_of(in_frame(trial, new)), [f"row {number + 1}" for number in range(len(new))])
+    home = trial.ground.islands_of(places_of(trial.releases))
+    check_ashore(home, places, float(trial.catches["distance"].max()), "places", [])
+    if trial.ground.habitats and HABITAT in trial.covariates and new[covariate_column(HABITAT)].eq("").all():
+        classes = pd.DataFrame({HABITAT: trial.ground.label_at(places.to_numpy())})
+        return new.assign(
+            **{covariate_column(HABITAT): _labels(classes, HABITAT, trial.catches[covariate_column(HABITAT)])}
+        )
+    return new
 
 
 def _times(data: ModelData, table: pd.DataFrame) -> Columns:
@@ -75,6 +108,9 @@ def _times(data: ModelData, table: pd.DataFrame) -> Columns:
 def _covariates(data: ModelData, table: pd.DataFrame) -> Columns:
     found = {}
     for name in (each for each in data.trial.all_covariates if each not in data.trial.daily):
+        if name == HABITAT and name not in table and data.trial.ground:
+            found[covariate_column(name)] = np.full(len(table), "", object)  # the map has it
+            continue
         if name not in table:
             raise InputError(f"The table to predict needs the column {name}, which is a covariate of the fit.")
         known = data.rows[covariate_column(name)]
@@ -96,6 +132,8 @@ def _matching_rows(data: ModelData, table: pd.DataFrame) -> np.ndarray:
     elif day and not data.has_time:
         raise InputError(f"This model has no time, and predicts the whole trial's catch. Leave out {day}.")
     points = data.rows["release"].map(lambda name: str(data.trial.release_points.get(name)))
+    if data.trial.ground or ("x" not in table and "lat" in table):  # the place of the release then matters
+        points += data.starts
     if data.follows_weather or data.trial.daily:  # releases in other weather have other catches
         points += data.spell.astype(str).astype(object)
     number = 0 if data.released is None else data.released
@@ -128,11 +166,12 @@ def with_new_rows(data: ModelData, table: pd.DataFrame, settings: Settings) -> M
         raise InputError("Give a DataFrame with a row for each place to predict.")
     table = _with_users_names(data, table)
     effort = _numbers(table, "effort", least=0) if "effort" in table else 1.0
+    source = _matching_rows(data, table)
+    table = _from_degrees(data.trial, table, data["release"][source])
     given = _places(data, table, drifts) | _covariates(data, table)
     given |= _times(data, table) if data.has_time else {}
-    source = _matching_rows(data, table)
     new = data.rows.iloc[source].assign(**{name: given[name] for name in given if name in data.rows}, effort=effort)
-    new = with_daily_covariates(new, data.trial, data.has_time)
+    new = with_daily_covariates(_on_the_ground(data.trial, new), data.trial, data.has_time)
     rows = pd.concat([data.rows.assign(**{PREDICTED: False}), new.assign(count=0, **{PREDICTED: True})])
     group, stratum = (np.r_[each, each[source]] for each in (data.group, data.stratum))
     return replace(data, rows=rows.reset_index(drop=True), group=group, stratum=stratum)
@@ -187,8 +226,9 @@ def predict(
     seed = np.random.SeedSequence(settings.seed)
     values: Any = None if result.draws else at_the_mle(trial, settings, count)
     parts = []
-    for first in range(size, len(whole.rows), _ROWS_AT_ONCE):
-        kept = np.r_[:size, first : min(first + _ROWS_AT_ONCE, len(whole.rows))]
+    at_once = _ROWS_AT_ONCE // 3 ** len(trial.ground.habitats if trial.ground else ())  # their tables grow
+    for first in range(size, len(whole.rows), at_once):
+        kept = np.r_[:size, first : min(first + at_once, len(whole.rows))]
         rows = whole.rows.iloc[kept].reset_index(drop=True)
         spec = model_on(replace(whole, rows=rows, group=whole.group[kept], stratum=whole.stratum[kept]), settings)
         given = dict(values or posterior_draws(spec, idata, count))

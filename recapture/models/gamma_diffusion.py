@@ -33,13 +33,13 @@ from recapture.models.components.background import with_background
 from recapture.models.components.catches import log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
-from recapture.models.components.kernel import Kernel, tensor
+from recapture.models.components.kernel import Kernel
 from recapture.models.components.movement import SolvedMovement
+from recapture.models.components.numerics import gamma_classes
 from recapture.models.components.removal import over_time
 from recapture.models.gamma import Gamma
 from recapture.ops.gamma_diffusion import GammaMotion
 from recapture.ops.solver import LONG_RUN, Solution
-from recapture.models.components.numerics import gamma_classes
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -78,7 +78,8 @@ def sums(shares: np.ndarray, positions: np.ndarray, starts: np.ndarray, blend: n
         if weights[:, knot].any():
             row = _row(table, knot, blend, room[0], room[1])
             for run in range(len(weights)):
-                if (weight := weights[run, knot]) != 0.0:
+                weight = weights[run, knot]
+                if weight != 0.0:
                     for i in range(columns):
                         found[run, i] += weight * row[i]
     return found
@@ -94,7 +95,12 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
 
 @compiled(fastmath={"contract"})
 def pulled_back(
-    shares: np.ndarray, positions: np.ndarray, starts: np.ndarray, blend: np.ndarray, table: np.ndarray, pull: np.ndarray
+    shares: np.ndarray,
+    positions: np.ndarray,
+    starts: np.ndarray,
+    blend: np.ndarray,
+    table: np.ndarray,
+    pull: np.ndarray,
 ) -> np.ndarray:
     """Return the gradient of the sum of `sums` times the `pull`: in the shares, the positions and the blend."""
     size, (_, knots, columns) = shares.size, table.shape

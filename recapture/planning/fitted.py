@@ -12,7 +12,7 @@ from recapture.classical.common import middle
 from recapture.data.trial import Trial
 from recapture.errors import InputError, interval_level, listed
 from recapture.inference.result import Summary, draws_of, model_in_words
-from recapture.names import Name
+from recapture.names import HABITAT_FACTOR, Name
 from recapture.results.analysis import AnalysisBuilder
 from recapture.results.fit import Fit
 from recapture.warning_codes import WarningCode
@@ -112,7 +112,8 @@ class Fitted(Draws):
         return self.definition.has_time and self.trial.has_short_exposures
 
     def _name(self, name: str) -> Name:
-        return Name.parse(name) if self.group is None else Name.parse(name).with_label(self.group)
+        own = Name.parse(name)
+        return own if self.group is None or own.measure == HABITAT_FACTOR else own.with_label(self.group)
 
     def __contains__(self, name: str) -> bool:
         return self._name(name) in self.fit.result.quantities

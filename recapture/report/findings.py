@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from recapture.catalog import model_named
 from recapture.errors import listed
 from recapture.inference.result import Ranking, Result, WildDensity, figure, model_in_words
-from recapture.names import WITHIN_TRAPS, Name, described
+from recapture.names import HABITAT_FACTOR, ON_OPEN_GROUND, WITHIN_TRAPS, Name, described
 from recapture.report import claims, rounding, tables
 from recapture.report.claims import Claim, claim, uses_posterior
 from recapture.settings import INDIVIDUALS
@@ -18,6 +18,7 @@ _RATIOS |= {"life_expectancy_ratio": "life span"}
 _HEADLINES = {"population": "Population", "mean_distance": "Mean distance", "r95": "95% stayed within"}
 _HEADLINES |= {WITHIN_TRAPS: "Mean distance within the traps", "life_expectancy": "Life span"}
 _FACTORS = {"catch_factor": "the catch", "distance_factor": "distances", "mortality_factor": "the risk of death"}
+_FACTORS |= {HABITAT_FACTOR: "the rate of diffusion"}
 _COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 _BEWARE = {
     WarningCode.NOT_CONVERGED: "the sampler did not converge",
@@ -29,6 +30,9 @@ _BEWARE = {
     WarningCode.REMOVAL: "the traps took so many that the figures are biased",
     WarningCode.FEW_RECAPTURES: "few were recaptured",
     WarningCode.FEW_LEVELS: "a covariate rests on few days or releases",
+    WarningCode.OPEN_GROUND: "open ground fits better than this outline",
+    WarningCode.HABITAT_OR_TRAPS: "a habitat's effect on movement may be one on the traps",
+    WarningCode.CELL_SIZE: "the answer depends on the solver's cells",
     WarningCode.DAY_ZERO: "the answer depends on the catches of the day of release",
     WarningCode.TRAP_EFFECTS: "some traps stay better than others, so the intervals are too narrow",
     WarningCode.PRIOR_CONFLICT: "the priors disagree with the data",
@@ -143,6 +147,8 @@ def _alone(result: Result, name: Name) -> str:
 
 def _of_insects(result: Result, group: str | None) -> Iterator[str]:
     yield from _of_distances(result, group)
+    if (name := Name(ON_OPEN_GROUND, group)) in result.quantities:
+        yield f"On open, even ground, their mean distance would be {_figure(result, name)}{_alone(result, name)}."
     if (name := Name("life_expectancy", group)) in result.quantities:
         life = claim(result, name)
         yield f"They lived {in_words(life)} on average." if any(life.limits) else f"Their life span is {_UNKNOWN}."
@@ -186,7 +192,9 @@ def _of_dispersal(result: Result) -> Iterator[str]:
     else:
         yield from (sentence for group in result.groups or [None] for sentence in _of_insects(result, group))
         yield from _of_contrasts(result)
-    weather = ", under the trial's mean wind" * result.has("wind_drift")
+    weather = ", under the trial's mean wind" * result.has("wind_drift") + ", on this ground" * result.has(
+        ON_OPEN_GROUND
+    )
     yield f"These are straight distances from the release point to {claims.whose_distances(result).value}{weather}."
     yield from _of_covariates(result)
     if not model_named(result.model).has_time:

@@ -23,6 +23,7 @@ _REFERENCES = {
     "Hamiltonian Monte Carlo. Journal of Machine Learning Research.",
     "Plant & Cunningham 1991": "Plant & Cunningham (1991). Analyses of the dispersal of sterile Mediterranean fruit "
     "flies (Diptera: Tephritidae) released from a point source. Environmental Entomology 20:1493-1503.",
+    "Turchin 1998": "Turchin (1998). Quantitative Analysis of Movement. Sinauer, Sunderland.",
     "Vehtari et al. 2017": "Vehtari, Gelman & Gabry (2017). Practical Bayesian model evaluation using leave-one-out "
     "cross-validation and WAIC. Statistics and Computing 27:1413-1432.",
     "Wileyto 1994": "Wileyto (1994). Markov-recapture population estimates. Conference on Applied Statistics in "
@@ -101,6 +102,14 @@ def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, v
         yield f"The weather was that of {trial.weather.source}, the same at every trap{mean}."
     if settings.wind:
         yield "The insects drifted in proportion to the wind's velocity."
+    if isinstance(trial, Trial) and (ground := trial.ground):
+        yield (
+            f"The walk was solved by finite volumes on the ground of {ground.source}, and distances are straight lines."
+        )
+        if ground.land is not None:
+            yield f"Insects {'were lost' if ground.is_lost else 'turned back'} at the shore."
+        if ground.habitats:
+            yield f"Movement among the habitats ({listed(ground.classes)}) was ecological diffusion (Turchin 1998)."
     if factors := result.factors():
         yield (
             f"Catches had lognormal random effects of {listed(factors)}, which the likelihood integrates out by "

@@ -12,10 +12,11 @@ from matplotlib.patches import Circle, Wedge
 from matplotlib.ticker import MaxNLocator, NullLocator
 from matplotlib.tri import Triangulation
 
+from recapture.data.ground import Ground
 from recapture.errors import printable
 from recapture.inference.result import figure as rounded
 from recapture.inference.result import low_median_high
-from recapture.report import style
+from recapture.report import map_parts, style
 
 MOST_CURVES = 12
 
@@ -70,7 +71,13 @@ def layouts(figure: Figure, maps: Mapping[str, pd.DataFrame], r95: float) -> Non
 
 
 def blind_spots(
-    figure: Figure, places: np.ndarray, found: np.ndarray, traps: np.ndarray, size: int, wanted: float
+    figure: Figure,
+    places: np.ndarray,
+    found: np.ndarray,
+    traps: np.ndarray,
+    size: int,
+    wanted: float,
+    ground: Ground | None,
 ) -> None:
     axes = figure.subplots()
     figure.suptitle(f"The chance to find an outbreak of {size:,}, by where it starts")
@@ -94,7 +101,11 @@ def blind_spots(
     axes.scatter(traps.real, traps.imag, marker, "white", marker="^", edgecolors="black", linewidths=0.6, label="traps")
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.use_sticky_edges = False
-    axes.set_aspect("equal", "datalim")
+    axes.set_aspect("equal", "box" if ground else "datalim")
+    if ground:
+        mesh.set_zorder(0)
+        axes.margins(0.12)
+        map_parts.ground_in_view(axes, ground)
     figure.colorbar(mesh, ax=axes, label="Chance of at least one catch. Dark is a blind spot")
     style.legend_below(axes)
 
@@ -157,6 +168,30 @@ def densities(figure: Figure, maps: Sequence[Map], floor: float, label: str) -> 
         bar = figure.colorbar(mesh, ax=panels, label=label, extend="max", shrink=0.8, ticks=ticks, format=style.PLAIN)
         bar.ax.yaxis.set_minor_locator(NullLocator())
     figure.suptitle("Expected density at the widest spacing" + ". Releases are orange" * (mesh is not None))
+
+
+def on_land(
+    figure: Figure,
+    places: np.ndarray,
+    density: np.ndarray,
+    points: np.ndarray,
+    ground: Ground,
+    floor: float,
+    label: str,
+) -> None:
+    """`places` are the middles of the cells of a grid."""
+    axes = figure.subplots()
+    figure.set_size_inches(7.5, 6.6)
+    levels = floor * np.array([0.5, 0.75, 1, 1.25, 1.5, 2, 3])
+    mesh = axes.tricontourf(places.real, places.imag, density, levels, cmap="cividis", extend="both", zorder=0)
+    axes.plot(points.real, points.imag, "+", color=style.PROFILE, markersize=6, label="release points")
+    axes.use_sticky_edges = False
+    axes.set(xlabel="x, or east (m)", ylabel="y, or north (m)", aspect="equal")
+    map_parts.ground_in_view(axes, ground)
+    map_parts.scale_and_north(axes, False)
+    figure.colorbar(mesh, ax=axes, label=label, format="%.3g")
+    figure.suptitle("Expected density on this ground, at the widest spacing")
+    style.legend_below(axes, 4)
 
 
 def buffer(figure: Figure, radius: Mapping[str, float], share: float, rows: pd.DataFrame, farthest: float) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -14,7 +15,7 @@ from scipy.interpolate import pchip_interpolate
 from recapture.errors import printable
 from recapture.inference.result import Result
 from recapture.names import Name
-from recapture.report import style
+from recapture.report import map_parts, style
 from recapture.report.predictive_plots import on_the_map
 
 _SIZE = 7.0  # points
@@ -73,14 +74,21 @@ def trap_map(figure: Figure, result: Result, idata: xr.DataTree) -> None:
     for count in sorted({int(float(f"{max(traps['count'].max() * share, 1):.1g}")) for share in (0.1, 0.5)}):
         axes.scatter([], [], max(scale * count, 6), label=f"{count:,} caught", **look)
     if len(empty):
-        axes.scatter(empty["x"], empty["y"], 10, "0.4", marker="x", zorder=0, linewidths=0.8, label="none caught")
+        axes.scatter(empty["x"], empty["y"], 10, "0.4", marker="x", zorder=0.5, linewidths=0.8, label="none caught")
     points = points.drop_duplicates(["x", "y"])
     axes.plot(points["x"], points["y"], "k+", markersize=12, markeredgewidth=1.5, label="release")
     if "map" in idata.children:
         _shade(figure, axes, idata["map"].dataset["density"], "by_day" in idata.children)
     origin = "the first release" if "places" in idata.children and len(points) > 1 else "the release"
     axes.set(xlabel=f"x, or east, from {origin} (m)", ylabel=f"y, or north, from {origin} (m)")
-    axes.set_aspect("equal", "box" if "map" in idata.children else "datalim")
+    axes.set_aspect("equal", "box" if {"map", "ground"} & {*idata.children} else "datalim")
+    if "ground" in idata.children:
+        parts = idata["ground"].dataset
+        (_, sea), *habitats = zip(parts["name"].to_numpy(), shapely.from_wkt(parts["shape"].to_numpy()), strict=True)
+        map_parts.sea_and_habitats(axes, sea, habitats)
+        axes.set(xlim=parts.attrs["view"][::2], ylim=parts.attrs["view"][1::2])
+    if {"map", "ground"} & {*idata.children}:
+        map_parts.scale_and_north(axes, "places" in idata.children and "lat" in idata["places"])
     if len(traps) <= _MOST_NAMES:
         names, span = (
             [printable(str(name))[:16] for name in traps["trap"]],

@@ -20,7 +20,9 @@ from recapture.wording import worded
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from recapture.data.frame import Frame
     from recapture.data.trial import Trial
+    from recapture.report.geojson import Feature
 
 Plot = Callable[["Figure"], None]
 _EXACT = ("day", "from", "to", "beyond", "published", "ours", "reference")
@@ -75,6 +77,7 @@ class Analysis:
     _plots: Mapping[str, Plot]
     _unprinted: Collection[str]  # tables and columns too large for a terminal
     _origin: Origin
+    _map: "tuple[Frame, Sequence[Feature]] | None"
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -116,6 +119,14 @@ class Analysis:
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def to_geojson(self) -> bytes | None:
+        """Return its map, if it has one and knows where on earth that is."""
+        from recapture.report import geojson
+
+        if self._map is None or not self._map[0].is_in_degrees:
+            return None
+        return geojson.as_bytes(self._map[1], self._map[0], self._origin.simulated)
 
     def to_text(self) -> str:
         lines = [printable(self._title), "", *tables.paragraphs(self.notes)]
@@ -161,6 +172,8 @@ class AnalysisBuilder:
     plots: dict[str, Plot] = field(default_factory=dict)
     unprinted: set[str] = field(default_factory=set)
     origin: Origin = field(default_factory=Origin)
+    frame: "Frame | None" = None
+    features: "list[Feature]" = field(default_factory=list)  # of a map, in that frame
 
     def is_of(self, origin: "Origin | Trial | Result") -> None:
         """Name the data."""
@@ -195,6 +208,7 @@ class AnalysisBuilder:
         for diagnostic in diagnostics:
             warnings.warn(diagnostic.text, FitWarning, stacklevel=3)
         figures = self.figures | worded({key: self.figures[key] for key in {"guesses"} & self.figures.keys()})
+        drawn = (self.frame, self.features) if self.frame and self.features else None
         return Analysis(
-            frames, notes, self.title, captions, diagnostics, figures, self.plots, self.unprinted, self.origin
+            frames, notes, self.title, captions, diagnostics, figures, self.plots, self.unprinted, self.origin, drawn
         )

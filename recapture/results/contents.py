@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from recapture.data.trial import SelfMarking, for_sending
+from recapture.data.trial import SelfMarking, Trial, for_sending
 from recapture.inference.result import Result
 from recapture.progress import tracked
 from recapture.report import tables
@@ -79,6 +79,8 @@ def of_analysis(
     files = _texts(analysis, command)
     files[names.workbook_of(command)] = workbook({**(more_sheets or {}), **analysis.tables})
     figures = analysis.draw(Figure)
+    if (drawn := analysis.to_geojson()) is not None:
+        files[f"{command}-{names.MAP}"] = drawn
     if command in names.WITH_PAGE:
         files[names.page_of(command)] = analysis.page(figures).encode()
     return files | {f"{command}-{name}.png": as_file(each, "png") for name, each in figures.items()}
@@ -93,6 +95,8 @@ def fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
         rows = pd.DataFrame(list(fit.trial.classes.items()), columns=["class", "count"])
     else:
         rows = rows_of(fit.idata)
+    if "places" in fit.idata.children and "lat" in fit.idata["places"]:
+        rows = rows.assign(**{name: fit.idata["places"][name].to_numpy() for name in ("lat", "lon")})
     if "expected_catch" in fit.idata["mode"]:
         rows["expected"] = fit.idata["mode"]["expected_catch"].to_numpy()
     found = {"summary": fit.summary().reset_index(), "fitted": rows.loc[:, (rows != "").any()]}
@@ -121,6 +125,7 @@ def of_fit(fit: Fit, form: str, saved: bool = True, comparison: Analysis | None 
     """`comparison` is the one in which this fit came first."""
     from matplotlib.figure import Figure
 
+    from recapture.report import geojson
     from recapture.report.page import html
 
     alone = replace(fit, trial=for_sending(fit.trial))
@@ -135,6 +140,8 @@ def of_fit(fit: Fit, form: str, saved: bool = True, comparison: Analysis | None 
     texts[names.REPORT] = html(fit.trial, fit.idata, fit.settings, fit.result, pictures)
     files |= {name: text.encode() for name, text in texts.items()}
     files |= {f"{kind}.{form}": each.file for kind, each in plots.items()}
+    if isinstance(fit.trial, Trial) and (frame := fit.trial.frame) and frame.is_in_degrees and "x" in fit.trial.catches:
+        files[names.MAP] = geojson.as_bytes(geojson.of_fit(fit.trial, fit.idata), frame, fit.result.simulated)
     if comparison is not None:
         files |= _texts(comparison, "compare")
         files["compare-models.png"] = files.get("models.png") or as_file(comparison.draw(Figure)["models"], "png")

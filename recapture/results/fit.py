@@ -82,9 +82,9 @@ class Fit:
         Parameters
         ----------
         table : DataFrame
-            With x and y in metres from the release point, or distance. A model with time needs day, or start and end.
-            It may have effort, and needs the fit's covariates, and its groups or releases where they differ. The fit's
-            own `trial.catches` will do.
+            With x and y in metres from the release point, lat and lon, or distance. A model with time needs day, or
+            start and end. It may have effort, and needs the fit's covariates, and its groups or releases where they
+            differ. The fit's own `trial.catches` will do.
         level : float, optional
             Of the intervals, if not the fit's.
 

@@ -6,6 +6,7 @@ from recapture.settings import Settings
 
 FORMS = ("png", "svg", "pdf")
 SAVED_FIT, WORKBOOK, REPORT, RECIPE = "fit.nc", "tables.xlsx", "report.html", "recipe.toml"
+MAP = "map.geojson"
 _TEXTS = ("summary.txt", "summary.json", "summary.csv", "fitted.csv", REPORT, WORKBOOK)
 _TABLES = {
     "batch": ("trials", "estimates", "warning_texts"),
@@ -14,6 +15,7 @@ _TABLES = {
         "coverage",
         "covariates",
         "field",
+        "land",
         "density",
         "removal_timed",
         "quadrature",
@@ -32,7 +34,7 @@ _TABLES = {
     "population": ("populations",),
     "regress": ("displacement", "means", "releases", "test", "two_populations"),
     "simulate": ("truth", "weather"),
-    "spacing": ("buffer", "interval", "spacing"),
+    "spacing": ("buffer", "interval", "spacing", "points"),
     "spread": ("front", "speed"),
     "tail": ("refits",),
     "validate": (
@@ -50,7 +52,7 @@ _PLOTS = {
     "density": ("ratio",),
     "detect": ("map", "outbreak"),
     "plan": ("layouts", "precision"),
-    "spacing": ("buffer", "spacing"),
+    "spacing": ("buffer", "spacing", "points"),
 }
 WITH_PAGE = ("population", "density", "detect")
 
@@ -69,6 +71,7 @@ def of_analysis(command: str) -> list[str]:
         f"{command}.txt",
         f"{command}.json",
         *([page_of(command)] if command in WITH_PAGE else []),
+        *([f"{command}-{MAP}"] if command in ("detect", "spacing") else []),
         *([] if command == "compare" else [workbook_of(command)]),
         *(f"{command}-{table}.csv" for table in _TABLES[command]),
         *(f"{command}-{plot}.png" for plot in _PLOTS.get(command, ())),
@@ -98,6 +101,7 @@ def of_fit(trial: Trial | SelfMarking, settings: Settings, form: str, compared: 
     }
     plots = [f"{kind}.{form}" for kind, is_drawn in drawn.items() if is_drawn]
     tables = ["within.csv", "effects.csv"] if drawn["effects"] else ["within.csv"]
+    tables += [MAP] if trial.frame and trial.frame.is_in_degrees else []
     return [SAVED_FIT, RECIPE, *_TEXTS, *tables, *plots, *(of_analysis("compare") if compared else [])]
 
 
@@ -106,4 +110,4 @@ def of_any_fit() -> list[str]:
     from recapture.report.figures import KINDS
 
     plots = [f"{kind}.{form}" for kind in KINDS for form in FORMS]
-    return [SAVED_FIT, RECIPE, *_TEXTS, "within.csv", "effects.csv", *plots, *of_analysis("compare")]
+    return [SAVED_FIT, RECIPE, *_TEXTS, "within.csv", "effects.csv", MAP, *plots, *of_analysis("compare")]

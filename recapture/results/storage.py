@@ -20,6 +20,7 @@ import pandas as pd
 import xarray as xr
 
 from recapture.data.frame import Calendar, Frame, Origin
+from recapture.data.ground import Ground
 from recapture.data.reading.cells.labels import described_by
 from recapture.data.trial import Guess, SelfMarking, Trial
 from recapture.data.weather import Weather
@@ -29,7 +30,6 @@ from recapture.locks import is_locked
 from recapture.report import tables
 from recapture.settings import Settings
 from recapture.wording import with_flags
-from recapture.data.ground import Ground
 
 # Format 1 has no ledger. It and format 2 have no frame, calendar or guesses. They open with those unknown.
 # Before format 4, a trial's name said whether it was simulated, and its command which rows it had.

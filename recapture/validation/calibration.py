@@ -21,7 +21,7 @@ STUDIES: tuple[str, ...] = (
     "auto",
     "density",
 )
-STUDIES += ("field", "covariates")
+STUDIES += ("field", "covariates", "land")
 
 
 def calibrate(
@@ -38,8 +38,8 @@ def calibrate(
     Parameters
     ----------
     studies : list of str
-        Any of wileyto, coverage, ranks, wrong-models, removal, removal-timed, auto, density, field and covariates. The
-        default is all.
+        Any of wileyto, coverage, ranks, wrong-models, removal, removal-timed, auto, density, field, covariates and
+        land. The default is all.
     trials : int, optional
         For each setting. The defaults are 5,000 for wileyto, 400 for coverage, 70 for removal-timed and otherwise 200.
     seed, jobs, scheduler

@@ -45,7 +45,9 @@ def _of_kml(raw: bytes) -> Iterator[Feature]:
         fields |= {x.get("name", "").casefold(): x.findtext("{*}value") for x in mark.iterfind(".//{*}Data")}
         fields |= {x.get("name", "").casefold(): x.text for x in mark.iterfind(".//{*}SimpleData")}
         for each in mark.iterfind(".//{*}Polygon"):
-            shell, holes = (vertices(each.iterfind(f"{{*}}{x}BoundaryIs//{{*}}coordinates")) for x in ("outer", "inner"))
+            shell, holes = (
+                vertices(each.iterfind(f"{{*}}{x}BoundaryIs//{{*}}coordinates")) for x in ("outer", "inner")
+            )
             yield fields, shapely.Polygon(next(shell), [*holes])
         for path in (".//{*}LineString", "{*}LinearRing"):
             yield from ((fields, shapely.LineString(x)) for x in vertices(mark.iterfind(path + "/{*}coordinates")))
@@ -56,7 +58,7 @@ def _of_gis(path: Path) -> Outlines:
         import pyogrio
     except ImportError:
         raise InputError(
-            f"To read {path.name}, install the extra gis: in recapture's folder, pip install \".[gis]\". Or save the "
+            f'To read {path.name}, install the extra gis: in recapture\'s folder, pip install ".[gis]". Or save the '
             "outline as GeoJSON or KML, which need nothing more."
         ) from None
     try:

@@ -11,23 +11,22 @@ from typing import Any
 import pandas as pd
 
 from recapture.data import bundled
+from recapture.data.frame import Frame
 from recapture.data.reading import recipe_file
 from recapture.data.reading.apply import columns, places, trap_lists, weather
 from recapture.data.reading.apply.ledger import Account
 from recapture.data.reading.apply.releases import ids_of
 from recapture.data.reading.apply.trial import apply
-from recapture.data.reading.cells.files import File, Source, open_file
+from recapture.data.reading.cells.files import File, Outline, Source, open_file, open_outlines
 from recapture.data.reading.cells.headers import says
 from recapture.data.reading.cells.labels import TOTAL
 from recapture.data.reading.guess import weather as weather_guess
 from recapture.data.reading.guess.draft import Draft
 from recapture.data.reading.guess.proposal import guess, guess_list
-from recapture.data.reading.recipe import SIDE_FILES, Recipe, Where, file_name
+from recapture.data.reading.recipe import OUTLINES, SIDE_FILES, Recipe, Where, file_name
 from recapture.data.reading.recipe_file import Request
 from recapture.data.trial import Trial
 from recapture.errors import InputError
-from recapture.data.reading.cells.files import Outline, open_outlines
-from recapture.data.reading.recipe import OUTLINES
 
 
 def read(
@@ -223,12 +222,22 @@ class Reading:
 
 
 def planned_traps(
-    data: Source, release_at: tuple[float, float] | None, dimension: int, is_survey: bool = False
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return each trap's id, place and effort, and any doubts. A survey has no release point, so any origin will do."""
+    data: Source,
+    release_at: tuple[float, float] | None,
+    dimension: int,
+    is_survey: bool = False,
+    usual: Frame | None = None,
+) -> tuple[pd.DataFrame, list[str], Frame]:
+    """Return each trap's id, place and effort; any doubts; and their frame. A survey may have any origin.
+
+    Traps in degrees that have no `release_at` take the origin of the `usual` frame.
+    """
     draft = guess_list(file := open_file(data), Recipe(dimension=dimension, release_at=release_at))
     account = Account(doubts=draft.doubts)
     table = columns.prepared(file.table(draft.recipe.sheets["traps"]), "traps", draft.recipe, account)
+    frame = Frame(0.0, 0.0)
+    if release_at is None and "lat" in table and usual and usual.latitude is not None and usual.longitude is not None:
+        release_at = usual.latitude, usual.longitude
     if is_survey and release_at is None and "x" in table and "y" in table:
         where = {axis: table[axis].required() for axis in "xy"}
     elif is_survey and release_at is None and "lat" in table:
@@ -236,9 +245,12 @@ def planned_traps(
             f"{table.source} has latitudes and longitudes. Say which point is 0,0 with `origin=(LAT, LON)`."
         )
     else:
-        where = places.places(table, release_at, dimension, account).columns
+        where, roles, origins = places.places(table, release_at, dimension, account)
+        if origins is not None:
+            a, b = origins[0].tolist()
+            frame = Frame(latitude=a, longitude=b) if "lat" in roles else Frame(a, b)
     traps = pd.DataFrame({"trap": ids_of(table, "trap"), **where, "effort": trap_lists.effort_of(table)})
-    return traps.drop_duplicates() if "trap" in table else traps, account.doubts
+    return traps.drop_duplicates() if "trap" in table else traps, account.doubts, frame
 
 
 def with_planned_weather(trial: Trial, data: Source) -> Trial:

@@ -1,15 +1,14 @@
 """A recipe: every choice that turns the cells of a trial's files into a `Trial`. docs/recipes.md has its keys."""
 
+import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from recapture.data.reading.cells import dates, numbers
-from recapture.data.reading.cells.files import Layout, Source
+from recapture.data.reading.cells.files import Layout, Outline, Source
 from recapture.data.reading.cells.headers import LENGTHS, PLACES, RELEASE_PLACES, ROLES, TIMES, key_of
 from recapture.data.reading.cells.labels import Label
 from recapture.data.reading.cells.units import DAYS, METRES, step_of, without_multiplier
@@ -17,8 +16,6 @@ from recapture.data.reading.cells.weather_headers import METRES_A_SECOND
 from recapture.data.trial import COVARIATES
 from recapture.errors import InputError, as_tuple, is_number, listed, number_between, one_of, whole_number
 from recapture.wording import flag_of
-import os
-from recapture.data.reading.cells.files import Outline
 
 Where = str | Iterable[str] | Mapping[str, Any] | None
 DATE_MEANINGS = ("collected", "set", "sampled")
@@ -255,7 +252,9 @@ _OPEN = Recipe()
 
 def file_name(data: Source, kind: str) -> str:
     """Return a table's name without its folder, because reports are passed on."""
-    return Path(data).name if isinstance(data, str | os.PathLike) else f"{kind}.{'geojson' if kind in OUTLINES else 'csv'}"
+    return (
+        Path(data).name if isinstance(data, str | os.PathLike) else f"{kind}.{'geojson' if kind in OUTLINES else 'csv'}"
+    )
 
 
 def _spelt(name: str, value: Any) -> list[str]:

@@ -11,10 +11,10 @@ from recapture.models.building.transforms import LOG, LOGIT
 from recapture.models.components.covariates import for_cohorts
 from recapture.models.components.drift import Drifting, drifting, in_their_own_wind
 from recapture.models.components.kernel import Kernel
-from recapture.models.components.numerics import log_sums
-from recapture.ops.solver import density_at_traps
 from recapture.models.components.land.space import space_of_cohort
+from recapture.models.components.numerics import log_sums
 from recapture.models.components.space import mixture_of
+from recapture.ops.solver import density_at_traps
 
 
 def log_density_at_traps(model: ModelBuilder, kernel: Kernel) -> TensorVariable:

@@ -12,11 +12,10 @@ from recapture.models.building.builder import ModelBuilder, at
 from recapture.models.building.spec import Quantity, Radius, Within
 from recapture.models.components.drift import Drifting, drifting, report_displacement
 from recapture.models.components.kernel import Kernel
-from recapture.models.components.numerics import gauss_legendre
-from recapture.names import WITHIN_TRAPS, Name, radius_name
 from recapture.models.components.land.space import spaces_of_groups, terrain_for
+from recapture.models.components.numerics import gauss_legendre
 from recapture.models.components.space import mixture_of
-from recapture.names import ON_OPEN_GROUND
+from recapture.names import ON_OPEN_GROUND, WITHIN_TRAPS, Name, radius_name
 
 _SQUARES, _WEIGHTS = gauss_legendre(32, power=2)  # a kernel may peak at 0
 
@@ -42,7 +41,11 @@ def report_radius(
     model: ModelBuilder, name: str, within: Sequence[Within], share: float, guess: TensorVariable
 ) -> None:
     radii = [Radius(each, share, at(guess, index)) for index, each in enumerate(within)]
-    model.spec.report_each(name, [Quantity(each, "m", headline=name == "r95", bounded=is_bounded(model)) for each in radii], model.spec.by_group)
+    model.spec.report_each(
+        name,
+        [Quantity(each, "m", headline=name == "r95", bounded=is_bounded(model)) for each in radii],
+        model.spec.by_group,
+    )
 
 
 def _report_mean_within(model: ModelBuilder, name: str, within: Sequence[Within], typical: TensorVariable) -> None:
@@ -56,7 +59,11 @@ def _density_at(where: Kernel | Drifting, x: np.ndarray, y: np.ndarray) -> Tenso
 
 
 def report_distances(
-    model: ModelBuilder, where: Kernel | Sequence[Within], mean: TensorVariable, typical: TensorVariable | None = None, on_open_ground: TensorVariable | None = None
+    model: ModelBuilder,
+    where: Kernel | Sequence[Within],
+    mean: TensorVariable,
+    typical: TensorVariable | None = None,
+    on_open_ground: TensorVariable | None = None,
 ) -> None:
     """The searches for the radii start from the mean, or from a `typical` distance if the mean may be infinite.
 

@@ -17,10 +17,9 @@ from recapture.models.components.conditions import Conditions, Nodes
 from recapture.models.components.drift import Drifting
 from recapture.models.components.kernel import Kernel, tensor
 from recapture.models.components.movement import Movement, SolvedMovement
-from recapture.models.components.space import SPACES, Cell, Mixture, Space
+from recapture.models.components.space import SPACES, Cell, Mixture, Plane, Space, mixture_of
 from recapture.models.components.survival import Survival
 from recapture.ops import solver
-from recapture.models.components.space import Plane, mixture_of
 
 Hold = Callable[[str, np.ndarray], TensorLike]  # puts an array into the graph, under a name
 _STEADY = Conditions()

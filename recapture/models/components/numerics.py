@@ -3,8 +3,7 @@
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
-from pytensor.tensor import TensorVariable
-from pytensor.tensor import TensorLike
+from pytensor.tensor import TensorLike, TensorVariable
 
 _STIRLING_FROM = 1e4
 ORDER = 8  # of an interpolation: the nodes about each place
@@ -75,5 +74,3 @@ def gamma_classes(shape: TensorLike, count: int = 24) -> tuple[TensorVariable, T
     logs = low + (high - low) * places
     shares = (high - low) * places[1] * pt.exp(k * (pt.log(k) + logs - pt.exp(logs)) - pt.gammaln(k))
     return shares + (places == 0) * pt.maximum(1 - shares.sum(), 0.0), pt.exp(logs)
-
-

@@ -7,15 +7,14 @@ normal place with mean c and variance 2 tau along each axis.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.ops.mixture import MeanDistance, ShareInDisc, summed_densities
-from typing import Any
 from recapture.models.components.numerics import gamma_classes
+from recapture.ops.mixture import MeanDistance, ShareInDisc, summed_densities
 
 Cell = tuple[float, float] | None
 _DURATIONS = 96  # classes of a walk without time
@@ -44,10 +43,14 @@ class Endless(Space):
     """An even space without an edge, where each class has closed forms. `shift` is the length of c, or None."""
 
     @abstractmethod
-    def densities(self, clouds: "Mixture", starts: np.ndarray, x: np.ndarray, y: np.ndarray, cell: Cell) -> TensorLike: ...
+    def densities(
+        self, clouds: "Mixture", starts: np.ndarray, x: np.ndarray, y: np.ndarray, cell: Cell
+    ) -> TensorLike: ...
 
     @abstractmethod
-    def share_of_each(self, tau: TensorVariable, shift: TensorVariable | None, radius: TensorLike) -> TensorVariable: ...
+    def share_of_each(
+        self, tau: TensorVariable, shift: TensorVariable | None, radius: TensorLike
+    ) -> TensorVariable: ...
 
     @abstractmethod
     def mean_of_each(self, tau: TensorVariable, shift: TensorVariable | None) -> TensorVariable: ...

@@ -15,17 +15,15 @@ from recapture.models.building.model_data import ModelData
 from recapture.models.building.transforms import Transform
 from recapture.models.components.catches import over_points
 from recapture.models.components.covariates import conditions_of, for_cohorts
-from recapture.models.components.distances import report_distances, report_distances_at_death, report_radius
+from recapture.models.components.distances import is_bounded, report_distances, report_distances_at_death, report_radius
 from recapture.models.components.drift import report_drift, report_wind, typical_speed
 from recapture.models.components.insects import Cloud, Hold, Insects, insects_in
+from recapture.models.components.land.space import space_of_cohort, spaces_of_groups
 from recapture.models.components.movement import Movement
 from recapture.models.components.numerics import stencil
-from recapture.models.components.space import Cell, Mixture
+from recapture.models.components.space import SPACES, Cell, Mixture, Plane
 from recapture.models.components.survival import Survival
 from recapture.names import Name
-from recapture.models.components.distances import is_bounded
-from recapture.models.components.land.space import space_of_cohort, spaces_of_groups
-from recapture.models.components.space import SPACES, Plane
 
 Spells = list[tuple[Insects, float]]  # insects under each weather that they met, with their shares
 _MOST_DAYS, _MOST_DAYS_A_GROUP = 6, 2

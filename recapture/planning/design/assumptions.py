@@ -6,9 +6,10 @@ from typing import Any
 
 from recapture.catalog import AGEING, AUTO, MODELS
 from recapture.data import factors
+from recapture.data.ground import HABITAT, Ground
 from recapture.data.trial import COVARIATES, Trial
 from recapture.errors import InputError, is_number, listed, one_of, whole_number
-from recapture.names import RADIUS_SHARE, SD, Name
+from recapture.names import HABITAT_FACTOR, ON_OPEN_GROUND, RADIUS_SHARE, SD, Name
 from recapture.planning.design.layouts import Layouts, Schedule, named
 from recapture.planning.fitted import Fitted, pass_on_warnings
 from recapture.results.analysis import AnalysisBuilder
@@ -32,7 +33,9 @@ DRIFTING = (*DRIFT, "drift_speed", "drift_distance", "drift_direction", "relativ
 
 def portable(settings: Settings, reported: Collection[str]) -> list[Name]:
     """Return the quantities that fix a model, and that mean the same on any layout."""
-    movement = settings.definition.defining_quantities
+    renamed = {"mean_distance": ON_OPEN_GROUND} if ON_OPEN_GROUND in reported else {}
+    movement = [renamed.get(name, name) for name in settings.definition.defining_quantities]
+    movement += [name for name in reported if (own := Name.parse(name)).measure == HABITAT_FACTOR and own.label]
     level = "trap_area" if "trap_area" in reported else "trap_constant"
     spreads = (Name(SD, name) for name in factors.OWN)
     return [
@@ -149,10 +152,12 @@ class Assumptions:
             if label in fit.result.quantities
         }
         labels |= {name: name for each in wanted.random if (name := Name(SD, each)) in fit.result.quantities}
+        labels |= {name: name for name in fit.result.quantities if name.measure == HABITAT_FACTOR}
         counts = wanted.counts or ("negbin" if own.counts == INDIVIDUALS else own.counts)
         replaced = {*values, *(CATCH_SIZES if {*values} & {*CATCH_SIZES} else ())}
         replaced |= {*SCATTER["negbin-both"]} if counts != own.counts else set()
         replaced |= {*DRIFT} if wanted.drift is False else set()
+        replaced |= {ON_OPEN_GROUND} if "mean_distance" in values else set()
         replaced |= set() if wanted.wind else {WIND}
         replaced |= {RADIUS_SHARE} if not fit.result.draws and _has_no_mle(fit, RADIUS_SHARE) else set()
         known = {name: estimate_of(fit, labels[name]) for name in portable(own, labels) if name not in replaced}
@@ -194,12 +199,31 @@ class Assumptions:
         else:
             raise InputError("Say where the traps stand with `layout`, such as grid:8x8:50 or a file of traps.")
         trials = {name: self._with_covariates(each) for name, each in trials.items()}
+        assumptions = assumptions.on(next(iter(trials.values())).ground, analysis)
         analysis.notes += next(iter(trials.values())).notes
         if self.pilot is not None:
             self._say_of_pilot(self.pilot, next(iter(trials.values())), analysis)
         for doubt in (doubt for trial in trials.values() for doubt in trial.doubts):
             analysis.warn(WarningCode.READING, doubt)
         return assumptions.shown_in(next(iter(trials.values())), analysis), trials
+
+    def on(self, ground: Ground | None, analysis: AnalysisBuilder) -> "Assumptions":
+        """Return the assumptions on this ground. A pilot's insects move as they did, wherever that was."""
+        if ground is None:
+            return self
+        own, values = {Name(HABITAT_FACTOR, f"{HABITAT}={name}") for name in ground.classes}, dict(self.values)
+        if lacking := sorted(own - values.keys()):
+            raise InputError(f"`habitat` needs `values` for its classes: {listed(lacking)}.")
+        carriers = [name for name in (*DRIFTING, WIND) if values.get(name)]
+        if {*carriers} & {*self.given}:
+            raise InputError("`land` and `habitat` do not go with a drift or a wind. Leave out those `values`.")
+        if carriers:
+            analysis.note("The pilot's drift is left out, since the solution on land has none.")
+        dropped = {*DRIFT, WIND, *(x for x in values if x.measure == HABITAT_FACTOR and x not in {*own, *self.given})}
+        if "mean_distance" in values and "mean_distance" not in self.given:
+            values[Name(ON_OPEN_GROUND)] = values.pop(Name("mean_distance"))
+        values = {name: value for name, value in values.items() if name not in dropped}
+        return replace(self, settings=replace(self.settings, drift=False, wind=None), values=values)
 
     def _with_covariates(self, trial: Trial) -> Trial:
         """Return a trial with the columns of its weather whose factors have values."""

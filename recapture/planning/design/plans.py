@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from recapture.data.reading.cells.files import Source
+from recapture.data.reading.cells.files import Outline, Source
 from recapture.data.trial import Trial
 from recapture.errors import InputError, as_tuple, interval_level, number_between, whole_number
 from recapture.fitting import computing, given_or_fresh, quietly
@@ -17,6 +17,7 @@ from recapture.names import Name
 from recapture.planning.design import checking, marking
 from recapture.planning.design.assumptions import CATCH_SIZES, Assumptions, checked, model_of
 from recapture.planning.design.layouts import Layouts, Schedule
+from recapture.planning.grounds import Grounds
 from recapture.report import planning_plots
 from recapture.report.tables import Origin
 from recapture.results.analysis import Analysis, AnalysisBuilder
@@ -124,6 +125,9 @@ def plan(
     dates: str | None = None,
     release_at: tuple[float, float] | None = None,
     weather: Source | None = None,
+    land: Outline | None = None,
+    habitat: Outline | None = None,
+    edge: str | None = None,
     counts: str | None = None,
     random: str | Iterable[str] = (),
     drift: bool | None = None,
@@ -145,7 +149,7 @@ def plan(
 
     Parameters
     ----------
-    fit, model, values, released, repeats, days, dates, release_at, weather
+    fit, model, values, released, repeats, days, dates, release_at, weather, land, habitat, edge
         As in `simulate`. The one value of the model population is population.
     counts, random, drift, removal, trap_radius, dimension, group
         As in `simulate`.
@@ -185,7 +189,7 @@ def plan(
     choices: dict[str, Any] = {"alpha": alpha, "beta": beta, "caught_share": caught_share}
     if not chosen.definition.is_dispersal:
         others: dict[str, Any] = {"layout": layouts, "released": released, "days": days, "dates": dates, "group": group}
-        others |= {"weather": weather}
+        others |= {"weather": weather, "land": land, "habitat": habitat, "edge": edge}
         marking.refuse(
             others | {"counts": counts, "removal": removal, "dimension": dimension, "random": random, "drift": drift}
         )
@@ -204,7 +208,11 @@ def plan(
         )
     try:
         assumptions, designs = assumptions.trials(
-            layouts, Schedule(released, repeats, days, dates, release_at, weather), analysis
+            layouts,
+            Schedule(
+                released, repeats, days, dates, release_at, weather, Grounds.from_options(land, habitat, edge, fit)
+            ),
+            analysis,
         )
     except InputError as error:  # the other functions take one layout
         raise InputError(error.args[0].replace("`layout`", "`layouts`")) from None

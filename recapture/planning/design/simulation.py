@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from recapture.data.reading.cells.files import Source
-from recapture.data.trial import COVARIATES
+from recapture.data.frame import Frame
+from recapture.data.parts import in_frame
+from recapture.data.reading.cells.files import Outline, Source
+from recapture.data.trial import COVARIATES, Trial
 from recapture.errors import InputError, as_tuple, whole_number
 from recapture.fitting import computing, given_or_fresh
 from recapture.planning.design import marking
 from recapture.planning.design.assumptions import Assumptions, checked, model_of
 from recapture.planning.design.layouts import Schedule
+from recapture.planning.grounds import Grounds
 from recapture.report.tables import Origin
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
@@ -26,6 +29,7 @@ if TYPE_CHECKING:
 
 FILE = "simulated.csv"
 _TRIES = 100
+_OF_RELEASES = ("release_x", "release_y", "release_lat", "release_lon")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,15 +60,43 @@ def _counts(scenario: "Scenario", seed: int, analysis: AnalysisBuilder) -> np.nd
     )
 
 
+def _in_own_coordinates(rows: pd.DataFrame, trial: Trial, frame: Frame) -> pd.DataFrame:
+    """Return the rows with their traps and releases in the coordinates of the land's file."""
+    found = rows.drop(columns=["x", "y"])
+    for whose, own in [("", rows), ("release_", rows.assign(x=0.0, y=0.0))]:
+        places = in_frame(trial, own)[["x", "y"]].to_numpy()
+        places = frame.degrees(places).round(8) if frame.is_in_degrees else places + np.array([frame.x, frame.y])
+        if not whose or places.any():
+            found[[whose + each for each in (("lat", "lon") if frame.is_in_degrees else "xy")]] = places
+    return found
+
+
 def _table(scenario: "Scenario", counts: np.ndarray) -> pd.DataFrame:
     """With only the columns that say something, under names that the reader knows."""
     rows = scenario.data.rows.assign(count=counts, released=scenario.data.released).rename(columns={"position": "x"})
     rows = rows.drop(columns=["distance"] * ("x" in rows))
+    if (trial := scenario.data.trial).ground and trial.frame:
+        rows = _in_own_coordinates(rows, trial, trial.frame)
     if "end" in rows and (rows["start"] == rows["end"]).all():
         rows = rows.drop(columns="start").rename(columns={"end": "day"})
     plain = {"trap": "", "release": "", "effort": 1.0, "released": 0}
     idle = [name for name, value in plain.items() if (rows[name].isna() | (rows[name] == value)).all()]
-    order = ["release", "released", "trap", "distance", "x", "y", "day", "start", "end", "effort", "count"]
+    order = [
+        "release",
+        "released",
+        "trap",
+        "distance",
+        "x",
+        "y",
+        "lat",
+        "lon",
+        *_OF_RELEASES,
+        "day",
+        "start",
+        "end",
+        "effort",
+        "count",
+    ]
     rows = rows[[name for name in order if name in rows and name not in idle]]
     return rows.astype({"released": np.int64} if "released" in rows else {})
 
@@ -79,6 +111,7 @@ def _how_to_fit(scenario: "Scenario") -> str:
     given |= {kind: [*own] for kind in COVARIATES if (own := getattr(trial, kind))}
     given |= {"weather": "simulate-weather.csv"} if settings.wind or trial.daily else {}
     more = " Name the traps that were not examined again, as in the fit." * (trial.examined_share < 1)
+    more += " Give the same outlines too." * bool(trial.ground)
     return f"To fit it, give {' '.join(option(*each) for each in given.items())}.{more}"
 
 
@@ -94,6 +127,9 @@ def simulate(
     dates: str | None = None,
     release_at: tuple[float, float] | None = None,
     weather: Source | None = None,
+    land: Outline | None = None,
+    habitat: Outline | None = None,
+    edge: str | None = None,
     counts: str | None = None,
     random: str | Iterable[str] = (),
     drift: bool | None = None,
@@ -121,6 +157,9 @@ def simulate(
         For a model with time, the days on which the traps are "collected", or "sampled" by a short exposure.
     weather : path or DataFrame, optional
         From the release on, for values such as wind_drift and mortality_factor[rain]. The default is the fit's.
+    land, habitat, edge
+        As in `read`, in the layout's coordinates. The default is the fit's ground. A habitat needs a value such as
+        diffusion_factor[habitat=wood].
     counts, random, drift, removal, trap_radius, dimension, release_at, seed
         As in `fit` and `read`. The defaults are the fit's. A value such as random_sd[trap], survival_shape or
         background implies its option. Each simulated trial has new random effects.
@@ -142,14 +181,14 @@ def simulate(
     name = str(chosen.model)
     seed, schedule = (
         whole_number(seed, "`seed`", 0, 2**63 - 1),
-        Schedule(released, repeats, days, dates, release_at, weather),
+        Schedule(released, repeats, days, dates, release_at, weather, Grounds.from_options(land, habitat, edge, fit)),
     )
     analysis = AnalysisBuilder(f"A simulated trial under {name}, with seed {seed}.")
     analysis.is_of(Origin("simulated", simulated=True))
     analysis.figures.update(model=name, seed=seed)
     if not chosen.definition.is_dispersal:
         others: dict[str, Any] = {"layout": layout, "released": released, "days": days, "dates": dates, "group": group}
-        others |= {"weather": weather}
+        others |= {"weather": weather, "land": land, "habitat": habitat, "edge": edge}
         marking.refuse(
             others | {"counts": counts, "removal": removal, "dimension": dimension, "random": random, "drift": drift}
         )

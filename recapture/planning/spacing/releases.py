@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from recapture.data.geometry import GROUND_UNITS
+from recapture.data.parts import places_of, with_degrees
 from recapture.data.wild import has_wild
 from recapture.errors import InputError, listed, number_between
 from recapture.fitting import computing
@@ -15,6 +17,7 @@ from recapture.planning.fitted import Fitted, summary
 from recapture.planning.spacing import evenness
 from recapture.planning.spacing.evenness import Pattern
 from recapture.planning.surveillance.density import wild_of
+from recapture.progress import tracked
 from recapture.report import planning_plots
 from recapture.results.analysis import Analysis, AnalysisBuilder
 from recapture.results.fit import Fit
@@ -179,6 +182,74 @@ def _spacings(fitted: Fitted, table: "SteadyState", aim: _Aim, farthest: float, 
         analysis.plots["spacing"] = partial(planning_plots.densities, maps=maps, floor=aim.floor, label=label)
 
 
+def _on_its_ground(fitted: Fitted, aim: _Aim, analysis: AnalysisBuilder) -> None:
+    """Put the answer for a square grid on the fit's own land before those for open ground."""
+    from recapture.planning.spacing import on_ground
+
+    square, rows = evenness.IN_THE_PLANE[0], analysis.rows["spacing"]
+    analysis.captions["spacing"] += ". All but the first are for open ground" * aim.serves(square) or ", on open ground"
+    if not aim.serves(square):
+        return
+    on_open_ground = np.nan_to_num(analysis.figures["spacing"], posinf=0)
+    programme = on_ground.Programme(fitted, max(1.25 * fitted.farthest, 3 * on_open_ground))
+    grids, found, is_met = programme.grids, 0.0, True
+
+    def unit(grid: on_ground.Grid, mean: Any, draw: int) -> Any:
+        return grid.spacing**2 * aim.mean(square, np.array(grid.spacing), draw) if aim.wild else 1 / mean
+
+    for grid in tracked(grids, "Trying grids on the land"):
+        least, mean = programme.least_and_mean(grid)
+        is_met &= least * [unit(grid, each, draw) for draw, each in enumerate(mean)] >= aim.floor
+        found = np.where(np.isnan(least), np.nan, np.where(is_met, grid.spacing, found))
+        if not np.any(is_met):
+            break
+    row = summary(np.asarray(found), fitted.level)
+    rows.insert(0, {"pattern": "square, on this ground"} | row.cells)
+    analysis.keep("spacing", row)
+    analysis.note(
+        f"On this ground, {len(grids)} grids were tried within {programme.half:,.0f} m of the trial's releases, "
+        "east and "
+        f"north. A grid and all closer ones must keep the floor on {1 - on_ground.THINNEST:.0%} of the land there."
+    )
+    if not row.estimate > 0:
+        return analysis.warn(
+            WarningCode.OUT_OF_RANGE,
+            f"On this ground no grid keeps the floor, not even one of {grids[0].spacing:.3g} m. Insects stay thin "
+            "where they move fast, and along a shore where they are lost. Lower `share`, or plan for a `ratio`.",
+        )
+    [grid], draw = (x for x in grids if x.spacing == row.estimate), int(np.flatnonzero(found == row.estimate)[0])
+    [density] = (each[own == draw][0] for own, each in programme.densities(grid) if draw in own)
+    density = density * unit(grid, np.average(density, weights=programme.cells.area), draw)
+    points = pd.DataFrame({"x": grid.points.real, "y": grid.points.imag})
+    analysis.add("points", "The release points of that grid", *with_degrees(fitted.trial, points).to_dict("records"))
+    analysis.unprinted.add("points")
+    label = f"Density over {'the wild population' if aim.wild else 'its mean'}"
+    shown = {"places": programme.cells.centres, "density": density, "points": grid.points, "ground": programme.ground}
+    analysis.plots["points"] = partial(planning_plots.on_land, **shown, floor=aim.floor, label=label)
+
+
+def _draw_map(fitted: Fitted, analysis: AnalysisBuilder) -> None:
+    """The buffer about each of the trial's releases, and the square grid: on its land, or as far as its traps."""
+    import shapely
+
+    from recapture.report import geojson
+
+    starts, radius, apart = (
+        places_of(fitted.trial.releases),
+        analysis.figures["buffer"],
+        analysis.figures.get("spacing"),
+    )
+    analysis.frame, points = fitted.trial.frame, pd.DataFrame(analysis.rows.get("points", []), columns=["x", "y"])
+    if np.isfinite(radius):
+        zone = shapely.multipoints(np.column_stack([starts.real, starts.imag])).buffer(radius)
+        analysis.features.append((zone, {"kind": "buffer", "radius": radius}))
+    if not fitted.trial.ground and apart and np.isfinite(apart):
+        count = int(np.clip(fitted.farthest / apart, 1, 25))
+        x, y = apart * (np.indices((2 * count + 1,) * 2).reshape(2, -1) - count)
+        points = pd.DataFrame({"x": x + starts.mean().real, "y": y + starts.mean().imag})
+    analysis.features += geojson.points("release point", points.assign(spacing=apart))
+
+
 def spacing(
     fit: Fit,
     *,
@@ -227,7 +298,8 @@ def spacing(
         wild, factors = _wild_of_trial(fitted, analysis)
     aim = replace(_aim(share, ratio, wild, released, released_per_metre), wild_factors=factors)
     analysis.figures.update(share=share, contain=contain, level=fitted.level)
-    analysis.note("The habitat is uniform, and the area wide: its edges get fewer.")
+    if not trial.ground:
+        analysis.note("The habitat is uniform, and the area wide: its edges get fewer.")
     if fit.result.draws and WarningCode.NOT_CONVERGED not in fit.result.warning_codes:
         analysis.note("To be safe, take the limit low of a spacing or an interval, and high of the buffer.")
     if factors is None and aim.wild and aim.wild >= 1 and trial.dimension == 2:
@@ -246,11 +318,15 @@ def spacing(
     if np.isnan(fitted["median_distance"]).all():
         raise InputError("The fit has no single MLE of its distances. Fit it with the posterior, or a simpler model.")
     with computing():
-        from recapture.planning.spacing import steady_state
+        from recapture.planning.spacing import on_ground, steady_state
 
         table = steady_state.tabulated(fitted)
         _spacings(fitted, table, aim, farthest, analysis)
-        row = summary(steady_state.buffer_radius(fitted, table, contain), fitted.level)
+        if trial.ground:
+            _on_its_ground(fitted, aim, analysis)
+            row = summary(on_ground.buffer_radius(fitted, contain), fitted.level)
+        else:
+            row = summary(steady_state.buffer_radius(fitted, table, contain), fitted.level)
     analysis.add("buffer", f"The radius that holds {100 * contain:g}% of the insects, in metres", row.cells)
     analysis.keep("buffer", row)
     if np.fmax(row.estimate, row.high) > farthest:
@@ -263,5 +339,8 @@ def spacing(
         analysis.plots["buffer"] = partial(
             planning_plots.buffer, radius=row.cells, share=contain, rows=rows, farthest=farthest
         )
-    analysis.rows = {name: analysis.rows[name] for name in ("spacing", "interval", "buffer") if name in analysis.rows}
+    if trial.frame and trial.frame.is_in_degrees:
+        _draw_map(fitted, analysis)
+    order = ("spacing", "interval", "buffer", "points")
+    analysis.rows = {name: analysis.rows[name] for name in order if name in analysis.rows}
     return analysis.finished()

@@ -57,6 +57,8 @@ def _given(shape: float | None, mobility: float | None, growth: float) -> tuple[
 def _fitted(fit: Fit, group: str | None, level: float | None, growth: float) -> tuple[_Invader, AnalysisBuilder]:
     fitted = Fitted.from_fit(fit, group, level, "spread needs a fit of dispersal, or both `shape` and `mobility`.")
     analysis = fitted.analysis("spread", f", with R0 = {growth:g}, taken as exact")
+    if fitted.trial.ground:
+        analysis.note("The spread is that on open, even ground. A shore or a habitat would change it.")
     insects, of_survivors = fitted.insects(fitted.drift), fitted.definition.of_survivors
     if (kernel := insects.kernel(of_survivors)) is None:
         raise InputError(

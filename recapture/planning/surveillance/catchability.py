@@ -10,18 +10,25 @@ import pytensor.tensor as pt
 from scipy import integrate, special
 
 from recapture.data.geometry import Catchment
+from recapture.data.ground import Ground
 from recapture.data.sinks import Sites
+from recapture.errors import InputError
 from recapture.inference.quantities import Batched, PerDraw
+from recapture.models.components.land.space import table_at
+from recapture.models.components.land.terrain import Terrain
 from recapture.models.components.removal import system
 from recapture.models.components.removal.grid import Sinks
 from recapture.names import RADIUS_SHARE
+from recapture.planning import on_land
 from recapture.planning.design.assumptions import radius_of
 from recapture.planning.fitted import Draws, Fitted
+from recapture.progress import tracked
 from recapture.results.analysis import AnalysisBuilder
 
 _STEP = 0.025  # of the table, in the log of the distance
 _NEAREST, _FARTHEST = -7.0, 8.0  # likewise, from the median distance
 _FLOOR = -600.0
+_MOST_CHANCES = 150_000_000
 
 
 class Depletion:
@@ -124,6 +131,10 @@ class Catchability:
             found = logs.take(index) + np.diff(logs).take(index) * part
             yield np.exp(np.minimum(found + tilt.real * x + tilt.imag * y if tilt else found, 0.0))
 
+    def between(self, traps: np.ndarray, places: np.ndarray, draws: int | None = None) -> Iterator[np.ndarray]:
+        """Yield, for each draw, the chances of traps to take an insect from places. The two broadcast."""
+        return self.chances(traps - places, draws)
+
     def beyond(self, radius: float) -> np.ndarray:
         """Return the part of `sampled_area` that comes from farther than this."""
         z, r = abs(self.tilt)[:, None] * self.radii, self.radii
@@ -144,6 +155,46 @@ class Catchability:
         left = self.depletion.on_a_layout(traps, efforts)
         own = self.depletion.of_all(left)
         return self.depleted(left.mean(axis=2)), efforts * own / own.mean(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class OnGround(Catchability):
+    """On land, the chance depends on both places, and is known for some traps and some places, which are sorted.
+
+    `chances` is still that of open ground.
+    """
+
+    traps: np.ndarray
+    places: np.ndarray
+    table: np.ndarray  # by draw, trap and place
+
+    @classmethod
+    def between_all(
+        cls, plain: Catchability, draws: Draws, which: Any, ground: Ground, traps: np.ndarray, places: np.ndarray
+    ) -> "OnGround":
+        """An insect is as likely to go from a place to a trap as back, but for the habitats' factors at the two."""
+        traps, places, count = np.unique(traps), np.unique(places), len(plain.logs)
+        if count * traps.size * places.size > _MOST_CHANCES:
+            most = _MOST_CHANCES // (count * traps.size)
+            raise InputError(f"On land, {traps.size:,} traps allow a map of at most {most:,} `places`.")
+        typical = max(np.median(abs(traps[:, None] - places).min(axis=0)), np.median(draws["median_distance"]) / 2)
+        farthest = max(abs(traps[:, None] - places).max(), typical)
+        typical = max(typical, farthest / 5)
+        terrain = Terrain(ground, traps, typical, farthest)
+        weights = on_land.weights(draws, which, terrain.taus) * draws["trap_area"][:, None]
+        sites, clusters = terrain.ground.ashore(places), [*on_land.by_factors(draws, ground, count)]
+        at_traps, at_places = (ground.class_at(each) for each in (terrain.ground.ashore(traps), sites))
+        table = np.zeros((count, traps.size, places.size), np.float32)
+        fields = terrain.of_starts(traps, np.ones(traps.size), Terrain.densities, sites, 0 * sites.real, None)
+        for trap, field in enumerate(tracked(fields, "Solving the land for each trap", traps.size)):
+            for logs, own in clusters:
+                factors = np.exp(np.r_[0.0, logs])
+                table[own, trap] = weights[own] @ table_at([field], logs) * factors[at_places] / factors[at_traps[trap]]
+        return cls(*(getattr(plain, each.name) for each in fields(plain)), traps, places, np.minimum(table, 1))
+
+    def between(self, traps: np.ndarray, places: np.ndarray, draws: int | None = None) -> Iterator[np.ndarray]:
+        index = np.searchsorted(self.traps, traps) * self.places.size + np.searchsorted(self.places, places)
+        return (each.take(index).astype(float) for each in self.table[:draws])
 
 
 def from_draws(

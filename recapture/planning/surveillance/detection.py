@@ -2,17 +2,21 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from recapture.catalog import AGEING
 from recapture.data.geometry import GROUND_UNITS
-from recapture.data.reading.cells.files import Source
+from recapture.data.ground import Ground
+from recapture.data.reading.apply.ground import check_ashore
+from recapture.data.reading.cells.files import Outline, Source
 from recapture.errors import InputError, as_tuple, interval_level, number_between, one_of, whole_number
 from recapture.fitting import computing
 from recapture.planning.design import layouts
 from recapture.planning.design.assumptions import SCATTER, WIND, Assumptions, checked, model_of
+from recapture.planning.grounds import Grounds
 from recapture.planning.surveillance import region as regions
 from recapture.planning.surveillance.density import check_area
 from recapture.planning.surveillance.region import Traps
@@ -29,14 +33,44 @@ _NO_TRAPS = Traps(np.zeros(0, object), np.zeros(0, complex), np.zeros(0))
 
 
 def _traps(
-    layout: Source | None, flag: str, origin: tuple[float, float] | None, dimension: int, analysis: AnalysisBuilder
-) -> Traps:
-    if layout is None:
-        return _NO_TRAPS
-    table, doubts = layouts.traps_of(layout, origin, dimension, is_survey=True)
-    for doubt in doubts:
-        analysis.warn(WarningCode.READING, doubt)
-    return Traps.from_table(table, flag)
+    layouts_given: Mapping[str, Source | None],
+    origin: tuple[float, float] | None,
+    grounds: Grounds,
+    dimension: int,
+    analysis: AnalysisBuilder,
+) -> tuple[list[Traps], Ground | None]:
+    """Return the traps of each option, and any ground. Those of a pattern that fall off the land are left out."""
+    found, frames = dict.fromkeys(layouts_given, _NO_TRAPS), {}
+    for flag, layout in layouts_given.items():
+        if layout is not None:
+            table, doubts, frames[flag] = layouts.traps_of(layout, origin, dimension, True, grounds.frame_of(None))
+            found[flag] = Traps.from_table(table, flag)
+            for doubt in doubts:
+                analysis.warn(WarningCode.READING, doubt)
+    analysis.frame = grounds.frame_of(next(filter(None, frames.values()), None))
+    every = np.concatenate([each.places for each in found.values()])
+    if not every.size or (ground := grounds.about(analysis.frame, every, dimension, analysis.notes)) is None:
+        return [*found.values()], None
+    for flag, traps in found.items():
+        if frames.get(flag):
+            check_ashore(
+                ground, pd.Series(traps.places, traps.names), abs(every - every.mean()).max(), "traps", analysis.notes
+            )
+        elif not (kept := ground.holds(traps.places)).all():
+            if not kept.any():
+                raise InputError(f"Every trap of {flag} is off the land of {ground.source}.")
+            analysis.note(f"{(~kept).sum():,} traps of {flag} are off the land, and are left out.")
+            found[flag] = traps[np.flatnonzero(kept).tolist()]
+    return [*found.values()], ground
+
+
+def _starts_on(ground: Ground, traps: np.ndarray, start: np.ndarray | None, region: Sequence[float], count: int) -> Any:
+    """Return the places where an outbreak may start: on the islands that have traps."""
+    home = ground.islands_of(traps)
+    if start is None:
+        return regions.places_on(home, traps, region, count)
+    check_ashore(home, pd.Series(start, ["`outbreak_at`"]), abs(traps - start).max(), "places", [])
+    return start
 
 
 def _days(days: Iterable[float] | float, assumptions: Assumptions, analysis: AnalysisBuilder) -> tuple[float, ...]:
@@ -65,9 +99,13 @@ def _days(days: Iterable[float] | float, assumptions: Assumptions, analysis: Ana
 
 
 def _survey(
-    assumptions: Assumptions, days: tuple[float, ...], places: np.ndarray, analysis: AnalysisBuilder
+    assumptions: Assumptions,
+    days: tuple[float, ...],
+    places: np.ndarray,
+    on_land: tuple[Ground, np.ndarray] | None,
+    analysis: AnalysisBuilder,
 ) -> tuple["Survey", float]:
-    """Return the survey of these insects and traps, and their median distance."""
+    """Return the survey of these insects and traps, and their median distance. `on_land` has the outbreak's places."""
     from recapture.data.sinks import usual_radius
     from recapture.inference.quantities import PerDraw
     from recapture.planning.surveillance import catchability, insects_and_traps
@@ -77,6 +115,10 @@ def _survey(
     draws, is_open = insects_and_traps.draws_of(assumptions, pilot, analysis), not (pilot and pilot.has_short_exposures)
     radius, typical = None, float(np.median(draws["median_distance"]))
     if settings.removal != "none":
+        if on_land:
+            raise InputError(
+                "`removal='exact'` does not go with land: the traps' shadows are known only on open ground."
+            )
         if "exact" not in settings.definition.removals:
             raise InputError(f"`removal='exact'` does not hold for `model='{settings.model}'`.")
         if settings.definition.has_time and (settings.survival == AGEING or assumptions.dimension == 1):
@@ -100,6 +142,10 @@ def _survey(
         [alive] = PerDraw(survival, lambda one: [one.alive(np.array(days)) + 1e-150])()
         collections = alive.sum(axis=1) ** 2 / (alive**2).sum(axis=1)
     chances = catchability.from_draws(draws, days, is_open, drifts, radius)
+    if on_land:
+        chances = catchability.OnGround.between_all(
+            chances, draws, lambda one: one.sampled(days, is_open), on_land[0], places, on_land[1]
+        )
     return Survey(chances, insects_and_traps.scatters(draws, collections)), typical
 
 
@@ -159,6 +205,9 @@ def detect(
     candidates: Source | None = None,
     choose: int | None = None,
     origin: tuple[float, float] | None = None,
+    land: Outline | None = None,
+    habitat: Outline | None = None,
+    edge: str | None = None,
     counts: str | None = None,
     random: str | Iterable[str] = (),
     drift: bool | None = None,
@@ -188,7 +237,7 @@ def detect(
         A layout of possible sites, how many of them to add to any `layout`, and how many places the map has.
     origin : tuple of float, optional
         For files of traps, the point that is 0, 0. Latitudes and longitudes need one.
-    counts, random, drift, removal, trap_radius, dimension, group
+    land, habitat, edge, counts, random, drift, removal, trap_radius, dimension, group
         As in `simulate`. In a guess, traps are alike unless a value such as random_sd[trap] says how they differ.
 
     Returns
@@ -252,13 +301,16 @@ def detect(
         )
     analysis.is_of(fit.result if fit else Origin("supposed values"))
     analysis.figures.update(model=name, chance=chance, level=pilot and pilot.level)
-    analysis.note(
-        "The wild insects are taken to move and be trapped as the marked ones, in even habitat, and not to breed."
-    )
-    fixed, listed = (
-        _traps(*each, origin, assumptions.dimension, analysis)
-        for each in [(layout, "`layout`"), (candidates, "`candidates`")]
-    )
+    grounds = Grounds.from_options(land, habitat, edge, fit)
+    given_layouts = {"`layout`": layout, "`candidates`": candidates}
+    (fixed, listed), terrain = _traps(given_layouts, origin, grounds, assumptions.dimension, analysis)
+    assumptions = assumptions.on(terrain, analysis)
+    where = "on this ground" if terrain else "in even habitat"
+    analysis.note(f"The wild insects are taken to move and be trapped as the marked ones, {where}, and not to breed.")
+    if terrain and not fit and "mean_distance" in given:
+        analysis.note("The mean distance that is given is taken as that on open ground.")
+    if terrain and spread_over is not None and (terrain.habitats or terrain.is_lost):
+        raise InputError("`spread_over` needs insects that stay evenly spread, and on this ground they do not.")
     every, starts, ground = (fixed + listed).places, None, None
     if spread_over is not None:
         ground = (
@@ -266,21 +318,32 @@ def detect(
         )
     elif outbreak_at is not None:
         starts = np.array([regions.point(outbreak_at, assumptions.dimension)])
-    elif every.size:
+    elif every.size and not terrain:
         starts = regions.places(
             every, as_tuple(region), whole_number(places, "`places`", 16, 250_000), assumptions.dimension
         )
+    if terrain and spread_over is None:
+        starts = _starts_on(terrain, every, starts, as_tuple(region), whole_number(places, "`places`", 16, 250_000))
     with computing():
         from recapture.planning.surveillance.detection_tables import DetectionTables
+        from recapture.report import geojson
 
-        survey, typical = _survey(assumptions, _days(days, assumptions, analysis), every, analysis)
+        on_land = (terrain, starts) if terrain and starts is not None else None
+        survey, typical = _survey(assumptions, _days(days, assumptions, analysis), every, on_land, analysis)
         tables = DetectionTables(
-            survey, chance, pilot.level if pilot and is_sampled else None, pilot.farthest if pilot else None, analysis
+            survey,
+            chance,
+            pilot.level if pilot and is_sampled else None,
+            pilot.farthest if pilot else None,
+            analysis,
+            terrain,
         )
         if len(listed) and starts is not None:
             fixed = _with_best_sites(tables, fixed, listed, choose, starts, size)
         if len(fixed):
             _of_layout(tables, fixed, starts, size, ground)
+            named = pd.DataFrame({"x": fixed.places.real, "y": fixed.places.imag, "trap": fixed.names})
+            analysis.features += geojson.points("trap", named)
         if size is not None and spread_over is None:
             tables.spacing(size, typical)
     order = ("sites", "detection", "smallest", "spacing", "map")

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from recapture.classical.common import middle
+from recapture.data.ground import Ground
 from recapture.inference.result import MUCH, Summary
 from recapture.planning.surveillance.region import Traps
 from recapture.planning.surveillance.survey import Survey, crossing
 from recapture.progress import tracked
-from recapture.report import planning_plots
+from recapture.report import geojson, planning_plots
 from recapture.results.analysis import AnalysisBuilder
 from recapture.warning_codes import WarningCode
 
@@ -28,6 +30,7 @@ class DetectionTables:
     level: float | None
     farthest: float | None
     analysis: AnalysisBuilder
+    ground: Ground | None = None
 
     def _summary(self, estimate: float, draws: np.ndarray) -> Summary:
         return Summary(estimate, *middle(draws, self.level)) if self.level else Summary(estimate)
@@ -50,12 +53,19 @@ class DetectionTables:
         rows = ({"x": at.real, "y": at.imag, "detection": each} for at, each in zip(places, found, strict=True))
         self.analysis.add("map", "The chance at each place", *rows)
         self.analysis.unprinted.add("map")
+        self.analysis.features += geojson.points("place", pd.DataFrame(self.analysis.rows["map"]))
         self.analysis.figures["blind_share"] = blind = float(np.mean(found < self.chance))
         self.analysis.note(
             f"On {blind:.0%} of the ground, the chance to find an outbreak of {size:,} is below {self.chance:g}."
         )
         self.analysis.plots["map"] = partial(
-            planning_plots.blind_spots, places=places, found=found, traps=traps.places, size=size, wanted=self.chance
+            planning_plots.blind_spots,
+            places=places,
+            found=found,
+            traps=traps.places,
+            size=size,
+            wanted=self.chance,
+            ground=self.ground,
         )
 
     def curve(self, traps: Traps, places: np.ndarray | None, ground: float | None) -> np.ndarray:
@@ -102,6 +112,7 @@ class DetectionTables:
             caption = (
                 f"The widest spacing that finds an outbreak of {size:,} with the chance {self.chance:g}, in metres"
             )
+            caption += ", on open ground" * bool(self.ground)
             self.analysis.add(
                 "spacing", caption, {"where": where} | (row := self._summary(best, np.array(draws))).cells
             )
@@ -123,7 +134,10 @@ class DetectionTables:
     def check_reach(self, traps: Traps, places: np.ndarray, is_corrected: bool) -> None:
         """Warn if the chances rest on distances that the trial did not see, or need the traps to compete."""
         offsets = traps.places - places[:256, None]
-        chances = np.mean([*self.survey.catchability.chances(offsets, 20)], axis=0) * traps.efforts + 1e-300
+        chances = (
+            np.mean([*self.survey.catchability.between(traps.places, places[:256, None], 20)], axis=0) * traps.efforts
+            + 1e-300
+        )
         far = (chances * (abs(offsets) > (self.farthest or np.inf))).sum(axis=1) / chances.sum(axis=1)
         if (share := np.mean(far > _UNSEEN)) > MUCH:
             where = "From that place" if places.size == 1 else f"On {share:.0%} of the ground"

@@ -10,7 +10,7 @@ from recapture.catalog import Dispersal
 from recapture.data.factors import DAY, TRAP
 from recapture.errors import InputError, listed, number_between
 from recapture.inference.result import figure
-from recapture.names import SD, Name
+from recapture.names import HABITAT_FACTOR, ON_OPEN_GROUND, SD, Name
 from recapture.planning.design.assumptions import CATCH_SIZES, DRIFT, SCATTER, USUAL_SD, Assumptions
 from recapture.planning.design.layouts import Schedule
 from recapture.planning.design.scenario import truths
@@ -44,14 +44,14 @@ def _scatter_names(assumptions: Assumptions) -> dict[Name, float]:
 
 
 def _of_fit(fitted: Fitted, assumptions: Assumptions) -> dict[Name, np.ndarray]:
-    if others := [name for name in assumptions.given if name.base not in _OF_TRAPS]:
+    if others := [name for name in assumptions.given if name.base not in (*_OF_TRAPS, HABITAT_FACTOR)]:
         raise InputError(
             f"With a saved fit, `values` can change the trap ({', '.join(_OF_TRAPS)}) but not {listed(others)}. For "
             "another insect, give a `model` and all its values."
         )
     size = fitted["trap_area"].size
     kept = np.linspace(1, size - 1, min(_DRAWS, size - 1)).astype(int) if size > 1 else np.zeros(1, int)
-    names = {name if name.base == SD else name.base for name in fitted.fit.result.quantities}
+    names = {name if name.base in (SD, HABITAT_FACTOR) else name.base for name in fitted.fit.result.quantities}
     whole = replace(fitted, group=None)  # the scatter is that of all the groups
     return {name: each[name][kept] for name in names for each in (whole, fitted) if name in each} | (
         {}
@@ -68,7 +68,11 @@ def _of_guess(assumptions: Assumptions) -> dict[Name, np.ndarray]:
             "time a day. A share recaptured belongs to one trial's layout; a plan or a simulation turns it "
             "into an area."
         )
-    movement = {name: value for name, value in assumptions.values.items() if name.base not in _OF_TRAPS}
+    movement = {
+        Name("mean_distance") if name == ON_OPEN_GROUND else name: value
+        for name, value in assumptions.values.items()
+        if name.base not in (*_OF_TRAPS, HABITAT_FACTOR)
+    }
     settings = replace(assumptions.settings, counts="poisson", random=(), removal="none", trap_radius=None)
     lengths = [value for name, value in movement.items() if _LENGTH.search(name.measure)]
     length = min(max(lengths[0] if lengths else 100.0, 0.1), 1e6)
@@ -96,6 +100,7 @@ def draws_of(assumptions: Assumptions, fitted: Fitted | None, analysis: Analysis
         number_between(
             value, f"`values` {name}", 1 if name == "phi" else 1e-9, 20 if name.base == SD else 1e12, "a number"
         )
+    given |= {name: assumptions.values[name] for name in assumptions.given if name.base == HABITAT_FACTOR}
     for name in usual.keys() - values.keys() - given.keys():
         analysis.note(f"{name} was not given, so it is {usual[name]:g}.")
         given[name] = usual[name]

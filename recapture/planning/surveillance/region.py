@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.spatial import ConvexHull, QhullError
 from scipy.stats import qmc
 
+from recapture.data.ground import Ground
 from recapture.errors import InputError, is_number
 
 _WHERE = "Say where an outbreak may start, with `outbreak_at=(X, Y)` or `region=(WEST, SOUTH, EAST, NORTH)`."
@@ -58,6 +59,13 @@ def _box(region: Sequence[float], dimension: int) -> tuple[complex, complex]:
     ):
         raise InputError(f"`region` takes {form} in metres, the lower of each pair first.")
     return complex(*region[:dimension]), complex(*region[dimension:])
+
+
+def places_on(ground: Ground, traps: np.ndarray, region: Sequence[float], count: int) -> np.ndarray:
+    """Return about so many of those `places` that are on the land."""
+    if not (share := ground.holds(places(traps, region, 1024, 2)).mean()):
+        raise InputError(f"No land of {ground.source} lies where the outbreak would start.")
+    return (found := places(traps, region, int(count / share), 2))[ground.holds(found)]
 
 
 def places(traps: np.ndarray, region: Sequence[float], count: int, dimension: int) -> np.ndarray:

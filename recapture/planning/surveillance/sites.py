@@ -19,7 +19,7 @@ def _empty(survey: Survey, traps: Traps, places: np.ndarray, size: float) -> np.
     """Return the chance that each trap, standing alone, stays empty: by trap, and by draw and place together."""
     own = survey.catchability
     own = own.depleted(own.depletion.on_a_lattice(np.inf)) if own.depletion else own
-    chances = (each * traps.efforts[:, None] for each in own.chances(traps.places[:, None] - places, _DRAWS))
+    chances = (each * traps.efforts[:, None] for each in own.between(traps.places[:, None], places, _DRAWS))
     rates = (-size * np.log1p(-np.minimum(each, 1 - 1e-12)) for each in chances)
     return np.exp(
         np.hstack(

@@ -121,7 +121,7 @@ class Survey:
     def reaches(self, traps: Traps, places: np.ndarray, draws: int | None = None) -> Iterator[Reach]:
         typical, factors = self.catchability.among(traps.places, traps.efforts)
         order = np.argsort(abs(traps.places - places[:, None]), axis=1).astype(np.int32)
-        for chances, own in zip(typical.chances(traps.places[order] - places[:, None], draws), factors, strict=False):
+        for chances, own in zip(typical.between(traps.places[order], places[:, None], draws), factors, strict=False):
             yield Reach.from_chances(chances * (own[0] if np.ptp(own) == 0 else own.take(order)))
 
     def missed(self, traps: Traps, places: np.ndarray, size: float, draws: int | None = None) -> np.ndarray:

@@ -19,7 +19,6 @@ from recapture.settings import Settings
 from recapture.validation.simulators.field_trials import DAY_SD, STEADY, TRAP_SD, UNMODELLED, in_weather
 from recapture.validation.studies import scores
 from recapture.validation.studies.runner import Task
-from recapture.warning_codes import WarningCode
 
 TRIALS = 200
 _ONE_STEADY_IN = 8  # their widths vary little, and need few trials
@@ -33,12 +32,8 @@ def intervals_in_the_field(kind: str, seed: np.random.SeedSequence) -> list[Row]
     for choice, settings in choices.items():
         chosen = choose(trial, settings, only(*truths))
         for name, truth in truths.items():
-            estimate, about = (
-                chosen.ranking.averages[Name.parse(name)],
-                {"truth": kind, "fit": choice, "quantity": name},
-            )
-            rows.append(about | {"interval": "posterior"} | scores.outcome(truth, estimate.median, estimate.interval))
-            rows.append(about | {"interval": "profile"} | scores.outcome(truth, estimate.mle, estimate.profile))
+            both = scores.of_both_intervals(truth, chosen.ranking.averages[Name.parse(name)])
+            rows += [{"truth": kind, "fit": choice, "quantity": name} | each for each in both]
     return rows
 
 
@@ -56,13 +51,4 @@ def report(found: pd.DataFrame, analysis: AnalysisBuilder) -> None:
         f"95% intervals of the findings of `model='{AUTO}'` in simulated trials, in percent. Traps and days differ "
         f"with SDs of {TRAP_SD} and {DAY_SD}"
     )
-    keys = ["truth", "fit", "quantity", "interval"]
-    for labels, outcomes in found.groupby(keys, sort=False):
-        analysis.add("field", caption, row := dict(zip(keys, labels, strict=True)) | scores.summary(outcomes))
-        is_judged = row["interval"] == "posterior" and len(outcomes) >= TRIALS
-        if is_judged and not scores.TARGET[0] <= row["coverage"] <= scores.TARGET[1]:
-            analysis.warn(
-                WarningCode.COVERAGE,
-                f"field: under {row['truth']}, the interval of {row['quantity']} held the truth in "
-                f"{row['coverage']:.1f}% of simulated trials, outside {scores.TARGET[0]:g}% to {scores.TARGET[1]:g}%.",
-            )
+    scores.tabulate(found, ["truth", "fit", "quantity", "interval"], "field", caption, TRIALS, analysis)

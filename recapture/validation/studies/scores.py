@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from recapture.inference.result import Interval, Row
+from recapture.inference.result import Estimate, Interval, Row
+from recapture.results.analysis import AnalysisBuilder
+from recapture.warning_codes import WarningCode
 
 LEVEL = 0.95
 TARGET = (92.0, 98.0)  # for the coverage of a 95% interval
@@ -40,3 +42,23 @@ def _median(name: str, values: np.ndarray) -> Row:
     shares = 0.5 + np.array([-0.5, 0, 0.5]) / np.sqrt(values.size)
     low, middle, high = map(float, np.quantile(values, shares, method="inverted_cdf"))
     return {name: 100 * middle, f"{name}_mc": 50 * (high - low)}
+
+
+def of_both_intervals(truth: float, estimate: Estimate) -> list[Row]:
+    pairs = {"posterior": (estimate.median, estimate.interval), "profile": (estimate.mle, estimate.profile)}
+    return [{"interval": kind} | outcome(truth, *each) for kind, each in pairs.items()]
+
+
+def tabulate(
+    found: pd.DataFrame, keys: list[str], study: str, caption: str, enough: int, analysis: AnalysisBuilder
+) -> None:
+    """Add a row for each value of the keys. Warn of a posterior interval that is off target in `enough` trials."""
+    for labels, outcomes in found.groupby(keys, sort=False):
+        analysis.add(study, caption, row := dict(zip(keys, labels, strict=True)) | summary(outcomes))
+        is_judged = row["interval"] == "posterior" and len(outcomes) >= enough
+        if is_judged and not TARGET[0] <= row["coverage"] <= TARGET[1]:
+            analysis.warn(
+                WarningCode.COVERAGE,
+                f"{study}: for {labels[0]}, the interval of {row['quantity']} held the truth in {row['coverage']:.1f}% "
+                f"of simulated trials, outside {TARGET[0]:g}% to {TARGET[1]:g}%.",
+            )

@@ -44,12 +44,16 @@ def _in_own_coordinates(outlines: Outlines, name: str, frame: Frame) -> np.ndarr
                 f"{name} is in degrees, and the traps are in metres. Give the traps by latitude and longitude, or the "
                 "outline as GeoJSON in the traps' own x and y."
             )
-        return np.asarray(shapely.transform(shapes, lambda xy: xy * (crs.axis_info[0].unit_conversion_factor if crs else 1)))
+        return np.asarray(
+            shapely.transform(shapes, lambda xy: xy * (crs.axis_info[0].unit_conversion_factor if crs else 1))
+        )
     if crs:
         change = Transformer.from_crs(crs, DEGREES, always_xy=True).transform
         shapes = shapely.transform(shapes, lambda xy: np.column_stack(change(*xy.T)))
     if not abs(shapely.total_bounds(shapes)).max() <= 360:
-        raise InputError(f"The traps are in degrees, and {name} is not, nor does it name its system. Save it in WGS 84.")
+        raise InputError(
+            f"The traps are in degrees, and {name} is not, nor does it name its system. Save it in WGS 84."
+        )
     return shapes
 
 

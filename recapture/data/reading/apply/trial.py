@@ -30,11 +30,10 @@ from recapture.data.reading.apply.ledger import Account
 from recapture.data.reading.cells import dates
 from recapture.data.reading.cells.files import File
 from recapture.data.reading.cells.table import Table
-from recapture.data.reading.recipe import CLOCKS, KINDS, Recipe
+from recapture.data.reading.recipe import CLOCKS, KINDS, OUTLINES, Recipe
 from recapture.data.rows import covariate_column, factor_column, trap_of
 from recapture.data.trial import COVARIATES, ReleaseDay, Trial
 from recapture.errors import InputError, is_number, listed, number_between, whole_number
-from recapture.data.reading.recipe import OUTLINES
 
 
 def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
@@ -44,7 +43,9 @@ def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
     assembled = (assembly.of_traps if is_counted else assembly.of_individuals)(tables, recipe, account)
     table, by = assembled.table, None if recipe.by is None else assembled.table.key(recipe.by, "`by`")
     own = {
-        kind: [table.key(x, f"`{kind}`") for x in getattr(recipe, kind) if not _is_of_a_side_file(x, kind, table, files)]
+        kind: [
+            table.key(x, f"`{kind}`") for x in getattr(recipe, kind) if not _is_of_a_side_file(x, kind, table, files)
+        ]
         for kind in COVARIATES
     }
     groups, is_divided = releases.with_groups(table, by, account)
@@ -93,7 +94,9 @@ def _is_of_the_habitat(name: str, table: Table, files: Mapping[str, File]) -> bo
 
 def _is_of_a_side_file(name: str, kind: str, table: Table, files: Mapping[str, File]) -> bool:
     """A covariate that the catches lack may be a column of the weather, or the class of habitat at each trap."""
-    return ("weather" in files and not table.find(name)) or (kind == COVARIATES[0] and _is_of_the_habitat(name, table, files))
+    return ("weather" in files and not table.find(name)) or (
+        kind == COVARIATES[0] and _is_of_the_habitat(name, table, files)
+    )
 
 
 def _distinct(covariates: Mapping[str, list[str]]) -> dict[str, Any]:

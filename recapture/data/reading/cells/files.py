@@ -1,5 +1,6 @@
 """From a file or a DataFrame to its sheets, and from a sheet and its layout to a table."""
 
+import json
 import os
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -7,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,8 +22,6 @@ from recapture.data.reading.cells.headers import key_of, meaning
 from recapture.data.reading.cells.labels import label_of
 from recapture.data.reading.cells.table import Table
 from recapture.errors import InputError, listed
-import json
-from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from recapture.data.formats.outlines import Outlines

@@ -12,10 +12,9 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from recapture.data.ground import REACH, Ground, points_of
-from recapture.data.ground import polygons_of
+from recapture.data.ground import REACH, Ground, points_of, polygons_of
 
-_GROWTH, _GROWTH_BEYOND = 0.025, 0.17  # of a cell's side, with the distance from a release and beyond the traps
+_GROWTH, _GROWTH_BEYOND = 0.018, 0.26  # of a cell's side, with the distance from a release and beyond the traps
 
 
 def graded(anchors: np.ndarray, finest: float, farthest: float, scale: float) -> np.ndarray:
@@ -32,7 +31,7 @@ def graded(anchors: np.ndarray, finest: float, farthest: float, scale: float) ->
 
 
 def _pieces(shape: Any, edges: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the column and row of each cell that lies wholly in a shape; those of its other pieces; and those pieces."""
+    """Return the columns and rows of a shape's whole cells; those of its other pieces; and those pieces."""
     (xs, ys), (west, south, east, north) = edges, shape.bounds
     columns, rows = np.nonzero(((xs[1:] > west) & (xs[:-1] < east))[:, None] & (ys[1:] > south) & (ys[:-1] < north))
     cells, boxes = np.column_stack([columns, rows]), shapely.box(xs[columns], ys[rows], xs[columns + 1], ys[rows + 1])
@@ -58,7 +57,8 @@ class Cells:
         self.middles = [(each[1:] + each[:-1]) / 2 for each in self.edges]
         self.sides = [np.diff(each)[own] for each, own in zip(self.edges, self.index, strict=True)]
         self.area = np.r_[np.prod(self.sides, axis=0)[: self._whole], shapely.area(self._parts)]
-        self.centres = self.middles[0][self.index[0]] + 1j * self.middles[1][self.index[1]]
+        self._middles = self.middles[0][self.index[0]] + 1j * self.middles[1][self.index[1]]
+        self.centres = self._middles.copy()
         self.centres[self._whole :] = shapely.get_coordinates(shapely.centroid(self._parts)) @ np.array([1, 1j])
         self._node_of = np.full((xs.size - 1, ys.size - 1), -1)
         self._node_of[tuple(whole.T)] = np.arange(self._whole)
@@ -78,39 +78,65 @@ class Cells:
             low, high = np.sort(points[[on, on + 1], 1 - axis], axis=0)
             node = np.r_[whole, part[on] + self._whole]
             ends = {"low": np.r_[along[other[whole]], low], "high": np.r_[along[other[whole] + 1], high]}
-            found.append(pd.DataFrame({"node": node, "side": side, "line": own[node] + side, "row": other[node], **ends}))
+            found.append(
+                pd.DataFrame({"node": node, "side": side, "line": own[node] + side, "row": other[node], **ends})
+            )
         return pd.concat(found)
+
+    def _faces(self, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the nodes on each side of every face across this axis, and its length."""
+        stretches = self._stretches(axis)
+        pairs = stretches[stretches["side"] == 1].merge(stretches[stretches["side"] == 0], on=["line", "row"])
+        length = (pairs[["high_x", "high_y"]].min(axis=1) - pairs[["low_x", "low_y"]].max(axis=1)).to_numpy()
+        first, second = pairs[["node_x", "node_y"]].to_numpy()[length > 0].T
+        return first, second, length[length > 0]
+
+    @cached_property
+    def _shore(self) -> Any:
+        """A tree of the shore's straight stretches."""
+        points, ring = shapely.get_coordinates(shapely.get_rings(polygons_of(self.land)), return_index=True)
+        return shapely.STRtree(shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1)[ring[1:] == ring[:-1]]))
+
+    @cached_property
+    def _has_middle(self) -> np.ndarray:
+        """For each node: whether the middle of its cell lies in it."""
+        own = self._middles[self._whole :]
+        return np.r_[np.ones(self._whole, bool), shapely.contains_xy(self._parts, own.real, own.imag)]
+
+    def _way_to_the_sea(self, axis: int, step: int) -> np.ndarray:
+        """Return how far from each cell's middle the shore is met, on the way to the next cell's. Mostly it is not."""
+        middles, index, found = self.middles[axis], self.index.copy(), np.full(len(self), np.inf)
+        index[axis] = np.clip(index[axis] + step, 0, middles.size - 1)
+        nodes = np.flatnonzero((self._node_of[tuple(index)] < 0) | (np.arange(len(self)) >= self._whole))
+        ends = np.column_stack([self._middles, self.middles[0][index[0]] + 1j * self.middles[1][index[1]]])[nodes]
+        ways = shapely.linestrings(ends.real, ends.imag)
+        way, stretch = self._shore.query(ways, "intersects")
+        met = shapely.intersection(ways[way], self._shore.geometries[stretch])
+        np.fmin.at(found, nodes[way], shapely.distance(points_of(ends[way, 0]), met))
+        return np.maximum(found, 1e-3 * self.sides[axis])
 
     @cached_property
     def stiffness(self) -> Any:
-        """The matrix K of mass x dw/dtau = -K w."""
-        links, shore, size = sparse.csr_array((len(self), len(self))), np.zeros(len(self)), len(self)
-        shore[: self._whole], shore[self._whole :] = 2 * np.sum(self.sides, axis=0)[: self._whole], shapely.length(self._parts)
-        for axis, stretches in enumerate(map(self._stretches, (0, 1))):
-            pairs = stretches[stretches["side"] == 1].merge(stretches[stretches["side"] == 0], on=["line", "row"])
-            length = (pairs[["high_x", "high_y"]].min(axis=1) - pairs[["low_x", "low_y"]].max(axis=1)).to_numpy()
-            first, second, line = pairs[["node_x", "node_y", "line"]].to_numpy()[length > 0].T
-            length, gap = length[length > 0], np.diff(self.middles[axis])[line - 1]
-            if self.ground.is_lost:  # the density is steep at the shore, so a node stands at its centroid
-                apart = self.centres[second] - self.centres[first]
-                gap = np.maximum(apart.imag if axis else apart.real, 0.05 * gap)
-            links += sparse.csr_array((length / gap, (first, second)), links.shape)
-            outer = stretches[stretches["line"].isin([0, self.edges[axis].size - 1])]
-            shore -= np.bincount(np.r_[first, second], np.r_[length, length], size)
-            shore -= np.bincount(outer["node"], outer["high"] - outer["low"], size)
-        links += links.T
-        return (sparse.diags_array(links.sum(axis=1) + self._loss(shore)) - links).tocsc()
+        """The matrix K of mass x dw/dtau = -K w.
 
-    def _loss(self, shore: np.ndarray) -> np.ndarray:
-        """Return each node's conductance to the sea, from its length of shore."""
-        found, coastal = np.zeros(len(self)), np.flatnonzero(shore > 1e-6 * np.sqrt(self.area))
-        if self.ground.is_lost and coastal.size:
-            points, ring = shapely.get_coordinates(shapely.get_rings(polygons_of(self.land)), return_index=True)
-            segments = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1)[ring[1:] == ring[:-1]])
-            options = {"return_distance": True, "all_matches": False}
-            gaps = shapely.STRtree(segments).query_nearest(points_of(self.centres[coastal]), **options)[1]
-            found[coastal] = shore[coastal] / np.maximum(gaps, 0.01 * np.sqrt(self.area[coastal]))
-        return found
+        Where insects are lost, w is 0 at the point where the way between two middles meets the shore (Gibou et al. 2002).
+        """
+        links, loss = sparse.csr_array((len(self), len(self))), np.zeros(len(self))
+        for axis in (0, 1):
+            first, second, length = self._faces(axis)
+            if self.ground.is_lost:
+                ahead, behind, side = (
+                    self._way_to_the_sea(axis, 1),
+                    self._way_to_the_sea(axis, -1),
+                    self.sides[1 - axis],
+                )
+                length = side[first] * (np.isinf(ahead[first]) & self._has_middle[first] & self._has_middle[second])
+                loss += side / ahead + side / behind + 1e3 * ~self._has_middle
+            gap = np.diff(self.middles[axis])[self.index[axis, first]]
+            links += sparse.csr_array((length / gap, (first, second)), links.shape)
+        links += links.T
+        links.eliminate_zeros()
+        return (sparse.diags_array(links.sum(axis=1) + loss) - links).tocsc()
 
     @cached_property
     def areas(self) -> np.ndarray:
@@ -136,11 +162,30 @@ class Cells:
     def weights(self, places: np.ndarray) -> Any:
         """Return a sparse row for each place, which interpolates between the nodes that are joined to its own."""
         joined = abs(self.stiffness).tocsr() + sparse.eye_array(len(self), format="csr")
-        near = (joined[own := self._nodes_at(places)] @ joined).tocoo()
+        own = self._nodes_at(places)
+        if self.ground.is_lost and (is_sliver := ~self._has_middle[own]).any():
+            inland = np.flatnonzero(self._has_middle)
+            own[is_sliver] = inland[
+                shapely.STRtree(points_of(self._middles[inland])).nearest(points_of(places[is_sliver]))
+            ]
+        near = (joined[own] @ joined).tocoo()
         weights = np.ones(near.row.size)
         for middles, index, at in zip(self.middles, self.index, (places.real, places.imag), strict=True):
-            weights *= np.maximum(1 - abs(np.interp(at, middles, np.arange(middles.size))[near.row] - index[near.col]), 0)
+            offsets = np.interp(at, middles, np.arange(middles.size))[near.row] - index[near.col]
+            weights *= np.maximum(1 - abs(offsets), 0)
         weights += 1e-9 * (near.col == own[near.row])
         found = sparse.csr_array((weights / np.bincount(near.row, weights)[near.row], (near.row, near.col)), near.shape)
         found.eliminate_zeros()
         return found
+
+    def reading(self, places: np.ndarray) -> Any:
+        """Return `weights` that allow for a shore where insects are lost: w falls in proportion to the distance from it."""
+        found = self.weights(places)
+        if not self.ground.is_lost:
+            return found
+        own, of_nodes = (
+            self._shore.query_nearest(points_of(each), return_distance=True, all_matches=False)[1]
+            for each in (places, self._middles[found.indices])
+        )
+        between = np.add.reduceat(found.data * of_nodes, found.indptr[:-1])
+        return sparse.csr_array(sparse.diags_array(np.clip(own / between, 1e-2, 3)) @ found)

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 
 from recapture.models.components.land.cells import Cells
 
-_SHIFTS_APART, _SOLVES = 25.0, 8  # the ratio of one shift to the next, and the vectors from each
+_SHIFTS_APART, _SOLVES = 25.0, 7  # the ratio of one shift to the next, and the vectors from each
 _SAMPLED = 2.0  # the log of the factors at which the basis is made
 
 
@@ -77,7 +77,9 @@ class Modes:
         inverses, vectors = linalg.eigh(mass, self._stiffness + self._shift * mass)
         inverses = np.maximum(inverses, 1e-15 * inverses[-1])
         rates = np.maximum(1 / inverses - self._shift, 0.0)
-        return np.asarray(vectors * (self._source @ vectors / inverses) @ np.exp(-np.minimum(np.outer(rates, taus), 600)))
+        return np.asarray(
+            vectors * (self._source @ vectors / inverses) @ np.exp(-np.minimum(np.outer(rates, taus), 600))
+        )
 
 
 def modes_of(cells: Cells, sources: np.ndarray, taus: tuple[float, float]) -> list[Modes]:

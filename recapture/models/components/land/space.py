@@ -1,6 +1,6 @@
 """The land as a space: its heat kernel is tabulated once, over tau and the habitats' factors, and then interpolated.
 
-    diffusion_factor ~ LogNormal(0, 1),    for each class of habitat. It acts between 1 / 20 and 20
+diffusion_factor ~ LogNormal(0, 1),    for each class of habitat. It acts between 1 / 20 and 20
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -120,13 +120,13 @@ class OnLand(Space):
         terrain, places = self.terrain, sites[:, 0] + 1j * sites[:, 1]
         if self.located is None:
             is_land = terrain.ground.holds(places)
-            parts = [*terrain.of_starts(*self.starts, terrain.densities, places[is_land], sites[is_land, 2], cell)]
+            parts = [*terrain.of_starts(*self.starts, Terrain.densities, places[is_land], sites[is_land, 2], cell)]
             found = _AtTheFactors(parts)(clouds.shares, self._positions(clouds), starts, self.log_factors)
             return found[:, np.cumsum(is_land) - 1] * is_land
         places = terrain.ground.ashore(self.located(places))
 
         def make() -> list[Tabulated]:
-            parts = terrain.of_starts(*self.starts, terrain.densities, places, sites[:, 2], cell)
+            parts = terrain.of_starts(*self.starts, Terrain.densities, places, sites[:, 2], cell)
             return [Tabulated(_table(parts, self.classes, np.asarray, -np.log(terrain.taus)[:, None]))]
 
         return self._sums(clouds, starts, *self._kept(make, places.tobytes(), sites[:, 2].tobytes(), cell))
@@ -138,7 +138,7 @@ class OnLand(Space):
             return np.concatenate([coefficients(logs[..., :-2], -1), logs[..., -2:]], axis=-1)
 
         def make() -> list[Tabulated]:
-            table = _table(self.terrain.of_starts(*self.starts, self.terrain.distances), self.classes, along_radii, 0.0)
+            table = _table(self.terrain.of_starts(*self.starts, Terrain.distances), self.classes, along_radii, 0.0)
             return [Tabulated(table[..., :-1]), Tabulated(table[..., -2:])]
 
         return self._kept(make)
@@ -158,14 +158,16 @@ class OnLand(Space):
 def terrain_for(data: ModelData) -> Terrain:
     trial = data.trial
     assert trial.ground is not None
-    return terrain_of(trial.ground, places_of(trial.releases), trial.catches["distance"].to_numpy(), data.has_finer_cells)
+    return terrain_of(
+        trial.ground, places_of(trial.releases), trial.catches["distance"].to_numpy(), data.has_finer_cells
+    )
 
 
 def _log_factors(model: ModelBuilder) -> TensorVariable:
     spec, terrain = model.spec, terrain_for(model.data)
     model.note(
-        f"The ground has {len(terrain.cells):,} cells, the finest {terrain.cell_size:.2g} m wide. Distances are straight "
-        f"lines, on this ground{', of the insects that have not left it' * terrain.ground.is_lost}."
+        f"The ground has {len(terrain.cells):,} cells, the finest {terrain.cell_size:.2g} m wide. Distances are "
+        f"straight lines, on this ground{', of the insects that have not left it' * terrain.ground.is_lost}."
     )
     if not (classes := terrain.ground.classes):
         return pt.zeros(0, dtype="float64")

@@ -1,8 +1,8 @@
 """The heat kernel of a trial's ground, by tau: its density at sites, its share within radii, and its mean distance.
 
-The cells' own error is taken out: the same cells are solved without any shore or habitat, where the truth is known. So a
-very large island gives the numbers of the open plain, and so do the first moments, when a cloud is smaller than a cell.
-"""
+The cells' own error is taken out: the same cells are solved without any shore or habitat, where the truth is known. So
+a very large island gives the numbers of the open plain, and so do the first moments, when a cloud is smaller than a
+cell."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property, lru_cache, partial
@@ -17,8 +17,10 @@ from recapture.models.components.land.cells import Cells, graded
 from recapture.models.components.land.modes import Modes, masses, modes_of, most_vectors
 
 STEP = 0.125  # between knots, in the log of tau and in that of a radius
-MOST_NUMBERS = 60_000_000  # in the modes of all the release points. The check at half the cell size takes four times that
-_CELLS_TO_TYPICAL = 30  # finest cells, in the median distance of the traps
+MOST_NUMBERS = (
+    60_000_000  # in the modes of all the release points. The check at half the cell size takes four times that
+)
+_CELLS_TO_TYPICAL = 42  # finest cells, in the median distance of the traps
 _RELIABLE = 3e-5  # of the density at the release point. Below that, the modes give only noise
 _MOST_IMAGES = 4.0  # beyond this many times the open plain's density, the cells' error is added, and not a factor
 _AT_ONCE = 8  # sources
@@ -43,20 +45,36 @@ def _log_on_the_plain(offsets: np.ndarray, discs: np.ndarray, cell: Cell, taus: 
 
 
 def _continued(logs: np.ndarray, plain: np.ndarray, first: np.ndarray) -> np.ndarray:
-    """Return the logs, which before each site's `first` knot fall as a power of those of the open plain."""
-    sites, first = np.arange(first.size), np.minimum(first, len(logs) - 3)
-    (start, later), (base, ahead) = ((each[first, sites], each[first + 2, sites]) for each in (logs, plain))
-    power = np.clip(1 + ((later - start) - (ahead - base)) / np.maximum(ahead - base, 4 * STEP), 0.02, 50)
-    return np.where(np.arange(len(logs))[:, None] < first, start + power * (plain - base), logs)
+    """Return the logs, which before each site's `first` knot fall in proportion to those of the open plain.
+
+    Both are taken times tau, and so rise with it. The proportion is about the square of the detour to the site.
+    """
+    knots, sites, first = np.arange(len(logs))[:, None], np.arange(first.size), np.minimum(first, len(logs) - 3)
+    own, plain = logs + STEP * knots, plain + STEP * knots
+    (start, later), (base, ahead) = ((each[first, sites], each[first + 2, sites]) for each in (own, plain))
+    power = np.clip((later - start) / np.maximum(ahead - base, 1e-9), 0.02, 1e6)
+    return np.where(knots < first, start + power * np.minimum(plain - base, 0) - STEP * knots, logs)
+
+
+def _extrapolated(fine: Logs, coarse: Logs, share: float, log_factors: np.ndarray) -> np.ndarray:
+    """Richardson's step. It is bounded, for the far front where neither is accurate."""
+    found = fine(log_factors)
+    return np.asarray(found + 0.3 * np.tanh((found - coarse(log_factors)) / 0.9) + np.log(share))
 
 
 class Terrain:
-    """Places are east plus i times north, in the ground's frame. The cells are finest about the `starts`."""
+    """Places are east plus i times north, in the ground's frame. The cells are finest about the `starts`.
 
-    def __init__(self, ground: Ground, starts: np.ndarray, typical: float, farthest: float, is_a_check: bool) -> None:
+    `scale` multiplies their size.
+    """
+
+    def __init__(self, ground: Ground, starts: np.ndarray, typical: float, farthest: float, scale: float = 1.0) -> None:
         self.ground, finest = ground.islands_of(starts), typical / _CELLS_TO_TYPICAL
-        self.cell_size = (ground.cell_size or finest) / 2**is_a_check
-        self._anchors, most = self.ground.ashore(starts), MOST_NUMBERS * 5**is_a_check
+        self.cell_size, self._at_scale = (
+            scale * (ground.cell_size or finest),
+            partial(Terrain, ground, starts, typical, farthest),
+        )
+        self._anchors, self._scale, most = self.ground.ashore(starts), scale, MOST_NUMBERS * (5 if scale < 1 else 1)
         reach = 100 * farthest
         if self.ground.land is not None:
             reach = min(reach, 15 * float(np.hypot(*np.ptp(np.reshape(self.ground.land.bounds, (2, 2)), axis=0))))
@@ -65,7 +83,7 @@ class Terrain:
         self.radii = np.exp(np.arange(np.log(typical / 2000), np.log(5 * reach), STEP))
         self._solved = self.cell_size**2 / 2, self.taus[-1] / 10
         self.vectors = most_vectors(len(ground.habitats), self._solved)
-        self._check_size((farthest / self.cell_size / 10) ** 2, most)
+        self._check_size((typical / self.cell_size) ** 2, most)
         axes = self._anchors.real, self._anchors.imag
         self.cells = Cells(self.ground, *(graded(x, finest, farthest, self.cell_size / finest) for x in axes))
         self._check_size(len(self.cells), most)
@@ -86,7 +104,7 @@ class Terrain:
             if new := [each for each in dict.fromkeys(some.tolist()) if each not in self._modes]:
                 if (len(self._modes) + len(new)) * size > MOST_NUMBERS:
                     self._modes = {each: self._modes[each] for each in some.tolist() if each in self._modes}
-                sources = self.cells.weights(np.array(new)).toarray()
+                sources = self.cells.reading(np.array(new)).toarray()
                 self._modes |= zip(new, modes_of(self.cells, sources, self._solved), strict=True)
             yield from [self._modes[each] for each in some.tolist()]
 
@@ -118,7 +136,7 @@ class Terrain:
         places = np.r_[sites, start]
         weights, classes = self.cells.weights(places), self.ground.class_at(places)
         nodes = np.unique(weights.indices)
-        near = weights[:, nodes] @ modes.basis[:, nodes].T
+        near = self.cells.reading(places)[:, nodes] @ modes.basis[:, nodes].T
 
         @lru_cache(1)
         def reference(log_factor: float) -> tuple[np.ndarray, np.ndarray]:
@@ -144,8 +162,10 @@ class Terrain:
         return np.vstack([np.clip((self.radii[:, None] - distance) / side + 0.5, 0, 1), 1 + 0 * side, distance])
 
     def distances(self, start: complex, modes: Modes) -> Logs:
-        """Return the function that gives logs by knot: of the share within each radius, of the share that is on the
-        land, and of that times its mean distance."""
+        """Return the function that gives logs by knot: of the shares within each radius and on land, and of distance.
+
+        The last is summed over the insects on land, per insect released.
+        """
         cells, [home] = self.cells, self.ground.class_at(np.array([start]))
         by_node = self._by_distance(start, cells.centres, cells.sides)
         parts = np.array([(by_node * area) @ modes.basis.T for area in cells.areas])
@@ -158,7 +178,9 @@ class Terrain:
                 sides = np.diff(cells.edges[0])[columns], np.diff(cells.edges[1])[rows]
                 own = self._by_distance(start, across[columns] + 1j * up[rows], sides) * np.prod(sides, axis=0)
                 coarse = coarse + own @ self._open_cells(source, taus, columns, rows)
-            exact = np.vstack([-np.expm1(-(self.radii[:, None] ** 2) / (4 * taus)), 1 + 0 * taus, np.sqrt(np.pi * taus)])
+            exact = np.vstack(
+                [-np.expm1(-(self.radii[:, None] ** 2) / (4 * taus)), 1 + 0 * taus, np.sqrt(np.pi * taus)]
+            )
             return np.asarray(coarse), exact
 
         def logs(log_factors: np.ndarray) -> np.ndarray:
@@ -171,11 +193,21 @@ class Terrain:
 
         return logs
 
-    def of_starts(self, starts: np.ndarray, shares: np.ndarray, of_one: Callable[..., Logs], *more: Any) -> Iterator[Logs]:
-        """Yield, for each start, the function `densities` or `distances` of its share of the insects."""
-        ashore = self.ground.ashore(starts)
-        for start, share, modes in zip(ashore, shares, self.modes(ashore), strict=True):
-            yield partial(lambda own, log, factors: own(factors) + log, of_one(start, modes, *more), np.log(share))
+    @cached_property
+    def _coarser(self) -> "Terrain":
+        return self._at_scale(2 * self._scale)
+
+    def of_starts(
+        self, starts: np.ndarray, shares: np.ndarray, of_one: Callable[..., Logs], *more: Any
+    ) -> Iterator[Logs]:
+        """Yield, for each start, the function of the method `densities` or `distances`, for its share of the insects.
+
+        Their errors go with the square of the cell size, and so are extrapolated away from cells of twice the size.
+        """
+        ashore, both = self.ground.ashore(starts), (self, self._coarser)
+        for start, share, *modes in zip(ashore, shares, *(each.modes(ashore) for each in both), strict=True):
+            pair = [of_one(terrain, start, own, *more) for terrain, own in zip(both, modes, strict=True)]
+            yield partial(_extrapolated, *pair, share)
 
 
 def _rounded(length: float) -> float:
@@ -184,11 +216,11 @@ def _rounded(length: float) -> float:
 
 
 @lru_cache(2)
-def _terrain(ground: Ground, starts: tuple[complex, ...], typical: float, farthest: float, is_a_check: bool) -> Terrain:
-    return Terrain(ground, np.array(starts), typical, farthest, is_a_check)
+def _terrain(ground: Ground, starts: tuple[complex, ...], typical: float, farthest: float, scale: float) -> Terrain:
+    return Terrain(ground, np.array(starts), typical, farthest, scale)
 
 
 def terrain_of(ground: Ground, starts: np.ndarray, distances: np.ndarray, is_a_check: bool = False) -> Terrain:
-    """Return the terrain for these starts, and for traps at these distances from them. A check has half the cell size."""
+    """Return the terrain for these starts, and for traps at these distances. A check has half the cell size."""
     typical = _rounded(np.median(distances[distances > 1e-3 * distances.max()]))
-    return _terrain(ground, tuple(dict.fromkeys(starts.tolist())), typical, _rounded(distances.max()), is_a_check)
+    return _terrain(ground, tuple(dict.fromkeys(starts.tolist())), typical, _rounded(distances.max()), 0.5**is_a_check)
