@@ -10,9 +10,9 @@ import xarray as xr
 
 from recapture.data.parts import in_frame, with_degrees
 from recapture.errors import listed
-from recapture.inference import curves, levels, maps, record, refits
+from recapture.inference import curves, levels, maps, on_land, record, refits
 from recapture.inference.bayes import effect_checks, predictive
-from recapture.inference.diagnostics import any_fit, dispersal_fit, on_land, removal
+from recapture.inference.diagnostics import any_fit, dispersal_fit, removal
 from recapture.inference.fitter import Fitter
 from recapture.inference.likelihood.profile import HigherPointError, Profiler
 from recapture.inference.quantities import Evaluator, Values

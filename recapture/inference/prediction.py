@@ -226,7 +226,7 @@ def predict(
     seed = np.random.SeedSequence(settings.seed)
     values: Any = None if result.draws else at_the_mle(trial, settings, count)
     parts = []
-    at_once = _ROWS_AT_ONCE // 3 ** len(trial.ground.habitats if trial.ground else ())  # their tables grow
+    at_once = _ROWS_AT_ONCE // 4 ** len(trial.ground.habitats if trial.ground else ())  # their tables grow
     for first in range(size, len(whole.rows), at_once):
         kept = np.r_[:size, first : min(first + at_once, len(whole.rows))]
         rows = whole.rows.iloc[kept].reset_index(drop=True)

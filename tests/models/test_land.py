@@ -99,8 +99,24 @@ def test_three_classes_that_share_a_factor_are_one_wood():
     wood, halves = shapely.Point(0, 0).buffer(80, 64), [shapely.box(-99, -99, 99, -20), shapely.box(-99, -20, 10, 99)]
     parts = [wood & halves[0], wood & halves[1], wood - halves[0] - halves[1]]
     radii, ground = np.array([20.0, 70, 130, 190]), Ground("woods", habitats=tuple(zip("abc", parts, strict=True)))
-    exact = np.array([[in_a_round_wood(r, tau, 0.3) for r in radii] for tau in TAUS])
-    assert worst_error(densities(ground, radii * TURN, np.log([0.3] * 3)), exact) < 0.02
+    exact = np.array([[in_a_round_wood(r, tau, 0.42) for r in radii] for tau in TAUS])
+    assert worst_error(densities(ground, radii * TURN, np.log([0.42] * 3)), exact) < 0.02
+
+
+@pytest.mark.parametrize(
+    "ground", [strip(False), Ground("wood", habitats=(("wood", shapely.Point(300, 0).buffer(9)),))]
+)
+def test_the_mean_distance_at_one_time_is_that_of_folded_normal_places(ground):
+    x, y = np.random.default_rng(0).normal(size=(2, 10**6))
+    for tau in (3.0, 150.0, 2500.0, 1e5):
+        across = np.sqrt(2 * tau) * y
+        across = across if ground.habitats else 130 - abs((across + 30) % 320 - 160)
+        clouds = Mixture(
+            space_of(ground, [0.8][: len(ground.habitats)]), 1, pt.ones(1, "float64"), pt.as_tensor(np.array([tau]))
+        )
+        assert compile_graph([], [clouds.mean])()[0] == pytest.approx(
+            np.hypot(np.sqrt(2 * tau) * x, across).mean(), rel=0.005
+        )
 
 
 def test_far_traps_on_early_days_have_a_positive_density_that_rises_smoothly():

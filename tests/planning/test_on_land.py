@@ -1,4 +1,4 @@
-"""A fit on land in every command, and its maps. The trial is simulated, on a shore that is 30 m south of the release."""
+"""A fit on land in every command, and its maps. The trial is simulated, with a shore 30 m south of the release."""
 
 import numpy as np
 import pandas as pd
@@ -127,7 +127,7 @@ def test_a_plan_and_a_survey_take_outlines_with_supposed_values():
     values = {"diffusion": 900, "mortality": 0.2, "trap_area": 40, "diffusion_factor[habitat=wood]": 0.3}
     given = {"model": "diffusion", "values": values, "land": COAST, "habitat": Named("wood", WOOD), "days": (2, 4, 6)}
     plan = analyse(rc.plan, **given, layouts="rings:6:40,90,160", released=20_000).tables["layouts"]
-    trap = pd.DataFrame({"x": [90.0, -90], "y": [60.0, 60]})
+    trap = pd.DataFrame({"x": [90.0, -60], "y": [60.0, 60]})
     made = analyse(rc.simulate, **given, layout=trap, released=10**7, counts="poisson", seed=1).catches
     found = analyse(rc.detect, **given, layout=trap, outbreak=1, outbreak_at=(0, 0)).to_dict()["detection"]
     assert plan["traps"].item() < 18

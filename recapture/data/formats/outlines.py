@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -22,7 +22,7 @@ Feature = tuple[Mapping[str, Any], Any]  # its fields, and a shapely geometry
 
 
 class Outlines(NamedTuple):
-    features: list[Feature]
+    features: Sequence[Feature]
     crs: str | None  # None if the file does not say
 
 

@@ -45,7 +45,7 @@ def _merges(sheet: Any) -> Any:
     """For a format whose merged cells it does not read, older releases of calamine give None, and newer raise."""
     import python_calamine as calamine
 
-    with suppress(getattr(calamine, "MergedCellsNotSupported", ())):
+    with suppress(getattr(calamine, "MergedCellsNotSupported", NotImplementedError)):
         return sheet.merged_cell_ranges
     return None
 

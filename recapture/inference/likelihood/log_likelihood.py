@@ -117,7 +117,7 @@ class LogLikelihood:
                 best, height = trial, reached
         return best
 
-    def start(self, changes: Mapping[str, float]) -> np.ndarray:
+    def start(self, changes: Mapping[str, Any]) -> np.ndarray:
         parameters = [
             np.broadcast_to(each.scale.forward(changes.get(name, each.start)), each.shape).ravel()
             for name, each in self.spec.parameters.items()

@@ -214,7 +214,7 @@ class Assumptions:
         own, values = {Name(HABITAT_FACTOR, f"{HABITAT}={name}") for name in ground.classes}, dict(self.values)
         if lacking := sorted(own - values.keys()):
             raise InputError(f"`habitat` needs `values` for its classes: {listed(lacking)}.")
-        carriers = [name for name in (*DRIFTING, WIND) if values.get(name)]
+        carriers = [name for name, value in values.items() if value and name in (*DRIFTING, WIND)]
         if {*carriers} & {*self.given}:
             raise InputError("`land` and `habitat` do not go with a drift or a wind. Leave out those `values`.")
         if carriers:

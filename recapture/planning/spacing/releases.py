@@ -192,7 +192,7 @@ def _on_its_ground(fitted: Fitted, aim: _Aim, analysis: AnalysisBuilder) -> None
         return
     on_open_ground = np.nan_to_num(analysis.figures["spacing"], posinf=0)
     programme = on_ground.Programme(fitted, max(1.25 * fitted.farthest, 3 * on_open_ground))
-    grids, found, is_met = programme.grids, 0.0, True
+    grids, found, is_met = programme.grids, np.zeros(()), True
 
     def unit(grid: on_ground.Grid, mean: Any, draw: int) -> Any:
         return grid.spacing**2 * aim.mean(square, np.array(grid.spacing), draw) if aim.wild else 1 / mean

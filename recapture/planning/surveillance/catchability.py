@@ -185,12 +185,14 @@ class OnGround(Catchability):
         sites, clusters = terrain.ground.ashore(places), [*on_land.by_factors(draws, ground, count)]
         at_traps, at_places = (ground.class_at(each) for each in (terrain.ground.ashore(traps), sites))
         table = np.zeros((count, traps.size, places.size), np.float32)
-        fields = terrain.of_starts(traps, np.ones(traps.size), Terrain.densities, sites, 0 * sites.real, None)
-        for trap, field in enumerate(tracked(fields, "Solving the land for each trap", traps.size)):
+        kernels = terrain.of_starts(traps, np.ones(traps.size), Terrain.densities, sites, 0 * sites.real, None)
+        for trap, kernel in enumerate(tracked(kernels, "Solving the land for each trap", traps.size)):
             for logs, own in clusters:
                 factors = np.exp(np.r_[0.0, logs])
-                table[own, trap] = weights[own] @ table_at([field], logs) * factors[at_places] / factors[at_traps[trap]]
-        return cls(*(getattr(plain, each.name) for each in fields(plain)), traps, places, np.minimum(table, 1))
+                table[own, trap] = (
+                    weights[own] @ table_at([kernel], logs) * factors[at_places] / factors[at_traps[trap]]
+                )
+        return cls(**vars(plain), traps=traps, places=places, table=np.minimum(table, 1))
 
     def between(self, traps: np.ndarray, places: np.ndarray, draws: int | None = None) -> Iterator[np.ndarray]:
         index = np.searchsorted(self.traps, traps) * self.places.size + np.searchsorted(self.places, places)

@@ -119,7 +119,7 @@ class Cells:
     def stiffness(self) -> Any:
         """The matrix K of mass x dw/dtau = -K w.
 
-        Where insects are lost, w is 0 at the point where the way between two middles meets the shore (Gibou et al. 2002).
+        Where insects are lost, w is 0 where the way between two middles meets the shore (Gibou et al. 2002).
         """
         links, loss = sparse.csr_array((len(self), len(self))), np.zeros(len(self))
         for axis in (0, 1):
@@ -179,7 +179,7 @@ class Cells:
         return found
 
     def reading(self, places: np.ndarray) -> Any:
-        """Return `weights` that allow for a shore where insects are lost: w falls in proportion to the distance from it."""
+        """Return `weights` that allow for a shore where insects are lost, near which w goes with the distance."""
         found = self.weights(places)
         if not self.ground.is_lost:
             return found

@@ -9,13 +9,14 @@ from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg, sparse, stats
 from scipy.sparse.linalg import splu
 
 from recapture.models.components.land.cells import Cells
 
-_SHIFTS_APART, _SOLVES = 25.0, 7  # the ratio of one shift to the next, and the vectors from each
-_SAMPLED = 2.0  # the log of the factors at which the basis is made
+_SHIFTS_APART = 25.0  # the ratio of one shift to the next
+_SOLVES, _SOLVES_OF_SAMPLES = 8, 5  # at each shift: on even ground, and at each of the other factors
+_SAMPLES, _SAMPLED = (0, 6, 14, 24), 2.1  # those factors' number, by the classes; and their logs' reach
 
 
 def masses(parts: np.ndarray, log_factors: np.ndarray) -> np.ndarray:
@@ -23,28 +24,36 @@ def masses(parts: np.ndarray, log_factors: np.ndarray) -> np.ndarray:
     return np.tensordot(np.exp(-np.r_[0.0, log_factors]), parts, 1)
 
 
-def _samples(classes: int) -> list[np.ndarray]:
-    """Even ground, and the corners of the factors: for three classes, every other corner."""
-    corners = [np.array(each) for each in product((-_SAMPLED, _SAMPLED), repeat=classes) if each]
-    return [np.zeros(classes), *(each for each in corners if classes < 3 or each.prod() > 0)]
+def _samples(classes: int, taus: tuple[float, float]) -> list[tuple[np.ndarray, np.ndarray, int]]:
+    """Return log factors, each with its shifts and the solves at each.
 
-
-def _shifts(taus: tuple[float, float]) -> np.ndarray:
-    return 1 / np.geomspace(*taus, int(np.log(taus[1] / taus[0]) / np.log(_SHIFTS_APART)) + 2)
+    Even ground has all the shifts. Other factors differ from it in shape only while the cloud is about as wide as the
+    habitats.
+    """
+    shifts = 1 / np.geomspace(*taus, int(np.log(taus[1] / taus[0]) / np.log(_SHIFTS_APART)) + 2)
+    corners = [*product((-1.0, 1.0), repeat=classes)] if classes else []
+    inner = 2 * stats.qmc.Halton(classes or 1, scramble=False).random(_SAMPLES[classes] + 2)[2:] - 1
+    others = [*corners, *inner][: _SAMPLES[classes]]
+    return [
+        (np.zeros(classes), shifts, _SOLVES),
+        *((_SAMPLED * np.array(x), shifts[:4], _SOLVES_OF_SAMPLES) for x in others),
+    ]
 
 
 def most_vectors(classes: int, taus: tuple[float, float]) -> int:
-    return len(_samples(classes)) * (1 + _SOLVES * _shifts(taus).size)
+    return sum(1 + solves * shifts.size for _, shifts, solves in _samples(classes, taus))
 
 
-def _arnoldi(cells: Cells, mass: np.ndarray, sources: np.ndarray, shifts: np.ndarray) -> Iterator[np.ndarray]:
+def _arnoldi(
+    cells: Cells, mass: np.ndarray, sources: np.ndarray, shifts: np.ndarray, solves: int
+) -> Iterator[np.ndarray]:
     """Yield a basis for each source, as rows that are orthonormal under the masses."""
-    bases, counts = np.zeros((len(sources), 1 + _SOLVES * shifts.size, mass.size)), np.ones(len(sources), int)
+    bases, counts = np.zeros((len(sources), 1 + solves * shifts.size, mass.size)), np.ones(len(sources), int)
     bases[:, 0] = sources / mass / np.sqrt((sources**2 / mass).sum(axis=1, keepdims=True))
     for shift in shifts:
         matrix = (cells.stiffness + sparse.diags_array(shift * mass)).tocsc()
         solver = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        for index, _ in product(range(len(sources)), range(_SOLVES)):
+        for index, _ in product(range(len(sources)), range(solves)):
             known = bases[index, : counts[index]]
             vector = solver.solve(mass * known[-1])
             before = vector**2 @ mass
@@ -84,9 +93,9 @@ class Modes:
 
 def modes_of(cells: Cells, sources: np.ndarray, taus: tuple[float, float]) -> list[Modes]:
     """Return the modes of each source, which is a row of the nodes' shares. They are best for this range of tau."""
-    shifts, bases = _shifts(taus), list[np.ndarray]()
-    for sample in _samples(len(cells.areas) - 1):
-        found = _arnoldi(cells, masses(cells.areas, sample), sources, shifts)
+    bases = list[np.ndarray]()
+    for log_factors, shifts, solves in _samples(len(cells.areas) - 1, taus):
+        found = _arnoldi(cells, masses(cells.areas, log_factors), sources, shifts, solves)
         bases = [_extended(*each, cells.area) for each in zip(bases, found, strict=True)] if bases else [*found]
-    middle = float(np.sqrt(shifts[0] * shifts[-1]))
+    middle = float(np.prod(taus) ** -0.5)
     return [Modes(cells, source, basis, middle) for source, basis in zip(sources, bases, strict=True)]

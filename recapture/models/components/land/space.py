@@ -1,6 +1,6 @@
 """The land as a space: its heat kernel is tabulated once, over tau and the habitats' factors, and then interpolated.
 
-diffusion_factor ~ LogNormal(0, 1),    for each class of habitat. It acts between 1 / 20 and 20
+diffusion_factor ~ LogNormal(0, 1),    for each class of habitat. It acts between 1 / 10 and 10
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -17,6 +17,7 @@ from scipy import interpolate
 
 from recapture.data.ground import HABITAT
 from recapture.data.parts import in_frame, places_of
+from recapture.errors import InputError
 from recapture.models.building.builder import ModelBuilder
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.priors import Prior
@@ -28,9 +29,10 @@ from recapture.names import HABITAT_FACTOR
 from recapture.ops.base import TapeOp
 from recapture.ops.table import Tabulated, b_spline, sums
 
-WIDEST = 3.0  # the log of a habitat's factor, to either side
-_LEVELS = (1, 9, 9, 6)  # of each factor in a table, by the number of classes
-_MOST_KEPT = 30_000_000  # numbers, in a terrain's tables
+WIDEST = float(np.log(10))  # the log of a habitat's factor, to either side
+# The levels of each factor in a table, by the number of classes. Distances are smoother than densities.
+_LEVELS, _LEVELS_OF_DISTANCES = (1, 9, 12, 9), (1, 9, 8, 6)
+_MOST_KEPT = 40_000_000  # numbers, in one table, and in those that a terrain keeps
 
 
 def coefficients(logs: np.ndarray, axis: int = -2) -> np.ndarray:
@@ -46,9 +48,11 @@ def table_at(parts: Iterable[Logs], log_factors: np.ndarray) -> np.ndarray:
     return np.exp(coefficients(reduce(np.logaddexp, (each(log_factors) for each in parts))))
 
 
-def _table(parts: Iterable[Logs], classes: int, finish: Callable[[np.ndarray], np.ndarray], ceiling: Any) -> np.ndarray:
+def _table(
+    parts: Iterable[Logs], classes: int, count: int, finish: Callable[[np.ndarray], np.ndarray], ceiling: Any
+) -> np.ndarray:
     """Return a table for `Tabulated`. In its factors, the log of a steep front's depth is nearly linear."""
-    levels = np.linspace(-WIDEST, WIDEST, _LEVELS[classes])
+    levels = np.linspace(-WIDEST, WIDEST, count)
     points = [np.array(each) for each in product(levels, repeat=classes)]
     logs = finish(coefficients(reduce(np.logaddexp, (np.array([*map(each, points)]) for each in parts))))
     if not classes:
@@ -101,7 +105,7 @@ class OnLand(Space):
         return (pt.log(clouds.tau) - np.log(self.terrain.taus[0])) / STEP
 
     def _sums(self, clouds: Mixture, starts: np.ndarray, table: Tabulated) -> TensorVariable:
-        blend, count = pt.ones(1, dtype="float64"), _LEVELS[self.classes]
+        blend, count = pt.ones(1, dtype="float64"), round((len(table.table) - 1) ** (1 / (self.classes or 1))) - 2
         for index in range(self.classes):
             at = (self.log_factors[index] + WIDEST) / (2 * WIDEST) * (count - 1)
             blend = (blend[:, None] * b_spline(at - np.arange(-1.0, count + 1), pt)).ravel()
@@ -126,8 +130,14 @@ class OnLand(Space):
         places = terrain.ground.ashore(self.located(places))
 
         def make() -> list[Tabulated]:
+            count = _LEVELS[self.classes]
+            if self.classes and len(places) > (most := _MOST_KEPT // ((count + 2) ** self.classes * terrain.taus.size)):
+                raise InputError(
+                    f"With {self.classes} classes of `habitat`, a fit takes at most {most:,} places of traps, and "
+                    f"there are {len(places):,}. Join some classes."
+                )
             parts = terrain.of_starts(*self.starts, Terrain.densities, places, sites[:, 2], cell)
-            return [Tabulated(_table(parts, self.classes, np.asarray, -np.log(terrain.taus)[:, None]))]
+            return [Tabulated(_table(parts, self.classes, count, np.asarray, -np.log(terrain.taus)[:, None]))]
 
         return self._sums(clouds, starts, *self._kept(make, places.tobytes(), sites[:, 2].tobytes(), cell))
 
@@ -138,7 +148,8 @@ class OnLand(Space):
             return np.concatenate([coefficients(logs[..., :-2], -1), logs[..., -2:]], axis=-1)
 
         def make() -> list[Tabulated]:
-            table = _table(self.terrain.of_starts(*self.starts, Terrain.distances), self.classes, along_radii, 0.0)
+            parts = self.terrain.of_starts(*self.starts, Terrain.distances)
+            table = _table(parts, self.classes, _LEVELS_OF_DISTANCES[self.classes], along_radii, 0.0)
             return [Tabulated(table[..., :-1]), Tabulated(table[..., -2:])]
 
         return self._kept(make)

@@ -21,7 +21,8 @@ MOST_NUMBERS = (
     60_000_000  # in the modes of all the release points. The check at half the cell size takes four times that
 )
 _CELLS_TO_TYPICAL = 42  # finest cells, in the median distance of the traps
-_RELIABLE = 3e-5  # of the density at the release point. Below that, the modes give only noise
+# Below these shares of the density at the release point, the modes are noisy: on even ground, and among habitats.
+_RELIABLE = 3e-5, 2e-3
 _MOST_IMAGES = 4.0  # beyond this many times the open plain's density, the cells' error is added, and not a factor
 _AT_ONCE = 8  # sources
 
@@ -148,18 +149,22 @@ class Terrain:
             own = np.r_[0.0, log_factors][classes]
             every = (near @ modes.amplitudes(log_factors, self.taus)).T
             relative, (coarse, plain) = every[:, :-1] / abs(every[:, -1:]), reference(own[-1])
-            found = np.maximum(relative, 1e-3 * _RELIABLE) * abs(every[:, -1:]) / np.exp(own[:-1])
+            found = np.maximum(relative, 1e-3 * _RELIABLE[0]) * abs(every[:, -1:]) / np.exp(own[:-1])
             share = np.minimum(found / coarse, _MOST_IMAGES)
             rest = np.log(np.maximum(found - _MOST_IMAGES * coarse, 0))
-            first = (relative >= np.minimum(_RELIABLE, relative.max(axis=0))).argmax(axis=0)
+            knots = np.arange(self.taus.size)[:, None]
+            is_early = (relative < np.minimum(_RELIABLE[log_factors.size > 0], relative.max(axis=0) / 2)) & (
+                knots < relative.argmax(axis=0)
+            )
+            first = ((knots + 1) * is_early).max(axis=0)
             return _continued(np.logaddexp(np.log(share) + plain, rest), plain, first)
 
         return np.errstate(divide="ignore")(logs)
 
     def _by_distance(self, start: complex, centres: np.ndarray, sides: Any) -> np.ndarray:
-        """Return, for some cells, each one's share within each radius; a row of ones; and its distance."""
+        """Return, for some cells, each one's share within each radius, and then a row of ones."""
         distance, side = abs(centres - start), np.sqrt(np.prod(sides, axis=0))
-        return np.vstack([np.clip((self.radii[:, None] - distance) / side + 0.5, 0, 1), 1 + 0 * side, distance])
+        return np.vstack([np.clip((self.radii[:, None] - distance) / side + 0.5, 0, 1), 1 + 0 * side])
 
     def distances(self, start: complex, modes: Modes) -> Logs:
         """Return the function that gives logs by knot: of the shares within each radius and on land, and of distance.
@@ -178,18 +183,18 @@ class Terrain:
                 sides = np.diff(cells.edges[0])[columns], np.diff(cells.edges[1])[rows]
                 own = self._by_distance(start, across[columns] + 1j * up[rows], sides) * np.prod(sides, axis=0)
                 coarse = coarse + own @ self._open_cells(source, taus, columns, rows)
-            exact = np.vstack(
-                [-np.expm1(-(self.radii[:, None] ** 2) / (4 * taus)), 1 + 0 * taus, np.sqrt(np.pi * taus)]
-            )
-            return np.asarray(coarse), exact
+            return np.clip(coarse, 0, 1)[:-1], -np.expm1(-(self.radii[:, None] ** 2) / (4 * taus))
 
         def logs(log_factors: np.ndarray) -> np.ndarray:
             found = masses(parts, log_factors) @ modes.amplitudes(log_factors, self.taus)
-            left, (coarse, exact) = np.maximum(found[-2], 1e-290), reference(np.r_[0.0, log_factors][home])
-            ratio = (np.maximum(found := found / left, 0) + 1e-6) / (coarse + 1e-6)
-            found += (exact - coarse) * np.minimum(ratio, 1) ** np.r_[np.ones(len(found) - 1), 4][:, None]
-            found[:-1] = np.minimum(found[:-1], 1)
-            return np.asarray(np.log(np.maximum(found, np.minimum(exact * 1e-3, 1e-12))) + np.log(left)).T
+            left, (coarse, exact) = np.maximum(found[-1], 1e-290), reference(np.r_[0.0, log_factors][home])
+            within = np.clip(found[:-1] / left, 0, 1)
+            likeness = np.minimum((within + 1e-6) / (coarse + 1e-6), (1 + 1e-6 - within) / (1 + 1e-6 - coarse))
+            within = np.clip(within + (exact - coarse) * np.minimum(likeness, 1), np.minimum(exact / 1e3, 1e-12), 1)
+            # No insect is so far out, and there the modes' noise would count for much in the mean.
+            within[self.radii[:, None] ** 2 > 60 * self.taus * np.exp(log_factors.max(initial=0))] = 1
+            mean = self.radii[0] + STEP * self.radii @ (1 - within)
+            return np.asarray(np.log(np.vstack([within, 1 + 0 * mean, mean])) + np.log(left)).T
 
         return logs
 
@@ -206,8 +211,8 @@ class Terrain:
         """
         ashore, both = self.ground.ashore(starts), (self, self._coarser)
         for start, share, *modes in zip(ashore, shares, *(each.modes(ashore) for each in both), strict=True):
-            pair = [of_one(terrain, start, own, *more) for terrain, own in zip(both, modes, strict=True)]
-            yield partial(_extrapolated, *pair, share)
+            fine, coarse = (of_one(terrain, start, own, *more) for terrain, own in zip(both, modes, strict=True))
+            yield partial(_extrapolated, fine, coarse, share)
 
 
 def _rounded(length: float) -> float:

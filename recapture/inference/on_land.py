@@ -52,7 +52,7 @@ def finer_cells(own: Fitter) -> Iterator[Diagnostic | str]:
     if not known:
         return
     positions = (likelihood := LogLikelihood(spec)).positions([maximize(likelihood, own.mode.point.free).free])
-    moves = {name: abs(positions[name][0] - np.log(each.mle)) for name, each in known.items()}
+    moves = {name: abs(positions[name][0] - np.log(each.mle or 1.0)) for name, each in known.items()}
     yield f"At half the cell size, no main MLE moves by more than {max(*moves.values(), 0.001):.1%}."
     errors = {name: (each.se or 0.0) / (each.mle or 1.0) for name, each in known.items()}
     if moved := [f"{x} by {y:.0%}" for x, y in moves.items() if y > max(_MOVED, _OF_ITS_ERROR * errors[x])]:
