@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 USER = "user:"  # begins the name of a model whose kernel a user wrote
 AUTO = "auto"  # stands for a model's name until the data have chosen one
 CONSTANT, AGEING = "exponential", "weibull"
+LEAST_SHAPE = 0.4  # of a Weibull survival curve
 SURVIVALS = {CONSTANT: "survival.exponential:Exponential", AGEING: "survival.weibull:Weibull"}
 
 

@@ -30,6 +30,7 @@ from recapture.settings import INDIVIDUALS, Settings
 FAR_AHEAD = 10.0  # in AIC
 _MOST_SAMPLED = 4
 _NEAR = 6.0  # in AIC: models this near the best are tried with ageing
+_FEWEST_DAYS = 4  # for ageing. Fewer have no effects of days, and their weather would pass for it
 _ALIKE = 0.05  # in the log of an MLE
 _OVER_A_LIFE = ("mean_distance", WITHIN_TRAPS, "r95", "mean_distance_ratio")
 _OF_ANY_AGE = ("mortality", "life_expectancy", "life_expectancy_ratio", "trap_area")
@@ -140,7 +141,11 @@ def _screened(trial: Trial, given: Settings) -> list[Candidate]:
     for base in leaders() if given.background is None else ():
         is_near = base.settings.definition.has_time and base.aic - eligible(found)[0].aic < _NEAR
         found += [each for each in _extended(trial, base, is_near, background=True) if each.aic < base.aic]
-    if given.survival is None and tried[0].definition.has_time and len({*days_of(trial, trial.catches)}) > 2:
+    if (
+        given.survival is None
+        and tried[0].definition.has_time
+        and len({*days_of(trial, trial.catches)}) >= _FEWEST_DAYS
+    ):
         for base in leaders():
             if base.aic - min(x.aic for x in eligible(found) if x.settings.survival is None) < _NEAR:
                 found += _extended(trial, base, True, survival=AGEING)
@@ -243,7 +248,11 @@ def _reasons(trial: Trial, given: Settings, ranked: Sequence[Candidate]) -> Iter
         yield "Models with time were not tried. They need two days of traps, and for removal open ones in the plane."
     if settings.definition.has_time and given.survival is None and all(x.settings.survival is None for x in ranked):
         why = "the correction for removal needs a constant risk"
-        why = why if settings.removal == "exact" else "it needs three days"
+        why = (
+            why
+            if settings.removal == "exact"
+            else f"with under {_FEWEST_DAYS} days it cannot be told from their weather"
+        )
         yield f"Ageing was not tried, since {why}. If the insects aged, the trap area is too high."
     if given.background is None and settings.counts != INDIVIDUALS and not any(x.settings.background for x in ranked):
         yield "A background catch improved no model."

@@ -91,6 +91,7 @@ def _diagnostics(result: Result, fitter: Fitter, beyond: np.ndarray) -> Iterator
     yield from any_fit.prior_conflict(reported, [] if settings.pool else headline, settings.pool)
     yield from dispersal_fit.misfit(result.checks, settings, data, result.pearson_phi)
     yield from dispersal_fit.ageing(refits.gain_of_ageing(fitter), len(data.group_caught))
+    yield from dispersal_fit.survival_shape(result, data)
     yield from levels.few_levels(fitter.spec)
     yield from dispersal_fit.trap_effects(result.checks, settings, data)
     yield from dispersal_fit.sparse_effects(result, settings, data)

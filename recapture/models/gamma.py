@@ -51,7 +51,9 @@ class Gamma(Walk):
     def build(cls, model: ModelBuilder, data: ModelData) -> None:
         R = data.median_trap_distance
         if has_removal := model.settings.removal == "exact":  # which holds only up to k = 1
-            k = model.prior("shape", pm.Beta, alpha=1, beta=1, search=Search(0.01, 1 - 1e-9, (0.2,), is_closed=True))
+            k = model.prior(
+                "shape", pm.Beta, alpha=1, beta=1, search=Search(0.01, 1 - 1e-9, (0.2,), closed=(False, True))
+            )
         else:
             k = model.prior("shape", pm.LogNormal, mu=0, sigma=1, search=Search(0.01, 1e4, starts=(0.2, 10)))
         model.report("shape", k, headline=True, bounded=has_removal)

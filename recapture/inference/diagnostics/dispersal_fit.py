@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 import numpy as np
 from scipy import stats
 
-from recapture.catalog import AGEING, AUTO
-from recapture.data.factors import DAY, TRAP, levels_of
+from recapture.catalog import AGEING, AUTO, LEAST_SHAPE
+from recapture.data.factors import DAY, TRAP, days_of, levels_of
 from recapture.errors import listed
 from recapture.inference.diagnostics.any_fit import amount
 from recapture.inference.result import FEW, MISFIT, MUCH, Alternatives, Checks, Diagnostic, Estimate, Result
@@ -98,6 +98,26 @@ def ageing(gain: float, groups: int) -> Iterator[Diagnostic]:
             "The model does not fit: the catch does not fall at one rate, and the effects of days hide that. The life "
             f"span and the trap area may be far off, and so may any wild density. Fit again with "
             f"`survival='{AGEING}'`, which raises the log likelihood by {gain:.1f}.",
+        )
+
+
+def survival_shape(result: Result, data: ModelData) -> Iterator[Diagnostic]:
+    """Warn of a risk that falls faster than the curve can, and of a shape that rests on few days."""
+    shapes = {name: each for name, each in result.quantities.items() if name.measure == "survival_shape"}
+    if names := [x for x, own in shapes.items() if (own.mle or 1) < 1.01 * LEAST_SHAPE and (own.profile[1] or 1) < 1]:
+        yield Diagnostic(
+            WarningCode.SHAPE_LIMIT,
+            f"The catch falls faster at first than a Weibull curve can: the MLE of {listed(names, 4)} is at its end, "
+            f"{LEAST_SHAPE:g}. Many may have died or left before the first collection, or the first days' traps may "
+            "have "
+            "worked better. The life span, the trap area and the distances at death rest on that end. Prefer the "
+            "distances by day.",
+        )
+    if shapes and (days := len({*days_of(data.trial, data.rows)})) <= 3:
+        yield Diagnostic(
+            WarningCode.FEW_LEVELS,
+            f"survival_shape rests on only {days} days, however many were caught. A curve can pass through them "
+            "all, so any difference in their weather passes for ageing, and the intervals do not allow for that.",
         )
 
 

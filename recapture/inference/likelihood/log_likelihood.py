@@ -54,8 +54,8 @@ class LogLikelihood:
             self._natural[name] = odds / odds.sum()
             limits += [np.array([-_SPLIT_LIMIT, _SPLIT_LIMIT])] * (start.size - 1)
         self.lower, self.upper = np.array(limits).T
-        ends = [(x.is_closed, x.levels_off) for x in spec.parameters.values() for _ in range(math.prod(x.shape))]
-        self.is_closed, self.levels_off = np.array(ends + [(False, False)] * (len(limits) - len(ends)), bool).T
+        ends = [each.closed for each in spec.parameters.values() for _ in range(math.prod(each.shape))]
+        self._closed = np.array(ends + [(False, False)] * (len(limits) - len(ends)), bool).T
         if objective is None:
             observed = self._marginal.log_likelihood if spec.effects else spec.observed_logp
             objective = pt.add(observed, *(term.sum() for term in spec.model.potentials))
@@ -100,7 +100,11 @@ class LogLikelihood:
     def open_bounds(self, point: np.ndarray, margin: float = 1e-4) -> np.ndarray:
         """As `active_bounds`, but only for limits that stand for "without bound"."""
         bounds = self.active_bounds(point, margin)
-        return np.where(self.is_closed & (bounds > 0), 0.0, bounds)
+        return np.where(np.where(bounds > 0, *self._closed[::-1]), 0.0, bounds)
+
+    def is_closed(self, index: int, side: int) -> bool:
+        """Return whether a parameter's lower limit (-1), or its upper (1), is a true end of the model."""
+        return bool(self._closed[int(side > 0), index])
 
     def lifted(self, point: np.ndarray, height: float, held: Sequence[int] = ()) -> np.ndarray | None:
         """Return a higher point, if one lies up the ladder of a part of the variance that has all but vanished."""

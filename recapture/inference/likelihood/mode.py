@@ -164,7 +164,7 @@ def _edges(likelihood: LogLikelihood, best: Point) -> dict[tuple[int, int], Poin
     starts = {}
     for index in range(likelihood.parameter_count):
         for side, limit in [(-1, likelihood.lower[index]), (1, likelihood.upper[index])]:
-            rungs = None if likelihood.is_closed[index] else likelihood.ladders.get(index)
+            rungs = None if likelihood.is_closed(index, 1) else likelihood.ladders.get(index)
             if rungs is not None and side * (rungs[-1] - rungs[0]) > 0:  # no counts favour an endless variance
                 continue
             if errors[index] > _WEAK or likelihood.active_bounds(best.free, 1.0)[index] == side:
@@ -200,7 +200,7 @@ def _values(
     moving = np.setdiff1d(np.arange(point.free.size), list(pinned))
     curvatures, directions = np.linalg.eigh(information[np.ix_(moving, moving)])
     firm = curvatures > _LEVEL
-    open_ends = {i: side for i, side in pinned.items() if side < 0 or not likelihood.is_closed[i]}
+    open_ends = {i: side for i, side in pinned.items() if not likelihood.is_closed(i, side)}
     inward = [maximize(likelihood, _with(top.free, i, top.free[i] - side), [*pinned]) for i, side in open_ends.items()]
     positions = likelihood.positions([each.free for each in (point, top, *inward, *ties)])
     values = {}
@@ -248,7 +248,7 @@ def find_mode(likelihood: LogLikelihood, extra_starts: Sequence[np.ndarray] = ()
                 top, pinned[index] = corner, side
     point = top
     for index, side in pinned.items():
-        if side < 0 or not likelihood.is_closed[index]:
+        if not likelihood.is_closed(index, side):
             point = _pull_back(likelihood, point, index, list(pinned))
 
     information = likelihood.information(point.free)

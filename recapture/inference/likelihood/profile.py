@@ -74,7 +74,6 @@ class Profiler:
         precision, walled = np.linalg.inv(steps @ steps.T), outward != 0
         # The scatter of the counts has its limits even where the distances press against theirs.
         holds = (normal != 0) | (not likelihood.spec.quantities[name].nuisance)
-        holds &= ~(likelihood.levels_off & (outward > 0) & (abs(normal) < 0.5))
         for _ in range(2):  # the second pass frees the parameters that lean away from their limit
             metric = np.zeros_like(precision)
             metric[np.ix_(~walled, ~walled)] = np.linalg.inv(precision[np.ix_(~walled, ~walled)])

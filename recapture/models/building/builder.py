@@ -43,8 +43,7 @@ class Search:
     starts: Sequence[float] = ()  # beside the median of the prior
     transform: Transform = LOG
     unit: str = ""
-    is_closed: bool = False  # `high` is 1, a true end of the model, and an estimate may lie on it
-    levels_off: bool = False  # beyond `high`, it would hardly move any other quantity
+    closed: tuple[bool, bool] = (False, False)  # whether each is a true end of the model, where an estimate may lie
 
 
 @dataclass(frozen=True)
@@ -56,17 +55,18 @@ class ModelBuilder:
     settings: "Settings"
     _made: dict[Callable[..., Any], Any] = field(default_factory=dict)
 
-    def prior(self, name: str, family: type[pm.Distribution], search: Search, **arguments: float) -> TensorVariable:
+    def prior(
+        self, name: str, family: type[pm.Distribution] | str, search: Search, **arguments: float
+    ) -> TensorVariable:
         """Return a parameter of movement with this default prior. `priors`, `by` and `pool` act here."""
-        prior = Prior(family.__name__, tuple(float(arguments[each]) for each in ARGUMENTS[family.__name__]))
+        kind = family if isinstance(family, str) else family.__name__
+        prior = Prior(kind, tuple(float(arguments[each]) for each in ARGUMENTS[kind]))
         self.spec.starts += [{name: start} for start in search.starts]
         limits = search.low, search.high
         if self.settings.pool:
             return self._pooled(name, prior, search)
         variable = self.spec.parameter(name, prior, search.transform, limits, axis=self.spec.by_group)
-        self.spec.parameters[name] = replace(self.spec.parameters[name], levels_off=search.levels_off)
-        if search.is_closed:
-            self.spec.close(name)
+        self.spec.close(name, search.closed)
         return variable
 
     def _pooled(self, name: str, prior: Prior, search: Search) -> TensorVariable:

@@ -31,8 +31,7 @@ class Parameter:
     shape: tuple[int, ...] = ()
     # For a part of the variance that may vanish: values from there to ordinary ones. A search can stall where it has.
     ladder: tuple[float, ...] = ()
-    is_closed: bool = False  # the upper limit is a true end of the model, and not "without bound"
-    levels_off: bool = False  # at its upper limit, more of it would hardly move any other quantity
+    closed: tuple[bool, bool] = (False, False)  # whether each limit is a true end of the model, and not "without bound"
 
 
 @dataclass(frozen=True)
@@ -249,11 +248,11 @@ class ModelSpec:
             arguments["default_transform"] = logodds
         return getattr(pm, prior.family)(name, **arguments)
 
-    def close(self, name: str) -> None:
-        """Make a parameter's upper limit, which is 1, a true end of the model."""
-        self.parameters[name] = replace(self.parameters[name], is_closed=True)
-        if not 0 <= (prior := self.parameters[name].prior).support[0] < prior.support[1] <= 1:
-            raise InputError(f"The prior {prior} allows values that {name} cannot take here: it lies in (0, 1).")
+    def close(self, name: str, ends: tuple[bool, bool]) -> None:
+        """Make some of a parameter's limits true ends of the model. An upper limit of 1 must hold the prior too."""
+        self.parameters[name] = own = replace(self.parameters[name], closed=ends)
+        if ends[1] and own.limits[1] <= 1 and not 0 <= own.prior.support[0] < own.prior.support[1] <= 1:
+            raise InputError(f"The prior {own.prior} allows values that {name} cannot take here: it lies in (0, 1).")
 
     def split(self, name: str, start: np.ndarray) -> TensorVariable:
         self.splits[name] = start

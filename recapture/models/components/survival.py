@@ -46,7 +46,7 @@ class Survival(ABC):
         model.report("mortality", self.mortality, "1/day", headline=True)
         model.report("life_expectancy", 1 / self.mortality, "days")
         for each in fields(self)[1:]:
-            model.report(each.name, getattr(self, each.name), nuisance=True)
+            model.report(each.name, getattr(self, each.name), nuisance=True, bounded=True)
 
     def horizon(self, day: TensorLike = np.inf) -> TensorVariable:
         """Return this day, or the age by which next to all have died if that is sooner."""

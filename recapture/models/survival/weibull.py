@@ -1,20 +1,21 @@
 """Insects whose risk of death changes with age, so that exp(-(t / scale)^shape) are alive at the age t.
 
 A shape above 1 is ageing, and one below 1 a risk that is highest at the release. At 1 it is constant. The mean life
-span is scale x Gamma(1 + 1 / shape), and `mortality` is 1 over that. With T the median day of the catches:
+span is scale x Gamma(1 + 1 / shape), and `mortality` is 1 over that. The shape ends at 0.4. Below that nearly all
+would die in the first moments, before any trap could see it, and a trial would bound nothing. With T the median day:
 
     mortality      ~ LogNormal(log(1 / T), 1.5)
-    survival_shape ~ LogNormal(log 1.1, 0.6)
+    survival_shape ~ LogUniform(0.4, 4)
 """
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
+from recapture.catalog import LEAST_SHAPE
 from recapture.models.building.builder import ModelBuilder, Search
 from recapture.models.components.survival import Survival
 from recapture.models.survival.exponential import Exponential
@@ -29,8 +30,8 @@ class Weibull(Survival):
     @classmethod
     def from_priors(cls, model: ModelBuilder) -> Self:
         mortality = Exponential.from_priors(model).mortality
-        search = Search(0.15, 30, levels_off=True)  # then all die at one age
-        shape = model.prior("survival_shape", pm.LogNormal, mu=np.log(1.1), sigma=0.6, search=search)
+        search = Search(LEAST_SHAPE, 30, closed=(True, True))
+        shape = model.prior("survival_shape", "LogUniform", search, lower=LEAST_SHAPE, upper=4)
         return cls(mortality, shape)
 
     @property
