@@ -18,6 +18,7 @@ ALL = {
         fits.removal,
         fits.weather,
         size.hourly,
+        size.land,
         size.rows,
         size.effects,
         size.memory,

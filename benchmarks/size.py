@@ -1,5 +1,6 @@
 """How time and memory grow with the table."""
 
+import json
 import os
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
+import shapely
 
 import recapture as rc
 from benchmarks import trials
@@ -87,3 +89,25 @@ def hourly(folder: Path) -> None:
         table.to_csv(file, index=False)
     taken, peak = _peak("fit", files[0], "--weather", files[1], "--wind", "--seed", 1, "--out", folder / "month")
     show("Peak memory, 30 days of hourly wind, over 1 GB", peak / 1e9, "under 1", f"{taken:.0f} s")
+
+
+def land(folder: Path) -> None:
+    """Whole commands with --out. The ground is cut into cells as far as 400 times the traps' reach."""
+    trials.windy(6, 1)[0].to_csv(file := folder / "simulated-land.csv", index=False)
+    wood = {"type": "Feature", "properties": {"habitat": "wood"}}
+    shapes = {"coast": shapely.box(-1e5, -450, 1e5, 1e5), "wood": shapely.Point(120, 40).buffer(100)}
+    for name, shape in shapes.items():
+        (folder / name).write_text(json.dumps(wood | {"geometry": shape.__geo_interface__}))
+
+    def fit(*options: object) -> tuple[float, float]:
+        return _peak("fit", file, "--model", "diffusion", "--seed", 1, "--out", folder / "out", *options)
+
+    fit("--land", folder / "coast", "--mle-only")  # warms the caches
+    plain = fit()[0]
+    for name, target, options in [
+        ("Land", "3 or less", ["--land", folder / "coast"]),
+        ("Land and a habitat", "6 or less", ["--land", folder / "coast", "--habitat", folder / "wood"]),
+        ("Land with ten times the cells", "", ["--land", folder / "coast", "--cell-size", 1.8]),
+    ]:
+        taken, peak = fit(*options)
+        show(f"{name}, over open ground", taken / plain, target, f"{taken:.1f} s, {plain:.1f} s; {peak / 1e9:.2f} GB")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import shapely
 from support import fit
 
 import recapture as rc
@@ -56,6 +57,7 @@ def files(tmp_path_factory):
     days = pd.date_range("2024-06-10", periods=20).astype(str)
     weather = pd.DataFrame({"date": days, "wind_speed": 2, "wind_direction": range(0, 300, 15)})
     weather.assign(temperature_2m=[21, 26, 24, 29] * 5).to_csv(folder / "weather.csv", index=False)
+    (folder / "island.geojson").write_text(shapely.to_geojson(shapely.Point(0, 0).buffer(600)))
     traps = table[["trap", "x", "y"]].drop_duplicates()
     traps.to_csv(folder / "traps.csv", index=False)
     degrees = traps.assign(lat=26.5237 + traps["y"] / 110_800, lon=-82.1906 + traps["x"] / 99_650)

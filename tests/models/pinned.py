@@ -13,11 +13,13 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 import pytest
+import shapely
 from pymc.initial_point import make_initial_point_fn
 
 import recapture as rc
 from recapture.backend import compile_graph
 from recapture.backend.compiled_graph import interpreted
+from recapture.validation.simulators.landscapes import Named
 
 FILE, SAVED = Path(__file__).with_name("pinned.json"), Path(__file__).parents[1] / "saved"
 WALKS, TIMED = ("k0", "gamma", "two-population"), ("settling", "diffusion", "gamma-diffusion")
@@ -63,6 +65,8 @@ def trial_of(name):
         "timed points": lambda: rc.read(timed[timed["release"] == "a"].drop(columns="release"), releases=points),
         "weather": lambda: rc.read(timed, weather=weather, **known),
         "timed line": lambda: rc.read(timed[timed["y"] == 0].drop(columns="y"), dimension=1, **known),
+        "land": lambda: rc.read(timed, land=shapely.box(-95, -120, 150, 90), **known),
+        "wood": lambda: rc.read(timed, habitat=Named("wood", shapely.box(10, -50, 70, 50)), **known),
         "one mark": lambda: rc.SelfMarking(60, 15, 1),
         "two marks": lambda: rc.SelfMarking(45, 32, 2, 9, 13, 1),
     }
@@ -109,6 +113,7 @@ def _cases():
         yield model, "weather", {"mortality_covariates": "rain", "distance_covariates": "rain"}
         yield model, "timed line", {}
     yield "gamma", "weather", {"wind": True, "background": True}
+    yield from [("k0", "land", {}), ("settling", "land", {}), ("diffusion", "wood", {})]
     yield from (("population", trial, {}) for trial in ("one mark", "two marks"))
 
 

@@ -21,7 +21,7 @@ from recapture.validation.studies import scores
 from recapture.validation.studies.runner import Task
 
 TRIALS = 200
-_ONE_STEADY_IN = 8  # their widths vary little, and need few trials
+_ONE_STEADY_IN = 10  # their widths vary little, and need few trials
 
 
 def intervals_in_the_field(kind: str, seed: np.random.SeedSequence) -> list[Row]:
