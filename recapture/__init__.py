@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from recapture.planning.design.plans import plan
     from recapture.planning.design.simulation import simulate
     from recapture.planning.spacing.releases import spacing
+    from recapture.planning.spacing.weekly_dose import dose
     from recapture.planning.spread.invasion import spread
     from recapture.planning.surveillance.density import density
     from recapture.planning.surveillance.detection import detect
@@ -50,6 +51,7 @@ __all__ = [
     "density",
     "describe",
     "detect",
+    "dose",
     "fit",
     "intervals",
     "load",
@@ -75,6 +77,7 @@ _HOMES = {
     "density": "planning.surveillance.density",
     "detect": "planning.surveillance.detection",
     "describe": "classical.description",
+    "dose": "planning.spacing.weekly_dose",
     "intervals": "own_model",
     "populations": "batches.sites",
     "regress": "classical.cronin",

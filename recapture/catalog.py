@@ -197,6 +197,11 @@ class TimedModel(Dispersal):
             )
         if settings.removal != "exact":
             return
+        if trial.has_mixed_ages:
+            raise InputError(
+                "With time, `removal='exact'` follows the insects of one day's release, and these catches hold those "
+                "of several days. Leave it out, or use a model without time, such as gamma."
+            )
         if self.of_survivors:
             raise InputError(
                 f"`removal='exact'` does not hold for `model='{self.name}'`: an insect that has settled cannot walk "

@@ -86,12 +86,12 @@ def fitted(trial: Trial, settings: Settings, wanted: "Wanted | None" = None) -> 
 
 def checked(fitter: "Fitter", ranking: Ranking | None = None) -> Fit:
     """Return the whole fit, with its checks, warnings and wild density. Call it while `computing`."""
-    from recapture.inference import dispersal
+    from recapture.inference import dispersal, rounds
     from recapture.inference.wild import estimate
 
     result, idata = dispersal.analyse(fitter, ranking)
     result = replace(result, wild=estimate.wild_density(fitter.trial, fitter.settings, result, idata))
-    return Fit(fitter.trial, idata, fitter.settings, result)
+    return Fit(fitter.trial, idata, fitter.settings, replace(result, rounds=rounds.table(fitter, result)))
 
 
 def with_first_note(fit: Fit, text: str) -> Fit:

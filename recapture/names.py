@@ -1,7 +1,10 @@
 """The names of quantities, such as mean_distance, r95_day_3 and mean_distance[female]."""
 
 import re
+from collections.abc import Iterable
 from typing import Any, Self
+
+from recapture.errors import listed
 
 SD = "random_sd"
 RADIUS_SHARE = "radius_share"
@@ -50,6 +53,14 @@ class Name(str):
 
 def radius_name(share: float) -> Name:
     return Name("median_distance" if share == 0.5 else f"r{100 * share:.6g}")
+
+
+def by_measure(names: Iterable[Name]) -> str:
+    """Return names for a message, each once with all its labels, as in r95[A, B]."""
+    labels: dict[Name, list[str]] = {}
+    for name in map(Name.parse, names):
+        labels.setdefault(name.base, []).extend([name.label] if name.label is not None else [])
+    return listed(base.with_label(listed(own, 8) or None) for base, own in labels.items())
 
 
 def described(name: Name) -> str:

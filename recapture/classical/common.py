@@ -14,6 +14,7 @@ from recapture.data.rows import exposure_of, trap_of
 from recapture.data.trial import Trial
 from recapture.errors import InputError
 from recapture.inference.result import FEW, Row
+from recapture.inference.rings import levels
 from recapture.results.analysis import AnalysisBuilder
 from recapture.warning_codes import WarningCode
 
@@ -34,6 +35,12 @@ def opening(trial: Trial, subject: str, level: float, modelled: bool = False) ->
             WarningCode.SEVERAL_POINTS,
             "The insects came from several points, and these figures measure from the nearest. So their distances "
             "are too short. `recapture fit` sums over the points.",
+        )
+    if trial.has_mixed_ages and not modelled:
+        analysis.warn(
+            WarningCode.SEVERAL_POINTS,
+            "A catch holds insects of several days of release, and these figures give all one age. So those of "
+            "survival and of each day are off. `recapture fit` gives each part its own age.",
         )
     return analysis
 
@@ -64,21 +71,6 @@ def each_group(trial: Trial, analysis: AnalysisBuilder) -> Iterator[tuple[Row, p
 
 def whose(label: Row) -> str:
     return f" of {label['group']}" if label else ""
-
-
-def levels(count: np.ndarray, exposure: np.ndarray, kept: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Exposure times the level of `other`, from fitting catch = exposure x kept x other. Both label the rows from 0.
-
-    With these weights, rows that are missing do not tilt a comparison along `kept`. With none missing nothing changes.
-    """
-    weights = exposure
-    for _ in range(2000):
-        rate = np.bincount(kept, count) / np.maximum(np.bincount(kept, weights), 1e-300)
-        expected = np.maximum(np.bincount(other, exposure * rate[kept]), 1e-300)
-        weights, before = exposure * (np.bincount(other, count) / expected)[other], weights
-        if np.allclose(weights, before, rtol=1e-10, atol=0):
-            break
-    return weights
 
 
 def daily_totals(

@@ -9,12 +9,12 @@ import pandas as pd
 
 from recapture.classical import indices
 from recapture.classical.common import each_group, opening, whose
-from recapture.classical.indices import Rings, even_edges, ring_of, round_width
 from recapture.data.geometry import is_one_ring
 from recapture.data.parts import collection_of
 from recapture.data.trial import Trial
 from recapture.errors import InputError, as_tuple, interval_level, listed, number_between
 from recapture.inference.result import Result, Row, Summary
+from recapture.inference.rings import Rings, even_edges, ring_of, round_width
 from recapture.names import Name
 from recapture.report import classical_plots
 from recapture.results.analysis import Analysis, AnalysisBuilder

@@ -28,7 +28,7 @@ from recapture.workers import collect_garbage_seldom
 BY_TASK: dict[str, tuple[Any, ...]] = {
     "Read a table": (classical.template, classical.describe),
     "Fit a trial": (fit.fit, population.population, fit.compare, fit.tail, fit.batch, report.report),
-    "Use a fit": (surveillance.density, surveillance.detect, planning.spacing, planning.spread),
+    "Use a fit": (surveillance.density, surveillance.detect, planning.spacing, planning.dose, planning.spread),
     "Plan a trial": (planning.plan, planning.simulate),
     "Repeat a paper's own analysis": (classical.regress, classical.daily),
     "Check this software": (validation.validate, validation.calibrate),

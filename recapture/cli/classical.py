@@ -7,10 +7,12 @@ from typing import Annotated
 import typer
 
 from recapture.cli import shared
+from recapture.cli.figures import draws_figures
 from recapture.cli.reading import Data, reads_data
 from recapture.errors import InputError, printable
 
 
+@draws_figures
 @reads_data
 def describe(
     data: Data,
@@ -52,6 +54,7 @@ def describe(
     shared.present("describe", rc.describe, [source], options | {"survival": survival}, out, as_json, data.paths)
 
 
+@draws_figures
 @reads_data
 def regress(
     data: Data,
@@ -73,6 +76,7 @@ def regress(
     shared.present("regress", rc.regress, [data.trial()], options, out, as_json, data.paths)
 
 
+@draws_figures
 @reads_data
 def daily(
     data: Data,

@@ -7,10 +7,12 @@ from typing import Annotated, Any
 import typer
 
 from recapture.cli import shared
+from recapture.cli.figures import draws_figures
 from recapture.cli.fit_options import Covariates, DistanceCovariates, MortalityCovariates, takes_fit_options
 from recapture.cli.reading import Data, reads_data
 
 
+@draws_figures
 @reads_data
 @takes_fit_options()
 def fit(
@@ -21,7 +23,6 @@ def fit(
     distance_covariate: DistanceCovariates = None,
     mortality_covariate: MortalityCovariates = None,
     out: shared.Out = None,
-    figures: shared.Figures = "png",
     as_json: shared.Json = False,
 ) -> None:
     """Estimate how far insects go, and how long they live.
@@ -35,7 +36,7 @@ def fit(
     from recapture.settings import Settings
 
     trial = with_columns(data.trial(), None, covariate, distance_covariate, mortality_covariate)
-    shared.deliver(trial, Settings(**options), out, figures, as_json, data.paths)
+    shared.deliver(trial, Settings(**options), out, as_json, data.paths)
 
 
 @reads_data
@@ -59,6 +60,7 @@ def tail(
     shared.present("tail", tail_check, [data.trial(), model], options, out, as_json, data.paths)
 
 
+@draws_figures
 @reads_data
 def compare(
     data: Data,
@@ -87,7 +89,6 @@ def compare(
     jobs: shared.Jobs = None,
     scheduler: shared.Scheduler = None,
     out: shared.Out = None,
-    figures: shared.Figures = "png",
     as_json: shared.Json = False,
 ) -> None:
     """Fit several models, rank them, and average their distances.
@@ -98,7 +99,7 @@ def compare(
     from recapture.settings import Settings
 
     trial, first = data.trial(), Settings(model[0] if model else None, mle_only=mle_only, random=tuple(random or ()))
-    shared.check_out(trial, first, out, figures, data.paths, compared=True)
+    shared.check_out(trial, first, out, data.paths, compared=True)
     options: dict[str, object] = {
         "counts": counts,
         "covariates": covariate,
@@ -115,7 +116,7 @@ def compare(
     options |= {"level": level, "seed": seed, "chains": chains, "draws": draws, "mle_only": mle_only}
     found = shared.calmly(rc.compare, trial, model, **options)
     shared.show_analysis(found, as_json)
-    shared.write_fit(found.best, found.best.settings, out, figures, data.paths, comparison=found)
+    shared.write_fit(found.best, found.best.settings, out, data.paths, comparison=found)
 
 
 @reads_data

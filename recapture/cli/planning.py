@@ -1,5 +1,6 @@
-"""recapture simulate, plan, spacing and spread"""
+"""recapture simulate, plan, spacing, dose and spread"""
 
+import re
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from recapture.cli import shared
+from recapture.cli.figures import draws_figures
 from recapture.cli.reading import Edge
 from recapture.errors import printable
 from recapture.options import COUNTS
@@ -46,6 +48,7 @@ Random = Annotated[
 Drift = Annotated[bool | None, typer.Option(help="Of the size --value drift_x and drift_y. [default: the fit's]")]
 Removal = Annotated[str | None, typer.Option(help="none, or exact where `fit` takes it. [default: the fit's]")]
 Dimension = Annotated[int | None, typer.Option(metavar="1|2", help="1 for a stream or a hedge. [default: 2]")]
+WildPerHectare = Annotated[float | None, typer.Option(metavar="N", help="Wild insects. [default: the trial's]")]
 Group = Annotated[str | None, typer.Option(help="Which group of the fit.")]
 
 
@@ -122,6 +125,7 @@ def simulate(
         print(f"\nThe simulated catches are in {printable(str(file))}", file=sys.stderr)
 
 
+@draws_figures
 def plan(
     fit: Pilot = None,
     model: Model = None,
@@ -176,6 +180,7 @@ def plan(
     shared.present("plan", rc.plan, [fit and rc.load(fit)], options, out, as_json, data)
 
 
+@draws_figures
 def spacing(
     fit: Annotated[Path, typer.Argument(help="A saved fit.nc.")],
     share: Annotated[float, typer.Option(help="The least density anywhere, over the mean.")] = 0.8,
@@ -186,6 +191,7 @@ def spacing(
             metavar="DENSITY", help="For --ratio: per square metre. 100 a hectare is 0.01. [default: the trial's]"
         ),
     ] = None,
+    wild_per_hectare: WildPerHectare = None,
     released: Annotated[float | None, typer.Option(metavar="N", help="For --ratio: at each point, each time.")] = None,
     released_per_metre: Annotated[float | None, typer.Option(metavar="N", help="Likewise, of flight line.")] = None,
     interval: Annotated[
@@ -202,7 +208,41 @@ def spacing(
 
     options: dict[str, Any] = {"share": share, "ratio": ratio, "wild": wild, "released": released, "interval": interval}
     options |= {"released_per_metre": released_per_metre, "contain": contain, "group": group, "level": level}
+    options |= {"wild_per_hectare": wild_per_hectare}
     shared.present("spacing", rc.spacing, [rc.load(fit)], options, out, as_json, [fit])
+
+
+@draws_figures
+def dose(
+    fit: Annotated[Path, typer.Argument(help="A saved fit.nc, of a model with time.")],
+    ratio: Annotated[float, typer.Option(help="The least ratio of living released insects to wild ones.")],
+    area: Annotated[str, typer.Option(metavar="HECTARES|FILE", help="Its size, or its outline.")],
+    spacing: Annotated[float | None, typer.Option(metavar="M", help="Of a square grid of release points.")] = None,
+    points: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Or a table, GPX or KML file of your own points.")
+    ] = None,
+    interval: Annotated[float, typer.Option(metavar="DAYS", help="Between visits. Twice a week is 3.5.")] = 7.0,
+    wild_per_hectare: WildPerHectare = None,
+    cover: Annotated[float, typer.Option(metavar="SHARE", help="Of the area, on which the ratio must hold.")] = 0.9,
+    competitiveness: Annotated[float, typer.Option(help="Fried's. At 0.5, twice as many are needed.")] = 1.0,
+    group: Annotated[str | None, typer.Option(help="Which group of the fit. [default: all its rounds]")] = None,
+    level: shared.LevelOfFit = None,
+    out: shared.Out = None,
+    as_json: shared.Json = False,
+) -> None:
+    """After a trial: how many to release, a hectare a week.
+
+    \b
+    recapture dose fit.nc --ratio 10 --area village.kml --spacing 100 --interval 3.5
+    """
+    import recapture as rc
+
+    is_number = re.fullmatch(r"[-+0-9.,e]+ ?(ha)?", area) is not None
+    size = shared.number(area.removesuffix("ha"), "--area", "hectares, such as 47.5") if is_number else Path(area)
+    options: dict[str, Any] = {"ratio": ratio, "area": size, "spacing": spacing, "points": points, "interval": interval}
+    options |= {"wild_per_hectare": wild_per_hectare, "cover": cover, "competitiveness": competitiveness}
+    data = [each for each in (fit, size, points) if isinstance(each, Path)]
+    shared.present("dose", rc.dose, [rc.load(fit)], options | {"group": group, "level": level}, out, as_json, data)
 
 
 def _generations(text: str) -> int | range:

@@ -6,9 +6,11 @@ from typing import Annotated, Any
 import typer
 
 from recapture.cli import reading, shared
+from recapture.cli.figures import draws_figures
 from recapture.errors import InputError
 
 
+@draws_figures
 def population(
     table: Annotated[Path | None, typer.Argument(help="A file with a row for each site or date, or a recipe.")] = None,
     unmarked: Annotated[int | None, typer.Option(metavar="C", help="Caught with no mark.")] = None,
@@ -24,7 +26,6 @@ def population(
     draws: shared.Draws = None,
     mle_only: shared.MleOnly = False,
     out: shared.Out = None,
-    figures: shared.Figures = "png",
     as_json: shared.Json = False,
     sheet: reading.Sheet = None,
     column: Annotated[
@@ -60,4 +61,4 @@ def population(
     elif missing := [name for name in ("unmarked", "marked", "alpha") if name not in given]:
         raise InputError(f"--{missing[0]} is missing. Give --unmarked, --marked and --alpha, or a table.")
     else:
-        shared.deliver(rc.SelfMarking(**given), Settings(**options), out, figures, as_json)
+        shared.deliver(rc.SelfMarking(**given), Settings(**options), out, as_json)

@@ -76,6 +76,12 @@ class Data:
     released: Annotated[
         list[str] | None, typer.Option(metavar="N|ID=N", help="Number in each release, or in one. Repeatable.")
     ] = None
+    flew: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Of those released. Only they count. [default: a column flew]")
+    ] = None
+    release_over: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A line or a polygon over which they were spread evenly.")
+    ] = None
     release_at: Annotated[
         str | None, typer.Option(metavar="X,Y", help="The release point, its LAT,LON, or X on a line. [default: 0,0]")
     ] = None

@@ -7,15 +7,16 @@ from typing import Annotated
 import typer
 
 from recapture.cli import shared
+from recapture.cli.figures import chosen, draws_figures
 from recapture.errors import InputError, printable
 
 
+@draws_figures
 def report(
     fit: Annotated[Path, typer.Argument(help="A saved fit.nc, or the folder that holds it.")],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR|FILE.html", help="A folder gets the tables and figures too.")
     ] = None,
-    figures: shared.Figures = "png",
 ) -> None:
     """Write the HTML report of a saved fit. Without --out it goes to standard output."""
     import recapture as rc
@@ -24,7 +25,6 @@ def report(
     alone = out is None or out.suffix.casefold() in (".html", ".htm")
     if out is None and sys.stdout.isatty():
         raise InputError("Say where the report goes, with --out DIR or --out report.html.")
-    shared.check_figures(None if alone else out, figures)
     if out is not None and not alone:
         folder.check_writable(out.expanduser())
     fitted = rc.load(fit / "fit.nc" if fit.expanduser().is_dir() else fit)
@@ -38,5 +38,5 @@ def report(
         print(f"The report is {printable(str(out))}", file=sys.stderr)
     else:
         with shared.writing(out) as place:
-            folder.write_report(fitted, place, figures)
+            folder.write_report(fitted, place, chosen())
         shared.announce_report(out)

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from recapture.errors import FitWarning, InputError, one_of, printable
+from recapture.cli import figures
+from recapture.errors import FitWarning, InputError, printable
 from recapture.options import OPTIONS
 from recapture.wording import flag_of
 
@@ -44,7 +45,6 @@ Random = Annotated[list[str] | None, flag("random")]
 Drift = Annotated[bool | None, flag("drift")]
 MleOnly = Annotated[bool, flag("mle_only")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results in this folder.")]
-Figures = Annotated[str, typer.Option(metavar="png|svg|pdf", help="The form of the figures under --out.")]
 Jobs = Annotated[int | None, typer.Option(help="Processes to use. [default: one for each core]")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Of a Dask scheduler, whose workers then do the work.")
@@ -105,18 +105,10 @@ def writing(out: Path) -> Iterator[Path]:
         ) from None
 
 
-def check_figures(out: Path | None, figures: str) -> None:
-    from recapture.results import names
-
-    if one_of(figures, names.FORMS, "--figures") != "png" and out is None:
-        raise InputError(f"--figures {figures} writes files, and so needs --out DIR.")
-
-
 def check_out(
     trial: "Trial | SelfMarking",
     settings: "Settings",
     out: Path | None,
-    figures: str,
     data: Sequence[Path],
     compared: bool = False,
 ) -> None:
@@ -124,9 +116,8 @@ def check_out(
     from recapture.comparison.automatic import first_settings
     from recapture.results import folder, names, recipes
 
-    check_figures(out, figures)
     if out is not None:
-        planned = names.of_fit(trial, first_settings(trial, settings), figures, compared)
+        planned = names.of_fit(trial, first_settings(trial, settings), figures.chosen().form, compared)
         if recipes.is_read_from(trial, out.expanduser() / names.RECIPE):
             planned.remove(names.RECIPE)
         folder.check_writable(out.expanduser(), planned, data)
@@ -144,7 +135,6 @@ def write_fit(
     fit: "Fit",
     given: "Settings",
     out: Path | None,
-    figures: str,
     data: Sequence[Path],
     comparison: "Analysis | None" = None,
 ) -> None:
@@ -152,7 +142,7 @@ def write_fit(
 
     if out is not None:
         with writing(out) as place:
-            folder.write(fit, place, figures, comparison, data, given)
+            folder.write(fit, place, figures.chosen(), comparison, data, given)
         announce_report(out)
 
 
@@ -160,7 +150,6 @@ def deliver(
     trial: "Trial | SelfMarking",
     settings: "Settings",
     out: Path | None,
-    figures: str,
     as_json: bool,
     data: Sequence[Path] = (),
 ) -> None:
@@ -170,12 +159,12 @@ def deliver(
     from recapture.results.second_process import started
 
     with started(out is not None):
-        check_out(trial, settings, out, figures, data)
+        check_out(trial, settings, out, data)
         fit = run_or_choose(trial, settings)
         show(tables.as_json(fit.result) if as_json else tables.text(fit.result), fit.warnings)
         if not as_json:
             print(findings.findings_text(fit.result)[1:], flush=True)
-        write_fit(fit, settings, out, figures, data)
+        write_fit(fit, settings, out, data)
 
 
 def calmly(analyse: Callable[..., Found], *arguments: object, **options: object) -> Found:
@@ -203,6 +192,6 @@ def present(
     show_analysis(analysis, as_json)
     if out is not None:
         with writing(out) as place:
-            folder.write_analysis(analysis, command, place, data)
+            folder.write_analysis(analysis, command, place, data, figures.chosen())
         announce_results(out)
     return analysis

@@ -6,12 +6,14 @@ from typing import Annotated, Any
 import typer
 
 from recapture.cli import planning, shared
+from recapture.cli.figures import draws_figures
 from recapture.cli.reading import Edge
 
 Saved = Annotated[Path | None, typer.Argument(help="A saved fit.nc.")]
 _EGGS = "HATCHED/LAID"
 
 
+@draws_figures
 def density(
     fit: Saved = None,
     area: Annotated[float | None, typer.Option(metavar="HECTARES", help="Give the total on this area.")] = None,
@@ -63,6 +65,7 @@ def density(
     shared.present("density", rc.density, [fit and rc.load(fit)], options, out, as_json, [fit] if fit else [])
 
 
+@draws_figures
 def detect(
     fit: Saved = None,
     model: Annotated[str | None, typer.Option(help="In place of a fit: any model of `fit`.")] = None,

@@ -8,8 +8,10 @@ from typing import Annotated
 import typer
 
 from recapture.cli import shared
+from recapture.cli.figures import draws_figures
 
 
+@draws_figures
 def calibrate(
     studies: Annotated[
         list[str] | None,

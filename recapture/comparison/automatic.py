@@ -33,7 +33,7 @@ _NEAR = 6.0  # in AIC: models this near the best are tried with ageing
 _FEWEST_DAYS = 4  # for ageing. Fewer have no effects of days, and their weather would pass for it
 _ALIKE = 0.05  # in the log of an MLE
 _OVER_A_LIFE = ("mean_distance", WITHIN_TRAPS, "r95", "mean_distance_ratio")
-_OF_ANY_AGE = ("mortality", "life_expectancy", "life_expectancy_ratio", "trap_area")
+_OF_ANY_AGE = ("mortality", "life_expectancy", "daily_survival", "life_expectancy_ratio", "trap_area")
 if TYPE_CHECKING:
     from recapture.inference.fitter import Fitter, Wanted
 

@@ -78,3 +78,20 @@ class Catchment:
         if self.cell is None:
             return f"a disc of radius {self.radius:.4g} m, half way to the next trap"
         return f"its cell of {self.cell[0]:.4g} by {self.cell[1]:.4g} m"
+
+
+def in_unit_square(count: int) -> np.ndarray:
+    """Return places of which every first part is spread evenly. A grid's would keep step with a grid of traps."""
+    from scipy.stats import qmc
+
+    return np.asarray(qmc.Sobol(2, seed=0).random_base2(int(np.ceil(np.log2(count))))[:count] @ np.array([1, 1j]))
+
+
+def spread_over(shape: Any, count: int) -> np.ndarray:
+    """Return about so many places, as x plus i times y, that are spread evenly over a shapely polygon."""
+    import shapely
+
+    west, south, east, north = shape.bounds
+    unit = in_unit_square(int(min(count * (east - west) * (north - south) / shape.area, 4e6)))
+    x, y = west + unit.real * (east - west), south + unit.imag * (north - south)
+    return np.asarray((x + 1j * y)[shapely.intersects_xy(shape, x, y)])

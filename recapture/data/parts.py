@@ -3,6 +3,7 @@
 Where a trial does not know its frame or its calendar, places and days are from each row's own release.
 """
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +15,7 @@ from recapture.data.rows import occasion_of, time_columns
 if TYPE_CHECKING:
     from recapture.data.trial import Trial
 
+_MANY, MOSTLY = 30, 0.8  # so many records that agree, and such a share of all, are no chance
 DATE = "date"  # a column of the catches, where wild insects were counted on known dates in several releases
 
 
@@ -68,12 +70,41 @@ def traps(trial: "Trial") -> pd.DataFrame:
 def releases(trial: "Trial") -> pd.DataFrame:
     """Return a row for each part of each release: its group, day, place, share and number. NaN is not known."""
     rows = trial.catches.drop_duplicates("release")[[name for name in ("release", "group") if name in trial.catches]]
-    own = [(name, *point) for name in rows["release"] for point in trial.release_points.get(name, [(0.0, 0.0, 1.0)])]
-    parts = in_frame(trial, rows.merge(pd.DataFrame(own, columns=["release", "x", "y", "share"])))
+    own = [(name, *point) for name in rows["release"] for point in trial.parts_of(name)]
+    parts = in_frame(trial, rows.merge(pd.DataFrame(own, columns=["release", "x", "y", "share", "day"])))
     days, numbers = {name: each.day for name, each in trial.origins.items()}, trial.released or {}
     return with_degrees(trial, parts).assign(
-        day=parts["release"].map(days).astype(float), number=parts["release"].map(numbers) * parts["share"]
+        day=parts["release"].map(days).astype(float) + parts["day"],
+        number=parts["release"].map(numbers) * parts["share"],
     )
+
+
+def _are_copies(wild: pd.Series, visit: pd.Series, is_dated: bool) -> bool:
+    """Return whether the rows of each visit show one wild catch. Many that were typed twice may have a few slips."""
+    ends = wild.groupby(visit).agg(["min", "max"])
+    agree = (ends["min"] == ends["max"])[ends["max"] > 0]
+    if agree.all():
+        return bool(agree.size or is_dated)
+    return bool(is_dated and agree.sum() >= _MANY and agree.mean() >= MOSTLY)
+
+
+def sources(trial: "Trial", releases: Sequence[str], has_time: bool) -> pd.DataFrame:
+    """Return where the insects in each `release`'s catches came from: its own parts, and those of its mark.
+
+    A row has the `source`, which is a release; `east`, `north` and `day`, from the release's own place and day; the
+    part's `lag` within its source; and its number as a `share` of the release's. On land, a source has one place.
+    """
+    found, numbers = [], trial.released or {}
+    for name in releases:
+        is_mixed = has_time and name in trial.marks
+        for source in [x for x in releases if trial.marks.get(x) == trial.marks[name]] if is_mixed else [name]:
+            own, other = (np.nan_to_num(np.array(trial.origins.get(x, [0] * 3), float)) for x in (name, source))
+            (east, north, later), size = other - own, numbers.get(source, 1) / numbers.get(name, 1)
+            for x, y, share, lag in trial.parts_of(source):
+                x, y, lag = x * (not trial.ground), y * (not trial.ground), lag * has_time
+                found.append((name, source, east + x, north + y, later + lag, lag, size * share))
+    keys = ["release", "source", "east", "north", "day", "lag"]
+    return pd.DataFrame(found, columns=[*keys, "share"]).groupby(keys, sort=False, as_index=False).sum()
 
 
 def collection_of(trial: "Trial", rows: pd.DataFrame) -> pd.DataFrame:
@@ -89,7 +120,7 @@ def collection_of(trial: "Trial", rows: pd.DataFrame) -> pd.DataFrame:
     when = rows.groupby(times).ngroup().to_numpy() if times else np.zeros(len(rows), int)
     wild, visit = rows.get("unmarked", pd.Series(0.0, rows.index)), rows.groupby([rows["trap"], when]).ngroup()
     shared, are_marks = wild.groupby(visit).transform("count") > 1, "mark" in trial.describes.values()
-    are_copies = wild[shared].groupby(visit).nunique().eq(1).all() and (wild[shared].any() or is_dated)
+    are_copies = _are_copies(wild[shared], visit, is_dated)
     is_in_one = rows["release"][wild > 0].nunique() == 1 and (wild.groupby(rows["release"]).sum() == 0).any()
     is_in_one &= (is_dated or are_marks) and trial.describes.get("group") not in ("kind", "trait")
     found = pd.DataFrame({"wild": wild, "visit": visit, "collection": rows.index, "occasion": when})

@@ -100,6 +100,11 @@ class Trial:
     mortality_covariates: tuple[str, ...] = ()
     daily: tuple[str, ...] = ()  # the covariates that are columns of the weather, and not of `catches`
     ground: "Ground | None" = None  # without it, the insects walk on an endless, even plain
+    # For a release made over several days: east, north, share and day of each part. Day 0 is that of the first
+    staggered: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
+    marks: Mapping[str, str] = field(default_factory=dict)  # of the releases that are caught with another of that mark
+    put_out: Mapping[str, int] = field(default_factory=dict)  # in each release, if only those that flew are `released`
+    release_over: tuple[str, float] | None = None  # the file of a line or a block; and the gap between its points, in m
     # A saved fit keeps neither of these.
     release_day: ReleaseDay | None = None  # if there are catches on that day
     reread: "Reading | None" = None  # with other columns in use
@@ -119,6 +124,21 @@ class Trial:
     @cached_property
     def collections(self) -> pd.DataFrame:
         return parts.collections(self)
+
+    def parts_of(self, release: str) -> Sequence[Sequence[float]]:
+        """Return east, north, share and day of each part of a release, from its centre and its first day."""
+        points = self.release_points.get(release, [(0.0, 0.0, 1.0)])
+        return self.staggered.get(release) or [(*each, 0.0) for each in points]
+
+    @property
+    def has_mixed_ages(self) -> bool:
+        """Whether one catch may hold insects that were released on different days."""
+        return bool(self.staggered or self.marks)
+
+    @property
+    def lasts(self) -> float:
+        """The days for which a release counts in the catches of another: thrice as long as any was followed."""
+        return 3 * float(self.catches["end"].max())
 
     def using(self, **columns: str | tuple[str, ...] | None) -> "Trial":
         """With the columns given as `by`, as any of the `COVARIATES` or as `factors`."""

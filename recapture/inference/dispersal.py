@@ -99,6 +99,7 @@ def _diagnostics(result: Result, fitter: Fitter, beyond: np.ndarray) -> Iterator
     yield from dispersal_fit.day_zero(result)
     yield from dispersal_fit.beyond_traps(beyond, reported, data)
     yield from removal.diagnostics(result, data, settings)
+    yield from dispersal_fit.coarse_release(result, data)
     yield from dispersal_fit.few_recaptures(data, settings)
 
 

@@ -131,7 +131,7 @@ def _matching_rows(data: ModelData, table: pd.DataFrame) -> np.ndarray:
         keys["end"] = _numbers(table, day)
     elif day and not data.has_time:
         raise InputError(f"This model has no time, and predicts the whole trial's catch. Leave out {day}.")
-    points = data.rows["release"].map(lambda name: str(data.trial.release_points.get(name)))
+    points = data.rows["release"].map(lambda name: str([data.trial.parts_of(name), name in data.trial.marks and name]))
     if data.trial.ground or ("x" not in table and "lat" in table):  # the place of the release then matters
         points += data.starts
     if data.follows_weather or data.trial.daily:  # releases in other weather have other catches

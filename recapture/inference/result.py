@@ -19,6 +19,8 @@ Interval = tuple[float | None, float | None]
 MISFIT = 0.01  # a predictive p-value below this
 MUCH = 0.10  # of the insects, or of a figure
 STRONG = 1.5  # a factor on a figure that matters however wide its interval is
+ALL_ROUNDS, NEXT_ROUND = "all", "next"  # the last two rows of the table of rounds
+SPREAD = 0.5  # the scale of the prior on the spread between rounds
 FEW = 30  # fewer recaptures than this earn a warning
 
 
@@ -246,6 +248,7 @@ class Result:
     wild: WildDensity | None = None  # their density, if the trial counted them
     guesses: tuple[Guess, ...] = ()
     simulated: bool = False
+    rounds: list[Row] = field(default_factory=list)  # of a programme: one row for each, for all, and for the next
     all_found: bool = False  # each row is one insect, and the search had no limit
 
     def __post_init__(self) -> None:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -162,3 +162,36 @@ class Fitted(Draws):
         if "wind_drift" in self:
             return np.abs(np.asarray(self.velocity))
         return next((self[name] for name in ("drift_speed", "drift_distance") if name in self), None)
+
+
+@dataclass(frozen=True)
+class Mixed(Draws):
+    """The draws of several groups of one fit, in turn. The MLE is that of the last."""
+
+    parts: tuple[Fitted, ...]
+
+    @property
+    def definition(self) -> Dispersal:  # type: ignore[override]
+        return self.parts[0].definition
+
+    @property
+    def dimension(self) -> int:  # type: ignore[override]
+        return self.parts[0].dimension
+
+    @property
+    def owners(self) -> np.ndarray:
+        """The part that each draw is of."""
+        return (np.arange(self.parts[0]["median_distance"].size) - 1) % len(self.parts)
+
+    def _mixed(self, values: list[Any]) -> np.ndarray:
+        return np.asarray(np.array(values)[self.owners, np.arange(self.owners.size)])
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.parts[0]
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self._mixed([each[name] for each in self.parts])
+
+    @property
+    def velocity(self) -> np.ndarray | None:
+        return None if self.parts[0].velocity is None else self._mixed([each.velocity for each in self.parts])

@@ -35,7 +35,7 @@ def rings(figure: Figure, rows: Rows) -> None:
     axes.set(xlabel="Radius (m)", ylabel="Corrected catch within it (%)", xlim=(0, None), ylim=(0, 102))
     axes.grid(color="0.92")
     figure.suptitle("The catch by ring, corrected for area and traps")
-    style.legend_below(axes, 3)
+    style.legend_below(figure, axes, 3)
 
 
 def decline(figure: Figure, series: Sequence[tuple[Mapping[str, Any], pd.Series, float, float]], label: str) -> None:
@@ -49,7 +49,7 @@ def decline(figure: Figure, series: Sequence[tuple[Mapping[str, Any], pd.Series,
     style.log_y_axis(axes, label)
     axes.set_xlabel("Days after release")
     figure.suptitle("The fall of the daily catch")
-    style.legend_below(axes)
+    style.legend_below(figure, axes)
 
 
 def lines(figure: Figure, rows: Rows, catches: Sequence[pd.Series]) -> None:
@@ -62,7 +62,7 @@ def lines(figure: Figure, rows: Rows, catches: Sequence[pd.Series]) -> None:
     style.log_y_axis(axes, "Mean catch")
     axes.set_xlabel(_DISTANCE)
     figure.suptitle("One population: a line for each release")
-    style.legend_below(axes, 3)
+    style.legend_below(figure, axes, 3)
 
 
 def two_populations(figure: Figure, rows: Rows, pooled: Mapping[Any, Sequence[pd.Series]]) -> None:
@@ -78,7 +78,7 @@ def two_populations(figure: Figure, rows: Rows, pooled: Mapping[Any, Sequence[pd
     style.log_y_axis(axes, "Mean catch per insect")
     axes.set_xlabel(_DISTANCE)
     figure.suptitle("Two populations: the sum of two curves")
-    style.legend_below(axes, 3)
+    style.legend_below(figure, axes, 3)
 
 
 def displacement(figure: Figure, rows: Rows) -> None:
@@ -91,7 +91,7 @@ def displacement(figure: Figure, rows: Rows) -> None:
     reach = 1.3 * np.nanmax(abs(places), initial=1.0)
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="x (m)", ylabel="y (m)")
     figure.suptitle("Net displacement of the catch")
-    style.legend_below(axes, 3)
+    style.legend_below(figure, axes, 3)
 
 
 def curves(
@@ -116,7 +116,7 @@ def curves(
     for axes in panels[len(days) :]:
         axes.remove()
     figure.suptitle("The catch within each radius, and three curves")
-    style.legend_below(panels[0], 4)
+    style.legend_below(figure, panels[0], 4)
 
 
 def sites(figure: Figure, names: Sequence[str], rows: Rows, level: float) -> None:
@@ -136,4 +136,4 @@ def sites(figure: Figure, names: Sequence[str], rows: Rows, level: float) -> Non
     axes.set(xlabel="Insects", ylim=(len(table) - 0.4, -0.6))
     axes.set_yticks(at, [printable(name)[:40] for name in names[:_MOST_SITES]])
     figure.suptitle("The population of each row" + (f": the first {_MOST_SITES}" if len(rows) > _MOST_SITES else ""))
-    style.legend_below(axes)
+    style.legend_below(figure, axes)

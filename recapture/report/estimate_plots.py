@@ -15,7 +15,7 @@ from scipy.interpolate import PchipInterpolator
 from recapture.catalog import model_named
 from recapture.inference.result import Estimate, Result, Row, draws_of, model_in_words
 from recapture.names import WITHIN_TRAPS, Name
-from recapture.report import style
+from recapture.report import labels, style
 
 _MOST_PANELS = 4
 
@@ -52,7 +52,7 @@ def _panel(axes: Axes, name: str, curve: Profile, level: float) -> None:
         axes.locator_params("x", nbins=5)
     sides = [side for side, end in zip(("below", "above"), estimate.profile, strict=True) if end is None]
     axes.set_title(f"profile open {' and '.join(sides)}" if sides else "", fontsize="medium", color=style.PROFILE)
-    axes.set(xlabel=name + (f" ({estimate.unit})" if estimate.unit else ""), ylim=(0, 1.08))
+    axes.set(xlabel=labels.axis(name, estimate.unit), ylim=(0, 1.08))
 
 
 def profiles(figure: Figure, curves: Mapping[Name, Profile], level: float) -> None:
@@ -61,7 +61,7 @@ def profiles(figure: Figure, curves: Mapping[Name, Profile], level: float) -> No
         axes = figure.add_subplot(down, across, place + 1, ylabel="" if place % across else "Relative to the peak")
         _panel(axes, name, curve, level)
     figure.suptitle("Profile likelihood" if curve.draws is None else "Posterior and profile likelihood")
-    style.legend_below(axes, 3)
+    style.legend_below(figure, axes, 3)
 
 
 def profile(figure: Figure, result: Result, idata: xr.DataTree) -> None:
@@ -95,19 +95,19 @@ def groups(figure: Figure, result: Result, idata: xr.DataTree) -> None:
     for axes, name in zip(figure.subplots(1, len(names), sharey=True), names, strict=True):
         estimates = [result.quantities[Name(name, group)] for group in result.groups]
         _group_panel(axes, estimates, sampled=bool(result.draws))
-        axes.set(xlabel=f"{name} ({estimates[0].unit})", ylim=(len(estimates) - 0.5, -0.5))
+        axes.set(xlabel=labels.axis(name, estimates[0].unit), ylim=(len(estimates) - 0.5, -0.5))
         axes.set_yticks(range(len(estimates)), result.groups, parse_math=False)
     figure.suptitle(
         f"Groups by {result.by}, with {result.level * 100:g}% intervals. An arrow is an end beyond the plot"
     )
-    style.legend_below(axes)
+    style.legend_below(figure, axes)
 
 
 def _label(row: Row) -> str:
     if "drift" in row:
         return model_in_words(row)
     parts = row["model"], row["counts"], row.get("survival")
-    return ", ".join(each for each in parts if each and each != "individuals")
+    return ", ".join(labels.model(each) for each in parts if each and each != "individuals")
 
 
 def models(figure: Figure, result: Result, idata: xr.DataTree) -> None:
@@ -132,8 +132,8 @@ def models(figure: Figure, result: Result, idata: xr.DataTree) -> None:
             if (at := np.flatnonzero(rows["close"] == close)).size:
                 style.intervals(axes, at, values[at], edges, colour, label, mark)
         style.log_x_axis(axes, *edges)
-        axes.set(xlabel=f"{name} (m)", ylim=(len(rows) - 0.5, -0.5))
-    labels = [f"{_label(row)} ({row['weight']:.0%})" for row in ranking.fillna("").to_dict("records")]
-    axes.set_yticks(range(len(rows)), ["averaged", *labels])
+        axes.set(xlabel=labels.axis(name, "m"), ylim=(len(rows) - 0.5, -0.5))
+    weighted = [f"{_label(row)} ({row['weight']:.0%})" for row in ranking.fillna("").to_dict("records")]
+    axes.set_yticks(range(len(rows)), ["averaged", *weighted])
     figure.suptitle(f"The models and their weights, with {result.level * 100:g}% intervals")
-    style.legend_below(axes, 3)
+    style.legend_below(figure, axes, 3)

@@ -1,6 +1,8 @@
 """Which plots suit a fit."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
 import xarray as xr
 from matplotlib import rc_context
@@ -12,13 +14,17 @@ from recapture.report import (
     effects_plot,
     estimate_plots,
     fonts,
+    paper,
     predictive_plots,
+    rounds,
     trial_plots,
     weather_plots,
 )
 from recapture.report.tables import Origin
 
-KINDS: dict[str, Callable[[Figure, Result, xr.DataTree], None]] = {
+Plot = Callable[[Figure], None]
+KINDS: dict[str, Callable[..., None]] = {
+    "rounds": rounds.plot,
     "map": trial_plots.trap_map,
     "distance": predictive_plots.distance,
     "within": trial_plots.within,
@@ -42,6 +48,7 @@ def suitable(result: Result, idata: xr.DataTree) -> list[str]:
     columns = idata["rows"].data_vars
     dispersal, counted = "distance" in columns, "catch" in idata["observed_data"]
     suits = {
+        "rounds": bool(result.rounds),
         "map": "x" in columns,
         "distance": dispersal,
         "within": "within" in idata.children,
@@ -64,25 +71,41 @@ def suitable(result: Result, idata: xr.DataTree) -> list[str]:
 
 def say_if_simulated(figure: Figure, origin: Origin | Result) -> None:
     if origin.simulated:
-        figure.suptitle(f"Simulated data ({printable(origin.source)})\n{figure.get_suptitle()}".strip())
+        figure.suptitle(f"{paper.SIMULATED} ({printable(origin.source)})\n{figure.get_suptitle()}".strip())
 
 
-def draw(
-    result: Result, idata: xr.DataTree, new_figure: Callable[..., Figure], only: str | None = None
-) -> dict[str, Figure]:
-    kinds = suitable(result, idata)
-    if only is not None and only not in kinds:
-        raise InputError(f"This fit has no plot named {only}. Choose from: {', '.join(kinds)}.")
-    return of_kinds(result, idata, new_figure, kinds if only is None else [only])
+def of_fit(result: Result, idata: xr.DataTree) -> dict[str, Plot]:
+    return {kind: partial(KINDS[kind], result=result, idata=idata) for kind in suitable(result, idata)}
 
 
-def of_kinds(
-    result: Result, idata: xr.DataTree, new_figure: Callable[..., Figure], kinds: Iterable[str]
-) -> dict[str, Figure]:
-    figures = {kind: new_figure(figsize=(7, 4.8), layout="constrained") for kind in kinds}
-    for kind, figure in figures.items():
+def drawn(plots: Mapping[str, Plot], origin: Origin | Result, new_figure: Callable[..., Any]) -> dict[str, Figure]:
+    figures = {name: new_figure(figsize=(7, 4.8), layout="constrained") for name in plots}
+    for name, figure in figures.items():
         with rc_context({"text.parse_math": False}):  # a trap's or a group's name may hold dollar signs
-            KINDS[kind](figure, result, idata)
-            say_if_simulated(figure, result)
-    fonts.supply_letters(figures.values())
+            plots[name](figure)
+            say_if_simulated(figure, origin)
+    fonts.supply_letters([each for each in figures.values() if isinstance(each, Figure)])
+    return figures
+
+
+def for_a_user(
+    plots: Mapping[str, Plot], origin: Origin | Result, kind: str | None, ax: Any, width: str | float | None
+) -> dict[str, Figure]:
+    """Return pyplot's figures of all the plots or of one kind, at any width; or draw that kind on the user's axes."""
+    from matplotlib import pyplot
+
+    if kind is not None and kind not in plots:
+        raise InputError(f"There is no plot named {kind} here. Choose from: {', '.join(plots) or 'none'}.")
+    plots, size = (
+        plots if kind is None else {kind: plots[kind]},
+        None if width is None else paper.inches(width, "`width`"),
+    )
+    if ax is not None:
+        if len(plots) != 1 or size:
+            raise InputError(f"`ax` takes one plot, at its own size. Name one of {', '.join(plots)}, and no `width`.")
+        drawn(plots, origin, lambda **_: paper.OnePanel(ax, *plots))
+        return dict.fromkeys(plots, ax.figure)
+    figures = drawn(plots, origin, partial(pyplot.figure, FigureClass=paper.Figure))
+    for figure in figures.values() if size else ():
+        paper.at_width(figure, size or 0.0)
     return figures

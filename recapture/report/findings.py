@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 from recapture.catalog import model_named
 from recapture.errors import listed
-from recapture.inference.result import Ranking, Result, WildDensity, figure, model_in_words
+from recapture.inference import claims
+from recapture.inference.claims import Claim, claim, uses_posterior
+from recapture.inference.result import Ranking, Result, Row, WildDensity, figure, model_in_words
 from recapture.names import HABITAT_FACTOR, ON_OPEN_GROUND, WITHIN_TRAPS, Name, described
-from recapture.report import claims, rounding, tables
-from recapture.report.claims import Claim, claim, uses_posterior
+from recapture.report import rounding, rounds, tables
 from recapture.settings import INDIVIDUALS
 from recapture.warning_codes import WarningCode
 
@@ -175,15 +176,41 @@ def _of_wild(result: Result, wild: WildDensity) -> Iterator[str]:
     when = f" on average over the groups of {result.by}" if (wild.rounds or 1) > 1 else when
     yield (
         f"There were {'about ' * (found.value is not None)}{in_words(found, f'wild insects a {wild.unit}')}{when}"
-        f"{_alone(result, Name('trap_area'))}, if they are trapped as the marked ones are and all those released flew."
+        f"{_alone(result, Name('trap_area'))}, if they are trapped as the marked ones are and all those counted as "
+        "released flew."
     )
     if wild.left_out:
         yield f"That leaves out {listed(wild.left_out)}, for want of catches."
 
 
+def _of_rounds(result: Result) -> Iterator[str]:
+    *each_round, typical, following = result.rounds
+
+    def figure_of(row: Row, name: str, unit: str) -> Claim:
+        return Claim(row.get(name), row.get(f"{name}_low"), row.get(f"{name}_high"), unit)
+
+    lead = "mean_distance" if all(row["mean_distance"] for row in each_round if row["recaptured"]) else WITHIN_TRAPS
+    subjects = {lead: ("the mean distance" + " within the traps" * (lead == WITHIN_TRAPS), "m")}
+    subjects |= {"life_expectancy": ("the life span", "days"), "daily_survival": ("the daily survival", "")}
+    for name, (subject, unit) in subjects.items():
+        if typical.get(name) is not None:
+            span = f"{_span(figure_of(following, name, unit))} {unit}".rstrip()
+            yield (
+                f"In a typical round {subject} was {in_words(figure_of(typical, name, unit))}; in the next, expect "
+                f"{span}."
+            )
+        elif name in typical:
+            yield f"Too few rounds determine {subject} to give that of a typical one."
+    if lead == WITHIN_TRAPS:
+        lacking = listed(row["round"] for row in each_round if row["mean_distance"] is None)
+        yield f"For {lacking} the data give no estimate of the mean distance of all the insects, and at most a limit."
+
+
 def _of_dispersal(result: Result) -> Iterator[str]:
     yield f"{result.caught:,} marked insects were {'found' if result.counts == INDIVIDUALS else 'recaptured'}."
-    if len(result.groups) > _MOST_GROUPS:
+    if result.rounds:
+        yield from _of_rounds(result)
+    elif len(result.groups) > _MOST_GROUPS:
         means = {group: claim(result, Name("mean_distance", group)) for group in result.groups}
         if known := sorted((group for group in means if means[group].value), key=lambda group: means[group].value or 0):
             ends = " to ".join(f"{in_words(means[group])} for {group}" for group in (known[0], known[-1]))
@@ -254,14 +281,17 @@ def headlines(result: Result) -> Iterator[tuple[str, str, str]]:
             return title, "Not determined", "by these data"
         return title, "A" + in_words(found)[1:], "the data give no estimate"
 
-    for group in (result.groups or [None]) if len(result.groups) <= _MOST_GROUPS else ():
+    for group in (result.groups or [None]) if len(result.groups) <= _MOST_GROUPS and not result.rounds else ():
         for measure in ("population", "mean_distance", *["r95"] * (group is None), "life_expectancy"):
             if (name := Name(measure, group)) in result.quantities:
                 name = claims.leading_distance(result, group) if measure == "mean_distance" else name
                 yield tile(_HEADLINES[name.measure] + f": {group}" * bool(group), claim(result, name))
-    if wild := result.wild:
+    if (wild := result.wild) and not result.rounds:
         yield tile(f"Wild insects a {wild.unit}", claims.wild_claim(result, wild.estimate, wild.low, wild.high))
 
 
 def findings_text(result: Result) -> str:
-    return "".join(f"\n\n{each}" for each in tables.paragraphs([paragraph(result)], "Findings: "))
+    """Return the end of a fit's text: any table of rounds, and the findings."""
+    parts = ["\n".join(tables.aligned(each, 1)) for each in rounds.in_parts(result, 120)] if result.rounds else []
+    parts = [*tables.paragraphs([rounds.caption(result)], ""), *parts] if parts else []
+    return "".join(f"\n\n{each}" for each in (*parts, *tables.paragraphs([paragraph(result)], "Findings: ")))

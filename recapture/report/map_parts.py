@@ -17,10 +17,12 @@ _SEA = "#d4e6f1"
 _HABITATS = [("#1b7837", "//"), ("#762a83", "\\\\"), ("#555555", "..")]
 
 
-def patch(axes: Axes, shape: Any, **look: Any) -> None:
+def patch(axes: Axes, shape: Any, **look: Any) -> Any:
+    """Draw a shape's polygons, and return the patch if there are any."""
     if rings := [ring for each in map(orient, polygons_of(shape)) for ring in (each.exterior, *each.interiors)]:
         path = Path.make_compound_path(*(Path(np.array(each.coords), closed=True) for each in rings))
-        axes.add_artist(PathPatch(path, **look))
+        return axes.add_artist(PathPatch(path, **look))
+    return None
 
 
 def sea_and_habitats(axes: Axes, sea: Any, habitats: Iterable[tuple[str, Any]]) -> None:

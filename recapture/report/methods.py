@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from recapture.catalog import AGEING, AUTO, USER
 from recapture.data.trial import COVARIATES, SelfMarking, Trial
 from recapture.errors import listed
-from recapture.inference.result import Ranking, Result
+from recapture.inference.result import SPREAD, Ranking, Result, model_in_words
 from recapture.options import OPTIONS
 from recapture.settings import INDIVIDUALS, Settings
 from recapture.wording import flag_of
@@ -17,10 +17,18 @@ _PLAIN_ON_WINDOWS = re.compile(r"--[a-z-]+|\w[\w./=+-]*", re.ASCII)
 _SPECIAL_IN_POWERSHELL = re.compile('[$`"\u201c-\u201e]')  # between double quotes
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _REFERENCES = {
+    "Abril-Pla et al. 2023": "Abril-Pla et al. (2023). PyMC: a modern, and comprehensive probabilistic programming "
+    "framework in Python. PeerJ Computer Science 9:e1516.",
+    "Burnham & Anderson 2002": "Burnham & Anderson (2002). Model Selection and Multimodel Inference, 2nd edition. "
+    "Springer, New York.",
     "Cronin et al. 2000": "Cronin, Reeve, Wilkens & Turchin (2000). The pattern and range of movement of a checkered "
     "beetle predator relative to its bark beetle prey. Oikos 90:127-138.",
+    "Higgins et al. 2009": "Higgins, Thompson & Spiegelhalter (2009). A re-evaluation of random-effects meta-analysis. "
+    "Journal of the Royal Statistical Society A 172:137-159.",
     "Hoffman & Gelman 2014": "Hoffman & Gelman (2014). The No-U-Turn Sampler: adaptively setting path lengths in "
     "Hamiltonian Monte Carlo. Journal of Machine Learning Research.",
+    "Morris et al. 1991": "Morris, Larson & Lounibos (1991). Measuring mosquito dispersal for control programs. "
+    "Journal of the American Mosquito Control Association 7:608-615.",
     "Plant & Cunningham 1991": "Plant & Cunningham (1991). Analyses of the dispersal of sterile Mediterranean fruit "
     "flies (Diptera: Tephritidae) released from a point source. Environmental Entomology 20:1493-1503.",
     "Turchin 1998": "Turchin (1998). Quantitative Analysis of Movement. Sinauer, Sunderland.",
@@ -42,6 +50,16 @@ _COUNTS = {
     "poisson": "Catches were Poisson.",
     "multinomial": "Catches were multinomial.",
     INDIVIDUALS: "Each insect's distance was one draw from the kernel.",
+}
+_LEDGER = {  # by the reason of an entry
+    "zeros": "The table left out empty catches, and {rows} were restored as zeros.",
+    "no_count": "Rows without a count ({rows}) were left out, as traps not run.",
+    "no_place": "Insects without a place ({rows}) were left out.",
+    "before_release": "Collections before the release ({rows}) were left out.",
+    "day_zero": "Catches on the day of release were left out: {insects} insects in {rows} samples.",
+    "added": "Rows of one trap, release and time were added up.",
+    "running_total": "Running totals were turned into the catch of each collection.",
+    "same_mark": "Collections that two releases of one mark shared ({rows}) were counted once.",
 }
 _REMOVALS = {"lattice": "for a uniform lattice", "quick": "from the share recaptured"}
 _OF_EVERY_MODEL = ("random", "drift", "wind", "background")
@@ -87,9 +105,79 @@ def for_the_shell(words: Sequence[str]) -> str:
     return cmd if cmd == powershell else f"In PowerShell:\n{powershell}\n\nIn cmd:\n{cmd}"
 
 
+def _of_the_catches(trial: Trial) -> Iterator[str]:
+    """Yield which rows were used, and what was left out or restored."""
+    if trial.selection:
+        yield f"The rows used were those with {listed(trial.selection, 30)}."
+    for entry in trial.ledger.get("entries", ()):
+        rows, insects = abs(entry["rows"]), abs(entry["insects"])
+        if said := _LEDGER.get(entry["reason"]):
+            yield said.format(rows=f"{rows:,}", insects=f"{insects:,}")
+    if not trial.individuals:
+        yield f"In all, {trial.caught:,} marked insects were caught in {len(trial.catches):,} trap samples."
+    if trial.has_times:
+        open_traps = "caught throughout the time that it stood"
+        yield f"Each trap {'sampled one moment' if trial.has_short_exposures else open_traps}."
+    if isinstance(trial.day_zero, float | int):
+        yield f"Insects caught on the day of release were taken to have been out for {trial.day_zero:g} days."
+
+
+def _of_the_releases(trial: Trial, has_time: bool) -> Iterator[str]:
+    if trial.released:
+        flew = f"Of {sum(trial.put_out.values()):,} insects, those that flew counted as released: "
+        count = f"{sum(trial.released.values()):,}" + f" in {len(trial.released):,} releases" * (
+            len(trial.released) > 1
+        )
+        yield f"{flew if trial.put_out else 'The number released was '}{count}."
+    if trial.release_over:
+        yield f"They were taken as spread evenly over the shape in {trial.release_over[0]}."
+    elif trial.release_points:
+        yield f"Catches were summed over the points of a release, up to {max(map(len, trial.release_points.values()))}."
+    if trial.staggered and has_time:
+        yield "Where a release was made over several days, each part had its own age."
+    if trial.marks and has_time:
+        yield "Where releases had the same mark, a catch was the sum of their insects."
+
+
+def _of_the_choice(ranking: Ranking, result: Result) -> str:
+    if not ranking.automatic:
+        loo = "by PSIS-LOO (Vehtari et al. 2017) and AIC, and averaged with pseudo-BMA+ weights (Yao et al. 2018)"
+        return f"{len(ranking.models)} models were ranked {loo if result.draws else 'and weighted by AIC'}."
+    tried = listed(dict.fromkeys(row["model"] for row in ranking.models))
+    weights = "; ".join(f"{model_in_words(row)}, {row['weight']:.0%}" for row in ranking.models if row["weight"])
+    return (
+        f"The model was chosen from {len(ranking.models)} by AIC, which were forms of: {tried}. The findings are "
+        f"averaged over those within 4 of it, by Akaike weight (Burnham & Anderson 2002): {weights}."
+        + " A model with ageing stood for that without, and its shape was not counted against it."
+        * any("ageing" in (row.get("also") or "") for row in ranking.models)
+    )
+
+
+def _of_the_programme(settings: Settings, result: Result) -> Iterator[str]:
+    if result.wild:
+        yield (
+            "The density of wild insects was their catch over the area that the traps sampled, which the marked catch "
+            "gave. Both kinds were taken to be trapped alike. Its interval carries the uncertainty of that area, and "
+            "the scatter of the wild catch between traps and days."
+        )
+    if any(row["ring_index"] for row in result.rounds):
+        yield "The ring index was the mean distance travelled, from the catches by ring (Morris et al. 1991)."
+    if result.rounds:
+        yield (
+            "A typical round, and the range of the next, came from "
+            + "that pooling for distance and survival, and otherwise from " * settings.pool
+            + "a normal random-effects model of the logs of the rounds' estimates, or of the logits of percentages "
+            f"(Higgins et al. 2009). Its centre had a flat prior, and its spread a half-Cauchy one of scale {SPREAD:g}."
+        )
+
+
 def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, version: str) -> Iterator[str]:
     model = settings.definition.description
-    yield f"The data were analysed with recapture {version}, in PyMC. The model was {model}."
+    yield f"The data were analysed with recapture {version}, in PyMC (Abril-Pla et al. 2023)."
+    if isinstance(trial, Trial):
+        yield from _of_the_catches(trial)
+        yield from _of_the_releases(trial, settings.definition.has_time)
+    yield f"The model was {model}."
     yield _COUNTS[result.counts]
     if result.drifts():
         yield "Movement had a constant drift."
@@ -132,20 +220,15 @@ def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, v
     yield f"Maximum likelihood estimates have Hessian standard errors and {level} profile-likelihood intervals."
     if result.draws:
         yield (
-            f"The posterior, under the priors listed, was drawn by NUTS (Hoffman & Gelman 2014) in nutpie: "
-            f"{result.chains} chains of {result.draws:,} draws. Its intervals are equal-tailed."
+            f"The posterior was drawn by NUTS (Hoffman & Gelman 2014) in nutpie: {result.chains} chains of "
+            f"{result.draws:,} draws, with the seed {result.seed}. Its intervals are equal-tailed."
         )
+        priors = "; ".join(f"{name}, {each.distribution}" for name, each in result.priors.items())
+        yield f"The priors were: {priors}."
     yield f"The fit was checked against trials simulated {'from the posterior' if result.draws else 'at the maximum'}."
-    if (ranking := result.comparison) and ranking.automatic:
-        yield (
-            f"The model was chosen from {len(ranking.models)} by AIC, and the findings are averaged over "
-            "those within 4 of it, by Akaike weight."
-            + " A model with ageing stood for that without, and its shape was not counted against it."
-            * any("ageing" in (row.get("also") or "") for row in ranking.models)
-        )
-    elif ranking:
-        loo = "by PSIS-LOO (Vehtari et al. 2017) and AIC, and averaged with pseudo-BMA+ weights (Yao et al. 2018)"
-        yield f"{len(ranking.models)} models were ranked {loo if result.draws else 'and weighted by AIC'}."
+    if result.comparison:
+        yield _of_the_choice(result.comparison, result)
+    yield from _of_the_programme(settings, result)
 
 
 def methods(trial: Trial | SelfMarking, settings: Settings, result: Result, version: str) -> tuple[str, list[str]]:

@@ -12,31 +12,16 @@ from matplotlib.figure import Figure
 
 from recapture.catalog import model_named
 from recapture.data.trial import SelfMarking, Trial
+from recapture.inference import claims
 from recapture.inference.result import Result
 from recapture.names import WITHIN_TRAPS, Name
-from recapture.report import checksum, claims, findings, methods, rounding, tables
+from recapture.report import checksum, findings, labels, methods, rounding, rounds, tables
 from recapture.settings import Settings
 from recapture.templating import Grid, render
 from recapture.wording import worded
 
 _LARGEST_SVG = 400_000  # bytes; a plot of thousands of points is lighter as pixels
 _MOST_TRAPS = 100
-_NAMES = {
-    "mean_distance": "Mean distance",
-    "mean_distance_within_traps": "Mean distance within the traps",
-    "random_sd": "SD of the random effects",
-    "median_distance": "Median distance",
-    "mean_distance_ratio": "Ratio of mean distances",
-    "r95_ratio": "Ratio of 95% radii",
-    "r95_difference": "Difference of 95% radii",
-    "mean_distance_difference": "Difference of mean distances",
-    "lambda_d": "Rate of stopping over diffusion, \N{GREEK SMALL LETTER LAMDA}/D",
-    "delta_d": "Rate of removal over diffusion, \N{GREEK SMALL LETTER DELTA}/D",
-    "survival_shape": "Shape of the survival curve",
-    "wind_drift": "Drift with the wind",
-    "background": "Background catch",
-    "negbin_shape": "Shape of the negative binomial",
-}
 _CHECKS = {
     "dispersion": "Scatter of the catches",
     "distance": "Fall with distance",
@@ -51,26 +36,13 @@ _CHECKS = {
 
 def picture(figure: Figure) -> dict[str, Any]:
     for form, kind in [("svg", "svg+xml"), ("png", "png")]:
-        figure.savefig(
-            stream := io.BytesIO(), format=form, dpi=150, metadata={"Creator": None} if form == "svg" else {}
+        Figure.savefig(  # with its letters as outlines, which need no font of the reader's
+            figure, stream := io.BytesIO(), format=form, dpi=150, metadata={"Creator": None} if form == "svg" else {}
         )
         source = f"data:image/{kind};base64,{base64.b64encode(stream.getvalue()).decode()}"
         if stream.tell() <= _LARGEST_SVG:
             break
     return {"source": source, "title": figure.get_suptitle() or "Predictive checks", "inches": figure.get_figwidth()}
-
-
-def _name(text: str) -> str:
-    name = Name.parse(text)
-    base, label = name.measure, name.label
-    words = _NAMES.get(base) or re.sub(r"^r([\d.]+)", r"radius holding \1%", base)
-    words += ", at death" * name.at_death + ("" if name.day is None else f", day {name.day:g}")
-    words = words[0].upper() + words[1:].replace("_", " ")
-    return words if label is None else f"{words}: {label}"
-
-
-def _unit(unit: str) -> str:
-    return unit.replace("^2", "²").replace("1/", "per ")
 
 
 def _estimates(result: Result) -> Grid:
@@ -80,7 +52,14 @@ def _estimates(result: Result) -> Grid:
         error = "\N{EN DASH}" if each.se is None else rounding.significant(each.se)
         posterior = [drawn.value, drawn.span.replace("open", "infinite")] if result.draws else []
         rows.append(
-            [_name(name), _unit(each.unit), *posterior, own.value, error, "" if each.posterior_only else own.span]
+            [
+                labels.quantity(name),
+                labels.unit(each.unit),
+                *posterior,
+                own.value,
+                error,
+                "" if each.posterior_only else own.span,
+            ]
         )
     posterior = ["Posterior median", f"{level} posterior"] if result.draws else []
     return Grid(["Quantity", "Unit", *posterior, "MLE", "SE", f"{level} profile"], rows, 2)
@@ -92,14 +71,14 @@ def _influence(result: Result) -> Grid:
         each = result.quantities[Name.parse(name)]
         verdict = "Much" if each.in_conflict or result.leans_on_priors(name) else "Some" if shift >= 0.25 else "Little"
         verdict = "The prior sets a limit" if each.is_open else verdict
-        rows.append([_name(name), verdict, f"{shift:.1f}"])
+        rows.append([labels.quantity(name), verdict, f"{shift:.1f}"])
     return Grid(["Quantity", "Influence of the priors", "Shift, in SDs"], rows, 2)
 
 
 def _alternatives(found: Mapping[str, Mapping[str, float | None]], title: str, result: Result) -> Grid:
     names = [name for name in result.quantities if name in next(iter(found.values()), {})]
     rows = [
-        [_name(name), _unit(result.quantities[name].unit)]
+        [labels.quantity(name), labels.unit(result.quantities[name].unit)]
         + [rounding.significant(value, 3) if (value := each.get(name)) else "open" for each in found.values()]
         for name in names
     ]
@@ -139,18 +118,18 @@ def _comparison(result: Result) -> Iterator[tuple[str, Grid]]:
     ]
     yield found.captions["models"], Grid(["Model", form.capitalize(), "Close", "Weight", *scores.values()], rows, 3)
     shown = [(row, rounding.shown(row["estimate"], (row["low"], row["high"]))) for row in found.averaged]
-    rows = [[_name(row["quantity"]), _unit(row["unit"]), each.value, each.span] for row, each in shown]
+    rows = [[labels.quantity(row["quantity"]), labels.unit(row["unit"]), each.value, each.span] for row, each in shown]
     yield found.captions["averaged"], Grid(["Quantity", "Unit", "Estimate", "Interval"], rows, 2)
 
 
 def _wild(result: Result) -> Grid:
     found, rows = result.wild.density if result.wild else [], []
-    labels = [name for name in ("group", "release") if found and name in found[0]]
+    keys = [name for name in ("group", "release") if found and name in found[0]]
     for row in found:
         each = claims.wild_claim(result, row["estimate"], row["low"], row["high"], row.get("group"))
-        rows.append([*(row[name] for name in labels), f"{row['caught']:,}", findings.in_words(each)])
+        rows.append([*(row[name] for name in keys), f"{row['caught']:,}", findings.in_words(each)])
     density = f"Per {result.wild and result.wild.unit} ({result.level * 100:g}% interval)"
-    return Grid([*map(str.capitalize, labels), "Caught", density], rows, len(labels))
+    return Grid([*map(str.capitalize, keys), "Caught", density], rows, len(keys))
 
 
 def _mean_distances(result: Result) -> Grid:
@@ -176,7 +155,7 @@ def _mean_distances(result: Result) -> Grid:
     given = f" The findings give this{', averaged over the models' * is_averaged}."
     present = {name.base for name in result.quantities}
     rows = [
-        [_name(name), text + given * (name.measure in lead and name.at_death == at_death)]
+        [labels.quantity(name), text + given * (name.measure in lead and name.at_death == at_death)]
         for name, text in meanings.items()
         if name in present
     ]
@@ -220,6 +199,7 @@ def in_a_notebook(
 def fit_in_a_notebook(result: Result) -> str:
     title, notes = f"{result.source}: the {result.model} model", [*result.all_notes, *tables.diagnostics(result)]
     grids = [(findings.paragraph(result), _estimates(result)), ("Predictive checks", _checks(result))]
+    grids = [(rounds.caption(result), rounds.grid(result)), *grids] if result.rounds else grids
     return in_a_notebook(title, result, grids, notes, result.warnings)
 
 
@@ -252,6 +232,8 @@ def html(
         opening=findings.paragraph(result),
         warnings=_in_brief([*(result.comparison.warnings if result.comparison else ()), *result.warnings]),
         pictures=pictures,
+        rounds=rounds.grid(result),
+        about_rounds=rounds.caption(result),
         headlines=list(findings.headlines(result)),
         comparison=list(_comparison(result)),
         wild=_wild(result),
@@ -259,10 +241,12 @@ def html(
         estimates=_estimates(result),
         classical=Grid(
             ["Wileyto's other figures", "Meaning", "Value"],
-            [[_name(a), c, b] for a, b, c in tables.classical_rows(result)],
+            [[labels.quantity(a), c, b] for a, b, c in tables.classical_rows(result)],
             2,
         ),
-        priors=Grid(["Parameter", "Prior"], [[_name(name), str(prior)] for name, prior in result.priors.items()], 2),
+        priors=Grid(
+            ["Parameter", "Prior"], [[labels.quantity(name), str(prior)] for name, prior in result.priors.items()], 2
+        ),
         influence=_influence(result),
         footnotes=list(tables.diagnostics(result)),
         families=_alternatives(result.count_families, "MLE by count family", result),

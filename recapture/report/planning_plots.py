@@ -1,18 +1,21 @@
 """Plots for decisions: a trial to come, the chance to find an outbreak, and the spacing of releases."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import shapely
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Wedge
 from matplotlib.ticker import MaxNLocator, NullLocator
 from matplotlib.tri import Triangulation
+from scipy.interpolate import griddata, pchip_interpolate
 
-from recapture.data.ground import Ground
+from recapture.data.ground import Ground, points_of, polygons_of
 from recapture.errors import printable
 from recapture.inference.result import figure as rounded
 from recapture.inference.result import low_median_high
@@ -40,7 +43,7 @@ def precision(
     axes.set_ylim(0, min(axes.get_ylim()[1], 150))
     axes.set(xlabel=axis, ylabel=f"Half the interval's width (% of the {subject})")
     figure.suptitle("Expected precision. Lower is better")
-    style.legend_below(axes, 2 if len(curves) < 5 else 3)
+    style.legend_below(figure, axes, 2 if len(curves) < 5 else 3)
 
 
 def places_of(rows: pd.DataFrame) -> pd.DataFrame:
@@ -67,7 +70,7 @@ def layouts(figure: Figure, maps: Mapping[str, pd.DataFrame], r95: float) -> Non
         ground(axes, reach)
         axes.set_title(printable(name)[:40], fontsize=10)
     figure.suptitle("Expected catches, not real ones")
-    style.legend_below(axes, 3)
+    style.legend_below(figure, axes, 3)
 
 
 def blind_spots(
@@ -87,7 +90,7 @@ def blind_spots(
         axes.axhline(wanted, color=style.PROFILE, label=f"wanted: {wanted:g}")
         axes.plot(traps.real, 0 * traps.real, "k^", clip_on=False, label="traps")
         axes.set(xlabel="Distance along the line (m)", ylabel="Chance of at least one catch", ylim=(0, 1.02))
-        return style.legend_below(axes, 3)
+        return style.legend_below(figure, axes, 3)
     figure.set_size_inches(7.5, 6.6)
     triangles = Triangulation(places.real, places.imag)
     longest = abs(np.diff(places[triangles.triangles[:, [0, 1, 2, 0]]])).max(axis=1)
@@ -107,13 +110,11 @@ def blind_spots(
         axes.margins(0.12)
         map_parts.ground_in_view(axes, ground)
     figure.colorbar(mesh, ax=axes, label="Chance of at least one catch. Dark is a blind spot")
-    style.legend_below(axes)
+    style.legend_below(figure, axes)
 
 
 def by_size(figure: Figure, sizes: np.ndarray, found: np.ndarray, level: float | None, wanted: float) -> None:
     """`found` is by draw and size."""
-    from scipy.interpolate import pchip_interpolate
-
     axes, mean = figure.subplots(), found.mean(axis=0)
     shown = sizes[
         (np.roll(mean, -1) > 0.01) & (np.roll(mean, 2) < max(0.995, wanted)) | (mean > 0.01) & (mean < wanted)
@@ -129,7 +130,7 @@ def by_size(figure: Figure, sizes: np.ndarray, found: np.ndarray, level: float |
     style.log_x_axis(axes, at[0], at[-1])
     axes.set(xlabel="Insects in the outbreak", ylabel="Chance of at least one catch", ylim=(0, 1.02))
     figure.suptitle("The chance to find an outbreak, by its size")
-    style.legend_below(axes, 3)
+    style.legend_below(figure, axes, 3)
 
 
 class Map(NamedTuple):
@@ -191,7 +192,55 @@ def on_land(
     map_parts.scale_and_north(axes, False)
     figure.colorbar(mesh, ax=axes, label=label, format="%.3g")
     figure.suptitle("Expected density on this ground, at the widest spacing")
-    style.legend_below(axes, 4)
+    style.legend_below(figure, axes, 4)
+
+
+def thin_places(places: np.ndarray, is_thin: np.ndarray, area: Any) -> Any:
+    """Return the part of an area that is nearer to a thin place than to any other."""
+    points = points_of(places)
+    cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(points), extend_to=area))
+    own = shapely.STRtree(cells).query(points[is_thin], "within")[1]
+    return shapely.MultiPolygon([*polygons_of(shapely.union_all(cells[own]) & area)])
+
+
+def dose(
+    figure: Figure,
+    places: np.ndarray,
+    ratios: np.ndarray,
+    points: np.ndarray,
+    area: Any,
+    ground: Ground | None,
+    wanted: float,
+    is_north_up: bool,
+) -> None:
+    """`ratios` are those at the `places`, which are spread over the `area`."""
+    axes = figure.subplots()
+    figure.set_size_inches(7.5, 6.6)
+    top = max(np.quantile(ratios, 0.98) / wanted, 1.2)
+    steps = (
+        [1, 1.05, 1.1, 1.2, 1.3, 1.5] if top < 1.7 else [1, 1.25, 1.5, 2, 3, 5] if top < 7 else [1, 2, 5, 10, 20, 50]
+    )
+    levels, shades = wanted * np.array(steps), [style.COLOURS[4], *colormaps["Blues"](np.linspace(0.12, 0.8, 6))]
+    west, south, east, north = area.bounds
+    x, y = np.linspace(west, east, 200), np.linspace(south, north, 200)
+    known, wanted_at = (places.real, places.imag), (x, y[:, None])
+    values, nearest = (griddata(known, ratios, wanted_at, how) for how in ("linear", "nearest"))
+    mesh = axes.contourf(
+        x, y, np.where(np.isnan(values), nearest, values), levels, colors=shades, extend="both", zorder=0
+    )
+    mesh.set_clip_path(map_parts.patch(axes, area, fill=False, edgecolor="0.2", linewidth=0.8, label="the area"))
+    axes.fill([], [], color=shades[0], label=f"thin: under {wanted:g} to 1")
+    size = float(np.clip(70 / points.size**0.5, 1, 7))
+    axes.plot(points.real, points.imag, "k+", markersize=size, markeredgewidth=0.8, label="release points")
+    axes.use_sticky_edges = False
+    axes.margins(0.12)
+    axes.set(xlabel="x, or east (m)", ylabel="y, or north (m)", aspect="equal")
+    if ground:
+        map_parts.ground_in_view(axes, ground)
+    map_parts.scale_and_north(axes, is_north_up)
+    figure.colorbar(mesh, ax=axes, label="Living released insects to one wild", format="%.3g", shrink=0.8)
+    figure.suptitle("The ratio just before the next release, at the median dose")
+    style.legend_below(figure, axes, 4)
 
 
 def buffer(figure: Figure, radius: Mapping[str, float], share: float, rows: pd.DataFrame, farthest: float) -> None:
@@ -209,4 +258,4 @@ def buffer(figure: Figure, radius: Mapping[str, float], share: float, rows: pd.D
         axes.plot(traps["x"], traps["y"], ".", color="0.5", markersize=4, label="where it looked")
     ground(axes, 1.08 * max(high, farthest))
     figure.suptitle("Buffer zone about one release")
-    style.legend_below(axes, 3)
+    style.legend_below(figure, axes, 3)

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from recapture.data.rows import in_order, totals
 from recapture.inference.result import Result
-from recapture.report import style
+from recapture.report import labels, style
 from recapture.settings import INDIVIDUALS
 
 _MOST_PANELS = 6
@@ -88,7 +88,7 @@ def _against_distance(figure: Figure, idata: xr.DataTree, prior: bool) -> None:
         style.count_axis(axes, "Catch per unit of effort" if unequal else "Catch per trap", 1 / np.median(traps))
         axes.set_xlabel("Distance from the release point (m)")
     axes.set_ylim(bottom=0)
-    style.legend_below(axes)
+    style.legend_below(figure, axes)
 
 
 def _cumulative(figure: Figure, idata: xr.DataTree, prior: bool) -> None:
@@ -103,15 +103,17 @@ def _cumulative(figure: Figure, idata: xr.DataTree, prior: bool) -> None:
         axes.set(
             xlabel="Distance from the release point (m)", ylabel="Share of those found, within this", ylim=(0, 1.02)
         )
-    style.legend_below(axes)
+    style.legend_below(figure, axes)
 
 
 def distance(figure: Figure, result: Result, idata: xr.DataTree) -> None:
     if result.counts == INDIVIDUALS:
-        figure.suptitle(f"How far the insects went: {result.model} model")
+        figure.suptitle(f"How far the insects went: {labels.model(result.model)} model")
         _cumulative(figure, idata, prior=False)
     else:
-        figure.suptitle(f"Mean catch at each distance: {result.model} model, {result.counts} counts")
+        figure.suptitle(
+            f"Mean catch at each distance: {labels.model(result.model)} model, {labels.model(result.counts)} counts"
+        )
         _against_distance(figure, idata, prior=False)
 
 
@@ -145,7 +147,7 @@ def residuals(figure: Figure, result: Result, idata: xr.DataTree) -> None:
     label = "Observed minus expected, in standard deviations"
     figure.colorbar(dots, ax=[axes for axes, _ in panels], label=label, extend="both")
     figure.suptitle("Residuals at the MLE: red traps caught more than expected")
-    style.legend_below(axes)
+    style.legend_below(figure, axes)
 
 
 def days(figure: Figure, result: Result, idata: xr.DataTree) -> None:
@@ -157,7 +159,7 @@ def days(figure: Figure, result: Result, idata: xr.DataTree) -> None:
         axes.set(xlabel="Days after release", ylabel="Insects caught")
     axes.set(ylim=(0, None), xlim=(0, 1.1 * rows["end"].max() or 1))
     figure.suptitle("Total catch by day")
-    style.legend_below(axes)
+    style.legend_below(figure, axes)
 
 
 def _histogram(axes: Axes, simulations: np.ndarray, seen: float, bins: np.ndarray, origin: str) -> None:
@@ -185,7 +187,7 @@ def counts(figure: Figure, result: Result, idata: xr.DataTree) -> None:
     _histogram(right, simulations, float(np.median(real)), np.geomspace(low, high, 45), origin)
     style.log_x_axis(right, low, high)
     right.set(title=f"Dispersion (p = {result.checks['dispersion']:.3f})", xlabel="Mean squared Pearson residual")
-    style.legend_below(left)
+    style.legend_below(figure, left)
 
 
 def classes(figure: Figure, result: Result, idata: xr.DataTree) -> None:
@@ -205,4 +207,4 @@ def classes(figure: Figure, result: Result, idata: xr.DataTree) -> None:
             ylim=(0, None),
         )
         axes.set_xticks(at, seen["row"].to_numpy())
-    style.legend_below(axes, 3)
+    style.legend_below(figure, axes, 3)

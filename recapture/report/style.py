@@ -99,5 +99,5 @@ def observed(axes: Axes, at: np.ndarray, values: np.ndarray) -> None:
     axes.plot(at, values, "o", color=OBSERVED, markersize=4, alpha=0.8, label="observed", clip_on=False)
 
 
-def legend_below(axes: Axes, columns: int = 2) -> None:
-    axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns, frameon=False)
+def legend_below(figure: Figure, axes: Axes, columns: int = 2) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns, frameon=False)

@@ -96,7 +96,7 @@ def trap_map(figure: Figure, result: Result, idata: xr.DataTree) -> None:
         )
         _place_names(axes, traps[["x", "y"]].to_numpy(), names, np.maximum(np.sqrt(areas) / 2, 2), _MAP_POINTS / span)
     figure.suptitle("Marked insects caught at each place")
-    style.legend_below(axes, 4)
+    style.legend_below(figure, axes, 4)
 
 
 def course(figure: Figure, result: Result, idata: xr.DataTree) -> None:
@@ -120,7 +120,7 @@ def course(figure: Figure, result: Result, idata: xr.DataTree) -> None:
         axes.grid(color="0.92")
     band = f", with {result.level * 100:g}% posterior bands" if few and result.draws else ""
     figure.suptitle(f"Distance and survival by day{band}")
-    style.legend_below(axes, 4)
+    style.legend_below(figure, axes, 4)
 
 
 def within(figure: Figure, result: Result, idata: xr.DataTree) -> None:
@@ -154,7 +154,7 @@ def within(figure: Figure, result: Result, idata: xr.DataTree) -> None:
     axes.grid(color="0.92")
     shown = f"{level} posterior band" if result.draws else f"{level} profile intervals of three radii"
     figure.suptitle("The share within each radius" + f", with {shown}" * (len(groups) <= _MOST_CURVES))
-    style.legend_below(axes, 3)
+    style.legend_below(figure, axes, 3)
 
 
 def ratios(figure: Figure, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -178,7 +178,7 @@ def ratios(figure: Figure, rows: Sequence[Mapping[str, Any]]) -> None:
     axes.set_ylim(max(axes.get_ylim()[0], top / 1e5), 3 * top)
     style.log_y_axis(axes, "Marked insects to one wild")
     figure.suptitle("Released insects to wild ones")
-    style.legend_below(axes, 4)
+    style.legend_below(figure, axes, 4)
 
 
 def ratio_of_fit(figure: Figure, result: Result, idata: xr.DataTree) -> None:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from recapture.report.geojson import Feature
 
 Plot = Callable[["Figure"], None]
-_EXACT = ("day", "from", "to", "beyond", "published", "ours", "reference")
+_EXACT = ("day", "from", "to", "beyond", "published", "ours", "reference", "interval")
 _WHOLE = ("median", "interval_low", "interval_high", "caught")  # these may count insects
 
 
@@ -97,25 +97,16 @@ class Analysis:
         )
         return record
 
-    def plot(self) -> "dict[str, Figure]":
-        """Return figures by name, if this analysis has any. They show in a notebook, or with `plt.show()`."""
-        from matplotlib import pyplot
+    def plot(self, kind: str | None = None, *, ax: Any = None, width: str | float | None = None) -> "dict[str, Figure]":
+        """Return figures by name, if this analysis has any. The arguments are those of `Fit.plot`."""
+        from recapture.report import figures
 
-        return self.draw(pyplot.figure)
+        return figures.for_a_user(self._plots, self._origin, kind, ax, width)
 
     def draw(self, new_figure: "Callable[..., Figure]") -> "dict[str, Figure]":
-        from matplotlib import rc_context
+        from recapture.report import figures
 
-        from recapture.report.figures import say_if_simulated
-        from recapture.report.fonts import supply_letters
-
-        figures = {name: new_figure(layout="constrained") for name in self._plots}
-        with rc_context({"text.parse_math": False}):  # a user's name for a thing may hold dollar signs
-            for name, plot in self._plots.items():
-                plot(figures[name])
-                say_if_simulated(figures[name], self._origin)
-        supply_letters(figures.values())
-        return figures
+        return figures.drawn(self._plots, self._origin, new_figure)
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)

@@ -16,6 +16,7 @@ from recapture.report import tables
 from recapture.results import names, second_process
 from recapture.results.analysis import Analysis
 from recapture.results.fit import Fit
+from recapture.results.names import FOR_A_SCREEN, Format
 from recapture.results.spreadsheets import csv_text, workbook
 
 if TYPE_CHECKING:
@@ -30,28 +31,33 @@ class Drawn(NamedTuple):
     for_page: dict[str, Any]
 
 
-def as_file(figure: "Figure", form: str) -> bytes:
-    metadata = {"Software" if form == "png" else "Creator": PLOT_SIGNATURE}
-    figure.savefig(stream := io.BytesIO(), format=form, dpi=130, metadata=metadata)
+def as_file(figure: "Figure", how: Format) -> bytes:
+    from recapture.report import paper
+
+    if how.width:
+        paper.at_width(figure, how.width)
+    metadata = {"Software" if how.form == "png" else "Creator": PLOT_SIGNATURE}
+    figure.savefig(stream := io.BytesIO(), format=how.form, dpi=how.resolution, metadata=metadata)
     return stream.getvalue()
 
 
-def _draw(result: Result, idata: xr.DataTree, kinds: Iterable[str], form: str) -> dict[str, Drawn]:
-    from matplotlib.figure import Figure
+def _draw(result: Result, idata: xr.DataTree, kinds: Iterable[str], how: Format) -> dict[str, Drawn]:
+    from recapture.report import figures, page, paper
 
-    from recapture.report import figures, page
-
-    found = {}
-    for kind, figure in tracked(figures.of_kinds(result, idata, Figure, kinds).items(), "Drawing the plots"):
+    found, plots = {}, figures.of_fit(result, idata)
+    for kind, figure in tracked(
+        figures.drawn({x: plots[x] for x in kinds}, result, paper.Figure).items(), "Drawing the plots"
+    ):
         if engine := figure.get_layout_engine():
             engine.execute(figure)
         figure.set_layout_engine("none")  # or each of the two files would be laid out again
-        found[kind] = Drawn(as_file(figure, form), page.picture(figure))
+        for_page = page.picture(figure)
+        found[kind] = Drawn(as_file(figure, how), for_page)
     return found
 
 
 @contextmanager
-def drawing(result: Result, idata: xr.DataTree, form: str) -> Iterator[dict[str, Drawn]]:
+def drawing(result: Result, idata: xr.DataTree, how: Format) -> Iterator[dict[str, Drawn]]:
     """Yield a mapping that holds the plots once the block has ended. Some may be drawn meanwhile."""
     from recapture.report import figures
 
@@ -59,9 +65,9 @@ def drawing(result: Result, idata: xr.DataTree, form: str) -> Iterator[dict[str,
     names = [result.source, *result.groups, *result.quantities]
     # A font that is lacking earns one note, so one process draws all that may need it.
     theirs = [kind for kind in kinds if kind in _OF_THE_SECOND_PROCESS] if "".join(names).isascii() else []
-    their_plots = second_process.begin(idata.nbytes, _draw, result, idata, theirs, form)
+    their_plots = second_process.begin(idata.nbytes, _draw, result, idata, theirs, how)
     yield found
-    drawn = _draw(result, idata, [kind for kind in kinds if kind not in theirs], form) | their_plots()
+    drawn = _draw(result, idata, [kind for kind in kinds if kind not in theirs], how) | their_plots()
     found |= {kind: drawn[kind] for kind in kinds}
 
 
@@ -72,9 +78,9 @@ def _texts(analysis: Analysis, command: str) -> dict[str, bytes]:
 
 
 def of_analysis(
-    analysis: Analysis, command: str, more_sheets: Mapping[str, pd.DataFrame] | None = None
+    analysis: Analysis, command: str, how: Format = FOR_A_SCREEN, more_sheets: Mapping[str, pd.DataFrame] | None = None
 ) -> dict[str, bytes]:
-    from matplotlib.figure import Figure
+    from recapture.report.paper import Figure
 
     files = _texts(analysis, command)
     files[names.workbook_of(command)] = workbook({**(more_sheets or {}), **analysis.tables})
@@ -83,7 +89,7 @@ def of_analysis(
         files[f"{command}-{names.MAP}"] = drawn
     if command in names.WITH_PAGE:
         files[names.page_of(command)] = analysis.page(figures).encode()
-    return files | {f"{command}-{name}.png": as_file(each, "png") for name, each in figures.items()}
+    return files | {f"{command}-{name}.{how.form}": as_file(each, how) for name, each in figures.items()}
 
 
 def fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
@@ -99,7 +105,8 @@ def fit_tables(fit: Fit) -> dict[str, pd.DataFrame]:
         rows = rows.assign(**{name: fit.idata["places"][name].to_numpy() for name in ("lat", "lon")})
     if "expected_catch" in fit.idata["mode"]:
         rows["expected"] = fit.idata["mode"]["expected_catch"].to_numpy()
-    found = {"summary": fit.summary().reset_index(), "fitted": rows.loc[:, (rows != "").any()]}
+    found = {"rounds": pd.DataFrame(result.rounds)} if result.rounds else {}
+    found |= {"summary": fit.summary().reset_index(), "fitted": rows.loc[:, (rows != "").any()]}
     if "within" in fit.idata.children:
         shares = fit.idata["within"]["share"].assign_coords(
             group=list(result.groups or [""]), quantile=["low", "share", "high"]
@@ -121,16 +128,14 @@ def _comparison_tables(fit: Fit) -> dict[str, pd.DataFrame]:
     }
 
 
-def of_fit(fit: Fit, form: str, saved: bool = True, comparison: Analysis | None = None) -> dict[str, bytes]:
+def of_fit(fit: Fit, how: Format, saved: bool = True, comparison: Analysis | None = None) -> dict[str, bytes]:
     """`comparison` is the one in which this fit came first."""
-    from matplotlib.figure import Figure
-
-    from recapture.report import geojson
+    from recapture.report import geojson, paper
     from recapture.report.page import html
 
     alone = replace(fit, trial=for_sending(fit.trial))
     saving = {names.SAVED_FIT: second_process.begin(fit.idata.nbytes, alone.to_bytes)} if saved else {}
-    with drawing(fit.result, fit.idata, form) as plots:
+    with drawing(fit.result, fit.idata, how) as plots:
         own = fit_tables(fit)
         texts = {"summary.txt": f"{fit}\n", "summary.json": tables.as_json(fit.result) + "\n"}
         texts |= {f"{name}.csv": csv_text(table) for name, table in own.items()}
@@ -139,10 +144,12 @@ def of_fit(fit: Fit, form: str, saved: bool = True, comparison: Analysis | None 
     pictures = {kind: each.for_page for kind, each in plots.items()}
     texts[names.REPORT] = html(fit.trial, fit.idata, fit.settings, fit.result, pictures)
     files |= {name: text.encode() for name, text in texts.items()}
-    files |= {f"{kind}.{form}": each.file for kind, each in plots.items()}
+    files |= {f"{kind}.{how.form}": each.file for kind, each in plots.items()}
     if isinstance(fit.trial, Trial) and (frame := fit.trial.frame) and frame.is_in_degrees and "x" in fit.trial.catches:
         files[names.MAP] = geojson.as_bytes(geojson.of_fit(fit.trial, fit.idata), frame, fit.result.simulated)
     if comparison is not None:
         files |= _texts(comparison, "compare")
-        files["compare-models.png"] = files.get("models.png") or as_file(comparison.draw(Figure)["models"], "png")
+        files["compare-models.png"] = files.get("models.png") or as_file(
+            comparison.draw(paper.Figure)["models"], how._replace(form="png")
+        )
     return files

@@ -125,18 +125,25 @@ class Fit:
         """Return a row for each quantity: the posterior, the MLE, its standard error and the profile interval."""
         return tables.frame(self.result)
 
+    def rounds(self) -> pd.DataFrame:
+        """Return the table of a programme: a row for each round, for all, and for the next. See docs/programme.md."""
+        if not self.result.rounds:
+            raise InputError("This fit has no rounds. Fit groups that were released on different dates, with `by`.")
+        return tables.with_origin(pd.DataFrame(self.result.rounds).set_index("round"), self.result)
+
     def to_dict(self) -> dict[str, Any]:
         """Return all that the command prints as JSON. Its texts name Python's arguments, and not flags."""
         record: dict[str, Any] = json.loads(tables.as_json(self.result))
         return record
 
-    def plot(self, kind: str | None = None) -> "dict[str, Figure]":
-        """Return figures by name: all that suit this fit, or one kind. They show in a notebook, or by `plt.show()`."""
-        from matplotlib import pyplot
+    def plot(self, kind: str | None = None, *, ax: Any = None, width: str | float | None = None) -> "dict[str, Figure]":
+        """Return figures by name: all that suit this fit, or one kind. They show in a notebook, or by `plt.show()`.
 
-        from recapture.report.figures import draw
+        A kind that has one panel can be drawn on your own `ax`. A `width`, such as "85mm", lays them out for a journal.
+        """
+        from recapture.report import figures
 
-        return draw(self.result, self.idata, pyplot.figure, kind)
+        return figures.for_a_user(figures.of_fit(self.result, self.idata), self.result, kind, ax, width)
 
     def report(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return the report, as HTML that needs no other file. It is also written to `path`, if given."""
@@ -148,11 +155,9 @@ class Fit:
 
     def figures(self) -> "dict[str, Figure]":
         """Return the figures of `plot`, made so that they need no screen and no closing."""
-        from matplotlib.figure import Figure
+        from recapture.report import figures, paper
 
-        from recapture.report.figures import draw
-
-        return draw(self.result, self.idata, Figure)
+        return figures.drawn(figures.of_fit(self.result, self.idata), self.result, paper.Figure)
 
     def page(self, figures: "dict[str, Figure]") -> str:
         from recapture.report.page import html, picture

@@ -12,6 +12,7 @@ from recapture.files import replacing, sweep, transaction
 from recapture.results import contents, names, recipes, storage
 from recapture.results.analysis import Analysis
 from recapture.results.fit import Fit
+from recapture.results.names import FOR_A_SCREEN, Format
 from recapture.results.ownership import RECORD, Entry, Record
 from recapture.settings import Settings
 
@@ -87,20 +88,24 @@ def write_files(
         log.warning("Note: these are of an earlier run, and stay because you edited or used them: %s.", listed(kept))
 
 
-def write_analysis(analysis: Analysis, command: str, folder: Path, data: Iterable[Path] = ()) -> None:
-    write_files(contents.of_analysis(analysis, command), folder, command, earlier=names.of_analysis(command), data=data)
+def write_analysis(
+    analysis: Analysis, command: str, folder: Path, data: Iterable[Path] = (), how: Format = FOR_A_SCREEN
+) -> None:
+    write_files(
+        contents.of_analysis(analysis, command, how), folder, command, earlier=names.of_analysis(command), data=data
+    )
 
 
 def write(
     fit: Fit,
     folder: Path,
-    form: str = "png",
+    how: Format = FOR_A_SCREEN,
     comparison: Analysis | None = None,
     data: Iterable[Path] = (),
     given: Settings | None = None,
 ) -> None:
     """Write a new fit, and the comparison in which it came first. With the settings `given`, write its recipe too."""
-    files, file = contents.of_fit(fit, form, comparison=comparison), folder / names.RECIPE
+    files, file = contents.of_fit(fit, how, comparison=comparison), folder / names.RECIPE
     if given and (recipe := recipes.of_fit(fit, given, file)):
         files[names.RECIPE] = recipe
     carried = [names.RECIPE] if recipes.is_read_from(fit.trial, file) else []
@@ -118,10 +123,10 @@ def _has_summary_of(fit: Fit, folder: Path) -> bool:
     return summary.is_file() and storage.is_result(summary.read_bytes(), fit.result)
 
 
-def write_report(fit: Fit, folder: Path, form: str) -> None:
+def write_report(fit: Fit, folder: Path, how: Format) -> None:
     """Write all but the saved fit. In the folder of the same fit, its other files stay."""
     _refuse_another_fit(fit, folder)
-    files = contents.of_fit(fit, form, saved=False)
+    files = contents.of_fit(fit, how, saved=False)
     _refuse_another_fit(fit, folder)  # one may have been written while the plots were drawn
     spared = names.of_any_fit() if _has_summary_of(fit, folder) else [names.SAVED_FIT]
     write_files(files, folder, _FIT, earlier=names.of_any_fit(), spared=spared)

@@ -1,5 +1,8 @@
 """The names of the files that each command may write under `out`, so that they can be checked before the work."""
 
+from typing import NamedTuple
+
+from recapture.data.rounds import rounds_of
 from recapture.data.trial import SelfMarking, Trial
 from recapture.models.building.model_data import observe
 from recapture.settings import Settings
@@ -30,6 +33,7 @@ _TABLES = {
     "density": ("density", "total", "ratio", "competitiveness"),
     "describe": ("indices", "rings", "mortality", "lincoln"),
     "detect": ("detection", "smallest", "spacing", "sites", "map"),
+    "dose": ("dose", "rounds", "choices", "points"),
     "plan": ("intervals", "layouts", "needed", "schemes", "simulated"),
     "population": ("populations",),
     "regress": ("displacement", "means", "releases", "test", "two_populations"),
@@ -51,10 +55,26 @@ _PLOTS = {
     "regress": ("lines", "two_populations", "displacement"),
     "density": ("ratio",),
     "detect": ("map", "outbreak"),
+    "dose": ("map",),
     "plan": ("layouts", "precision"),
     "spacing": ("buffer", "spacing", "points"),
 }
-WITH_PAGE = ("population", "density", "detect")
+WITH_PAGE = ("population", "density", "detect", "dose")
+
+
+class Format(NamedTuple):
+    """How figures are written. Without a `width`, in inches, each has its own size for a screen."""
+
+    form: str = "png"
+    width: float | None = None
+    dpi: int | None = None
+
+    @property
+    def resolution(self) -> int:
+        return self.dpi or (600 if self.width else 130)
+
+
+FOR_A_SCREEN = Format()
 
 
 def page_of(command: str) -> str:
@@ -71,10 +91,10 @@ def of_analysis(command: str) -> list[str]:
         f"{command}.txt",
         f"{command}.json",
         *([page_of(command)] if command in WITH_PAGE else []),
-        *([f"{command}-{MAP}"] if command in ("detect", "spacing") else []),
+        *([f"{command}-{MAP}"] if command in ("detect", "spacing", "dose") else []),
         *([] if command == "compare" else [workbook_of(command)]),
         *(f"{command}-{table}.csv" for table in _TABLES[command]),
-        *(f"{command}-{plot}.png" for plot in _PLOTS.get(command, ())),
+        *(f"{command}-{plot}.{form}" for plot in _PLOTS.get(command, ()) for form in FORMS),
     ]
 
 
@@ -84,6 +104,7 @@ def of_fit(trial: Trial | SelfMarking, settings: Settings, form: str, compared: 
         return [SAVED_FIT, *_TEXTS, f"classes.{form}", f"profile.{form}"]
     mapped, counted = "x" in trial.catches, not trial.individuals
     drawn = {
+        "rounds": bool(rounds_of(trial)),
         "map": mapped,
         "distance": True,
         "within": True,
@@ -101,6 +122,7 @@ def of_fit(trial: Trial | SelfMarking, settings: Settings, form: str, compared: 
     }
     plots = [f"{kind}.{form}" for kind, is_drawn in drawn.items() if is_drawn]
     tables = ["within.csv", "effects.csv"] if drawn["effects"] else ["within.csv"]
+    tables += ["rounds.csv"] * drawn["rounds"]
     tables += [MAP] if trial.frame and trial.frame.is_in_degrees else []
     return [SAVED_FIT, RECIPE, *_TEXTS, *tables, *plots, *(of_analysis("compare") if compared else [])]
 
@@ -110,4 +132,4 @@ def of_any_fit() -> list[str]:
     from recapture.report.figures import KINDS
 
     plots = [f"{kind}.{form}" for kind in KINDS for form in FORMS]
-    return [SAVED_FIT, RECIPE, *_TEXTS, "within.csv", "effects.csv", MAP, *plots, *of_analysis("compare")]
+    return [SAVED_FIT, RECIPE, *_TEXTS, "within.csv", "effects.csv", "rounds.csv", MAP, *plots, *of_analysis("compare")]

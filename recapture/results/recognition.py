@@ -135,7 +135,7 @@ def _is_simulated_trial(file: Path) -> bool:
 def _is_table(file: Path) -> bool:
     if file.name == "summary.csv":
         return _holds(file, _summary_rows(_json(file.with_suffix(".json"))))
-    if file.name in ("fitted.csv", "within.csv", "effects.csv"):
+    if file.name in ("fitted.csv", "within.csv", "effects.csv", "rounds.csv"):
         return _is_table_of_fit(file)
     if _is_simulated_trial(file):
         return True

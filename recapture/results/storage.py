@@ -33,7 +33,8 @@ from recapture.wording import with_flags
 
 # Format 1 has no ledger. It and format 2 have no frame, calendar or guesses. They open with those unknown.
 # Before format 4, a trial's name said whether it was simulated, and its command which rows it had.
-# Before format 5 there was no weather, ground, survival curve or background, and their defaults say so.
+# Before format 5 there was no weather, ground, survival curve, background, table of rounds or release in parts, and
+# their defaults say so.
 FORMAT_VERSION = 5
 STAMP = "fitted_from"  # an attribute of the fits of a batch
 _NOT_DETAILS = ("catches", "release_day", "reread")

@@ -18,6 +18,7 @@ from support import fit, simulated_rings
 import recapture as rc
 from recapture.report import rounding
 from recapture.results import folder
+from recapture.results.names import Format
 
 pytestmark = pytest.mark.xdist_group("report")
 NAMES = ["<script>", "[red]", "$x^$", "=1+1"]
@@ -32,7 +33,7 @@ def place(tmp_path_factory):
     table["source"] = "simulated"
     table.assign(kind=NAMES[::2] * 21, release=NAMES[1::2] * 21).to_csv(where / "simulated <b>.csv", index=False)
     fitted = fit(rc.read(where / "simulated <b>.csv", released=50_000), "k0", by="kind", chains=2, draws=500)
-    folder.write(fitted, where / "out", "svg")
+    folder.write(fitted, where / "out", Format("svg"))
     return where
 
 

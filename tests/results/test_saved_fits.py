@@ -14,6 +14,7 @@ from support import fit, simulated_rings, value_of
 
 import recapture as rc
 from recapture.results import folder
+from recapture.results.names import Format
 
 matplotlib.use("agg")
 pytestmark = pytest.mark.xdist_group("saved")
@@ -126,7 +127,7 @@ def test_a_fit_of_format_2_that_added_up_its_rounds_opens_with_their_mean(tmp_pa
     assert loaded.to_dict()["wild"]["estimate"] == pytest.approx((first + second) / 2, rel=0.01)
     assert saved.items() <= loaded.to_dict().items()
     shutil.copy(path, tmp_path / "fit.nc")
-    folder.write_report(loaded, tmp_path, "png")
+    folder.write_report(loaded, tmp_path, Format())
 
 
 def test_a_fit_of_a_users_kernel_saved_by_a_release_opens_without_its_code():

@@ -9,6 +9,7 @@ import xarray as xr
 
 import recapture as rc
 from recapture.results import contents, second_process
+from recapture.results.names import Format
 
 SAVED = Path(__file__).parents[1] / "saved" / "format-1-simulated-k0.nc"
 
@@ -24,8 +25,8 @@ def test_the_second_process_gives_the_same_plots_and_the_same_saved_fit(tmp_path
     with second_process.started(True):
         assert second_process.begin(0, os.getpid)() != os.getpid()
         assert second_process.begin(10**9, os.getpid)() == os.getpid()
-        shared = contents.of_fit(fit, "png")
-    alone = contents.of_fit(fit, "png")
+        shared = contents.of_fit(fit, Format())
+    alone = contents.of_fit(fit, Format())
     assert list(shared) == list(alone)
     assert all(shared[name] == alone[name] for name in alone if name.endswith(".png"))
     (tmp_path / "fit.nc").write_bytes(shared["fit.nc"])

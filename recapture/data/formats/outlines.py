@@ -85,19 +85,22 @@ def _parsed(raw: bytes, path: Path) -> Outlines:
     return Outlines([*_of_geojson(record)], (record.get("crs") or {}).get("properties", {}).get("name"))
 
 
-def _areas(geometry: Any) -> Iterator[Any]:
-    """Yield valid polygons. One that crosses itself falls into its lobes."""
+def _shapes(geometry: Any, keeps_lines: bool) -> Iterator[Any]:
+    """Yield valid polygons, and any lines that are kept. A polygon that crosses itself falls into its lobes."""
     for part in shapely.get_parts(shapely.get_parts(shapely.force_2d(geometry))):
-        if isinstance(part, shapely.LineString) and len(ring := part.coords) > 3:
+        if isinstance(part, shapely.LineString) and keeps_lines and part.length:
+            yield part
+        elif isinstance(part, shapely.LineString) and len(ring := part.coords) > 3:
             part = shapely.Polygon(ring) if math.dist(ring[0], ring[-1]) < _LARGEST_GAP * part.length else part
         yield from polygons_of(shapely.make_valid(part))
 
 
-def read(raw: bytes, path: Path) -> Outlines:
-    """Return a feature for each polygon, with its fields' names in lower case."""
+def read(raw: bytes, path: Path, keeps_lines: bool = False) -> Outlines:
+    """Return a feature for each polygon or line, with its fields' names in lower case."""
     try:
         features, crs = _parsed(raw, path)
-        found = [({x.casefold(): y for x, y in own.items()}, area) for own, each in features for area in _areas(each)]
+        named = [({x.casefold(): y for x, y in own.items()}, each) for own, each in features]
+        found = [(own, shape) for own, each in named for shape in _shapes(each, keeps_lines)]
     except InputError:
         raise
     except (*_MALFORMED, ElementTree.ParseError):
@@ -105,5 +108,7 @@ def read(raw: bytes, path: Path) -> Outlines:
             f"{path.name} is damaged, or is no outline. Give GeoJSON, KML, KMZ, a GeoPackage or a shapefile's .shp."
         ) from None
     if not found:
-        raise InputError(f"{path.name} has no polygon. Draw one, or a line that ends where it began.")
+        raise InputError(
+            f"{path.name} has no polygon. Draw one, or a line{' that ends where it began' * (not keeps_lines)}."
+        )
     return Outlines(found, crs)

@@ -38,10 +38,12 @@ def read(
     weather: Source | None = None,
     land: Outline | None = None,
     habitat: Outline | None = None,
+    release_over: Outline | None = None,
     sheet: str | None = None,
     columns: Mapping[str, str | None] | None = None,
     where: Where = None,
     released: int | Mapping[str, int] | None = None,
+    flew: float | None = None,
     release_at: tuple[float, ...] | float | None = None,
     release_date: str | datetime.date | None = None,
     dates: str | None = None,
@@ -94,6 +96,10 @@ def read(
         insects, such as "mark=none", which become the column unmarked.
     released : int or dict, optional
         The number in each release, or a mapping from release id to number.
+    flew : float, optional
+        The share of those that flew, which alone count as released. A column flew gives it for each release.
+    release_over : path or geometry, optional
+        A line or a polygon over which the insects were spread evenly. Its field release may say whose it is.
     release_at : tuple of float, optional
         x and y of the release point, if not 0, 0; or its latitude and longitude; or its place on a line.
     release_date : str or date, optional
@@ -142,7 +148,7 @@ def opened(request: Request, is_bundled: bool = False) -> "Reading":
     with bundled.file_of(name) if name else nullcontext(request.data) as data:
         sources = {"catches": data} | {kind: x for kind in SIDE_FILES if (x := getattr(given, kind)) is not None}
         files = {
-            kind: open_outlines(source)
+            kind: open_outlines(source, keeps_lines=kind == "release_over")
             if kind in OUTLINES
             else open_file(source, given.named_headers, given.encoding, kind == "weather")
             for kind, source in sources.items()

@@ -19,7 +19,8 @@ from recapture.wording import flag_of
 
 Where = str | Iterable[str] | Mapping[str, Any] | None
 DATE_MEANINGS = ("collected", "set", "sampled")
-OUTLINES = ("land", "habitat")
+GROUNDS = ("land", "habitat")
+OUTLINES = (*GROUNDS, "release_over")
 SIDE_FILES = ("traps", "releases", "unexamined", "weather", *OUTLINES)
 CLOCKS = ("time", "start_time", "end_time", "release_time")
 _OF_PLACES = ("bearing", "unit", "zone")
@@ -27,7 +28,16 @@ KINDS = {  # the roles that each kind of table has
     "catches": (*ROLES, *CLOCKS, *_OF_PLACES, "time_unit", "release_day", "multiplier"),
     "traps": ("trap", "release", "effort", "day", "date", *PLACES, *_OF_PLACES),
     "unexamined": ("trap", "release", "effort", *PLACES, "bearing", "unit"),
-    "releases": ("release", "released", "release_date", *RELEASE_PLACES, "release_time", "unit"),
+    "releases": (
+        "release",
+        "released",
+        "flew",
+        "release_date",
+        *RELEASE_PLACES,
+        "release_time",
+        "release_mark",
+        "unit",
+    ),
     "weather": (
         "date",
         "time",
@@ -42,7 +52,7 @@ KINDS = {  # the roles that each kind of table has
     ),
 }
 # In a table of releases, a place, a date, a time or a number is the release's own.
-OF_RELEASES = {"count": "released", "date": "release_date", "time": "release_time"}
+OF_RELEASES = {"count": "released", "date": "release_date", "time": "release_time", "mark": "release_mark"}
 OF_RELEASES |= dict(zip(PLACES[1:], RELEASE_PLACES, strict=True))
 _CHOICES = {
     "dates": DATE_MEANINGS,
@@ -126,11 +136,13 @@ class Recipe:
     weather: Source | None = None
     land: Outline | None = None
     habitat: Outline | None = None
+    release_over: Outline | None = None
     sheet: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)  # by `role_name`. An empty header unsets the role
     where: tuple[Condition, ...] = ()
     wild: tuple[Condition, ...] = ()
     released: int | Mapping[str, int] | None = None
+    flew: float | None = None
     release_at: tuple[float, ...] | None = None
     release_date: str | None = None
     dates: str | None = None
@@ -176,6 +188,8 @@ class Recipe:
             raise InputError(f"`unit` is {self.unit}. Choose from: {', '.join(METRES)}; or give a step such as 20m.")
         if self.weather_shift is not None:
             number_between(self.weather_shift, "`weather_shift`", -24, 24, "hours")
+        if self.flew is not None:
+            number_between(self.flew, "`flew`", 0.001, 1, "the share that flew, such as 0.85")
         if self.cell_size is not None:
             number_between(self.cell_size, "`cell_size`", 1e-3, 1e5, "metres")
         for name, unit in self.units.items():

@@ -27,7 +27,9 @@ _TYPES: dict[str, Any] = {  # of the keys that do not hold a text
     **dict.fromkeys(("individuals", "keep_totals", "has_units_row", "turned"), bool),
     **dict.fromkeys(("pool", "approximate", "least_squares", "mle_only", "drift", "wind", "background"), bool),
     **dict.fromkeys(("dimension", "traps_set", "seed", "chains", "draws", "last_row"), int),
-    **dict.fromkeys(("search_radius", "trap_density", "trap_radius", "level", "weather_shift", "cell_size"), _NUMBER),
+    **dict.fromkeys(
+        ("search_radius", "trap_density", "trap_radius", "level", "weather_shift", "cell_size", "flew"), _NUMBER
+    ),
     **dict.fromkeys((*COVARIATES, "random"), _TEXTS),
     **dict.fromkeys(("not_traps", "quantiles", "header_rows", "fill_down"), list),
     **{"where": (*_TEXTS, dict), "wild": (*_TEXTS, dict), "released": (int, dict), "day_zero": (*_NUMBER, str)},

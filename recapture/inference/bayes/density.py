@@ -41,8 +41,12 @@ class LogPosterior:
         effects, self._coordinates = spec.effects, None
         own = model.rvs_to_values[effects.offsets] if effects else None
         self._variables = sorted(model.value_vars, key=lambda each: each is own)
-        self._centres: dict[tuple[tuple[str, float], ...], dict[str, np.ndarray]] = {}
-        shapes = [self._centre({})[each.name].shape for each in self._variables]
+        medians = {
+            name: np.full(each.shape, each.prior.quantile(0.5, each.scale.domain))
+            for name, each in spec.parameters.items()
+        }
+        self._centre = make_initial_point_fn(model=model, overrides=medians, jitter_rvs=set())(0)
+        shapes = [self._centre[each.name].shape for each in self._variables]
         ends = np.cumsum([int(np.prod(shape)) for shape in shapes]).tolist()
         self.size, self.parameter_count = ends[-1], ends[-2 if effects else -1]
         self._plain = Coordinates.linear(np.zeros(self.parameter_count), np.eye(self.parameter_count))
@@ -81,18 +85,22 @@ class LogPosterior:
             self._coordinates.fit_to(rows)
         return self
 
-    def _centre(self, changes: Mapping[str, float]) -> dict[str, np.ndarray]:
-        if (key := tuple(changes.items())) not in self._centres:
-            values = {
-                name: np.full(each.shape, changes.get(name, each.prior.quantile(0.5, each.scale.domain)))
-                for name, each in self.spec.parameters.items()
-            }
-            self._centres[key] = make_initial_point_fn(model=self.spec.model, overrides=values, jitter_rvs=set())(0)
-        return self._centres[key]
+    def _moved(self, changes: Mapping[str, float]) -> dict[str, np.ndarray]:
+        """Return the priors' medians on the sampler's scales, but with these natural values."""
+        model, found = self.spec.model, dict(self._centre)
+        for name in changes.keys() & self.spec.parameters.keys():
+            variable, natural = (
+                model[name],
+                pt.as_tensor(np.full(self.spec.parameters[name].shape, float(changes[name]))),
+            )
+            transform = model.rvs_to_transforms[variable]
+            free = natural if transform is None else transform.forward(natural, *variable.owner.inputs)
+            found[model.rvs_to_values[variable].name] = np.asarray(compile_graph([], [free])()[0])
+        return found
 
     def starts(self) -> Iterator[np.ndarray]:
         """Yield the priors' medians, and then the model's further starts."""
-        for centre in map(self._centre, [{}, *self.spec.starts]):
+        for centre in map(self._moved, [{}, *self.spec.starts]):
             yield np.concatenate([centre[each.name].ravel() for each in self._variables])
 
     def in_coordinates(self, coordinates: Coordinates | None = None) -> Callable[[np.ndarray], Any]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from recapture.errors import listed
 from recapture.inference.bayes.posterior import MOST_DRAWS, R_HAT, Posterior
 from recapture.inference.result import Diagnostic, Estimate, figure
-from recapture.names import Name, described
+from recapture.names import Name, by_measure, described
 from recapture.warning_codes import WarningCode
 
 _LEAST_ESS = 400
@@ -54,11 +54,11 @@ def open_ends(
     sentences = []
     for side, found in [("below", below), ("above", above)]:
         if found:
-            (name, limit), others = found[0], listed(other for other, _ in found[1:])
+            (name, limit), others = found[0], by_measure(other for other, _ in found[1:])
             likewise = f", and likewise {others}" if others else ""
             sentences.append(f"These data bound {in_words(name)} only from {side} ({name} is {limit}){likewise}.")
     if neither:
-        sentences.append(f"These data set no limit on either side of {listed(neither)}.")
+        sentences.append(f"These data set no limit on either side of {by_measure(neither)}.")
     if sentences := [*sentences, *more]:
         prior = "Where the data set no limit, the posterior's comes from the prior, and so does much of its median. "
         yield Diagnostic(

@@ -219,11 +219,13 @@ def beyond_traps(shares: np.ndarray, reported: Mapping[Name, Estimate], data: Mo
         edge, farther = ("search radius", "search") if radius else ("farthest trap", "set traps")
         many = f"About {share:.0%} of the insects{of} are estimated to"
         many = f"An unknown share of the insects{of} may" if np.isnan(share) or (outer and outer.is_open) else many
+        others = [name for name, x in zip(data.groups, shares, strict=False) if not x <= MUCH and f" of {name}" != of]
+        also = f" So may over {MUCH:.0%} of those of {listed(others)}." * bool(others)
         yield Diagnostic(
             WarningCode.BEYOND_TRAPS,
-            f"{many} end beyond the {edge}, at {amount(radius or data['distance'].max(), 'm')}. They were not seen, "
-            f"so the mean distance and the outer radii rest on the model's shape. Report {WITHIN_TRAPS} beside them, "
-            f"and {farther} farther out next time.",
+            f"{many} end beyond the {edge}, at {amount(radius or data['distance'].max(), 'm')}.{also} They were not "
+            f"seen, so the mean distance and the outer radii rest on the model's shape. Report {WITHIN_TRAPS} beside "
+            f"them, and {farther} farther out next time.",
         )
 
 
@@ -280,4 +282,16 @@ def infinite_mean(names: Sequence[Name], estimates: Mapping[Name, Estimate]) -> 
             WarningCode.INFINITE_MEAN,
             f"The tail is so fat that {verdict}{why}. Report median_distance and the radii in its place, and compare "
             "a kernel with a thinner tail.",
+        )
+
+
+def coarse_release(result: Result, data: ModelData) -> Iterator[Diagnostic]:
+    """A line or a block is taken as points, which only insects that go farther than their gap blur into one."""
+    source, gap = data.trial.release_over or ("", 0.0)
+    medians = [each.mle for name, each in result.quantities.items() if name.base == "median_distance" and each.mle]
+    if min(medians, default=np.inf) < gap:
+        yield Diagnostic(
+            WarningCode.SEVERAL_POINTS,
+            f"The release over {source} was taken as points {amount(gap, 'm')} apart, and half of the insects went "
+            "less far than that. The distances are therefore rough. Give the real points, in a table of `releases`.",
         )

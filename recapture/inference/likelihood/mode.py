@@ -141,6 +141,14 @@ class Value:
     se: float | None
     at_limit: str | None = None
 
+    def through(self, falling: Callable[[float], float]) -> "Value":
+        """Return the value of a falling function of this positive quantity."""
+        if self.mle is None:
+            return self
+        slope = (falling(self.mle * (1 - 1e-6)) - falling(self.mle * (1 + 1e-6))) / (2e-6 * self.mle)
+        side = self.at_limit and {"lower": "upper", "upper": "lower"}[self.at_limit]
+        return Value(float(falling(self.mle)), self.se and float(self.se * slope), side)
+
 
 @dataclass(frozen=True)
 class Mode:
@@ -203,8 +211,12 @@ def _values(
     open_ends = {i: side for i, side in pinned.items() if not likelihood.is_closed(i, side)}
     inward = [maximize(likelihood, _with(top.free, i, top.free[i] - side), [*pinned]) for i, side in open_ends.items()]
     positions = likelihood.positions([each.free for each in (point, top, *inward, *ties)])
-    values = {}
+    values: dict[Name, Value] = {}
+    followers = likelihood.spec.followers
     for name, (position, at_top, *others) in positions.items():
+        if name in followers:
+            values[name] = values[followers[name].source].through(followers[name].function)
+            continue
         scale = likelihood.spec.quantities[name].scale
         slopes = likelihood.gradient(name, point.free, position)[moving] @ directions
         outward = max(at_top - np.array(others[: len(inward)]), key=abs, default=0.0)

@@ -273,7 +273,8 @@ class Profiler:
 
     def intervals(self, names: Iterable[Name]) -> dict[Name, Interval]:
         """Return the profile intervals of these quantities, on their natural scales."""
-        quantities, limits, names = self.likelihood.spec.quantities, Limits(), list(names)
+        quantities, followers, wanted = self.likelihood.spec.quantities, self.likelihood.spec.followers, list(names)
+        limits, names = Limits(), [*dict.fromkeys(followers[x].source if x in followers else x for x in wanted)]
         for _ in range(3):
             if not (tasks := self._unsettled(names, limits)):
                 break
@@ -286,10 +287,13 @@ class Profiler:
                 limits |= {task[:2]: limit for task, limit in zip(own, found, strict=True)}
 
         def natural(name: Name, side: int) -> float | None:
+            if name in followers:
+                end = natural(followers[name].source, -side)
+                return None if end is None else float(followers[name].function(end))
             position = limits.get((name, side))
             return None if position is None else float(quantities[name].scale.backward(position))
 
-        return {name: (natural(name, -1), natural(name, 1)) for name in names}
+        return {name: (natural(name, -1), natural(name, 1)) for name in wanted}
 
     def curve(self, name: Name, marks: list[float], limits: Interval) -> tuple[np.ndarray, np.ndarray]:
         """Values of a quantity around `marks`, and the log likelihood there relative to the maximum."""

@@ -7,6 +7,8 @@ from itertools import combinations
 from typing import TYPE_CHECKING
 
 import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.replace import graph_replace
 
 from recapture.data.trial import Trial
 from recapture.models.building.builder import ModelBuilder
@@ -28,6 +30,8 @@ def model_on(data: ModelData, settings: Settings) -> ModelSpec:
     with spec.model:
         spec.model.add_coord("row", range(len(data.rows)))
         settings.definition.build(ModelBuilder(spec, data, settings))
+        if settings.pool:
+            _report_centres(spec)
         _report_contrasts(spec, data, settings.definition.typical_distance)
     spec.check_priors()
     return spec
@@ -45,6 +49,16 @@ def generative_model(trial: Trial, settings: Settings) -> pm.Model:
     # Without the number released, a multinomial model takes its totals from the counts.
     model.fixed_data = frozenset(names if "stratum_catch" in names else names - {"counted", "measured"})
     return model
+
+
+def _report_centres(spec: ModelSpec) -> None:
+    """Report the figures of a group whose every parameter is at the centre, where they are not parameters."""
+    at_centre = {each: pt.zeros(len(spec.groups)) for each in spec.group_offsets}
+    for measure in ("mean_distance", "life_expectancy"):
+        if measure in spec.axes and f"{measure}_centre" not in spec.quantities:
+            first = spec.quantities[Name(measure, spec.groups[0])]
+            value = pt.exp(pt.log(graph_replace(spec.model[measure], at_centre, strict=False)).mean())
+            spec.report(f"{measure}_centre", Quantity(value, first.unit))
 
 
 def _report_contrasts(spec: ModelSpec, data: ModelData, distance: str) -> None:

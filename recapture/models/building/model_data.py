@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from recapture.data.geometry import Catchment, grid_cell, is_one_ring, spans_the_line, spans_the_plane
-from recapture.data.parts import DATE
+from recapture.data.parts import DATE, sources
 from recapture.data.rows import covariate_column, factor_column, in_order, time_columns
 from recapture.data.trial import Trial
 from recapture.data.weather import Weather
@@ -117,12 +117,14 @@ class ModelData:
     @cached_property
     def starts(self) -> np.ndarray:
         """For each row, a text that is the same for releases at the same places."""
-        origins, points = self.trial.origins, self.trial.release_points
-        return np.asarray(self.rows["release"].map(lambda x: str([origins.get(x, ())[:2], points.get(x)])))
+        origins, parts_of = self.trial.origins, self.trial.parts_of
+        return np.asarray(self.rows["release"].map(lambda x: str([origins.get(x, ())[:2], parts_of(x)])))
 
     @cached_property
     def cohorts(self) -> tuple[np.ndarray, np.ndarray]:
         """Rows whose insects move alike: one row of each cohort, and the cohort of each row."""
+        if "cohort" in self.rows:  # of paths
+            return np.unique(self["cohort"], return_index=True)[1], self["cohort"]
         names = self.of_releases([*self.trial.distance_covariates, *self.trial.mortality_covariates])
         keys = [self.group, *(self[covariate_column(name)] for name in names)]
         keys += [self.spell] if self.follows_weather else []
@@ -145,18 +147,27 @@ class ModelData:
 
     @cached_property
     def paths(self) -> "ModelData":
-        """With a row for each way from a release point to a trap: its `row` here, its `point` and `share`.
+        """With a row for each way from a part of a release to a catch: its `row` here, its `point` and `share`.
 
-        On land, the space itself sums over the points.
+        Its place and its times are from that part, and its release and its cohort are that part's. On land, the space
+        itself sums over the points.
         """
-        if not (points := self.trial.release_points) or self.trial.ground:
+        trial = self.trial
+        if not ((trial.release_points and not trial.ground) or (self.has_time and trial.has_mixed_ages)):
             return self
-        own = [(name, *point) for name in self.rows["release"].unique() for point in points.get(name, [(0, 0, 1)])]
-        starts = pd.DataFrame(own, columns=["release", "east", "north", "share"]).rename_axis("point").reset_index()
+        starts = sources(trial, self.rows["release"].unique(), self.has_time).rename_axis("point").reset_index()
         rows = self.rows.assign(row=self.rows.index).merge(starts, on="release")
-        x, y, row = rows["x"] - rows["east"], rows["y"] - rows["north"], rows["row"].to_numpy()
-        rows = rows.assign(x=x, y=y, distance=np.hypot(x, y))
-        return replace(self, rows=rows, group=self.group[row], stratum=self.stratum[row])
+        if "x" in rows:
+            x, y = rows["x"] - rows["east"], rows["y"] - rows["north"]
+            rows = rows.assign(x=x, y=y, distance=np.hypot(x, y))
+        elif "position" in rows:
+            rows = rows.assign(position=rows["position"] - rows["east"], distance=abs(rows["position"] - rows["east"]))
+        if self.has_time:
+            rows = _at_their_own_ages(rows, trial)
+        first = self.rows["release"].drop_duplicates()
+        own = first.index[pd.Index(first).get_indexer(rows["source"])]
+        rows = rows.assign(release=rows["source"], cohort=self.cohorts[1][own])
+        return replace(self, rows=rows, group=self.group[own], stratum=self.stratum[rows["row"]])
 
     @property
     def row_of_path(self) -> np.ndarray:
@@ -183,6 +194,16 @@ class ModelData:
         if self.dimension == 1:
             return spans_the_line(self.fitted.rows)
         return "x" in self.rows and spans_the_plane(self.fitted["x"], self.fitted["y"])
+
+
+def _at_their_own_ages(paths: pd.DataFrame, trial: Trial) -> pd.DataFrame:
+    """Count the times from each path's own part, and keep the paths whose insects were out and may still live."""
+    times = (paths[["start", "end"]].sub(paths["day"], axis=0)).round(6).where(paths["day"] != 0, paths)
+    if isinstance(trial.day_zero, float | int):  # a collection on the day of a later part is then as one on the first
+        times = times.mask((times == 0).mul(paths["day"] > 0, axis=0), float(trial.day_zero))
+    is_kept = (times["end"] > 0) & ((paths["source"] == paths["release"]) | (times["start"] < trial.lasts))
+    is_kept &= (times["start"] < times["end"]) | (paths["start"] == paths["end"])
+    return paths.assign(start=times["start"].clip(lower=0), end=times["end"])[is_kept].reset_index(drop=True)
 
 
 def _can_be_summed(rows: pd.DataFrame, site: list[str]) -> bool:
@@ -253,6 +274,8 @@ def observe(trial: Trial, settings: "Settings", is_planned: bool = False, summed
     if time_columns(rows) and not timed:
         rows, is_summed = _without_time(rows, notes, summed)
         by_occasion = not is_summed
+        if trial.marks:
+            notes.append("Without time, each catch is taken to be of its own release, though another had that mark.")
     one_constant = trial.individuals or (trial.released is not None and not by_occasion)
     keys = [] if one_constant else ["release", *time_columns(rows)] if by_occasion else ["release"]
     if keys and not (informative := rows.groupby(keys)["count"].transform("sum") > 0).all():

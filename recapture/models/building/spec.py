@@ -55,6 +55,13 @@ class Contrast:
         return first / second if self.ratio else first - second
 
 
+class Falling(NamedTuple):
+    """A falling function of another quantity, whose profile then serves both."""
+
+    source: Name
+    function: Callable[[Any], Any]  # of numbers, and of tensors
+
+
 @dataclass(frozen=True)
 class Quantity:
     value: TensorVariable | Radius | Contrast
@@ -67,10 +74,16 @@ class Quantity:
     negligible: float = 0.0  # a profile that gets below this is open: zero is inside its interval
     spatial: bool = True  # in metres, it is comparable with the distances of the traps
     bounded: bool = False  # it tends to a finite value as the parameters run off, so its profile is never open
+    falls_with: Falling | None = None
 
     @property
     def is_contrast(self) -> bool:
         return isinstance(self.value, Contrast)
+
+    def with_label(self, label: str) -> "Quantity":
+        """Return it with this label on the other quantities that it refers to."""
+        falling = self.falls_with and self.falls_with._replace(source=self.falls_with.source.with_label(label))
+        return replace(self, needs=self.needs and self.needs.with_label(label), falls_with=falling)
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,9 +190,20 @@ class ModelSpec:
         return "group" if self.groups else None
 
     @property
+    def followers(self) -> dict[Name, Falling]:
+        """The quantities that need no search of their own."""
+        found = {name: each.falls_with for name, each in self.quantities.items()}
+        return {name: each for name, each in found.items() if each and each.source in self.quantities}
+
+    @property
     def parameter_variables(self) -> list[TensorVariable]:
         """The free variables but for the random effects. Every quantity follows from these."""
         return [each for each in self.model.free_RVs if each.name != OFFSETS]
+
+    @property
+    def group_offsets(self) -> list[TensorVariable]:
+        """Under pooling: how far each group lies from the centre of each parameter, in units of the spread."""
+        return [x for x in self.model.free_RVs if f"{x.name.removesuffix('_offsets')}_spread" in self.parameters]
 
     @property
     def logp_of_rows(self) -> TensorVariable:
@@ -266,8 +290,7 @@ class ModelSpec:
             pm.Deterministic(str(name), value, dims=(axis,) if value.ndim else None)
         if value.ndim:
             parts = [
-                replace(quantity, value=value[index], needs=quantity.needs and quantity.needs.with_label(label))
-                for index, label in enumerate(self.labels(axis))
+                replace(quantity.with_label(label), value=value[index]) for index, label in enumerate(self.labels(axis))
             ]
             self.report_each(name, parts, axis)
         else:

@@ -34,6 +34,12 @@ class Conditions(NamedTuple):
     def change_movement(self) -> bool:
         return self.pace is not None or self.gusts is not None
 
+    def from_day(self, day: float) -> "Conditions":
+        """Return what insects meet that are released so many days later."""
+        piece = int(np.searchsorted(self.edges, day, "right")) - 1
+        rates = (each if each is None else each[piece:] for each in self[1:])
+        return Conditions(np.r_[0.0, self.edges[piece + 1 :] - day], *rates) if day else self
+
     def _summed(self, rates: TensorLike, at_edges: TensorLike, at_ages: TensorLike, ages: np.ndarray) -> TensorLike:
         """Return the integral of a step function until each age, against a clock with these readings."""
         piece, rates = np.searchsorted(self.edges, ages, "right") - 1, pt.as_tensor(rates)

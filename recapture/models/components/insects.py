@@ -17,6 +17,7 @@ from recapture.models.components.conditions import Conditions, Nodes
 from recapture.models.components.drift import Drifting
 from recapture.models.components.kernel import Kernel, tensor
 from recapture.models.components.movement import Movement, SolvedMovement
+from recapture.models.components.numerics import gauss_legendre
 from recapture.models.components.space import SPACES, Cell, Mixture, Plane, Space, mixture_of
 from recapture.models.components.survival import Survival
 from recapture.ops import solver
@@ -27,6 +28,7 @@ _AGES, _STOPS = 40, 32  # nodes of the integrals over a life, and over the time 
 # How far back from its end, in the log of the age, an interval that begins at the release is resolved. Insects may
 # settle within moments.
 _DEPTH, _DEPTH_OF_STOPS = 7.0, 19.0
+_LAST_RELEASES, _EARLIER = 5, 10  # those that are summed one by one, and the nodes of the others
 _MOST_DECAY = 100.0  # of the constant hazard that a solver is given, summed over the trial
 
 
@@ -166,6 +168,20 @@ class Insects:
         stopped = self._moved(stops, widths * rest.hazard(stops) * rest.alive(stops) * pt.maximum(left, 0.0), _STOPS)
         return Mixture.joined([self._moved(ages, weights * rest.alive(ages), count), stopped])
 
+    def before_a_release(self, interval: float) -> Mixture:
+        """Return the living of all the earlier releases, in units of one, just before the next so many days later.
+
+        Those before the last few are taken as a steady stream.
+        """
+        first = (_LAST_RELEASES + 0.5) * interval
+        span = pt.log(pt.maximum(self.survival.horizon() / first, 1.5))
+        ages = [np.float64(number * interval) for number in range(1, _LAST_RELEASES + 1)]
+        weights: list[Any] = [1.0] * _LAST_RELEASES
+        for node, weight in zip(*gauss_legendre(_EARLIER), strict=True):
+            ages.append(age := first * pt.exp(span * node))
+            weights.append(weight * span * age / interval)
+        return Mixture.joined([self.living(age, is_summed=False) for age in ages], weights)
+
     def _along_x(self, radii: np.ndarray, day: TensorVariable, is_summed: bool) -> TensorVariable:
         return self.living(day, is_summed).density(radii, 0.0)
 
@@ -188,10 +204,10 @@ class Insects:
         """Return the long run as a mixture, even where it has a closed form."""
         return self._until_the_first_of(*filter(None, [None if of_survivors else self.survival, self.movement.rest]))
 
-    def standing_kernel(self) -> Kernel:
-        """Return where the living of all ages are under steady releases, without the drift."""
+    def standing_kernel(self, interval: float | None = None) -> Kernel:
+        """Return where the living are, without the drift: under steady releases, or just before one of a series."""
         still = replace(self, movement=replace(self.movement, drift_x=0.0, drift_y=0.0))
-        return _Standing(insects=still, dimension=self.space.dimension)
+        return _Standing(insects=still, interval=interval, dimension=self.space.dimension)
 
     def kernel(self, of_survivors: bool = False) -> Kernel | None:
         """Return the long run without the drift, if it has a closed form. A finite mixture has no far tail."""
@@ -209,11 +225,13 @@ class Insects:
 @dataclass(frozen=True)
 class _Standing(Kernel):
     insects: Insects = field(kw_only=True)
+    interval: float | None = field(kw_only=True)
     is_costly = True
 
     @property
     def _mixture(self) -> Mixture:
-        living = self.insects.living(self.insects.survival.horizon(), is_summed=True)
+        own, days = self.insects, self.interval
+        living = own.living(own.survival.horizon(), is_summed=True) if days is None else own.before_a_release(days)
         return replace(living, shares=living.shares / living.shares.sum())
 
     def log_density(self, distance: TensorLike) -> TensorVariable:
@@ -263,9 +281,9 @@ class SolvedInsects(Insects):
             return super()._along_x(radii, day, is_summed)
         return solver.Solution(self.movement.motion(self.survival.mortality), day, is_summed).density_along_x(radii)
 
-    def standing_kernel(self) -> Kernel:
-        """Under a constant hazard, the living have the ages of the dead."""
-        return self.kernel() or super().standing_kernel()
+    def standing_kernel(self, interval: float | None = None) -> Kernel:
+        """Under a constant hazard and steady releases, the living have the ages of the dead."""
+        return (self.kernel() if interval is None else None) or super().standing_kernel(interval)
 
 
 def insects_in(space: Space, movement: Movement, survival: Survival, conditions: Conditions = _STEADY) -> Insects:
@@ -303,7 +321,7 @@ class EndPoints:
     def ended(self, of_survivors: bool) -> Mixture:
         return mixture_of(self.still, SPACES[self.still.dimension])
 
-    def standing_kernel(self) -> Kernel:
+    def standing_kernel(self, interval: float | None = None) -> Kernel:
         return self.still
 
     def kernel(self, of_survivors: bool = False) -> Kernel:

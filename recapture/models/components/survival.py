@@ -5,17 +5,25 @@ It gives its priors, the hazard and its integral; the rest follows by quadrature
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.models.building.builder import ModelBuilder
+from recapture.models.building.spec import Falling
+from recapture.models.building.transforms import LOG, LOGIT
 from recapture.models.components.numerics import gauss_legendre
+from recapture.names import Name
 from recapture.ops.solver import LONG_RUN
 
 _SUMMED = np.arange(1.0, 65)  # earlier releases. Those before them are taken as a steady stream
+
+
+def daily_survival(mortality: Any) -> Any:
+    """Return the share that survives a day. Under ageing, it is the constant one that gives the same life span."""
+    return np.exp(-mortality)
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,10 @@ class Survival(ABC):
 
     def report(self, model: ModelBuilder) -> None:
         model.report("mortality", self.mortality, "1/day", headline=True)
-        model.report("life_expectancy", 1 / self.mortality, "days")
+        followers: list[Any] = [("life_expectancy", np.reciprocal, "days", LOG), ("daily_survival", daily_survival, "", LOGIT)]
+        for name, function, unit, scale in followers:
+            traits = {"falls_with": Falling(Name("mortality"), function), "nuisance": not unit}
+            model.report(name, function(self.mortality), unit, scale, **traits)
         for each in fields(self)[1:]:
             model.report(each.name, getattr(self, each.name), nuisance=True, bounded=True)
 

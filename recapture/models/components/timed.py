@@ -198,17 +198,19 @@ def _log_density(insects: Insects, traps: np.ndarray, cell: Cell, disc: np.ndarr
     return pt.log(insects.density_at_traps(traps, cell, disc, hold) + _FLOOR)
 
 
-def _of_cohort(model: ModelBuilder, cohorts: Insects, index: int) -> Insects:
-    return part(cohorts, index).moved_to(space_of_cohort(model, index)).under(conditions_of(model, index))
+def _of_cohort(model: ModelBuilder, cohorts: Insects, index: int, lag: float | None = None) -> Insects:
+    """With a `lag`, they are those of the part that was released so many days after the first."""
+    conditions = conditions_of(model, index).from_day(lag or 0.0)
+    return part(cohorts, index).moved_to(space_of_cohort(model, index, lag)).under(conditions)
 
 
 def _of_cohorts(
     model: ModelBuilder, insects: Insects, traps: np.ndarray, cell: Cell, disc: np.ndarray
 ) -> TensorVariable:
     spec, paths, insects = model.spec, model.data.paths, for_cohorts(model, insects)
-    first, cohort = paths.cohorts
-    if first.size == 1:
-        return _log_density(_of_cohort(model, insects, 0), traps, cell, disc, spec.constant)
+    is_apart = "lag" in paths.rows and bool(paths.follows_weather or paths.trial.ground)
+    keys = np.column_stack([paths.cohorts[1], paths["lag"] if is_apart else np.zeros(len(traps))])
+    _, first, cohort = np.unique(keys, return_index=True, return_inverse=True, axis=0)
     if first.size > _MOST_COHORTS and not paths.has_departures:
         raise InputError(
             f"`model='{model.settings.model}'` takes at most {_MOST_COHORTS} combinations of `by`, the covariates of "
@@ -218,13 +220,15 @@ def _of_cohorts(
 
     def of_cohort(index: int) -> TensorVariable:
         def constant(name: str, values: np.ndarray) -> TensorVariable:
-            return spec.constant(f"{name}_{index}", values)
+            return spec.constant(f"{name}_{index}" if first.size > 1 else name, values)
 
-        return _log_density(
-            _of_cohort(model, insects, index), traps[cohort == index], cell, disc[cohort == index], constant
-        )
+        (number, lag), is_own = keys[first[index]], cohort.ravel() == index
+        own = _of_cohort(model, insects, int(number), lag if is_apart else None)
+        return _log_density(own, traps[is_own], cell, disc[is_own], constant)
 
-    place = np.argsort(np.argsort(cohort, kind="stable"))
+    if first.size == 1:
+        return of_cohort(0)
+    place = np.argsort(np.argsort(cohort.ravel(), kind="stable"))
     return pt.concatenate([of_cohort(index) for index in range(first.size)])[spec.constant("solver_order", place)]
 
 

@@ -140,8 +140,8 @@ class Schedule:
 
     def like(self, trial: Trial, group: str | None, timed: bool) -> Trial:
         """The traps and days of a trial that was run."""
-        if trial.individuals or trial.release_points:
-            why = "one insect a row, and no traps" if trial.individuals else "releases from several points"
+        if trial.individuals or trial.release_points or (timed and trial.has_mixed_ages):
+            why = "one insect a row, and no traps" if trial.individuals else "releases from several points or days"
             raise InputError(f"The fit's own trial has {why}. Give a `layout`.")
         if replace(self, weather=None, grounds=Grounds()) != Schedule(self.released):
             raise InputError("`days`, `dates`, `repeats` and `release_at` describe a new trial. Give its `layout` too.")

@@ -4,12 +4,13 @@ The land is cut to a square about the trial's releases, whose sides lie midway b
 and so stand for more of the same grid beyond.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from recapture.data.ground import Ground
 from recapture.data.parts import places_of
@@ -17,8 +18,9 @@ from recapture.models.components.land.cells import Cells
 from recapture.models.components.land.modes import Modes, modes_of
 from recapture.models.components.land.space import table_at
 from recapture.models.components.land.terrain import STEP, Terrain, terrain_of
+from recapture.models.components.space import Mixture
 from recapture.planning import on_land
-from recapture.planning.fitted import Fitted
+from recapture.planning.fitted import Draws, Fitted
 
 THINNEST = 0.01  # the share of the land that may fall below the floor, for an outline's slivers and tips
 _ACROSS = np.unique(np.geomspace(1, 48, 24).round().astype(int))[::-1]  # release points, along the square's side
@@ -32,11 +34,58 @@ class Grid(NamedTuple):
 
 
 @dataclass(frozen=True)
+class OnCells:
+    """The living insects that release points leave on some cells: of all ages, or just before the next release.
+
+    `reach` is the width of the land that matters. Results are for the MLE and then each draw, per insect alive.
+    """
+
+    fitted: Draws
+    cells: Cells
+    reach: float
+    interval: float | None
+
+    @cached_property
+    def _taus(self) -> np.ndarray:
+        return np.exp(
+            np.arange(np.log(np.prod(self.cells.sides, axis=0).min() / 100), 2 * np.log(15 * self.reach), STEP)
+        )
+
+    def modes(self, releases: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[Modes]:
+        """Return those of each set of points, with their shares."""
+        sources = np.array([shares @ self.cells.reading(points) for points, shares in releases])
+        return modes_of(self.cells, sources, (self._taus[0] * 30, self._taus[-1] / 10))
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        """The second differences undo the spline's smoothing."""
+
+        def living(one: Any) -> Mixture:
+            found: Mixture = one.before_a_release(self.interval) if self.interval else one.sampled((), True)
+            return found
+
+        found = on_land.weights(self.fitted, living, self._taus)
+        found /= found.sum(axis=1, keepdims=True)
+        return np.asarray(found - np.diff(np.pad(found, [(0, 0), (1, 1)], "edge"), 2) / 6)
+
+    def at(self, reading: Any, modes: Modes) -> np.ndarray:
+        """Return the density by draw and place. `reading` has a sparse row for each place, with the nodes' weights."""
+        found = np.empty((len(self._weights), reading.shape[0]))
+        for logs, own in on_land.by_factors(self.fitted, self.cells.ground, len(self._weights)):
+            slowness = np.exp(-np.r_[0.0, logs]) @ self.cells.areas / self.cells.area
+            found[own] = (
+                self._weights[own] @ modes.amplitudes(logs, self._taus).T @ (reading @ (modes.basis * slowness).T).T
+            )
+        return found
+
+
+@dataclass(frozen=True)
 class Programme:
     """`half` is half the side of the square. Results are for the MLE and then each draw."""
 
     fitted: Fitted
     half: float
+    interval: float | None
 
     @cached_property
     def _starts(self) -> np.ndarray:
@@ -59,8 +108,8 @@ class Programme:
         return Cells(self.ground, *axes)
 
     @cached_property
-    def _taus(self) -> np.ndarray:
-        return np.exp(np.arange(np.log(self.cells.area.max() / 100), 2 * np.log(30 * self.half), STEP))
+    def _living(self) -> OnCells:
+        return OnCells(self.fitted, self.cells, 2 * self.half, self.interval)
 
     @cached_property
     def grids(self) -> list[Grid]:
@@ -71,30 +120,22 @@ class Programme:
             points = (self._starts.mean() + steps + 1j * steps[:, None]).ravel()
             if (kept := self.ground.holds(points)).any():
                 found[2 * self.half / count] = points[kept]
-        sources = np.array([self.cells.reading(points).sum(axis=0) for points in found.values()])
-        modes = modes_of(self.cells, sources, (self._taus[0] * 30, self._taus[-1] / 10))
+        modes = self._living.modes([(points, np.ones(points.size)) for points in found.values()])
         return [Grid(spacing, points, each) for (spacing, points), each in zip(found.items(), modes, strict=True)]
 
-    @cached_property
-    def _weights(self) -> np.ndarray:
-        """Of the living of all ages. The second differences undo the spline's smoothing."""
-        found = on_land.weights(self.fitted, lambda one: one.sampled((), True), self._taus)
-        found /= found.sum(axis=1, keepdims=True)
-        return np.asarray(found - np.diff(np.pad(found, [(0, 0), (1, 1)], "edge"), 2) / 6)
-
-    def densities(self, grid: Grid) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield the indices of some draws, and by those and by node the density, for one insect alive at each point."""
-        for logs, own in on_land.by_factors(self.fitted, self.ground, len(self._weights)):
-            amplitudes = (self._weights[own] @ grid.modes.amplitudes(logs, self._taus).T).astype(np.float32)
-            yield own, amplitudes @ grid.modes.basis * (np.exp(-np.r_[0.0, logs]) @ self.cells.areas / self.cells.area)
+    def density(self, grid: Grid) -> np.ndarray:
+        """Return the density by draw and node, for one insect alive at each point."""
+        return self._living.at(sparse.eye_array(len(self.cells), format="csr"), grid.modes)
 
     def least_and_mean(self, grid: Grid) -> np.ndarray:
         """Return the density of the thinnest place and the mean density, each by draw."""
-        found, area = np.empty((2, len(self._weights))), self.cells.area
+        area = self.cells.area
         even = np.searchsorted(np.cumsum(area), np.linspace(0, area.sum(), 4000, endpoint=False))
-        for own, density in self.densities(grid):
-            found[:, own] = np.quantile(density[:, even], THINNEST, axis=1), density @ area / area.sum()
-        return found
+        rows = sparse.vstack(
+            [sparse.eye_array(area.size, format="csr")[even], sparse.csr_array(area[None] / area.sum())]
+        )
+        found = self._living.at(rows, grid.modes)
+        return np.array([np.quantile(found[:, :-1], THINNEST, axis=1), found[:, -1]])
 
 
 def buffer_radius(fitted: Fitted, share: float) -> np.ndarray:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from recapture.data.geometry import GROUND_UNITS
 from recapture.data.parts import places_of, with_degrees
 from recapture.data.wild import has_wild
 from recapture.errors import InputError, listed, number_between
@@ -16,7 +15,7 @@ from recapture.inference.result import figure
 from recapture.planning.fitted import Fitted, summary
 from recapture.planning.spacing import evenness
 from recapture.planning.spacing.evenness import Pattern
-from recapture.planning.surveillance.density import wild_of
+from recapture.planning.surveillance.density import wild_with_draws
 from recapture.progress import tracked
 from recapture.report import planning_plots
 from recapture.results.analysis import Analysis, AnalysisBuilder
@@ -39,10 +38,22 @@ class _Aim:
     released: float | None = None
     per_metre: float | None = None
     alive: np.ndarray | None = None
+    interval: float | None = None
     wild_factors: np.ndarray | None = None  # for each draw, where the wild density is an estimate
 
     def serves(self, pattern: Pattern) -> bool:
         return self.wild is None or (self.per_metre if pattern.lines else self.released) is not None
+
+    def on_a_hectare(self, pattern: Pattern, spacing: float) -> dict[str, float]:
+        """Return, as cells of a table, what a spacing comes to: points on a hectare, and insects there in a week."""
+        if pattern.dimension == 1 or not 0 < spacing < np.inf:
+            return {}
+        units, number = (
+            1e4 / (pattern.rise * spacing**pattern.power),
+            self.per_metre if pattern.lines else self.released,
+        )
+        dose = {"dose": number * units * 7 / self.interval} if number and self.interval else {}
+        return {"points_per_hectare": np.nan if pattern.lines else units} | dose
 
     def mean(self, pattern: Pattern, spacing: np.ndarray, draw: int) -> np.ndarray:
         """The mean density, in the unit of `floor`."""
@@ -75,27 +86,6 @@ def _aim(
     return _Aim(number_between(ratio, "`ratio`", 1e-3, 1e6, "released to wild"), density, released, per_metre)
 
 
-def _wild_of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple[float, np.ndarray]:
-    """Return the density, and its factor at the MLE and in each of the fit's draws."""
-    with computing():
-        wild = wild_of(fitted, analysis)
-    [part] = (each for each in wild.parts if (each.group, each.release) == (fitted.group, None))
-    if not part.caught:
-        raise InputError(
-            "No wild insect was caught, so their density has only a bound. Give the one to plan for with `wild`."
-        )
-    if not all(fitted.fit.result.wild_is_bounded(fitted.group)) and not fitted.fit.result.draws:
-        raise InputError("The fit gives the wild density only a bound. Give the one to plan for with `wild`.")
-    draws, (size, unit), count = part.density.central, GROUND_UNITS[wild.dimension], fitted["median_distance"].size - 1
-    own = draws[(np.arange(count) * len(wild.exposure.marked)) // max(count, 1)]  # those of the same posterior draws
-    middle = float(np.median(draws))
-    analysis.note(
-        f"The wild population is the trial's own, about {figure(middle * size, 3)} a {unit}, evenly spread. "
-        "The intervals include its uncertainty. Wild and marked insects are taken to be trapped alike."
-    )
-    return middle, np.r_[1.0, own / middle]
-
-
 def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, analysis: AnalysisBuilder) -> _Aim:
     """Report the longest interval between releases, and return the aim with the number that it leaves alive."""
     from recapture.planning.spacing import steady_state
@@ -117,7 +107,8 @@ def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, analy
         row.cells,
     )
     analysis.keep("days_between", row)
-    analysis.note("Densities are those of living insects of all ages, under steady releases. They leave out any drift.")
+    when = "just before a release" if aim.wild else "of all ages, under steady releases"
+    analysis.note(f"Densities are those of the living insects {when}. They leave out any drift.")
     if not aim.wild:
         analysis.note(
             f"The dips in space and in time combine: the worst place at the worst time has about {share**2:.0%} of the "
@@ -127,7 +118,7 @@ def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, analy
     whose = "" if days is None else " That `interval` takes the place of the one in the table."
     days = row.estimate if days is None else number_between(days, "`interval`", 1e-3, 1e3, "days")
     analysis.note(f"With releases {days:.3g} days apart, the ratio counts only those alive as the next is made.{whose}")
-    return replace(aim, alive=steady_state.alive_before_a_release(survival, days))
+    return replace(aim, alive=steady_state.alive_before_a_release(survival, days), interval=days)
 
 
 def _unseen(pattern: Pattern, table: "SteadyState", draw: int, column: int, farthest: float) -> float:
@@ -144,13 +135,16 @@ def _spacings(fitted: Fitted, table: "SteadyState", aim: _Aim, farthest: float, 
     unit, maps, unseen = "the wild population" if aim.wild else "its mean", [], []
     floor = f"{aim.floor:g} times" if aim.wild else f"{aim.floor:.0%} of"
     caption = f"The widest spacing that keeps the density everywhere above {floor} {unit}, in metres"
+    caption += ". The dose is in insects a hectare a week" * bool(aim.interval and fitted.dimension == 2)
     for pattern in filter(aim.serves, patterns):
         found = np.empty(len(table.scaled))
         for draw in range(found.size):
             least = evenness.relative_density(pattern.probes, table.scaled[draw], table.beyond[draw]).min(axis=1)
             found[draw] = evenness.widest(table.spacings, least * aim.mean(pattern, table.spacings, draw) / aim.floor)
         row = summary(found, fitted.level)
-        analysis.add("spacing", caption, {"pattern": pattern.name} | row.cells)
+        analysis.add(
+            "spacing", caption, {"pattern": pattern.name} | row.cells | aim.on_a_hectare(pattern, row.estimate)
+        )
         if "spacing" not in analysis.figures:
             analysis.keep("spacing", row)
         if not 0 < row.estimate < np.inf:
@@ -191,7 +185,7 @@ def _on_its_ground(fitted: Fitted, aim: _Aim, analysis: AnalysisBuilder) -> None
     if not aim.serves(square):
         return
     on_open_ground = np.nan_to_num(analysis.figures["spacing"], posinf=0)
-    programme = on_ground.Programme(fitted, max(1.25 * fitted.farthest, 3 * on_open_ground))
+    programme = on_ground.Programme(fitted, max(1.25 * fitted.farthest, 3 * on_open_ground), aim.interval)
     grids, found, is_met = programme.grids, np.zeros(()), True
 
     def unit(grid: on_ground.Grid, mean: Any, draw: int) -> Any:
@@ -204,7 +198,7 @@ def _on_its_ground(fitted: Fitted, aim: _Aim, analysis: AnalysisBuilder) -> None
         if not np.any(is_met):
             break
     row = summary(np.asarray(found), fitted.level)
-    rows.insert(0, {"pattern": "square, on this ground"} | row.cells)
+    rows.insert(0, {"pattern": "square, on this ground"} | row.cells | aim.on_a_hectare(square, row.estimate))
     analysis.keep("spacing", row)
     analysis.note(
         f"On this ground, {len(grids)} grids were tried within {programme.half:,.0f} m of the trial's releases, "
@@ -218,7 +212,7 @@ def _on_its_ground(fitted: Fitted, aim: _Aim, analysis: AnalysisBuilder) -> None
             "where they move fast, and along a shore where they are lost. Lower `share`, or plan for a `ratio`.",
         )
     [grid], draw = (x for x in grids if x.spacing == row.estimate), int(np.flatnonzero(found == row.estimate)[0])
-    [density] = (each[own == draw][0] for own, each in programme.densities(grid) if draw in own)
+    density = programme.density(grid)[draw]
     density = density * unit(grid, np.average(density, weights=programme.cells.area), draw)
     points = pd.DataFrame({"x": grid.points.real, "y": grid.points.imag})
     analysis.add("points", "The release points of that grid", *with_degrees(fitted.trial, points).to_dict("records"))
@@ -256,6 +250,7 @@ def spacing(
     share: float = 0.8,
     ratio: float | None = None,
     wild: float | None = None,
+    wild_per_hectare: float | None = None,
     released: float | None = None,
     released_per_metre: float | None = None,
     interval: float | None = None,
@@ -275,6 +270,8 @@ def spacing(
     ratio, wild : float, optional
         In the place of `share`, the least ratio to a wild population of this density, per square metre or on a line per
         metre. The default is the trial's own, as `density` gives it.
+    wild_per_hectare : float, optional
+        The same as `wild`, in the usual unit.
     released, released_per_metre, interval : float, optional
         For a ratio: the number at each point, or on a metre of flight line; and the days between releases, if not those
         that `share` gives.
@@ -294,15 +291,19 @@ def spacing(
     share = number_between(share, "`share`", 0.01, 0.99, "a share such as 0.8")
     contain = number_between(contain, "`contain`", 0.01, 0.9999, "a share such as 0.95")
     analysis, trial, factors = fitted.analysis("release spacing"), fitted.trial, None
+    if wild_per_hectare is not None:
+        if wild is not None or trial.dimension == 1:
+            raise InputError("Give the wild insects once: as `wild`, or in the plane as `wild_per_hectare`.")
+        wild = number_between(wild_per_hectare, "`wild_per_hectare`", 1e-6, 1e9, "insects a hectare") / 1e4
     if ratio is not None and wild is None and has_wild(trial.catches):
-        wild, factors = _wild_of_trial(fitted, analysis)
+        wild, factors = wild_with_draws(fitted, analysis, "`wild_per_hectare`")
     aim = replace(_aim(share, ratio, wild, released, released_per_metre), wild_factors=factors)
     analysis.figures.update(share=share, contain=contain, level=fitted.level)
     if not trial.ground:
         analysis.note("The habitat is uniform, and the area wide: its edges get fewer.")
     if fit.result.draws and WarningCode.NOT_CONVERGED not in fit.result.warning_codes:
         analysis.note("To be safe, take the limit low of a spacing or an interval, and high of the buffer.")
-    if factors is None and aim.wild and aim.wild >= 1 and trial.dimension == 2:
+    if factors is None and wild_per_hectare is None and aim.wild and aim.wild >= 1 and trial.dimension == 2:
         analysis.warn(
             WarningCode.READING, f"`wild` is per square metre. For {aim.wild:g} a hectare, give {aim.wild / 1e4:g}."
         )
@@ -320,7 +321,7 @@ def spacing(
     with computing():
         from recapture.planning.spacing import on_ground, steady_state
 
-        table = steady_state.tabulated(fitted)
+        table = steady_state.tabulated(fitted, aim.interval)
         _spacings(fitted, table, aim, farthest, analysis)
         if trial.ground:
             _on_its_ground(fitted, aim, analysis)

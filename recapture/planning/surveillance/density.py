@@ -9,10 +9,10 @@ from recapture.data.geometry import GROUND_UNITS
 from recapture.data.wild import has_unknown_exposure, has_wild
 from recapture.errors import InputError, as_tuple, interval_level, listed, number_between
 from recapture.fitting import computing
-from recapture.inference.result import FEW, Summary
+from recapture.inference.claims import wild_claim
+from recapture.inference.result import FEW, Summary, figure
 from recapture.planning.fitted import Fitted
 from recapture.report import trial_plots
-from recapture.report.claims import wild_claim
 from recapture.report.findings import in_words
 from recapture.report.tables import Origin
 from recapture.results.analysis import Analysis, AnalysisBuilder
@@ -25,8 +25,9 @@ if TYPE_CHECKING:
 
 _NEEDS = "density needs a fit of dispersal."
 _ASSUMED = (
-    "It is assumed that wild and marked insects are trapped alike, and that all those released flew. If only half "
-    "flew, the true density is half of this. If wild insects are trapped twice as readily, it is half too."
+    "It is assumed that wild and marked insects are trapped alike, and that all those counted as released flew. If "
+    "only half of them did, the true density is half of this. If wild insects are trapped twice as readily, it is "
+    "half too."
 )
 
 
@@ -76,6 +77,30 @@ def wild_of(fitted: Fitted, analysis: AnalysisBuilder) -> "Wild":
     if fit.result.removal != "none":
         analysis.note("The traps deplete the wild insects too. They are taken to have stood for about a life span.")
     return estimate.from_fit(fitted.trial, fit.settings, fit.result, fit.idata)
+
+
+def wild_with_draws(fitted: Fitted, analysis: AnalysisBuilder, option: str) -> tuple[float, np.ndarray]:
+    """Return the trial's wild density, and its factor at the MLE and in each of the fit's draws.
+
+    `option` is the one that gives a density in its place.
+    """
+    with computing():
+        wild = wild_of(fitted, analysis)
+    [part] = (each for each in wild.parts if (each.group, each.release) == (fitted.group, None))
+    if not part.caught:
+        raise InputError(
+            f"No wild insect was caught, so their density has only a bound. Give the one to plan for with {option}."
+        )
+    if not all(fitted.fit.result.wild_is_bounded(fitted.group)) and not fitted.fit.result.draws:
+        raise InputError(f"The fit gives the wild density only a bound. Give the one to plan for with {option}.")
+    draws, (size, unit), count = part.density.central, GROUND_UNITS[wild.dimension], fitted["median_distance"].size - 1
+    own = draws[(np.arange(count) * len(wild.exposure.marked)) // max(count, 1)]  # those of the same posterior draws
+    middle, whose = float(np.median(draws)), f"that of {fitted.group}" if fitted.group else "the trial's own"
+    analysis.note(
+        f"The wild population is {whose}, about {figure(middle * size, 3)} a {unit}, evenly spread. "
+        "The intervals include its uncertainty. Wild and marked insects are taken to be trapped alike."
+    )
+    return middle, np.r_[1.0, own / middle]
 
 
 def _of_trial(fitted: Fitted, analysis: AnalysisBuilder) -> tuple["Limits", "Wild"]:

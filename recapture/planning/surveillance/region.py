@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.spatial import ConvexHull, QhullError
-from scipy.stats import qmc
 
+from recapture.data.geometry import in_unit_square
 from recapture.data.ground import Ground
 from recapture.errors import InputError, is_number
 
@@ -36,11 +36,6 @@ class Traps:
 
     def __add__(self, other: "Traps") -> "Traps":
         return Traps(*(np.r_[getattr(self, name), getattr(other, name)] for name in ("names", "places", "efforts")))
-
-
-def in_unit_square(count: int) -> np.ndarray:
-    """Return places of which every first part is spread evenly. A grid's would keep step with a grid of traps."""
-    return np.asarray(qmc.Sobol(2, seed=0).random_base2(int(np.ceil(np.log2(count))))[:count] @ np.array([1, 1j]))
 
 
 def point(values: Sequence[float] | float, dimension: int) -> complex:

@@ -12,8 +12,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from recapture.data.geometry import in_unit_square
 from recapture.planning.surveillance.catchability import Catchability
-from recapture.planning.surveillance.region import Traps, in_unit_square
+from recapture.planning.surveillance.region import Traps
 from recapture.progress import tracked
 
 NEAREST = 8  # traps that count singly. The others count as equal ones with the same sum and sum of squares

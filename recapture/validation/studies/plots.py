@@ -20,11 +20,11 @@ _SCHEMES = {"A": "#E69F00", "B": style.PROFILE, "C": style.MODEL, "D": "#009E73"
 _SIZES = {250: "-", 1000: "--"}
 
 
-def _against_p(panels: np.ndarray, title: str, table: pd.DataFrame, columns: int) -> None:
+def _against_p(figure: Figure, panels: np.ndarray, title: str, table: pd.DataFrame, columns: int) -> None:
     for axes in panels[-1]:
         axes.set(xlim=(1, 0.17), xlabel="p, the share never caught")
-    style.legend_below(panels[0, 0], columns)
-    panels[0, 0].figure.suptitle(f"{title}\n{table['trials'].min():,} simulated trials a point")
+    style.legend_below(figure, panels[0, 0], columns)
+    figure.suptitle(f"{title}\n{table['trials'].min():,} simulated trials a point")
 
 
 def bias(table: pd.DataFrame, figure: Figure) -> None:
@@ -37,7 +37,7 @@ def bias(table: pd.DataFrame, figure: Figure) -> None:
                 axes.plot(each["p"], each[f"{name}_bias"], _SIZES[size], color=colour, label=f"{label}, N = {size:,}")
         axes.set(title=f"Scheme {scheme}", ylabel="Mean bias, % of N")
         axes.label_outer()
-    _against_p(panels, "Bias of the population estimate, after Wileyto's Fig. 2", table, 2)
+    _against_p(figure, panels, "Bias of the population estimate, after Wileyto's Fig. 2", table, 2)
 
 
 def intervals(table: pd.DataFrame, figure: Figure) -> None:
@@ -53,7 +53,7 @@ def intervals(table: pd.DataFrame, figure: Figure) -> None:
         above.yaxis.set_major_formatter(style.PLAIN)
     panels[0, 0].set_ylabel("Mean width / N")
     panels[1, 0].set(ylabel="Coverage, %", ylim=(70, 100))
-    _against_p(panels, "95% intervals of the population, after Wileyto's Figs. 3 and 4", table, 4)
+    _against_p(figure, panels, "95% intervals of the population, after Wileyto's Figs. 3 and 4", table, 4)
 
 
 def _histogram(axes: Axes, counts: np.ndarray) -> None:
@@ -73,5 +73,5 @@ def ranks(histograms: Mapping[tuple[str, str], np.ndarray], figure: Figure) -> N
         _histogram(axes, counts)
         axes.set_title(quantity, fontsize="medium")
         axes.set_ylabel("" if column else model)
-    style.legend_below(figure.axes[0])
+    style.legend_below(figure, figure.axes[0])
     figure.suptitle("Rank of the truth among the posterior's draws, in trials simulated from the prior")

@@ -111,11 +111,13 @@ def _role_column(table: Table, kind: str, role: str, sign: str, keys: Sequence[s
         return _with_length_unit(column, recipe.unit or stated)
     if role in TIMES:
         return _with_time_unit(column, recipe.time_unit, stated)
-    if role == "released" and column.factor == 1 and not stated:  # in a number of insects, a comma marks thousands
+    if (
+        role in ("released", "flew") and column.factor == 1 and not stated
+    ):  # in a number of insects, a comma marks thousands
         return replace(column, mark=column.mark or ("." if all("." not in text for text in column.texts) else None))
     if role == "released" and stated:
         return replace(column, factor=without_multiplier(stated)[1])
-    is_scaled = role in ("released", "unmarked") or (role == "count" and recipe.count_as != "number")
+    is_scaled = role in ("released", "flew", "unmarked") or (role == "count" and recipe.count_as != "number")
     return column if is_scaled else replace(column, factor=1.0)
 
 

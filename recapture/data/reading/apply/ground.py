@@ -15,7 +15,7 @@ from recapture.data.ground import HABITAT, REACH, Ground, points_of, polygons_of
 from recapture.data.parts import in_frame, places_of
 from recapture.data.reading.apply.ledger import Account
 from recapture.data.reading.cells.files import File
-from recapture.data.reading.recipe import Recipe
+from recapture.data.reading.recipe import GROUNDS, Recipe
 from recapture.data.rows import covariate_column
 from recapture.data.trial import Trial
 from recapture.errors import InputError, listed, printable
@@ -29,7 +29,7 @@ def _whole(parts: Any) -> Any:
     return shapely.MultiPolygon([*polygons_of(shapely.union_all(shapely.make_valid(parts)))])
 
 
-def _in_own_coordinates(outlines: Outlines, name: str, frame: Frame) -> np.ndarray:
+def in_own_coordinates(outlines: Outlines, name: str, is_in_degrees: bool) -> np.ndarray:
     """Return the polygons in the trial's kind of coordinates: longitude and latitude, or metres."""
     from pyproj import CRS, Transformer
 
@@ -38,7 +38,7 @@ def _in_own_coordinates(outlines: Outlines, name: str, frame: Frame) -> np.ndarr
         crs = CRS(outlines.crs) if outlines.crs else None
     except RuntimeError:
         raise InputError(f"The coordinate system of {name} is not known. Save it in WGS 84.") from None
-    if not frame.is_in_degrees:
+    if not is_in_degrees:
         if crs and crs.is_geographic:
             raise InputError(
                 f"{name} is in degrees, and the traps are in metres. Give the traps by latitude and longitude, or the "
@@ -57,10 +57,10 @@ def _in_own_coordinates(outlines: Outlines, name: str, frame: Frame) -> np.ndarr
     return shapes
 
 
-def _placed(file: File, frame: Frame, farthest: float) -> np.ndarray:
+def placed(file: File, frame: Frame, farthest: float) -> np.ndarray:
     """Return each polygon of the file in the frame, as far as it is within reach."""
     assert file.outlines is not None
-    shapes = shapely.make_valid(_in_own_coordinates(file.outlines, file.name, frame))
+    shapes = shapely.make_valid(in_own_coordinates(file.outlines, file.name, frame.is_in_degrees))
     x, y = np.array([frame.longitude, frame.latitude] if frame.is_in_degrees else [frame.x, frame.y], float)
     far = farthest / _METRES_A_DEGREE if frame.is_in_degrees else farthest
     gap, if_swapped = (shapely.distance(shapes, shapely.Point(each)).min() for each in [(x, y), (y, x)])
@@ -91,7 +91,7 @@ def _habitats(file: File, frame: Frame, farthest: float, near: Any, account: Acc
             f"In {file.name}, {(names == '').sum()} of {len(names)} polygons have no field {HABITAT} to name their "
             f"class. Its fields are: {listed({name: 0 for own in fields for name in own}) or 'none'}."
         )
-    shapes = _placed(file, frame, farthest)
+    shapes = placed(file, frame, farthest)
     classes = {name: _whole(shapes[names == name]) for name in sorted({*names})}
     if absent := [name for name, shape in classes.items() if (shape & near).area < 1e-6 * near.area]:
         if len(absent) == len(classes):
@@ -123,7 +123,7 @@ def ground_of(
     farthest, land = max(float(abs(places).max()), 1.0), None
     near = shapely.multipoints(points_of(places)).convex_hull.buffer(farthest)
     if "land" in files:
-        land = _whole(_placed(files["land"], frame, farthest)).simplify(farthest / 2000)
+        land = _whole(placed(files["land"], frame, farthest)).simplify(farthest / 2000)
         if not land.intersects(near):
             metres = "" if frame.is_in_degrees else " The traps are in metres, so the outline must be in the same."
             raise InputError(f"No land of {files['land'].name} lies near the traps. Check the coordinates.{metres}")
@@ -169,7 +169,7 @@ def check_trial(ground: Ground, trial: Trial, notes: list[str]) -> None:
 
 def with_ground(trial: Trial, files: Mapping[str, File], recipe: Recipe, account: Account) -> Trial:
     """Give the trial any land and habitats, and each trap its class if that is a covariate."""
-    has_outlines = any(each.outlines for each in files.values())
+    has_outlines = bool(files.keys() & {*GROUNDS})
     if has_outlines and (trial.dimension == 1 or trial.frame is None or "x" not in trial.catches):
         why = "`dimension=1` has no map" if trial.dimension == 1 else f"{trial.source} does not give them"
         raise InputError(f"`land` and `habitat` need the places of the traps and releases on a map, and {why}.")

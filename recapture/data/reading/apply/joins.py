@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from recapture.data.frame import offsets
-from recapture.data.reading.apply import calendar, places
+from recapture.data.reading.apply import calendar, flight, places
 from recapture.data.reading.apply.columns import is_polar
 from recapture.data.reading.apply.ledger import Account
 from recapture.data.reading.apply.times import WHEN
@@ -19,7 +19,8 @@ from recapture.errors import InputError, listed
 from recapture.wording import option
 
 POINTS = "_points"  # a role: the number of a row's release among the `Points`
-Points = dict[int, tuple[tuple[float, float, float], ...]]  # east, north and share of each point of a release
+Points = dict[int, tuple[tuple[float, ...], ...]]  # east, north, share and day of each part of a release
+_LONGEST_PAUSE = 31  # days, between two parts of one release
 _APART = 5.0  # metres, between two records of one trap's place
 
 
@@ -68,40 +69,74 @@ def _numbers_of_parts(releases: Table, codes: np.ndarray, recipe: Recipe, accoun
     return numbers
 
 
-def _one_row_each(releases: Table, codes: np.ndarray, recipe: Recipe, account: Account) -> tuple[Table, Points]:
-    """Several rows of one release are its points. Each gets their total number, and their centre."""
+def _dates_one(table: Table, kept: np.ndarray) -> bool:
+    """Return whether the catches tell dates of release apart, which their parts then cannot share."""
+    return "release_date" in table and fixed_by(table["release_date"].id_codes[kept], table.codes("release")[kept]) < 1
+
+
+def _days_of_parts(releases: Table, codes: np.ndarray, recipe: Recipe, is_dated_twice: bool) -> np.ndarray:
+    """Return each row's days after the first part of its release. `is_dated_twice` if the catches tell them apart."""
+    if "release_date" not in releases or fixed_by(releases["release_date"].id_codes, codes) == 1:
+        return np.zeros(codes.size)
+    column, advice = releases["release_date"], "Tell releases apart with `columns={'releases.release': 'HEADER'}`."
+    days = pd.Series(calendar.days(column, recipe.date_order))
+    if fault := calendar.fault(column, recipe.date_order, days.isna().to_numpy()):
+        raise InputError(fault)
+    pauses = days.sort_values().groupby(pd.Series(codes)).diff().sort_index().to_numpy()
+    column.refuse(pauses > _LONGEST_PAUSE, f"That is over a month after the last part of its release. {advice}")
+    if is_dated_twice or recipe.release_date is not None:
+        column.refuse(
+            pauses > 0, f"An earlier row of this release has another date, and the catches do not follow it. {advice}"
+        )
+    ones = np.ones(codes.size, bool)
+    times = calendar.time_of_release(releases.having(release=np.arange(codes.size)), ones, None)
+    days += 0.0 if times is None else times
+    return np.asarray((days - days.groupby(codes).transform("min")).round(6))
+
+
+def _one_row_each(
+    releases: Table, codes: np.ndarray, recipe: Recipe, is_dated_twice: bool, account: Account
+) -> tuple[Table, Points]:
+    """Several rows of one release are its parts. Each gets their total number, their centre and their first date."""
     axes, sizes = places.axes_of(releases, "release_"), np.bincount(codes)
     if sizes.max() == 1:
         return releases, {}
-    if "release_date" in releases and fixed_by(releases["release_date"].id_codes, codes) < 1:
-        advice = (
-            "An earlier row of this release has another date. Tell releases apart with "
-            "`columns={'releases.release': 'HEADER'}`."
-        )
-        releases.playing("release", "release_date")[0].refuse(is_repeat(codes), advice)
-    numbers = _numbers_of_parts(releases, codes, recipe, account)
-    totals = pd.Series(numbers).groupby(codes).transform("sum", min_count=1).to_numpy()
+    days, numbers = (
+        _days_of_parts(releases, codes, recipe, is_dated_twice),
+        _numbers_of_parts(releases, codes, recipe, account),
+    )
+
+    def summed(values: np.ndarray) -> np.ndarray:
+        return np.asarray(pd.Series(values).groupby(codes).transform("sum", min_count=1))
+
+    releases = releases.instead(*(each.holding(summed(numbers)) for each in releases.playing("released")))
+    for column in releases.playing("flew"):
+        is_share = flight.is_share(column) and np.isnan(numbers).any()
+        numbers = flight.numbers_that_flew(column, np.ones(codes.size) if is_share else numbers)
+        releases = releases.having(flew=summed(numbers) / sizes[codes] if is_share else summed(numbers).round())
+        numbers = np.full(codes.size, np.nan) if is_share else numbers
     unknown = pd.Series(np.isnan(numbers)).groupby(codes).transform("any").to_numpy()
-    shares, points = np.where(unknown, 1 / sizes[codes], numbers / totals), Points()
-    releases = releases.instead(*(each.holding(totals) for each in releases.playing("released")))
+    shares, points = np.where(unknown, 1 / sizes[codes], numbers / summed(numbers)), Points()
     account.notes.append(
         f"Rows of one release in {releases.source} were taken as its parts, and their numbers added up."
     )
-    if axes is None:
-        return releases, {}
-    found, centres = places.coordinates(releases, axes), np.empty((codes.size, 2))
+    first = pd.Series(days).groupby(codes).transform("idxmin").to_numpy()
+    releases = releases.instead(*(x.take(first, x.rows) for x in releases.playing("release_date", "release_time")))
+    found = places.coordinates(releases, axes) if axes else np.zeros((codes.size, 2))
+    centres = np.empty((codes.size, 2))
     for code in range(sizes.size):
         rows = codes == code
-        centres[rows] = centre = shares[rows] @ found[rows]
-        if len(np.unique(found[rows], axis=0)) > 1:
-            east, north = offsets(found[rows], centre, axes[0].endswith("lat")).T
-            points[code] = tuple(zip(east.tolist(), north.tolist(), shares[rows].tolist(), strict=True))
+        is_spread = len(np.unique(found[rows], axis=0)) > 1
+        centres[rows] = centre = shares[rows] @ found[rows] if is_spread else found[rows][0]
+        if is_spread or days[rows].any():
+            metres = offsets(found[rows], centre, bool(axes and axes[0].endswith("lat"))) * is_spread
+            points[code] = tuple(map(tuple, np.column_stack([metres, shares[rows], days[rows]]).tolist()))
     if (unknown & np.isin(codes, list(points))).any():
         account.doubts.append(
             f"{releases.source} does not give the number released at each point, so equal shares were assumed. "
             "If they were far from equal, the distances are off: add a column released."
         )
-    centred = {axis: releases[axis].holding(each, unit="m") for axis, each in zip(axes, centres.T, strict=True)}
+    centred = {axis: releases[axis].holding(each, unit="m") for axis, each in zip(axes or (), centres.T, strict=False)}
     return releases.having(**centred, **{POINTS: codes}), points
 
 
@@ -125,7 +160,9 @@ def with_releases(
             account.notes.append(
                 f"Releases with no row of catches were left out: {listed(dict.fromkeys(names.ids[~used]))}."
             )
-    releases, points = _one_row_each(releases.take(used), codes_of(codes[used]), recipe, account)
+    releases, points = _one_row_each(
+        releases.take(used), codes_of(codes[used]), recipe, _dates_one(table, kept), account
+    )
     roles = [role for role in releases.roles if role not in keys]
     if twice := [role for role in roles if role in table]:
         account.notes.append(f"{releases.source} overrules the catches on: {listed(twice)}.")

@@ -1,6 +1,6 @@
 """The releases of a trial: their ids, groups and numbers, and where and when each was made."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -87,11 +87,30 @@ def numbers_released(
     return released
 
 
-def with_points(trial: Trial, assembled: Assembled, account: Account) -> Trial:
-    """Give the trial the points of each release that has several. A trap's distance is then from the nearest."""
+def _places_of(parts: Sequence[Sequence[float]]) -> tuple[tuple[float, ...], ...]:
+    """Return east, north and share of each place, over all its days."""
+    shares = pd.DataFrame(parts).groupby([0, 1], sort=False, as_index=False)[2].sum()
+    return tuple(map(tuple, shares.to_numpy().tolist()))
+
+
+def with_points(trial: Trial, assembled: Assembled, is_spread: bool, account: Account) -> Trial:
+    """Give the trial the days of its releases' parts, and their points if it `is_spread`.
+
+    A trap's distance is then from the nearest point.
+    """
     table, catches = assembled.table, trial.catches.copy()
     numbers = pd.Series(table[POINTS].figures).groupby(catches["release"], sort=False).first()
-    points = {name: assembled.points[number] for name, number in numbers.items() if number in assembled.points}
+    parts = {name: assembled.points[number] for name, number in numbers.items() if number in assembled.points}
+    staggered = {name: own for name, own in parts.items() if any(day for *_, day in own)}
+    points = {name: found for name, own in parts.items() if len(found := _places_of(own)) > 1 and is_spread}
+    if staggered:
+        last = max(day for own in staggered.values() for *_, day in own)
+        account.notes.append(
+            f"Parts of a release were made up to {last:g} days after its first, which is day 0. Each has its own age. "
+            "A collection on the day of a later part is taken to come before it, unless `day_zero` gives its age."
+        )
+        if not is_spread:
+            staggered = {name: tuple((0.0, 0.0, *part[2:]) for part in own) for name, own in staggered.items()}
     if points and ("count" not in table or "x" not in catches or is_polar(table)):
         raise InputError(
             f"A release from several points needs traps with coordinates, and {table.source} has none. "
@@ -109,7 +128,7 @@ def with_points(trial: Trial, assembled: Assembled, account: Account) -> Trial:
             f"Up to {sizes.max():.0f} points share a release, so each catch is a sum over them. "
             "Plots measure distance from the nearest point."
         )
-    return replace(trial, catches=catches, release_points=points)
+    return replace(trial, catches=catches, release_points=points, staggered=staggered)
 
 
 def with_origins(trial: Trial, assembled: Assembled, placed: Placed, recipe: Recipe) -> Trial:

@@ -17,6 +17,8 @@ from recapture.data.reading.apply import (
     calendar,
     columns,
     doubts,
+    flight,
+    overlaps,
     places,
     releases,
     repeats,
@@ -30,7 +32,7 @@ from recapture.data.reading.apply.ledger import Account
 from recapture.data.reading.cells import dates
 from recapture.data.reading.cells.files import File
 from recapture.data.reading.cells.table import Table
-from recapture.data.reading.recipe import CLOCKS, KINDS, OUTLINES, Recipe
+from recapture.data.reading.recipe import CLOCKS, GROUNDS, KINDS, Recipe
 from recapture.data.rows import covariate_column, factor_column, trap_of
 from recapture.data.trial import COVARIATES, ReleaseDay, Trial
 from recapture.errors import InputError, is_number, listed, number_between, whole_number
@@ -41,6 +43,12 @@ def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
     tables = columns.tables(files, recipe, account := Account())
     is_counted = "count" in tables["catches"]
     assembled = (assembly.of_traps if is_counted else assembly.of_individuals)(tables, recipe, account)
+    over = None
+    if "release_over" in files:
+        from recapture.data.reading.apply.release_over import with_spread
+
+        assembled, gap = with_spread(assembled, files["release_over"], recipe, account)
+        over = files["release_over"].name, gap
     table, by = assembled.table, None if recipe.by is None else assembled.table.key(recipe.by, "`by`")
     own = {
         kind: [
@@ -60,11 +68,12 @@ def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
         factors=recipe.factors,
         describes=_described(table, by, recipe),
         simulated=table.is_simulated,
+        release_over=over,
     )
     trial = replace(trial, **_distinct(own))
     trial = releases.with_origins(trial, assembled, placed, recipe)
-    if assembled.points and recipe.release_at is None:
-        trial = releases.with_points(trial, assembled, account)
+    if assembled.points:
+        trial = releases.with_points(trial, assembled, recipe.release_at is None, account)
     if is_counted and "unexamined" in files:
         listing = trap_lists.unexamined(files["unexamined"], recipe, table, placed, trial.catches, account)
         trial = replace(trial, unexamined=listing)
@@ -72,7 +81,7 @@ def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
     if "weather" in files:
         named = tuple(x for x in recipe.covariates if not _is_of_the_habitat(x, table, files))
         trial = _with_weather(trial, files["weather"], table, replace(recipe, covariates=named), account)
-    if files.keys() & {*OUTLINES} or recipe.edge or recipe.cell_size:
+    if files.keys() & {*GROUNDS} or recipe.edge or recipe.cell_size:
         from recapture.data.reading.apply.ground import with_ground
 
         trial = with_ground(trial, files, recipe, account)
@@ -84,7 +93,7 @@ def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
         )
     size = len(trial.catches), trial.caught
     notes = (*_column_notes(tables, assembled, placed, trial, recipe), *account.notes, *account.ledger_notes(*size))
-    found = (*account.doubts, *doubts.of_trial(trial, table, placed))
+    found = (*account.doubts, *doubts.of_trial(trial, table, placed), *overlaps.same_records(trial))
     return replace(trial, notes=notes, doubts=found, ledger=account.ledger(*size))
 
 
@@ -139,7 +148,7 @@ def _factors(table: Table, names: tuple[str, ...], clock: times.Clock) -> times.
 
 def _of_individuals(trial: Trial, assembled: Assembled, recipe: Recipe, account: Account) -> Trial:
     table, radius = assembled.table, recipe.search_radius
-    for name in recipe.choices().keys() & {"released", "day_zero", "traps_set", "unexamined", "wild"}:
+    for name in recipe.choices().keys() & {"released", "flew", "day_zero", "traps_set", "unexamined", "wild"}:
         flag = f"`{name}`"
         raise InputError(f"{flag} is for counts at traps, and {table.source} has one insect a row (`individuals`).")
     if radius is None:
@@ -168,7 +177,10 @@ def _of_traps(trial: Trial, assembled: Assembled, recipe: Recipe, account: Accou
     catches = catches.assign(
         **assembled.times, effort=trap_lists.effort_of(table), count=table["count"].counts().astype(np.int64)
     )
-    numbers = releases.numbers_released(table, catches["release"].to_numpy(), recipe.released, account)
+    of_numbers, ids = flight.with_fliers_alone(table, recipe.released is not None), catches["release"].to_numpy()
+    put_out = releases.numbers_released(of_numbers, ids, recipe.released, account)
+    flew = flight.that_flew(of_numbers, ids, put_out, recipe.flew, account)
+    numbers = flew or put_out
     catches = repeats.settled(
         catches.assign(**_unmarked(assembled, account)), assembled, assembly.described(table, recipe), account
     )
@@ -183,6 +195,7 @@ def _of_traps(trial: Trial, assembled: Assembled, recipe: Recipe, account: Accou
     trial = replace(
         trial, catches=catches, released=numbers, time_fault=assembled.clock.fault, day_zero=recipe.day_zero
     )
+    trial = overlaps.with_marks(replace(trial, put_out=put_out if flew and put_out else {}), table, account)
     trial = _with_day_zero(trial, assembled.clock, account)
     return replace(trial, examined_share=_examined_share(trial, recipe.traps_set, account))
 
@@ -255,6 +268,10 @@ def _column_notes(
     needed |= {*CLOCKS} if clock.has_times_of_day else set()
     needed |= {"release_date"} if recipe.release_date is None and (clock.dated or trial.calendar) else set()
     if not trial.individuals:
+        needed |= {
+            *["flew"] * (recipe.flew is None and trial.released is not None),
+            *["release_mark"] * bool(trial.marks),
+        }
         needed |= {"effort", "unmarked", "release_day", *["released"] * (not is_number(recipe.released))}
     for kind, table in tables.items():
         used, order = [], [*table.columns]

@@ -219,15 +219,16 @@ def content_of(path: Path, wanted: str = "a CSV file or a workbook") -> bytes:
     return raw
 
 
-def open_outlines(data: "Outline") -> File:
+def open_outlines(data: "Outline", keeps_lines: bool = False) -> File:
     from recapture.data.formats import outlines
 
     if hasattr(data, "__geo_interface__"):
-        return File("outline", {}, outlines=outlines.read(json.dumps(data.__geo_interface__).encode(), Path("outline")))
+        raw = json.dumps(data.__geo_interface__).encode()
+        return File("outline", {}, outlines=outlines.read(raw, Path("outline"), keeps_lines))
     if not isinstance(data, str | os.PathLike):
         raise InputError(f"Cannot read a {type(data).__name__} as an outline. Give the path of a file.")
     raw = content_of(path := Path(data).expanduser(), "a GeoJSON or KML file")
-    return File(path.name, {}, (), sha256(raw).hexdigest(), outlines.read(raw, path))
+    return File(path.name, {}, (), sha256(raw).hexdigest(), outlines.read(raw, path, keeps_lines))
 
 
 def open_file(data: Source, named: Collection[str] = (), encoding: str | None = None, is_weather: bool = False) -> File:

@@ -11,7 +11,7 @@ PLACES = ("distance", "x", "y", "lat", "lon")
 RELEASE_PLACES = tuple(f"release_{role}" for role in PLACES[1:])
 TIMES = ("day", "start", "end", "date")
 LENGTHS = ("distance", "x", "y", "release_x", "release_y")
-NUMBERS = ("count", "released", "effort", "unmarked", *TIMES[:3], *PLACES, *RELEASE_PLACES)
+NUMBERS = ("count", "released", "flew", "effort", "unmarked", *TIMES[:3], *PLACES, *RELEASE_PLACES)
 
 # Names are matched as their letters alone, in lower case and without accents or these words.
 _FILLERS = re.compile(r"\b(?:of|the|de|del|des|du|do|da|dos|das|la|le|el|al|au|ao|a|d|l)\b")
@@ -68,6 +68,7 @@ _NAMES: dict[str, tuple[str, str]] = {
         f"{NUMBER_OF}?{MARKED}?({INSECTS}|{SEX})?{MARKED}?{RELEASED}{INSECTS}?|release(size|number)",
         "",
     ),
+    "flew": (f"({NUMBER_OF}|percent|pct|share|proportion)?{INSECTS}?((that|which|who)?flew|fl[iy]ers)", ""),
     "distance": (
         f"(trap)?dist(ance|ancia|anz)?((from|to|desde|depuis)?{_POINT}?{RELEASE}{_POINT}?)?",
         "r|radius|entfernung|radio|raio|rayon|releasedist(ance)?|dist(ance)?(from|to)trap",

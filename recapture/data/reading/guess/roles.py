@@ -9,6 +9,7 @@ from recapture.data.reading.apply import columns
 from recapture.data.reading.cells import dates
 from recapture.data.reading.cells.column import Column
 from recapture.data.reading.cells.headers import NUMBERS, TIMES, is_qualified, meaning
+from recapture.data.reading.cells.labels import described_by
 from recapture.data.reading.cells.table import Table
 from recapture.data.reading.guess.draft import TableDraft
 from recapture.data.reading.recipe import KINDS, OF_RELEASES, role_name
@@ -16,7 +17,7 @@ from recapture.errors import InputError, listed
 
 Roles = dict[str, list[Column]]  # the columns that could play each
 _IDS = ("trap", "release")
-_OPTIONAL = ("trap", "unmarked", *TIMES, "release_date")  # doubt about these stops no fit
+_OPTIONAL = ("trap", "unmarked", *TIMES, "release_date", "release_mark")  # doubt about these stops no fit
 _RIVALS = [(("distance",), ("x", "y"), ("lat", "lon")), (("day",), ("date", "start", "end"))]
 
 
@@ -39,6 +40,7 @@ def candidates(table: Table, kind: str, taken: Collection[str] = ()) -> Iterator
     """Yield each role that a column could play, whether its name is a loose one, and the column."""
     for key, column in table.columns.items():
         role, loose = meaning(column.header)[:2]
+        role = role or ("mark" if kind == "releases" and described_by(column.header) == "mark" else None)
         if role is None or key in taken or (role != "count" and column.empty.all()):
             continue
         if role in ("release", "released", "day") and column.mostly(lambda x: dates.is_date(x) and not x.isdigit()):

@@ -190,12 +190,18 @@ def _log_factors(model: ModelBuilder) -> TensorVariable:
     return pt.clip(pt.log(factors), -WIDEST - 1e-9, WIDEST + 1e-9)
 
 
-def space_of(model: ModelBuilder, releases: Iterable[str], is_of_a_map: bool = False) -> Space:
-    """Return the space of these releases. Sites are measured from the first, or on a map from the frame's origin."""
+def space_of(
+    model: ModelBuilder, releases: Iterable[str], is_of_a_map: bool = False, lag: float | None = None
+) -> Space:
+    """Return the space of these releases, or of the parts of one that were made `lag` days after its first.
+
+    Sites are measured from the first release, or on a map from the frame's origin.
+    """
     data, trial, names = model.data, model.data.trial, [*releases]
     if trial.ground is None:
         return SPACES[data.dimension]
     parts = trial.releases[trial.releases["release"].isin(names)]
+    parts = parts if lag is None else parts[[day == lag for *_, day in trial.parts_of(names[0])]]
     starts = parts["number"].fillna(parts["share"]).groupby(places_of(parts), sort=False).sum()
 
     def located(sites: np.ndarray) -> np.ndarray:
@@ -209,6 +215,6 @@ def spaces_of_groups(model: ModelBuilder, is_of_a_map: bool = False) -> list[Spa
     return [space_of(model, own.unique(), is_of_a_map) for _, own in data.rows["release"].groupby(data.group)]
 
 
-def space_of_cohort(model: ModelBuilder, cohort: int) -> Space:
+def space_of_cohort(model: ModelBuilder, cohort: int, lag: float | None = None) -> Space:
     """The releases of a cohort start at the same places."""
-    return space_of(model, [model.data["release"][model.data.cohorts[0][cohort]]])
+    return space_of(model, [model.data["release"][model.data.cohorts[0][cohort]]], lag=lag)

@@ -38,7 +38,7 @@ def radius_share(model: ModelBuilder) -> TensorVariable:
     spec, scale = model.spec, Transform("log", least=_LEAST_RADIUS)
     prior = Prior("LogUniform", (_LEAST_RADIUS, 1.0))
     share = spec.parameter(RADIUS_SHARE, prior, scale, (_LEAST_RADIUS + 1e-6, 1 - 1e-9), 0.5, ladder=(0.06, 0.15, 0.5))
-    spec.close(RADIUS_SHARE)
+    spec.close(RADIUS_SHARE, (False, True))
     model.report(RADIUS_SHARE, share, nuisance=True, bounded=True)
     return share
 
