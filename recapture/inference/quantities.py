@@ -12,6 +12,7 @@ from scipy.optimize import elementwise
 
 from recapture.backend import compile_graph
 from recapture.models.building.spec import Contrast, ModelSpec, Radius, Within
+from recapture.names import Name
 from recapture.progress import tracked
 
 Values = Mapping[str, np.ndarray]  # by name, each with one leading axis of points
@@ -147,12 +148,17 @@ class Evaluator:
         traits = np.log(abs(np.column_stack([*others.values()])) + 1e-300)
         return np.exp(roots(gap, np.log(guess), traits))
 
-    def __call__(self, values: Values) -> dict[str, np.ndarray]:
+    def __call__(self, values: Values, names: Sequence[Name] = ()) -> dict[str, np.ndarray]:
+        """Return all the quantities, or those that are named."""
+        quantities = self._spec.quantities
+        pairs = [each for name in names if isinstance(each := quantities[name].value, Contrast)]
+        names = [*(part for each in pairs for part in (each.first, each.second)), *names] or [*quantities]
         values = {each.name: values[each.name] for each in self._spec.parameter_variables}
         results: dict[str, np.ndarray] = dict(zip(self._own, self._explicit(values), strict=True))
-        for name, quantity in tracked(self._spec.quantities.items(), "Working out the distances"):
+        for name in tracked(names, "Working out the distances"):
+            quantity = quantities[name]
             if isinstance(quantity.value, Radius):
                 results[name] = self._solve(quantity.value, results[name], values, results)
             elif isinstance(quantity.value, Contrast):
                 results[name] = quantity.value.between(results[quantity.value.first], results[quantity.value.second])
-        return {name: results[name] for name in self._spec.quantities}
+        return {name: results[name] for name in names}

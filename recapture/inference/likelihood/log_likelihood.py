@@ -7,6 +7,7 @@ Random effects are not in the vector: they are integrated out.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +25,12 @@ from recapture.ops.laplace import Marginal, marginal
 IMPOSSIBLE = -1e15
 _SPLIT_LIMIT = 40.0
 _STEP = 2e-4
+SHARED = -1  # the owner of a parameter that is no single group's
+_MOVED = 0.3  # on the free scale
 _STEEPEST = 1e100  # beyond this, differences and products of gradients overflow
+
+# Where the radii of a contrast last were, in one search. The next starts from there.
+LAST_RADII: ContextVar[dict[Name, float]] = ContextVar("last_radii")
 
 Constraint = Callable[[np.ndarray, float], tuple[float, np.ndarray]]
 
@@ -40,8 +46,10 @@ class LogLikelihood:
         self.spec, self.evaluate = spec, Evaluator(spec)
         self._free, self._natural, limits = pt.dvector("free"), dict[str, TensorVariable](), list[np.ndarray]()
         self.ladders: dict[int, np.ndarray] = {}  # by place in the vector, on the free scale
+        owners = list[int]()
         for name, parameter in spec.parameters.items():
             size = math.prod(parameter.shape)
+            owners += range(size) if spec.model.named_vars_to_dims.get(name) == ("group",) else [SHARED] * size
             place = slice(len(limits), len(limits) + size) if parameter.shape else len(limits)
             self._natural[name] = parameter.scale.backward(self._free[place], pt)
             if parameter.ladder:
@@ -54,6 +62,8 @@ class LogLikelihood:
             self._natural[name] = odds / odds.sum()
             limits += [np.array([-_SPLIT_LIMIT, _SPLIT_LIMIT])] * (start.size - 1)
         self.lower, self.upper = np.array(limits).T
+        self.owners = np.r_[owners, [SHARED] * (len(limits) - len(owners))].astype(int)  # each place's group
+        self._usual: tuple[np.ndarray, np.ndarray] | None = None  # a maximum, and the information there
         ends = [each.closed for each in spec.parameters.values() for _ in range(math.prod(each.shape))]
         self._closed = np.array(ends + [(False, False)] * (len(limits) - len(ends)), bool).T
         if objective is None:
@@ -61,7 +71,6 @@ class LogLikelihood:
             objective = pt.add(observed, *(term.sum() for term in spec.model.potentials))
         self._value_and_gradient = self._with_gradient(objective)
         self._constraints: dict[str, Constraint] = {}
-        self._last_position: dict[str, float] = {}
 
     @cached_property
     def _marginal(self) -> Marginal:
@@ -87,11 +96,35 @@ class LogLikelihood:
             return IMPOSSIBLE, np.zeros(point.size)
         return float(value), gradient
 
+    def _rows_of_information(self, point: np.ndarray, rows: Any, step: float) -> np.ndarray:
+        centre = np.clip(point, self.lower + step, self.upper - step)
+        found = [self(centre - each)[1] - self(centre + each)[1] for each in step * np.eye(point.size)[rows]]
+        return np.reshape(found, (-1, point.size))
+
     def information(self, point: np.ndarray, step: float = _STEP) -> np.ndarray:
         """Minus the Hessian, by central differences of the exact gradient."""
-        centre = np.clip(point, self.lower + step, self.upper - step)
-        rows = np.array([self(centre - each)[1] - self(centre + each)[1] for each in step * np.eye(point.size)])
+        rows = self._rows_of_information(point, slice(None), step)
         return (rows + rows.T) / (4 * step)
+
+    def set_usual(self, point: np.ndarray | None, information: np.ndarray | None = None) -> None:
+        """Keep a maximum, for `in_play` and `curvature`. A search away from it leaves most groups where they were."""
+        has_groups = self.owners.max() > 0 and point is not None and information is not None
+        self._usual = (point, information) if has_groups else None  # type: ignore[assignment]
+
+    def in_play(self, point: np.ndarray) -> np.ndarray:
+        """Return which parameters are shared, or are of a group that has left the usual maximum."""
+        if self._usual is None:
+            return np.ones(point.size, bool)
+        return np.isin(self.owners, [SHARED, *self.owners[abs(point - self._usual[0]) > _MOVED]])
+
+    def curvature(self, point: np.ndarray) -> np.ndarray:
+        """Return the information as nearly as a search needs it. Only the rows that are `in_play` are worked out."""
+        if (own := self.in_play(point)).all() or self._usual is None:
+            return self.information(point)
+        found, rows = self._usual[1].copy(), self._rows_of_information(point, own, _STEP) / (2 * _STEP)
+        found[:, own] = rows.T
+        found[own] = rows
+        return (found + found.T) / 2
 
     def active_bounds(self, point: np.ndarray, margin: float = 1e-4) -> np.ndarray:
         """1 where a parameter is at its upper limit, -1 at its lower, and 0 between."""
@@ -163,6 +196,12 @@ class LogLikelihood:
         values = self.evaluate(self._parameters(points))
         return {name: each.scale.forward(values[name]) for name, each in self.spec.quantities.items()}
 
+    def position(self, name: Name, point: np.ndarray) -> float:
+        """Return one of the `positions`, without the search for any other radius."""
+        return float(
+            self.spec.quantities[name].scale.forward(self.evaluate(self._parameters([point]), [name])[name])[0]
+        )
+
     def constraint(self, name: Name) -> Constraint:
         """A function of a point and a level that is zero where the quantity is at that level; and its gradient.
 
@@ -197,11 +236,14 @@ class LogLikelihood:
     def _contrast_constraint(self, name: Name, contrast: Contrast) -> Callable[..., Sequence[Any]]:
         """Both its quantities have a log scale."""
         scale = self.spec.quantities[name].scale
+        for each in (contrast.first, contrast.second):  # graphs are built in one thread
+            self.constraint(each)
 
         def constraint(point: np.ndarray, position: float) -> tuple[float, np.ndarray]:
+            last = LAST_RADII.get({})
             (first, rise), (second, fall) = (
-                self._position(contrast.first, point),
-                self._position(contrast.second, point),
+                self._position(contrast.first, point, last),
+                self._position(contrast.second, point, last),
             )
             if contrast.ratio:
                 return first - second - position, rise - fall
@@ -211,12 +253,12 @@ class LogLikelihood:
 
         return constraint
 
-    def _position(self, name: Name, point: np.ndarray) -> tuple[float, np.ndarray]:
+    def _position(self, name: Name, point: np.ndarray, last: dict[Name, float]) -> tuple[float, np.ndarray]:
         """A quantity on its free scale, and its gradient. A radius is found by secants, from where it last was."""
         constraint = self.constraint(name)
         if not isinstance(self.spec.quantities[name].value, Radius):
             return constraint(point, 0.0)
-        position = self._last_position.get(name, np.nan)
+        position = last.get(name, np.nan)
         miss, slope = constraint(point, position)[0], -1.0
         for _ in range(8):
             if not 1e-9 < abs(miss) < 2:
@@ -226,8 +268,8 @@ class LogLikelihood:
             miss = constraint(point, position)[0]
             slope = min((miss - before) / step, -1e-3)
         if not abs(miss) <= 1e-9:
-            position = self.positions([point])[name][0]
-        self._last_position[name] = position
+            position = self.position(name, point)
+        last[name] = position
         return position, self.gradient(name, point, position)
 
     def gradient(self, name: Name, point: np.ndarray, position: float) -> np.ndarray:

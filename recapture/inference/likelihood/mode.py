@@ -106,7 +106,8 @@ def maximize(likelihood: LogLikelihood, start: np.ndarray, held: Sequence[int] =
     if not moving.size:
         return Point(start, likelihood(start)[0])
     lower, upper = start.copy(), start.copy()
-    lower[moving], upper[moving] = likelihood.lower[moving], likelihood.upper[moving]
+    first = moving[likelihood.in_play(start)[moving]]  # any other groups follow in the finer steps
+    lower[first], upper[first] = likelihood.lower[first], likelihood.upper[first]
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = likelihood(point)
@@ -117,7 +118,7 @@ def maximize(likelihood: LogLikelihood, start: np.ndarray, held: Sequence[int] =
     best = Point(rough, likelihood(rough)[0])
     for _ in range(4 * (best.log_likelihood >= floor)):
         steps = np.zeros((start.size, moving.size))
-        steps[moving] = whitener(likelihood.information(best.free)[np.ix_(moving, moving)])
+        steps[moving] = whitener(likelihood.curvature(best.free)[np.ix_(moving, moving)])
         found = refine(likelihood, best.free, steps)
         gain = found.log_likelihood - best.log_likelihood
         best = found if gain > 0 else best
@@ -167,7 +168,8 @@ def _with(point: np.ndarray, index: int, value: float) -> np.ndarray:
 
 def _edges(likelihood: LogLikelihood, best: Point) -> dict[tuple[int, int], Point]:
     """The highest point at each limit (-1 or 1) of each parameter that the data hold only weakly."""
-    curvatures, directions = np.linalg.eigh(likelihood.information(best.free))
+    likelihood.set_usual(best.free, information := likelihood.information(best.free))
+    curvatures, directions = np.linalg.eigh(information)
     errors = np.sqrt(directions**2 @ (1 / np.maximum(curvatures, 1e-12)))
     starts = {}
     for index in range(likelihood.parameter_count):
@@ -233,6 +235,7 @@ def _values(
 
 
 def local_maxima_of(likelihood: LogLikelihood, extra: Sequence[np.ndarray] = ()) -> list[Point]:
+    likelihood.set_usual(None)
     starts = [*(likelihood.start(changes) for changes in [{}, *likelihood.spec.starts]), *extra]
     local_maxima = in_threads(partial(maximize, likelihood), starts, "Finding the maximum")
     if highest(local_maxima).log_likelihood <= IMPOSSIBLE:
@@ -263,7 +266,7 @@ def find_mode(likelihood: LogLikelihood, extra_starts: Sequence[np.ndarray] = ()
         if not likelihood.is_closed(index, side):
             point = _pull_back(likelihood, point, index, list(pinned))
 
-    information = likelihood.information(point.free)
+    likelihood.set_usual(point.free, information := likelihood.information(point.free))
     ties = [each for each in local_maxima if each.log_likelihood > maximum - TIE]
     values = _values(likelihood, point, information, pinned, top, ties)
     return Mode(point, max(maximum, top.log_likelihood), information, values, local_maxima)

@@ -15,12 +15,11 @@ from typing import Any
 import numpy as np
 
 from recapture.errors import InputError
-from recapture.inference.likelihood.log_likelihood import IMPOSSIBLE, LogLikelihood
+from recapture.inference.likelihood.log_likelihood import IMPOSSIBLE, LAST_RADII, SHARED, LogLikelihood
 from recapture.inference.likelihood.mode import TIE, Mode, Point, find_mode, refine, whitener
 from recapture.inference.result import Interval
 from recapture.models.building.spec import Contrast
 from recapture.names import Name
-from recapture.progress import tracked
 from recapture.workers import in_threads
 
 Limits = dict[tuple[Name | None, int], float | None]  # by quantity and side, on the free scale
@@ -114,13 +113,25 @@ class Profiler:
     def _local_steps(self, point: Point) -> np.ndarray:
         key = point.free.tobytes()
         if key not in self._steps_at:
-            self._steps_at[key] = whitener(self.likelihood.information(point.free))
+            self._steps_at[key] = whitener(self.likelihood.curvature(point.free))
         return self._steps_at[key]
+
+    def _maxima_for(self, name: Name) -> list[tuple[Point, float]]:
+        """Return the local maxima, with the quantity's position at each. Those of other groups are left out."""
+        likelihood, mode, (at_mode, *_) = self.likelihood, self.mode.point.free, self._at_local_maxima[name]
+        found = [*zip(self._local_maxima, self._at_local_maxima[name], strict=True)]
+        own = np.isin(likelihood.owners, [SHARED, *likelihood.owners[likelihood.gradient(name, mode, at_mode) != 0]])
+        if not np.isfinite(at_mode) or own.all():
+            return found
+        kept = found[:1]
+        for each in found[1:]:
+            kept += [each] * all(abs(each[0].free - other.free)[own].max() > 1 for other, _ in kept)
+        return kept
 
     def _from_local_maxima(self, name: Name, position: float) -> Held | None:
         """A point clearly inside the interval at this level, if one can be reached from another local maximum."""
-        for maximum, at in zip(self._local_maxima, self._at_local_maxima[name], strict=True):
-            if len(self._local_maxima) > 1 and abs(at - position) < _FARTHEST_MAXIMUM:
+        for maximum, at in (maxima := self._maxima_for(name)):
+            if len(maxima) > 1 and abs(at - position) < _FARTHEST_MAXIMUM:
                 held = self._hold(name, position, Held(maximum.free, maximum.log_likelihood, at))
                 if held.feasible and held.log_likelihood > self._floor + 10 * _CLOSE:
                     return held
@@ -181,7 +192,7 @@ class Profiler:
                 and held.log_likelihood >= self._floor
                 and self.likelihood.open_bounds(held.free).any()
             ):
-                reached = Held(held.free, held.log_likelihood, self.likelihood.positions([held.free])[name][0])
+                reached = Held(held.free, held.log_likelihood, self.likelihood.position(name, held.free))
                 if side * (reached.position - inner.position) > 0 and self._runs_off(name, side, reached):
                     return None
             newton, miss = self._newton(side, held)
@@ -237,18 +248,19 @@ class Profiler:
 
         No task sees what another finds, so the results do not depend on the number of cores.
         """
-        quantities = self.likelihood.spec.quantities
 
         def alone(task: tuple[Any, ...]) -> tuple[Any, list[Point]]:
             own = copy(self)
             own._inside = []  # noqa: SLF001
-            return work(own, task), own._inside  # noqa: SLF001
+            token = LAST_RADII.set({})
+            try:
+                return work(own, task), own._inside  # noqa: SLF001
+            finally:
+                LAST_RADII.reset(token)
 
         for name, *_ in tasks:  # graphs are built in one thread
             self.likelihood.constraint(name)
-        # A contrast starts each search for a radius where the last one ended.
-        is_shared = not any(quantities[name].is_contrast for name, *_ in tasks)
-        found = in_threads(alone, tasks, step) if is_shared else list(map(alone, tracked(tasks, step)))
+        found = in_threads(alone, tasks, step)
         self._inside += [point for _, points in found for point in points]
         return [result for result, _ in found]
 
@@ -307,7 +319,7 @@ class Profiler:
         if grid[0] < centre < grid[-1]:
             grid[np.argmin(abs(grid - centre))] = centre
         drops = np.full(grid.size, np.nan)
-        for maximum, at in zip(self._local_maxima, self._at_local_maxima[name], strict=True):
+        for maximum, at in self._maxima_for(name):
             for order in (np.flatnonzero(grid >= at), np.flatnonzero(grid < at)[::-1]):
                 origin = Held(maximum.free, maximum.log_likelihood, at)
                 for index in order:

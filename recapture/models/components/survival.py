@@ -52,7 +52,10 @@ class Survival(ABC):
 
     def report(self, model: ModelBuilder) -> None:
         model.report("mortality", self.mortality, "1/day", headline=True)
-        followers: list[Any] = [("life_expectancy", np.reciprocal, "days", LOG), ("daily_survival", daily_survival, "", LOGIT)]
+        followers: list[Any] = [
+            ("life_expectancy", np.reciprocal, "days", LOG),
+            ("daily_survival", daily_survival, "", LOGIT),
+        ]
         for name, function, unit, scale in followers:
             traits = {"falls_with": Falling(Name("mortality"), function), "nuisance": not unit}
             model.report(name, function(self.mortality), unit, scale, **traits)
