@@ -18,7 +18,7 @@ SIMULATED = "Simulated data"
 _INCHES = {"mm": 1 / 25.4, "cm": 1 / 2.54, "in": 1.0}
 _NARROWEST, _WIDEST = 60, 500  # mm
 _TEXT, _SMALL = 7.0, 6.0  # points
-_PANEL = 1.5  # inches: the least width
+_PANEL, _TALLEST = 1.5, 8.2  # inches: the least width of a panel, and the most height of them all
 _EDITABLE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
 
 
@@ -87,7 +87,7 @@ def _restacked(figure: mpl_figure.Figure, panels: list[Axes], width: float) -> t
     specs: list[Any] = [each.get_subplotspec() for each in panels]
     down, across = specs[0].get_geometry()[:2]
     names = max((len(each.get_text()) for each in panels[0].get_yticklabels()), default=0)
-    most = max(int((width - 0.3 - 0.05 * min(names, 24)) / _PANEL), 1)
+    most = max(int((width - 0.3 - 0.05 * min(names, 24)) / _PANEL), 1 + (len(panels) > 3 and names < 9))
     if across <= most:
         return down, across
     grid = figure.add_gridspec(down := -(-len(panels) // most), most)
@@ -125,7 +125,7 @@ def _legends_below(figure: mpl_figure.Figure, panels: list[Axes], width: float) 
         names = [each.get_text() for each in legend.get_texts()]
         own = {name: handle for axes in panels for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)}
         handles: Any = [own.get(name, handle) for name, handle in zip(names, legend.legend_handles, strict=True)]
-        columns = max(int(width * 72 / _SMALL / (0.52 * max(map(len, names), default=1) + 3.5)), 1)
+        columns = max(int(width * 72 / _SMALL / (0.5 * max(map(len, names), default=1) + 3.2)), 1)
         legend.remove()
         look: dict[str, Any] = {"frameon": False, "fontsize": _SMALL, "columnspacing": 1.0, "handlelength": 1.6}
         for text in figure.legend(handles, names, loc="outside lower center", ncols=columns, **look).get_texts():
@@ -144,7 +144,7 @@ def at_width(figure: mpl_figure.Figure, width: float) -> None:
     _thinned(figure, min(width / old[0] * (down / rows) ** 0.5, 1.0))
     is_map = panels[0].get_aspect() != "auto"
     tall = (0.8 if is_map else 0.62) * width / across + 0.3
-    tall = min(tall, old[1] / rows) if rows > 2 else tall
+    tall = min(tall, old[1] / rows if rows > 2 else np.inf, _TALLEST / down)
     names = [] if is_map else panels[0].get_yticklabels()
     for name in names:
         _wrap(name, 1.2)
@@ -160,4 +160,4 @@ def at_width(figure: mpl_figure.Figure, width: float) -> None:
         ]:
             _wrap(text, own)
     figure.set_size_inches(width, down * tall + _legends_below(figure, panels, width) + 0.15 * is_simulated)
-    figure.set_layout_engine("constrained", w_pad=0.02, h_pad=0.02)
+    figure.set_layout_engine("compressed" if is_map else "constrained", w_pad=0.03, h_pad=0.02)
