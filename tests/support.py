@@ -54,7 +54,9 @@ def analyse(function, *arguments, **options):
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", rc.FitWarning)
         result = function(*arguments, **options)
-    assert tuple(str(each.message) for each in raised) == result.warnings
+    # A file or a socket that another test left open warns whenever it is collected.
+    said = tuple(str(each.message) for each in raised if each.category is not ResourceWarning)
+    assert said == result.warnings, said
     return result
 
 

@@ -34,7 +34,7 @@ def python_lines():
                 yield from signature(name, thing)
     documented = {
         rc.Trial: "catches released release_points caught notes",
-        rc.Fit: "summary to_dict plot save report predict to_arviz warnings idata model trial checks priors",
+        rc.Fit: "summary rounds to_dict plot save report predict to_arviz warnings idata model trial checks priors",
         rc.Analysis: "tables to_dict plot notes warnings",
         kernels.K0: "log_density within log_beyond mean draw",
     }
@@ -60,6 +60,7 @@ def results(folder):
     guess = {"model": "k0", "values": {"mean_distance": 100, "trap_area": 50}, "released": 9000}
     sites = pd.DataFrame({"site": ["a"], "unmarked": [60], "marked": [15], "alpha": [1]})
     check = {"trials": 2, "seed": 1, "jobs": 1}
+    programme = rc.load(TESTS / "saved" / "format-5-simulated-programme.nc")
     with_wild = rc.load(TESTS / "saved" / "format-2-simulated-wild.nc")
     return {
         "fit": fit(rings, "k0", mle_only=True),
@@ -81,6 +82,8 @@ def results(folder):
         "density": analyse(rc.density, with_wild, area=40, fertility=["380/500"], natural_fertility=0.9),
         "detect": analyse(rc.detect, with_wild, layout="grid:3:200", outbreak=500, days=7),
         "intervals": analyse(rc.intervals, rc.build(rings, "k0"), mle_only=True),
+        "dose": analyse(rc.dose, programme, ratio=10, area=9, spacing=100),
+        "spacing-ratio": analyse(rc.spacing, saved, ratio=10, wild_per_hectare=1, released=10**5, interval=7),
         "validate": analyse(rc.validate, "rings"),
     }
 
@@ -100,6 +103,8 @@ def json_lines(folder):
         yield from keys(f"json {name} ", result.to_dict())
     rounds = rc.load(TESTS / "saved" / "format-3-simulated-rounds.nc").to_dict()
     yield from keys("json fit-rounds ", {name: rounds[name] for name in ("guesses", "wild")})
+    programme = rc.load(TESTS / "saved" / "format-5-simulated-programme.nc").to_dict()
+    yield from keys("json fit-programme ", {"rounds": programme["rounds"]})
 
 
 def prior_lines():

@@ -331,6 +331,7 @@ class Result:
             "comparison": Ranking(**record["comparison"]) if record.get("comparison") else None,
             "wild": WildDensity(**record["wild"]) if record.get("wild") else None,
             "guesses": guesses,
+            "rounds": list(record.get("rounds", ())),
             "notes": tuple(record["notes"][len(guesses) :]),
             "simulated": record.get("simulated", "simulated" in record["source"].casefold()),  # once, the name decided
         }

@@ -102,7 +102,8 @@ def test_a_saved_fit_with_time_predicts_its_own_rows():
 @pytest.mark.parametrize(
     ("table", "words"),
     [
-        ({"lat": [1], "lon": [2]}, "needs the columns x and y, or distance"),
+        ({"east": [1], "strain": "a"}, "needs the columns x and y, or distance"),
+        ({"lat": [1], "lon": [2], "release": "a"}, "not given in degrees"),
         ({"distance": [-5], "strain": "a", "lure": "new"}, "distance is -5"),
         ({"distance": [5], "strain": "a"}, "needs the column lure"),
         ({"distance": [5], "strain": "a", "lure": "rum"}, "no lure rum. It has: new, old"),

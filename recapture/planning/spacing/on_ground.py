@@ -51,9 +51,9 @@ class OnCells:
             np.arange(np.log(np.prod(self.cells.sides, axis=0).min() / 100), 2 * np.log(15 * self.reach), STEP)
         )
 
-    def modes(self, releases: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[Modes]:
-        """Return those of each set of points, with their shares."""
-        sources = np.array([shares @ self.cells.reading(points) for points, shares in releases])
+    def modes(self, layouts: Sequence[np.ndarray]) -> list[Modes]:
+        """Return those of each set of points. They serve any `interval`."""
+        sources = np.array([self.cells.reading(points).sum(axis=0) for points in layouts])
         return modes_of(self.cells, sources, (self._taus[0] * 30, self._taus[-1] / 10))
 
     @cached_property
@@ -120,7 +120,7 @@ class Programme:
             points = (self._starts.mean() + steps + 1j * steps[:, None]).ravel()
             if (kept := self.ground.holds(points)).any():
                 found[2 * self.half / count] = points[kept]
-        modes = self._living.modes([(points, np.ones(points.size)) for points in found.values()])
+        modes = self._living.modes([*found.values()])
         return [Grid(spacing, points, each) for (spacing, points), each in zip(found.items(), modes, strict=True)]
 
     def density(self, grid: Grid) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The density that any set of release points leaves on open ground, just before the next release."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -17,20 +18,25 @@ class Field:
     `velocity` is each draw's drift, and `reach` the least and the greatest distance that matter.
     """
 
-    def __init__(self, draws: Draws, velocity: np.ndarray | None, interval: float, reach: tuple[float, float]) -> None:
-        self._insects, self._velocity, self._interval = (
+    def __init__(
+        self, draws: Draws, velocity: np.ndarray | None, intervals: Sequence[float], reach: tuple[float, float]
+    ) -> None:
+        self._insects, self._velocity, self._intervals = (
             draws.insects(None if velocity is None else abs(velocity)),
             velocity,
-            interval,
+            intervals,
         )
         self._radii = np.exp(np.arange(np.log(reach[0]), np.log(reach[1]) + 2 * _STEP, _STEP))
         self._angles = 2 * np.pi * np.arange(count := 1 if velocity is None else _ANGLES) / count
 
     @cached_property
-    def _table(self) -> np.ndarray:
+    def _tables(self) -> np.ndarray:
+        return np.array([*map(self._table, self._intervals)])
+
+    def _table(self, interval: float) -> np.ndarray:
         """By draw, and by radius and angle. A drift v multiplies a density by exp(v . x / 2D), whatever the age."""
         insects, radii = self._insects, self._radii
-        along = PerDraw(insects, lambda one: [one.before_a_release(self._interval).density(radii, 0.0)])()[0]
+        along = PerDraw(insects, lambda one: [one.before_a_release(interval).density(radii, 0.0)])()[0]
         if self._velocity is None:
             return np.asarray(along, np.float32)
         tilt = abs(self._velocity) / (2 * insects.movement.diffusion)  # type: ignore[union-attr]
@@ -38,19 +44,19 @@ class Field:
         found = along[:, :, None] * np.exp(tilt[:, None, None] * radii[:, None] * turned[:, None])
         return np.asarray(found.reshape(len(found), -1), np.float32)
 
-    def _weights(self, places: np.ndarray, points: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    def _weights(self, places: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Return, for each place, the weight of each entry of the table."""
         gaps, turns, size = places[:, None] - points, self._angles.size, self._radii.size * self._angles.size
         out, ring = np.modf(np.log(np.maximum(abs(gaps) / self._radii[0], 1.0)) / _STEP)
         on, sector = np.modf(np.angle(gaps) % (2 * np.pi) / (2 * np.pi) * turns)
         found, first = np.zeros(places.size * size), size * np.arange(places.size)[:, None]
-        for farther, later in np.ndindex(2, 2):
+        for farther, later in np.ndindex(2, min(turns, 2)):
             entry = first + np.minimum(ring + farther, self._radii.size - 1) * turns + (sector + later) % turns
-            weight = shares * (out if farther else 1 - out) * (on if later else 1 - on)
+            weight = (out if farther else 1 - out) * (on if later else 1 - on * (turns > 1))
             found += np.bincount(entry.astype(int).ravel(), weight.ravel(), found.size)
         return found.reshape(places.size, size).astype(np.float32)
 
-    def at(self, places: np.ndarray, points: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        """Return the density by draw and place, where each point gets its share of insects at every release."""
+    def at(self, places: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Return the density by interval, draw and place, where each point gets one insect at every release."""
         parts = np.array_split(places, 1 + places.size * max(points.size, 1000) // _PAIRS)
-        return np.hstack([self._table @ self._weights(each, points, shares).T for each in parts]).astype(float)
+        return np.concatenate([self._tables @ self._weights(each, points).T for each in parts], axis=2, dtype=float)

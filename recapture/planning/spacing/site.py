@@ -21,7 +21,7 @@ from recapture.errors import InputError, is_number, number_between
 from recapture.models.components.land.cells import Cells
 
 MOST_POINTS = 20_000
-_PLACES = 2000  # at which the ratio is looked at
+_PLACES = 4000  # at which the ratio is looked at
 _CELLS, _GROWTH = 160, 1.25  # along the longer side of the area; and of each cell beyond it
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -48,27 +49,31 @@ class _Problem:
     cover: float
     needed: np.ndarray  # living released insects a square metre, by draw
 
-    def _densities(self, layouts: Sequence[np.ndarray], interval: float, alive: np.ndarray) -> Iterator[np.ndarray]:
+    def _densities(self, layouts: Sequence[np.ndarray], intervals: Sequence[float], alive: np.ndarray) -> Iterator[Any]:
+        """Yield, for each layout, the density by interval, draw and place."""
         from recapture.planning.spacing import on_ground, on_open_ground
 
-        site, shares = self.site, [np.ones(points.size) for points in layouts]
+        site = self.site
         if site.ground:
-            living = on_ground.OnCells(self.insects, site.cells, site.width, interval)
+            living = [on_ground.OnCells(self.insects, site.cells, site.width, each) for each in intervals]
             reading = site.cells.reading(site.places)
-            for modes in living.modes([*zip(layouts, shares, strict=True)]):
-                yield np.maximum(living.at(reading, modes), 0) * alive[:, None]
+            for modes in living[0].modes(layouts):
+                yield np.maximum([each.at(reading, modes) for each in living], 0) * alive[:, :, None]
             return
         reach = (site.shape.area / max(map(len, layouts))) ** 0.5 / 100, 3 * site.width
-        field = on_open_ground.Field(self.insects, self.insects.velocity, interval, reach)
-        yield from (field.at(site.places, *each) for each in zip(layouts, shares, strict=True))
+        field = on_open_ground.Field(self.insects, self.insects.velocity, intervals, reach)
+        yield from (field.at(site.places, points) for points in layouts)
 
-    def outcomes(self, layouts: Sequence[np.ndarray], interval: float) -> Iterator[Outcome]:
+    def outcomes(self, layouts: Sequence[np.ndarray], intervals: Sequence[float]) -> Iterator[Outcome]:
+        """Yield that of each layout at each interval."""
         from recapture.planning.spacing.steady_state import alive_before_a_release
 
-        alive = alive_before_a_release(self.insects.insects().survival, interval)  # type: ignore[arg-type]
-        for points, density in zip(layouts, self._densities(layouts, interval, alive), strict=True):
-            thin = np.quantile(density, 1 - self.cover, axis=1)
-            yield Outcome(points, interval, alive, density, thin, thin * self.site.shape.area / (points.size * alive))
+        survival: Any = self.insects.insects().survival
+        alive = np.array([alive_before_a_release(survival, each) for each in intervals])
+        for points, densities in zip(layouts, self._densities(layouts, intervals, alive), strict=True):
+            for interval, left, density in zip(intervals, alive, densities, strict=True):
+                thin = np.quantile(density, 1 - self.cover, axis=1)
+                yield Outcome(points, interval, left, density, thin, thin * self.site.shape.area / (points.size * left))
 
     def at_a_point(self, found: Outcome) -> np.ndarray:
         """Return the number at each point and visit, by draw. It is infinite where the plan cannot work."""
@@ -108,13 +113,11 @@ def _choices(problem: _Problem, own: Outcome, spacing: float | None, level: floa
         is_possible = problem.site.shape.area / other**2 < MOST_POINTS / 4 and problem.site.width / other < 3000
         if is_possible and (points := problem.site.grid(other)).size:
             layouts[other] = points
-    layouts = dict(sorted(layouts.items()))
-    for interval in tracked(sorted({*_INTERVALS, own.interval}), "Trying other plans"):
-        for apart, found in zip(layouts, problem.outcomes([*layouts.values()], interval), strict=True):
-            labels = (
-                {"interval": interval} | ({"spacing": apart} if apart else {}) | {"release_points": found.points.size}
-            )
-            yield labels | _cells(problem.dose(found), level)
+    layouts, intervals = dict(sorted(layouts.items())), sorted({*_INTERVALS, own.interval})
+    plans = zip(product(layouts, intervals), problem.outcomes([*layouts.values()], intervals), strict=True)
+    for (apart, interval), found in tracked(plans, "Trying other plans", len(layouts) * len(intervals)):
+        labels = ({"spacing": apart} if apart else {}) | {"release_points": found.points.size, "interval": interval}
+        yield labels | _cells(problem.dose(found), level)
 
 
 def _insects(fitted: Fitted, analysis: AnalysisBuilder) -> Mixed:
@@ -280,7 +283,7 @@ def dose(
         if not own.size:
             raise InputError(f"With a `spacing` of {spacing:g} m, no point of the grid lies in the `area`.")
         problem = _Problem(insects, site, cover, ratio / worth * _wild(insects, wild_per_hectare, analysis))
-        [found] = problem.outcomes([own], interval)
+        [found] = problem.outcomes([own], [interval])
         middle = _report(problem, found, fitted, analysis)
         caption = "Insects a hectare a week, under other plans. An infinite dose is a plan that cannot work"
         analysis.add("choices", caption, *_choices(problem, found, spacing, fitted.level))

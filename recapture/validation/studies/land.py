@@ -43,5 +43,5 @@ def tasks(trials: int) -> list[Task]:
 
 
 def report(found: pd.DataFrame, analysis: AnalysisBuilder) -> None:
-    caption = "95% intervals of `diffusion` in simulated trials on land, in percent"
+    caption = "95% intervals of the model diffusion in simulated trials on land, in percent"
     scores.tabulate(found, ["ground", "quantity", "interval"], "land", caption, TRIALS, analysis)
