@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable
+from importlib import import_module
 from numbers import Real
 from typing import Any
 
@@ -66,3 +67,12 @@ def first_line(error: Exception) -> str:
 def printable(text: str) -> str:
     """Return a user's text, with whatever a terminal would act on spelt out."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def extra(module: str, name: str, purpose: str, otherwise: str) -> Any:
+    """Return a module that only an extra installs, or say how to get it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        advice = f'in recapture\'s folder, pip install ".[{name}]"'
+        raise InputError(f"{purpose}, install the extra {name}: {advice}. Or {otherwise}.") from None

@@ -5,7 +5,9 @@ Every old file then leaves before the first new one arrives, so that the folder 
 the journal ends the swap. If the run is killed, a watchdog process undoes the swap at once, or else the next run does.
 """
 
+import errno
 import json
+import ntpath
 import os
 import re
 import shutil
@@ -14,11 +16,12 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from hashlib import file_digest
 from pathlib import Path
+from typing import Any, TypeVar
 from uuid import uuid4
 
 from recapture.locks import is_locked, locked
@@ -27,11 +30,44 @@ NEW, OLD, JOURNAL = "new", "old", "journal.json"
 _SCRATCH = re.compile(r"\.recapture-[0-9a-f]{32}")
 _SCRATCH_OF_0_1 = re.compile(r"\.[0-9a-f]{32}\.(nc|txt|json|csv|html?|png|svg|pdf|nbc)")
 _ABANDONED = 600  # seconds, on a file system that has no locks
+_PAUSES, _BUSY = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6), (errno.EACCES, errno.EBUSY)  # seconds; and the errors of a lock
+Found = TypeVar("Found")
 _STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
+def patiently(action: Callable[..., Found], *arguments: Any) -> Found:
+    """Do something to a file, and wait out a lock such as a virus scanner or a sync client holds for a moment."""
+    for pause in _PAUSES:
+        try:
+            return action(*arguments)
+        except OSError as error:
+            if error.errno not in _BUSY:
+                raise
+            time.sleep(pause)
+    return action(*arguments)
+
+
+def without_length_limit(path: Path) -> Path:
+    """Return a path that Windows opens even if it has over 260 letters."""
+    if sys.platform != "win32" or (whole := ntpath.abspath(path)).startswith("\\\\?\\"):
+        return path
+    return type(path)("\\\\?\\" + ("UNC" + whole[1:] if whole.startswith("\\\\") else whole))
+
+
+def _copy_mode(old: Path, new: Path) -> None:
+    with suppress(OSError):  # many shared drives have no chmod
+        shutil.copymode(old, new)
+
+
+def check_can_write(folder: Path) -> None:
+    """Raise an OSError unless a file can be made there. On Windows, `tempfile` would try for hours."""
+    probe = without_length_limit(folder) / f".{uuid4().hex}.txt"
+    probe.touch(exist_ok=False)
+    patiently(probe.unlink, True)
+
+
 def checksum(file: Path) -> str:
-    with file.open("rb") as opened:
+    with patiently(file.open, "rb") as opened:
         return file_digest(opened, "sha256").hexdigest()
 
 
@@ -50,8 +86,8 @@ def swap(scratch: Path, leaving: Sequence[str], arriving: Sequence[str]) -> None
     try:
         write_to_disk(scratch / JOURNAL, json.dumps({name: checksum(new / name) for name in arriving}).encode())
         for source, target in moves:
-            os.replace(source, target)
-        (scratch / JOURNAL).unlink()
+            patiently(os.replace, source, target)
+        patiently((scratch / JOURNAL).unlink)
     except BaseException:
         with suppress(OSError):  # the journal then stays, and the next run tries again
             undo(scratch)
@@ -71,17 +107,17 @@ def undo(scratch: Path) -> None:
         arrived = set(arriving) - set(os.listdir(new))
         for file in [file for file in folder.iterdir() if file.name in arrived]:
             if file.is_file() and checksum(file) == arriving[file.name]:
-                os.replace(file, new / file.name)
+                patiently(os.replace, file, new / file.name)
         for file in list(old.iterdir()):
             if not os.path.lexists(folder / file.name):
-                os.replace(file, folder / file.name)
+                patiently(os.replace, file, folder / file.name)
     (scratch / JOURNAL).unlink()
 
 
 @contextmanager
 def scratch_folder(folder: Path) -> Iterator[Path]:
     """Yield a hidden folder inside `folder`. It is deleted afterwards, unless it holds files that must go back."""
-    folder.mkdir(parents=True, exist_ok=True)
+    (folder := without_length_limit(folder)).mkdir(parents=True, exist_ok=True)
     sweep(folder)
     scratch = folder / f".recapture-{uuid4().hex}"
     try:
@@ -194,7 +230,7 @@ class Transaction:
         folder = self.scratch.parent
         replaced = [name for name in self.names if (folder / name).exists()]
         for name in replaced:
-            shutil.copymode(folder / name, self.scratch / NEW / name)
+            _copy_mode(folder / name, self.scratch / NEW / name)
         with _signals_deferred():
             # What was added last leaves last and arrives first.
             swap(self.scratch, [*stale, *replaced], self.names[::-1])
@@ -216,15 +252,14 @@ def transaction(folder: Path, files: Mapping[str, bytes]) -> Iterator[Transactio
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path on the disk of `path`, which takes its place only if the block succeeds."""
-    target = Path(path).expanduser().resolve()
+    target = without_length_limit(Path(path).expanduser().resolve())
     with scratch_folder(target.parent) as scratch:
         file = scratch / f"file{target.suffix}"
         yield file
-        with file.open("rb+") as written:
+        with patiently(file.open, "rb+") as written:
             os.fsync(written.fileno())
-        if target.is_file():
-            shutil.copymode(target, file)
-        file.replace(target)
+        _copy_mode(target, file)
+        patiently(file.replace, target)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from recapture.errors import InputError, as_tuple
 from recapture.inference.result import Ranking
 from recapture.results.fit import Fit
 from recapture.settings import NO_FACTORS, Settings
+from recapture.workers import silence_imports
 
 if TYPE_CHECKING:
     from recapture.inference.fitter import Fitter, Wanted
@@ -47,6 +48,7 @@ def with_factors(trial: AnyTrial, settings: Settings) -> AnyTrial:
 @contextmanager
 def computing() -> Iterator[None]:
     """Set the libraries as every analysis needs them, whatever the user's settings are."""
+    silence_imports()
     from recapture.backend.compiled_graph import interpreted
     from recapture.compat import arviz_defaults
 

@@ -6,6 +6,7 @@ The command line turns these into its flags, --removal exact and --removal, as i
 import ast
 import re
 import shlex
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -45,7 +46,10 @@ def _as_flag(found: re.Match[str]) -> str:
 
 
 def _quoted(word: str) -> str:
-    return word if re.fullmatch(r"[\w@%+=:,./-]+", word) else shlex.quote(word)
+    """cmd knows no single quotes, and PowerShell takes double ones too."""
+    if re.fullmatch(r"[\w@%+=:,./-]+", word):
+        return word
+    return '"' + word.replace('"', '""') + '"' if sys.platform == "win32" else shlex.quote(word)
 
 
 @contextmanager

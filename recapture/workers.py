@@ -1,13 +1,15 @@
 """Running tasks in other processes: local ones, or the workers of a Dask cluster, which need no shared disk."""
 
 import gc
+import logging
 import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from functools import cache, partial
@@ -18,7 +20,7 @@ from recapture.errors import InputError, whole_number
 from recapture.progress import Bar, shown
 
 _PATIENCE = 20  # seconds, for a scheduler and for a worker
-_PAUSE = 0.2  # seconds between looks at a cluster
+_PAUSE = 0.2  # seconds between looks at other processes. On Windows, a longer wait does not see Ctrl-C
 _LOST = "The process that ran it was killed more than once. It may need more memory."
 _ONE_AT_A_TIME = threading.Lock()  # PyTensor's settings are global, and a Dask worker may have several threads
 _IN_WORKER = threading.Event()
@@ -50,11 +52,28 @@ def collect_garbage_seldom() -> None:
     gc.set_threshold(50_000, 5, 10)
 
 
+def _is_not_about_a_compiler(record: logging.LogRecord) -> bool:
+    return "g++ not " not in record.getMessage()
+
+
+@cache
+def silence_imports() -> None:
+    """Drop two notices that PyMC's import may give. No fit needs a C compiler, and both kinds of ArviZ are supported."""
+    logging.getLogger("pytensor.configdefaults").addFilter(_is_not_about_a_compiler)
+    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+
+
 def cores() -> int:
     """Return how many this process may use. A worker or a thread takes one, since others work beside it."""
     if _IN_WORKER.is_set() or _IN_THREAD.get():
         return 1
     return min(len(os.sched_getaffinity(0)), _quota()) if hasattr(os, "sched_getaffinity") else _quota()
+
+
+def result_of(future: Any) -> Any:
+    while not wait([future], _PAUSE).done:
+        pass
+    return future.result()
 
 
 def in_threads(work: Callable[[Any], Any], parts: Collection[Any], step: str | None = None) -> list[Any]:
@@ -77,7 +96,7 @@ def in_threads(work: Callable[[Any], Any], parts: Collection[Any], step: str | N
             # A copy of the context carries NumPy's settings.
             futures = [threads.submit(copy_context().run, in_thread, part) for part in parts]
             try:
-                return [future.result() for future in futures]
+                return [*map(result_of, futures)]
             finally:
                 threads.shutdown(cancel_futures=True)
 
@@ -100,18 +119,21 @@ def _on_cluster(release: str, work: Callable[..., Any], arguments: Sequence[Any]
 
 
 def _follow(parent: int) -> None:
-    """A local worker leaves Ctrl-C to its parent, and ends if that is killed."""
+    """A local worker leaves Ctrl-C to its parent, and ends if that is killed. On Windows, `getppid` would not show it."""
+    import psutil
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
+        with suppress(psutil.Error):
+            own = psutil.Process(parent)
+            while own.is_running() and own.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(1)
         os._exit(1)
 
     _IN_WORKER.set()
     collect_garbage_seldom()
+    silence_imports()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.getppid() == parent:  # on Windows a launcher stands between them
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
@@ -144,7 +166,7 @@ def _locally(jobs: int, work: Callable[..., Any], tasks: Sequence[Sequence[Any]]
                 running[pool.submit(work, *tasks[index])] = index, again
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, _PAUSE, return_when=FIRST_COMPLETED).done:
                 index, tried = running.pop(future)
                 if not isinstance(future.exception(), BrokenExecutor):
                     yield index, future.result()
@@ -227,7 +249,7 @@ class Workers:
             if not (isinstance(scheduler, str) and scheduler.strip()):
                 raise InputError("`scheduler` needs the address that `dask scheduler` printed.")
             if find_spec("distributed") is None:
-                raise InputError("`scheduler` needs Dask. Install it with: pip install 'dask[distributed]'")
+                raise InputError("`scheduler` needs Dask. Install it with: pip install distributed")
         return cls(_quota() if jobs is None else whole_number(jobs, "`jobs`", 1, 1024), scheduler)
 
     def outcomes(self, work: Callable[..., Any], tasks: Sequence[Sequence[Any]]) -> _Outcomes:

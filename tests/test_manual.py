@@ -36,11 +36,14 @@ def quoted(page, name):
     return re.search(rf"<!-- output: {name} -->\n```text\n(.*?)```", PAGES[page], re.S)[1]
 
 
-def headline_figures(findings):
+def estimates_in(text):
     """The limits in brackets are left out, since they move with the sampler's version."""
-    estimates = re.sub(r"\(.*?\)", "", " ".join(findings[findings.index("Findings:") :].split()))
-    estimates = estimates.partition("Limits are")[0]
+    estimates = re.sub(r"\(.*?\)", "", " ".join(text.split()))
     return [float(each.replace(",", "")) for each in re.findall(r"\d[\d,]*(?:\.\d+)?", estimates)]
+
+
+def headline_figures(findings):
+    return estimates_in(" ".join(findings[findings.index("Findings:") :].split()).partition("Limits are")[0])
 
 
 @pytest.fixture(scope="module")
@@ -79,15 +82,21 @@ def test_the_examples_of_a_page_run(page, files, command, tmp_path, monkeypatch)
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "page"))
     if page in ("docs/data.md", "docs/recipes.md"):
         shutil.copy("degrees.csv", "traps.csv")
+    if page == "docs/programme.md":
+        shutil.copytree(ROOT / "docs" / "programme", ".", dirs_exist_ok=True)
     for words in commands(page):
         if "results" in words and words[0] in SHORTER:
             shutil.rmtree("results")
         if "--trials" in words:
             words[words.index("--trials") + 1] = "2"
-        is_quoted = page == "docs/tutorial.md"
+        is_quoted = page in ("docs/tutorial.md", "docs/programme.md")
         status, printed = command(*words, *(() if is_quoted else SHORTER.get(words[0], ())))
         assert status == 0, (words, printed.err)
-        if is_quoted and words[0] == "fit":
+        if page == "docs/programme.md":
+            name, start = ("rounds", "Round ") if words[0] == "fit" else ("dose", "insects ")
+            own, text = estimates_in(quoted(page, name)), printed.out[printed.out.index("\n" + start) :]
+            assert estimates_in(text)[: len(own)] == pytest.approx(own, rel=0.15)
+        elif is_quoted and words[0] == "fit":
             assert headline_figures(printed.out) == pytest.approx(headline_figures(quoted(page, "fit")), rel=0.1)
         elif is_quoted and words[0] == "describe":
             assert quoted(page, "describe").split()[1:] == printed.out.partition("\n\nRings")[0].split()[1:]

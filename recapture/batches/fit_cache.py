@@ -27,7 +27,8 @@ def fingerprint(trial: Trial, settings: Settings) -> str:
         from recapture.models.empirical.user_kernel import formulas
 
         about["kernels"] = list(map(formulas, kernels))
-    text = json.dumps([__version__, settings.saved(), about, [each.to_csv(index=False) for each in tables]])
+    cells = [each.to_csv(index=False, lineterminator="\n") for each in tables]  # as on every system
+    text = json.dumps([__version__, settings.saved(), about, cells])
     return sha256(text.encode()).hexdigest()
 
 

@@ -23,7 +23,7 @@ from recapture.cli.streams import tolerant
 from recapture.errors import InputError, printable
 from recapture.progress import shown
 from recapture.wording import with_flags, worded
-from recapture.workers import collect_garbage_seldom
+from recapture.workers import collect_garbage_seldom, silence_imports
 
 BY_TASK: dict[str, tuple[Any, ...]] = {
     "Read a table": (classical.template, classical.describe),
@@ -76,6 +76,7 @@ def _about(
 
 def main() -> None:
     collect_garbage_seldom()
+    silence_imports()
     atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):  # a Windows code page cannot hold every trap's name
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -87,7 +88,7 @@ def main() -> None:
         log.propagate = False
         try:
             with tolerant("stdout"), shown():
-                app(prog_name="recapture")
+                app(prog_name="recapture", windows_expand_args=False)  # or a * or % in a header would be expanded
         except InputError as error:
             print(f"Error: {printable(str(error))}", file=sys.stderr)
             sys.exit(2)

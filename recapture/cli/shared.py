@@ -2,6 +2,7 @@
 
 import errno
 import sys
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -131,6 +132,15 @@ def announce_results(out: Path) -> None:
     print(f"\nThe results are in {printable(str(out))}", file=sys.stderr)
 
 
+def _rescued(fit: "Fit") -> str:
+    """Save a fit that could not be written where it should be, and return what to say of that."""
+    try:
+        fit.save(file := Path(tempfile.mkdtemp(prefix="recapture-")) / "fit.nc")
+    except OSError:
+        return ""
+    return f" The fit itself is safe in {file}, from which `recapture report` writes all the rest."
+
+
 def write_fit(
     fit: "Fit",
     given: "Settings",
@@ -141,8 +151,11 @@ def write_fit(
     from recapture.results import folder
 
     if out is not None:
-        with writing(out) as place:
-            folder.write(fit, place, figures.chosen(), comparison, data, given)
+        try:
+            with writing(out) as place:
+                folder.write(fit, place, figures.chosen(), comparison, data, given)
+        except InputError as error:
+            raise InputError(f"{error}{_rescued(fit)}") from None
         announce_report(out)
 
 

@@ -2,15 +2,12 @@
 
 import datetime
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-
-def _ellipsoid() -> Any:
-    from pyproj import Geod
-
-    return Geod(ellps="WGS84")
+from recapture.data import geodesics
+from recapture.errors import extra
 
 
 def offsets(places: np.ndarray, origins: np.ndarray, degrees: bool) -> np.ndarray:
@@ -18,21 +15,21 @@ def offsets(places: np.ndarray, origins: np.ndarray, degrees: bool) -> np.ndarra
     origins = np.broadcast_to(origins, places.shape)
     if not degrees:
         return places - origins
-    bearing, _, distance = _ellipsoid().inv(origins[:, 1], origins[:, 0], places[:, 1], places[:, 0])
-    angle = np.radians(bearing)
-    return np.nan_to_num(distance, nan=np.inf)[:, None] * np.column_stack([np.sin(angle), np.cos(angle)])
+    angle, distance = geodesics.between(origins, places)
+    is_on_earth = (abs(origins[:, 0]) <= 90) & (abs(places[:, 0]) <= 90)
+    return np.where(is_on_earth, distance, np.inf)[:, None] * np.column_stack([np.sin(angle), np.cos(angle)])
 
 
 def _degrees(metres: np.ndarray, origins: np.ndarray) -> np.ndarray:
     """Return the latitudes and longitudes whose `offsets` these are."""
-    origins, bearing = np.broadcast_to(origins, metres.shape), np.degrees(np.arctan2(*metres.T))
-    longitude, latitude, _ = _ellipsoid().fwd(origins[:, 1], origins[:, 0], bearing, np.hypot(*metres.T))
-    return np.column_stack([latitude, longitude])
+    return geodesics.reached(np.broadcast_to(origins, metres.shape), np.arctan2(*metres.T), np.hypot(*metres.T))
 
 
 def to_one_zone(places: np.ndarray, zones: np.ndarray, origins: np.ndarray) -> np.ndarray:
     """Return UTM coordinates in the zone of each row's origin. That, and the hemisphere, bring the two closest."""
-    from pyproj import Proj
+    if np.unique(zones).size == 1:
+        return places
+    Proj = extra("pyproj", "gis", "To join traps in several UTM zones", "give them by lat and lon").Proj
 
     def converted(target: int, south: bool) -> np.ndarray:
         found = places.copy()

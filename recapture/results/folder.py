@@ -2,18 +2,17 @@
 
 import logging
 import os
-import tempfile
 from collections.abc import Collection, Iterable, Mapping
 from hashlib import sha256
 from pathlib import Path
 
 from recapture.errors import InputError, listed
-from recapture.files import replacing, sweep, transaction
+from recapture.files import check_can_write, replacing, sweep, transaction
 from recapture.results import contents, names, recipes, storage
 from recapture.results.analysis import Analysis
 from recapture.results.fit import Fit
 from recapture.results.names import FOR_A_SCREEN, Format
-from recapture.results.ownership import RECORD, Entry, Record
+from recapture.results.ownership import RECORD, Entry, Record, cells_of
 from recapture.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -28,7 +27,7 @@ def check_writable(folder: Path, planned: Collection[str] = (), data: Iterable[P
     """
     try:
         nearest = next(place for place in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(place))
-        tempfile.TemporaryFile(dir=nearest).close()
+        check_can_write(nearest)
         sweep(folder)
         for name in _data_in(folder, data) & {name.casefold() for name in planned}:
             raise InputError(f"`out` {folder} would overwrite the data, {name}. Choose another folder.")
@@ -79,7 +78,10 @@ def write_files(
         ]
         stale = [name for name in candidates if name.casefold() not in inputs and record.objection(name) is None]
         entries = {name: entry for name, entry in record.entries.items() if name not in stale}
-        entries |= {name: Entry(each, unit, from_fit=names.SAVED_FIT in inputs) for name, each in checksums.items()}
+        entries |= {
+            name: Entry(each, unit, names.SAVED_FIT in inputs, cells_of(name, files[name]))
+            for name, each in checksums.items()
+        }
         pending.add(RECORD, Record(folder, entries).to_bytes())
         pending.commit(stale)
     if deleted := [name for name in derived if name in stale]:

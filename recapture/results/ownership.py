@@ -1,22 +1,27 @@
 """Which files of a folder are ours to replace. A hidden record there has a checksum of each that was written."""
 
+import io
 import json
 import os
+import re
 import stat
 import sys
+import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
+from zipfile import BadZipFile, ZipFile
 
 from recapture.errors import InputError
-from recapture.files import checksum
-from recapture.locks import is_locked
+from recapture.files import checksum, patiently
 from recapture.report.checksum import has_valid_checksum
 from recapture.results import recognition, storage
 
 RECORD = ".recapture.json"
 _MARK = "Files that recapture wrote here, and may replace while they are unchanged."
+_OF_CELLS = re.compile(r"xl/(worksheets/[^/]*|sharedStrings|styles|comments[^/]*|drawings/[^/]*)\.xml")
 _REMEDY = "Move or rename it, or give another `out`."
 
 
@@ -24,6 +29,19 @@ class Entry(NamedTuple):
     sha256: str
     unit: str  # the files of a unit are replaced together: "fit", or the name of another command
     from_fit: bool = False  # it was made from the saved fit of this folder
+    cells: str | None = None  # of a workbook: a checksum of its sheets
+
+
+def cells_of(name: str, content: bytes) -> str | None:
+    """Return a checksum of a workbook's sheets. SharePoint rewrites the rest of one, though no one has edited it."""
+    if not name.endswith(".xlsx"):
+        return None
+    try:
+        with ZipFile(io.BytesIO(content)) as book:
+            parts = sorted(each for each in book.namelist() if _OF_CELLS.fullmatch(each))
+            return sha256(b"".join(each.encode() + book.read(each) for each in parts)).hexdigest()
+    except (BadZipFile, zlib.error, EOFError, RuntimeError):
+        return None
 
 
 @dataclass(frozen=True)
@@ -64,6 +82,8 @@ class Record:
             return None if recognition.is_ours(file) else "recapture did not write, or which has been edited"
         if found == self.entries[name].sha256:
             return None
+        if (cells := self.entries[name].cells) and cells == cells_of(name, file.read_bytes()):
+            return None
         if file.suffix == ".nc" and storage.is_damaged(file):  # the remedy for that is to fit again
             return None
         if file.suffix == ".html" and has_valid_checksum(file.read_text(encoding="utf-8", errors="replace")):
@@ -83,8 +103,10 @@ class Record:
             raise InputError(f"`out` would overwrite {self.folder / first}, which {objections[first]}. {_REMEDY}{also}")
         if sys.platform == "win32":  # other systems replace a file that is open
             for file in (self.folder / name for name in existing):
-                if is_locked(file):
-                    raise InputError(f"{file} is open in another program. Close it, or give another `out`.")
+                try:
+                    patiently(os.rename, file, file)
+                except PermissionError:
+                    raise InputError(f"{file} is open in another program. Close it, or give another `out`.") from None
 
 
 def _is_record(content: bytes) -> bool:

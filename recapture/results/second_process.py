@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import xarray as xr
 
-from recapture.workers import cores, one_process
+from recapture.workers import cores, one_process, result_of
 
 Found = TypeVar("Found")
 _POOL: ContextVar[Any] = ContextVar("second_process", default=None)
@@ -52,7 +52,7 @@ def begin(size: int, work: Callable[..., Found], *arguments: Any) -> Callable[[]
     def result() -> Found:
         if future:
             with suppress(BrokenExecutor):
-                found: Found = future.result()
+                found: Found = result_of(future)
                 return found
         return work(*arguments)
 

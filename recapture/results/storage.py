@@ -7,10 +7,11 @@ import io
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, fields, replace
 from datetime import date
+from hashlib import sha256
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -25,6 +26,7 @@ from recapture.data.reading.cells.labels import described_by
 from recapture.data.trial import Guess, SelfMarking, Trial
 from recapture.data.weather import Weather
 from recapture.errors import InputError
+from recapture.files import patiently
 from recapture.inference.result import Result, with_tuples
 from recapture.locks import is_locked
 from recapture.report import tables
@@ -41,6 +43,8 @@ _NOT_DETAILS = ("catches", "release_day", "reread")
 _SAVED_AS = {"time_fault": "_time_fault", "day_zero": "_day_zero", "arguments": "_arguments"}
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
 _NOT_A_FIT = "{} is not a fit saved by recapture, or it is damaged. Fit the trial again."
+_SEAL = b"sha256 of this file: "
+_UNSEALED = _SEAL + b"0" * 64
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 Parts = tuple[Trial | SelfMarking, xr.DataTree, Settings, Result]
 
@@ -66,6 +70,7 @@ def to_bytes(trial: Trial | SelfMarking, idata: xr.DataTree, settings: Settings,
         tree["trial"] = xr.Dataset(columns)
     tree.attrs.update(
         format_version=FORMAT_VERSION,
+        checksum=_UNSEALED.decode(),
         trial_details=json.dumps(details(trial)),
         settings=json.dumps(settings.saved()),
         result=json.dumps(result.to_dict()),
@@ -82,7 +87,17 @@ def to_bytes(trial: Trial | SelfMarking, idata: xr.DataTree, settings: Settings,
     dask = sys.modules.get("dask")
     with dask.config.set(scheduler="synchronous") if dask else nullcontext():
         tree.to_netcdf(stream := io.BytesIO(), engine="h5netcdf", encoding=encoding)
-    return stream.getvalue()
+    content = stream.getvalue()
+    return content.replace(_UNSEALED, _SEAL + sha256(content).hexdigest().encode(), 1)
+
+
+def _check_whole(stream: BinaryIO, about: Mapping[str, Any]) -> None:
+    """Raise a ValueError if any byte has changed. The checksum is of the file with zeros in its own place."""
+    if "checksum" in about and int(about["format_version"]) <= FORMAT_VERSION:
+        stream.seek(0)
+        seal = str(about["checksum"]).encode()
+        if _SEAL + sha256(stream.read().replace(seal, _UNSEALED, 1)).hexdigest().encode() != seal:
+            raise ValueError("checksum")
 
 
 def _trial(tree: xr.DataTree, about: dict[str, Any]) -> Trial | SelfMarking:
@@ -109,14 +124,18 @@ def _trial(tree: xr.DataTree, about: dict[str, Any]) -> Trial | SelfMarking:
     return Trial(catches, **own)
 
 
+def _probe(file: Path) -> None:
+    with file.open("rb") as stream:
+        stream.read(1)  # a lock on Windows stops the reading, and not the opening
+
+
 @contextmanager
 def _opened(file: Path) -> Iterator[BinaryIO]:
     """Yield the file, and name the cause of any failure to read it. HDF5 takes no lock on a file that Python opens."""
     try:
         if not file.is_file():
             raise InputError(f"There is no file {file}. Give the path of a saved fit, such as fit.nc.")
-        with file.open("rb") as probe:
-            probe.read(1)  # a lock on Windows stops the reading, and not the opening
+        patiently(_probe, file)
         stream = file.open("rb")
     except OSError as error:
         raise InputError(
@@ -136,7 +155,9 @@ def attributes(file: Path) -> dict[str, Any]:
     import h5py
 
     with _opened(file) as stream, h5py.File(stream, "r") as opened:
-        return {name: value.decode() if isinstance(value, bytes) else value for name, value in opened.attrs.items()}
+        about = {name: value.decode() if isinstance(value, bytes) else value for name, value in opened.attrs.items()}
+        _check_whole(stream, about)
+        return about
 
 
 def is_saved_fit(file: Path) -> bool:
@@ -178,6 +199,8 @@ def read(path: str | os.PathLike[str]) -> Parts:
     with _opened(file) as stream:
         with xr.open_datatree(stream, engine="h5netcdf") as opened:
             tree = opened.load()
+        _check_whole(stream, tree.attrs)
+        tree.attrs.pop("checksum", None)
         version = int(tree.attrs.pop("format_version"))
         if version <= FORMAT_VERSION:
             about, settings, result = (

@@ -12,7 +12,7 @@ from shapely.geometry import shape as from_mapping
 
 from recapture.data.formats.waypoints import unpacked
 from recapture.data.ground import HABITAT, polygons_of
-from recapture.errors import InputError
+from recapture.errors import InputError, extra
 
 DEGREES = "OGC:CRS84"  # longitude and latitude on WGS 84
 _LARGEST_GAP = 0.1  # between the ends of a closed line, over its length
@@ -54,13 +54,8 @@ def _of_kml(raw: bytes) -> Iterator[Feature]:
 
 
 def _of_gis(path: Path) -> Outlines:
-    try:
-        import pyogrio
-    except ImportError:
-        raise InputError(
-            f'To read {path.name}, install the extra gis: in recapture\'s folder, pip install ".[gis]". Or save the '
-            "outline as GeoJSON or KML, which need nothing more."
-        ) from None
+    otherwise = "save the outline as GeoJSON or KML, which need nothing more"
+    pyogrio = extra("pyogrio", "gis", f"To read {path.name}", otherwise)
     try:
         layers = [name for name, kind in pyogrio.list_layers(path) if kind and "Point" not in kind]
         if len(layers) > 1:

@@ -1,5 +1,6 @@
 """From files of outlines to a trial's `Ground`, with its traps and releases checked against the shore."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -18,8 +19,9 @@ from recapture.data.reading.cells.files import File
 from recapture.data.reading.recipe import GROUNDS, Recipe
 from recapture.data.rows import covariate_column
 from recapture.data.trial import Trial
-from recapture.errors import InputError, listed, printable
+from recapture.errors import InputError, extra, listed, printable
 
+_WGS84 = re.compile(r"(CRS84|EPSG:+4326)$")
 _MOST_CLASSES = 3
 _NEAR = 3.0  # times the distance of the farthest trap
 _METRES_A_DEGREE = 111_000
@@ -31,15 +33,17 @@ def _whole(parts: Any) -> Any:
 
 def in_own_coordinates(outlines: Outlines, name: str, is_in_degrees: bool) -> np.ndarray:
     """Return the polygons in the trial's kind of coordinates: longitude and latitude, or metres."""
-    from pyproj import CRS, Transformer
 
     shapes = np.array([shape for _, shape in outlines.features])
-    try:
-        crs = CRS(outlines.crs) if outlines.crs else None
-    except RuntimeError:
-        raise InputError(f"The coordinate system of {name} is not known. Save it in WGS 84.") from None
+    is_wgs84, crs = bool(_WGS84.search(outlines.crs or "")), None
+    if outlines.crs and not is_wgs84:
+        pyproj = extra("pyproj", "gis", f"To read the coordinate system of {name}", "save it in WGS 84")
+        try:
+            crs = pyproj.CRS(outlines.crs)
+        except RuntimeError:
+            raise InputError(f"The coordinate system of {name} is not known. Save it in WGS 84.") from None
     if not is_in_degrees:
-        if crs and crs.is_geographic:
+        if is_wgs84 or (crs and crs.is_geographic):
             raise InputError(
                 f"{name} is in degrees, and the traps are in metres. Give the traps by latitude and longitude, or the "
                 "outline as GeoJSON in the traps' own x and y."
@@ -48,7 +52,7 @@ def in_own_coordinates(outlines: Outlines, name: str, is_in_degrees: bool) -> np
             shapely.transform(shapes, lambda xy: xy * (crs.axis_info[0].unit_conversion_factor if crs else 1))
         )
     if crs:
-        change = Transformer.from_crs(crs, DEGREES, always_xy=True).transform
+        change = pyproj.Transformer.from_crs(crs, DEGREES, always_xy=True).transform
         shapes = shapely.transform(shapes, lambda xy: np.column_stack(change(*xy.T)))
     if not abs(shapely.total_bounds(shapes)).max() <= 360:
         raise InputError(

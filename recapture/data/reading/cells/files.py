@@ -214,6 +214,7 @@ def content_of(path: Path, wanted: str = "a CSV file or a workbook") -> bytes:
             raw = file.read(limits.LIMITS["megabytes"] * 10**6 + 1)  # a pipe has no size
     except OSError as error:
         cause = "it is a folder" if path.is_dir() else (error.strerror or "it is unreadable").lower()
+        cause += ", and this shell does not expand * and ?. A batch takes the folder" * bool({*"*?"} & {*path.name})
         raise InputError(f"Cannot read {path}: {cause}. Give the path of {wanted}.") from None
     limits.check(path.name, "megabytes", len(raw) / 1e6)
     return raw
