@@ -58,7 +58,7 @@ def _is_not_about_a_compiler(record: logging.LogRecord) -> bool:
 
 @cache
 def silence_imports() -> None:
-    """Drop two notices that PyMC's import may give. No fit needs a C compiler, and both kinds of ArviZ are supported."""
+    """Drop two notices of PyMC's import. No fit needs a C compiler, and both kinds of ArviZ are supported."""
     logging.getLogger("pytensor.configdefaults").addFilter(_is_not_about_a_compiler)
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
 
@@ -119,7 +119,7 @@ def _on_cluster(release: str, work: Callable[..., Any], arguments: Sequence[Any]
 
 
 def _follow(parent: int) -> None:
-    """A local worker leaves Ctrl-C to its parent, and ends if that is killed. On Windows, `getppid` would not show it."""
+    """A local worker leaves Ctrl-C to its parent, and ends if that is killed, which on Windows `getppid` hides."""
     import psutil
 
     def watch() -> None:
