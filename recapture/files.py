@@ -21,7 +21,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from hashlib import file_digest
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 from uuid import uuid4
 
 from recapture.locks import is_locked, locked
@@ -31,11 +31,10 @@ _SCRATCH = re.compile(r"\.recapture-[0-9a-f]{32}")
 _SCRATCH_OF_0_1 = re.compile(r"\.[0-9a-f]{32}\.(nc|txt|json|csv|html?|png|svg|pdf|nbc)")
 _ABANDONED = 600  # seconds, on a file system that has no locks
 _PAUSES, _BUSY = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6), (errno.EACCES, errno.EBUSY)  # seconds; and the errors of a lock
-Found = TypeVar("Found")
 _STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
-def patiently(action: Callable[..., Found], *arguments: Any) -> Found:
+def patiently(action: Callable[..., Any], *arguments: Any) -> Any:
     """Do something to a file, and wait out a lock such as a virus scanner or a sync client holds for a moment."""
     for pause in _PAUSES:
         try:
@@ -49,7 +48,8 @@ def patiently(action: Callable[..., Found], *arguments: Any) -> Found:
 
 def without_length_limit(path: Path) -> Path:
     """Return a path that Windows opens even if it has over 260 letters."""
-    if sys.platform != "win32" or (whole := ntpath.abspath(path)).startswith("\\\\?\\"):
+    whole, is_windows = ntpath.abspath(path), sys.platform == "win32"
+    if not is_windows or whole.startswith("\\\\?\\"):
         return path
     return type(path)("\\\\?\\" + ("UNC" + whole[1:] if whole.startswith("\\\\") else whole))
 

@@ -91,7 +91,7 @@ def to_bytes(trial: Trial | SelfMarking, idata: xr.DataTree, settings: Settings,
     return content.replace(_UNSEALED, _SEAL + sha256(content).hexdigest().encode(), 1)
 
 
-def _check_whole(stream: BinaryIO, about: Mapping[str, Any]) -> None:
+def _check_whole(stream: BinaryIO, about: Mapping[Any, Any]) -> None:
     """Raise a ValueError if any byte has changed. The checksum is of the file with zeros in its own place."""
     if "checksum" in about and int(about["format_version"]) <= FORMAT_VERSION:
         stream.seek(0)
