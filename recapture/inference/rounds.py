@@ -47,9 +47,9 @@ def _percent_recaptured(totals: Row, level: float) -> Claim:
 def _ring_indices(trial: Trial, level: float) -> Iterator[tuple[str, Claim]]:
     """As `describe` gives it, on the same rings for all. A release from several points has no rings."""
     rows = trial.catches[~trial.catches["release"].isin([*trial.release_points])]
+    distance = trial.catches["distance"].to_numpy()
     for group, own in rows.groupby("group") if trial.dimension == 2 and len(rows) else ():
         if own["count"].any() and len(own) == (trial.catches["group"] == group).sum():
-            distance = rows["distance"].to_numpy()
             rings = Rings.from_rows(own, even_edges(distance, round_width(distance)), trial.dimension)
             if rings.caught.size > 1:
                 value = float(rings.mean_distance(rings.caught))
@@ -150,7 +150,8 @@ def table(fitter: "Fitter", result: Result) -> list[Row]:
     def row(label: str, day: float | None, sums: Row, found: Mapping[str, Claim]) -> Row:
         date = trial.calendar.day_zero + datetime.timedelta(int(day)) if trial.calendar and day is not None else None
         cells = {key: value for name, each in found.items() for key, value in _cells(name, each).items()}
-        return {"round": label, "date": date and date.isoformat()} | sums | cells
+        rings = {"ring_width": round_width(trial.catches["distance"].to_numpy()) if cells["ring_index"] else None}
+        return {"round": label, "date": date and date.isoformat()} | sums | cells | rings
 
     whole = _totals(trial, trial.catches)
     return [

@@ -71,7 +71,8 @@ class Fitted(Draws):
         result, group = fit.result, None if group is None else str(group)
         if group not in (result.groups or [None]) and not (may_be_all and group is None):
             known = f"Choose one of {listed(result.groups)} with `group`." if result.groups else "Leave out `group`."
-            raise InputError(f"This fit has {'groups' if result.groups else 'no groups'}. {known}")
+            has = "no groups" if not result.groups else "groups" if group is None else f"groups, but not {group}"
+            raise InputError(f"This fit has {has}. {known}")
         if not result.draws and result.has_no_distance(group):
             raise InputError(
                 f"The fit of {result.source} has no estimate of how far the insects go, only a bound, so nothing can "

@@ -168,6 +168,14 @@ def _of_contrasts(result: Result) -> Iterator[str]:
 
 
 def _of_wild(result: Result, wild: WildDensity) -> Iterator[str]:
+    if known := [row for row in result.rounds[:-2] if row["wild_density"]]:
+        last, unit = known[-1], f"wild insects a {wild.unit}"
+        found = Claim(last["wild_density"], last["wild_density_low"], last["wild_density_high"])
+        yield (
+            f"In round {last['round']}, the latest that gives a figure, there were about {in_words(found, unit)}, if "
+            "they are trapped as the marked ones are and all those counted as released flew."
+        )
+        return
     found = claims.wild_claim(result, wild.estimate, wild.low, wild.high)
     if not any(found.limits):
         yield f"The density of wild insects is {_UNKNOWN}."

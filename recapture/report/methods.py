@@ -4,6 +4,7 @@ import re
 import shlex
 import sys
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 
 from recapture.catalog import AGEING, AUTO, USER
 from recapture.data.trial import COVARIATES, SelfMarking, Trial
@@ -115,6 +116,11 @@ def _of_the_catches(trial: Trial) -> Iterator[str]:
             yield said.format(rows=f"{rows:,}", insects=f"{insects:,}")
     if not trial.individuals:
         yield f"In all, {trial.caught:,} marked insects were caught in {len(trial.catches):,} trap samples."
+        if (rows := trial.catches)["trap"].ne("").all():
+            yield f"There were {rows['trap'].nunique():,} traps, out to {rows['distance'].max():,.0f} m from a release."
+    if trial.calendar:
+        days = sorted({int(each) for each in trial.releases["day"]})
+        yield f"Releases were made on {listed((trial.calendar.day_zero + timedelta(each) for each in days), 20)}."
     if trial.has_times:
         open_traps = "caught throughout the time that it stood"
         yield f"Each trap {'sampled one moment' if trial.has_short_exposures else open_traps}."
@@ -160,8 +166,8 @@ def _of_the_programme(settings: Settings, result: Result) -> Iterator[str]:
             "gave. Both kinds were taken to be trapped alike. Its interval carries the uncertainty of that area, and "
             "the scatter of the wild catch between traps and days."
         )
-    if any(row["ring_index"] for row in result.rounds):
-        yield "The ring index was the mean distance travelled, from the catches by ring (Morris et al. 1991)."
+    if width := next(filter(None, (row["ring_width"] for row in result.rounds)), None):
+        yield f"The ring index was the mean distance travelled (Morris et al. 1991), on rings {width:g} m wide."
     if result.rounds:
         yield (
             "A typical round, and the range of the next, came from "
@@ -181,6 +187,8 @@ def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, v
     yield _COUNTS[result.counts]
     if result.drifts():
         yield "Movement had a constant drift."
+    elif settings.definition.has_time and not settings.wind:
+        yield "Movement had no drift."
     if settings.survival == AGEING:
         yield "Survival followed a Weibull curve."
     if settings.background:
@@ -212,6 +220,9 @@ def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, v
     if result.by:
         pooling = ", with partial pooling" if settings.pool else ""
         yield f"The groups of {result.by} were fitted jointly{pooling}."
+        yield (
+            "Each had its own movement, survival and trap area. They shared the scatter of the counts and any effects."
+        )
     if isinstance(trial, Trial):
         for names, what in zip((getattr(trial, x) for x in COVARIATES), ("catch", "distance", "hazard"), strict=True):
             if names:
@@ -224,7 +235,8 @@ def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, v
             f"{result.draws:,} draws, with the seed {result.seed}. Its intervals are equal-tailed."
         )
         priors = "; ".join(f"{name}, {each.distribution}" for name, each in result.priors.items())
-        yield f"The priors were: {priors}."
+        yield f"The priors were: {priors}. Lengths are in metres, and times in days."
+        yield from (note for note in result.notes if note.startswith("The priors on"))
     yield f"The fit was checked against trials simulated {'from the posterior' if result.draws else 'at the maximum'}."
     if result.comparison:
         yield _of_the_choice(result.comparison, result)

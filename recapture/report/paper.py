@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib import figure as mpl_figure
@@ -57,7 +57,8 @@ class OnePanel:
         return self._axes
 
     def legend(self, handles: Any, labels: Any, **_: Any) -> None:
-        self._axes.legend(handles, labels, frameon=False, fontsize="small")
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "ncols": 2}
+        self._axes.legend(handles, labels, frameon=False, fontsize="small", **cast(Any, below))
 
     def supxlabel(self, text: str, **_: Any) -> None:
         self._axes.set_xlabel(text)

@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Wedge
 from matplotlib.ticker import MaxNLocator, NullLocator
 from matplotlib.tri import Triangulation
-from scipy.interpolate import griddata, pchip_interpolate
+from scipy.interpolate import pchip_interpolate
+from scipy.spatial import KDTree
 
 from recapture.data.ground import Ground, points_of, polygons_of
 from recapture.errors import printable
@@ -223,11 +224,9 @@ def dose(
     levels, shades = wanted * np.array(steps), [style.COLOURS[4], *colormaps["Blues"](np.linspace(0.12, 0.8, 6))]
     west, south, east, north = area.bounds
     x, y = np.linspace(west, east, 200), np.linspace(south, north, 200)
-    known, wanted_at = (places.real, places.imag), (x, y[:, None])
-    values, nearest = (griddata(known, ratios, wanted_at, how) for how in ("linear", "nearest"))
-    mesh = axes.contourf(
-        x, y, np.where(np.isnan(values), nearest, values), levels, colors=shades, extend="both", zorder=0
-    )
+    gaps, nearest = KDTree(np.c_[places.real, places.imag]).query(np.dstack(np.meshgrid(x, y)), 5)
+    values = np.average(ratios[nearest], axis=2, weights=1 / (gaps + 1e-9 * (east - west)))
+    mesh = axes.contourf(x, y, values, levels, colors=shades, extend="both", zorder=0)
     mesh.set_clip_path(map_parts.patch(axes, area, fill=False, edgecolor="0.2", linewidth=0.8, label="the area"))
     axes.fill([], [], color=shades[0], label=f"thin: under {wanted:g} to 1")
     size = float(np.clip(70 / points.size**0.5, 1, 7))

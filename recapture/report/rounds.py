@@ -62,14 +62,13 @@ def grid(result: Result) -> Grid:
 
 
 def caption(result: Result) -> str:
-    shown = _shown(result)
+    width = next(filter(None, (row["ring_width"] for row in result.rounds)), None)
     return (
         f"The rounds, with {result.level * 100:g}% intervals. The row {ALL_ROUNDS} has the totals and a typical round, "
         f"by partial pooling. The row {NEXT_ROUND} has the range to expect in another round. Distances are to "
         f"{claims.whose_distances(result).value}. A dash is a figure that the data do not give."
         + " The percentage is of those that flew." * any(row["share_flew"] for row in result.rounds)
-        + " The ring index is the mean distance travelled of describe, and needs one release point."
-        * ("ring_index" in shown)
+        + (f" The ring index is the mean distance travelled, on rings of {width:g} m about one point." if width else "")
     )
 
 

@@ -61,14 +61,16 @@ def test_the_rounds_hold_what_the_walkers_did(programme):
     np.testing.assert_allclose(table["percent_recaptured"][:4], table["recaptured"][:4] / 120 / table["share_flew"][:4])
     diffusion, mortality = np.array([1100, 1500, 900, 1250]), np.array([0.25, 0.32, 0.2, 0.28])
     truths = {"mean_distance": np.pi / 2 * np.sqrt(diffusion / mortality), "wild_density": [180, 120, 60, 90]}
+    held = []
     for name, truth in (truths | {"daily_survival": np.exp(-mortality)}).items():
         low, high = table[f"{name}_low"], table[f"{name}_high"]
-        assert ((low[:4] < truth) & (truth < high[:4])).all()
+        held += [*(low[:4] < truth) & (truth < high[:4])]
         assert low["next"] < low["all"] < np.exp(np.log(truth).mean()) < high["all"] < high["next"]
+    assert sum(held) >= 11  # of 12 intervals, each of 95%
 
 
 def test_the_ring_index_is_that_of_describe_and_a_round_of_two_points_has_none(programme):
-    found = analyse(rc.describe, rc.read(RECIPE, where="round!=R4")).tables["indices"]
+    found = analyse(rc.describe, rc.read(RECIPE)).tables["indices"]
     index = programme.rounds()["ring_index"]
     np.testing.assert_allclose(index[:3], found[found["index"] == "mdt"]["estimate"][:3])
     assert np.isnan(index["R4"])

@@ -116,6 +116,11 @@ def test_an_impossible_request_gets_its_reason(plain, options, words):
         dose(plain, **{"area": 25} | options)
 
 
+def test_points_farther_apart_than_the_trial_reached_are_warned_of(plain):
+    assert "beyond_traps" in dose(plain, area=64, spacing=800)["warning_codes"][len(plain.warnings) :]
+    assert "beyond_traps" not in dose(plain, area=64, spacing=200)["warning_codes"][len(plain.warnings) :]
+
+
 def test_a_fit_without_time_has_no_dose():
     with pytest.raises(rc.InputError, match="has no time"):
         dose(rc.load(SAVED.with_name("format-1-simulated-k0.nc")), area=25, spacing=100)

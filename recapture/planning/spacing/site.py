@@ -106,7 +106,15 @@ class Site:
 
     def own_points(self, data: Source, notes: list[str], doubts: list[str]) -> np.ndarray:
         """Return the points of a table, which is in the coordinates of the trial's."""
-        table, found, frame = planned_traps(data, None, 2, is_survey=not self.frame.is_in_degrees, usual=self.frame)
+        try:
+            table, found, frame = planned_traps(data, None, 2, is_survey=not self.frame.is_in_degrees, usual=self.frame)
+        except InputError as error:
+            if "`release_at" not in str(error.args[0]) and "`origin" not in str(error.args[0]):
+                raise
+            raise InputError(
+                "The `points` do not lie at the trial. Give them in the traps' kind of coordinates, and check that "
+                "latitude and longitude are not swapped."
+            ) from None
         if "x" not in table or len(table) > MOST_POINTS:
             raise InputError(f"`points` needs x and y, or lat and lon, of at most {MOST_POINTS:,} release points.")
         points = places_of(table) - (0 if self.frame.is_in_degrees else complex(self.frame.x or 0, self.frame.y or 0))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from recapture.data.parts import with_degrees
 from recapture.data.reading.cells.files import Outline, Source
@@ -175,7 +176,8 @@ def _report(problem: _Problem, found: Outcome, fitted: Fitted, analysis: Analysi
         "in all, a week": dose * site.hectares,
     }
     if trial.put_out and trial.released:
-        flew = sum(trial.released.values()) / sum(trial.put_out.values())
+        names = fitted.rows["release"].unique()
+        flew = sum(trial.released[each] for each in names) / sum(trial.put_out[each] for each in names)
         amounts[f"to put out a week, if {flew:.0%} fly"] = dose * site.hectares / flew
     caption = (
         f"Flying insects to release at {found.points.size:,} points on {site.hectares:,.1f} ha, every "
@@ -285,7 +287,10 @@ def dose(
         problem = _Problem(insects, site, cover, ratio / worth * _wild(insects, wild_per_hectare, analysis))
         [found] = problem.outcomes([own], [interval])
         middle = _report(problem, found, fitted, analysis)
-        caption = "Insects a hectare a week, under other plans. An infinite dose is a plan that cannot work"
+        caption = (
+            "Insects a hectare a week, under other plans. An infinite dose is a plan that cannot work. Where the "
+            "spacing hardly matters, the fit of each grid to the edges decides"
+        )
         analysis.add("choices", caption, *_choices(problem, found, spacing, fitted.level))
         _draw(problem, found, middle, ratio / worth, fitted, analysis)
     analysis.figures.update(ratio=ratio, cover=cover, interval=interval, competitiveness=worth, level=fitted.level)
@@ -314,6 +319,15 @@ def _say(
             WarningCode.OUT_OF_RANGE,
             f"The `interval` is longer than the {last:g} days for which the insects were followed, so their survival "
             "to then rests on the model's curve.",
+        )
+    gaps = KDTree(np.c_[found.points.real, found.points.imag]).query(np.c_[(at := problem.site.places).real, at.imag])[
+        0
+    ]
+    if np.quantile(gaps, problem.cover) > fitted.farthest:
+        analysis.warn(
+            WarningCode.BEYOND_TRAPS,
+            f"The thin places lie farther from a release point than the farthest trap did, at {fitted.farthest:,.0f} "
+            "m. The dose rests on the model's tail. Give closer points.",
         )
     if problem.site.ground:
         side = float(np.min(problem.site.cells.sides))

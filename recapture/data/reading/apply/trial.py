@@ -191,6 +191,8 @@ def _of_traps(trial: Trial, assembled: Assembled, recipe: Recipe, account: Accou
             raise InputError(
                 f"{table.source}{f', release {name}' if name else ''}: more were caught ({caught:,}) than "
                 f"released ({numbers[name]:,}). Check the number released, and that count holds marked insects only."
+                + " Only those that flew count: if that column holds percentages, put % in its header."
+                * bool(flew)
             )
     trial = replace(
         trial, catches=catches, released=numbers, time_fault=assembled.clock.fault, day_zero=recipe.day_zero
