@@ -11,6 +11,7 @@ import shapely
 from support import analyse, fit
 
 import recapture as rc
+from recapture.inference.result import Ranking
 from recapture.names import Name
 
 ROOT = Path(__file__).parents[2]
@@ -144,3 +145,16 @@ def test_a_programme_carries_its_rounds_and_its_wild_density_to_a_map(command, t
     }
     assert shapes["thin"].area / shapes["area"].area == pytest.approx(0.1, abs=0.01)
     assert shapes["area"].contains(shapes["release point"])
+
+
+def test_after_auto_the_wild_density_is_of_the_model_whose_survival_is_used():
+    programme = rc.load(SAVED)
+    rows = [
+        {"quantity": f"trap_area[{name}]", "unit": "m^2/day", "estimate": 500.0, "low": 400.0, "high": 600.0}
+        for name in programme.result.groups
+    ]
+    averaged = replace(programme, result=replace(programme.result, comparison=Ranking([], [], rows, {}, [], [], True)))
+    first, second = (
+        analyse(rc.dose, x, ratio=10, area=9, spacing=150).to_dict()["dose"] for x in (programme, averaged)
+    )
+    assert first == second

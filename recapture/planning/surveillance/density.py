@@ -1,5 +1,6 @@
 """`density`: wild insects per hectare, from a trial's own wild catch or from a later one."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -84,8 +85,10 @@ def wild_with_draws(fitted: Fitted, analysis: AnalysisBuilder, option: str) -> t
 
     `option` is the one that gives a density in its place.
     """
+    # A trap area and a survival make up for one another, so both must be of one model.
+    alone = replace(fitted, fit=replace(fitted.fit, result=replace(fitted.fit.result, comparison=None)))
     with computing():
-        wild = wild_of(fitted, analysis)
+        wild = wild_of(alone, analysis)
     [part] = (each for each in wild.parts if (each.group, each.release) == (fitted.group, None))
     if not part.caught:
         raise InputError(
@@ -96,6 +99,7 @@ def wild_with_draws(fitted: Fitted, analysis: AnalysisBuilder, option: str) -> t
     draws, (size, unit), count = part.density.central, GROUND_UNITS[wild.dimension], fitted["median_distance"].size - 1
     own = draws[(np.arange(count) * len(wild.exposure.marked)) // max(count, 1)]  # those of the same posterior draws
     middle, whose = float(np.median(draws)), f"that of {fitted.group}" if fitted.group else "the trial's own"
+    whose += f" under {fitted.model} alone" * bool(fitted.fit.result.comparison)
     analysis.note(
         f"The wild population is {whose}, about {figure(middle * size, 3)} a {unit}, evenly spread. "
         "The intervals include its uncertainty. Wild and marked insects are taken to be trapped alike."
