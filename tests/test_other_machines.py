@@ -68,7 +68,7 @@ def test_a_workbook_that_a_server_has_tagged_is_replaced_but_not_one_that_was_ed
     file = tmp_path / "tables.xlsx"
     with zipfile.ZipFile(io.BytesIO(file.read_bytes())) as old, zipfile.ZipFile(file, "w") as new:
         for name in old.namelist():
-            new.writestr(name, old.read(name).replace(b"<v>60<", b"<v>61<" if is_edited else b"<v>60<"))
+            new.writestr(name, old.read(name).replace(b"<v>", b"<v>1" if is_edited else b"<v>"))
         new.writestr("customXml/item1.xml", "<properties/>")
     if is_edited:
         with pytest.raises(rc.InputError, match="has been changed"):

@@ -51,11 +51,12 @@ def test_no_message_of_the_library_names_a_flag():
 
 def test_every_option_in_a_message_is_an_argument_and_has_a_flag():
     public = [getattr(rc, name) for name in rc.__all__ if name.islower() or name == "SelfMarking"]
+    public.append(rc.Fit.plot)
     arguments = {name for each in public for name in inspect.signature(each).parameters}
     flags = {flag for each in typer.main.get_command(app).commands.values() for x in each.params for flag in x.opts}
     named = {name for text in messages() for name in re.findall(r"`([a-z_]+)[`=]", text)}
     assert named - arguments == {"write_recipe"}  # which only the command line does
-    in_python_only = {"idata", "potentials", "quantities"}  # of intervals, which has no command
+    in_python_only = {"idata", "potentials", "quantities", "ax", "width"}  # of intervals and of plot
     assert {flag_of(name) for name in named - in_python_only} <= flags
 
 

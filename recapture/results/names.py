@@ -94,7 +94,11 @@ def of_analysis(command: str) -> list[str]:
         *([f"{command}-{MAP}"] if command in ("detect", "spacing", "dose") else []),
         *([] if command == "compare" else [workbook_of(command)]),
         *(f"{command}-{table}.csv" for table in _TABLES[command]),
-        *(f"{command}-{plot}.{form}" for plot in _PLOTS.get(command, ()) for form in FORMS),
+        *(
+            f"{command}-{plot}.{form}"
+            for plot in _PLOTS.get(command, ())
+            for form in FORMS[: 1 if command == "compare" else None]
+        ),
     ]
 
 

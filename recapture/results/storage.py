@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 from urllib.parse import quote, unquote
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -93,7 +94,7 @@ def to_bytes(trial: Trial | SelfMarking, idata: xr.DataTree, settings: Settings,
 
 def _check_whole(stream: BinaryIO, about: Mapping[Any, Any]) -> None:
     """Raise a ValueError if any byte has changed. The checksum is of the file with zeros in its own place."""
-    if "checksum" in about and int(about["format_version"]) <= FORMAT_VERSION:
+    if "checksum" in about and np.all(about["format_version"] <= FORMAT_VERSION):
         stream.seek(0)
         seal = str(about["checksum"]).encode()
         if _SEAL + sha256(stream.read().replace(seal, _UNSEALED, 1)).hexdigest().encode() != seal:

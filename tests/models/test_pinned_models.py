@@ -27,8 +27,8 @@ def test_a_model_keeps_its_density_its_names_and_its_order(case):
         found["log_density"] -= error_of_pymc_s_truncated_normal()
     assert found.pop("log_density") == pytest.approx(wanted.pop("log_density"), rel=1e-11)
     assert found.pop("gradient") == pytest.approx(wanted.pop("gradient"), rel=1e-8, abs=1e-8)
-    if "quantities" in wanted:  # a later release may add some
-        found["quantities"] = [each for each in found["quantities"] if each in wanted["quantities"]]
+    for kind in wanted.keys() & {"quantities", "names"}:  # a later release may add some
+        found[kind] = [each for each in found[kind] if each in wanted[kind]]
     assert found == wanted
 
 

@@ -96,7 +96,7 @@ def test_spacing_in_hectares_gives_back_the_grid_of_a_dose(plain):
     found, same = (analyse(rc.spacing, plain, **options | x) for x in ({"wild_per_hectare": 50}, {"wild": 0.005}))
     assert found.tables["spacing"].equals(same.tables["spacing"])
     row = found.tables["spacing"].iloc[0]
-    assert 200 < row["estimate"] < 250  # everywhere asks for more than on half of the area
+    assert 150 < row["estimate"] < 250  # everywhere asks for more than on half of the area
     assert row["dose"] == pytest.approx(number * 1e4 / row["estimate"] ** 2 * 7 / 3)
 
 

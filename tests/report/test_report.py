@@ -83,7 +83,7 @@ def test_names_stay_text_in_the_tables_the_plots_and_the_terminal(place, command
     assert {"<script>", "[red]", "$x^$", "'=1+1"} <= cells
     assert not any(cell.startswith("=") for cell in cells)
     drawn = html.unescape((place / "out" / "map.svg").read_text())
-    assert all(f"<!-- {name} -->" in drawn for name in NAMES)
+    assert all(f">{name}</text>" in drawn for name in NAMES)
     assert "<script" not in (place / "out" / "map.svg").read_text()
     assert "[red], =1+1" in command("describe", place / "simulated <b>.csv", "--released", "z=1")[1].err
 

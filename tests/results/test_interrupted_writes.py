@@ -68,11 +68,13 @@ def stop_a_writer(place, sign, call, at, watched):
 @pytest.mark.parametrize("at", MOVES)
 def test_a_rename_that_is_refused_leaves_all_of_the_old(place, at, monkeypatch):
     def replace(source, target, real=os.replace):
-        if next(calls) == at:
+        if next(calls) == at or (source, target) in locked:
+            locked.add((source, target))
             raise PermissionError(13, "The file is in use")
         real(source, target)
 
-    calls = itertools.count()
+    calls, locked = itertools.count(), set()
+    monkeypatch.setattr("recapture.files._PAUSES", (0, 0))
     monkeypatch.setattr(os, "replace", replace)
     with pytest.raises(PermissionError), transaction(place, dict.fromkeys("abc", b"new")) as pending:
         pending.commit(["stale"])

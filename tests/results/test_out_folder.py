@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 from support import simulated_rings
 
@@ -13,6 +14,7 @@ import recapture as rc
 from recapture.report import figures
 from recapture.results import contents, folder, names
 from recapture.results.ownership import RECORD
+from recapture.results.spreadsheets import workbook
 
 SAVED = Path(__file__).parents[1] / "saved"
 K0, POPULATION = SAVED / "format-1-simulated-k0.nc", SAVED / "format-1-simulated-population.nc"
@@ -117,7 +119,10 @@ def test_a_folder_is_not_replaced(run):
 )
 def test_a_file_of_ours_is_replaced_until_it_is_edited(run, line, out, name):
     assert run(line, out)[0] == run(line, out)[0] == 0
-    (OUT / name).write_bytes((OUT / name).read_bytes().replace(b"1", b"2", 1))
+    if name.endswith(".xlsx"):
+        (OUT / name).write_bytes(workbook({"speed": pd.DataFrame({"mine": [1]})}))
+    else:
+        (OUT / name).write_bytes((OUT / name).read_bytes().replace(b"1", b"2", 1))
     before = files()
     status, printed = run(line, out)
     assert (status, files()) == (2, before)
@@ -157,6 +162,8 @@ def test_the_plots_of_a_fit_are_known_before_it_is_made(saved):
         drawn.append("within")  # some of these were saved before that plot existed
     if "end" in fitted.idata["rows"] and fitted.settings.definition.has_time:
         drawn.append("course")  # likewise
+    drawn += ["rounds"] * (saved.stem == "format-3-simulated-rounds")  # likewise
+    drawn += ["profile"] * (len(fitted.result.groups) > 3)  # which so many groups have only for a covariate
     assert {name for name in planned if name.endswith(".svg")} == {f"{kind}.svg" for kind in drawn}
 
 

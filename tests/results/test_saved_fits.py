@@ -114,7 +114,7 @@ def test_fits_saved_by_every_release_still_open_whole(path):
     assert loaded.trial.caught == record["caught"]
     assert not record["draws"] or loaded.idata["posterior"].sizes["draw"] == record["draws"]
     assert "<h1" in loaded.report()
-    assert "profile" in loaded.plot()
+    assert ("rounds" if loaded.result.rounds else "profile") in loaded.plot()
     pyplot.close("all")
 
 

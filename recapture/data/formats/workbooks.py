@@ -1,5 +1,6 @@
 """From the bytes of an xlsx, xlsb, xls or ods workbook to rows of cells."""
 
+import inspect
 import io
 import re
 import struct
@@ -41,6 +42,12 @@ def _text(cell: Any) -> str:
     return cell.isoformat() if isinstance(cell, date) else str(cell)
 
 
+def _opened(book: Any, name: str) -> Any:
+    """Newer releases of calamine must be asked for a sheet's merged cells, and older ones cannot be."""
+    is_new = "load_merged_cells" in inspect.signature(book.get_sheet_by_name).parameters
+    return book.get_sheet_by_name(name, **({"load_merged_cells": True} if is_new else {}))
+
+
 def _merges(sheet: Any) -> Any:
     """For a format whose merged cells it does not read, older releases of calamine give None, and newer raise."""
     import python_calamine as calamine
@@ -71,7 +78,7 @@ def read_sheets(raw: bytes, source: str) -> dict[str, Sheet]:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
         limits.check(source, "sheets", len(book.sheet_names))
         return {
-            each.name: _sheet(book.get_sheet_by_name(each.name), marks.get(each.name, Marks()), source)
+            each.name: _sheet(_opened(book, each.name), marks.get(each.name, Marks()), source)
             for each in book.sheets_metadata
             if each.visible == calamine.SheetVisibleEnum.Visible and each.typ == calamine.SheetTypeEnum.WorkSheet
         }

@@ -204,10 +204,10 @@ class Insects:
         """Return the long run as a mixture, even where it has a closed form."""
         return self._until_the_first_of(*filter(None, [None if of_survivors else self.survival, self.movement.rest]))
 
-    def standing_kernel(self, interval: float | None = None) -> Kernel:
-        """Return where the living are, without the drift: under steady releases, or just before one of a series."""
+    def standing_kernel(self) -> Kernel:
+        """Return where the living of all ages are under steady releases, without the drift."""
         still = replace(self, movement=replace(self.movement, drift_x=0.0, drift_y=0.0))
-        return _Standing(insects=still, interval=interval, dimension=self.space.dimension)
+        return _Standing(insects=still, dimension=self.space.dimension)
 
     def kernel(self, of_survivors: bool = False) -> Kernel | None:
         """Return the long run without the drift, if it has a closed form. A finite mixture has no far tail."""
@@ -225,13 +225,11 @@ class Insects:
 @dataclass(frozen=True)
 class _Standing(Kernel):
     insects: Insects = field(kw_only=True)
-    interval: float | None = field(kw_only=True)
     is_costly = True
 
     @property
     def _mixture(self) -> Mixture:
-        own, days = self.insects, self.interval
-        living = own.living(own.survival.horizon(), is_summed=True) if days is None else own.before_a_release(days)
+        living = self.insects.living(self.insects.survival.horizon(), is_summed=True)
         return replace(living, shares=living.shares / living.shares.sum())
 
     def log_density(self, distance: TensorLike) -> TensorVariable:
@@ -281,9 +279,9 @@ class SolvedInsects(Insects):
             return super()._along_x(radii, day, is_summed)
         return solver.Solution(self.movement.motion(self.survival.mortality), day, is_summed).density_along_x(radii)
 
-    def standing_kernel(self, interval: float | None = None) -> Kernel:
-        """Under a constant hazard and steady releases, the living have the ages of the dead."""
-        return (self.kernel() if interval is None else None) or super().standing_kernel(interval)
+    def standing_kernel(self) -> Kernel:
+        """Under a constant hazard, the living have the ages of the dead."""
+        return self.kernel() or super().standing_kernel()
 
 
 def insects_in(space: Space, movement: Movement, survival: Survival, conditions: Conditions = _STEADY) -> Insects:
@@ -321,7 +319,7 @@ class EndPoints:
     def ended(self, of_survivors: bool) -> Mixture:
         return mixture_of(self.still, SPACES[self.still.dimension])
 
-    def standing_kernel(self, interval: float | None = None) -> Kernel:
+    def standing_kernel(self) -> Kernel:
         return self.still
 
     def kernel(self, of_survivors: bool = False) -> Kernel:

@@ -85,7 +85,6 @@ class Programme:
 
     fitted: Fitted
     half: float
-    interval: float | None
 
     @cached_property
     def _starts(self) -> np.ndarray:
@@ -109,7 +108,7 @@ class Programme:
 
     @cached_property
     def _living(self) -> OnCells:
-        return OnCells(self.fitted, self.cells, 2 * self.half, self.interval)
+        return OnCells(self.fitted, self.cells, 2 * self.half, None)
 
     @cached_property
     def grids(self) -> list[Grid]:

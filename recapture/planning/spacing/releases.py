@@ -107,8 +107,7 @@ def _interval(fitted: Fitted, share: float, aim: _Aim, days: float | None, analy
         row.cells,
     )
     analysis.keep("days_between", row)
-    when = "just before a release" if aim.wild else "of all ages, under steady releases"
-    analysis.note(f"Densities are those of the living insects {when}. They leave out any drift.")
+    analysis.note("Densities are those of living insects of all ages, under steady releases. They leave out any drift.")
     if not aim.wild:
         analysis.note(
             f"The dips in space and in time combine: the worst place at the worst time has about {share**2:.0%} of the "
@@ -185,7 +184,7 @@ def _on_its_ground(fitted: Fitted, aim: _Aim, analysis: AnalysisBuilder) -> None
     if not aim.serves(square):
         return
     on_open_ground = np.nan_to_num(analysis.figures["spacing"], posinf=0)
-    programme = on_ground.Programme(fitted, max(1.25 * fitted.farthest, 3 * on_open_ground), aim.interval)
+    programme = on_ground.Programme(fitted, max(1.25 * fitted.farthest, 3 * on_open_ground))
     grids, found, is_met = programme.grids, np.zeros(()), True
 
     def unit(grid: on_ground.Grid, mean: Any, draw: int) -> Any:
@@ -321,7 +320,7 @@ def spacing(
     with computing():
         from recapture.planning.spacing import on_ground, steady_state
 
-        table = steady_state.tabulated(fitted, aim.interval)
+        table = steady_state.tabulated(fitted)
         _spacings(fitted, table, aim, farthest, analysis)
         if trial.ground:
             _on_its_ground(fitted, aim, analysis)

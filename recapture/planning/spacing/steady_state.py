@@ -27,11 +27,11 @@ class SteadyState:
     beyond: np.ndarray
 
 
-def tabulated(fitted: Fitted, interval: float | None = None) -> SteadyState:
-    """With time, the kernel is that of the living: of all ages, or just before one of releases at this `interval`."""
+def tabulated(fitted: Fitted) -> SteadyState:
+    """With time, the kernel is that of the living of all ages, as steady releases leave them."""
     far_field: dict[str, Any] = {"approximate": True} if fitted.fit.settings.approximate else {}
     kernel, typical = (
-        replace(fitted.insects().standing_kernel(interval), **far_field),
+        replace(fitted.insects().standing_kernel(), **far_field),
         np.nanmedian(fitted["median_distance"]),
     )
     spacings = typical * np.exp(np.arange(-_SPAN, _SPAN, STEP))

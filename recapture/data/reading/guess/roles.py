@@ -38,9 +38,11 @@ def _is_plausible(column: Column, role: str, is_loose: bool) -> bool:
 
 def candidates(table: Table, kind: str, taken: Collection[str] = ()) -> Iterator[tuple[str, bool, Column]]:
     """Yield each role that a column could play, whether its name is a loose one, and the column."""
+    # Only releases of different dates can share a mark. Otherwise a colour may be the release's id.
+    has_rounds = kind == "releases" and any(each.holds_dates for each in table.columns.values())
     for key, column in table.columns.items():
         role, loose = meaning(column.header)[:2]
-        role = role or ("mark" if kind == "releases" and described_by(column.header) == "mark" else None)
+        role = role or ("mark" if has_rounds and described_by(column.header) == "mark" else None)
         if role is None or key in taken or (role != "count" and column.empty.all()):
             continue
         if role in ("release", "released", "day") and column.mostly(lambda x: dates.is_date(x) and not x.isdigit()):
