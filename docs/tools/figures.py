@@ -56,7 +56,7 @@ def of_kernels(name: str, title: str, named: Mapping[str, kernels.Kernel]) -> No
     left.yaxis.set_major_formatter(style.PLAIN)
     within = {label: 100 * each.within(R).eval() for label, each in named.items()}
     _lines(right, R, within, xlabel="Radius (m)", ylabel="% of the insects within it", ylim=(0, 101))
-    style.legend_below(left, len(named))
+    style.legend_below(figure, left, len(named))
     save(figure, name)
 
 
@@ -86,7 +86,7 @@ def draw_settling() -> None:
         labels = {"xlabel": _DISTANCE, "ylabel": "% of the insects on a hectare", "title": title}
         _lines(axes, R, curves, yscale="log", ylim=(0.01, 300), **labels)
         axes.yaxis.set_major_formatter(style.PLAIN)
-    style.legend_below(axes, 3)
+    style.legend_below(figure, axes, 3)
     save(figure, "settling")
 
 
@@ -95,7 +95,7 @@ def draw_marking() -> None:
     shares = {f"alpha = {a:g}": 100 - 100 * (1 - (1 - caught) ** (1 + a)) / (1 + a) / caught for a in (0.5, 1, 2)}
     labels = {"xlabel": "% of the population trapped", "ylabel": "% of the catch that is marked", "ylim": (0, 70)}
     _lines(axes := figure.subplots(), 100 * caught, shares, **labels)
-    style.legend_below(axes, 3)
+    style.legend_below(figure, axes, 3)
     save(figure, "population")
 
 
@@ -115,6 +115,15 @@ def draw_trials() -> None:
     save(found.draw(Figure)["map"], "detect")
 
 
+def quote_programme() -> None:
+    folder, page = DOCS / "programme", DOCS / "programme.md"
+    fit = rc.fit(rc.read(folder / "programme.toml"), "diffusion", drift=False, seed=1)
+    quote(page, "rounds", "\n\n".join(findings.findings_text(fit.result).split("\n\n")[2:-1]))
+    found = rc.dose(fit, ratio=10, area=folder / "village.geojson", spacing=100, interval=3.5)
+    quote(page, "dose", "insects " + found.to_text().partition("\ninsects ")[2].partition("\n\n")[0])
+    save(found.draw(Figure)["map"], "dose")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rc.FitWarning)  # the findings that are quoted name them
     with interpreted(), with_flags():  # the manual quotes the commands
@@ -122,3 +131,4 @@ if __name__ == "__main__":
         draw_settling()
     draw_marking()
     draw_trials()
+    quote_programme()

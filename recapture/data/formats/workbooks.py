@@ -42,22 +42,18 @@ def _text(cell: Any) -> str:
     return cell.isoformat() if isinstance(cell, date) else str(cell)
 
 
-def _opened(book: Any, name: str) -> Any:
-    """Newer releases of calamine must be asked for a sheet's merged cells, and older ones cannot be."""
-    is_new = "load_merged_cells" in inspect.signature(book.get_sheet_by_name).parameters
-    return book.get_sheet_by_name(name, **({"load_merged_cells": True} if is_new else {}))
-
-
-def _merges(sheet: Any) -> Any:
-    """For a format whose merged cells it does not read, older releases of calamine give None, and newer raise."""
+def _opened(book: Any, name: str) -> tuple[Any, Any]:
+    """Return a sheet, and any merged cells that calamine reads. Its newer releases must be asked, and may refuse."""
     import python_calamine as calamine
 
+    is_new = "load_merged_cells" in inspect.signature(book.get_sheet_by_name).parameters
     with suppress(getattr(calamine, "MergedCellsNotSupported", NotImplementedError)):
-        return sheet.merged_cell_ranges
-    return None
+        sheet = book.get_sheet_by_name(name, **({"load_merged_cells": True} if is_new else {}))
+        return sheet, sheet.merged_cell_ranges
+    return book.get_sheet_by_name(name, **({"load_merged_cells": False} if is_new else {})), None
 
 
-def _sheet(sheet: Any, marks: Marks, source: str) -> Sheet:
+def _sheet(sheet: Any, merges: Any, marks: Marks, source: str) -> Sheet:
     rows, text = sheet.to_python(skip_empty_area=False), lru_cache(100_000, typed=True)(_text)
     for row in rows:
         row[:] = map(text, row)
@@ -65,7 +61,7 @@ def _sheet(sheet: Any, marks: Marks, source: str) -> Sheet:
         rows += [[] for _ in range(down + 1 - len(rows))]
         rows[down] += [""] * (across + 1 - len(rows[down]))
         rows[down][across] = error + ERROR_CELL
-    return replace(Sheet.from_rows(rows, source), merges=_merges(sheet) or marks.merges, epoch=marks.epoch)
+    return replace(Sheet.from_rows(rows, source), merges=merges or marks.merges, epoch=marks.epoch)
 
 
 def read_sheets(raw: bytes, source: str) -> dict[str, Sheet]:
@@ -78,7 +74,7 @@ def read_sheets(raw: bytes, source: str) -> dict[str, Sheet]:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
         limits.check(source, "sheets", len(book.sheet_names))
         return {
-            each.name: _sheet(_opened(book, each.name), marks.get(each.name, Marks()), source)
+            each.name: _sheet(*_opened(book, each.name), marks.get(each.name, Marks()), source)
             for each in book.sheets_metadata
             if each.visible == calamine.SheetVisibleEnum.Visible and each.typ == calamine.SheetTypeEnum.WorkSheet
         }
