@@ -126,9 +126,10 @@ def quote_programme() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rc.FitWarning)  # the findings that are quoted name them
-    with interpreted(), with_flags():  # the manual quotes the commands
+    with interpreted():
         draw_kernels()
         draw_settling()
-    draw_marking()
-    draw_trials()
-    quote_programme()
+    with with_flags():  # the manual quotes the commands
+        draw_marking()
+        draw_trials()
+        quote_programme()

@@ -64,9 +64,9 @@ def _as_utf8(raw: bytes, source: str, encoding: str | None, named: Collection[st
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{source} is not a text file or a workbook. Save the catches as CSV or xlsx.")
+        raise InputError(f"{source} is not a text file or a workbook. Save it as CSV or xlsx.")
     if not text.strip():
-        raise InputError(f"{source} is empty. It needs a header, and a row for each trap.")
+        raise InputError(f"{source} is empty. It needs a header, and rows under it.")
     return text.encode(errors="backslashreplace")
 
 

@@ -247,5 +247,5 @@ def open_file(data: Source, named: Collection[str] = (), encoding: str | None = 
         text = meteostat.as_csv(raw, path.name, notes) if is_weather else raw
         sheets = {"": text_files.read_sheet(text, path.name, encoding, named, partial(header_rows.score, named), notes)}
     elif not (sheets := {name: each for name, each in workbooks.read_sheets(raw, path.name).items() if len(each)}):
-        raise InputError(f"{path.name} is empty. It needs a sheet with a header, and a row for each trap.")
+        raise InputError(f"{path.name} is empty. It needs a sheet with a header, and rows under it.")
     return File(path.name, sheets, tuple(notes), sha256(raw).hexdigest())

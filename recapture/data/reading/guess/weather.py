@@ -39,7 +39,7 @@ def _layout(file: File, named: set[str]) -> Layout:
         if places and sum(map(bool, row)) > 1 and has_digits[sheet.codes[index + 1 : index + 5, places[0]]].any():
             break
     else:
-        raise InputError(f"{file.name} has no header that names its dates. {_HOW}")
+        raise InputError(f"{file.name} has no header that names its dates, with rows under it. {_HOW}")
     cells = sheet.codes[:, places[0]]
     firsts = [
         at
