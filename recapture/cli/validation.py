@@ -16,8 +16,8 @@ def calibrate(
     studies: Annotated[
         list[str] | None,
         typer.Argument(
-            help="wileyto, coverage, ranks, wrong-models, removal, removal-timed, auto, density, field, covariates. "
-            "[default: all]"
+            help="wileyto, coverage, ranks, wrong-models, removal, removal-timed, auto, density, field, covariates, "
+            "land. [default: all]"
         ),
     ] = None,
     trials: Annotated[int | None, typer.Option(help="For each setting. [default: 5,000, 400, and then 200]")] = None,

@@ -20,8 +20,10 @@ STUDIES: tuple[str, ...] = (
     "removal-timed",
     "auto",
     "density",
+    "field",
+    "covariates",
+    "land",
 )
-STUDIES += ("field", "covariates", "land")
 
 
 def calibrate(

@@ -115,6 +115,18 @@ def test_spacing_keeps_its_floor_on_the_land(fitted, tmp_path):
     assert analysis.to_dict()["buffer"] == pytest.approx(fitted.summary()["median"]["r95"], rel=0.01)
 
 
+@pytest.mark.long
+def test_a_lower_limit_of_no_spacing_is_explained():
+    """Few catches leave it open whether insects cross the wood so fast that they are always thin there."""
+    trial = trial_of(by_images(PLACES) / 30, habitat=Named("wood", in_degrees(WOOD)))
+    doubtful = fit(trial, "k0", counts="poisson", draws=100)
+    for share, is_doubted in [(0.88, True), (0.3, False)]:
+        found = analyse(rc.spacing, doubtful, share=share)
+        row = found.tables["spacing"].iloc[0]
+        assert row["estimate"] > 0
+        assert (row["low"] == 0) == is_doubted == any("may be that no grid keeps" in x for x in found.warnings)
+
+
 def test_a_simulation_on_the_fits_land_is_read_back_with_the_same_outline(fitted):
     made = analyse(rc.simulate, fitted, layout="grid:6:50", released=10**6, seed=1).catches
     assert len(made) == 24

@@ -201,15 +201,19 @@ def _on_its_ground(fitted: Fitted, aim: _Aim, analysis: AnalysisBuilder) -> None
     analysis.keep("spacing", row)
     analysis.note(
         f"On this ground, {len(grids)} grids were tried within {programme.half:,.0f} m of the trial's releases, "
-        "east and "
-        f"north. A grid and all closer ones must keep the floor on {1 - on_ground.THINNEST:.0%} of the land there."
+        f"east and north. A grid and all closer ones must keep the floor on {1 - on_ground.THINNEST:.0%} of the "
+        "land there."
     )
-    if not row.estimate > 0:
-        return analysis.warn(
+    if not row.estimate > 0 or 0 in (row.low, found[0]):
+        doubt = "it may be that " if row.estimate > 0 else ""
+        analysis.warn(
             WarningCode.OUT_OF_RANGE,
-            f"On this ground no grid keeps the floor, not even one of {grids[0].spacing:.3g} m. Insects stay thin "
-            "where they move fast, and along a shore where they are lost. Lower `share`, or plan for a `ratio`.",
+            f"On this ground {doubt}no grid keeps the floor, not even one of {grids[0].spacing:.3g} m; a spacing of 0 "
+            "means that. Insects stay thin where they move fast, and along a shore where they are lost. Lower `share`, "
+            "or plan for a `ratio`.",
         )
+    if not row.estimate > 0:
+        return
     [grid], draw = (x for x in grids if x.spacing == row.estimate), int(np.flatnonzero(found == row.estimate)[0])
     density = programme.density(grid)[draw]
     density = density * unit(grid, np.average(density, weights=programme.cells.area), draw)
