@@ -70,7 +70,8 @@ def profile(figure: Figure, result: Result, idata: xr.DataTree) -> None:
         if (key := quote(name, "[]")) in idata["profile"].data_vars:
             values, drops = idata["profile"][key].to_numpy()
             draws = draws_of(idata, name) if "posterior" in idata.children else None
-            curves[name] = Profile(estimate, values, drops, draws, name.measure not in ("slow_share", "removed_share"))
+            is_logarithmic = values[0] > 0 and name.measure not in ("slow_share", "removed_share")
+            curves[name] = Profile(estimate, values, drops, draws, is_logarithmic)
     profiles(figure, curves, result.level)
 
 

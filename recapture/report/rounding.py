@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from recapture.inference.result import Estimate, Interval
 
+_AT_A_BOUND = 1e-4  # if just one limit is within this share of the estimate, both lie at the end of the model
+
 
 class Shown(NamedTuple):
     value: str
@@ -37,6 +39,8 @@ def shown(value: float | None, interval: Interval, whole: bool = False) -> Shown
     Unless the interval reaches zero, no number gets fewer than two digits, and a far limit no more than the estimate.
     """
     arms = [abs(end - value) for end in interval if end is not None and value is not None and end != value]
+    if len(real := [arm for arm in arms if arm > _AT_A_BOUND * abs(value or 0.0)]) == len(arms) - 1:
+        arms = real
     place = _power(min(arms) / 3) if arms else _power(value or 0.0) - 1
     digits = max(_power(value or 0.0) - place + 1, 2)
     signed = any(end is not None and end <= 0 for end in interval)

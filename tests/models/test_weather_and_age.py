@@ -79,6 +79,15 @@ def test_a_west_wind_carries_the_insects_east():
         assert "drift_x" not in found
 
 
+def test_a_drift_against_the_wind_is_plotted_on_a_linear_axis():
+    table = walked(Swarm(lambda age: 600.0, lambda age: 0.2, lambda age: -5 * AIR[age.astype(int)]))
+    found = fit(rc.read(table, weather=WEATHER), "diffusion", wind=True, mle_only=True)
+    [axes] = (each for each in found.figures()["profile"].axes if "m/s" in each.get_xlabel())
+    low, high = axes.get_xlim()
+    assert axes.get_xscale() == "linear"
+    assert low < -5 < high < 0
+
+
 def test_without_time_each_release_has_its_own_mean_wind():
     """A walk of 4 days on average is carried 4 x 10 = 40 m for each m/s."""
     rng, parts = np.random.default_rng(0), []
