@@ -167,8 +167,9 @@ def test_a_registered_kernel_is_compared_chosen_batched_and_loaded(request, tmp_
     assert ranked["aic_diff"].tolist() == pytest.approx([0, 0], abs=1e-3)
 
     rc.register(rayleigh())
-    aic = pd.DataFrame(fit(rc.read(table), "auto", mle_only=True).to_dict()["comparison"]["models"]).set_index("model")
-    assert aic["aic"]["user:Own"] == pytest.approx(aic["aic"]["gaussian"], abs=1e-3)
+    ranked = pd.DataFrame(fit(rc.read(table), "auto", mle_only=True).to_dict()["comparison"]["models"])
+    aic = ranked.groupby("model")["aic"].min()
+    assert aic["user:Own"] == pytest.approx(aic["gaussian"], abs=1e-3)
     sites = pd.concat([table.assign(site=name) for name in "ab"])
     assert analyse(rc.batch, sites, "user:Own", split="site", out=tmp_path, **quick).to_dict()["fitted"] == 2
     assert analyse(rc.spacing, rc.load(tmp_path / "fits" / "a.nc")).to_dict()["spacing"] > 0

@@ -107,9 +107,11 @@ def test_the_share_within_a_radius_is_the_kernel_s(place):
 @pytest.mark.long
 def test_every_kind_of_saved_fit_has_a_report(saved, tmp_path, command):
     assert command("report", saved, "--out", tmp_path, "--figures", "pdf")[0] == 0
-    subject = "the population is" if "population" in saved.name else "on average"
+    subjects = {"population": "the population is", "programme": "In a typical round the mean distance was"}
+    subject = next((words for kind, words in subjects.items() if kind in saved.name), "on average")
     assert subject in re.search('<p id="summary">(.*)</p>', (tmp_path / "report.html").read_text())[1]
-    assert (tmp_path / "profile.pdf").read_bytes().startswith(b"%PDF")
+    plot = "rounds.pdf" if "programme" in saved.name else "profile.pdf"
+    assert (tmp_path / plot).read_bytes().startswith(b"%PDF")
 
 
 def test_a_population_without_recaptures_is_given_as_a_bound():

@@ -26,6 +26,7 @@ from recapture.names import Name
 from recapture.settings import Settings
 
 _CELLS, _MOST_DRAWS = 4_000_000, 1000
+_LARGEST_AREA = 1e100  # where nothing bounds the trap area, a draw of it could overflow
 _CARRIED = ("wild", "exposure", "own_wild", "own_exposure")
 
 
@@ -121,8 +122,10 @@ def over_the_models(areas: np.ndarray, result: Result, group: str | None) -> np.
     )
     if not np.isfinite([own, mixed]).all() or (np.diff(own) <= 0).any():
         return np.ones(areas.size)
+    areas = np.minimum(areas, _LARGEST_AREA)
     away, (below, above) = np.log(areas) - own[1], np.diff(mixed) / np.diff(own)
-    return np.asarray(np.exp(mixed[1] + away * np.where(away < 0, below, above)) / areas)
+    stretched = mixed[1] + away * np.where(away < 0, below, above)
+    return np.asarray(np.exp(np.minimum(stretched, np.log(_LARGEST_AREA))) / areas)
 
 
 def at_values(spec: ModelSpec, data: ModelData, collections: Collections, values: Values) -> Exposure:
@@ -135,7 +138,7 @@ def at_values(spec: ModelSpec, data: ModelData, collections: Collections, values
     rows = data.rows if "wild" in data.rows else data.rows.assign(**dict.fromkeys(_CARRIED, 0.0))
     if data.has_time and "wild_day" not in rows:
         rows = rows.assign(wild_day=rows.groupby(["release", "end"]).ngroup())
-    own, part = (catching * rows[name].to_numpy() for name in ("own_exposure", "exposure"))
+    own, part = (np.minimum(catching, _LARGEST_AREA) * rows[name].to_numpy() for name in ("own_exposure", "exposure"))
     rounds = np.array([collections.rounds.get(each, 0) for each in data.groups or [""]])
     return Exposure(
         rows,
