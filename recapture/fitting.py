@@ -11,11 +11,12 @@ from threadpoolctl import threadpool_limits
 
 from recapture.catalog import AUTO
 from recapture.data import factors
-from recapture.data.trial import AnyTrial, SelfMarking, Trial
+from recapture.data.trial import COVARIATES, AnyTrial, SelfMarking, Trial
 from recapture.errors import InputError, as_tuple
 from recapture.inference.result import Ranking
 from recapture.results.fit import Fit
 from recapture.settings import NO_FACTORS, Settings
+from recapture.workers import silence_imports
 
 if TYPE_CHECKING:
     from recapture.inference.fitter import Fitter, Wanted
@@ -23,13 +24,12 @@ if TYPE_CHECKING:
 log = logging.getLogger("recapture.inference")
 
 
-def with_columns(
-    trial: Trial | SelfMarking, by: str | None, covariates: object, distance_covariates: object
-) -> Trial | SelfMarking:
-    on_catch, on_distance = as_tuple(covariates), as_tuple(distance_covariates)
+def with_columns(trial: Trial | SelfMarking, by: str | None, *covariates: object) -> Trial | SelfMarking:
+    """Return the trial with these groups, and with covariates of the catch, the distance and the mortality."""
+    names = dict(zip(COVARIATES, map(as_tuple, covariates), strict=False))
     if isinstance(trial, Trial):
-        return trial.using(by=by, covariates=on_catch, distance_covariates=on_distance)
-    if by or on_catch or on_distance:
+        return trial.using(by=by, **names)
+    if by or any(names.values()):
         raise InputError("by and covariates name columns of a table of catches. Make a trial with recapture.read.")
     return trial
 
@@ -48,6 +48,7 @@ def with_factors(trial: AnyTrial, settings: Settings) -> AnyTrial:
 @contextmanager
 def computing() -> Iterator[None]:
     """Set the libraries as every analysis needs them, whatever the user's settings are."""
+    silence_imports()
     from recapture.backend.compiled_graph import interpreted
     from recapture.compat import arviz_defaults
 
@@ -87,12 +88,12 @@ def fitted(trial: Trial, settings: Settings, wanted: "Wanted | None" = None) -> 
 
 def checked(fitter: "Fitter", ranking: Ranking | None = None) -> Fit:
     """Return the whole fit, with its checks, warnings and wild density. Call it while `computing`."""
-    from recapture.inference import dispersal
+    from recapture.inference import dispersal, rounds
     from recapture.inference.wild import estimate
 
     result, idata = dispersal.analyse(fitter, ranking)
     result = replace(result, wild=estimate.wild_density(fitter.trial, fitter.settings, result, idata))
-    return Fit(fitter.trial, idata, fitter.settings, result)
+    return Fit(fitter.trial, idata, fitter.settings, replace(result, rounds=rounds.table(fitter, result)))
 
 
 def with_first_note(fit: Fit, text: str) -> Fit:
@@ -111,6 +112,6 @@ def run(trial: Trial | SelfMarking, given: Settings) -> Fit:
         fit = checked(fitted(trial, settings))
     if given.model is None:
         why = "The table has times" if trial.has_times else "The table has no times"
-        why = "The habitat is a line" if trial.dimension == 1 else why
+        why = "The habitat is a line" if trial.dimension == 1 and not settings.definition.has_time else why
         return with_first_note(fit, f"No model was named. {why}, so {settings.model} is used.")
     return fit

@@ -6,6 +6,7 @@ The command line turns these into its flags, --removal exact and --removal, as i
 import ast
 import re
 import shlex
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -18,7 +19,7 @@ _FORM = re.compile(rf"({_TEXT})|\b[A-Z]+\b")
 # An argument that holds several values has a flag that is given once for each.
 _REPEATED = {"columns": "column", "covariates": "covariate", "distance_covariates": "distance-covariate"}
 _REPEATED |= {"priors": "prior", "quantiles": "quantile", "values": "value", "models": "model", "layouts": "layout"}
-_REPEATED |= {"radii": "radius"}
+_REPEATED |= {"radii": "radius", "mortality_covariates": "mortality-covariate"}
 
 
 def option(name: str, value: object) -> str:
@@ -45,7 +46,10 @@ def _as_flag(found: re.Match[str]) -> str:
 
 
 def _quoted(word: str) -> str:
-    return word if re.fullmatch(r"[\w@%+=:,./-]+", word) else shlex.quote(word)
+    """cmd knows no single quotes, and PowerShell takes double ones too."""
+    if re.fullmatch(r"[\w@%+=:,./-]+", word):
+        return word
+    return '"' + word.replace('"', '""') + '"' if sys.platform == "win32" else shlex.quote(word)
 
 
 @contextmanager

@@ -7,10 +7,12 @@ from typing import Annotated, Any
 import typer
 
 from recapture.cli import shared
-from recapture.cli.fit_options import Covariates, DistanceCovariates, takes_fit_options
+from recapture.cli.figures import draws_figures
+from recapture.cli.fit_options import Covariates, DistanceCovariates, MortalityCovariates, takes_fit_options
 from recapture.cli.reading import Data, reads_data
 
 
+@draws_figures
 @reads_data
 @takes_fit_options()
 def fit(
@@ -19,8 +21,8 @@ def fit(
     options: dict[str, Any],
     covariate: Covariates = None,
     distance_covariate: DistanceCovariates = None,
+    mortality_covariate: MortalityCovariates = None,
     out: shared.Out = None,
-    figures: shared.Figures = "png",
     as_json: shared.Json = False,
 ) -> None:
     """Estimate how far insects go, and how long they live.
@@ -33,8 +35,8 @@ def fit(
     from recapture.fitting import with_columns
     from recapture.settings import Settings
 
-    trial = with_columns(data.trial(), None, covariate, distance_covariate)
-    shared.deliver(trial, Settings(**options), out, figures, as_json, data.paths)
+    trial = with_columns(data.trial(), None, covariate, distance_covariate, mortality_covariate)
+    shared.deliver(trial, Settings(**options), out, as_json, data.paths)
 
 
 @reads_data
@@ -58,6 +60,7 @@ def tail(
     shared.present("tail", tail_check, [data.trial(), model], options, out, as_json, data.paths)
 
 
+@draws_figures
 @reads_data
 def compare(
     data: Data,
@@ -70,8 +73,14 @@ def compare(
     ] = None,
     covariate: Covariates = None,
     distance_covariate: DistanceCovariates = None,
+    mortality_covariate: MortalityCovariates = None,
     random: shared.Random = None,
     drift: shared.Drift = None,
+    wind: Annotated[bool, typer.Option("--wind", help="Let the wind carry the insects, in every model.")] = False,
+    survival: Annotated[
+        list[str] | None, typer.Option(help="exponential or weibull. Repeatable. [default: exponential]")
+    ] = None,
+    background: Annotated[bool, typer.Option("--background", help="Give every model a background catch.")] = False,
     level: shared.Level = 0.95,
     seed: shared.Seed = None,
     chains: shared.Chains = None,
@@ -80,7 +89,6 @@ def compare(
     jobs: shared.Jobs = None,
     scheduler: shared.Scheduler = None,
     out: shared.Out = None,
-    figures: shared.Figures = "png",
     as_json: shared.Json = False,
 ) -> None:
     """Fit several models, rank them, and average their distances.
@@ -91,20 +99,24 @@ def compare(
     from recapture.settings import Settings
 
     trial, first = data.trial(), Settings(model[0] if model else None, mle_only=mle_only, random=tuple(random or ()))
-    shared.check_out(trial, first, out, figures, data.paths, compared=True)
+    shared.check_out(trial, first, out, data.paths, compared=True)
     options: dict[str, object] = {
         "counts": counts,
         "covariates": covariate,
         "distance_covariates": distance_covariate,
+        "mortality_covariates": mortality_covariate,
         "random": random,
         "drift": drift,
+        "wind": wind,
+        "survival": survival,
+        "background": background,
         "jobs": jobs,
         "scheduler": scheduler,
     }
     options |= {"level": level, "seed": seed, "chains": chains, "draws": draws, "mle_only": mle_only}
     found = shared.calmly(rc.compare, trial, model, **options)
     shared.show_analysis(found, as_json)
-    shared.write_fit(found.best, found.best.settings, out, figures, data.paths, comparison=found)
+    shared.write_fit(found.best, found.best.settings, out, data.paths, comparison=found)
 
 
 @reads_data
@@ -119,6 +131,7 @@ def batch(
     options: dict[str, Any],
     covariate: Covariates = None,
     distance_covariate: DistanceCovariates = None,
+    mortality_covariate: MortalityCovariates = None,
     seed: Annotated[int, typer.Option(help="Every trial gets it.")] = 0,
     jobs: shared.Jobs = None,
     scheduler: shared.Scheduler = None,
@@ -133,6 +146,7 @@ def batch(
 
     options |= {"out": out, "split": split, "reading": data.options, "seed": seed, "jobs": jobs, "scheduler": scheduler}
     options |= {"covariates": covariate, "distance_covariates": distance_covariate}
+    options |= {"mortality_covariates": mortality_covariate}
     with shared.writing(out):
         try:
             shared.show_analysis(shared.calmly(rc.batch, data.data, **options), as_json)

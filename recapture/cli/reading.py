@@ -20,6 +20,10 @@ Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's 
 Where = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep these rows; also !=. Repeatable.")]
 Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="For numbers such as 1,200.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Of text files, such as cp1250.")]
+Edge = Annotated[
+    str | None,
+    typer.Option(metavar="reflect|lost", help="At the shore insects turn back, or leave. [default: reflect]"),
+]
 
 
 @dataclass(frozen=True)
@@ -36,13 +40,32 @@ class Data:
     unexamined: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Traps that stood but were not examined, for --removal exact.")
     ] = None
+    weather: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Daily or hourly weather, for --wind and daily covariates.")
+    ] = None
+    wind_unit: Annotated[
+        str | None, typer.Option(metavar="m/s|km/h|knots|mph", help="Of the weather's wind. [default: detected]")
+    ] = None
+    weather_shift: Annotated[
+        float | None, typer.Option(metavar="HOURS", help="Added to the weather's times. [default: by its time zone]")
+    ] = None
+    land: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Polygons of the land: GeoJSON, KML, GeoPackage or shapefile.")
+    ] = None
+    edge: Edge = None
+    habitat: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Polygons of up to three classes, named by their field habitat.")
+    ] = None
+    cell_size: Annotated[
+        float | None, typer.Option(metavar="M", help="For those: the finest cells. [default: follows the traps]")
+    ] = None
     sheet: Sheet = None
     column: Annotated[
         list[str] | None,
         typer.Option(
             metavar="ROLE=HEADER",
             help="Which column is count, distance, x, y, lat, lon, trap, release, released, date or another role. "
-            "Also ROLE=A+B, ROLE= for none, and traps.ROLE or releases.ROLE. Repeatable.",
+            "Also ROLE=A+B, ROLE= for none, and traps.ROLE, releases.ROLE or weather.ROLE. Repeatable.",
         ),
     ] = None
     where: Where = None
@@ -52,6 +75,12 @@ class Data:
     by: Annotated[str | None, typer.Option(metavar="COLUMN", help="Groups to compare, such as sex.")] = None
     released: Annotated[
         list[str] | None, typer.Option(metavar="N|ID=N", help="Number in each release, or in one. Repeatable.")
+    ] = None
+    flew: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Of those released. Only they count. [default: a column flew]")
+    ] = None
+    release_over: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A line or a polygon over which they were spread evenly.")
     ] = None
     release_at: Annotated[
         str | None, typer.Option(metavar="X,Y", help="The release point, its LAT,LON, or X on a line. [default: 0,0]")

@@ -10,10 +10,13 @@ import pandas as pd
 from recapture.data import parts
 from recapture.data.frame import Calendar, Frame, Origin
 from recapture.data.rows import in_order
+from recapture.data.weather import Weather
 from recapture.errors import InputError, is_number, whole_number
 
 Choice = float | str | None  # the days that those insects had been out, "drop", or None to leave them at day 0
+COVARIATES = "covariates", "distance_covariates", "mortality_covariates"  # fields of a trial, and options
 if TYPE_CHECKING:
+    from recapture.data.ground import Ground
     from recapture.data.reading.reader import Reading
 
 
@@ -93,6 +96,15 @@ class Trial:
     simulated: bool = False  # its tables and plots then say so
     from_memory: bool = False  # a table of it was a DataFrame, which no command can read again
     selection: tuple[str, ...] = ()  # the conditions of `where`, which say whom its figures are of
+    weather: Weather | None = None
+    mortality_covariates: tuple[str, ...] = ()
+    daily: tuple[str, ...] = ()  # the covariates that are columns of the weather, and not of `catches`
+    ground: "Ground | None" = None  # without it, the insects walk on an endless, even plain
+    # For a release made over several days: east, north, share and day of each part. Day 0 is that of the first
+    staggered: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
+    marks: Mapping[str, str] = field(default_factory=dict)  # of the releases that are caught with another of that mark
+    put_out: Mapping[str, int] = field(default_factory=dict)  # in each release, if only those that flew are `released`
+    release_over: tuple[str, float] | None = None  # the file of a line or a block; and the gap between its points, in m
     # A saved fit keeps neither of these.
     release_day: ReleaseDay | None = None  # if there are catches on that day
     reread: "Reading | None" = None  # with other columns in use
@@ -113,14 +125,33 @@ class Trial:
     def collections(self) -> pd.DataFrame:
         return parts.collections(self)
 
+    def parts_of(self, release: str) -> Sequence[Sequence[float]]:
+        """Return east, north, share and day of each part of a release, from its centre and its first day."""
+        points = self.release_points.get(release, [(0.0, 0.0, 1.0)])
+        return self.staggered.get(release) or [(*each, 0.0) for each in points]
+
+    @property
+    def has_mixed_ages(self) -> bool:
+        """Whether one catch may hold insects that were released on different days."""
+        return bool(self.staggered or self.marks)
+
+    @property
+    def lasts(self) -> float:
+        """The days for which a release counts in the catches of another: thrice as long as any was followed."""
+        return 3 * float(self.catches["end"].max())
+
     def using(self, **columns: str | tuple[str, ...] | None) -> "Trial":
-        """With the columns given as `by`, `covariates`, `distance_covariates` or `factors`."""
+        """With the columns given as `by`, as any of the `COVARIATES` or as `factors`."""
         wanted = {role: value for role, value in columns.items() if value and value != getattr(self, role)}
         if not wanted:
             return self
         if self.reread is None:
             raise InputError("A saved fit keeps only the columns that it used. Read the table again for others.")
         return self.reread(**wanted)
+
+    @property
+    def all_covariates(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for kind in COVARIATES for name in getattr(self, kind)))
 
     @property
     def caught(self) -> int:

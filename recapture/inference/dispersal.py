@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from recapture.data.parts import in_frame
+from recapture.data.parts import in_frame, with_degrees
 from recapture.errors import listed
-from recapture.inference import curves, record, refits
+from recapture.inference import curves, levels, maps, on_land, record, refits
 from recapture.inference.bayes import effect_checks, predictive
 from recapture.inference.diagnostics import any_fit, dispersal_fit, removal
 from recapture.inference.fitter import Fitter
@@ -90,12 +90,16 @@ def _diagnostics(result: Result, fitter: Fitter, beyond: np.ndarray) -> Iterator
     yield from any_fit.failed_profiles(profiler.failed - {*unbounded})
     yield from any_fit.prior_conflict(reported, [] if settings.pool else headline, settings.pool)
     yield from dispersal_fit.misfit(result.checks, settings, data, result.pearson_phi)
+    yield from dispersal_fit.ageing(refits.gain_of_ageing(fitter), len(data.group_caught))
+    yield from dispersal_fit.survival_shape(result, data)
+    yield from levels.few_levels(fitter.spec)
     yield from dispersal_fit.trap_effects(result.checks, settings, data)
     yield from dispersal_fit.sparse_effects(result, settings, data)
     yield from dispersal_fit.count_family(result)
     yield from dispersal_fit.day_zero(result)
     yield from dispersal_fit.beyond_traps(beyond, reported, data)
     yield from removal.diagnostics(result, data, settings)
+    yield from dispersal_fit.coarse_release(result, data)
     yield from dispersal_fit.few_recaptures(data, settings)
 
 
@@ -135,8 +139,8 @@ def analyse(fitter: Fitter, ranking: Ranking | None = None) -> tuple[Result, xr.
         drawn = values
 
     beyond, choices = share_beyond(spec, evaluate, data, values), refits.day_zero(fitter)
-    checked = effect_checks.checks(spec, data.rows, drawn, replicates, seed)
-    corrections = refits.removal(fitter)
+    checked = effect_checks.checks(spec, data, drawn, replicates, seed)
+    corrections, (of_ground, doubts_of_ground) = refits.removal(fitter), on_land.checks(fitter)
     result = Result(
         model=str(settings.model),
         counts=str(settings.counts),
@@ -154,6 +158,8 @@ def analyse(fitter: Fitter, ranking: Ranking | None = None) -> tuple[Result, xr.
         notes=(
             *trial.notes[len(trial.guesses) :],
             *dict.fromkeys(spec.notes),
+            *levels.notes(spec),
+            *of_ground,
             *([_POOLED] if settings.pool else []),
             *dispersal_fit.day_zero_notes(choices, estimates),
             *removal.notes(corrections, estimates),
@@ -173,15 +179,19 @@ def analyse(fitter: Fitter, ranking: Ranking | None = None) -> tuple[Result, xr.
     )
     beyond = np.where(curves.is_unknown(result), np.nan, beyond)
     result = replace(result, share_beyond_traps=finite(beyond.max()))
-    found = list(_diagnostics(result, fitter, beyond))
+    found = [*_diagnostics(result, fitter, beyond), *doubts_of_ground]
     tree = record.tree(spec, data.rows, at_mode, replicates, _profile_curves(fitter.profiled[0], estimates), groups)
     tree["within"] = curves.shares_within(spec, evaluate, data, values, result)
-    placed = in_frame(trial, data.rows)
+    placed, has_wind = in_frame(trial, data.rows), bool(trial.weather and trial.weather.has_wind)
     if not curves.is_unknown(result).any():
         if "x" in data.rows and data.dimension == 2:
-            tree["map"] = curves.density_map(spec, data, placed, values)
+            tree["map"] = maps.density_map(spec, data, placed, values, result)
         if spec.course:
             tree["by_day"] = curves.by_day(spec, data, values, result)
+        if spec.cloud and data.dimension == 2 and "x" in data.rows and has_wind and not trial.ground:
+            tree["clouds"] = curves.clouds(spec, data, values)
+    if trial.weather and data.has_time:
+        tree["weather"] = curves.weather(data)
     if spec.effects:
         tree["effects"] = record.effects_table(spec, placed, drawn, settings.level)
         typical = effect_checks.catch_of_average_traps(likelihood.spec, at_best)
@@ -191,5 +201,8 @@ def analyse(fitter: Fitter, ranking: Ranking | None = None) -> tuple[Result, xr.
         points = {name: ("point", trial.releases[name].to_numpy()) for name in ("x", "y", "release")}
         tree["release_points"] = xr.Dataset(points)
     if "x" in data.rows and trial.frame:
-        tree["places"] = xr.Dataset({axis: ("row", placed[axis].to_numpy()) for axis in "xy"})
+        located = with_degrees(trial, placed[["x", "y"]])
+        tree["places"] = xr.Dataset({axis: ("row", located[axis].to_numpy()) for axis in located})
+    if trial.ground:
+        tree["ground"] = maps.outlines(trial.ground, maps.view_of(data, placed))
     return record.completed(result, spec, posterior, found), tree

@@ -19,6 +19,8 @@ Interval = tuple[float | None, float | None]
 MISFIT = 0.01  # a predictive p-value below this
 MUCH = 0.10  # of the insects, or of a figure
 STRONG = 1.5  # a factor on a figure that matters however wide its interval is
+ALL_ROUNDS, NEXT_ROUND = "all", "next"  # the last two rows of the table of rounds
+SPREAD = 0.5  # the scale of the prior on the spread between rounds
 FEW = 30  # fewer recaptures than this earn a warning
 
 
@@ -110,6 +112,7 @@ class Checks(Mapping[str, float]):
     traps: float | None = None  # traps that stay better or worse
     zeros: float | None = None  # the number of empty catches
     spread: float | None = None  # how far out each day's catch lies
+    centre: float | None = None  # to which side each day's catch lies
     classes: float | None = None  # the shares of the marks, in a self-marking trial
 
     def __getitem__(self, name: str) -> float:
@@ -157,6 +160,13 @@ class PriorInForce:
         return cls(
             parts[1], (float(parts[4]), float(parts[5])), (float(parts[2]), float(parts[3])) if parts[2] else None
         )
+
+
+def model_in_words(row: Row) -> str:
+    """Return the model of a row of a ranking, as in "diffusion with drift and ageing"."""
+    parts = ["drift"] * (row.get("drift") == "yes") + [each for each in (row.get("also") or "").split(", ") if each]
+    added = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    return f"{row['model']} with {added}" if added else str(row["model"])
 
 
 @dataclass(frozen=True)
@@ -238,6 +248,7 @@ class Result:
     wild: WildDensity | None = None  # their density, if the trial counted them
     guesses: tuple[Guess, ...] = ()
     simulated: bool = False
+    rounds: list[Row] = field(default_factory=list)  # of a programme: one row for each, for all, and for the next
     all_found: bool = False  # each row is one insect, and the search had no limit
 
     def __post_init__(self) -> None:
@@ -275,15 +286,21 @@ class Result:
 
     def wild_is_bounded(self, group: str | None = None) -> tuple[bool, bool]:
         """Return whether the data limit a wild density from below and from above. It goes as 1 over the trap area."""
-        areas = [self.estimate("trap_area", each).profile for each in [group] * bool(group) or self.groups or [None]]
+        areas = [
+            self.reported[Name("trap_area", each)].profile for each in [group] * bool(group) or self.groups or [None]
+        ]
         return all(high is not None for _, high in areas), all(low is not None for low, _ in areas)
 
     def factors(self) -> list[str]:
         """Return the factors that have random effects."""
         return [str(name.label) for name in self.quantities if name.base == SD]
 
+    def has(self, measure: str) -> bool:
+        """Whether the fit has such a quantity, for any group."""
+        return any(name.base == measure for name in self.quantities)
+
     def drifts(self) -> bool:
-        return any(name.base == "drift_x" for name in self.quantities)
+        return self.has("drift_x")
 
     def leans_on_priors(self, name: str) -> bool:
         """Whether narrower priors would move a limit of its interval by much of a standard deviation."""
@@ -314,6 +331,7 @@ class Result:
             "comparison": Ranking(**record["comparison"]) if record.get("comparison") else None,
             "wild": WildDensity(**record["wild"]) if record.get("wild") else None,
             "guesses": guesses,
+            "rounds": list(record.get("rounds", ())),
             "notes": tuple(record["notes"][len(guesses) :]),
             "simulated": record.get("simulated", "simulated" in record["source"].casefold()),  # once, the name decided
         }

@@ -23,6 +23,7 @@ from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.models.building.builder import ModelBuilder, Search
 from recapture.models.building.model_data import ModelData
+from recapture.models.components.background import with_background
 from recapture.models.components.catches import log_density_at_traps, log_effort, log_trap_constant
 from recapture.models.components.counts import observe_counts
 from recapture.models.components.covariates import log_effects
@@ -50,11 +51,13 @@ class Gamma(Walk):
     def build(cls, model: ModelBuilder, data: ModelData) -> None:
         R = data.median_trap_distance
         if has_removal := model.settings.removal == "exact":  # which holds only up to k = 1
-            k = model.prior("shape", pm.Beta, alpha=1, beta=1, search=Search(0.01, 1 - 1e-9, (0.2,), is_closed=True))
+            k = model.prior(
+                "shape", pm.Beta, alpha=1, beta=1, search=Search(0.01, 1 - 1e-9, (0.2,), closed=(False, True))
+            )
         else:
             k = model.prior("shape", pm.LogNormal, mu=0, sigma=1, search=Search(0.01, 1e4, starts=(0.2, 10)))
         model.report("shape", k, headline=True, bounded=has_removal)
-        mean = model.prior("mean_distance", pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
+        mean = model.prior(model.mean_name, pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
         # The data fix the mean better than they fix m. Eq. 10: mean = sqrt(pi m / k) Gamma(k + 1/2) / Gamma(k).
         m = (mean / mean_of(model, Gamma(k, 1.0, **model.kernel_form))) ** 2
         kernel = Gamma(k, m, **model.kernel_form)
@@ -70,6 +73,7 @@ class Gamma(Walk):
         else:
             log_shape = log_density_at_traps(model, kernel) + log_effects(model) + log_effort(model)
             log_mean = log_trap_constant(model, log_shape) + log_shape  # Eq. 25: c n0 f(r)
+        log_mean = with_background(model, log_mean)
         pm.Deterministic("expected_catch", pt.exp(log_mean), dims="row")
         # Poisson counts are Eq. 26. negbin-linear is a likelihood with the variance of Eq. 28, and is not in the paper.
         observe_counts(model, "catch", log_mean, observed=data["count"])

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numba
+import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
@@ -32,6 +33,10 @@ class TapeOp(PullbackOp):
 
     instruction: ClassVar[Any] = None
     is_heavy: ClassVar[bool] = False  # so that a call from Python adds little, and it needs no instruction
+
+    def held(self) -> list[np.ndarray]:
+        """Return any numbers of the Op's own that its instruction is given after the inputs."""
+        return []
 
     def result_shapes(self, shapes: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
         """Return the shapes of the results, for inputs of these. An Op with an instruction must."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,8 @@ from recapture.catalog import Dispersal
 from recapture.classical.common import middle
 from recapture.data.trial import Trial
 from recapture.errors import InputError, interval_level, listed
-from recapture.inference.result import Summary, draws_of
-from recapture.names import Name
+from recapture.inference.result import Summary, draws_of, model_in_words
+from recapture.names import HABITAT_FACTOR, Name
 from recapture.results.analysis import AnalysisBuilder
 from recapture.results.fit import Fit
 from recapture.warning_codes import WarningCode
@@ -71,7 +71,8 @@ class Fitted(Draws):
         result, group = fit.result, None if group is None else str(group)
         if group not in (result.groups or [None]) and not (may_be_all and group is None):
             known = f"Choose one of {listed(result.groups)} with `group`." if result.groups else "Leave out `group`."
-            raise InputError(f"This fit has {'groups' if result.groups else 'no groups'}. {known}")
+            has = "no groups" if not result.groups else "groups" if group is None else f"groups, but not {group}"
+            raise InputError(f"This fit has {has}. {known}")
         if not result.draws and result.has_no_distance(group):
             raise InputError(
                 f"The fit of {result.source} has no estimate of how far the insects go, only a bound, so nothing can "
@@ -112,7 +113,8 @@ class Fitted(Draws):
         return self.definition.has_time and self.trial.has_short_exposures
 
     def _name(self, name: str) -> Name:
-        return Name.parse(name) if self.group is None else Name.parse(name).with_label(self.group)
+        own = Name.parse(name)
+        return own if self.group is None or own.measure == HABITAT_FACTOR else own.with_label(self.group)
 
     def __contains__(self, name: str) -> bool:
         return self._name(name) in self.fit.result.quantities
@@ -134,19 +136,63 @@ class Fitted(Draws):
         )
         analysis.note(estimates if result.draws else "This fit has no posterior.")
         pass_on_warnings(self.fit, analysis, "fit")
-        close = [
-            each["model"] for each in (result.comparison.models if result.comparison else ()) if each["close"] == "yes"
-        ]
-        if others := [name for name in dict.fromkeys(close) if name != self.model]:
+        rows = result.comparison.models if result.comparison else []
+        own, *close = [model_in_words(x | {"drift": "no"}) for x in rows if x["close"] == "yes"] or [""]
+        if others := [name for name in dict.fromkeys(close) if name != own]:
             analysis.warn(
                 WarningCode.CANNOT_TELL,
                 f"This rests on the first model of a comparison alone, and others came close: "
                 f"{listed(others)}. Fit those too, and see whether the answer moves.",
             )
+        if self.trial.daily or "wind_drift" in self:
+            analysis.note("The weather is steady, at the mean of the trial's.")
         analysis.is_of(result)
         return analysis
 
     @property
+    def velocity(self) -> np.ndarray | None:
+        """The drift with that of the mean wind, as x plus i times y: a speed, or without time a displacement."""
+        parts = [unit * self[name] for name, unit in [("drift_x", 1 + 0j), ("drift_y", 1j)] if name in self]
+        if "wind_drift" in self and self.trial.weather:
+            parts.append(self["wind_drift"] * self.trial.weather.mean_wind(self.rows["release"].unique()))
+        return np.sum(parts, axis=0) if parts else None
+
+    @property
     def drift(self) -> np.ndarray | None:
-        """The size of the fit's drift, if it has one: a speed, or without time a displacement."""
+        """The size of `velocity`."""
+        if "wind_drift" in self:
+            return np.abs(np.asarray(self.velocity))
         return next((self[name] for name in ("drift_speed", "drift_distance") if name in self), None)
+
+
+@dataclass(frozen=True)
+class Mixed(Draws):
+    """The draws of several groups of one fit, in turn. The MLE is that of the last."""
+
+    parts: tuple[Fitted, ...]
+
+    @property
+    def definition(self) -> Dispersal:  # type: ignore[override]
+        return self.parts[0].definition
+
+    @property
+    def dimension(self) -> int:  # type: ignore[override]
+        return self.parts[0].dimension
+
+    @property
+    def owners(self) -> np.ndarray:
+        """The part that each draw is of."""
+        return (np.arange(self.parts[0]["median_distance"].size) - 1) % len(self.parts)
+
+    def _mixed(self, values: list[Any]) -> np.ndarray:
+        return np.asarray(np.array(values)[self.owners, np.arange(self.owners.size)])
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.parts[0]
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self._mixed([each[name] for each in self.parts])
+
+    @property
+    def velocity(self) -> np.ndarray | None:
+        return None if self.parts[0].velocity is None else self._mixed([each.velocity for each in self.parts])

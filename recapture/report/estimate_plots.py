@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from scipy.interpolate import PchipInterpolator
 
 from recapture.catalog import model_named
-from recapture.inference.result import Estimate, Result, draws_of
+from recapture.inference.result import Estimate, Result, Row, draws_of, model_in_words
 from recapture.names import WITHIN_TRAPS, Name
-from recapture.report import style
+from recapture.report import labels, style
 
 _MOST_PANELS = 4
 
@@ -52,7 +52,7 @@ def _panel(axes: Axes, name: str, curve: Profile, level: float) -> None:
         axes.locator_params("x", nbins=5)
     sides = [side for side, end in zip(("below", "above"), estimate.profile, strict=True) if end is None]
     axes.set_title(f"profile open {' and '.join(sides)}" if sides else "", fontsize="medium", color=style.PROFILE)
-    axes.set(xlabel=name + (f" ({estimate.unit})" if estimate.unit else ""), ylim=(0, 1.08))
+    axes.set(xlabel=labels.axis(name, estimate.unit), ylim=(0, 1.08))
 
 
 def profiles(figure: Figure, curves: Mapping[Name, Profile], level: float) -> None:
@@ -61,7 +61,7 @@ def profiles(figure: Figure, curves: Mapping[Name, Profile], level: float) -> No
         axes = figure.add_subplot(down, across, place + 1, ylabel="" if place % across else "Relative to the peak")
         _panel(axes, name, curve, level)
     figure.suptitle("Profile likelihood" if curve.draws is None else "Posterior and profile likelihood")
-    style.legend_below(axes, 3)
+    style.legend_below(figure, axes, 3)
 
 
 def profile(figure: Figure, result: Result, idata: xr.DataTree) -> None:
@@ -70,7 +70,8 @@ def profile(figure: Figure, result: Result, idata: xr.DataTree) -> None:
         if (key := quote(name, "[]")) in idata["profile"].data_vars:
             values, drops = idata["profile"][key].to_numpy()
             draws = draws_of(idata, name) if "posterior" in idata.children else None
-            curves[name] = Profile(estimate, values, drops, draws, name.measure not in ("slow_share", "removed_share"))
+            is_logarithmic = values[0] > 0 and name.measure not in ("slow_share", "removed_share")
+            curves[name] = Profile(estimate, values, drops, draws, is_logarithmic)
     profiles(figure, curves, result.level)
 
 
@@ -95,19 +96,26 @@ def groups(figure: Figure, result: Result, idata: xr.DataTree) -> None:
     for axes, name in zip(figure.subplots(1, len(names), sharey=True), names, strict=True):
         estimates = [result.quantities[Name(name, group)] for group in result.groups]
         _group_panel(axes, estimates, sampled=bool(result.draws))
-        axes.set(xlabel=f"{name} ({estimates[0].unit})", ylim=(len(estimates) - 0.5, -0.5))
+        axes.set(xlabel=labels.axis(name, estimates[0].unit), ylim=(len(estimates) - 0.5, -0.5))
         axes.set_yticks(range(len(estimates)), result.groups, parse_math=False)
     figure.suptitle(
         f"Groups by {result.by}, with {result.level * 100:g}% intervals. An arrow is an end beyond the plot"
     )
-    style.legend_below(axes)
+    style.legend_below(figure, axes)
+
+
+def _label(row: Row) -> str:
+    if "drift" in row:
+        return model_in_words(row)
+    parts = row["model"], row["counts"], row.get("survival")
+    return ", ".join(labels.model(each) for each in parts if each and each != "individuals")
 
 
 def models(figure: Figure, result: Result, idata: xr.DataTree) -> None:
     found = result.comparison
     assert found is not None
     ranking, estimates, averaged = map(pd.DataFrame, (found.models, found.estimates, found.averaged))
-    keys = [name for name in ("model", "counts", "drift") if name in ranking]
+    keys = [name for name in ("model", "counts", "drift", "also", "survival") if name in ranking]
     ranking = ranking.merge(estimates[keys].drop_duplicates())  # `model='auto'` fits only the close ones
     shown = ("mean_distance", "r95") if result.groups else ("mean_distance", WITHIN_TRAPS, "r95")
     names = [name for name in found.averages if name.base in shown][:_MOST_PANELS]
@@ -125,12 +133,8 @@ def models(figure: Figure, result: Result, idata: xr.DataTree) -> None:
             if (at := np.flatnonzero(rows["close"] == close)).size:
                 style.intervals(axes, at, values[at], edges, colour, label, mark)
         style.log_x_axis(axes, *edges)
-        axes.set(xlabel=f"{name} (m)", ylim=(len(rows) - 0.5, -0.5))
-    forms = ranking["drift"].map({"yes": "drift", "no": "no drift"}) if "drift" in ranking else ranking["counts"]
-    labels = [
-        f"{each.model}, {form} ({each.weight:.0%})".replace(", individuals", "")
-        for each, form in zip(ranking.itertuples(), forms, strict=True)
-    ]
-    axes.set_yticks(range(len(rows)), ["averaged", *labels])
+        axes.set(xlabel=labels.axis(name, "m"), ylim=(len(rows) - 0.5, -0.5))
+    weighted = [f"{_label(row)} ({row['weight']:.0%})" for row in ranking.fillna("").to_dict("records")]
+    axes.set_yticks(range(len(rows)), ["averaged", *weighted])
     figure.suptitle(f"The models and their weights, with {result.level * 100:g}% intervals")
-    style.legend_below(axes, 3)
+    style.legend_below(figure, axes, 3)

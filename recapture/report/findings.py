@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 from recapture.catalog import model_named
 from recapture.errors import listed
-from recapture.inference.result import Ranking, Result, WildDensity, figure
-from recapture.names import WITHIN_TRAPS, Name, described
-from recapture.report import claims, rounding, tables
-from recapture.report.claims import Claim, claim, uses_posterior
+from recapture.inference import claims
+from recapture.inference.claims import Claim, claim, uses_posterior
+from recapture.inference.result import Ranking, Result, Row, WildDensity, figure, model_in_words
+from recapture.names import HABITAT_FACTOR, ON_OPEN_GROUND, WITHIN_TRAPS, Name, described
+from recapture.report import rounding, rounds, tables
 from recapture.settings import INDIVIDUALS
 from recapture.warning_codes import WarningCode
 
@@ -17,6 +18,8 @@ _RATIOS = {"mean_distance_ratio": "mean distance", "median_distance_ratio": "med
 _RATIOS |= {"life_expectancy_ratio": "life span"}
 _HEADLINES = {"population": "Population", "mean_distance": "Mean distance", "r95": "95% stayed within"}
 _HEADLINES |= {WITHIN_TRAPS: "Mean distance within the traps", "life_expectancy": "Life span"}
+_FACTORS = {"catch_factor": "the catch", "distance_factor": "distances", "mortality_factor": "the risk of death"}
+_FACTORS |= {HABITAT_FACTOR: "the rate of diffusion"}
 _COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 _BEWARE = {
     WarningCode.NOT_CONVERGED: "the sampler did not converge",
@@ -27,6 +30,11 @@ _BEWARE = {
     WarningCode.BEYOND_TRAPS: "many insects may have gone beyond the farthest trap",
     WarningCode.REMOVAL: "the traps took so many that the figures are biased",
     WarningCode.FEW_RECAPTURES: "few were recaptured",
+    WarningCode.FEW_LEVELS: "a covariate, or ageing, rests on few days or releases",
+    WarningCode.SHAPE_LIMIT: "the data press against the end of the model",
+    WarningCode.OPEN_GROUND: "open ground fits better than this outline",
+    WarningCode.HABITAT_OR_TRAPS: "a habitat's effect on movement may be one on the traps",
+    WarningCode.CELL_SIZE: "the answer depends on the solver's cells",
     WarningCode.DAY_ZERO: "the answer depends on the catches of the day of release",
     WarningCode.TRAP_EFFECTS: "some traps stay better than others, so the intervals are too narrow",
     WarningCode.PRIOR_CONFLICT: "the priors disagree with the data",
@@ -82,18 +90,54 @@ def _of_drift(result: Result, group: str | None) -> Iterator[str]:
     for name in (Name(size, group) for size in ("drift_speed", "drift_distance")):
         if (size := result.quantities.get(name)) is None:
             continue
-        direction = result.estimate("drift_direction", group).mle
+        on_a_line = result.dimension == 1
+        direction = result.estimate("drift_x" if on_a_line else "drift_direction", group).mle
         if size.profile[0] is None or direction is None:
             yield "No drift was shown."
             continue
         point = _COMPASS[round(direction / 45) % 8]
         towards = f"to the {point} if x is east ({direction % 360:.0f} degrees anticlockwise from the x axis)"
+        towards = f"towards {'higher' if direction > 0 else 'lower'} x" if on_a_line else towards
         they = "Until they settled, they" if model_named(result.model).of_survivors else "They"
         models = result.comparison.models if result.comparison else []
         if any((row["close"], row.get("drift")) == ("yes", "no") for row in models):
             yield f"They may have drifted {towards}, but a model without drift fits about as well."
         else:
             yield f"{they} drifted {_figure(result, name)}{_alone(result, name)}, {towards}."
+
+
+def _of_wind(result: Result, group: str | None) -> Iterator[str]:
+    if (name := Name("wind_drift", group)) not in result.quantities:
+        return
+    found, unit = claim(result, name), "m a day" if model_named(result.model).has_time else "m"
+    if not (side := claims.side_of(result, name, 0.0)):
+        yield f"No drift with the wind was shown: for each m/s it is {in_words(found, unit)}."
+        return
+    speed, way = in_words(found if side > 0 else -found, unit), "were carried downwind" if side > 0 else "went upwind"
+    yield f"They {way} {'at' if 'day' in unit else 'by'} {speed} for each m/s of wind{_alone(result, name)}."
+
+
+def _of_ageing(result: Result, group: str | None) -> Iterator[str]:
+    if (name := Name("survival_shape", group)) in result.quantities:
+        side, shape = claims.side_of(result, name, 1.0), _figure(result, name)
+        change = (
+            f"Their risk of death {'rose' if side > 0 else 'fell'}" if side else "No change of their risk was shown"
+        )
+        yield f"{change} with age: the Weibull shape is {shape}, where 1 is a constant risk."
+
+
+def _of_background(result: Result, group: str | None) -> Iterator[str]:
+    if (name := Name("background", group)) in result.quantities:
+        found = claim(result, name)
+        level = in_words(found, "a trap a day" if found.unit.endswith("day") else "a trap")
+        yield f"The background catch, at any distance and not counted as theirs, is {level}{_alone(result, name)}."
+
+
+def _of_covariates(result: Result) -> Iterator[str]:
+    for name in [each for each in result.quantities if each.measure in _FACTORS][:_MOST_GROUPS]:
+        verdict = "" if claims.side_of(result, name, 1.0) else ", so no effect is shown"
+        size = f"{_figure(result, name)}{_alone(result, name)}"
+        yield f"The factor of {name.label} on {_FACTORS[name.measure]} is {size}{verdict}."
 
 
 def _alone(result: Result, name: Name) -> str:
@@ -105,12 +149,15 @@ def _alone(result: Result, name: Name) -> str:
 
 def _of_insects(result: Result, group: str | None) -> Iterator[str]:
     yield from _of_distances(result, group)
+    if (name := Name(ON_OPEN_GROUND, group)) in result.quantities:
+        yield f"On open, even ground, their mean distance would be {_figure(result, name)}{_alone(result, name)}."
     if (name := Name("life_expectancy", group)) in result.quantities:
         life = claim(result, name)
         yield f"They lived {in_words(life)} on average." if any(life.limits) else f"Their life span is {_UNKNOWN}."
-        if life.value and all(life.limits):
+        if life.value and all(life.limits) and not result.has("survival_shape"):
             yield f"That is a daily survival of {in_words(claims.daily_survival(life))}."
-    yield from _of_drift(result, group)
+    for sentences in (_of_ageing, _of_wind, _of_drift, _of_background):
+        yield from sentences(result, group)
 
 
 def _of_contrasts(result: Result) -> Iterator[str]:
@@ -121,6 +168,14 @@ def _of_contrasts(result: Result) -> Iterator[str]:
 
 
 def _of_wild(result: Result, wild: WildDensity) -> Iterator[str]:
+    if known := [row for row in result.rounds[:-2] if row["wild_density"]]:
+        last, unit = known[-1], f"wild insects a {wild.unit}"
+        found = Claim(last["wild_density"], last["wild_density_low"], last["wild_density_high"])
+        yield (
+            f"In round {last['round']}, the latest that gives a figure, there were about {in_words(found, unit)}, if "
+            "they are trapped as the marked ones are and all those counted as released flew."
+        )
+        return
     found = claims.wild_claim(result, wild.estimate, wild.low, wild.high)
     if not any(found.limits):
         yield f"The density of wild insects is {_UNKNOWN}."
@@ -129,15 +184,41 @@ def _of_wild(result: Result, wild: WildDensity) -> Iterator[str]:
     when = f" on average over the groups of {result.by}" if (wild.rounds or 1) > 1 else when
     yield (
         f"There were {'about ' * (found.value is not None)}{in_words(found, f'wild insects a {wild.unit}')}{when}"
-        f"{_alone(result, Name('trap_area'))}, if they are trapped as the marked ones are and all those released flew."
+        f"{_alone(result, Name('trap_area'))}, if they are trapped as the marked ones are and all those counted as "
+        "released flew."
     )
     if wild.left_out:
         yield f"That leaves out {listed(wild.left_out)}, for want of catches."
 
 
+def _of_rounds(result: Result) -> Iterator[str]:
+    *each_round, typical, following = result.rounds
+
+    def figure_of(row: Row, name: str, unit: str) -> Claim:
+        return Claim(row.get(name), row.get(f"{name}_low"), row.get(f"{name}_high"), unit)
+
+    lead = "mean_distance" if all(row["mean_distance"] for row in each_round if row["recaptured"]) else WITHIN_TRAPS
+    subjects = {lead: ("the mean distance" + " within the traps" * (lead == WITHIN_TRAPS), "m")}
+    subjects |= {"life_expectancy": ("the life span", "days"), "daily_survival": ("the daily survival", "")}
+    for name, (subject, unit) in subjects.items():
+        if typical.get(name) is not None:
+            span = f"{_span(figure_of(following, name, unit))} {unit}".rstrip()
+            yield (
+                f"In a typical round {subject} was {in_words(figure_of(typical, name, unit))}; in the next, expect "
+                f"{span}."
+            )
+        elif name in typical:
+            yield f"Too few rounds determine {subject} to give that of a typical one."
+    if lead == WITHIN_TRAPS:
+        lacking = listed(row["round"] for row in each_round if row["mean_distance"] is None)
+        yield f"For {lacking} the data give no estimate of the mean distance of all the insects, and at most a limit."
+
+
 def _of_dispersal(result: Result) -> Iterator[str]:
     yield f"{result.caught:,} marked insects were {'found' if result.counts == INDIVIDUALS else 'recaptured'}."
-    if len(result.groups) > _MOST_GROUPS:
+    if result.rounds:
+        yield from _of_rounds(result)
+    elif len(result.groups) > _MOST_GROUPS:
         means = {group: claim(result, Name("mean_distance", group)) for group in result.groups}
         if known := sorted((group for group in means if means[group].value), key=lambda group: means[group].value or 0):
             ends = " to ".join(f"{in_words(means[group])} for {group}" for group in (known[0], known[-1]))
@@ -147,7 +228,11 @@ def _of_dispersal(result: Result) -> Iterator[str]:
     else:
         yield from (sentence for group in result.groups or [None] for sentence in _of_insects(result, group))
         yield from _of_contrasts(result)
-    yield f"These are straight distances from the release point to {claims.whose_distances(result).value}."
+    weather = ", under the trial's mean wind" * result.has("wind_drift") + ", on this ground" * result.has(
+        ON_OPEN_GROUND
+    )
+    yield f"These are straight distances from the release point to {claims.whose_distances(result).value}{weather}."
+    yield from _of_covariates(result)
     if not model_named(result.model).has_time:
         yield "This model has no time, and says nothing of how long they lived."
     for name, mles in [*result.day_zero_ranges().items()][:1]:
@@ -166,11 +251,11 @@ def _of_comparison(result: Result, ranking: Ranking) -> Iterator[str]:
         rivals = f"though the data cannot tell it from {close} more" if close else "and clearly so"
         yield f"These figures are averaged over {len(ranking.models)} models. The best was {result.model}, {rivals}."
         return
-    best, *others = (row["model"] + " with drift" * (row["drift"] == "yes") for row in ranking.models if row["weight"])
+    best, *others = (model_in_words(row) for row in ranking.models if row["weight"])
     effects = f", allowing for differences by {' and '.join(result.factors())}" if result.factors() else ""
     yield f"The best of {len(ranking.models)} models was {best}{effects}."
     if others:
-        yield f"The data cannot tell it from {' or '.join(others)}, so these figures allow for each."
+        yield f"The data cannot tell it from {', or '.join(others)}, so these figures allow for each."
     if model_named(result.model).of_survivors:
         yield "The plots and the table's mean_distance are of survivors, who go farther."
 
@@ -204,14 +289,17 @@ def headlines(result: Result) -> Iterator[tuple[str, str, str]]:
             return title, "Not determined", "by these data"
         return title, "A" + in_words(found)[1:], "the data give no estimate"
 
-    for group in (result.groups or [None]) if len(result.groups) <= _MOST_GROUPS else ():
+    for group in (result.groups or [None]) if len(result.groups) <= _MOST_GROUPS and not result.rounds else ():
         for measure in ("population", "mean_distance", *["r95"] * (group is None), "life_expectancy"):
             if (name := Name(measure, group)) in result.quantities:
                 name = claims.leading_distance(result, group) if measure == "mean_distance" else name
                 yield tile(_HEADLINES[name.measure] + f": {group}" * bool(group), claim(result, name))
-    if wild := result.wild:
+    if (wild := result.wild) and not result.rounds:
         yield tile(f"Wild insects a {wild.unit}", claims.wild_claim(result, wild.estimate, wild.low, wild.high))
 
 
 def findings_text(result: Result) -> str:
-    return "".join(f"\n\n{each}" for each in tables.paragraphs([paragraph(result)], "Findings: "))
+    """Return the end of a fit's text: any table of rounds, and the findings."""
+    parts = ["\n".join(tables.aligned(each, 1)) for each in rounds.in_parts(result, 120)] if result.rounds else []
+    parts = [*tables.paragraphs([rounds.caption(result)], ""), *parts] if parts else []
+    return "".join(f"\n\n{each}" for each in (*parts, *tables.paragraphs([paragraph(result)], "Findings: ")))

@@ -20,10 +20,12 @@ from recapture.wording import worded
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from recapture.data.frame import Frame
     from recapture.data.trial import Trial
+    from recapture.report.geojson import Feature
 
 Plot = Callable[["Figure"], None]
-_EXACT = ("day", "from", "to", "beyond", "published", "ours", "reference")
+_EXACT = ("day", "from", "to", "beyond", "published", "ours", "reference", "interval")
 _WHOLE = ("median", "interval_low", "interval_high", "caught")  # these may count insects
 
 
@@ -75,6 +77,7 @@ class Analysis:
     _plots: Mapping[str, Plot]
     _unprinted: Collection[str]  # tables and columns too large for a terminal
     _origin: Origin
+    _map: "tuple[Frame, Sequence[Feature]] | None"
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -94,28 +97,27 @@ class Analysis:
         )
         return record
 
-    def plot(self) -> "dict[str, Figure]":
-        """Return figures by name, if this analysis has any. They show in a notebook, or with `plt.show()`."""
-        from matplotlib import pyplot
+    def plot(self, kind: str | None = None, *, ax: Any = None, width: str | float | None = None) -> "dict[str, Figure]":
+        """Return figures by name, if this analysis has any. The arguments are those of `Fit.plot`."""
+        from recapture.report import figures
 
-        return self.draw(pyplot.figure)
+        return figures.for_a_user(self._plots, self._origin, kind, ax, width)
 
     def draw(self, new_figure: "Callable[..., Figure]") -> "dict[str, Figure]":
-        from matplotlib import rc_context
+        from recapture.report import figures
 
-        from recapture.report.figures import say_if_simulated
-        from recapture.report.fonts import supply_letters
-
-        figures = {name: new_figure(layout="constrained") for name in self._plots}
-        with rc_context({"text.parse_math": False}):  # a user's name for a thing may hold dollar signs
-            for name, plot in self._plots.items():
-                plot(figures[name])
-                say_if_simulated(figures[name], self._origin)
-        supply_letters(figures.values())
-        return figures
+        return figures.drawn(self._plots, self._origin, new_figure)
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def to_geojson(self) -> bytes | None:
+        """Return its map, if it has one and knows where on earth that is."""
+        from recapture.report import geojson
+
+        if self._map is None or not self._map[0].is_in_degrees:
+            return None
+        return geojson.as_bytes(self._map[1], self._map[0], self._origin.simulated)
 
     def to_text(self) -> str:
         lines = [printable(self._title), "", *tables.paragraphs(self.notes)]
@@ -161,6 +163,8 @@ class AnalysisBuilder:
     plots: dict[str, Plot] = field(default_factory=dict)
     unprinted: set[str] = field(default_factory=set)
     origin: Origin = field(default_factory=Origin)
+    frame: "Frame | None" = None
+    features: "list[Feature]" = field(default_factory=list)  # of a map, in that frame
 
     def is_of(self, origin: "Origin | Trial | Result") -> None:
         """Name the data."""
@@ -195,6 +199,7 @@ class AnalysisBuilder:
         for diagnostic in diagnostics:
             warnings.warn(diagnostic.text, FitWarning, stacklevel=3)
         figures = self.figures | worded({key: self.figures[key] for key in {"guesses"} & self.figures.keys()})
+        drawn = (self.frame, self.features) if self.frame and self.features else None
         return Analysis(
-            frames, notes, self.title, captions, diagnostics, figures, self.plots, self.unprinted, self.origin
+            frames, notes, self.title, captions, diagnostics, figures, self.plots, self.unprinted, self.origin, drawn
         )

@@ -2,17 +2,17 @@
 
 import logging
 import os
-import tempfile
 from collections.abc import Collection, Iterable, Mapping
 from hashlib import sha256
 from pathlib import Path
 
 from recapture.errors import InputError, listed
-from recapture.files import replacing, sweep, transaction
+from recapture.files import check_can_write, replacing, sweep, transaction
 from recapture.results import contents, names, recipes, storage
 from recapture.results.analysis import Analysis
 from recapture.results.fit import Fit
-from recapture.results.ownership import RECORD, Entry, Record
+from recapture.results.names import FOR_A_SCREEN, Format
+from recapture.results.ownership import RECORD, Entry, Record, cells_of
 from recapture.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ def check_writable(folder: Path, planned: Collection[str] = (), data: Iterable[P
     """
     try:
         nearest = next(place for place in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(place))
-        tempfile.TemporaryFile(dir=nearest).close()
+        check_can_write(nearest)
         sweep(folder)
         for name in _data_in(folder, data) & {name.casefold() for name in planned}:
             raise InputError(f"`out` {folder} would overwrite the data, {name}. Choose another folder.")
@@ -78,7 +78,10 @@ def write_files(
         ]
         stale = [name for name in candidates if name.casefold() not in inputs and record.objection(name) is None]
         entries = {name: entry for name, entry in record.entries.items() if name not in stale}
-        entries |= {name: Entry(each, unit, from_fit=names.SAVED_FIT in inputs) for name, each in checksums.items()}
+        entries |= {
+            name: Entry(each, unit, names.SAVED_FIT in inputs, cells_of(name, files[name]))
+            for name, each in checksums.items()
+        }
         pending.add(RECORD, Record(folder, entries).to_bytes())
         pending.commit(stale)
     if deleted := [name for name in derived if name in stale]:
@@ -87,20 +90,24 @@ def write_files(
         log.warning("Note: these are of an earlier run, and stay because you edited or used them: %s.", listed(kept))
 
 
-def write_analysis(analysis: Analysis, command: str, folder: Path, data: Iterable[Path] = ()) -> None:
-    write_files(contents.of_analysis(analysis, command), folder, command, earlier=names.of_analysis(command), data=data)
+def write_analysis(
+    analysis: Analysis, command: str, folder: Path, data: Iterable[Path] = (), how: Format = FOR_A_SCREEN
+) -> None:
+    write_files(
+        contents.of_analysis(analysis, command, how), folder, command, earlier=names.of_analysis(command), data=data
+    )
 
 
 def write(
     fit: Fit,
     folder: Path,
-    form: str = "png",
+    how: Format = FOR_A_SCREEN,
     comparison: Analysis | None = None,
     data: Iterable[Path] = (),
     given: Settings | None = None,
 ) -> None:
     """Write a new fit, and the comparison in which it came first. With the settings `given`, write its recipe too."""
-    files, file = contents.of_fit(fit, form, comparison=comparison), folder / names.RECIPE
+    files, file = contents.of_fit(fit, how, comparison=comparison), folder / names.RECIPE
     if given and (recipe := recipes.of_fit(fit, given, file)):
         files[names.RECIPE] = recipe
     carried = [names.RECIPE] if recipes.is_read_from(fit.trial, file) else []
@@ -118,10 +125,10 @@ def _has_summary_of(fit: Fit, folder: Path) -> bool:
     return summary.is_file() and storage.is_result(summary.read_bytes(), fit.result)
 
 
-def write_report(fit: Fit, folder: Path, form: str) -> None:
+def write_report(fit: Fit, folder: Path, how: Format) -> None:
     """Write all but the saved fit. In the folder of the same fit, its other files stay."""
     _refuse_another_fit(fit, folder)
-    files = contents.of_fit(fit, form, saved=False)
+    files = contents.of_fit(fit, how, saved=False)
     _refuse_another_fit(fit, folder)  # one may have been written while the plots were drawn
     spared = names.of_any_fit() if _has_summary_of(fit, folder) else [names.SAVED_FIT]
     write_files(files, folder, _FIT, earlier=names.of_any_fit(), spared=spared)

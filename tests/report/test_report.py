@@ -18,6 +18,7 @@ from support import fit, simulated_rings
 import recapture as rc
 from recapture.report import rounding
 from recapture.results import folder
+from recapture.results.names import Format
 
 pytestmark = pytest.mark.xdist_group("report")
 NAMES = ["<script>", "[red]", "$x^$", "=1+1"]
@@ -32,7 +33,7 @@ def place(tmp_path_factory):
     table["source"] = "simulated"
     table.assign(kind=NAMES[::2] * 21, release=NAMES[1::2] * 21).to_csv(where / "simulated <b>.csv", index=False)
     fitted = fit(rc.read(where / "simulated <b>.csv", released=50_000), "k0", by="kind", chains=2, draws=500)
-    folder.write(fitted, where / "out", "svg")
+    folder.write(fitted, where / "out", Format("svg"))
     return where
 
 
@@ -82,7 +83,7 @@ def test_names_stay_text_in_the_tables_the_plots_and_the_terminal(place, command
     assert {"<script>", "[red]", "$x^$", "'=1+1"} <= cells
     assert not any(cell.startswith("=") for cell in cells)
     drawn = html.unescape((place / "out" / "map.svg").read_text())
-    assert all(f"<!-- {name} -->" in drawn for name in NAMES)
+    assert all(f">{name}</text>" in drawn for name in NAMES)
     assert "<script" not in (place / "out" / "map.svg").read_text()
     assert "[red], =1+1" in command("describe", place / "simulated <b>.csv", "--released", "z=1")[1].err
 
@@ -106,9 +107,11 @@ def test_the_share_within_a_radius_is_the_kernel_s(place):
 @pytest.mark.long
 def test_every_kind_of_saved_fit_has_a_report(saved, tmp_path, command):
     assert command("report", saved, "--out", tmp_path, "--figures", "pdf")[0] == 0
-    subject = "the population is" if "population" in saved.name else "on average"
+    subjects = {"population": "the population is", "programme": "In a typical round the mean distance was"}
+    subject = next((words for kind, words in subjects.items() if kind in saved.name), "on average")
     assert subject in re.search('<p id="summary">(.*)</p>', (tmp_path / "report.html").read_text())[1]
-    assert (tmp_path / "profile.pdf").read_bytes().startswith(b"%PDF")
+    plot = "rounds.pdf" if "programme" in saved.name else "profile.pdf"
+    assert (tmp_path / plot).read_bytes().startswith(b"%PDF")
 
 
 def test_a_population_without_recaptures_is_given_as_a_bound():
@@ -124,6 +127,7 @@ def test_a_population_without_recaptures_is_given_as_a_bound():
         (2.804, (1.262, 45.53), ("2.8", "1.3", "46")),
         (1_732_400, (1_106_000, None), ("1,700,000", "1,100,000", None)),
         (9.48e-5, (2.409e-5, 2.29e-4), ("9.5e-05", "2.4e-05", "0.00023")),
+        (0.4, (0.399996, 0.800916), ("0.40", "0.40", "0.80")),
         (-0.04, (-12.3, 11.9), ("0", "-12", "12")),
     ],
 )

@@ -11,17 +11,19 @@ from typing import Any
 import pandas as pd
 
 from recapture.data import bundled
+from recapture.data.frame import Frame
 from recapture.data.reading import recipe_file
-from recapture.data.reading.apply import columns, places, trap_lists
+from recapture.data.reading.apply import columns, places, trap_lists, weather
 from recapture.data.reading.apply.ledger import Account
 from recapture.data.reading.apply.releases import ids_of
 from recapture.data.reading.apply.trial import apply
-from recapture.data.reading.cells.files import File, Source, open_file
+from recapture.data.reading.cells.files import File, Outline, Source, open_file, open_outlines
 from recapture.data.reading.cells.headers import says
 from recapture.data.reading.cells.labels import TOTAL
+from recapture.data.reading.guess import weather as weather_guess
 from recapture.data.reading.guess.draft import Draft
 from recapture.data.reading.guess.proposal import guess, guess_list
-from recapture.data.reading.recipe import SIDE_FILES, Recipe, Where, file_name
+from recapture.data.reading.recipe import OUTLINES, SIDE_FILES, Recipe, Where, file_name
 from recapture.data.reading.recipe_file import Request
 from recapture.data.trial import Trial
 from recapture.errors import InputError
@@ -33,10 +35,15 @@ def read(
     traps: Source | None = None,
     releases: Source | None = None,
     unexamined: Source | None = None,
+    weather: Source | None = None,
+    land: Outline | None = None,
+    habitat: Outline | None = None,
+    release_over: Outline | None = None,
     sheet: str | None = None,
     columns: Mapping[str, str | None] | None = None,
     where: Where = None,
     released: int | Mapping[str, int] | None = None,
+    flew: float | None = None,
     release_at: tuple[float, ...] | float | None = None,
     release_date: str | datetime.date | None = None,
     dates: str | None = None,
@@ -56,6 +63,10 @@ def read(
     count_as: str | None = None,
     wild: Where = None,
     keep_totals: bool = False,
+    wind_unit: str | None = None,
+    weather_shift: float | None = None,
+    edge: str | None = None,
+    cell_size: float | None = None,
 ) -> Trial:
     """Read trap catches, or one insect a row, from a text file, a workbook or a DataFrame. See docs/data.md.
 
@@ -68,6 +79,14 @@ def read(
     traps, releases, unexamined : path or DataFrame, optional
         The tables of traps and of releases, if they are not sheets of the same workbook; and one of traps that stood
         but were not examined, for exact removal, which may hold the others too.
+    weather : path or DataFrame, optional
+        A daily or hourly record, for `wind` and for covariates that change from day to day. See docs/weather.md.
+    wind_unit, weather_shift : optional
+        Of its speeds: "m/s", "km/h", "knots" or "mph"; and the hours to add to its times, to give the trial's.
+    land, habitat : path or geometry, optional
+        Polygons of the land; and of up to three classes of habitat, named by their field habitat. See docs/land.md.
+    edge, cell_size : optional
+        What insects do at the shore: "reflect", or "lost" for good; and the solver's finest cells, in metres.
     sheet, by : str, optional
         The sheet that holds the catches, if several could; and a column of groups, such as sex.
     columns : dict, optional
@@ -77,6 +96,10 @@ def read(
         insects, such as "mark=none", which become the column unmarked.
     released : int or dict, optional
         The number in each release, or a mapping from release id to number.
+    flew : float, optional
+        The share of those that flew, which alone count as released. A column flew gives it for each release.
+    release_over : path or geometry, optional
+        A line or a polygon over which the insects were spread evenly. Its field release may say whose it is.
     release_at : tuple of float, optional
         x and y of the release point, if not 0, 0; or its latitude and longitude; or its place on a line.
     release_date : str or date, optional
@@ -124,7 +147,12 @@ def opened(request: Request, is_bundled: bool = False) -> "Reading":
     given, name = request.given, str(request.data) if is_bundled or bundled.is_bundled(request.data) else None
     with bundled.file_of(name) if name else nullcontext(request.data) as data:
         sources = {"catches": data} | {kind: x for kind in SIDE_FILES if (x := getattr(given, kind)) is not None}
-        files = {kind: open_file(source, given.named_headers, given.encoding) for kind, source in sources.items()}
+        files = {
+            kind: open_outlines(source, keeps_lines=kind == "release_over")
+            if kind in OUTLINES
+            else open_file(source, given.named_headers, given.encoding, kind == "weather")
+            for kind, source in sources.items()
+        }
     return Reading(request, files, name)
 
 
@@ -200,12 +228,22 @@ class Reading:
 
 
 def planned_traps(
-    data: Source, release_at: tuple[float, float] | None, dimension: int, is_survey: bool = False
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return each trap's id, place and effort, and any doubts. A survey has no release point, so any origin will do."""
+    data: Source,
+    release_at: tuple[float, float] | None,
+    dimension: int,
+    is_survey: bool = False,
+    usual: Frame | None = None,
+) -> tuple[pd.DataFrame, list[str], Frame]:
+    """Return each trap's id, place and effort; any doubts; and their frame. A survey may have any origin.
+
+    Traps in degrees that have no `release_at` take the origin of the `usual` frame.
+    """
     draft = guess_list(file := open_file(data), Recipe(dimension=dimension, release_at=release_at))
     account = Account(doubts=draft.doubts)
     table = columns.prepared(file.table(draft.recipe.sheets["traps"]), "traps", draft.recipe, account)
+    frame = Frame(0.0, 0.0)
+    if release_at is None and "lat" in table and usual and usual.latitude is not None and usual.longitude is not None:
+        release_at = usual.latitude, usual.longitude
     if is_survey and release_at is None and "x" in table and "y" in table:
         where = {axis: table[axis].required() for axis in "xy"}
     elif is_survey and release_at is None and "lat" in table:
@@ -213,6 +251,18 @@ def planned_traps(
             f"{table.source} has latitudes and longitudes. Say which point is 0,0 with `origin=(LAT, LON)`."
         )
     else:
-        where = places.places(table, release_at, dimension, account).columns
+        where, roles, origins = places.places(table, release_at, dimension, account)
+        if origins is not None:
+            a, b = origins[0].tolist()
+            frame = Frame(latitude=a, longitude=b) if "lat" in roles else Frame(a, b)
     traps = pd.DataFrame({"trap": ids_of(table, "trap"), **where, "effort": trap_lists.effort_of(table)})
-    return traps.drop_duplicates() if "trap" in table else traps, account.doubts
+    return traps.drop_duplicates() if "trap" in table else traps, account.doubts, frame
+
+
+def with_planned_weather(trial: Trial, data: Source) -> Trial:
+    """Return a trial to come with this weather. A record with dates is taken to begin with the release."""
+    draft, file = Draft(Recipe(), Recipe()), open_file(data, is_weather=True)
+    weather_guess.guess(file, draft)
+    found = weather.weather(file, draft.recipe, trial, None, account := Account())
+    notes = (*(each.note for each in draft.guesses.values()), *account.notes)
+    return replace(trial, weather=found, notes=notes, doubts=(*trial.doubts, *account.doubts))

@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 import numpy as np
 from scipy import stats
 
-from recapture.catalog import AUTO
-from recapture.data.factors import DAY, TRAP, levels_of
+from recapture.catalog import AGEING, AUTO, LEAST_SHAPE
+from recapture.data.factors import DAY, TRAP, days_of, levels_of
 from recapture.errors import listed
 from recapture.inference.diagnostics.any_fit import amount
-from recapture.inference.result import FEW, MUCH, Alternatives, Checks, Diagnostic, Estimate, Result
+from recapture.inference.result import FEW, MISFIT, MUCH, Alternatives, Checks, Diagnostic, Estimate, Result
 from recapture.models.building.model_data import ModelData
 from recapture.models.components.random_effects import shown_by
 from recapture.names import SD, WITHIN_TRAPS, Name
@@ -43,6 +43,17 @@ def _cures(failed: Collection[str], settings: Settings, data: ModelData) -> Iter
     """Yield the options that this fit lacks, and that would mend the checks that failed."""
     if {"dispersion", "zeros"} & {*failed} and settings.counts != "negbin-both":
         yield "`counts='negbin-both'`"
+    if "centre" in failed and "x" in data.rows and data.dimension == 2 and not settings.wind:
+        if data.trial.weather is None or not data.trial.weather.has_wind:
+            yield "`wind` and a record of it as `weather`"
+        elif not settings.is_chosen:
+            yield "`wind`"
+    if "centre" in failed and data.shows_drift and not (settings.wants_drift or settings.is_chosen):
+        yield "`drift`"
+    if "day" in failed and data.has_time and not settings.is_chosen and settings.survival != AGEING:
+        yield f"`survival='{AGEING}'`"
+    if "distance" in failed and not (settings.background or settings.is_chosen or data.trial.individuals):
+        yield "`background`"
     if "day" in failed and data.has_time and DAY not in settings.random:
         yield "`random='day'`"
     if {"distance", "day", "spread"} & {*failed} and settings.counts in ("poisson", "multinomial"):
@@ -61,6 +72,8 @@ def misfit(checks: Checks, settings: Settings, data: ModelData, phi: float | Non
         "day": "it misses how the catch changes with time",
         "spread": "it misses how the insects spread from day to day",
     }
+    if "traps" not in checks.failed:  # traps that stay better would pull every day's centre their way
+        signs["centre"] = "it misses where each day's catch is centred, as when the wind turns"
     if settings.counts == INDIVIDUALS:
         signs = {"distance": "the distances are not spread as it expects"}
     if failed := [aspect for aspect in signs if aspect in checks.failed]:
@@ -74,6 +87,37 @@ def misfit(checks: Checks, settings: Settings, data: ModelData, phi: float | Non
             WarningCode.MISFIT,
             f"The model does not fit: {'; '.join(signs[aspect] for aspect in failed)}. Its intervals are likely too "
             f"narrow, and its estimates may be off. {advice} The plots show where it misses.",
+        )
+
+
+def ageing(gain: float, groups: int) -> Iterator[Diagnostic]:
+    """`gain` is what a Weibull survival curve adds to the log likelihood."""
+    if 2 * gain > stats.chi2.isf(MISFIT, groups):
+        yield Diagnostic(
+            WarningCode.MISFIT,
+            "The model does not fit: the catch does not fall at one rate, and the effects of days hide that. The life "
+            f"span and the trap area may be far off, and so may any wild density. Fit again with "
+            f"`survival='{AGEING}'`, which raises the log likelihood by {gain:.1f}.",
+        )
+
+
+def survival_shape(result: Result, data: ModelData) -> Iterator[Diagnostic]:
+    """Warn of a risk that falls faster than the curve can, and of a shape that rests on few days."""
+    shapes = {name: each for name, each in result.quantities.items() if name.measure == "survival_shape"}
+    if names := [x for x, own in shapes.items() if (own.mle or 1) < 1.01 * LEAST_SHAPE and (own.profile[1] or 1) < 1]:
+        yield Diagnostic(
+            WarningCode.SHAPE_LIMIT,
+            f"The catch falls faster at first than a Weibull curve can: the MLE of {listed(names, 4)} is at its end, "
+            f"{LEAST_SHAPE:g}. Many may have died or left before the first collection, or the first days' traps may "
+            "have "
+            "worked better. The life span, the trap area and the distances at death rest on that end. Prefer the "
+            "distances by day.",
+        )
+    if shapes and (days := len({*days_of(data.trial, data.rows)})) <= 3:
+        yield Diagnostic(
+            WarningCode.FEW_LEVELS,
+            f"survival_shape rests on only {days} days, however many were caught. A curve can pass through them "
+            "all, so any difference in their weather passes for ageing, and the intervals do not allow for that.",
         )
 
 
@@ -175,11 +219,13 @@ def beyond_traps(shares: np.ndarray, reported: Mapping[Name, Estimate], data: Mo
         edge, farther = ("search radius", "search") if radius else ("farthest trap", "set traps")
         many = f"About {share:.0%} of the insects{of} are estimated to"
         many = f"An unknown share of the insects{of} may" if np.isnan(share) or (outer and outer.is_open) else many
+        others = [name for name, x in zip(data.groups, shares, strict=False) if not x <= MUCH and f" of {name}" != of]
+        also = f" So may over {MUCH:.0%} of those of {listed(others)}." * bool(others)
         yield Diagnostic(
             WarningCode.BEYOND_TRAPS,
-            f"{many} end beyond the {edge}, at {amount(radius or data['distance'].max(), 'm')}. They were not seen, "
-            f"so the mean distance and the outer radii rest on the model's shape. Report {WITHIN_TRAPS} beside them, "
-            f"and {farther} farther out next time.",
+            f"{many} end beyond the {edge}, at {amount(radius or data['distance'].max(), 'm')}.{also} They were not "
+            f"seen, so the mean distance and the outer radii rest on the model's shape. Report {WITHIN_TRAPS} beside "
+            f"them, and {farther} farther out next time.",
         )
 
 
@@ -236,4 +282,16 @@ def infinite_mean(names: Sequence[Name], estimates: Mapping[Name, Estimate]) -> 
             WarningCode.INFINITE_MEAN,
             f"The tail is so fat that {verdict}{why}. Report median_distance and the radii in its place, and compare "
             "a kernel with a thinner tail.",
+        )
+
+
+def coarse_release(result: Result, data: ModelData) -> Iterator[Diagnostic]:
+    """A line or a block is taken as points, which only insects that go farther than their gap blur into one."""
+    source, gap = data.trial.release_over or ("", 0.0)
+    medians = [each.mle for name, each in result.quantities.items() if name.base == "median_distance" and each.mle]
+    if min(medians, default=np.inf) < gap:
+        yield Diagnostic(
+            WarningCode.SEVERAL_POINTS,
+            f"The release over {source} was taken as points {amount(gap, 'm')} apart, and half of the insects went "
+            "less far than that. The distances are therefore rough. Give the real points, in a table of `releases`.",
         )

@@ -22,6 +22,7 @@ _BUDGET = 50
 TIE = 1e-3  # log likelihoods this close count as equal
 _WEAK = 0.25  # a standard error on the free scale, above which a parameter's limits are tried
 _LEVEL = 1e-2  # a curvature below this is a ridge
+_HOPELESS = 50.0  # in log likelihood, below the maximum
 _MOVES = 0.05  # on a quantity's free scale
 
 
@@ -99,13 +100,14 @@ def refine(
     return Point(np.clip(start + steps @ z, likelihood.lower, likelihood.upper), -loss(z)[0])
 
 
-def maximize(likelihood: LogLikelihood, start: np.ndarray, held: Sequence[int] = ()) -> Point:
-    """The nearest maximum, with the parameters in `held` left as they start."""
+def maximize(likelihood: LogLikelihood, start: np.ndarray, held: Sequence[int] = (), floor: float = -np.inf) -> Point:
+    """The nearest maximum, with the parameters in `held` left as they start. Below the `floor`, a rough one serves."""
     moving = np.setdiff1d(np.arange(start.size), held)
     if not moving.size:
         return Point(start, likelihood(start)[0])
     lower, upper = start.copy(), start.copy()
-    lower[moving], upper[moving] = likelihood.lower[moving], likelihood.upper[moving]
+    first = moving[likelihood.in_play(start)[moving]]  # any other groups follow in the finer steps
+    lower[first], upper[first] = likelihood.lower[first], likelihood.upper[first]
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = likelihood(point)
@@ -114,9 +116,9 @@ def maximize(likelihood: LogLikelihood, start: np.ndarray, held: Sequence[int] =
     options = {"ftol": 1e-9, "maxfun": 300}
     rough = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=np.c_[lower, upper], options=options).x
     best = Point(rough, likelihood(rough)[0])
-    for _ in range(4):
+    for _ in range(4 * (best.log_likelihood >= floor)):
         steps = np.zeros((start.size, moving.size))
-        steps[moving] = whitener(likelihood.information(best.free)[np.ix_(moving, moving)])
+        steps[moving] = whitener(likelihood.curvature(best.free)[np.ix_(moving, moving)])
         found = refine(likelihood, best.free, steps)
         gain = found.log_likelihood - best.log_likelihood
         best = found if gain > 0 else best
@@ -140,6 +142,14 @@ class Value:
     se: float | None
     at_limit: str | None = None
 
+    def through(self, falling: Callable[[float], float]) -> "Value":
+        """Return the value of a falling function of this positive quantity."""
+        if self.mle is None:
+            return self
+        slope = (falling(self.mle * (1 - 1e-6)) - falling(self.mle * (1 + 1e-6))) / (2e-6 * self.mle)
+        side = self.at_limit and {"lower": "upper", "upper": "lower"}[self.at_limit]
+        return Value(float(falling(self.mle)), self.se and float(self.se * slope), side)
+
 
 @dataclass(frozen=True)
 class Mode:
@@ -158,17 +168,19 @@ def _with(point: np.ndarray, index: int, value: float) -> np.ndarray:
 
 def _edges(likelihood: LogLikelihood, best: Point) -> dict[tuple[int, int], Point]:
     """The highest point at each limit (-1 or 1) of each parameter that the data hold only weakly."""
-    curvatures, directions = np.linalg.eigh(likelihood.information(best.free))
+    likelihood.set_usual(best.free, information := likelihood.information(best.free))
+    curvatures, directions = np.linalg.eigh(information)
     errors = np.sqrt(directions**2 @ (1 / np.maximum(curvatures, 1e-12)))
     starts = {}
     for index in range(likelihood.parameter_count):
         for side, limit in [(-1, likelihood.lower[index]), (1, likelihood.upper[index])]:
-            rungs = None if likelihood.is_closed[index] else likelihood.ladders.get(index)
+            rungs = None if likelihood.is_closed(index, 1) else likelihood.ladders.get(index)
             if rungs is not None and side * (rungs[-1] - rungs[0]) > 0:  # no counts favour an endless variance
                 continue
             if errors[index] > _WEAK or likelihood.active_bounds(best.free, 1.0)[index] == side:
                 starts[index, side] = _with(best.free, index, limit)
-    found = in_threads(lambda key: maximize(likelihood, starts[key], key[:1]), [*starts], "Trying the limits")
+    floor = best.log_likelihood - _HOPELESS
+    found = in_threads(lambda key: maximize(likelihood, starts[key], key[:1], floor), [*starts], "Trying the limits")
     return dict(zip(starts, found, strict=True))
 
 
@@ -198,11 +210,15 @@ def _values(
     moving = np.setdiff1d(np.arange(point.free.size), list(pinned))
     curvatures, directions = np.linalg.eigh(information[np.ix_(moving, moving)])
     firm = curvatures > _LEVEL
-    open_ends = {i: side for i, side in pinned.items() if side < 0 or not likelihood.is_closed[i]}
+    open_ends = {i: side for i, side in pinned.items() if not likelihood.is_closed(i, side)}
     inward = [maximize(likelihood, _with(top.free, i, top.free[i] - side), [*pinned]) for i, side in open_ends.items()]
     positions = likelihood.positions([each.free for each in (point, top, *inward, *ties)])
-    values = {}
+    values: dict[Name, Value] = {}
+    followers = likelihood.spec.followers
     for name, (position, at_top, *others) in positions.items():
+        if name in followers:
+            values[name] = values[followers[name].source].through(followers[name].function)
+            continue
         scale = likelihood.spec.quantities[name].scale
         slopes = likelihood.gradient(name, point.free, position)[moving] @ directions
         outward = max(at_top - np.array(others[: len(inward)]), key=abs, default=0.0)
@@ -219,6 +235,7 @@ def _values(
 
 
 def local_maxima_of(likelihood: LogLikelihood, extra: Sequence[np.ndarray] = ()) -> list[Point]:
+    likelihood.set_usual(None)
     starts = [*(likelihood.start(changes) for changes in [{}, *likelihood.spec.starts]), *extra]
     local_maxima = in_threads(partial(maximize, likelihood), starts, "Finding the maximum")
     if highest(local_maxima).log_likelihood <= IMPOSSIBLE:
@@ -246,10 +263,10 @@ def find_mode(likelihood: LogLikelihood, extra_starts: Sequence[np.ndarray] = ()
                 top, pinned[index] = corner, side
     point = top
     for index, side in pinned.items():
-        if side < 0 or not likelihood.is_closed[index]:
+        if not likelihood.is_closed(index, side):
             point = _pull_back(likelihood, point, index, list(pinned))
 
-    information = likelihood.information(point.free)
+    likelihood.set_usual(point.free, information := likelihood.information(point.free))
     ties = [each for each in local_maxima if each.log_likelihood > maximum - TIE]
     values = _values(likelihood, point, information, pinned, top, ties)
     return Mode(point, max(maximum, top.log_likelihood), information, values, local_maxima)

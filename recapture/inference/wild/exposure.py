@@ -22,9 +22,11 @@ from recapture.models.building.assembly import model_on
 from recapture.models.building.model_data import ModelData, observe
 from recapture.models.building.spec import ModelSpec
 from recapture.models.components.removal.layouts import time_share
+from recapture.names import Name
 from recapture.settings import Settings
 
 _CELLS, _MOST_DRAWS = 4_000_000, 1000
+_LARGEST_AREA = 1e100  # where nothing bounds the trap area, a draw of it could overflow
 _CARRIED = ("wild", "exposure", "own_wild", "own_exposure")
 
 
@@ -102,7 +104,28 @@ def from_fit(trial: Trial, settings: Settings, result: Result, idata: xr.DataTre
     spec, data, collections = with_wild(trial, settings)
     count = int(np.clip(_CELLS // len(data.rows), 100, most))
     values = posterior_draws(spec, idata, count) if result.draws else at_the_mle(trial, settings, 1)
-    return at_values(spec, data, collections, values)
+    found = at_values(spec, data, collections, values)
+    if not (result.draws and result.comparison):
+        return found
+    areas = Batched(spec.model.free_RVs, [spec.model["trap_area"]])(values)[0].reshape(count, -1)
+    groups = zip(areas.T, data.groups or [None], strict=True)
+    factors = np.column_stack([over_the_models(each, result, group) for each, group in groups])[:, data.group]
+    return replace(found, catching=found.catching * factors, own_catching=found.own_catching * factors)
+
+
+def over_the_models(areas: np.ndarray, result: Result, group: str | None) -> np.ndarray:
+    """Return the factors that give draws of one model's trap area the median and limits of the models' average."""
+    name = Name("trap_area", group)
+    own, mixed = (
+        np.log(np.array([x.interval[0], x.median, x.interval[1]], float))
+        for x in (result.quantities[name], result.reported[name])
+    )
+    if not np.isfinite([own, mixed]).all() or (np.diff(own) <= 0).any():
+        return np.ones(areas.size)
+    areas = np.minimum(areas, _LARGEST_AREA)
+    away, (below, above) = np.log(areas) - own[1], np.diff(mixed) / np.diff(own)
+    stretched = mixed[1] + away * np.where(away < 0, below, above)
+    return np.asarray(np.exp(np.minimum(stretched, np.log(_LARGEST_AREA))) / areas)
 
 
 def at_values(spec: ModelSpec, data: ModelData, collections: Collections, values: Values) -> Exposure:
@@ -115,7 +138,7 @@ def at_values(spec: ModelSpec, data: ModelData, collections: Collections, values
     rows = data.rows if "wild" in data.rows else data.rows.assign(**dict.fromkeys(_CARRIED, 0.0))
     if data.has_time and "wild_day" not in rows:
         rows = rows.assign(wild_day=rows.groupby(["release", "end"]).ngroup())
-    own, part = (catching * rows[name].to_numpy() for name in ("own_exposure", "exposure"))
+    own, part = (np.minimum(catching, _LARGEST_AREA) * rows[name].to_numpy() for name in ("own_exposure", "exposure"))
     rounds = np.array([collections.rounds.get(each, 0) for each in data.groups or [""]])
     return Exposure(
         rows,

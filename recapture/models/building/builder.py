@@ -12,6 +12,7 @@ from recapture.models.building.model_data import ModelData
 from recapture.models.building.priors import ARGUMENTS, Prior
 from recapture.models.building.spec import ModelSpec, Quantity
 from recapture.models.building.transforms import LOG, Transform
+from recapture.names import ON_OPEN_GROUND
 
 if TYPE_CHECKING:
     from recapture.settings import Settings
@@ -42,7 +43,7 @@ class Search:
     starts: Sequence[float] = ()  # beside the median of the prior
     transform: Transform = LOG
     unit: str = ""
-    is_closed: bool = False  # `high` is 1, a true end of the model, and an estimate may lie on it
+    closed: tuple[bool, bool] = (False, False)  # whether each is a true end of the model, where an estimate may lie
 
 
 @dataclass(frozen=True)
@@ -54,16 +55,18 @@ class ModelBuilder:
     settings: "Settings"
     _made: dict[Callable[..., Any], Any] = field(default_factory=dict)
 
-    def prior(self, name: str, family: type[pm.Distribution], search: Search, **arguments: float) -> TensorVariable:
+    def prior(
+        self, name: str, family: type[pm.Distribution] | str, search: Search, **arguments: float
+    ) -> TensorVariable:
         """Return a parameter of movement with this default prior. `priors`, `by` and `pool` act here."""
-        prior = Prior(family.__name__, tuple(float(arguments[each]) for each in ARGUMENTS[family.__name__]))
+        kind = family if isinstance(family, str) else family.__name__
+        prior = Prior(kind, tuple(float(arguments[each]) for each in ARGUMENTS[kind]))
         self.spec.starts += [{name: start} for start in search.starts]
         limits = search.low, search.high
         if self.settings.pool:
             return self._pooled(name, prior, search)
         variable = self.spec.parameter(name, prior, search.transform, limits, axis=self.spec.by_group)
-        if search.is_closed:
-            self.spec.close(name)
+        self.spec.close(name, search.closed)
         return variable
 
     def _pooled(self, name: str, prior: Prior, search: Search) -> TensorVariable:
@@ -77,6 +80,11 @@ class ModelBuilder:
         self.report(f"{name}_centre", centre, search.unit)
         self.report(f"{name}_spread", spread)
         return scale.backward(scale.forward(centre, pt) + spread * offsets, pt)
+
+    @property
+    def mean_name(self) -> str:
+        """The name of the parameter that is a kernel's own mean distance."""
+        return ON_OPEN_GROUND if self.data.trial.ground else "mean_distance"
 
     @property
     def distance_search(self) -> Search:
@@ -100,6 +108,11 @@ class ModelBuilder:
     @property
     def drifts(self) -> bool:
         return self.settings.wants_drift and self.data.shows_drift
+
+    @property
+    def is_carried(self) -> bool:
+        """Whether a drift or the wind moves the insects one way."""
+        return self.drifts or bool(self.settings.wind)
 
     def report(
         self, name: str, value: TensorVariable, unit: str = "", transform: Transform = LOG, **traits: Any

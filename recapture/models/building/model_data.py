@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from recapture.data.geometry import Catchment, grid_cell, is_one_ring, spans_the_plane
-from recapture.data.parts import DATE
+from recapture.data.geometry import Catchment, grid_cell, is_one_ring, spans_the_line, spans_the_plane
+from recapture.data.parts import DATE, sources
 from recapture.data.rows import covariate_column, factor_column, in_order, time_columns
 from recapture.data.trial import Trial
+from recapture.data.weather import Weather
 from recapture.errors import InputError, listed
 
 if TYPE_CHECKING:
@@ -34,6 +35,9 @@ class ModelData:
     cell: tuple[float, float] | None
     notes: tuple[str, ...]
     has_time: bool  # the model has. Without it, the rows keep their times only where they cannot be summed
+    follows_weather: bool = False  # the insects' own rates do, so that those of each spell are a cohort
+    has_departures: bool = False  # each day and release departs from the model, as `inference.levels` needs
+    has_finer_cells: bool = False  # its ground is solved at half the cell size, as a check
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.rows[column].to_numpy()
@@ -91,10 +95,41 @@ class ModelData:
         """A model without groups has numbers where one with them has vectors."""
         return values if self.groups else float(values[0])
 
+    def of_releases(self, names: Collection[str]) -> list[str]:
+        """Return those of these covariates of the insects that do not change while the model follows them."""
+        return [name for name in names if not (self.has_time and name in self.trial.daily)]
+
+    @property
+    def weather(self) -> Weather:
+        assert self.trial.weather is not None
+        return self.trial.weather
+
+    @cached_property
+    def spell(self) -> np.ndarray:
+        """Each row's spell of the weather, as an index."""
+        return self.rows["release"].map(self.weather.of_release).to_numpy(int)
+
+    @cached_property
+    def mean_wind(self) -> np.ndarray:
+        """For each group: east plus i times north, in m/s."""
+        return np.array([self.weather.mean_wind(x.unique()) for _, x in self.rows["release"].groupby(self.group)])
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """For each row, a text that is the same for releases at the same places."""
+        origins, parts_of = self.trial.origins, self.trial.parts_of
+        return np.asarray(self.rows["release"].map(lambda x: str([origins.get(x, ())[:2], parts_of(x)])))
+
     @cached_property
     def cohorts(self) -> tuple[np.ndarray, np.ndarray]:
         """Rows whose insects move alike: one row of each cohort, and the cohort of each row."""
-        keys = [self.group, *(self[covariate_column(name)] for name in self.trial.distance_covariates)]
+        if "cohort" in self.rows:  # of paths
+            return np.unique(self["cohort"], return_index=True)[1], self["cohort"]
+        names = self.of_releases([*self.trial.distance_covariates, *self.trial.mortality_covariates])
+        keys = [self.group, *(self[covariate_column(name)] for name in names)]
+        keys += [self.spell] if self.follows_weather else []
+        keys += [self["release"]] if self.has_departures and (names or self.follows_weather) else []
+        keys += [self.starts] if self.trial.ground else []
         cohort = self.rows.groupby(keys).ngroup().to_numpy()
         return np.unique(cohort, return_index=True)[1], cohort
 
@@ -112,15 +147,27 @@ class ModelData:
 
     @cached_property
     def paths(self) -> "ModelData":
-        """With a row for each way from a release point to a trap: its `row` here, its `point` and `share`."""
-        if not (points := self.trial.release_points):
+        """With a row for each way from a part of a release to a catch: its `row` here, its `point` and `share`.
+
+        Its place and its times are from that part, and its release and its cohort are that part's. On land, the space
+        itself sums over the points.
+        """
+        trial = self.trial
+        if not ((trial.release_points and not trial.ground) or (self.has_time and trial.has_mixed_ages)):
             return self
-        own = [(name, *point) for name in self.rows["release"].unique() for point in points.get(name, [(0, 0, 1)])]
-        starts = pd.DataFrame(own, columns=["release", "east", "north", "share"]).rename_axis("point").reset_index()
+        starts = sources(trial, self.rows["release"].unique(), self.has_time).rename_axis("point").reset_index()
         rows = self.rows.assign(row=self.rows.index).merge(starts, on="release")
-        x, y, row = rows["x"] - rows["east"], rows["y"] - rows["north"], rows["row"].to_numpy()
-        rows = rows.assign(x=x, y=y, distance=np.hypot(x, y))
-        return replace(self, rows=rows, group=self.group[row], stratum=self.stratum[row])
+        if "x" in rows:
+            x, y = rows["x"] - rows["east"], rows["y"] - rows["north"]
+            rows = rows.assign(x=x, y=y, distance=np.hypot(x, y))
+        elif "position" in rows:
+            rows = rows.assign(position=rows["position"] - rows["east"], distance=abs(rows["position"] - rows["east"]))
+        if self.has_time:
+            rows = _at_their_own_ages(rows, trial)
+        first = self.rows["release"].drop_duplicates()
+        own = first.index[pd.Index(first).get_indexer(rows["source"])]
+        rows = rows.assign(release=rows["source"], cohort=self.cohorts[1][own])
+        return replace(self, rows=rows, group=self.group[own], stratum=self.stratum[rows["row"]])
 
     @property
     def row_of_path(self) -> np.ndarray:
@@ -144,7 +191,19 @@ class ModelData:
 
     @property
     def shows_drift(self) -> bool:
+        if self.dimension == 1:
+            return spans_the_line(self.fitted.rows)
         return "x" in self.rows and spans_the_plane(self.fitted["x"], self.fitted["y"])
+
+
+def _at_their_own_ages(paths: pd.DataFrame, trial: Trial) -> pd.DataFrame:
+    """Count the times from each path's own part, and keep the paths whose insects were out and may still live."""
+    times = (paths[["start", "end"]].sub(paths["day"], axis=0)).round(6).where(paths["day"] != 0, paths)
+    if isinstance(trial.day_zero, float | int):  # a collection on the day of a later part is then as one on the first
+        times = times.mask((times == 0).mul(paths["day"] > 0, axis=0), float(trial.day_zero))
+    is_kept = (times["end"] > 0) & ((paths["source"] == paths["release"]) | (times["start"] < trial.lasts))
+    is_kept &= (times["start"] < times["end"]) | (paths["start"] == paths["end"])
+    return paths.assign(start=times["start"].clip(lower=0), end=times["end"])[is_kept].reset_index(drop=True)
 
 
 def _can_be_summed(rows: pd.DataFrame, site: list[str]) -> bool:
@@ -190,6 +249,19 @@ def _check_distances(data: ModelData, is_planned: bool) -> None:
         )
 
 
+def with_daily_covariates(rows: pd.DataFrame, trial: Trial, has_time: bool) -> pd.DataFrame:
+    """Give each row the weather's mean while its trap was open, or without time over its release's whole period."""
+    if (weather := trial.weather) is None:
+        return rows
+    means = {
+        covariate_column(name): weather.of_collections(name, rows)
+        if has_time
+        else weather.of_periods(name, rows["release"])
+        for name in trial.daily
+    }
+    return rows.assign(**means)
+
+
 def observe(trial: Trial, settings: "Settings", is_planned: bool = False, summed: Collection[str] = ()) -> ModelData:
     """A layout that `is_planned` may be a single ring. Where counts are added up, so are the columns in `summed`."""
     timed, random = settings.definition.has_time, settings.random
@@ -202,6 +274,8 @@ def observe(trial: Trial, settings: "Settings", is_planned: bool = False, summed
     if time_columns(rows) and not timed:
         rows, is_summed = _without_time(rows, notes, summed)
         by_occasion = not is_summed
+        if trial.marks:
+            notes.append("Without time, each catch is taken to be of its own release, though another had that mark.")
     one_constant = trial.individuals or (trial.released is not None and not by_occasion)
     keys = [] if one_constant else ["release", *time_columns(rows)] if by_occasion else ["release"]
     if keys and not (informative := rows.groupby(keys)["count"].transform("sum") > 0).all():
@@ -210,10 +284,11 @@ def observe(trial: Trial, settings: "Settings", is_planned: bool = False, summed
             "caught nothing and has its own catch level, so they say nothing about distance."
         )
         rows = rows[informative]
-    rows = rows.reset_index(drop=True)
+    rows = with_daily_covariates(rows.reset_index(drop=True), trial, timed)
     groups = tuple(in_order(rows["group"])) if trial.by else ()
     group = (pd.Index(groups).get_indexer(rows["group"]) if groups else np.zeros(len(rows))).astype(np.int64)
     stratum = rows.groupby([group, *keys]).ngroup().to_numpy()
-    data = ModelData(trial, rows, groups, group, stratum, one_constant, cell, tuple(notes), timed)
+    follows = bool(settings.wind or {*trial.daily} & {*trial.distance_covariates, *trial.mortality_covariates})
+    data = ModelData(trial, rows, groups, group, stratum, one_constant, cell, tuple(notes), timed, follows)
     _check_distances(data, is_planned)
     return data

@@ -31,7 +31,7 @@ class Parameter:
     shape: tuple[int, ...] = ()
     # For a part of the variance that may vanish: values from there to ordinary ones. A search can stall where it has.
     ladder: tuple[float, ...] = ()
-    is_closed: bool = False  # the upper limit is a true end of the model, and not "without bound"
+    closed: tuple[bool, bool] = (False, False)  # whether each limit is a true end of the model, and not "without bound"
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,13 @@ class Contrast:
         return first / second if self.ratio else first - second
 
 
+class Falling(NamedTuple):
+    """A falling function of another quantity, whose profile then serves both."""
+
+    source: Name
+    function: Callable[[Any], Any]  # of numbers, and of tensors
+
+
 @dataclass(frozen=True)
 class Quantity:
     value: TensorVariable | Radius | Contrast
@@ -67,10 +74,16 @@ class Quantity:
     negligible: float = 0.0  # a profile that gets below this is open: zero is inside its interval
     spatial: bool = True  # in metres, it is comparable with the distances of the traps
     bounded: bool = False  # it tends to a finite value as the parameters run off, so its profile is never open
+    falls_with: Falling | None = None
 
     @property
     def is_contrast(self) -> bool:
         return isinstance(self.value, Contrast)
+
+    def with_label(self, label: str) -> "Quantity":
+        """Return it with this label on the other quantities that it refers to."""
+        falling = self.falls_with and self.falls_with._replace(source=self.falls_with.source.with_label(label))
+        return replace(self, needs=self.needs and self.needs.with_label(label), falls_with=falling)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +99,16 @@ class RandomEffects:
     log_mean: TensorVariable  # of each row, where every offset is 0
     excess: TensorLike  # a count's variance is (1 + excess) mean + spread mean^2
     spread: TensorLike
+
+
+class Term(NamedTuple):
+    """A covariate's factor is exp(effect / unit), where the effect is one element of a parameter."""
+
+    parameter: str
+    place: int
+    unit: float
+    goes_by: str | None  # day or release, if it mostly has one value for each of those
+    levels: int  # how many of them there are
 
 
 class Linearised(NamedTuple):
@@ -144,7 +167,10 @@ class ModelSpec:
     ranks: TensorVariable | None = None  # with one insect a row: the share of those found that would lie nearer
     within: Sequence[Within] = ()  # for each group
     densities: Sequence[Callable[[np.ndarray, np.ndarray], TensorVariable]] = ()  # for each group, at x and y
-    course: Callable[[TensorVariable], list[TensorVariable]] | None = None  # on a day: mean distance, and share alive
+    course: Callable[[float], list[TensorVariable]] | None = None  # on a day: mean distance, and share alive
+    # Under the weather of a fitted row's release: the density of the living on a day, at x and y
+    cloud: Callable[[int, float, np.ndarray, np.ndarray], TensorVariable] | None = None
+    terms: dict[Name, Term] = field(default_factory=dict)  # of the covariates, by the names of their factors
     axes: dict[str, str] = field(default_factory=dict)  # the model's dimension for each quantity that is a vector
     needs_small_steps: bool = False  # the posterior has arms that no coordinates straighten, and needs small steps
     may_overflow: bool = False  # where the likelihood is 0, that may be by rounding, and so is no limit of a profile
@@ -164,9 +190,20 @@ class ModelSpec:
         return "group" if self.groups else None
 
     @property
+    def followers(self) -> dict[Name, Falling]:
+        """The quantities that need no search of their own."""
+        found = {name: each.falls_with for name, each in self.quantities.items()}
+        return {name: each for name, each in found.items() if each and each.source in self.quantities}
+
+    @property
     def parameter_variables(self) -> list[TensorVariable]:
         """The free variables but for the random effects. Every quantity follows from these."""
         return [each for each in self.model.free_RVs if each.name != OFFSETS]
+
+    @property
+    def group_offsets(self) -> list[TensorVariable]:
+        """Under pooling: how far each group lies from the centre of each parameter, in units of the spread."""
+        return [x for x in self.model.free_RVs if f"{x.name.removesuffix('_offsets')}_spread" in self.parameters]
 
     @property
     def logp_of_rows(self) -> TensorVariable:
@@ -235,11 +272,11 @@ class ModelSpec:
             arguments["default_transform"] = logodds
         return getattr(pm, prior.family)(name, **arguments)
 
-    def close(self, name: str) -> None:
-        """Make a parameter's upper limit, which is 1, a true end of the model."""
-        self.parameters[name] = replace(self.parameters[name], is_closed=True)
-        if not 0 <= (prior := self.parameters[name].prior).support[0] < prior.support[1] <= 1:
-            raise InputError(f"The prior {prior} allows values that {name} cannot take here: it lies in (0, 1).")
+    def close(self, name: str, ends: tuple[bool, bool]) -> None:
+        """Make some of a parameter's limits true ends of the model. An upper limit of 1 must hold the prior too."""
+        self.parameters[name] = own = replace(self.parameters[name], closed=ends)
+        if ends[1] and own.limits[1] <= 1 and not 0 <= own.prior.support[0] < own.prior.support[1] <= 1:
+            raise InputError(f"The prior {own.prior} allows values that {name} cannot take here: it lies in (0, 1).")
 
     def split(self, name: str, start: np.ndarray) -> TensorVariable:
         self.splits[name] = start
@@ -253,8 +290,7 @@ class ModelSpec:
             pm.Deterministic(str(name), value, dims=(axis,) if value.ndim else None)
         if value.ndim:
             parts = [
-                replace(quantity, value=value[index], needs=quantity.needs and quantity.needs.with_label(label))
-                for index, label in enumerate(self.labels(axis))
+                replace(quantity.with_label(label), value=value[index]) for index, label in enumerate(self.labels(axis))
             ]
             self.report_each(name, parts, axis)
         else:

@@ -1,22 +1,29 @@
 """What a survival curve provides.
 
-It gives its priors, the share alive and the hazard; the rest follows by quadrature.
+It gives its priors, the hazard and its integral; the rest follows by quadrature.
 """
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.models.building.builder import ModelBuilder
+from recapture.models.building.spec import Falling
+from recapture.models.building.transforms import LOG, LOGIT
 from recapture.models.components.numerics import gauss_legendre
+from recapture.names import Name
 from recapture.ops.solver import LONG_RUN
 
-_NODES, _WEIGHTS = gauss_legendre(64, power=3)
 _SUMMED = np.arange(1.0, 65)  # earlier releases. Those before them are taken as a steady stream
+
+
+def daily_survival(mortality: Any) -> Any:
+    """Return the share that survives a day. Under ageing, it is the constant one that gives the same life span."""
+    return np.exp(-mortality)
 
 
 @dataclass(frozen=True)
@@ -32,26 +39,37 @@ class Survival(ABC):
         """Declare the parameters, and return the curve that has them."""
 
     @abstractmethod
-    def alive(self, age: TensorLike) -> TensorVariable:
-        """Return the share of the insects that reach this age."""
+    def summed_hazard(self, age: TensorLike) -> TensorVariable:
+        """Return the integral of the hazard until this age."""
 
     @abstractmethod
     def hazard(self, age: TensorLike) -> TensorVariable:
         """Return the rate of death at this age, per day."""
 
+    def alive(self, age: TensorLike) -> TensorVariable:
+        """Return the share of the insects that reach this age."""
+        return pt.exp(-self.summed_hazard(age))
+
     def report(self, model: ModelBuilder) -> None:
         model.report("mortality", self.mortality, "1/day", headline=True)
-        model.report("life_expectancy", 1 / self.mortality, "days")
+        followers: list[Any] = [
+            ("life_expectancy", np.reciprocal, "days", LOG),
+            ("daily_survival", daily_survival, "", LOGIT),
+        ]
+        for name, function, unit, scale in followers:
+            traits = {"falls_with": Falling(Name("mortality"), function), "nuisance": not unit}
+            model.report(name, function(self.mortality), unit, scale, **traits)
         for each in fields(self)[1:]:
-            model.report(each.name, getattr(self, each.name))
+            model.report(each.name, getattr(self, each.name), nuisance=True, bounded=True)
 
     def horizon(self, day: TensorLike = np.inf) -> TensorVariable:
         """Return this day, or the age by which next to all have died if that is sooner."""
         return pt.minimum(day, LONG_RUN / self.mortality)
 
-    def ages(self, until: TensorLike = np.inf) -> tuple[TensorVariable, TensorVariable]:
+    def ages(self, until: TensorLike = np.inf, count: int = 64) -> tuple[TensorVariable, TensorVariable]:
         """Return nodes and weights for an integral over age, from the release."""
-        return self.horizon(until) * _NODES, self.horizon(until) * _WEIGHTS
+        nodes, weights = gauss_legendre(count, power=3)
+        return self.horizon(until) * nodes, self.horizon(until) * weights
 
     def days_lived(self, until: TensorLike) -> TensorVariable:
         """Return the mean of the days that an insect lives before this one."""

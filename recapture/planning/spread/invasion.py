@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from recapture.catalog import CONSTANT
 from recapture.classical.common import regression
 from recapture.errors import InputError, as_tuple, number_between, whole_number
 from recapture.fitting import computing
@@ -56,11 +57,13 @@ def _given(shape: float | None, mobility: float | None, growth: float) -> tuple[
 def _fitted(fit: Fit, group: str | None, level: float | None, growth: float) -> tuple[_Invader, AnalysisBuilder]:
     fitted = Fitted.from_fit(fit, group, level, "spread needs a fit of dispersal, or both `shape` and `mobility`.")
     analysis = fitted.analysis("spread", f", with R0 = {growth:g}, taken as exact")
+    if fitted.trial.ground:
+        analysis.note("The spread is that on open, even ground. A shore or a habitat would change it.")
     insects, of_survivors = fitted.insects(fitted.drift), fitted.definition.of_survivors
     if (kernel := insects.kernel(of_survivors)) is None:
         raise InputError(
-            f"The speed of an invasion rests on the far tail of the kernel, which {fitted.model} does not give in "
-            "closed form. Fit a model that does, such as diffusion or gamma."
+            f"The speed of an invasion rests on the far tail of the kernel, which this fit of {fitted.model} does not "
+            f"give in closed form. Fit one that does, such as gamma, or diffusion with `survival='{CONSTANT}'`."
         )
     if insects.survival:
         analysis.note("The kernel is that of the fit's long-run distances. speed and the front leave out any drift.")

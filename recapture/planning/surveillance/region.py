@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.spatial import ConvexHull, QhullError
-from scipy.stats import qmc
 
+from recapture.data.geometry import in_unit_square
+from recapture.data.ground import Ground
 from recapture.errors import InputError, is_number
 
 _WHERE = "Say where an outbreak may start, with `outbreak_at=(X, Y)` or `region=(WEST, SOUTH, EAST, NORTH)`."
@@ -37,11 +38,6 @@ class Traps:
         return Traps(*(np.r_[getattr(self, name), getattr(other, name)] for name in ("names", "places", "efforts")))
 
 
-def in_unit_square(count: int) -> np.ndarray:
-    """Return places of which every first part is spread evenly. A grid's would keep step with a grid of traps."""
-    return np.asarray(qmc.Sobol(2, seed=0).random_base2(int(np.ceil(np.log2(count))))[:count] @ np.array([1, 1j]))
-
-
 def point(values: Sequence[float] | float, dimension: int) -> complex:
     numbers = (values,) if is_number(values) else tuple(values)  # type: ignore[arg-type]
     if len(numbers) != dimension or not all(map(is_number, numbers)):
@@ -58,6 +54,13 @@ def _box(region: Sequence[float], dimension: int) -> tuple[complex, complex]:
     ):
         raise InputError(f"`region` takes {form} in metres, the lower of each pair first.")
     return complex(*region[:dimension]), complex(*region[dimension:])
+
+
+def places_on(ground: Ground, traps: np.ndarray, region: Sequence[float], count: int) -> np.ndarray:
+    """Return about so many of those `places` that are on the land."""
+    if not (share := ground.holds(places(traps, region, 1024, 2)).mean()):
+        raise InputError(f"No land of {ground.source} lies where the outbreak would start.")
+    return (found := places(traps, region, int(count / share), 2))[ground.holds(found)]
 
 
 def places(traps: np.ndarray, region: Sequence[float], count: int, dimension: int) -> np.ndarray:

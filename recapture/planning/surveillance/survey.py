@@ -12,8 +12,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from recapture.data.geometry import in_unit_square
 from recapture.planning.surveillance.catchability import Catchability
-from recapture.planning.surveillance.region import Traps, in_unit_square
+from recapture.planning.surveillance.region import Traps
 from recapture.progress import tracked
 
 NEAREST = 8  # traps that count singly. The others count as equal ones with the same sum and sum of squares
@@ -121,7 +122,7 @@ class Survey:
     def reaches(self, traps: Traps, places: np.ndarray, draws: int | None = None) -> Iterator[Reach]:
         typical, factors = self.catchability.among(traps.places, traps.efforts)
         order = np.argsort(abs(traps.places - places[:, None]), axis=1).astype(np.int32)
-        for chances, own in zip(typical.chances(traps.places[order] - places[:, None], draws), factors, strict=False):
+        for chances, own in zip(typical.between(traps.places[order], places[:, None], draws), factors, strict=False):
             yield Reach.from_chances(chances * (own[0] if np.ptp(own) == 0 else own.take(order)))
 
     def missed(self, traps: Traps, places: np.ndarray, size: float, draws: int | None = None) -> np.ndarray:

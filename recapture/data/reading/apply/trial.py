@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,16 +12,29 @@ from recapture.data import limits
 from recapture.data.factors import DAY, OWN
 from recapture.data.formats.cell_marks import UNCALCULATED
 from recapture.data.parts import DATE
-from recapture.data.reading.apply import assembly, columns, doubts, places, releases, repeats, times, trap_lists
+from recapture.data.reading.apply import (
+    assembly,
+    calendar,
+    columns,
+    doubts,
+    flight,
+    overlaps,
+    places,
+    releases,
+    repeats,
+    times,
+    trap_lists,
+    weather,
+)
 from recapture.data.reading.apply.assembly import Assembled
 from recapture.data.reading.apply.counts import COLOUR, SEX
 from recapture.data.reading.apply.ledger import Account
 from recapture.data.reading.cells import dates
 from recapture.data.reading.cells.files import File
 from recapture.data.reading.cells.table import Table
-from recapture.data.reading.recipe import CLOCKS, KINDS, Recipe
+from recapture.data.reading.recipe import CLOCKS, GROUNDS, KINDS, Recipe
 from recapture.data.rows import covariate_column, factor_column, trap_of
-from recapture.data.trial import ReleaseDay, Trial
+from recapture.data.trial import COVARIATES, ReleaseDay, Trial
 from recapture.errors import InputError, is_number, listed, number_between, whole_number
 
 
@@ -28,33 +43,48 @@ def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
     tables = columns.tables(files, recipe, account := Account())
     is_counted = "count" in tables["catches"]
     assembled = (assembly.of_traps if is_counted else assembly.of_individuals)(tables, recipe, account)
+    over = None
+    if "release_over" in files:
+        from recapture.data.reading.apply.release_over import with_spread
+
+        assembled, gap = with_spread(assembled, files["release_over"], recipe, account)
+        over = files["release_over"].name, gap
     table, by = assembled.table, None if recipe.by is None else assembled.table.key(recipe.by, "`by`")
-    on_catch, on_distance = (
-        tuple(dict.fromkeys(table.key(name, flag) for name in names))
-        for names, flag in [(recipe.covariates, "`covariates`"), (recipe.distance_covariates, "`distance_covariates`")]
-    )
+    own = {
+        kind: [
+            table.key(x, f"`{kind}`") for x in getattr(recipe, kind) if not _is_of_a_side_file(x, kind, table, files)
+        ]
+        for kind in COVARIATES
+    }
     groups, is_divided = releases.with_groups(table, by, account)
     placed = places.places(table, recipe.release_at, recipe.dimension, account)
-    others = _covariates(table, on_catch + on_distance) | _factors(table, recipe.factors, assembled.clock)
+    others = _covariates(table, tuple(chain(*own.values()))) | _factors(table, recipe.factors, assembled.clock)
     trial = Trial(
         pd.DataFrame({"trap": releases.ids_of(table, "trap"), **groups, **placed.columns, **others}),
         None,
         table.origin,
         dimension=recipe.dimension,
         by=by,
-        covariates=on_catch,
-        distance_covariates=on_distance,
         factors=recipe.factors,
         describes=_described(table, by, recipe),
         simulated=table.is_simulated,
+        release_over=over,
     )
+    trial = replace(trial, **_distinct(own))
     trial = releases.with_origins(trial, assembled, placed, recipe)
-    if assembled.points and recipe.release_at is None:
-        trial = releases.with_points(trial, assembled, account)
+    if assembled.points:
+        trial = releases.with_points(trial, assembled, recipe.release_at is None, account)
     if is_counted and "unexamined" in files:
         listing = trap_lists.unexamined(files["unexamined"], recipe, table, placed, trial.catches, account)
         trial = replace(trial, unexamined=listing)
     trial = (_of_traps if is_counted else _of_individuals)(trial, assembled, recipe, account)
+    if "weather" in files:
+        named = tuple(x for x in recipe.covariates if not _is_of_the_habitat(x, table, files))
+        trial = _with_weather(trial, files["weather"], table, replace(recipe, covariates=named), account)
+    if files.keys() & {*GROUNDS} or recipe.edge or recipe.cell_size:
+        from recapture.data.reading.apply.ground import with_ground
+
+        trial = with_ground(trial, files, recipe, account)
     if is_divided and len({*(trial.released or {}).values()}) == 1 and not isinstance(recipe.released, Mapping):
         account.doubts.append(
             f"The number released was taken as that of each {by}, not of all together. If it is their total, recapture "
@@ -63,8 +93,34 @@ def apply(files: Mapping[str, File], recipe: Recipe) -> Trial:
         )
     size = len(trial.catches), trial.caught
     notes = (*_column_notes(tables, assembled, placed, trial, recipe), *account.notes, *account.ledger_notes(*size))
-    found = (*account.doubts, *doubts.of_trial(trial, table, placed))
+    found = (*account.doubts, *doubts.of_trial(trial, table, placed), *overlaps.same_records(trial))
     return replace(trial, notes=notes, doubts=found, ledger=account.ledger(*size))
+
+
+def _is_of_the_habitat(name: str, table: Table, files: Mapping[str, File]) -> bool:
+    return name.casefold() == "habitat" and "habitat" in files and not table.find(name)
+
+
+def _is_of_a_side_file(name: str, kind: str, table: Table, files: Mapping[str, File]) -> bool:
+    """A covariate that the catches lack may be a column of the weather, or the class of habitat at each trap."""
+    return ("weather" in files and not table.find(name)) or (
+        kind == COVARIATES[0] and _is_of_the_habitat(name, table, files)
+    )
+
+
+def _distinct(covariates: Mapping[str, list[str]]) -> dict[str, Any]:
+    return {kind: tuple(dict.fromkeys(keys)) for kind, keys in covariates.items()}
+
+
+def _with_weather(trial: Trial, file: File, table: Table, recipe: Recipe, account: Account) -> Trial:
+    """Give the trial its weather, and the covariates that are columns of that."""
+    times_of_day = calendar.time_of_release(table, np.ones(len(table), bool), recipe.release_date)
+    releases_of_rows = releases.with_groups(table, trial.by, Account())[0]["release"]
+    of_releases = {} if times_of_day is None else dict(zip(releases_of_rows, times_of_day.tolist(), strict=True))
+    found = weather.weather(file, recipe, trial, of_releases, account)
+    daily = {name: weather.covariate(found, table, recipe, name) for x in COVARIATES for name in getattr(recipe, x)}
+    keys = {kind: [daily[name] or table.key(name, kind) for name in getattr(recipe, kind)] for kind in COVARIATES}
+    return replace(trial, weather=found, daily=tuple(dict.fromkeys(filter(None, daily.values()))), **_distinct(keys))
 
 
 def _described(table: Table, by: str | None, recipe: Recipe) -> dict[str, str]:
@@ -92,7 +148,7 @@ def _factors(table: Table, names: tuple[str, ...], clock: times.Clock) -> times.
 
 def _of_individuals(trial: Trial, assembled: Assembled, recipe: Recipe, account: Account) -> Trial:
     table, radius = assembled.table, recipe.search_radius
-    for name in recipe.choices().keys() & {"released", "day_zero", "traps_set", "unexamined", "wild"}:
+    for name in recipe.choices().keys() & {"released", "flew", "day_zero", "traps_set", "unexamined", "wild"}:
         flag = f"`{name}`"
         raise InputError(f"{flag} is for counts at traps, and {table.source} has one insect a row (`individuals`).")
     if radius is None:
@@ -108,19 +164,23 @@ def _of_individuals(trial: Trial, assembled: Assembled, recipe: Recipe, account:
 def _of_traps(trial: Trial, assembled: Assembled, recipe: Recipe, account: Account) -> Trial:
     table, catches = assembled.table, trial.catches
     limits.check(table.source, "traps", catches["trap"].nunique())
-    for key in trial.distance_covariates:
+    for key, kind in {key: each for each in COVARIATES[1:] for key in getattr(trial, each)}.items():
         values = catches[covariate_column(key)]
         table.get(key).refuse(
             values != values.groupby(catches["release"]).transform("first"),
-            "An earlier row of the same release has another value, and `distance_covariates` describes the insects of "
-            "a release. Tell them apart in a column named release. For a property of traps, use `covariates`.",
+            f"An earlier row of the same release has another value, and `{kind}` describes the insects of a release. "
+            "Tell them apart in a column named release. For a property of traps, use `covariates`; and put what "
+            "changes from day to day in a table of `weather` only.",
         )
     if "effort" in table:
         account.notes.append("Effort multiplies each row's expected catch.")
     catches = catches.assign(
         **assembled.times, effort=trap_lists.effort_of(table), count=table["count"].counts().astype(np.int64)
     )
-    numbers = releases.numbers_released(table, catches["release"].to_numpy(), recipe.released, account)
+    of_numbers, ids = flight.with_fliers_alone(table, recipe.released is not None), catches["release"].to_numpy()
+    put_out = releases.numbers_released(of_numbers, ids, recipe.released, account)
+    flew = flight.that_flew(of_numbers, ids, put_out, recipe.flew, account)
+    numbers = flew or put_out
     catches = repeats.settled(
         catches.assign(**_unmarked(assembled, account)), assembled, assembly.described(table, recipe), account
     )
@@ -131,10 +191,13 @@ def _of_traps(trial: Trial, assembled: Assembled, recipe: Recipe, account: Accou
             raise InputError(
                 f"{table.source}{f', release {name}' if name else ''}: more were caught ({caught:,}) than "
                 f"released ({numbers[name]:,}). Check the number released, and that count holds marked insects only."
+                + " Only those that flew count: if that column holds percentages, put % in its header."
+                * bool(flew)
             )
     trial = replace(
         trial, catches=catches, released=numbers, time_fault=assembled.clock.fault, day_zero=recipe.day_zero
     )
+    trial = overlaps.with_marks(replace(trial, put_out=put_out if flew and put_out else {}), table, account)
     trial = _with_day_zero(trial, assembled.clock, account)
     return replace(trial, examined_share=_examined_share(trial, recipe.traps_set, account))
 
@@ -207,6 +270,10 @@ def _column_notes(
     needed |= {*CLOCKS} if clock.has_times_of_day else set()
     needed |= {"release_date"} if recipe.release_date is None and (clock.dated or trial.calendar) else set()
     if not trial.individuals:
+        needed |= {
+            *["flew"] * (recipe.flew is None and trial.released is not None),
+            *["release_mark"] * bool(trial.marks),
+        }
         needed |= {"effort", "unmarked", "release_day", *["released"] * (not is_number(recipe.released))}
     for kind, table in tables.items():
         used, order = [], [*table.columns]

@@ -1,5 +1,6 @@
 """From a file or a DataFrame to its sheets, and from a sheet and its layout to a table."""
 
+import json
 import os
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -7,13 +8,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from recapture.data import limits
-from recapture.data.formats import text_files, unsupported, waypoints, workbooks
+from recapture.data.formats import meteostat, text_files, unsupported, waypoints, workbooks
 from recapture.data.formats.sheet import Sheet
 from recapture.data.reading.cells import header_rows
 from recapture.data.reading.cells.column import Column, Rows, stacked
@@ -22,7 +23,11 @@ from recapture.data.reading.cells.labels import label_of
 from recapture.data.reading.cells.table import Table
 from recapture.errors import InputError, listed
 
+if TYPE_CHECKING:
+    from recapture.data.formats.outlines import Outlines
+
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Outline: TypeAlias = str | os.PathLike[str] | Any  # or an object with a __geo_interface__
 OVERFLOW = "_overflow"  # a role: 1 in the rows of a text file that have more cells than its header
 SHEET_STEP = 10**7  # in a table of several sheets, a row's number is its own plus this for each sheet before
 
@@ -35,6 +40,7 @@ class Layout:
     header_rows: tuple[int, ...] = ()  # any captions, and then the names
     has_units_row: bool = False  # below those
     turned: bool = False  # its names run down the first column
+    last_row: int = 0  # if another table follows it
     left_out: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # rows, by reason: total, header or remark
     fill_down: tuple[str, ...] = ()  # columns whose empty cells repeat the one above, as in a pivot table
     label: Mapping[str, str] = field(default_factory=dict)  # what holds for all its rows, such as their day
@@ -48,6 +54,7 @@ class File:
     sheets: Mapping[str, Sheet | Table]
     notes: tuple[str, ...] = ()
     checksum: str = ""
+    outlines: "Outlines | None" = None  # of a map's file, which has no sheets
     _tables: dict[tuple[Any, ...], Table] = field(default_factory=dict)
 
     def _whole_table(self, layout: Layout) -> Table:
@@ -55,7 +62,9 @@ class File:
             raise InputError(f"{self.name} has no sheet named {layout.name}. Its sheets are: {listed(self.sheets)}.")
         if isinstance(sheet, Table):
             return sheet
-        if (shape := (layout.name, layout.header_rows, layout.has_units_row, layout.turned)) not in self._tables:
+        if (
+            shape := (layout.name, layout.header_rows, layout.has_units_row, layout.last_row, layout.turned)
+        ) not in self._tables:
             source = f"{self.name}, sheet {layout.name}" if len(self.sheets) > 1 else self.name
             advice = " If those look wrong, give `encoding`." if self.notes else ""
             self._tables[shape] = replace(_from_sheet(sheet, layout, source), advice=advice)
@@ -108,6 +117,7 @@ def _table(columns: Sequence[Column], source: str, rows: Rows, **about: Any) -> 
 def _from_sheet(sheet: Sheet, layout: Layout, source: str) -> Table:
     if layout.turned:
         sheet, source = turned(sheet), f"{source} (read with its columns as rows)"
+    sheet = replace(sheet, codes=sheet.codes[: layout.last_row or None])
     body = max(layout.header_rows) + layout.has_units_row
     units = sheet.row(body - 1) if layout.has_units_row else None
     headings = header_rows.headings([sheet.row(number - 1) for number in layout.header_rows], units)
@@ -197,20 +207,34 @@ def _stacked(tables: Sequence[Table], names: Sequence[str], source: str) -> Tabl
     return Table(source, rows, columns, titles=titles, epoch=tables[0].epoch)
 
 
-def content_of(path: Path) -> bytes:
+def content_of(path: Path, wanted: str = "a CSV file or a workbook") -> bytes:
     try:
         with path.open("rb") as file:
             limits.check(path.name, "megabytes", os.fstat(file.fileno()).st_size / 1e6)
             raw = file.read(limits.LIMITS["megabytes"] * 10**6 + 1)  # a pipe has no size
     except OSError as error:
         cause = "it is a folder" if path.is_dir() else (error.strerror or "it is unreadable").lower()
-        raise InputError(f"Cannot read {path}: {cause}. Give the path of a CSV file or a workbook.") from None
+        cause += ", and this shell does not expand * and ?. A batch takes the folder" * bool({*"*?"} & {*path.name})
+        raise InputError(f"Cannot read {path}: {cause}. Give the path of {wanted}.") from None
     limits.check(path.name, "megabytes", len(raw) / 1e6)
     return raw
 
 
-def open_file(data: Source, named: Collection[str] = (), encoding: str | None = None) -> File:
+def open_outlines(data: "Outline", keeps_lines: bool = False) -> File:
+    from recapture.data.formats import outlines
+
+    if hasattr(data, "__geo_interface__"):
+        raw = json.dumps(data.__geo_interface__).encode()
+        return File("outline", {}, outlines=outlines.read(raw, Path("outline"), keeps_lines))
+    if not isinstance(data, str | os.PathLike):
+        raise InputError(f"Cannot read a {type(data).__name__} as an outline. Give the path of a file.")
+    raw = content_of(path := Path(data).expanduser(), "a GeoJSON or KML file")
+    return File(path.name, {}, (), sha256(raw).hexdigest(), outlines.read(raw, path, keeps_lines))
+
+
+def open_file(data: Source, named: Collection[str] = (), encoding: str | None = None, is_weather: bool = False) -> File:
     """`named` are the keys of headers that the user has mentioned."""
+    named = {*named, "date", "time"} if is_weather else named
     if isinstance(data, pd.DataFrame):
         return File("DataFrame", {"": _from_frame(data, named)})
     if not isinstance(data, str | os.PathLike):
@@ -220,7 +244,8 @@ def open_file(data: Source, named: Collection[str] = (), encoding: str | None = 
     if points := waypoints.read_sheet(raw, path.name):
         sheets = {"": points}
     elif not workbooks.is_workbook(raw):
-        sheets = {"": text_files.read_sheet(raw, path.name, encoding, named, partial(header_rows.score, named), notes)}
+        text = meteostat.as_csv(raw, path.name, notes) if is_weather else raw
+        sheets = {"": text_files.read_sheet(text, path.name, encoding, named, partial(header_rows.score, named), notes)}
     elif not (sheets := {name: each for name, each in workbooks.read_sheets(raw, path.name).items() if len(each)}):
-        raise InputError(f"{path.name} is empty. It needs a sheet with a header, and a row for each trap.")
+        raise InputError(f"{path.name} is empty. It needs a sheet with a header, and rows under it.")
     return File(path.name, sheets, tuple(notes), sha256(raw).hexdigest())
