@@ -1,6 +1,6 @@
 """The two kinds of trial: catches at known places, and the classes caught by a self-marking trap."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
@@ -124,6 +124,13 @@ class Trial:
     @cached_property
     def collections(self) -> pd.DataFrame:
         return parts.collections(self)
+
+    def share_that_flew(self, releases: Collection[str]) -> float | None:
+        """Return the share of the insects put out in these releases that flew, if that is known."""
+        if not (self.released and self.put_out):
+            return None
+        flew, put_out = (sum(numbers[name] for name in releases) for numbers in (self.released, self.put_out))
+        return flew / put_out if flew and put_out else None
 
     def parts_of(self, release: str) -> Sequence[Sequence[float]]:
         """Return east, north, share and day of each part of a release, from its centre and its first day."""

@@ -29,10 +29,9 @@ _FEWEST, _DRAWS = 2, 4000
 
 def _totals(trial: Trial, rows: pd.DataFrame) -> Row:
     names = rows["release"].unique()
-    flew = sum(trial.released[name] for name in names) if trial.released else None
-    put_out = sum(trial.put_out[name] for name in names) if trial.put_out else None
-    share = flew / put_out if flew and put_out else None
-    return {"released": put_out or flew, "share_flew": share, "recaptured": int(rows["count"].sum())}
+    numbers = trial.put_out or trial.released
+    released = sum(numbers[name] for name in names) if numbers else None
+    return {"released": released, "share_flew": trial.share_that_flew(names), "recaptured": int(rows["count"].sum())}
 
 
 def _percent_recaptured(totals: Row, level: float) -> Claim:

@@ -108,8 +108,7 @@ class LogLikelihood:
 
     def set_usual(self, point: np.ndarray | None, information: np.ndarray | None = None) -> None:
         """Keep a maximum, for `in_play` and `curvature`. A search away from it leaves most groups where they were."""
-        has_groups = self.owners.max() > 0 and point is not None and information is not None
-        self._usual = (point, information) if has_groups else None  # type: ignore[assignment]
+        self._usual = None if point is None or information is None or self.owners.max() <= 0 else (point, information)
 
     def in_play(self, point: np.ndarray) -> np.ndarray:
         """Return which parameters are shared, or are of a group that has left the usual maximum."""

@@ -155,7 +155,7 @@ def _wild(insects: Mixed, per_hectare: float | None, analysis: AnalysisBuilder) 
 def _report(problem: _Problem, found: Outcome, fitted: Fitted, analysis: AnalysisBuilder) -> float:
     """Add the tables of the plan, and return its dose."""
     site, level, dose = problem.site, fitted.level, problem.dose(found)
-    cells, trial = _cells(dose, level), fitted.trial
+    cells = _cells(dose, level)
     if not np.isfinite(cells["estimate"]):
         failing = np.isinf(dose)
         why = (
@@ -175,9 +175,7 @@ def _report(problem: _Problem, found: Outcome, fitted: Fitted, analysis: Analysi
         "at each point and visit": problem.at_a_point(found),
         "in all, a week": dose * site.hectares,
     }
-    if trial.put_out and trial.released:
-        names = fitted.rows["release"].unique()
-        flew = sum(trial.released[each] for each in names) / sum(trial.put_out[each] for each in names)
+    if flew := fitted.trial.share_that_flew(fitted.rows["release"].unique()):
         amounts[f"to put out a week, if {flew:.0%} fly"] = dose * site.hectares / flew
     caption = (
         f"Flying insects to release at {found.points.size:,} points on {site.hectares:,.1f} ha, every "
@@ -280,7 +278,6 @@ def dose(
         from recapture.planning.spacing.site import Site
 
         site, insects = Site.from_area(area, fitted.trial, analysis.notes), _insects(fitted, analysis)
-        # Type: ignore[arg-type]
         own = site.grid(spacing) if spacing else site.own_points(points, analysis.notes, doubts)
         if not own.size:
             raise InputError(f"With a `spacing` of {spacing:g} m, no point of the grid lies in the `area`.")
