@@ -21,17 +21,19 @@ from recapture.compiling import callback, compiled
 _KNOWN = "0.16."  # nutpie does not promise its C interface, so any other release is called through Python
 Start = Callable[[int], np.ndarray]
 _VECTOR = types.CPointer(types.double)
-_HEAD, _WIDTH = 4, 10  # the sizes that lead the user data, and the numbers in an instruction
+_HEAD, _WIDTH = 3, 10  # the sizes that lead the user data, and the numbers in an instruction
 
 
 def user_data(recording: Recording) -> np.ndarray:
-    """Return all that `_density` needs, in one block. The recording gives a value and then its gradient."""
-    loop, blank, (held, values) = recording.loop, recording.blank, recording.constant_values()
+    """Return all that `_density` needs for one chain, its memory too, in one block.
+
+    The recording gives a value and then its gradient.
+    """
+    loop = recording.loop
     assert loop is not None
-    parts = [recording.outputs.astype(np.uint64), loop.instructions.ravel()]
-    parts += [held.astype(np.uint64), values.view(np.uint64)]
+    parts = [recording.outputs.astype(np.uint64), loop.instructions.ravel(), recording.new_memory().view(np.uint64)]
     parts.append(np.pad(loop.places, (0, loop.places.size % 2)).view(np.uint64))
-    sizes = [_HEAD + sum(map(len, parts)), blank.size, len(loop.instructions), held.size]
+    sizes = [_HEAD + sum(map(len, parts)), recording.blank.size, len(loop.instructions)]
     return np.concatenate([np.array(sizes, np.uint64), *parts])
 
 
@@ -40,13 +42,11 @@ def _density(length: int, point: Any, gradient: Any, value: Any, address: Any) -
     """Return 0, or a positive number where nutpie should count a divergence."""
     head, size = carray(address, _HEAD, np.int64), np.int64(length)
     block, first = carray(address, head[0], np.uint64), _HEAD + 1 + size
-    held, count = first + _WIDTH * head[2], head[3]
-    memory, constants = np.empty(head[1]), block[held + count : held + 2 * count].view(np.float64)
-    for i in range(count):
-        memory[block[held + i]] = constants[i]
+    last = first + _WIDTH * head[2]
+    memory = block[last : last + head[1]].view(np.float64)
     for i in range(size):
         memory[i] = point[i]
-    run(block[first:held].reshape(head[2], _WIDTH), block[held + 2 * count :].view(np.uint32), memory)
+    run(block[first:last].reshape(head[2], _WIDTH), block[last + head[1] :].view(np.uint32), memory)
     value[0] = memory[block[_HEAD]]
     finite = np.isfinite(value[0])
     for i in range(size):
@@ -91,10 +91,10 @@ def directly(density: Recording, size: int, start: Start) -> Any:
 
 
 def model(density: Callable[..., Any], size: int, start: Start) -> Any:
-    """Return the quickest model that works, for the result of a graph's `fixed`. Both ways give the same draws."""
+    """Return the quickest model that works, for one chain on a graph's `fixed`. Both ways give the same draws."""
     level, why = logging.WARNING, f"its fast path is known only for {_KNOWN}x, and this is {nutpie.__version__}"
-    if not (isinstance(density, Recording) and density.loop and density.is_small):
-        level, why = logging.INFO, "this model is very large, or has steps in Python"
+    if not (isinstance(density, Recording) and density.loop):
+        level, why = logging.INFO, "this model has steps in Python"
     elif nutpie.__version__.startswith(_KNOWN):
         try:
             return directly(density, size, start)

@@ -10,6 +10,7 @@ most of its time between operations.
 """
 
 import logging
+import math
 from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import accumulate
@@ -88,6 +89,9 @@ class Recorder:
     def _shape(self, variable: Variable) -> tuple[int, ...]:
         return np.shape(self.known[variable] if variable in self.known else self.slots[variable])
 
+    def _is_all(self, variable: Variable, number: float) -> bool:
+        return variable in self.known and bool(np.all(self.known[variable] == number))
+
     def copy(self, targets: Sequence[Variable], source: "Recorder", originals: Sequence[Variable]) -> None:
         """Give the `targets` the values or slots that the `originals` have in `source`."""
         for target, original in zip(targets, originals, strict=True):
@@ -139,8 +143,12 @@ class Recorder:
         if isinstance(op, Elemwise):
             return self._elementwise(node)
         if isinstance(op, TapeOp) and type(op).instruction:
-            operands = [*map(self.slots_of, inputs), *map(self.tape.constant, op.held())]
-            return self.tape.instruction(type(op).instruction, operands, op.result_shapes([x.shape for x in operands]))
+            operands = [
+                (np.asarray(self.known[x]), True) if x in self.known else (self.slots[x], False) for x in inputs
+            ]
+            operands += [(each, True) for each in op.held()]
+            shapes = op.result_shapes([each.shape for each, _ in operands])
+            return self.tape.instruction(type(op).instruction, operands, shapes)
         if isinstance(op, CAReduce) and (code := _code(node)) in _NEUTRAL and all(self._shape(inputs[0])):
             terms = self.slots[inputs[0]]
             if op.axis is not None and len(op.axis) == 1 and terms.shape[op.axis[0]] <= _FEW < terms.size // _FEW:
@@ -168,34 +176,42 @@ class Recorder:
         return None
 
     def _elementwise(self, node: Apply) -> list[np.ndarray] | None:
-        operands, dtype = [self.slots_of(each) for each in node.inputs], node.outputs[0].dtype
-        shape = np.broadcast_shapes(*(slots.shape for slots in operands))
-        for slots, each in zip(operands, node.inputs, strict=True):
-            if slots.shape != tuple(1 if unit else size for unit, size in zip(each.broadcastable, shape, strict=True)):
+        dtype, shape = node.outputs[0].dtype, np.broadcast_shapes(*map(self._shape, node.inputs))
+        for each in node.inputs:
+            if self._shape(each) != tuple(
+                1 if unit else size for unit, size in zip(each.broadcastable, shape, strict=True)
+            ):
                 raise NotImplementedError(
                     "PyTensor refuses to broadcast an axis that is not declared to have length 1."
                 )
+        if (code := _code(node)) in _NEUTRAL:
+            terms = [self.slots_of(each) for each in node.inputs if not self._is_all(each, _NEUTRAL[code])]
+            return [np.broadcast_to(reduce(lambda total, term: self.tape.each(code, [total, term]), terms), shape)]
+        operands = [self.slots_of(each) for each in node.inputs]
         if isinstance(node.op.scalar_op, ps.Cast) and np.can_cast(node.inputs[0].dtype, dtype):
             return operands
         if isinstance(node.op.scalar_op, ps.Invert) and dtype == "bool":
             return [self.tape.each(Code.EQ, [*operands, self.tape.constant(0.0)])]
-        if (code := _code(node)) is None:
+        if code is None:
             if "int" in dtype:
                 raise NotImplementedError(f"{node.op} may give integers that a float64 cannot hold.")
             return None
-        if code in _NEUTRAL:
-            return [reduce(lambda total, term: self.tape.each(code, [total, term]), operands)]
         return [self.tape.each(code, operands)]
 
     def _increment(self, node: Apply) -> list[np.ndarray] | None:
         """x[index] += y, for slices and arrays of positions."""
         target, terms, *index = node.inputs
-        start, values = self.slots_of(target), [self.known[each] for each in index]
+        shape, values = self._shape(target), [self.known[each] for each in index]
         if getattr(node.op, "ignore_duplicates", False):
             return None
         if hasattr(node.op, "idx_list"):  # or else its slices are among the inputs
             values = subtensor.indices_from_subtensor(values, node.op.idx_list)
-        places = np.asarray(np.arange(start.size).reshape(start.shape)[tuple(values)])
+        places = np.asarray(np.arange(math.prod(shape)).reshape(shape)[tuple(values)])
+        if self._is_all(target, 0) and np.bincount(places.ravel()).max(initial=0) <= 1:  # the terms are only placed
+            found = np.full(math.prod(shape), self.tape.constant(0.0))
+            found[places] = self.slots_of(terms)
+            return [found.reshape(shape)]
+        start = np.broadcast_to(self.tape.constant(0.0), shape) if self._is_all(target, 0) else self.slots_of(target)
         return [self.tape.accumulate(Code.ADD, start, self.slots_of(terms), places)]
 
     def _by_perform(self, node: Apply) -> list[np.ndarray]:

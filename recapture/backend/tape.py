@@ -16,7 +16,7 @@ from recapture.compiling import callback
 from recapture.workers import in_threads
 
 _INSTRUCTION = types.void(*map(types.CPointer, (types.double, types.uint32, types.double)))
-_SHARED_FROM, _LARGE = 500, 500_000  # points, and slots
+_SHARED_FROM, _LARGE = 500, 5_000_000  # points, and slots
 
 
 class Loop(NamedTuple):
@@ -29,6 +29,7 @@ class Loop(NamedTuple):
         run(self.instructions, self.places, memory)
 
 
+Operand = tuple[np.ndarray, bool]  # its slots, or else its values; and whether those are known
 Step = Loop | Callable[[np.ndarray], None]  # acts on the memory
 
 
@@ -81,14 +82,18 @@ class Tape:
         self._emit(EACH, code, out := self.new(shape), out.size, *sources)
         return out
 
-    def instruction(self, function: Any, operands: Sequence[np.ndarray], shapes: Sequence[Any]) -> list[np.ndarray]:
+    def instruction(self, function: Any, operands: Sequence[Operand], shapes: Sequence[Any]) -> list[np.ndarray]:
         """Record a call of an Op's own compiled function, whose results have these shapes."""
-        flat = np.concatenate([slots.ravel() for slots in operands])
-        given, results = self.new(flat.shape), [self.new(shape) for shape in shapes]
-        self._emit(GATHER, 0, given, flat.size, 0, 0, self._keep(flat))
+        first = self._size
+        for each, is_known in operands:
+            if is_known:
+                self.constant(each)
+            else:
+                self._emit(GATHER, 0, self.new(each.shape), each.size, 0, 0, self._keep(each))
+        results = [self.new(shape) for shape in shapes]
         if results[0].size:
-            sizes, address = np.array([slots.size for slots in operands]), callback(function, _INSTRUCTION).address
-            self._emit(CALL, 0, results[0], results[0].size, given[0], 0, self._keep(sizes), 0, address)
+            sizes, address = np.array([each.size for each, _ in operands]), callback(function, _INSTRUCTION).address
+            self._emit(CALL, 0, results[0], results[0].size, first, 0, self._keep(sizes), 0, address)
         return results
 
     def accumulate(self, code: int, start: np.ndarray, terms: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -114,13 +119,13 @@ class Tape:
         self._flush()
         self._steps.append(step)
 
-    def finish(self) -> tuple[list[Step], np.ndarray, np.ndarray]:
-        """The steps, a memory that holds the constants, and their slots."""
+    def finish(self) -> tuple[list[Step], np.ndarray]:
+        """Return the steps, and a memory that holds the constants."""
         self._flush()
         memory = np.zeros(self._size + 1)
         for slots, value in self._constants:
             memory[slots] = value
-        return self._steps, memory, np.concatenate([np.zeros(0, int), *(slots.ravel() for slots, _ in self._constants)])
+        return self._steps, memory
 
 
 def span(slots: np.ndarray) -> slice:
@@ -135,14 +140,12 @@ class Recording:
         self,
         steps: Sequence[Step],
         blank: np.ndarray,
-        constants: np.ndarray,
         inputs: Sequence[np.ndarray],
         outputs: Sequence[np.ndarray],
     ) -> None:
-        self._steps, self.blank, self._constants, self._idle = steps, blank, constants, list[np.ndarray]()
-        self._input_slots, self.held = inputs, tuple[Any, ...]()
+        self._steps, self.blank, self._idle = steps, blank, list[np.ndarray]()
+        self.held = tuple[Any, ...]()
         self.loop = steps[0] if len(steps) == 1 and isinstance(steps[0], Loop) else None  # if that is all
-        self.is_small = blank.size < _LARGE  # so that a copy for each thread or call costs little
         self.outputs = np.concatenate([slots.ravel() for slots in outputs]).astype(np.intp)
         self._inputs = [span(slots) if slots.ndim <= 1 else slots for slots in inputs]
         self._outputs = [slots.astype(np.intp)[()] for slots in outputs]
@@ -166,11 +169,12 @@ class Recording:
         bound.held = last
         return bound
 
-    def constant_values(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the slots that hold constants or held inputs, and their values."""
-        given = [np.ravel(each) for each in self.held]
-        slots = np.concatenate([self._constants, *(each.ravel() for each in self._input_slots[1:][: len(given)])])
-        return slots, np.concatenate([self.blank[self._constants], *given])
+    def new_memory(self) -> np.ndarray:
+        """Return a memory with the constants and the held inputs in their slots."""
+        memory = self.blank.copy()
+        for place, value in zip(self._inputs[1:], self.held, strict=True):
+            memory[place] = value
+        return memory
 
     def over(self, *batches: np.ndarray) -> list[np.ndarray]:
         """Return the outputs for each point along the first axis."""
@@ -183,6 +187,7 @@ class Recording:
 
         # In parts, so that Ctrl-C is heard.
         parts = np.array_split(points, 1 + len(points) // _SHARED_FROM)
-        found = np.concatenate(in_threads(at_points, parts) if self.is_small else list(map(at_points, parts)))
+        is_small = self.blank.size < _LARGE  # so that a copy for each thread costs little
+        found = np.concatenate(in_threads(at_points, parts) if is_small else list(map(at_points, parts)))
         columns = np.split(found, np.cumsum([slots.size for slots in self._outputs])[:-1], axis=1)
         return [each.reshape(len(points), *slots.shape) for each, slots in zip(columns, self._outputs, strict=True)]

@@ -188,6 +188,19 @@ def _sum(terms: np.ndarray) -> float:
     return total
 
 
+@compiled()
+def _add_at(out: np.ndarray, places: np.ndarray, terms: np.ndarray, step: int) -> None:
+    """Terms that follow each other to one place are summed without a wait for the memory."""
+    at = places[0]
+    total = out[at]
+    for i in range(np.uint64(places.size)):
+        if places[i] != at:
+            out[at], at = total, places[i]
+            total = out[at]
+        total += terms[i * step]
+    out[at] = total
+
+
 @intrinsic
 def _call(_: Any, address: Any, given: Any, sizes: Any, out: Any) -> Any:
     """Call the C function at an address, with three addresses as its pointers."""
@@ -221,10 +234,12 @@ def run(instructions: np.ndarray, places: np.ndarray, memory: np.ndarray) -> Non
             for i in range(n):
                 total += memory[a + i * step_a]
             memory[out] = total
+        elif kind == ACCUMULATE and operation == Code.ADD:
+            _add_at(memory[out:], places[b : b + n], memory[a:], step_a)
         elif kind == ACCUMULATE:
             for i in range(n):
-                at, term = out + places[b + i], memory[a + i * step_a]
-                memory[at] = memory[at] + term if operation == Code.ADD else _apply(operation, memory[at], term, 0.0)
+                at = out + places[b + i]
+                memory[at] = _apply(operation, memory[at], memory[a + i * step_a], 0.0)
         elif kind == CALL:
             _call(c, memory[a:].ctypes.data, places[b:].ctypes.data, memory[out:].ctypes.data)
         # With a constant code the compiler drops the other branches. These are the commonest.

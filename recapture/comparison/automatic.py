@@ -197,7 +197,7 @@ def contenders(screened: Sequence[Candidate]) -> tuple[list[Candidate], np.ndarr
     return kept, np.array(shares) / sum(shares)
 
 
-def _rival(trial: Trial, screened: Candidate, shown: "Wanted") -> Candidate:
+def _rival(trial: Trial, screened: Candidate, shown: "Wanted", weight: float) -> Candidate:
     """Fit a close model, with those of the user's priors that it has a use for."""
     log.info("Fitting %s, which is close.", screened.name)
     priors = {
@@ -205,7 +205,7 @@ def _rival(trial: Trial, screened: Candidate, shown: "Wanted") -> Candidate:
         for name, prior in screened.settings.priors.items()
         if name.removesuffix("_centre").removesuffix("_spread") in screened.priors
     }
-    fit = partial(candidates.rival, shown=shown, is_scored=False)
+    fit = partial(candidates.rival, shown=shown, is_scored=False, weight=weight)
     return candidate(trial, replace(screened.settings, priors=priors), fit)
 
 
@@ -307,7 +307,7 @@ def choose(trial: Trial, given: Settings, wanted: "Wanted | None" = None) -> Cho
     def shown(name: Name, quantity: Any) -> bool:
         return is_averaged(name) and (wanted is None or wanted(name, quantity))
 
-    rivals = [_rival(trial, each, shown) for each in others]
+    rivals = [_rival(trial, each, shown, share) for each, share in zip(others, shares[1:], strict=True)]
     shares = shares[[True, *(each.error is None for each in rivals)]]
     own = candidates.from_fitter(best, is_averaged, is_scored=False)
     close = [at_death(each) for each in (own, *rivals) if each.error is None]

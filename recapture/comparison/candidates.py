@@ -121,7 +121,9 @@ def from_fitter(fitter: "Fitter", shown: "Wanted", is_scored: bool, is_far_behin
     return replace(found, elpd=left.elpd, pareto_k=pareto_k, refits=refits, unreliable=left.unreliable)
 
 
-def rival(trial: Trial, settings: Settings, shown: "Wanted", is_scored: bool, is_far_behind: bool = False) -> Candidate:
+def rival(
+    trial: Trial, settings: Settings, shown: "Wanted", is_scored: bool, is_far_behind: bool = False, weight: float = 1.0
+) -> Candidate:
     """Fit a model for only the quantities shown. One that is far behind is sampled briefly, and not refitted."""
     from recapture.inference.fitter import Fitter
 
@@ -130,7 +132,7 @@ def rival(trial: Trial, settings: Settings, shown: "Wanted", is_scored: bool, is
         Settings(chains=2, draws=min(settings.draws or _FEW_DRAWS, _FEW_DRAWS)),
     )
     if not settings.mle_only:
-        fitter.sample(_seed_of(settings), brief if is_far_behind else None)
+        fitter.sample(_seed_of(settings), brief if is_far_behind else None, weight)
     return from_fitter(fitter, shown, is_scored, is_far_behind)
 
 

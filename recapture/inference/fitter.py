@@ -93,8 +93,13 @@ class Fitter:
             return {}
         return levels.limits(self.spec, self.data, self.settings, self.likelihood.parameters_at(self.mode.point.free))
 
-    def sample(self, seed: np.random.SeedSequence | None = None, run: Settings | None = None) -> Posterior:
-        """Draw the posterior: with the settings' own seed, chains and draws, unless others are given."""
+    def sample(
+        self, seed: np.random.SeedSequence | None = None, run: Settings | None = None, weight: float = 1.0
+    ) -> Posterior:
+        """Draw the posterior: with the settings' own seed, chains and draws, unless others are given.
+
+        `weight` is the share that it will have in a mixture of models.
+        """
 
         def derive(values: Values) -> Values:
             found = self.evaluate(values)
@@ -104,7 +109,7 @@ class Fitter:
             return found
 
         density = self._density.adapted_to(self.linearised)
-        drawn, level = sample(density, run or self.settings, derive, seed or self.seed), self.settings.level
+        drawn, level = sample(density, run or self.settings, derive, seed or self.seed, weight), self.settings.level
         wider = {name: levels.stretched(drawn.draws[name], x, level) for name, x in self._limits_of_factors.items()}
         self.posterior = replace(drawn, draws=drawn.draws | wider)
         return self.posterior

@@ -51,7 +51,8 @@ class SensitivityOp(TapeOp):
 
     def perform(self, node: Any, inputs: Sequence[Any], storage: Sequence[list[Any]]) -> None:
         # Numba would compile again for an array that is read-only, or a view.
-        for cell, result in zip(storage, type(self).core(*[each.copy() for each in inputs]), strict=True):
+        found = type(self).core(*[each.copy() for each in inputs])
+        for cell, result in zip(storage, found if len(storage) > 1 else [found], strict=True):
             cell[0] = result
 
     def chain_rule(

@@ -2,8 +2,7 @@
 
 The likelihood of counts with crossed normal effects on their log means, integrated by Laplace's approximation.
 
-A count has the variance mean + mean^2 / r, with 1 / r = excess / mean + spread. That holds every family but the
-multinomial. With offsets z, A the matrix that turns them into log means, and l the rows' log likelihoods,
+With offsets z, A the matrix that turns them into log means, and l the rows' log likelihoods of `negbin.py`,
 
     L = sum l - z.z / 2 - log det H / 2,    H = I - A' diag(l'') A,
 
@@ -23,73 +22,11 @@ from pytensor.graph.basic import Apply
 from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.compiling import compiled
+from recapture.ops import negbin
 from recapture.ops.base import SensitivityOp
 
-_DIRECT = 12  # terms of a sum over a count, after which Stirling's series takes over
 _MOST_STEPS, _LONGEST_STEP = 60, 3.0  # of Newton's method; the length is in log mean
-_CONVERGED = 1e-13  # in log likelihood
-
-
-@compiled()
-def _rising(count: float, r: float) -> tuple[float, float, float, float]:
-    """Return the sum of log(1 + j / r) over j below the count, and those of r / (r + j) to the powers 1, 2 and 3."""
-    if count < 1.0:
-        return 0.0, 0.0, 0.0, 0.0
-    direct, product, unit = min(int(count), _DIRECT), 1.0, 1.0 / max(r, 1.0)
-    first = second = third = 1.0
-    for j in range(1, direct):
-        share = r / (r + j)
-        product *= (r + j) * unit
-        first, second, third = first + share, second + share * share, third + share * share * share
-    value = np.log(product) - (direct - 1) * np.log(r * unit) if direct > 1 else 0.0
-    n = np.floor(count) - direct
-    if n > 0:
-        a, b = 1.0 / (r + direct), 1.0 / (r + direct + n)
-        ratio, a2, b2, gap = np.log1p(n * a), a * a, b * b, n * a * b
-        d2, d3, d4, d5 = gap * (a + b), a2 * a - b2 * b, a2 * a2 - b2 * b2, a2 * a2 * a - b2 * b2 * b
-        d6, d7, d8 = a2**3 - b2**3, a2**3 * a - b2**3 * b, a2**4 - b2**4
-        value += (1.0 / b - 0.5) * ratio - n - n * np.log(r * a) - gap / 12 + d3 / 360 - d5 / 1260
-        first += r * (ratio + gap / 2 + d2 / 12 - d4 / 120 + d6 / 252)
-        second += r * r * (gap + d2 / 2 + d3 / 6 - d5 / 30 + d7 / 42)
-        third += r * r * r * (d2 / 2 + d3 / 2 + d4 / 4 - d6 / 12 + d8 / 12)
-    return value, first, second, third
-
-
-@compiled()
-def _fill_terms(log_mean: np.ndarray, count: np.ndarray, excess: float, spread: np.ndarray, terms: np.ndarray) -> float:
-    """Return the log likelihood without its factorials, and fill in each row's partial derivatives.
-
-    Those are the linear part's share p of 1 / r, then F_m, F_mm, F_mmm, F_r, F_mr, F_mmr, F_rr, F_mrr and F_rrr, where
-    F is the log likelihood as a function of m = log mean and of log r.
-    """
-    total = 0.0
-    for i in range(count.size):
-        y, mean = count[i], np.exp(min(max(log_mean[i], -300.0), 100.0))
-        odds = excess + max(spread[i], 1e-30) * mean
-        r, log_odds, rest = mean / odds, np.log1p(odds), 1.0 / (1.0 + odds)
-        rising, first, second, third = _rising(y, r)
-        total += rising + y * log_mean[i] - (r + y) * log_odds
-        s1 = odds * rest
-        s2 = s1 * rest
-        by_x, by_xx, by_xxx = y - (r + y) * s1, -(r + y) * s2, -(r + y) * s2 * (rest - s1)
-        own = terms[i]
-        own[0], own[1], own[2], own[3] = excess / odds, by_x, by_xx, by_xxx
-        own[4], own[5], own[6] = first - r * log_odds - by_x, -r * s1 - by_xx, -r * s2 - by_xxx
-        own[7], own[8] = first - second - r * (log_odds - 2.0 * s1) + by_xx, r * (2.0 * s2 - s1) + by_xxx
-        own[9] = first - 3.0 * second + 2.0 * third - r * (log_odds - 3.0 * s1 + 3.0 * s2) - by_xxx
-    return total
-
-
-@compiled(forceinline=True)
-def _slopes(own: np.ndarray, of_value: float, of_slope: float, of_curvature: float) -> tuple[float, float, float]:
-    """Return the derivatives of a weighted sum of l, l' and l'' in the log mean, log excess and log spread."""
-    p, m, mm, mmm, r = own[0], own[1], own[2], own[3], own[4]
-    mr, mmr, rr, mrr, rrr = own[5], own[6], own[7], own[8], own[9]
-    pq = p * (1.0 - p)
-    in_m = of_value * m + of_slope * (mm + p * mr) + of_curvature * (mmm + 2.0 * p * mmr + p * p * mrr - pq * mr)
-    in_r = of_value * r + of_slope * (mr + p * rr) + of_curvature * (mmr + 2.0 * p * mrr + p * p * rrr - pq * rr)
-    in_p = of_slope * r + of_curvature * (2.0 * mr + 2.0 * p * rr - (1.0 - 2.0 * p) * r)
-    return in_m + p * in_r - pq * in_p, pq * in_p - p * in_r, -(1.0 - p) * in_r - pq * in_p
+_CONVERGED = 1e-10  # in log likelihood. The step that gains so little is still made
 
 
 @compiled()
@@ -119,14 +56,23 @@ def _factorise(
     """Return log det H. Fill in its diagonal block, the block beside over that, and the inverse of the rest."""
     many, others = cross.shape
     diagonal[:], cross[:], inverse[:] = 1.0, 0.0, 0.0
-    for i in range(weight.size):
-        diagonal[levels[i, 0]] += weight[i] * sd[0] * sd[0]
-        for f in range(1, sd.size):
-            cross[levels[i, 0], levels[i, f] - many] += weight[i] * sd[0] * sd[f]
-            for g in range(1, sd.size):
-                inverse[levels[i, f] - many, levels[i, g] - many] += weight[i] * sd[f] * sd[g]
+    for f in range(sd.size):
+        own = levels[f]
+        for g in range(f + 1):
+            other, scale = levels[g], sd[f] * sd[g]
+            if f == 0:
+                for i in range(weight.size):
+                    diagonal[own[i]] += scale * weight[i]
+                continue
+            block, first, last = (
+                (cross, np.uint32(0), np.uint32(many)) if g == 0 else (inverse, np.uint32(many), np.uint32(many))
+            )
+            for i in range(weight.size):
+                block[other[i] - first, own[i] - last] += scale * weight[i]
     for a in range(others):
         inverse[a, a] += 1.0
+        for b in range(a):
+            inverse[a, b] = inverse[b, a]
     log_determinant = 0.0
     for j in range(many):
         log_determinant += np.log(diagonal[j])
@@ -164,12 +110,13 @@ def _solved(right: np.ndarray, diagonal: np.ndarray, cross: np.ndarray, inverse:
 
 
 @compiled()
-def _to_rows(offsets: np.ndarray, sd: np.ndarray, levels: np.ndarray) -> np.ndarray:
+def _to_cells(offsets: np.ndarray, sd: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Return A times a vector."""
-    found = np.zeros(len(levels))
-    for i in range(len(levels)):
-        for f in range(sd.size):
-            found[i] += sd[f] * offsets[levels[i, f]]
+    found = np.zeros(levels.shape[1])
+    for f in range(sd.size):
+        own, scale = levels[f], sd[f]
+        for i in range(found.size):
+            found[i] += scale * offsets[own[i]]
     return found
 
 
@@ -177,40 +124,68 @@ def _to_rows(offsets: np.ndarray, sd: np.ndarray, levels: np.ndarray) -> np.ndar
 def _to_levels(values: np.ndarray, sd: np.ndarray, levels: np.ndarray, size: int) -> np.ndarray:
     """Return A' times a vector."""
     found = np.zeros(size)
-    for i in range(len(levels)):
-        for f in range(sd.size):
-            found[levels[i, f]] += sd[f] * values[i]
+    for f in range(sd.size):
+        own, scale = levels[f], sd[f]
+        for i in range(values.size):
+            found[own[i]] += scale * values[i]
+    return found
+
+
+@compiled()
+def _cells(by_row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the offsets of each cell, by factor, and each row's cell. A cell is a run of rows with the same ones."""
+    cells, cell, count = np.empty(by_row.T.shape, np.uint32), np.empty(len(by_row), np.uint32), 0
+    for i in range(len(by_row)):
+        is_new = i == 0
+        for f in range(len(cells)):
+            is_new |= by_row[i, f] != by_row[i - 1, f]
+            cells[f, count] = by_row[i, f]
+        count += is_new
+        cell[i] = count - 1
+    return cells[:, :count].copy(), cell
+
+
+@compiled()
+def _in_cells(values: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    """Return the sum of the rows' values in each cell."""
+    found, total = np.empty(np.int64(cell[-1]) + 1), 0.0
+    for i in range(values.size):
+        total = total + values[i] if cell[i] == cell[i - 1] else values[i]
+        found[cell[i]] = total
     return found
 
 
 @compiled()
 def _core(
-    log_mean: np.ndarray, excess: np.ndarray, spread: np.ndarray, sd: np.ndarray, count: np.ndarray, levels: np.ndarray
+    log_mean: np.ndarray, excess: np.ndarray, spread: np.ndarray, sd: np.ndarray, count: np.ndarray, by_row: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Return L without its factorials; its derivatives in the log means and the logs of the next three; z; l'; -l''.
 
-    excess: one number, in an array. levels: for each row and factor, the index of its offset. A factor's are adjacent.
+    excess: one number, in an array. by_row: for each row and factor, the index of its offset. A factor's are adjacent.
     """
-    rows, many, size = count.size, levels[:, 0].max() + 1, levels.max() + 1
+    cells, cell = _cells(by_row)
+    many, size, own_excess = np.int64(cells[0].max()) + 1, np.int64(cells.max()) + 1, excess[0]
     diagonal, cross, inverse = np.empty(many), np.empty((many, size - many)), np.empty((size - many, size - many))
-    terms, slope, weight, z = np.empty((rows, 10)), np.empty(rows), np.empty(rows), np.zeros(size)
-    height = _fill_terms(log_mean, count, excess[0], spread, terms)
+    state, slope, weight, z = negbin.new_state(count), np.empty(count.size), np.empty(count.size), np.zeros(size)
+    height, moved_mean = negbin.fill_state(log_mean, count, own_excess, spread, state), np.empty(count.size)
     log_determinant, gain = math.nan, math.inf
     for _ in range(_MOST_STEPS):
-        for i in range(rows):
-            slope[i], weight[i] = _slopes(terms[i], 1.0, 0.0, 0.0)[0], -_slopes(terms[i], 0.0, 1.0, 0.0)[0]
-        log_determinant = _factorise(weight, sd, levels, diagonal, cross, inverse)
+        negbin.fill_slope(state, count, own_excess, slope)
+        negbin.fill_weight(state, count, own_excess, weight)
+        log_determinant = _factorise(_in_cells(weight, cell), sd, cells, diagonal, cross, inverse)
         if not gain > _CONVERGED:
             break
         if math.isnan(log_determinant):  # a linear variance is not log concave, away from the maximum
-            _factorise(np.maximum(weight, 0.0), sd, levels, diagonal, cross, inverse)
-        gradient = _to_levels(slope, sd, levels, size) - z
+            _factorise(_in_cells(np.maximum(weight, 0.0), cell), sd, cells, diagonal, cross, inverse)
+        gradient = _to_levels(_in_cells(slope, cell), sd, cells, size) - z
         step = _solved(gradient, diagonal, cross, inverse)
-        gain, length = _dot(step, gradient), min(1.0, _LONGEST_STEP / np.abs(_to_rows(step, sd, levels)).max())
+        gain, length = _dot(step, gradient), min(1.0, _LONGEST_STEP / np.abs(_to_cells(step, sd, cells)).max())
         for _ in range(30):
             trial = z + length * step
-            reached = _fill_terms(log_mean + _to_rows(trial, sd, levels), count, excess[0], spread, terms)
-            reached -= 0.5 * _dot(trial, trial)
+            shift = _to_cells(trial, sd, cells)
+            for i in range(count.size):
+                moved_mean[i] = log_mean[i] + shift[cell[i]]
+            reached = negbin.fill_state(moved_mean, count, own_excess, spread, state) - 0.5 * _dot(trial, trial)
             if reached >= height or not gain > 1e-6:
                 break
             length *= 0.5
@@ -229,20 +204,22 @@ def _core(
         own[j] = 1.0 / diagonal[j] + _dot(beside[j], cross[j])
     for a in range(size - many):
         own[many + a] = inverse[a, a]
-    half, pull, factor_of = np.empty(rows), np.empty(rows), np.zeros(size, np.int64)
-    for i in range(rows):
-        h = sd[0] * sd[0] * own[levels[i, 0]]
+    leverage, factor_of = np.empty(cells.shape[1]), np.zeros(size, np.int64)
+    for i in range(leverage.size):
+        h = sd[0] * sd[0] * own[cells[0, i]]
         for f in range(1, sd.size):
-            factor_of[levels[i, f]] = f
-            h -= 2.0 * sd[0] * sd[f] * beside[levels[i, 0], levels[i, f] - many]
+            factor_of[cells[f, i]] = f
+            h -= 2.0 * sd[0] * sd[f] * beside[cells[0, i], cells[f, i] - many]
             for g in range(1, sd.size):
-                h += sd[f] * sd[g] * inverse[levels[i, f] - many, levels[i, g] - many]
-        half[i], pull[i] = 0.5 * h, _slopes(terms[i], 0.0, 0.0, 0.5 * h)[0]
-    moved = _solved(_to_levels(pull, sd, levels, size), diagonal, cross, inverse)
-    t, by_mean, by_excess, by_spread = _to_rows(moved, sd, levels), np.empty(rows), np.zeros(1), np.empty(rows)
-    for i in range(rows):
-        by_mean[i], in_excess, by_spread[i] = _slopes(terms[i], 1.0, t[i], half[i])
-        by_excess[0] += in_excess
+                h += sd[f] * sd[g] * inverse[cells[f, i] - many, cells[g, i] - many]
+        leverage[i] = h
+    half = (0.5 * leverage)[cell]
+    pull = negbin.slopes(state, count, own_excess, 0.0, np.zeros(count.size), half)[0]
+    moved = _solved(_to_levels(_in_cells(pull, cell), sd, cells, size), diagonal, cross, inverse)
+    by_mean, in_excess, by_spread = negbin.slopes(
+        state, count, own_excess, 1.0, _to_cells(moved, sd, cells)[cell], half
+    )
+    by_excess = np.full(1, in_excess.sum())
     by_sd = np.zeros(sd.size)
     for j in range(size):
         by_sd[factor_of[j]] += z[j] * (z[j] + 2.0 * moved[j]) + own[j] - 1.0
@@ -292,5 +269,5 @@ def marginal(
     """Return the likelihood of counts of variance (1 + excess) mean + spread mean^2. `spread` may be by row."""
     zeros = pt.zeros_like(disconnected_grad(log_mean))
     value, *_, offsets, slope, weight = Laplace()(log_mean, pt.zeros(1) + excess, zeros + spread, sd, count, levels)
-    log_likelihood = value[0] - pt.gammaln(pt.as_tensor(count) + 1.0).sum()
+    log_likelihood = value[0] - negbin.log_factorials(count)
     return Marginal(log_likelihood, *map(disconnected_grad, (offsets, slope, weight)))

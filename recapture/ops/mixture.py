@@ -204,9 +204,6 @@ class _OfClouds(SensitivityOp):
         tensors = [pt.as_tensor(value).astype(kind) for value, kind in zip(inputs, kinds, strict=False)]
         return Apply(self, tensors, [pt.dmatrix()])
 
-    def perform(self, node: Any, inputs: Sequence[Any], storage: Sequence[list[Any]]) -> None:
-        storage[0][0] = type(self).core(*[each.copy() for each in inputs])
-
     def infer_shape(self, *context: Any) -> list[Any]:
         return self.result_shapes(context[-1])
 

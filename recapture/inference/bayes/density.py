@@ -13,6 +13,7 @@ from recapture.inference.bayes.coordinates import Coordinates, OffsetCoordinates
 from recapture.inference.quantities import Batched
 from recapture.models.building.spec import Linearised, ModelSpec
 from recapture.models.components.numerics import log_one_plus_exp
+from recapture.ops import negbin
 
 
 def _with_shared_variance(parts: dict[Any, Any], spec: ModelSpec) -> dict[Any, Any]:
@@ -30,6 +31,28 @@ def _with_shared_variance(parts: dict[Any, Any], spec: ModelSpec) -> dict[Any, A
     log_typical = (pt.log(count.mean()) + pt.log(pt.maximum(count, 1.0)).sum() / (count > 0).sum()) / 2
     total, ratio = parts[excess], parts[shape]
     return parts | {excess: total - log_one_plus_exp(-ratio), shape: log_typical - total + log_one_plus_exp(ratio)}
+
+
+def _without_funnels(parts: dict[Any, Any], spec: ModelSpec) -> tuple[dict[Any, Any], Any]:
+    """Let the sampler move each such parameter's distance from its neck, times the narrowing. Return the log Jacobian too."""
+    model, found, log_jacobian = spec.model, dict(parts), 0.0
+    for name in spec.funnels.keys() & spec.parameters.keys() - spec.chosen_priors.keys():
+        neck, narrowing = graph_replace(model.replace_rvs_by_values(spec.funnels[name]), parts, strict=False)
+        own = model.rvs_to_values[model[name]]
+        found[own] = own.type.filter_variable(neck + (parts[own] - neck) / narrowing)
+        log_jacobian -= pt.log(narrowing).sum()
+    return found, log_jacobian
+
+
+def _log_likelihood(
+    spec: ModelSpec, log_mean: pt.TensorVariable, weights: pt.TensorVariable | None
+) -> pt.TensorVariable:
+    """With random effects, `log_mean` stands for theirs. The counts are then those of `negbin`, which is the quickest."""
+    if weights is not None:
+        return (spec.logp_of_rows * weights).sum()
+    if (effects := spec.effects) is None:
+        return spec.observed_logp
+    return negbin.log_likelihood(spec.model["counted"], log_mean + effects.shift, effects.excess, effects.spread)
 
 
 class LogPosterior:
@@ -56,18 +79,21 @@ class LogPosterior:
             for each, shape, start, end in zip(self._variables, shapes, [0, *ends], ends, strict=False)
         }
 
-        # `model.logp` would rewrite its copy of the log mean, and the tape would then compute both copies.
-        observed = spec.observed_logp if weights is None else (spec.logp_of_rows * weights).sum()
+        # The log mean is put in last, since a replacement would copy it, and the tape would then compute both copies.
+        log_mean = pt.dvector("log_mean")
+        observed = _log_likelihood(spec, log_mean, weights)
         of_effects = [effects.log_mean, effects.sd] if effects else []
         catch, *others = model.replace_rvs_by_values([observed, *of_effects, *model.free_RVs])
         density, naturals = model.logp([*model.free_RVs, *model.potentials]) + catch, others[len(of_effects) :]
         if effects:
             self._coordinates, stand_in = OffsetCoordinates(effects), own.type()  # type: ignore[union-attr]
-            offsets, log_jacobian = self._coordinates.offsets(stand_in, *others[:2])
+            offsets, log_jacobian = self._coordinates.offsets(stand_in, log_mean, others[1])
             swap = {own: stand_in.type.filter_variable(offsets)}
             density, *naturals = graph_replace([density + log_jacobian, *naturals], swap)
+            density, *naturals = graph_replace([density, *naturals], {log_mean: others[0]})
             parts[stand_in] = parts.pop(own)
-        density, *naturals = graph_replace([density, *naturals], _with_shared_variance(parts, spec), strict=False)
+        parts, log_jacobian = _without_funnels(_with_shared_variance(parts, spec), spec)
+        density, *naturals = graph_replace([density + log_jacobian, *naturals], parts, strict=False)
         self._to_natural = Batched([free], naturals)
 
         z, size = free.type("z"), self.parameter_count

@@ -29,6 +29,7 @@ _REPORTS_DRAWS = "progress_callback" in inspect.signature(nutpie.sample).paramet
 log = logging.getLogger(__name__)
 
 R_HAT, ESS = 1.01, 1000  # what an automatic run draws on for
+LEAST_ESS = 400  # below which a fit warns
 CHAINS, FIRST_DRAWS, MOST_DRAWS = 4, 500, 8000
 _TUNE, _RETUNE = 150, 100
 _ACCEPTANCES = (0.8, 0.93, 0.99, 0.998, 0.999)  # raised after each run that diverges
@@ -145,19 +146,24 @@ def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
     return {name: np.concatenate([each[name] for each in parts], axis=1) for name in parts[0]}
 
 
-def _shortfall(r_hat: dict[str, float], ess: dict[str, float]) -> float:
+def _shortfall(r_hat: dict[str, float], ess: dict[str, float], wanted: float) -> float:
     """Return how many times the draws it would take to converge. R-hat nears 1 as their reciprocal does 0."""
-    ratios = [*((value - 1) / (R_HAT - 1) for value in r_hat.values()), *(ESS / value for value in ess.values())]
+    ratios = [*((value - 1) / (R_HAT - 1) for value in r_hat.values()), *(wanted / value for value in ess.values())]
     return float(np.nan_to_num(np.max(ratios, initial=0.0), nan=np.inf))
 
 
 def sample(
-    posterior: LogPosterior, settings: Settings, derive: Callable[[Values], Values], seed: np.random.SeedSequence
+    posterior: LogPosterior,
+    settings: Settings,
+    derive: Callable[[Values], Values],
+    seed: np.random.SeedSequence,
+    weight: float = 1.0,
 ) -> Posterior:
     """Unless the number of draws is given, add to the chains until they have converged.
 
     Draws are set aside only if a step diverged, since they may then have missed a part of the posterior. The chains
     go on from where they were, with smaller steps. `derive` adds the reported quantities to a batch of values.
+    A posterior with this `weight` in a mixture needs only that share of the effective draws, for the same error.
     """
     chains, retries = settings.chains or CHAINS, 2 * posterior.spec.needs_small_steps
     first = settings.draws or FIRST_DRAWS * max(CHAINS // chains, 1)
@@ -179,7 +185,7 @@ def sample(
         values.append({name: each.reshape(chains, run.draws, *each.shape[1:]) for name, each in natural.items()})
         statistics.append(found)
         drawn = Posterior.diagnosed(_joined(values), _joined(statistics))
-        made, shortfall = drawn.shape[1], _shortfall(drawn.r_hat, drawn.ess)
+        made, shortfall = drawn.shape[1], _shortfall(drawn.r_hat, drawn.ess, max(weight * ESS, LEAST_ESS))
         if settings.draws or made >= MOST_DRAWS or shortfall <= 1:
             return drawn
         more = 100 * int(np.ceil(made * np.clip(1.15 * shortfall - 1, 0.4, 3) / 100))

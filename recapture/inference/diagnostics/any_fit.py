@@ -3,12 +3,10 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 
 from recapture.errors import listed
-from recapture.inference.bayes.posterior import MOST_DRAWS, R_HAT, Posterior
+from recapture.inference.bayes.posterior import LEAST_ESS, MOST_DRAWS, R_HAT, Posterior
 from recapture.inference.result import Diagnostic, Estimate, figure
 from recapture.names import Name, by_measure, described
 from recapture.warning_codes import WarningCode
-
-_LEAST_ESS = 400
 
 
 def amount(value: float, unit: str) -> str:
@@ -20,7 +18,7 @@ def convergence(posterior: Posterior, remedy: str | None = None) -> Iterator[Dia
     if worst := [name for name, value in posterior.r_hat.items() if not value <= R_HAT]:
         name = max(worst, key=posterior.r_hat.__getitem__)
         faults.append(f"the chains disagree on {name} (R-hat {posterior.r_hat[name]:.3f})")
-    if not (least := min(posterior.ess.values(), default=0.0)) >= _LEAST_ESS:
+    if not (least := min(posterior.ess.values(), default=0.0)) >= LEAST_ESS:
         faults.append(f"the draws are worth only {least:.0f} independent ones")
     if posterior.divergences:
         faults.append(f"{posterior.divergences:,} steps diverged")

@@ -99,6 +99,14 @@ class RandomEffects:
     log_mean: TensorVariable  # of each row, where every offset is 0
     excess: TensorLike  # a count's variance is (1 + excess) mean + spread mean^2
     spread: TensorLike
+    shift: TensorVariable  # what the offsets add to each row's log mean
+
+
+class Funnel(NamedTuple):
+    """The log of a parameter lies the closer to the `neck`, the greater the `narrowing`. Both follow other parameters."""
+
+    neck: TensorVariable
+    narrowing: TensorVariable
 
 
 class Term(NamedTuple):
@@ -172,6 +180,7 @@ class ModelSpec:
     cloud: Callable[[int, float, np.ndarray, np.ndarray], TensorVariable] | None = None
     terms: dict[Name, Term] = field(default_factory=dict)  # of the covariates, by the names of their factors
     axes: dict[str, str] = field(default_factory=dict)  # the model's dimension for each quantity that is a vector
+    funnels: dict[str, Funnel] = field(default_factory=dict)  # by parameter. The sampler straightens them
     needs_small_steps: bool = False  # the posterior has arms that no coordinates straighten, and needs small steps
     may_overflow: bool = False  # where the likelihood is 0, that may be by rounding, and so is no limit of a profile
     seconds_a_step: float = 0.0  # roughly, of any linear systems that each gradient solves

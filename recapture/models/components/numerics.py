@@ -1,4 +1,4 @@
-"""Rules of quadrature and interpolation, and logarithms that stay exact where the plain formula cancels."""
+"""Rules of quadrature, and logarithms that stay exact where the plain formula cancels."""
 
 import numpy as np
 import pytensor.tensor as pt
@@ -6,7 +6,6 @@ from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorLike, TensorVariable
 
 _STIRLING_FROM = 1e4
-ORDER = 8  # of an interpolation: the nodes about each place
 
 
 def gauss_legendre(count: int, power: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
@@ -14,16 +13,6 @@ def gauss_legendre(count: int, power: float = 1.0) -> tuple[np.ndarray, np.ndarr
     nodes, weights = np.polynomial.legendre.leggauss(count)
     even = (nodes + 1) / 2
     return even**power, weights / 2 * power * even ** (power - 1)
-
-
-def stencil(places: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return an even grid over the places, and for each a column of its nodes' indices and Lagrange weights."""
-    scaled = (places - places.min()) / step + ORDER // 2 - 1
-    index = np.floor(scaled).astype(np.int64) + np.arange(ORDER)[:, None] - (ORDER // 2 - 1)
-    weights = np.ones(index.shape)
-    for own, other in zip(*np.nonzero(1 - np.eye(ORDER)), strict=True):
-        weights[own] *= (scaled - index[other]) / (own - other)
-    return places.min() + step * (np.arange(index.max() + 1) - ORDER // 2 + 1), index, weights
 
 
 def log_rising(log_base: TensorVariable, count: TensorVariable) -> TensorVariable:

@@ -107,5 +107,5 @@ def with_random_effects(
         shift = pt.concatenate([shift, pt.sqrt(pt.sum(sd**2)) * pm.Normal(NEW_OFFSETS, shape=new)])
     log_mean -= pt.sum(sd**2) / 2
     labels = tuple(label for _, own in factors.values() for label in own)
-    spec.effects = RandomEffects(tuple(factors), labels, factor, levels, sd, offsets, log_mean, excess, spread)
+    spec.effects = RandomEffects(tuple(factors), labels, factor, levels, sd, offsets, log_mean, excess, spread, shift)
     return log_mean + shift

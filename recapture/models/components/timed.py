@@ -20,10 +20,10 @@ from recapture.models.components.drift import report_drift, report_wind, typical
 from recapture.models.components.insects import Cloud, Hold, Insects, insects_in
 from recapture.models.components.land.space import space_of_cohort, spaces_of_groups
 from recapture.models.components.movement import Movement
-from recapture.models.components.numerics import stencil
 from recapture.models.components.space import SPACES, Cell, Mixture, Plane
 from recapture.models.components.survival import Survival
 from recapture.names import Name
+from recapture.ops.interpolation import Interpolated, grid_about
 
 Spells = list[tuple[Insects, float]]  # insects under each weather that they met, with their shares
 _MOST_DAYS, _MOST_DAYS_A_GROUP = 6, 2
@@ -178,20 +178,20 @@ def _log_density(insects: Insects, traps: np.ndarray, cell: Cell, disc: np.ndarr
     is_radial = cell is None and isinstance(insects.space, Plane) and not insects.conditions.change_movement
     if is_radial and (is_point := disc == 0).sum() > _FEWEST_INTERPOLATED:
         (x, y), (times, time) = traps[is_point, :2].T, np.unique(traps[is_point, 2:], axis=0, return_inverse=True)
-        grid, index, weights = stencil(np.log(np.hypot(x, y)), _LOG_STEP)
+        grid, places = grid_about(np.log(np.hypot(x, y)), _LOG_STEP)
         if 3 * grid.size < len(np.unique(traps[:, :2], axis=0)) and grid.size * len(times) < len(traps):
             radii, speed = np.tile(np.exp(grid), len(times)), pt.sqrt(motion.drift_x**2 + motion.drift_y**2 + 1e-200)
             nodes = np.column_stack([radii, 0 * radii, times.repeat(grid.size, axis=0)])
             downwind = replace(insects, movement=replace(motion, drift_x=speed, drift_y=0.0))
             discs = np.r_[0 * radii, disc[~is_point]]  # these are about the release point, and have no direction
             logs = pt.log(downwind.density_at_traps(np.r_[nodes, traps[~is_point]], None, discs, hold) + _FLOOR)
-            terms = logs[hold("node_index", (index + grid.size * time.ravel()).ravel())].reshape(index.shape)
-            found = (terms * hold("node_weights", weights)).sum(axis=0)
+            found = Interpolated()(logs[: radii.size], hold("node_places", places + grid.size * time.ravel()))
             if motion.drifts:
                 x, y, r = (
                     hold(f"point_{name}", each) for name, each in zip("xyr", (x, y, np.hypot(x, y)), strict=True)
                 )
-                found += (motion.drift_x * x + motion.drift_y * y - speed * r) / (2 * motion.diffusion)
+                east, north, along = (each / (2 * motion.diffusion) for each in (motion.drift_x, motion.drift_y, speed))
+                found += east * x + north * y - along * r
             if is_point.all():
                 return found
             return pt.concatenate([found, logs[radii.size :]])[np.argsort(np.argsort(~is_point, kind="stable"))]

@@ -17,9 +17,11 @@ from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.catalog import LEAST_SHAPE
 from recapture.models.building.builder import ModelBuilder, Search
+from recapture.models.building.spec import Funnel
 from recapture.models.components.survival import Survival
 from recapture.models.survival.exponential import Exponential
 
+_LATE = 0.95  # of the catch
 _ALL_DEAD = 30.0  # a summed hazard
 
 
@@ -32,6 +34,10 @@ class Weibull(Survival):
         mortality = Exponential.from_priors(model).mortality
         search = Search(LEAST_SHAPE, 30, closed=(True, True))
         shape = model.prior("survival_shape", "LogUniform", search, lower=LEAST_SHAPE, upper=4)
+        # The catches show the hazard summed until they fade, whose log is the shape times that of the mortality.
+        rows = model.data.fitted
+        late = np.quantile(rows["end"], _LATE, weights=rows["count"] + 1e-9, method="inverted_cdf")
+        model.spec.funnels["mortality"] = Funnel(pt.log(cls(1.0, shape)._scale / late), shape)
         return cls(mortality, shape)
 
     @property
