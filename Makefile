@@ -1,7 +1,7 @@
 # Needs only Python 3.11 or later, make and pip. For another interpreter: make test PYTHON=python3.13 VENV=.venv-3.13
 PYTHON ?= python3
 VENV ?= .venv
-MARKS ?= long or both_stacks or study or example
+MARKS ?= long
 BIN := $(VENV)/bin
 
 .PHONY: demo test long studies examples notebooks docs figures lint bench

@@ -65,6 +65,6 @@ def borer(field):
 
 
 def pytest_collection_modifyitems(items):
-    """Slow tests start first, and then examples and studies, so that no worker is left with one at the end."""
-    items.sort(key=lambda item: [not item.get_closest_marker(name) for name in ("slow", "example", "study")])
+    """Tests so marked start first, and then examples and studies, so that no worker is left with one at the end."""
+    items.sort(key=lambda item: [not item.get_closest_marker(name) for name in ("starts_first", "example", "study")])
     gc.freeze()  # the libraries and the tests last to the end

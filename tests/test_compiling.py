@@ -85,6 +85,7 @@ def test_a_c_function_is_made_in_the_public_way_if_the_private_one_differs(monke
     assert doubled.ctypes(3.0) == 6.0
 
 
+@pytest.mark.long
 @pytest.mark.example
 @pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME")
 def test_two_first_fits_start_together_on_a_read_only_install(tmp_path):
@@ -101,6 +102,7 @@ def test_two_first_fits_start_together_on_a_read_only_install(tmp_path):
     assert "Compiling" not in quiet
 
 
+@pytest.mark.long
 @pytest.mark.both_stacks
 def test_another_size_or_model_compiles_nothing():
     fit(rc.read(simulated_rings()), "k0", draws=20, chains=1)

@@ -26,6 +26,7 @@ def test_a_docstring_has_every_parameter_and_no_other(function):
     assert sorted(documented) == sorted(inspect.signature(function).parameters.keys() - {"self"})
 
 
+@pytest.mark.long
 @each_function
 @pytest.mark.example
 @pytest.mark.filterwarnings("ignore::recapture.FitWarning")

@@ -45,8 +45,9 @@ def run_script(name, folder):
     return done.stdout.decode()
 
 
+@pytest.mark.long
 @pytest.mark.example
-@pytest.mark.slow
+@pytest.mark.starts_first
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=pytest.mark.both_stacks) if name in PAPERS else name for name in NOTEBOOKS]
 )
@@ -63,6 +64,7 @@ def test_a_notebook_runs_and_gives_the_figures_and_warnings_of_its_stored_copy(n
     assert headline_figures(fresh) == pytest.approx(headline_figures(code_cells(name)), rel=0.1), "run `make notebooks`"
 
 
+@pytest.mark.long
 @pytest.mark.example
 @pytest.mark.both_stacks
 @pytest.mark.parametrize("name", PAPERS)

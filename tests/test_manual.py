@@ -73,6 +73,7 @@ def files(tmp_path_factory):
     return folder
 
 
+@pytest.mark.long
 @pytest.mark.example
 @pytest.mark.filterwarnings("ignore::recapture.FitWarning")  # short runs have not converged
 @pytest.mark.parametrize("page", sorted(page for page in PAGES if any(commands(page)) or blocks(page, "python")))
@@ -104,6 +105,7 @@ def test_the_examples_of_a_page_run(page, files, command, tmp_path, monkeypatch)
     runpy.run_path("page.py")
 
 
+@pytest.mark.long
 @pytest.mark.example
 def test_the_readme_quotes_the_current_findings(command):
     status, printed = command("fit", "medfly", "--model", "auto", "--seed", 1)

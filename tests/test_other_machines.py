@@ -130,6 +130,7 @@ def test_degrees_and_outlines_need_no_pyproj(monkeypatch):
     np.testing.assert_allclose(trial.catches["distance"], [111.229, 222.458], atol=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.both_stacks
 def test_a_first_run_without_a_compiler_or_pgrep_is_quiet_and_ends(tmp_path):
     bare = {"PATH": str(tmp_path), "HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}

@@ -169,6 +169,7 @@ STEPS = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.both_stacks
 def test_random_expressions_and_their_gradients_agree_with_pytensor():
     on_tape = 0

@@ -43,7 +43,9 @@ def notes(caplog):
     return [each for each in caplog.records if each.name == "recapture.backend"]
 
 
-@pytest.mark.parametrize("op", [pytest.param(With(), marks=pytest.mark.both_stacks), Without()], ids=str)
+@pytest.mark.parametrize(
+    "op", [pytest.param(With(), marks=[pytest.mark.long, pytest.mark.both_stacks]), Without()], ids=str
+)
 def test_a_motion_of_two_parameters_runs_on_the_tape_and_says_once_if_it_has_no_instruction(op, caplog):
     @dataclass(frozen=True)
     class Two(BaseMotion):

@@ -99,7 +99,7 @@ def test_a_fit_is_the_same_where_pytensor_is_set_to_float32(usual):
     assert small_fit(PYTENSOR_FLAGS="floatX=float32") == usual
 
 
-@pytest.mark.slow
+@pytest.mark.starts_first
 @pytest.mark.xdist_group("small fit")
 @pytest.mark.parametrize(("name", "value"), [("RECAPTURE_BACKEND", "pytensor"), ("NUMBA_DISABLE_JIT", "1")])
 @pytest.mark.long

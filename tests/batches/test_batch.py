@@ -150,7 +150,7 @@ def as_in_a_terminal():
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
-@pytest.mark.slow
+@pytest.mark.starts_first
 @pytest.mark.skipif(sys.platform == "win32", reason="process groups")
 @pytest.mark.long
 def test_ctrl_c_and_a_kill_lose_no_fit_and_the_number_of_workers_changes_nothing(trials, tmp_path):

@@ -13,7 +13,7 @@ from support import analyse, simulated_rings
 import recapture as rc
 from recapture.workers import WorkerLostError, Workers
 
-pytestmark = [pytest.mark.long, pytest.mark.slow, pytest.mark.xdist_group("cluster")]
+pytestmark = [pytest.mark.long, pytest.mark.starts_first, pytest.mark.xdist_group("cluster")]
 DASK = [sys.executable, "-m", "dask"]
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

@@ -76,6 +76,7 @@ def test_days_that_catch_nothing_are_flagged_and_a_bad_unmarked_cell_is_only_a_n
     assert any("row 0: unmarked is few" in note for note in described.notes)
 
 
+@pytest.mark.long
 @pytest.mark.study
 @pytest.mark.parametrize("shape", [3.0, 1e9], ids=["traps that differ", "traps alike"])
 def test_the_intervals_hold_the_expected_indices_in_simulated_trials(shape):

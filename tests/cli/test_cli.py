@@ -26,7 +26,7 @@ def data(tmp_path):
     return tmp_path / "simulated.csv"
 
 
-@pytest.mark.slow
+@pytest.mark.starts_first
 @pytest.mark.long
 def test_the_demo_sets_posterior_beside_profile_and_bounds_the_settling_rate_from_below(tmp_path):
     done = run("fit", "medfly", "--seed", 1, "--out", tmp_path / "out")
@@ -215,7 +215,7 @@ def test_a_bad_file_exits_2_without_a_traceback_and_its_text_stays_text(tmp_path
 POPULATION = ["population", "--unmarked", "60", "--marked", "15", "--alpha", "1", "--chains", "1", "--draws", "20"]
 
 
-@pytest.mark.slow
+@pytest.mark.starts_first
 @pytest.mark.long
 def test_a_closed_pipe_does_not_discard_a_finished_fit(tmp_path):
     reader, writer = os.pipe()

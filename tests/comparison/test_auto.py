@@ -15,7 +15,7 @@ from recapture.validation.simulators import field_trials
 from recapture.validation.studies import auto
 
 
-@pytest.mark.slow
+@pytest.mark.starts_first
 @pytest.mark.long
 def test_medfly_passes_its_checks_and_the_output_ends_with_the_findings(command, tmp_path):
     status, printed = command(
@@ -32,6 +32,7 @@ def test_medfly_passes_its_checks_and_the_output_ends_with_the_findings(command,
     assert {"effects.png", "effects.csv", "models.png"} <= {path.name for path in tmp_path.iterdir()}
 
 
+@pytest.mark.long
 @pytest.mark.both_stacks
 def test_the_findings_mix_the_posteriors_of_close_models_by_akaike_weight():
     fitted = fit(rc.read(simulated_rings(shape=4.0)), "auto", chains=1, draws=300)
@@ -70,6 +71,7 @@ def test_a_batch_chooses_for_each_trial_and_compare_takes_the_new_options(tmp_pa
     assert "random_sd[trap]" in compared.best.summary().index
 
 
+@pytest.mark.long
 @pytest.mark.study
 def test_the_study_takes_the_steps_of_a_whole_fit():
     seed = np.random.SeedSequence(3)

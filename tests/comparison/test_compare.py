@@ -19,7 +19,7 @@ from recapture.kernels import Gaussian
 from recapture.settings import Settings
 
 
-@pytest.mark.slow
+@pytest.mark.starts_first
 def test_scores_agree_with_quadrature_even_for_the_trap_at_the_release_point():
     distance, count = np.array([0.0, 20, 30, 40, 60, 80, 110, 150]), np.array([70, 21, 12, 11, 4, 2, 1, 0])
     scale = np.geomspace(5, 400, 400)[:, None, None] / (np.pi / 2)
@@ -41,7 +41,7 @@ def test_scores_agree_with_quadrature_even_for_the_trap_at_the_release_point():
     assert found.aic == pytest.approx(4 - 2 * logs.sum(axis=-1).max(), abs=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.starts_first
 def test_the_command_ranks_averages_and_reports(tmp_path, command):
     simulated_rings(shape=8.0).to_csv(tmp_path / "simulated.csv", index=False)
     models = "--model k0 --model gamma --model gaussian --counts negbin --seed 1 --draws 500 --jobs 1 --json"

@@ -65,7 +65,8 @@ def test_a_captiva_round_from_many_points_is_fitted_with_its_assumption_stated(f
 
 
 @pytest.mark.parametrize(
-    "model", [QUICK, pytest.param("--model diffusion --day-zero 0.25 --mle-only", marks=pytest.mark.study)]
+    "model",
+    [QUICK, pytest.param("--model diffusion --day-zero 0.25 --mle-only", marks=[pytest.mark.long, pytest.mark.study])],
 )
 def test_the_13_releases_at_bana_are_fitted_jointly(field, fitted, model):
     folder = field / "bana"

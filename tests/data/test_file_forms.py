@@ -243,6 +243,7 @@ def test_each_limit_is_kept(tmp_path, monkeypatch, what):
         rc.read(tmp_path / "a.xlsx")
 
 
+@pytest.mark.long
 @pytest.mark.example
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak of memory from /proc")
 def test_a_million_rows_are_read_in_under_2_gb(tmp_path):

@@ -82,7 +82,7 @@ def test_a_normal_sample_has_its_closed_forms_in_any_units(centre, size):
     assert not warned
 
 
-@pytest.mark.parametrize("origin", [pytest.param(0, marks=pytest.mark.both_stacks), 2000, 5e6])
+@pytest.mark.parametrize("origin", [pytest.param(0, marks=[pytest.mark.long, pytest.mark.both_stacks]), 2000, 5e6])
 def test_a_poisson_regression_agrees_with_scipy_wherever_its_covariate_starts(origin):
     x = np.linspace(0, 20, 40)
     y = np.random.default_rng(1).poisson(np.exp(0.5 + 0.1 * x))

@@ -33,7 +33,7 @@ def converges(trial, model, seed):
         assert arviz.ess(posterior.draws[name], method="bulk") >= 1000, name
 
 
-OTHER_SEEDS = [pytest.param(seed, marks=pytest.mark.study) for seed in (2, 3)]
+OTHER_SEEDS = [pytest.param(seed, marks=[pytest.mark.long, pytest.mark.study]) for seed in (2, 3)]
 
 
 @pytest.mark.parametrize("seed", OTHER_SEEDS)  # the test of the demo has seed 1
@@ -42,7 +42,7 @@ def test_the_default_fit_of_medfly_converges(seed):
 
 
 @pytest.mark.parametrize("seed", [1, *OTHER_SEEDS])
-@pytest.mark.parametrize("model", [pytest.param("two-population", marks=pytest.mark.slow), "gamma", "k0"])
+@pytest.mark.parametrize("model", [pytest.param("two-population", marks=pytest.mark.starts_first), "gamma", "k0"])
 @pytest.mark.long
 def test_the_default_fits_of_the_borer_converge(borer, model, seed):
     converges(borer, model, seed)

@@ -70,6 +70,7 @@ def _by_strain():
     return table.assign(release=table["strain"], height=table.index % 5 * 1.0, lure=np.tile(["new", "old"], 42))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("reading", "options"),
     [

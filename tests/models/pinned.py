@@ -153,6 +153,11 @@ def density_and_gradient(model):
     return [density, pt.concatenate([each.ravel() for each in slopes])]
 
 
+def public_names(model):
+    """Its variables, and the data that a user may set. The other data only describe the traps to the solvers."""
+    return sorted(model.named_vars.keys() - getattr(model, "fixed_data", set()))
+
+
 def figures_of(case, point=None):
     with interpreted():
         model = model_of(case)
@@ -160,7 +165,7 @@ def figures_of(case, point=None):
         density, gradient = evaluated(model, point, density_and_gradient(model))
     return {
         "free": [each.name for each in model.free_RVs],
-        "names": sorted(model.named_vars),
+        "names": public_names(model),
         "point": point,
         "log_density": float(density),
         "gradient": gradient.tolist(),

@@ -87,6 +87,7 @@ def walked(rng, mean_distance, insects=60_000):
     )
 
 
+@pytest.mark.long
 @pytest.mark.study
 def test_the_profile_interval_of_a_ratio_holds_the_truth_in_91_to_99_of_100_simulated_trials():
     rng, name, held = np.random.default_rng(2024), "mean_distance_ratio[b/a]", 0
@@ -188,7 +189,8 @@ def test_the_pooled_posterior_is_the_one_found_by_quadrature():
         assert shares == pytest.approx([0.1, 0.5, 0.9], abs=2 / np.sqrt(posterior.ess[f"mean_distance_{name}"]))
 
 
-@pytest.mark.slow
+@pytest.mark.long
+@pytest.mark.starts_first
 @pytest.mark.both_stacks
 def test_a_pooled_fit_with_awkward_names_prints_plots_and_comes_back_whole(tmp_path):
     names = ["$\\x$", "=a/b]", "é\x1b[2J"]

@@ -108,6 +108,7 @@ def test_every_model_has_the_papers_likelihood_with_releases_and_effort(name, co
     assert at["log_likelihood"] == pytest.approx(log_likelihood(counts, mean.to_numpy(), released), abs=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", DISPERSAL)
 @pytest.mark.both_stacks
 def test_the_searches_see_the_same_likelihood_and_gradient_as_pytensor(name):
@@ -278,6 +279,7 @@ def test_a_model_without_time_sums_occasions_but_never_takes_a_missed_one_as_zer
     assert expected == pytest.approx(np.r_[70 * density / density.sum(), 30 * density[:2] / density[:2].sum()])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("counts", COUNTS)
 @pytest.mark.both_stacks
 def test_simulated_catches_have_their_familys_mean_and_variance(counts):

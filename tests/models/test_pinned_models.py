@@ -19,7 +19,7 @@ def error_of_pymc_s_truncated_normal():
     return value_of(pm.logp(prior, np.float64(1.3))) - stats.truncnorm.logpdf(1.3, -0.5, np.inf, 1, 2)
 
 
-@pytest.mark.parametrize("case", some_quick(3, pytest.mark.both_stacks))
+@pytest.mark.parametrize("case", some_quick(3, [pytest.mark.long, pytest.mark.both_stacks]))
 def test_a_model_keeps_its_density_its_names_and_its_order(case):
     wanted = dict(PINNED[case])
     found = figures_of(case, wanted["point"]) | reported_by(case)

@@ -109,6 +109,7 @@ def test_the_generative_model_has_a_whole_population_and_multinomial_classes():
     assert np.bincount(sizes)[2:] / 3000 == pytest.approx(np.array([6, 4, 3]) / 13, abs=0.03)
 
 
+@pytest.mark.long
 @pytest.mark.xdist_group("population")
 @pytest.mark.parametrize(("upper", "priors"), [(3000, {}), (200, {"population": "LogUniform(1, 200)"})])
 @pytest.mark.both_stacks

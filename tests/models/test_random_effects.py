@@ -40,7 +40,7 @@ def test_with_one_factor_the_maximum_is_that_of_quadrature(factor):
     assert f"random=(&#39;{factor}&#39;,)" in fitted.report()
 
 
-@pytest.mark.slow
+@pytest.mark.starts_first
 @pytest.mark.long
 def test_the_posterior_is_that_of_quadrature_and_shows_the_effects(tmp_path):
     fitted = fit(TRIAL, "k0", counts="poisson", random="trap", chains=2, draws=10_000)  # the distance has a long tail
@@ -67,6 +67,7 @@ def test_the_posterior_is_that_of_quadrature_and_shows_the_effects(tmp_path):
     assert new["count_high"] > 2 * new["expected"]  # a new trap has an effect of its own
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("shape", [None, 3.0])
 @pytest.mark.both_stacks
 def test_either_part_of_negbin_both_may_vanish(shape):
@@ -116,6 +117,7 @@ def test_effects_of_more_levels_than_insects_are_warned_of():
     assert "random_sd[trap]" not in fit(trial, "auto", mle_only=True).summary().index
 
 
+@pytest.mark.long
 @pytest.mark.both_stacks
 def test_the_line_of_the_distance_plot_keeps_the_effects_of_days_as_its_band_does():
     counts = field_trials.BY_MODEL["diffusion"].counts(np.random.default_rng(0), 0.3, 0.8)

@@ -31,6 +31,7 @@ def exact(trial, model, values, pressure=1.0, **options):
     return at_values(built, values | {"trap_pressure": pressure})
 
 
+@pytest.mark.long
 @pytest.mark.both_stacks
 def test_two_traps_agree_with_the_laplace_transform_inverted_by_mpmath():
     traps, radius = pd.DataFrame({"x": [30.0, 70], "y": 0.0, "effort": [1, 2.5]}), 0.5

@@ -67,6 +67,7 @@ def test_it_serves_single_insects_and_draws_them(manual):
     assert [found["shape"], found["scale"]] == pytest.approx([shape, scale], rel=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.both_stacks
 def test_a_mean_that_does_not_exist_is_said_to_be_infinite(manual):
     distances = stats.fisk.rvs(0.8, scale=30, size=300, random_state=1)
@@ -75,6 +76,7 @@ def test_a_mean_that_does_not_exist_is_said_to_be_infinite(manual):
     assert "The median of their distances is" in fitted.report()
 
 
+@pytest.mark.long
 @pytest.mark.both_stacks
 def test_a_formula_for_the_mean_is_not_believed_where_the_tail_has_none(manual):
     class Careless(manual["LogLogistic"]):

@@ -26,6 +26,7 @@ print([float(pytensor.function([z], value, mode="NUMBA")(1.0)), *batch.eval(mode
 """
 
 
+@pytest.mark.long
 @pytest.mark.both_stacks
 def test_an_op_is_batched_and_compiled_in_the_public_ways():
     done = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True)

@@ -136,6 +136,7 @@ def papers_values(model):
     }
 
 
+@pytest.mark.long
 @pytest.mark.study
 @pytest.mark.parametrize("model", scenarios.BY_MODEL)
 def test_widths_on_the_papers_designs_are_those_of_insects_followed_one_by_one(model):

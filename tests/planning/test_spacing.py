@@ -59,6 +59,7 @@ def least(density, pattern, spacing, reach=90):
     return min(sums) * area * spacing**2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", CASES)
 @pytest.mark.both_stacks
 def test_the_thinnest_place_has_the_chosen_share_of_the_mean(model):

@@ -47,6 +47,7 @@ def browser():
         yield driver.chromium.launch(executable_path=program, chromium_sandbox=not as_root)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("width", [375, 1280])
 @pytest.mark.both_stacks
 def test_the_page_needs_no_network_fits_the_screen_and_keeps_names_as_text(place, browser, width):

@@ -37,6 +37,7 @@ def test_arviz_scores_and_compares_fits(fits):
     assert "log_likelihood" not in fits["k0"].idata
 
 
+@pytest.mark.long
 @pytest.mark.both_stacks
 def test_a_fit_pickles_and_its_model_is_unspoilt_after_a_prediction(fits):
     fitted = fits["k0"]

@@ -78,6 +78,7 @@ print(json.dumps([each.to_dict() for each in (found, found.best, *others)]))
 """
 
 
+@pytest.mark.long
 @pytest.mark.both_stacks
 def test_no_setting_of_another_library_changes_a_number():
     words = [[sys.executable, "-c", PROGRAM, how, SAVED / "format-2-simulated-wild.nc"] for how in ("usual", "odd")]

@@ -150,7 +150,7 @@ def test_a_scratch_file_of_release_0_1_is_swept_unless_it_is_being_written(place
 
 
 @posix_only
-@pytest.mark.slow
+@pytest.mark.starts_first
 @pytest.mark.long
 def test_a_full_disk_leaves_the_old_fit_whole_and_the_new_one_printed(tmp_path):
     folder.write(rc.load(SAVED / "format-1-simulated-population.nc"), tmp_path)

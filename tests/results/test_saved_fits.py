@@ -36,6 +36,7 @@ def test_a_fit_comes_back_whole(fitted, tmp_path):
     assert loaded.model.named_vars.keys() == fitted.model.named_vars.keys()
 
 
+@pytest.mark.long
 @pytest.mark.both_stacks
 def test_a_fit_loads_in_a_new_process_without_pickle(fitted, tmp_path):
     fitted.save(tmp_path / "fit.nc")
@@ -48,6 +49,7 @@ def test_a_fit_loads_in_a_new_process_without_pickle(fitted, tmp_path):
     assert json.loads(printed) == fitted.to_dict()
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform == "win32", reason="limits on resources")
 @pytest.mark.both_stacks
 def test_a_full_disk_is_an_error_that_leaves_the_old_file_whole(fitted, tmp_path):

@@ -60,6 +60,7 @@ def test_every_table_and_plot_of_a_simulated_trial_says_so(name, tmp_path):
     pyplot.close("all")
 
 
+@pytest.mark.long
 @pytest.mark.both_stacks
 def test_a_reused_model_gives_what_a_fresh_fit_gives():
     scenario = scenarios.rings("negbin")
@@ -77,6 +78,7 @@ def test_a_reused_model_gives_what_a_fresh_fit_gives():
     assert np.median(draws) == pytest.approx(wanted["median"], abs=0.25 * wanted["se"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "counts"), [("A", [60, 15]), ("A", [98, 2]), ("A", [118, 84]), ("A", [20, 30]), ("D", [50, 30, 12, 9])]
 )
@@ -158,8 +160,9 @@ def test_a_mistake_is_named(options, cause):
         rc.calibrate(**options)
 
 
+@pytest.mark.long
 @pytest.mark.example
-@pytest.mark.slow
+@pytest.mark.starts_first
 def test_a_small_run_of_the_command_keeps_its_trials_for_any_number_of_jobs(tmp_path):
     studies = ["coverage", "ranks", "wrong-models"]
     command = [sys.executable, "-m", "recapture", "calibrate", *studies, "--trials", "4", "--out", tmp_path]

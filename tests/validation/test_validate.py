@@ -22,6 +22,7 @@ from validation import compare
 FIVE = {"yamamura2003", "yamamura2002", "cronin2000", "plant1991", "wileyto1994"}
 
 
+@pytest.mark.long
 @pytest.mark.example
 def test_no_published_figure_fails_and_the_page_of_the_comparison_is_current(tmp_path):
     done = subprocess.run([sys.executable, "-m", "recapture", "validate", "--out", tmp_path], capture_output=True)
@@ -64,7 +65,7 @@ def test_a_changed_figure_or_cause_makes_the_page_stale():
     assert stale_lines(page, page.replace("illegible", "legible"))
 
 
-@pytest.mark.slow
+@pytest.mark.starts_first
 @pytest.mark.long
 def test_a_broken_kernel_turns_rows_to_fails_and_the_command_exits_1(monkeypatch, command):
     def statuses():
@@ -162,6 +163,7 @@ RECOMPUTED = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("paper", PAPERS)
 @pytest.mark.both_stacks
 def test_every_reference_follows_from_scipy_alone(paper):

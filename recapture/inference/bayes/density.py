@@ -34,7 +34,7 @@ def _with_shared_variance(parts: dict[Any, Any], spec: ModelSpec) -> dict[Any, A
 
 
 def _without_funnels(parts: dict[Any, Any], spec: ModelSpec) -> tuple[dict[Any, Any], Any]:
-    """Let the sampler move each such parameter's distance from its neck, times the narrowing. Return the log Jacobian too."""
+    """The sampler moves such a parameter's distance from its neck, times the narrowing. The log Jacobian is second."""
     model, found, log_jacobian = spec.model, dict(parts), 0.0
     for name in spec.funnels.keys() & spec.parameters.keys() - spec.chosen_priors.keys():
         neck, narrowing = graph_replace(model.replace_rvs_by_values(spec.funnels[name]), parts, strict=False)
@@ -47,7 +47,7 @@ def _without_funnels(parts: dict[Any, Any], spec: ModelSpec) -> tuple[dict[Any, 
 def _log_likelihood(
     spec: ModelSpec, log_mean: pt.TensorVariable, weights: pt.TensorVariable | None
 ) -> pt.TensorVariable:
-    """With random effects, `log_mean` stands for theirs. The counts are then those of `negbin`, which is the quickest."""
+    """With random effects `log_mean` stands for theirs, and the counts are left to `negbin`, which is quickest."""
     if weights is not None:
         return (spec.logp_of_rows * weights).sum()
     if (effects := spec.effects) is None:

@@ -103,7 +103,7 @@ class RandomEffects:
 
 
 class Funnel(NamedTuple):
-    """The log of a parameter lies the closer to the `neck`, the greater the `narrowing`. Both follow other parameters."""
+    """The greater the `narrowing`, the closer a parameter's log lies to the `neck`. Both follow other parameters."""
 
     neck: TensorVariable
     narrowing: TensorVariable

@@ -25,6 +25,10 @@ _LATE = 0.95  # of the catch
 _ALL_DEAD = 30.0  # a summed hazard
 
 
+def _scale_over_mean(shape: TensorLike) -> TensorVariable:
+    return pt.exp(-pt.gammaln(1 + 1 / shape))
+
+
 @dataclass(frozen=True)
 class Weibull(Survival):
     survival_shape: TensorLike
@@ -37,12 +41,12 @@ class Weibull(Survival):
         # The catches show the hazard summed until they fade, whose log is the shape times that of the mortality.
         rows = model.data.fitted
         late = np.quantile(rows["end"], _LATE, weights=rows["count"] + 1e-9, method="inverted_cdf")
-        model.spec.funnels["mortality"] = Funnel(pt.log(cls(1.0, shape)._scale / late), shape)
+        model.spec.funnels["mortality"] = Funnel(pt.log(_scale_over_mean(shape) / late), shape)
         return cls(mortality, shape)
 
     @property
     def _scale(self) -> TensorVariable:
-        return pt.exp(-pt.gammaln(1 + 1 / self.survival_shape)) / self.mortality
+        return _scale_over_mean(self.survival_shape) / self.mortality
 
     def summed_hazard(self, age: TensorLike) -> TensorVariable:
         return pt.exp(pt.minimum(self.survival_shape * pt.log((age + np.float64(1e-250)) / self._scale), 300.0))
