@@ -6,7 +6,7 @@ On the fast path nutpie calls the tape as two C functions, and its chains never 
 import logging
 from collections.abc import Callable
 from dataclasses import MISSING, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import nutpie
@@ -21,7 +21,13 @@ from recapture.compiling import callback, compiled
 _KNOWN = "0.16."  # nutpie does not promise its C interface, so any other release is called through Python
 Start = Callable[[int], np.ndarray]
 _VECTOR = types.CPointer(types.double)
-_HEAD, _WIDTH = 3, 10  # the sizes that lead the user data, and the numbers in an instruction
+_DRAWS, _HEAD = 3, 4  # three sizes lead the user data, and then the count of draws
+_WIDTH = 10  # the numbers in an instruction
+
+
+class Chain(NamedTuple):
+    model: Any  # for `nutpie.sample`, with one chain
+    draws: np.ndarray  # its one element counts them as they are made, those of tuning too
 
 
 def user_data(recording: Recording) -> np.ndarray:
@@ -33,7 +39,7 @@ def user_data(recording: Recording) -> np.ndarray:
     assert loop is not None
     parts = [recording.outputs.astype(np.uint64), loop.instructions.ravel(), recording.new_memory().view(np.uint64)]
     parts.append(np.pad(loop.places, (0, loop.places.size % 2)).view(np.uint64))
-    sizes = [_HEAD + sum(map(len, parts)), recording.blank.size, len(loop.instructions)]
+    sizes = [_HEAD + sum(map(len, parts)), recording.blank.size, len(loop.instructions), 0]
     return np.concatenate([np.array(sizes, np.uint64), *parts])
 
 
@@ -59,23 +65,24 @@ def _density(length: int, point: Any, gradient: Any, value: Any, address: Any) -
 def _draw(size: int, _: int, point: Any, draw: Any, address: Any) -> int:
     for i in range(size):
         draw[i] = point[i]
+    carray(address, _HEAD, np.int64)[_DRAWS] += 1
     return 0
 
 
-def through_python(density: Callable[..., Any], size: int, start: Start) -> Any:
+def through_python(density: Callable[..., Any], size: int, start: Start) -> Chain:
     """Return a model made with nutpie's public interface. Its chains share Python's lock."""
-    return from_pyfunc(
-        size,
-        lambda: lambda point: tuple(density(point)),
-        lambda *_: lambda point: {"free": point.copy()},
-        [np.dtype("float64")],
-        [(size,)],
-        ["free"],
-        make_initial_point_fn=start,
-    )
+    draws = np.zeros(1, int)
+
+    def draw(point: np.ndarray) -> dict[str, np.ndarray]:
+        draws[0] += 1
+        return {"free": point.copy()}
+
+    functions = lambda: lambda point: tuple(density(point)), lambda *_: draw
+    made = from_pyfunc(size, *functions, [np.dtype("float64")], [(size,)], ["free"], make_initial_point_fn=start)
+    return Chain(made, draws)
 
 
-def directly(density: Recording, size: int, start: Start) -> Any:
+def directly(density: Recording, size: int, start: Start) -> Chain:
     """Return a model that nutpie calls as a C function. This uses its private parts, and raises if they differ."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
@@ -87,10 +94,10 @@ def directly(density: Recording, size: int, start: Start) -> Any:
     unused: dict[str, Any] = {each.name: {} for each in fields(CompiledPyMCModel) if each.default is MISSING}
     made = CompiledPyMCModel(**unused | given)
     made._make_model(np.zeros(size))  # noqa: SLF001 (it reads the fields, as sampling will)
-    return made
+    return Chain(made, given["user_data"][_DRAWS:_HEAD])
 
 
-def model(density: Callable[..., Any], size: int, start: Start) -> Any:
+def chain(density: Callable[..., Any], size: int, start: Start) -> Chain:
     """Return the quickest model that works, for one chain on a graph's `fixed`. Both ways give the same draws."""
     level, why = logging.WARNING, f"its fast path is known only for {_KNOWN}x, and this is {nutpie.__version__}"
     if not (isinstance(density, Recording) and density.loop):

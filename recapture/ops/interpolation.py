@@ -35,10 +35,10 @@ def grid_about(points: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]
 @compiled(fastmath={"contract"})
 def _fill_interpolated(values: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
     powers = np.zeros((values.size - _NODES + 1, _NODES))
-    for cell in range(len(powers)):
+    for first in range(len(powers)):
         for node in range(_NODES):
             for power in range(_NODES):
-                powers[cell, power] += values[cell + node] * _LAGRANGE[node, power]
+                powers[first, power] += values[first + node] * _LAGRANGE[node, power]
     for i in range(places.size):
         whole = int(places[i])
         cell, offset, total = np.uint64(whole - _BEFORE), places[i] - whole - 0.5, 0.0
@@ -57,23 +57,25 @@ def _fill_pulled_back(places: np.ndarray, cotangent: np.ndarray, out: np.ndarray
             moments[cell, power] += term
             term *= offset
     out[:] = 0.0
-    for cell in range(len(moments)):
+    for first in range(len(moments)):
         for node in range(_NODES):
             total = 0.0
             for power in range(_NODES):
-                total += moments[cell, power] * _LAGRANGE[node, power]
-            out[cell + node] += total
+                total += moments[first, power] * _LAGRANGE[node, power]
+            out[first + node] += total
 
 
 @compiled()
 def _interpolated(values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    _fill_interpolated(values, places, found := np.empty(places.size))
+    found = np.empty(places.size)
+    _fill_interpolated(values, places, found)
     return found
 
 
 @compiled()
 def _pulled_back(values: np.ndarray, places: np.ndarray, cotangent: np.ndarray) -> np.ndarray:
-    _fill_pulled_back(places, cotangent, found := np.empty(values.size))
+    found = np.empty(values.size)
+    _fill_pulled_back(places, cotangent, found)
     return found
 
 

@@ -86,6 +86,8 @@ def fill_state(log_mean: np.ndarray, count: np.ndarray, excess: float, spread: n
         if count[i] >= 2.0:
             value, state[_FIRST, i], state[_SECOND, i], state[_THIRD, i] = _rising(count[i], state[_R, i])
             total += value
+            if log_mean[i] < _LOWEST:  # r goes on falling with the mean, as far as the excess sets it
+                total += excess / state[_ODDS, i] * (count[i] - state[_FIRST, i]) * (_LOWEST - log_mean[i])
     return total
 
 
@@ -154,7 +156,8 @@ def _fill_solution(log_mean: np.ndarray, scatter: np.ndarray, count: np.ndarray,
 
 @compiled()
 def _core(log_mean: np.ndarray, scatter: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    _fill_solution(log_mean, scatter, count, found := np.empty(count.size + 3))
+    found = np.empty(count.size + 3)
+    _fill_solution(log_mean, scatter, count, found)
     return found[:1], found[1:-2], found[-2:]
 
 

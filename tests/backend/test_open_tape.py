@@ -67,7 +67,7 @@ def test_a_graph_that_the_tape_cannot_run_and_an_unknown_nutpie_are_each_announc
     x = pt.dvector()
     for _ in range(2):
         assert compile_graph([x], [x[x > 0].sum()])(np.array([-1.0, 2.0])) == [2]
-        nutpie_adapter.model(compile_graph([x], [-(x**2).sum() / 2, -x]).fixed(np.zeros(1)), 1, np.zeros)
+        nutpie_adapter.chain(compile_graph([x], [-(x**2).sum() / 2, -x]).fixed(np.zeros(1)), 1, np.zeros)
     first, second = notes(caplog)
     assert (first.levelname, second.levelname) == ("WARNING", "WARNING")
     assert ("the tape cannot" in first.message, "this is 0.17.0" in second.message) == (True, True)

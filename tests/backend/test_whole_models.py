@@ -68,7 +68,7 @@ def test_nutpie_is_called_through_python_if_its_private_parts_differ(monkeypatch
         monkeypatch.setattr(module.CompiledPyMCModel, "n_dim", property(lambda self: self._dimension))
     x = pt.dvector()
     density = compile_graph([x], [-((x - 3) ** 2).sum() / 2, 3 - x]).fixed(np.zeros(1))
-    model = nutpie_adapter.model(density, 1, lambda seed: np.zeros(1))
+    model = nutpie_adapter.chain(density, 1, lambda seed: np.zeros(1)).model
     assert isinstance(model, PyFuncModel)
     draws = nutpie.sample(model, chains=1, seed=1, progress_bar=False).posterior["free"]
     assert float(draws.mean()) == pytest.approx(3, abs=0.2)

@@ -1,22 +1,24 @@
 """The real sampler, on real and on simulated counts."""
 
 import numpy as np
+import nutpie
 import oracles
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 import xarray as xr
 from scipy import stats
 from support import codes, fit, simulated_rings, spec_of
 
 import recapture as rc
-from recapture.backend import nutpie_adapter
+from recapture.backend import compile_graph, nutpie_adapter
 from recapture.backend.compiled_graph import interpreted
 from recapture.compat import arviz
 from recapture.inference.bayes import starts
 from recapture.inference.bayes.density import LogPosterior
 from recapture.inference.bayes.posterior import sample
-from recapture.inference.quantities import Evaluator, roots, straightened
+from recapture.inference.quantities import Batched, Evaluator, roots, straightened
 from recapture.settings import Settings
 
 RINGS = simulated_rings(constant=3e4, shape=4.0)
@@ -109,7 +111,7 @@ def test_the_same_seed_gives_the_same_draws_and_a_short_run_is_flagged():
 def test_nutpie_draws_the_same_through_python_as_through_c(monkeypatch):
     trial, draws = rc.read(simulated_rings(shape=4.0)), []
     for way in (nutpie_adapter.directly, nutpie_adapter.through_python):
-        monkeypatch.setattr(nutpie_adapter, "model", way)
+        monkeypatch.setattr(nutpie_adapter, "chain", way)
         draws.append(fit(trial, "gamma", chains=2, draws=100).idata["posterior"])
     xr.testing.assert_identical(*draws)
 
@@ -146,3 +148,34 @@ def test_the_radii_of_many_draws_are_right_whatever_their_searches_start_from(tr
 
     found = np.exp(roots(gap, np.log(2 * shapes), given[:, None]))
     np.testing.assert_allclose(found, stats.gamma.ppf(0.95, shapes), rtol=1e-7)
+
+
+@pytest.mark.parametrize("by", [None, "release"])
+def test_the_sampler_s_own_coordinates_leave_the_posterior_as_pymc_has_it(by):
+    """Its density is PyMC's at the natural values, times the Jacobian of the way there, which differences give."""
+    table = pd.MultiIndex.from_product([[*"ab"], [20, 40, 80], [1, 2, 4, 7]], names=["release", "distance", "day"])
+    table = table.to_frame(index=False).assign(count=np.random.default_rng(0).poisson(4, 24))
+    trial = rc.read(table, released=500, by=by)
+    spec = spec_of(trial, "diffusion", survival="weibull", counts="negbin-both", random=("day",))
+    variables = spec.model.free_RVs
+    with interpreted():
+        posterior = LogPosterior(spec)
+        terms = [pm.logp(each, each, warn_rvs=False).sum() for each in variables]
+        by_pymc = Batched(variables, [sum(terms) + spec.observed_logp])
+
+        def gap(point):
+            steps = 1e-5 * np.eye(point.size)
+            ahead, behind = (np.column_stack([*posterior.natural(point + x).values()]) for x in (steps, -steps))
+            log_jacobian = np.linalg.slogdet((ahead - behind) / 2e-5)[1]
+            return posterior.in_coordinates()(point)[0] - by_pymc(posterior.natural(point[None]))[0][0] - log_jacobian
+
+        points = next(posterior.starts()) + np.random.default_rng(1).normal(0, 0.7, (4, posterior.size))
+        assert np.ptp([*map(gap, points)]) < 1e-6
+
+
+@pytest.mark.parametrize("way", [nutpie_adapter.directly, nutpie_adapter.through_python])
+def test_a_chain_counts_its_draws_for_the_progress_bar(way):
+    x = pt.dvector()
+    chain = way(compile_graph([x], [-(x**2).sum() / 2, -x]).fixed(np.zeros(2)), 2, lambda _: np.ones(2))
+    nutpie.sample(chain.model, draws=30, tune=20, chains=1, progress_bar=False, save_warmup=False)
+    assert chain.draws[0] == 50

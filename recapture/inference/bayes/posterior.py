@@ -1,12 +1,10 @@
 """Drawing from a posterior by NUTS in nutpie until the chains converge. Each chain has a sampler of its own."""
 
-import inspect
 import logging
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,8 +22,6 @@ from recapture.settings import Settings
 from recapture.workers import cores
 
 STATISTICS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
-# The last nutpie for Python 3.11 does not, and there the bar moves a chain at a time.
-_REPORTS_DRAWS = "progress_callback" in inspect.signature(nutpie.sample).parameters
 log = logging.getLogger(__name__)
 
 R_HAT, ESS = 1.01, 1000  # what an automatic run draws on for
@@ -43,12 +39,12 @@ class Run:
     acceptance: float
 
 
-def _finished(sampler: Any, bar: Bar, done: list[int]) -> Any:
-    """Wait for the trace. `done` is how many steps each chain has made."""
+def _finished(sampler: Any, bar: Bar, counts: Sequence[np.ndarray]) -> Any:
+    """Wait for the trace. The `counts` are those of each chain's draws."""
     while True:
         with suppress(TimeoutError):
             return sampler.wait(timeout=0.2)
-        bar.advance(sum(done) - bar.done)
+        bar.advance(int(np.sum(counts)) - bar.done)
 
 
 def _arrays(trace: Any, start: Start) -> dict[str, np.ndarray]:
@@ -60,15 +56,14 @@ def run_chains(
     posterior: LogPosterior, starts: Sequence[Start], run: Run, seed: np.random.SeedSequence
 ) -> dict[str, np.ndarray]:
     """Return the points, as "free", and the sampler's statistics, each by chain and draw."""
-    done, seeds = [0] * len(starts), seed.spawn(1)[0].generate_state(len(starts))
-
-    def note(chain: int, progress: Sequence[Any]) -> None:
-        done[chain] = progress[0].finished_draws
+    counts, seeds = list[np.ndarray](), seed.spawn(1)[0].generate_state(len(starts))
 
     def launch(chain: int) -> Any:
         coordinates, z = starts[chain]
+        model, count = nutpie_adapter.chain(posterior.in_coordinates(coordinates), z.size, lambda _: z.copy())
+        counts.append(count)
         return nutpie.sample(
-            nutpie_adapter.model(posterior.in_coordinates(coordinates), z.size, lambda _: z.copy()),
+            model,
             draws=run.draws,
             tune=run.tune,
             chains=1,
@@ -76,10 +71,8 @@ def run_chains(
             seed=int(seeds[chain]),
             target_accept=run.acceptance,
             progress_bar=False,
-            progress_rate=200,
             blocking=False,
             save_warmup=False,
-            **({"progress_callback": partial(note, chain)} if _REPORTS_DRAWS else {}),
         )
 
     # With more chains under way than cores, none is left to run alone at the end.
@@ -88,9 +81,8 @@ def run_chains(
         try:
             for chain, start in enumerate(starts):
                 running.extend(map(launch, range(chain + len(running), min(chain + at_once, len(starts)))))
-                found.append(_arrays(_finished(running[0], bar, done), start))
+                found.append(_arrays(_finished(running[0], bar, counts), start))
                 running.popleft()
-                done[chain] = run.tune + run.draws
         finally:
             for sampler in running:
                 with suppress(RuntimeError, ValueError):  # it is the one that failed
@@ -188,5 +180,5 @@ def sample(
         made, shortfall = drawn.shape[1], _shortfall(drawn.r_hat, drawn.ess, max(weight * ESS, LEAST_ESS))
         if settings.draws or made >= MOST_DRAWS or shortfall <= 1:
             return drawn
-        more = 100 * int(np.ceil(made * np.clip(1.15 * shortfall - 1, 0.4, 3) / 100))
+        more = 100 * int(np.ceil(made * np.clip(1.15 * shortfall - 1, 0.4, 2) / 100))
         run = replace(run, tune=_RETUNE, draws=min(more, MOST_DRAWS - made))

@@ -40,8 +40,11 @@ class Weibull(Survival):
         shape = model.prior("survival_shape", "LogUniform", search, lower=LEAST_SHAPE, upper=4)
         # The catches show the hazard summed until they fade, whose log is the shape times that of the mortality.
         rows = model.data.fitted
-        late = np.quantile(rows["end"], _LATE, weights=rows["count"] + 1e-9, method="inverted_cdf")
-        model.spec.funnels["mortality"] = Funnel(pt.log(_scale_over_mean(shape) / late), shape)
+        groups = (own for _, own in rows.rows.groupby(rows.group))
+        late = [np.quantile(x["end"], _LATE, weights=x["count"] + 1e-9, method="inverted_cdf") for x in groups]
+        model.spec.funnels["mortality"] = Funnel(
+            pt.log(_scale_over_mean(shape) / rows.for_groups(np.array(late))), shape
+        )
         return cls(mortality, shape)
 
     @property
