@@ -11,6 +11,7 @@ ALL = {
     for each in (
         commands.commands,
         commands.bana,
+        commands.programme,
         bessel.bessel,
         fits.gamma,
         fits.settling,
@@ -21,6 +22,7 @@ ALL = {
         size.land,
         size.rows,
         size.effects,
+        size.groups,
         size.memory,
         size.detect,
     )

@@ -1,10 +1,6 @@
 """How time and memory grow with the table."""
 
 import json
-import os
-import subprocess
-import sys
-import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -13,7 +9,7 @@ import shapely
 
 import recapture as rc
 from benchmarks import trials
-from benchmarks.timing import Run, in_turn, seconds, show, timed
+from benchmarks.timing import Run, in_turn, measured, seconds, show, timed
 from recapture.fitting import computing
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.models.building.assembly import dispersal_model
@@ -43,21 +39,11 @@ def rows(_: Path) -> None:
         show(work, more / fewer, "12 or less", f"{more:.2f} ms, {fewer:.2f} ms")
 
 
-def _peak(*words: object) -> tuple[float, float]:
-    """Return a command's seconds, and its peak memory in bytes. It needs Linux or macOS."""
-    start, quiet = time.perf_counter(), subprocess.DEVNULL
-    process = subprocess.Popen([sys.executable, "-m", "recapture", *map(str, words)], stdout=quiet, stderr=quiet)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"recapture {words[0]} failed.")
-    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-
-
 def effects(folder: Path) -> None:
     times = []
     for across, up in [(10, 5), (25, 20)]:
         trials.trap_days(across, up, 6, _RANDOM).to_csv(file := folder / "simulated-effects.csv", index=False)
-        times.append(_peak("fit", file, "--random", "trap", "--random", "day", "--seed", 1)[0])
+        times.append(measured("fit", file, "--random", "trap", "--random", "day", "--seed", 1)[0])
     show(
         "Whole command with random effects, 500 traps over 50",
         times[1] / times[0],
@@ -66,19 +52,31 @@ def effects(folder: Path) -> None:
     )
 
 
+def groups(folder: Path) -> None:
+    """Each group is a release among the same 40 traps, whose effects tie them together."""
+    times = {}
+    for count in (2, 5, 10, 20):
+        trials.releases(count).to_csv(file := folder / "simulated-groups.csv", index=False)
+        options = ["--by", "release", "--random", "trap", "--seed", 1, "--out", folder / str(count)]
+        times[count] = measured("fit", file, *options)[0]
+        if count > 2:
+            detail = f"{times[count]:.0f} s, {times[2]:.0f} s"
+            show(f"Whole command, {count} groups over 2", times[count] / times[2], f"{count / 2:g} or less", detail)
+
+
 def memory(folder: Path) -> None:
     """The trials simulated for the checks are as many as with any more draws."""
     trials.trap_days(40, 25, 100, _RANDOM).to_csv(file := folder / "simulated-large.csv", index=False)
     options = ["--random", "trap", "--random", "day", "--chains", 2, "--draws", 100, "--seed", 1]
-    _, peak = _peak("fit", file, *options, "--out", folder / "large")
+    _, peak = measured("fit", file, *options, "--out", folder / "large")
     show("Peak memory, 100,000 trap-days with effects, over 2 GB", peak / 2e9, "under 1", f"{peak / 1e9:.2f} GB")
 
 
 def detect(folder: Path) -> None:
     trials.trap_days(6, 6, 5, _RANDOM).to_csv(file := folder / "simulated-pilot.csv", index=False)
-    _peak("fit", file, "--random", "trap", "--random", "day", "--draws", 200, "--seed", 1, "--out", folder)
+    measured("fit", file, "--random", "trap", "--random", "day", "--draws", 200, "--seed", 1, "--out", folder)
     options = ["--layout", "grid:20x10:200", "--places", 10_000, "--outbreak", 100, "--days", 7]
-    time_taken, peak = _peak("detect", folder / "fit.nc", *options, "--out", folder)
+    time_taken, peak = measured("detect", folder / "fit.nc", *options, "--out", folder)
     show("detect, 10,000 places and 200 traps: time over a minute", time_taken / 60, "under 1", f"{time_taken:.0f} s")
     show("The same: peak memory over 1 GB", peak / 1e9, "under 1", "")
 
@@ -87,7 +85,7 @@ def hourly(folder: Path) -> None:
     files = folder / "simulated-month.csv", folder / "weather.csv"
     for table, file in zip(trials.windy(30, 24), files, strict=True):
         table.to_csv(file, index=False)
-    taken, peak = _peak("fit", files[0], "--weather", files[1], "--wind", "--seed", 1, "--out", folder / "month")
+    taken, peak = measured("fit", files[0], "--weather", files[1], "--wind", "--seed", 1, "--out", folder / "month")
     show("Peak memory, 30 days of hourly wind, over 1 GB", peak / 1e9, "under 1", f"{taken:.0f} s")
 
 
@@ -100,7 +98,7 @@ def land(folder: Path) -> None:
         (folder / name).write_text(json.dumps(wood | {"geometry": shape.__geo_interface__}))
 
     def fit(*options: object) -> tuple[float, float]:
-        return _peak("fit", file, "--model", "diffusion", "--seed", 1, "--out", folder / "out", *options)
+        return measured("fit", file, "--model", "diffusion", "--seed", 1, "--out", folder / "out", *options)
 
     fit("--land", folder / "coast", "--mle-only")  # warms the caches
     plain = fit()[0]

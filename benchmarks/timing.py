@@ -40,11 +40,9 @@ def python(*words: object, **variables: str) -> Run:
     return replace(run, printed=json.loads(run.printed))
 
 
-def in_turn(
-    sides: Mapping[str, Callable[[], Run]], rounds: int = ROUNDS, is_warm: bool = False
-) -> dict[str, list[Run]]:
-    """After one round that warms the caches, unless they are warm."""
-    runs = [[side() for side in sides.values()] for _ in range(rounds if is_warm else rounds + 1)][-rounds:]
+def in_turn(sides: Mapping[str, Callable[[], Run]], rounds: int = ROUNDS) -> dict[str, list[Run]]:
+    """After one round that warms the caches."""
+    runs = [[side() for side in sides.values()] for _ in range(rounds + 1)][1:]
     return dict(zip(sides, map(list, zip(*runs, strict=True)), strict=True))
 
 
@@ -62,3 +60,13 @@ def seconds(runs: Sequence[Run]) -> float:
 
 def show(work: str, ratio: float, target: str, detail: str) -> None:
     print(f"{work:<58}{ratio:>8.3g}  {target:<14}{detail}", flush=True)
+
+
+def measured(*words: object) -> tuple[float, float]:
+    """Return a command's seconds, and its peak memory in bytes. It needs Linux or macOS."""
+    start, quiet = time.perf_counter(), subprocess.DEVNULL
+    process = subprocess.Popen([sys.executable, "-m", "recapture", *map(str, words)], stdout=quiet, stderr=quiet)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"recapture {words[0]} failed.")
+    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)

@@ -43,6 +43,15 @@ def trap_days(across: int, up: int, days: int, random: tuple[str, ...] = ()) -> 
     return _simulated(model="settling", values=values, random=random, **options)
 
 
+def releases(count: int) -> pd.DataFrame:
+    values = {"mean_distance": 120, "settling_rate": 0.3, "mortality": 0.15, "recapture_rate": 0.05}
+    options: dict[str, Any] = {"layout": scattered(40), "days": range(1, 7), "released": 10_000}
+    return pd.concat(
+        _simulated(seed, model="settling", values=values, **options).assign(release=f"R{seed:02}")
+        for seed in range(1, count + 1)
+    )
+
+
 def medfly() -> pd.DataFrame:
     return rc.dataset("medfly").catches.rename(columns={"end": "day"})[["x", "y", "day", "effort", "count"]]
 

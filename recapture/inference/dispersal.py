@@ -68,7 +68,7 @@ def share_beyond(spec: ModelSpec, evaluate: Evaluator, data: ModelData, values: 
     return np.array(shares)
 
 
-def _diagnostics(result: Result, fitter: Fitter, beyond: np.ndarray) -> Iterator[Diagnostic]:
+def _diagnostics(result: Result, fitter: Fitter, beyond: np.ndarray, gain_of_ageing: float) -> Iterator[Diagnostic]:
     """Yield the warnings. Those about figures speak of `result.reported`, as the findings do."""
     (profiler, _), data, settings = fitter.profiled, fitter.data, fitter.settings
     quantities, reported = profiler.likelihood.spec.quantities, result.reported
@@ -90,7 +90,7 @@ def _diagnostics(result: Result, fitter: Fitter, beyond: np.ndarray) -> Iterator
     yield from any_fit.failed_profiles(profiler.failed - {*unbounded})
     yield from any_fit.prior_conflict(reported, [] if settings.pool else headline, settings.pool)
     yield from dispersal_fit.misfit(result.checks, settings, data, result.pearson_phi)
-    yield from dispersal_fit.ageing(refits.gain_of_ageing(fitter), len(data.group_caught))
+    yield from dispersal_fit.ageing(gain_of_ageing, len(data.group_caught))
     yield from dispersal_fit.survival_shape(result, data)
     yield from levels.few_levels(fitter.spec)
     yield from dispersal_fit.trap_effects(result.checks, settings, data)
@@ -118,6 +118,9 @@ def analyse(fitter: Fitter, ranking: Ranking | None = None) -> tuple[Result, xr.
     trial, settings, spec, data = fitter.trial, fitter.settings, fitter.spec, fitter.data
     likelihood, evaluate, mode, posterior = fitter.likelihood, fitter.evaluate, fitter.mode, fitter.posterior
     log.info("Checking the fit.")
+    # These come before the simulated trials, so that a large table never holds both in memory.
+    families, choices = refits.count_families(fitter), refits.day_zero(fitter)
+    gain_of_ageing = refits.gain_of_ageing(fitter)
     trials, seed = predictive.replicate_count(len(data.rows)), fitter.seed
     at_best = likelihood.natural([mode.point.free])
     values: Values = at_best
@@ -138,7 +141,7 @@ def analyse(fitter: Fitter, ranking: Ranking | None = None) -> tuple[Result, xr.
         groups, replicates, values = record.posterior_groups(spec, posterior, trials, seed)
         drawn = values
 
-    beyond, choices = share_beyond(spec, evaluate, data, values), refits.day_zero(fitter)
+    beyond = share_beyond(spec, evaluate, data, values)
     checked = effect_checks.checks(spec, data, drawn, replicates, seed)
     corrections, (of_ground, doubts_of_ground) = refits.removal(fitter), on_land.checks(fitter)
     result = Result(
@@ -154,7 +157,7 @@ def analyse(fitter: Fitter, ranking: Ranking | None = None) -> tuple[Result, xr.
         seed=settings.seed,
         pearson_phi=phi,
         checks=Checks(**checked.p_values),
-        count_families=refits.count_families(fitter),
+        count_families=families,
         notes=(
             *trial.notes[len(trial.guesses) :],
             *dict.fromkeys(spec.notes),
@@ -179,7 +182,7 @@ def analyse(fitter: Fitter, ranking: Ranking | None = None) -> tuple[Result, xr.
     )
     beyond = np.where(curves.is_unknown(result), np.nan, beyond)
     result = replace(result, share_beyond_traps=finite(beyond.max()))
-    found = [*_diagnostics(result, fitter, beyond), *doubts_of_ground]
+    found = [*_diagnostics(result, fitter, beyond, gain_of_ageing), *doubts_of_ground]
     tree = record.tree(spec, data.rows, at_mode, replicates, _profile_curves(fitter.profiled[0], estimates), groups)
     tree["within"] = curves.shares_within(spec, evaluate, data, values, result)
     placed, has_wind = in_frame(trial, data.rows), bool(trial.weather and trial.weather.has_wind)
