@@ -16,6 +16,10 @@ class InputError(ValueError):
         return str(worded(super().__str__()))
 
 
+class OriginError(InputError):
+    """A table's places cannot be measured from the release point: that is unknown, or lies far from them."""
+
+
 class FitWarning(UserWarning):
     """An analysis finished, but some of its numbers need care."""
 

@@ -18,7 +18,7 @@ def test_the_catch_at_many_traps_is_that_found_by_quadrature(model, own, living)
     table = pd.DataFrame({"x": x, "y": y, "day": np.resize([1, 3], 900), "count": np.resize([0, 1, 3], 900)})
     trial = rc.read(table, dates="sampled")
     built = rc.build(trial, model, counts="poisson")
-    assert "node_weights" in built.named_vars
+    assert "node_places" in built.named_vars
     values = {"rms_distance": 150.0, own: 0.7, "mortality": 0.2, "shift_x": 60.0, "shift_y": -30.0}
     found = at_values(built, {each.name: values.get(each.name, 1.0) for each in built.free_RVs})
     motion = [float(found[name]) for name in ("diffusion", own, "mortality", "drift_x", "drift_y")]

@@ -26,7 +26,7 @@ from recapture.data.reading.guess.proposal import guess, guess_list
 from recapture.data.reading.recipe import OUTLINES, SIDE_FILES, Recipe, Where, file_name
 from recapture.data.reading.recipe_file import Request
 from recapture.data.trial import Trial
-from recapture.errors import InputError
+from recapture.errors import OriginError
 
 
 def read(
@@ -247,7 +247,7 @@ def planned_traps(
     if is_survey and release_at is None and "x" in table and "y" in table:
         where = {axis: table[axis].required() for axis in "xy"}
     elif is_survey and release_at is None and "lat" in table:
-        raise InputError(
+        raise OriginError(
             f"{table.source} has latitudes and longitudes. Say which point is 0,0 with `origin=(LAT, LON)`."
         )
     else:

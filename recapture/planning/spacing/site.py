@@ -17,7 +17,7 @@ from recapture.data.reading.apply.ground import check_ashore, placed
 from recapture.data.reading.cells.files import Outline, Source, open_outlines
 from recapture.data.reading.reader import planned_traps
 from recapture.data.trial import Trial
-from recapture.errors import InputError, is_number, number_between
+from recapture.errors import InputError, OriginError, is_number, number_between
 from recapture.models.components.land.cells import Cells
 
 MOST_POINTS = 20_000
@@ -108,9 +108,7 @@ class Site:
         """Return the points of a table, which is in the coordinates of the trial's."""
         try:
             table, found, frame = planned_traps(data, None, 2, is_survey=not self.frame.is_in_degrees, usual=self.frame)
-        except InputError as error:
-            if "`release_at" not in str(error.args[0]) and "`origin" not in str(error.args[0]):
-                raise
+        except OriginError:
             raise InputError(
                 "The `points` do not lie at the trial. Give them in the traps' kind of coordinates, and check that "
                 "latitude and longitude are not swapped."

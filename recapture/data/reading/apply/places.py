@@ -11,7 +11,7 @@ from recapture.data.reading.apply.ledger import Account
 from recapture.data.reading.apply.times import Columns, has_pair
 from recapture.data.reading.cells.column import Column
 from recapture.data.reading.cells.table import Table, codes_of, is_repeat
-from recapture.errors import InputError, is_number
+from recapture.errors import InputError, OriginError, is_number
 from recapture.wording import option
 
 Point = tuple[float, ...]
@@ -84,7 +84,7 @@ def _from_origins(table: Table, places: np.ndarray, origins: np.ndarray, axes: A
             which = f" of {table['release'].ids[first[rows[0]]]}" if origin.any() and "release" in table else ""
             swapped = not is_outside(offsets(places[rows], origins[rows, ::-1], degrees), rows)
             cause = "Its two coordinates, or the traps', are swapped. " * swapped
-            raise InputError(
+            raise OriginError(
                 f"{table.source}: the release point{which}, {at}, lies far outside the traps: "
                 f"{min(np.hypot(*found[rows].T).min(), 2e7):,.0f} m from the nearest. {cause}Give it as "
                 f"`release_at=({','.join(axes).upper()})`, or correct the table of releases."
@@ -167,7 +167,7 @@ def places(table: Table, release_at: Point | None, dimension: int, account: Acco
     if (origin := _origins(table, axes, release_at)) is None:
         advice = "Give it with `release_at=(LAT, LON)`. A fit also takes it from a table of `releases`."
         if "distance" not in table:
-            raise InputError(f"{table.source} has latitude and longitude, but no release point. {advice}")
+            raise OriginError(f"{table.source} has latitude and longitude, but no release point. {advice}")
         account.doubts.append(
             f"Without a release point, the column {table['distance'].header} was used in place of latitude "
             f"and longitude. If it holds nominal rings, the results are off. {advice}"
