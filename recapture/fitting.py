@@ -83,6 +83,7 @@ def fitted(trial: Trial, settings: Settings, wanted: "Wanted | None" = None) -> 
     if fitter.profiled and not settings.mle_only:
         log.info("Sampling the posterior.")
         fitter.sample()
+        fitter.free_the_sampler()
     return fitter
 
 

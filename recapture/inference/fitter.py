@@ -114,6 +114,10 @@ class Fitter:
         self.posterior = replace(drawn, draws=drawn.draws | wider)
         return self.posterior
 
+    def free_the_sampler(self) -> None:
+        """Give up the compiled density, whose memory a large table needs for its checks."""
+        vars(self).pop("_density", None)
+
     @property
     def estimates(self) -> dict[Name, Estimate]:
         """The MLE and the profile interval of each quantity, and its posterior if that was drawn."""

@@ -37,7 +37,8 @@ def _without_funnels(parts: dict[Any, Any], spec: ModelSpec) -> tuple[dict[Any, 
     """The sampler moves such a parameter's distance from its neck, times the narrowing. The log Jacobian is second."""
     model, found, log_jacobian = spec.model, dict(parts), 0.0
     for name in spec.funnels.keys() & spec.parameters.keys() - spec.chosen_priors.keys():
-        neck, narrowing = graph_replace(model.replace_rvs_by_values(spec.funnels[name]), parts, strict=False)
+        neck, narrowing = spec.funnels[name]
+        [narrowing] = graph_replace(model.replace_rvs_by_values([narrowing]), parts, strict=False)
         own = model.rvs_to_values[model[name]]
         found[own] = own.type.filter_variable(neck + (parts[own] - neck) / narrowing)
         log_jacobian -= pt.log(narrowing).sum()

@@ -103,9 +103,9 @@ class RandomEffects:
 
 
 class Funnel(NamedTuple):
-    """The greater the `narrowing`, the closer a parameter's log lies to the `neck`. Both follow other parameters."""
+    """The greater the `narrowing`, which follows other parameters, the closer a parameter's log lies to the `neck`."""
 
-    neck: TensorVariable
+    neck: TensorLike
     narrowing: TensorVariable
 
 

@@ -25,10 +25,6 @@ _LATE = 0.95  # of the catch
 _ALL_DEAD = 30.0  # a summed hazard
 
 
-def _scale_over_mean(shape: TensorLike) -> TensorVariable:
-    return pt.exp(-pt.gammaln(1 + 1 / shape))
-
-
 @dataclass(frozen=True)
 class Weibull(Survival):
     survival_shape: TensorLike
@@ -38,18 +34,16 @@ class Weibull(Survival):
         mortality = Exponential.from_priors(model).mortality
         search = Search(LEAST_SHAPE, 30, closed=(True, True))
         shape = model.prior("survival_shape", "LogUniform", search, lower=LEAST_SHAPE, upper=4)
-        # The catches show the hazard summed until they fade, whose log is the shape times that of the mortality.
+        # Insects that age steeply must live about until the catches fade. Where the risk falls, those say much less.
         rows = model.data.fitted
         groups = (own for _, own in rows.rows.groupby(rows.group))
         late = [np.quantile(x["end"], _LATE, weights=x["count"] + 1e-9, method="inverted_cdf") for x in groups]
-        model.spec.funnels["mortality"] = Funnel(
-            pt.log(_scale_over_mean(shape) / rows.for_groups(np.array(late))), shape
-        )
+        model.spec.funnels["mortality"] = Funnel(-np.log(rows.for_groups(np.array(late))), pt.sqrt(shape))
         return cls(mortality, shape)
 
     @property
     def _scale(self) -> TensorVariable:
-        return _scale_over_mean(self.survival_shape) / self.mortality
+        return pt.exp(-pt.gammaln(1 + 1 / self.survival_shape)) / self.mortality
 
     def summed_hazard(self, age: TensorLike) -> TensorVariable:
         return pt.exp(pt.minimum(self.survival_shape * pt.log((age + np.float64(1e-250)) / self._scale), 300.0))
