@@ -42,7 +42,7 @@ FORMAT_VERSION = 5
 STAMP = "fitted_from"  # an attribute of the fits of a batch
 _NOT_DETAILS = ("catches", "release_day", "reread")
 _SAVED_AS = {"time_fault": "_time_fault", "day_zero": "_day_zero", "arguments": "_arguments"}
-_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
+_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError)
 _NOT_A_FIT = "{} is not a fit saved by recapture, or it is damaged. Fit the trial again."
 _SEAL = b"sha256 of this file: "
 _UNSEALED = _SEAL + b"0" * 64
@@ -184,7 +184,7 @@ def is_result(text: str | bytes, result: Result) -> bool:
     """Return whether this JSON text, of any release, is of that result. Wording and the wild density may differ."""
     try:
         saved = Result.from_dict(json.loads(text))
-    except (*_DAMAGE, AttributeError):
+    except _DAMAGE:
         return False
     saved = replace(saved, wild=result.wild, all_found=result.all_found)
     with with_flags():

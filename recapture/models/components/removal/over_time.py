@@ -58,6 +58,11 @@ def _shadow_within_disc(sinks: Sinks) -> np.ndarray:
     return np.log(sinks.catchment.radius / _ring_radii(sinks)) - 0.5
 
 
+def _bessel_k(order: int, z: np.ndarray) -> np.ndarray:
+    """Before SciPy 1.17, `kv` is NaN where a complex result is about to underflow."""
+    return np.asarray(special.kve(order, z) * np.exp(-z))
+
+
 def _system(sinks: Sinks, gaps: Gaps, kappa: complex) -> tuple[np.ndarray, np.ndarray]:
     """Return M without the resistances, and g."""
     central, z = sinks.is_central, kappa * _radii(sinks)
@@ -66,10 +71,10 @@ def _system(sinks: Sinks, gaps: Gaps, kappa: complex) -> tuple[np.ndarray, np.nd
     )  # of a field over a sink, over that at its centre
     # The closed form of the disc's own term cancels where it is small.
     small = 0.5 - np.euler_gamma - np.log(z / 2)
-    in_disc = np.where(abs(z) < 1e-3, small, 2 * (1 - z * special.kv(1, z)) / z**2)
-    source = np.where(central, in_disc, mean * special.kv(0, kappa * np.where(central, 1.0, sinks.sites.distance)))
-    own = np.where(central, in_disc + _shadow_within_disc(sinks), mean * special.kv(0, z))
-    return gaps.matrix(special.kv(0, kappa * gaps.distinct)) * np.outer(mean, mean) + np.diag(own), source
+    in_disc = np.where(abs(z) < 1e-3, small, 2 * (1 - z * _bessel_k(1, z)) / z**2)
+    source = np.where(central, in_disc, mean * _bessel_k(0, kappa * np.where(central, 1.0, sinks.sites.distance)))
+    own = np.where(central, in_disc + _shadow_within_disc(sinks), mean * _bessel_k(0, z))
+    return gaps.matrix(_bessel_k(0, kappa * gaps.distinct)) * np.outer(mean, mean) + np.diag(own), source
 
 
 def _as_coefficients(values: np.ndarray) -> np.ndarray:
