@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from recapture.catalog import AUTO
-from recapture.comparison.automatic import choose, is_averaged
+from recapture.comparison.automatic import choose
 from recapture.data.reading.reader import read
 from recapture.inference.fitter import Fitter
 from recapture.inference.result import Estimate, Row
@@ -38,12 +38,14 @@ def intervals_of_a_trial(model: str, traps_and_days: str, seed: np.random.SeedSe
     rng = np.random.default_rng(seed)
     trial = read(LAYOUT.assign(count=insects.counts(rng, *_SPREADS[traps_and_days])))
     given = Settings(AUTO, seed=int(rng.integers(10**6)), chains=1, draws=600)
-    chosen, truths = (
-        choose(trial, given, is_averaged),
-        {Name.parse(name): truth for name, truth in insects.truth.items()},
-    )
+    truths = {Name.parse(name): truth for name, truth in insects.truth.items()}
+
+    def has_truth(name: Name, _: object) -> bool:
+        return Name(name.measure, day=name.day) in truths
+
+    chosen = choose(trial, given, has_truth)
     settings = replace(given, model=model, is_chosen=True).resolved(trial)
-    plain = Fitter(trial, settings, lambda name, _: Name(name.measure, day=name.day) in truths)
+    plain = Fitter(trial, settings, has_truth)
     if traps_and_days == "alike":
         plain.sample()
     about = {"truth": model, "traps_and_days": traps_and_days, "chose_truth": chosen.best.settings.model == model}
