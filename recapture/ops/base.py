@@ -18,10 +18,12 @@ from pytensor.tensor import TensorLike, TensorVariable
 from recapture.compat import PullbackOp
 from recapture.compiling import source_checksum
 
+_NO_SECOND_DERIVATIVES = "{} has no second derivatives. Take differences of its gradient."
+
 
 def refuse_second_derivatives(op: PullbackOp, cotangents: Sequence[TensorVariable]) -> None:
     if not all(isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents[1:]):
-        raise NotImplementedError(f"{op} has no second derivatives. Take differences of its gradient.")
+        raise NotImplementedError(_NO_SECOND_DERIVATIVES.format(op))
 
 
 class TapeOp(PullbackOp):
@@ -70,7 +72,26 @@ class SensitivityOp(TapeOp):
         return self.chain_rule(inputs, outputs[1:], cotangents[0])
 
 
-class SpecialFunction(SensitivityOp):
+class ShapedOp(SensitivityOp):
+    """One that has `result_shapes`, from which PyTensor can then infer them too."""
+
+    def infer_shape(self, *context: Any) -> list[Any]:
+        return self.result_shapes(context[-1])
+
+
+class GradientOp(ShapedOp):
+    """The gradient of another Op in its first input. It takes that Op's inputs, and then the cotangent."""
+
+    of: ClassVar[str]  # that Op's name
+
+    def result_shapes(self, shapes: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+        return [shapes[0]]
+
+    def chain_rule(self, *_: Any, **__: Any) -> list[TensorVariable]:
+        raise NotImplementedError(_NO_SECOND_DERIVATIVES.format(self.of))
+
+
+class SpecialFunction(ShapedOp):
     """A function of two arguments, element by element. Its core takes two arrays of one shape."""
 
     def make_node(self, first: TensorLike, second: TensorLike) -> Apply:
@@ -83,9 +104,6 @@ class SpecialFunction(SensitivityOp):
 
     def result_shapes(self, shapes: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
         return [shapes[1]] * 3
-
-    def infer_shape(self, *context: Any) -> list[Any]:
-        return self.result_shapes(context[-1])
 
     def chain_rule(
         self, inputs: Sequence[TensorVariable], slopes: Sequence[TensorVariable], cotangent: TensorVariable

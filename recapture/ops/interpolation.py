@@ -16,7 +16,7 @@ from pytensor.graph.basic import Apply
 from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.compiling import compiled
-from recapture.ops.base import SensitivityOp
+from recapture.ops.base import GradientOp, ShapedOp
 
 _NODES = 8
 _BEFORE = _NODES // 2 - 1  # the nodes before the cell of a place
@@ -93,23 +93,15 @@ def _pulled_back_instruction(given: Any, sizes: Any, out: Any) -> None:
     _fill_pulled_back(flat[nodes : nodes + places], flat[nodes + places :], carray(out, nodes))
 
 
-class _OfVectors(SensitivityOp):
+class _OfVectors(ShapedOp):
     def make_node(self, *inputs: TensorLike) -> Apply:
         return Apply(self, [pt.as_tensor(each).astype("float64") for each in inputs], [pt.dvector()])
 
-    def infer_shape(self, *context: Any) -> list[Any]:
-        return self.result_shapes(context[-1])
 
-
-class _PulledBack(_OfVectors):
+class _PulledBack(_OfVectors, GradientOp):
+    of = "Interpolated"
     core = _pulled_back
     instruction = _pulled_back_instruction
-
-    def result_shapes(self, shapes: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
-        return [shapes[0]]
-
-    def chain_rule(self, *_: Any, **__: Any) -> list[TensorVariable]:
-        raise NotImplementedError("Interpolated has no second derivatives. Take differences of its gradient.")
 
 
 class Interpolated(_OfVectors):

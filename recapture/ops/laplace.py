@@ -56,19 +56,17 @@ def _factorise(
     """Return log det H. Fill in its diagonal block, the block beside over that, and the inverse of the rest."""
     many, others = cross.shape
     diagonal[:], cross[:], inverse[:] = 1.0, 0.0, 0.0
-    for f in range(sd.size):
-        own = levels[f]
-        for g in range(f + 1):
+    first, skipped = levels[0], np.uint32(many)
+    for i in range(weight.size):
+        diagonal[first[i]] += sd[0] * sd[0] * weight[i]
+    for f in range(1, sd.size):
+        own, scale = levels[f], sd[f] * sd[0]
+        for i in range(weight.size):
+            cross[first[i], own[i] - skipped] += scale * weight[i]
+        for g in range(1, f + 1):
             other, scale = levels[g], sd[f] * sd[g]
-            if f == 0:
-                for i in range(weight.size):
-                    diagonal[own[i]] += scale * weight[i]
-                continue
-            block, first, last = (
-                (cross, np.uint32(0), np.uint32(many)) if g == 0 else (inverse, np.uint32(many), np.uint32(many))
-            )
             for i in range(weight.size):
-                block[other[i] - first, own[i] - last] += scale * weight[i]
+                inverse[other[i] - skipped, own[i] - skipped] += scale * weight[i]
     for a in range(others):
         inverse[a, a] += 1.0
         for b in range(a):

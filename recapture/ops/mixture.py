@@ -16,7 +16,7 @@ from pytensor.graph.basic import Apply
 from pytensor.tensor import TensorLike, TensorVariable
 
 from recapture.compiling import compiled
-from recapture.ops.base import SensitivityOp, SpecialFunction
+from recapture.ops.base import GradientOp, ShapedOp, SpecialFunction
 from recapture.ops.cloud import (
     BATCH,
     BY_REACH,
@@ -196,7 +196,7 @@ def _pulled_back_instruction(given: Any, sizes: Any, out: Any) -> None:
     store(out, pulled_back(clouds, starts, xs, ys, sites, cell, flat[flat.size - size :].reshape(starts.size - 1, -1)))
 
 
-class _OfClouds(SensitivityOp):
+class _OfClouds(ShapedOp):
     """Its one result is a matrix."""
 
     def make_node(self, *inputs: TensorLike) -> Apply:
@@ -204,19 +204,11 @@ class _OfClouds(SensitivityOp):
         tensors = [pt.as_tensor(value).astype(kind) for value, kind in zip(inputs, kinds, strict=False)]
         return Apply(self, tensors, [pt.dmatrix()])
 
-    def infer_shape(self, *context: Any) -> list[Any]:
-        return self.result_shapes(context[-1])
 
-
-class _PulledBack(_OfClouds):
+class _PulledBack(_OfClouds, GradientOp):
+    of = "Densities"
     core = pulled_back
     instruction = _pulled_back_instruction
-
-    def result_shapes(self, shapes: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
-        return [shapes[0]]
-
-    def chain_rule(self, *_: Any, **__: Any) -> list[TensorVariable]:
-        raise NotImplementedError("Densities has no second derivatives. Take differences of its gradient.")
 
 
 class Densities(_OfClouds):

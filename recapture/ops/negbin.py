@@ -21,7 +21,7 @@ from recapture.ops.elementary import exp_in_loop, log1p_in_loop
 _DIRECT = 12  # terms of a sum over a count, after which Stirling's series takes over
 _LOWEST, _HIGHEST = -300.0, 100.0  # log means, beyond which the scatter is taken as it is there
 # The rows of a `state`: mean / r, r, log(1 + mean / r), and the last three sums of `_rising`.
-_ODDS, _R, _LOG_ODDS, _FIRST, _SECOND, _THIRD, STATE_ROWS = range(7)
+_ODDS, _R, _LOG_ODDS, _FIRST, _SECOND, _THIRD, _STATE_ROWS = range(7)
 
 
 @compiled()
@@ -70,8 +70,8 @@ def _without_rising(log_mean: np.ndarray, count: np.ndarray, r: np.ndarray, log_
 @compiled()
 def new_state(count: np.ndarray) -> np.ndarray:
     """Return room for `fill_state`, with the sums that a count of 0 or 1 has whatever its mean."""
-    state = np.empty((STATE_ROWS, count.size))
-    for row in range(_FIRST, STATE_ROWS):
+    state = np.empty((_STATE_ROWS, count.size))
+    for row in range(_FIRST, _STATE_ROWS):
         for i in range(count.size):
             state[row, i] = count[i] >= 1.0
     return state

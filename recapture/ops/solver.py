@@ -13,13 +13,13 @@ from pytensor.gradient import grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.ops.base import SensitivityOp
+from recapture.ops.base import ShapedOp
 from recapture.ops.sites import DENSITY, DISC, DISTANCE
 
 LONG_RUN = 60.0  # mean lifetimes, after which exp(-60) of the insects are left
 
 
-class MotionSolver(SensitivityOp):
+class MotionSolver(ShapedOp):
     """The living insects, for one released at the origin.
 
     Arguments: the motion, then the places, cell, times, sites and rows that `settling.solve` describes. Only the motion
@@ -40,9 +40,6 @@ class MotionSolver(SensitivityOp):
     def result_shapes(self, shapes: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
         (parameters,), (rows, _) = shapes[0], shapes[-1]
         return [(rows,), (rows, parameters)]
-
-    def infer_shape(self, *context: Any) -> list[Any]:
-        return self.result_shapes(context[-1])
 
     def chain_rule(
         self, inputs: Sequence[TensorVariable], slopes: Sequence[TensorVariable], cotangent: TensorVariable
