@@ -62,6 +62,14 @@ def test_a_motion_of_two_parameters_runs_on_the_tape_and_says_once_if_it_has_no_
     assert ["Without has no instruction" in each.message for each in notes(caplog)] == [True] * (type(op) is Without)
 
 
+def test_a_sum_of_no_terms_stays_on_the_tape(caplog):
+    x, places = pt.dvector(), np.array([], int)
+    recording = compile_graph([x], [pt.exp(x[places]).sum() + x[0]]).fixed(np.zeros(2))
+    assert recording(np.array([2.0, 3.0]))[0] == 2
+    assert recording.loop
+    assert not notes(caplog)
+
+
 def test_a_graph_that_the_tape_cannot_run_and_an_unknown_nutpie_are_each_announced_once(caplog, monkeypatch):
     monkeypatch.setattr(nutpie, "__version__", "0.17.0")
     x = pt.dvector()
