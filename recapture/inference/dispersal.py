@@ -60,6 +60,18 @@ def _profile_curves(profiler: Profiler, estimates: dict[Name, Estimate]) -> reco
     return {name: each for (name, _), each in found if each is not None}
 
 
+def _deeper_profiles(profiler: Profiler) -> Iterator[str]:
+    quantities = profiler.likelihood.spec.quantities
+    depths = {name: each for name, each in profiler.depths.items() if not quantities[name].nuisance}
+    deeper = sorted((x for x in depths if depths[x] > 1.05 * profiler.cutoff.usual), key=lambda x: -depths[x])
+    if deeper:
+        yield (
+            "The days or releases are too few to show just how much they differ. The profile intervals of "
+            f"{listed(deeper)} allow for that as Student's t does: they end at a drop of up to "
+            f"{depths[deeper[0]] ** 2 / 2:.2f} in log likelihood, and not {profiler.cutoff.usual**2 / 2:.2f}."
+        )
+
+
 def share_beyond(spec: ModelSpec, evaluate: Evaluator, data: ModelData, values: Values) -> np.ndarray:
     """Return the share of each group's insects that ends beyond its farthest trap."""
     points, shares = len(next(iter(values.values()))), []
@@ -162,6 +174,7 @@ def analyse(fitter: Fitter, ranking: Ranking | None = None) -> tuple[Result, xr.
             *trial.notes[len(trial.guesses) :],
             *dict.fromkeys(spec.notes),
             *levels.notes(spec),
+            *_deeper_profiles(fitter.profiled[0]),
             *of_ground,
             *([_POOLED] if settings.pool else []),
             *dispersal_fit.day_zero_notes(choices, estimates),

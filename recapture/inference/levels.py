@@ -16,6 +16,7 @@ from scipy import linalg, optimize, special, stats
 
 from recapture.data.factors import DAY, RELEASE
 from recapture.errors import listed
+from recapture.inference.likelihood.cutoff import USUAL_SD
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.mode import Point, maximize
 from recapture.inference.result import Diagnostic, Estimate, Interval, low_median_high
@@ -27,7 +28,6 @@ from recapture.names import SD, Name
 from recapture.settings import Settings
 from recapture.warning_codes import WarningCode
 
-_USUAL_SD = 0.5  # the mean of an exponential prior. The borer's releases and the medfly's days have about that
 _OF_SCATTER = ("negbin_shape", "excess_variance", SD)
 _WEAK, _FLAT = 0.05, 1e-6  # precisions, for the other parameters and for an effect
 _POINTS, _ROUNDS = 128, 3
@@ -55,14 +55,14 @@ class _Quadratic(NamedTuple):
         root = linalg.cho_factor(self.information + np.diag(np.exp(-2 * logs) * (self.factor >= 0)))
         solved = linalg.cho_solve(root, np.column_stack([self.slope, np.eye(self.slope.size)[:, places]]))
         evidence = self.slope @ solved[:, 0] / 2 - np.log(np.diag(root[0])).sum() - logs.sum()
-        prior = np.sum(log_sds - np.exp(log_sds) / _USUAL_SD)
+        prior = np.sum(log_sds - np.exp(log_sds) / USUAL_SD)  # exponential
         return evidence + prior, solved[places, 0], np.diag(solved[places, 1:])
 
     def mixture(self, places: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return weights, means and variances, from importance sampling of the SDs at fixed points."""
         size = max(self.factor.max() + 1, 1)
         even = stats.qmc.Sobol(size, scramble=False).random(_POINTS) + 0.5 / _POINTS
-        scores, centre, spread = stats.t.ppf(even, 6), np.full(size, math.log(_USUAL_SD) - 0.5), np.full(size, 1.2)
+        scores, centre, spread = stats.t.ppf(even, 6), np.full(size, math.log(USUAL_SD) - 0.5), np.full(size, 1.2)
         for _ in range(_ROUNDS):
             log_sds = np.clip(centre + spread * scores, -9, 3)
             logs, means, variances = map(np.array, zip(*(self.given(x, places) for x in log_sds), strict=True))
@@ -74,9 +74,7 @@ class _Quadratic(NamedTuple):
 
 def _quadratic(likelihood: LogLikelihood, point: np.ndarray) -> tuple[_Quadratic, np.ndarray]:
     """Return the approximation about the maximum, and its places in that point. The counts' scatter is held."""
-    parameters = likelihood.spec.parameters
-    names = [name for name, each in parameters.items() for _ in range(math.prod(each.shape))]
-    owner = np.array(names + [""] * (point.size - len(names)))
+    owner = np.array(likelihood.names)
     is_kept, is_departure = ~np.isin(owner, _OF_SCATTER), np.char.startswith(owner, DEPARTURE)
     cost = is_departure / DEPARTURE_SD**2
     curvatures, directions = np.linalg.eigh((likelihood.information(point) - np.diag(cost))[np.ix_(is_kept, is_kept)])

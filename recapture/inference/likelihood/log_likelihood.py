@@ -46,10 +46,11 @@ class LogLikelihood:
         self.spec, self.evaluate = spec, Evaluator(spec)
         self._free, self._natural, limits = pt.dvector("free"), dict[str, TensorVariable](), list[np.ndarray]()
         self.ladders: dict[int, np.ndarray] = {}  # by place in the vector, on the free scale
-        owners = list[int]()
+        owners, self.names = list[int](), list[str]()  # of the parameter or split at each place
         for name, parameter in spec.parameters.items():
             size = math.prod(parameter.shape)
             owners += range(size) if spec.model.named_vars_to_dims.get(name) == ("group",) else [SHARED] * size
+            self.names += [name] * size
             place = slice(len(limits), len(limits) + size) if parameter.shape else len(limits)
             self._natural[name] = parameter.scale.backward(self._free[place], pt)
             if parameter.ladder:
@@ -60,6 +61,7 @@ class LogLikelihood:
         for name, start in spec.splits.items():
             odds = pt.exp(pt.concatenate([self._free[len(limits) : len(limits) + start.size - 1], [0.0]]))
             self._natural[name] = odds / odds.sum()
+            self.names += [name] * (start.size - 1)
             limits += [np.array([-_SPLIT_LIMIT, _SPLIT_LIMIT])] * (start.size - 1)
         self.lower, self.upper = np.array(limits).T
         self.owners = np.r_[owners, [SHARED] * (len(limits) - len(owners))].astype(int)  # each place's group
@@ -169,6 +171,17 @@ class LogLikelihood:
     def _to_effects(self) -> CompiledGraph:
         assert self.spec.effects is not None
         return compile_graph([self._free], self._in_free([*self._marginal[1:], self.spec.effects.log_mean]))
+
+    @cached_property
+    def _to_rows(self) -> CompiledGraph:
+        effects = self.spec.effects
+        assert effects is not None
+        weight = 1 / ((1 + effects.excess) * pt.exp(-effects.log_mean) + effects.spread)
+        return compile_graph([self._free], self._in_free([effects.log_mean, weight]))
+
+    def mean_and_weight(self, point: np.ndarray) -> list[np.ndarray]:
+        """Return each row's log mean without its random effects, and the information that its count has on that."""
+        return self._to_rows(point)
 
     def _parameters(self, points: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
         return dict(zip(self._natural, self._to_natural.over(np.array(points)), strict=True))

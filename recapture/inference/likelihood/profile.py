@@ -1,20 +1,20 @@
 """Profile likelihoods of any quantity, derived ones too.
 
 From the mode, a quantity is held at one level after another while all else is maximised, until the log
-likelihood has dropped by half the chi-squared quantile. A search that stalls would make the interval too
+likelihood has dropped to its `Cutoff`. A search that stalls would make the interval too
 short. So each limit must pass a test of optimality, is approached again from every other local maximum, and is
 extended if any point seen on any profile lies beyond it.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
-from dataclasses import dataclass
-from statistics import NormalDist
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from recapture.errors import InputError
+from recapture.inference.likelihood.cutoff import Cutoff
 from recapture.inference.likelihood.log_likelihood import IMPOSSIBLE, LAST_RADII, SHARED, LogLikelihood
 from recapture.inference.likelihood.mode import TIE, Mode, Point, find_mode, refine, whitener
 from recapture.inference.result import Interval
@@ -50,19 +50,35 @@ class HigherPointError(Exception):
 class Profiler:
     def __init__(self, likelihood: LogLikelihood, mode: Mode, level: float) -> None:
         self.likelihood, self.mode = likelihood, mode
-        self._depth = NormalDist().inv_cdf((1 + level) / 2)
-        self._floor = mode.log_likelihood - self._depth**2 / 2
+        self.cutoff = Cutoff(likelihood, mode.point.free, level)
+        self.depths = self._depths()
         self._steps = whitener(mode.information)
         self._steps_at: dict[bytes, np.ndarray] = {}
         self._local_maxima = [mode.point]
-        for maximum in mode.local_maxima:
-            if maximum.log_likelihood > self._floor and all(
+        lowest = min(map(self._floor, self.depths), default=np.inf)
+        for maximum in sorted(mode.local_maxima, key=lambda each: -each.log_likelihood):
+            if maximum.log_likelihood > lowest and all(
                 abs(maximum.free - s.free).max() > 1 for s in self._local_maxima
             ):
                 self._local_maxima.append(maximum)
         self._at_local_maxima = likelihood.positions([maximum.free for maximum in self._local_maxima])
         self._inside = list(self._local_maxima)
         self.failed: set[str] = set()
+
+    def _depths(self) -> dict[Name, float]:
+        """Return the root of the deviance at each quantity's limits."""
+        likelihood, point, followers = self.likelihood, self.mode.point.free, self.likelihood.spec.followers
+        if not self.cutoff.varies:
+            return dict.fromkeys(likelihood.spec.quantities, self.cutoff.usual)
+        found = {
+            name: self.cutoff.of(likelihood.gradient(name, point, position))
+            for name, [position] in likelihood.positions([point]).items()
+            if name not in followers
+        }
+        return found | {name: found[each.source] for name, each in followers.items()}
+
+    def _floor(self, name: Name) -> float:
+        return self.mode.log_likelihood - self.depths[name] ** 2 / 2
 
     def _judge(self, name: Name, position: float, found: Point, steps: np.ndarray) -> Held:
         likelihood, point = self.likelihood, found.free
@@ -106,7 +122,7 @@ class Profiler:
             if held.optimal or bounds.any():
                 break
             start, steps = held.free, self._local_steps(held)
-        if self._is_inside(held):
+        if self._is_inside(name, held):
             self._inside.append(held)
         return held
 
@@ -119,7 +135,8 @@ class Profiler:
     def _maxima_for(self, name: Name) -> list[tuple[Point, float]]:
         """Return the local maxima, with the quantity's position at each. Those of other groups are left out."""
         likelihood, mode, (at_mode, *_) = self.likelihood, self.mode.point.free, self._at_local_maxima[name]
-        found = [*zip(self._local_maxima, self._at_local_maxima[name], strict=True)]
+        pairs = zip(self._local_maxima, self._at_local_maxima[name], strict=True)
+        found = [(maximum, at) for maximum, at in pairs if maximum.log_likelihood > self._floor(name)]
         own = np.isin(likelihood.owners, [SHARED, *likelihood.owners[likelihood.gradient(name, mode, at_mode) != 0]])
         if not np.isfinite(at_mode) or own.all():
             return found
@@ -133,7 +150,7 @@ class Profiler:
         for maximum, at in (maxima := self._maxima_for(name)):
             if len(maxima) > 1 and abs(at - position) < _FARTHEST_MAXIMUM:
                 held = self._hold(name, position, Held(maximum.free, maximum.log_likelihood, at))
-                if held.feasible and held.log_likelihood > self._floor + 10 * _CLOSE:
+                if held.feasible and held.log_likelihood > self._floor(name) + 10 * _CLOSE:
                     return held
         return None
 
@@ -159,20 +176,21 @@ class Profiler:
         outside = position > np.log(most) if side > 0 else position < np.log(least)
         return quantity.unit == "m" and quantity.spatial and outside
 
-    def _reaches_limits(self, inner: Held, pressed: Held) -> bool:
+    def _reaches_limits(self, name: Name, inner: Held, pressed: Held) -> bool:
         """Can the parameters that `pressed` leans on reach their limits without leaving the interval?"""
         free = np.where(self.likelihood.open_bounds(pressed.free), pressed.free, inner.free)
-        return self.likelihood(free)[0] >= self._floor
+        return self.likelihood(free)[0] >= self._floor(name)
 
-    def _is_inside(self, held: Held) -> bool:
-        return held.feasible and held.log_likelihood >= self._floor
+    def _is_inside(self, name: Name, held: Held) -> bool:
+        return held.feasible and held.log_likelihood >= self._floor(name)
 
-    def _newton(self, side: int, held: Held) -> tuple[float, float]:
+    def _newton(self, name: Name, side: int, held: Held) -> tuple[float, float]:
         """The next level to try, and how far the root of the deviance still is from its target."""
         depth = np.sqrt(2 * max(self.mode.log_likelihood - held.log_likelihood, 0.0))
         if not (held.optimal and side * held.slope < 0 < depth):
             return side * np.inf, np.inf
-        return held.position - (self._depth - depth) * depth / held.slope, abs(self._depth - depth)
+        shortfall = self.depths[name] - depth
+        return held.position - shortfall * depth / held.slope, abs(shortfall)
 
     def _limit(self, name: Name, side: int, inner: Held) -> float | None:
         """March outward from a point inside the interval. None is an open end."""
@@ -182,31 +200,32 @@ class Profiler:
             return None
         centre = centre if np.isfinite(centre) else inner.position + 1
         error = np.linalg.norm(self.likelihood.gradient(name, inner.free, inner.position) @ self._steps)
-        position = inner.position + side * np.clip(self._depth * error, 1e-6, longest_step)
+        position = inner.position + side * np.clip(self.depths[name] * error, 1e-6, longest_step)
         for _ in range(60):
             if self._is_boundless(name, side, inner.position) or self._runs_off(name, side, inner):
                 return None
             held = self._hold(name, position, inner)
             if (
                 not held.feasible
-                and held.log_likelihood >= self._floor
+                and held.log_likelihood >= self._floor(name)
                 and self.likelihood.open_bounds(held.free).any()
             ):
                 reached = Held(held.free, held.log_likelihood, self.likelihood.position(name, held.free))
                 if side * (reached.position - inner.position) > 0 and self._runs_off(name, side, reached):
                     return None
-            newton, miss = self._newton(side, held)
+            newton, miss = self._newton(name, side, held)
             is_pressed = held.pressure > _PRESSURE and not self.likelihood.spec.quantities[name].bounded
-            if is_pressed and (miss < _CLOSE or self._reaches_limits(inner, held)):
+            if is_pressed and (miss < _CLOSE or self._reaches_limits(name, inner, held)):
                 return None
             if miss < _CLOSE:
                 rival = self._from_local_maxima(name, position)
                 if rival is None:
                     if np.isinf([at[0] for at in self._at_local_maxima.values()]).any():
-                        self._inside.append(held)  # an infinite mean may be finite only near this limit
+                        # An infinite mean may be finite only near this limit.
+                        self._inside.append(replace(held, log_likelihood=self._floor(name)))
                     return float(newton)
-                held, outer, newton = rival, None, self._newton(side, rival)[0]
-            if self._is_inside(held):
+                held, outer, newton = rival, None, self._newton(name, side, rival)[0]
+            if self._is_inside(name, held):
                 inner = held
             else:
                 outer = held
@@ -215,9 +234,9 @@ class Profiler:
                 # A long step may have landed on a lower branch. Try it again from nearer.
                 if narrow or (held is inner and side * (newton - outer.position) > 0):
                     outer = again = self._hold(name, outer.position, inner)
-                    if self._is_inside(again):
+                    if self._is_inside(name, again):
                         longest_step = abs(again.position - inner.position)
-                        inner, outer, newton = again, None, self._newton(side, again)[0]
+                        inner, outer, newton = again, None, self._newton(name, side, again)[0]
                     elif narrow:
                         return self._at_cliff(name, inner, outer)
             if outer is None:
@@ -268,10 +287,13 @@ class Profiler:
         """Return each end beyond which a point inside the interval has been seen, with that point."""
         points, tasks = list(self._inside), []
         positions = self.likelihood.positions([point.free for point in points])
+        heights = np.array([point.log_likelihood for point in points])
         for name in names:
             scale = self.likelihood.spec.quantities[name].scale
             visited = scale.forward(scale.near(scale.backward(positions[name]), scale.backward(positions[name][0])))
             visited = visited if scale.kind == "angle" else positions[name]
+            # A point may lie only in the deeper interval of another quantity.
+            visited = np.where(heights >= self._floor(name), visited, np.nan)
             for side in (-1, 1):
                 index = int(np.argmax(np.nan_to_num(side * visited, nan=-np.inf)))
                 is_walled = self.likelihood.open_bounds(points[index].free, 1e-2).any()
@@ -308,7 +330,10 @@ class Profiler:
         return {name: (natural(name, -1), natural(name, 1)) for name in wanted}
 
     def curve(self, name: Name, marks: list[float], limits: Interval) -> tuple[np.ndarray, np.ndarray]:
-        """Values of a quantity around `marks`, and the log likelihood there relative to the maximum."""
+        """Values of a quantity around `marks`, and the log likelihood there relative to the maximum.
+
+        Where the cutoff is deeper than usual, the drops are scaled to the usual one, as by Bartlett's correction.
+        """
         scale, centre = self.likelihood.spec.quantities[name].scale, self._at_local_maxima[name][0]
         positions = scale.forward(np.array(marks))
         middle = np.median([scale.forward(end) for end in limits if end is not None] or positions)
@@ -328,7 +353,7 @@ class Profiler:
                     if not origin.feasible or drop < drops[index] + TIE:  # it has met an earlier local maximum's path
                         break
                     drops[index] = drop
-        return scale.backward(grid), drops
+        return scale.backward(grid), drops * (self.cutoff.usual / self.depths[name]) ** 2
 
 
 def profile(likelihood: LogLikelihood, level: float) -> tuple[Profiler, dict[Name, Interval]]:

@@ -1,0 +1,102 @@
+"""How far a profile likelihood must drop, where a quantity's error comes from a few days or releases.
+
+The SD of their random effects is then itself uncertain, and its MLE too small, so the chi-squared cutoff gives short
+intervals. In a linear model of n values with v residual degrees of freedom, the exact cutoff of the deviance is
+
+    n log(1 + t^2 / v),    with t the quantile of Student's distribution on v degrees.
+
+Here the model is linearised into a mixed model. Satterthwaite's rule then gives each quantity its own n and v, from the
+share of its variance that each factor causes. One that owes nothing to days or releases keeps the chi-squared cutoff.
+"""
+
+from collections.abc import Iterator
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+from scipy.sparse.linalg import splu
+
+from recapture.data.factors import DAY, RELEASE
+from recapture.inference.likelihood.log_likelihood import LogLikelihood
+from recapture.names import SD
+
+USUAL_SD = 0.5  # of days or releases. The borer's releases and the medfly's days have about that
+_MANY = 500  # levels, which leave no doubt of their SD
+_STEP, _RIDGE = 1e-3, 1e-9
+
+
+class _Factor(NamedTuple):
+    """`degrees` are those for its variance, and `residual` those that the model's parameters leave."""
+
+    covariance: np.ndarray  # of its offsets with the parameters
+    degrees: float
+    residual: float
+    used: float  # by the parameters
+
+
+def _slopes(likelihood: LogLikelihood, point: np.ndarray) -> Iterator[sparse.csc_array]:
+    """Yield the slope of the rows' log means in each element of the point. An SD only shifts the catch level."""
+    at_point = likelihood.mean_and_weight(point)[0]
+    for name, step in zip(
+        likelihood.names, np.diag(np.where(point > likelihood.upper - _STEP, -_STEP, _STEP)), strict=True
+    ):
+        moved = at_point if name == SD else likelihood.mean_and_weight(point + step)[0]
+        with np.errstate(invalid="ignore"):
+            yield sparse.csc_array(np.nan_to_num((moved - at_point) / step.sum(), posinf=0, neginf=0)[:, None])
+
+
+def _columns_of_inverse(matrix: sparse.csc_array, places: np.ndarray) -> np.ndarray:
+    units = np.zeros((matrix.shape[0], places.size))
+    units[places, np.arange(places.size)] = 1
+    return np.asarray(splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(units))
+
+
+class Cutoff:
+    """The root of the deviance at which an interval ends, for the quantities of a model whose MLE is `point`."""
+
+    def __init__(self, likelihood: LogLikelihood, point: np.ndarray, level: float) -> None:
+        self._share = (1 + level) / 2
+        self.usual = NormalDist().inv_cdf(self._share)
+        self._factors: list[_Factor] = []
+        if (effects := likelihood.spec.effects) is None:
+            return
+        is_few = np.isin(effects.names, (DAY, RELEASE)) & (np.bincount(effects.factor) < _MANY)
+        if not is_few.any():
+            return
+        # Intervals are shortest where the SD came out too low, so its MLE cannot say how much the factor matters.
+        sd = np.maximum(likelihood.parameters_at(point)[SD], USUAL_SD * is_few)
+        rows, levels = np.indices(effects.levels.shape)[0].ravel(), effects.levels.ravel()
+        of_offsets = sparse.csc_array((sd[effects.factor][levels], (rows, levels)))
+        design = sparse.hstack([of_offsets, *_slopes(likelihood, point)])
+        information = design.T @ sparse.diags_array(likelihood.mean_and_weight(point)[1]) @ design
+        offsets, own = effects.factor.size, information.diagonal()
+        # A parameter near its limit hardly moves the counts, and yet it counts. So each is scaled to unit information.
+        self._scale = np.divide(1, np.sqrt(own[offsets:]), out=np.zeros(point.size), where=own[offsets:] > 0)
+        scale = sparse.diags_array(np.r_[np.ones(offsets), self._scale])
+        prior = sparse.diags_array(np.r_[np.ones(offsets), np.full(point.size, _RIDGE)])
+        precision = sparse.csc_array(scale @ information @ scale + prior)
+        self._covariance = _columns_of_inverse(precision, offsets + np.arange(point.size))[offsets:]
+        for index in np.flatnonzero(is_few):
+            places = np.flatnonzero(effects.factor == index)
+            joint, alone = (_columns_of_inverse(x, places) for x in (precision, precision[:offsets, :offsets]))
+            whole, left = (np.eye(places.size) - each[places] for each in (alone, joint))
+            self._factors.append(_Factor(joint[offsets:].T, np.sum(whole**2), np.sum(left**2), np.trace(whole - left)))
+
+    @property
+    def varies(self) -> bool:
+        return bool(self._factors)
+
+    def of(self, gradient: np.ndarray) -> float:
+        """Return the cutoff of a quantity with this gradient at the MLE."""
+        gradient = gradient * self._scale
+        if not (variance := gradient @ self._covariance @ gradient) > 0:
+            return self.usual
+        shares = np.array([np.sum((each.covariance @ gradient) ** 2) / variance for each in self._factors])
+        degrees, residual, used = np.maximum([each[1:] for each in self._factors], 1e-12).T
+        values, freedom = (
+            max(1 / max(np.sum(shares**2 / each), 1e-12), least) for each, least in [(degrees, 2), (residual, 1)]
+        )
+        understated = min(1 + np.sum(shares * used / residual), values)  # the true variance over its MLE
+        t = special.stdtrit(freedom, self._share)
+        return max(float(np.sqrt(values * np.log1p(understated * t**2 / values))), self.usual)
