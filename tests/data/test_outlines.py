@@ -135,8 +135,8 @@ def test_an_outline_that_does_not_hold_the_trial_is_refused_with_the_cause(land,
 
 
 def test_files_that_cannot_serve_say_why(tmp_path, monkeypatch):
-    (tmp_path / "cut.geojson").write_text(shapely.to_geojson(ISLAND)[:50])
-    with pytest.raises(rc.InputError, match="damaged, or is no outline"):
+    (tmp_path / "cut.geojson").write_text("\n" + shapely.to_geojson(ISLAND)[:50])
+    with pytest.raises(rc.InputError, match="damaged, or is no outline: see its line 2"):
         read(land=tmp_path / "cut.geojson")
     with pytest.raises(rc.InputError, match="is in degrees, and the traps are in metres"):
         rc.read(TRAPS, land=saved("island.kml", tmp_path))

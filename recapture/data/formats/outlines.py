@@ -16,6 +16,7 @@ from recapture.errors import InputError, extra
 
 DEGREES = "OGC:CRS84"  # longitude and latitude on WGS 84
 _LARGEST_GAP = 0.1  # between the ends of a closed line, over its length
+_FORMATS = "Give GeoJSON, KML, KMZ, a GeoPackage or a shapefile's .shp."
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, RecursionError, shapely.errors.ShapelyError)
 
 Feature = tuple[Mapping[str, Any], Any]  # its fields, and a shapely geometry
@@ -98,10 +99,11 @@ def read(raw: bytes, path: Path, keeps_lines: bool = False) -> Outlines:
         found = [(own, shape) for own, each in named for shape in _shapes(each, keeps_lines)]
     except InputError:
         raise
-    except (*_MALFORMED, ElementTree.ParseError):
-        raise InputError(
-            f"{path.name} is damaged, or is no outline. Give GeoJSON, KML, KMZ, a GeoPackage or a shapefile's .shp."
-        ) from None
+    except (json.JSONDecodeError, ElementTree.ParseError) as error:
+        line = error.position[0] if isinstance(error, ElementTree.ParseError) else error.lineno
+        raise InputError(f"{path.name} is damaged, or is no outline: see its line {line}. {_FORMATS}") from None
+    except _MALFORMED:
+        raise InputError(f"{path.name} is damaged, or is no outline. {_FORMATS}") from None
     if not found:
         raise InputError(
             f"{path.name} has no polygon. Draw one, or a line{' that ends where it began' * (not keeps_lines)}."

@@ -23,24 +23,23 @@ from recapture.names import SD
 
 USUAL_SD = 0.5  # of days or releases. The borer's releases and the medfly's days have about that
 _MANY = 500  # levels, which leave no doubt of their SD
-_STEP, _RIDGE = 1e-3, 1e-9
+_STEP, _RIDGE, _TINY = 1e-3, 1e-9, 1e-12
 
 
 class _Factor(NamedTuple):
-    """`degrees` are those for its variance, and `residual` those that the model's parameters leave."""
+    """Days or releases. A level counts for less than 1 as far as its counts are too few to show its effect."""
 
     covariance: np.ndarray  # of its offsets with the parameters
-    degrees: float
-    residual: float
-    used: float  # by the parameters
+    levels: float
+    residual: float  # the degrees of freedom that the parameters leave
+    used: float  # and those that they take
 
 
 def _slopes(likelihood: LogLikelihood, point: np.ndarray) -> Iterator[sparse.csc_array]:
     """Yield the slope of the rows' log means in each element of the point. An SD only shifts the catch level."""
     at_point = likelihood.mean_and_weight(point)[0]
-    for name, step in zip(
-        likelihood.names, np.diag(np.where(point > likelihood.upper - _STEP, -_STEP, _STEP)), strict=True
-    ):
+    steps = np.diag(np.where(point > likelihood.upper - _STEP, -_STEP, _STEP))
+    for name, step in zip(likelihood.names, steps, strict=True):
         moved = at_point if name == SD else likelihood.mean_and_weight(point + step)[0]
         with np.errstate(invalid="ignore"):
             yield sparse.csc_array(np.nan_to_num((moved - at_point) / step.sum(), posinf=0, neginf=0)[:, None])
@@ -50,6 +49,11 @@ def _columns_of_inverse(matrix: sparse.csc_array, places: np.ndarray) -> np.ndar
     units = np.zeros((matrix.shape[0], places.size))
     units[places, np.arange(places.size)] = 1
     return np.asarray(splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(units))
+
+
+def _satterthwaite(shares: np.ndarray, degrees: np.ndarray) -> float:
+    """Return the degrees of freedom of a variance, from those of some shares of it. The rest is known."""
+    return 1 / max(float(np.sum(shares**2 / degrees)), _TINY)
 
 
 class Cutoff:
@@ -93,10 +97,8 @@ class Cutoff:
         if not (variance := gradient @ self._covariance @ gradient) > 0:
             return self.usual
         shares = np.array([np.sum((each.covariance @ gradient) ** 2) / variance for each in self._factors])
-        degrees, residual, used = np.maximum([each[1:] for each in self._factors], 1e-12).T
-        values, freedom = (
-            max(1 / max(np.sum(shares**2 / each), 1e-12), least) for each, least in [(degrees, 2), (residual, 1)]
-        )
-        understated = min(1 + np.sum(shares * used / residual), values)  # the true variance over its MLE
-        t = special.stdtrit(freedom, self._share)
-        return max(float(np.sqrt(values * np.log1p(understated * t**2 / values))), self.usual)
+        levels, residual, used = np.maximum([each[1:] for each in self._factors], _TINY).T
+        n, v = max(_satterthwaite(shares, levels), 2), max(_satterthwaite(shares, residual), 1)
+        understated = min(1 + np.sum(shares * used / residual), n)  # the true variance over its MLE
+        t = special.stdtrit(v, self._share)
+        return max(float(np.sqrt(n * np.log1p(understated * t**2 / n))), self.usual)
