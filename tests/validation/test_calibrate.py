@@ -9,13 +9,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
-from support import analyse, codes, fit
+from support import analyse, codes, fit, simulated_rings
 
 import recapture as rc
 from recapture.fitting import computing
+from recapture.inference.fitter import only
+from recapture.inference.result import Estimate
+from recapture.names import Name
 from recapture.results.analysis import AnalysisBuilder
+from recapture.settings import Settings
 from recapture.validation.simulators import scenarios, walkers
-from recapture.validation.studies import coverage, ranks, runner, scores, wileyto
+from recapture.validation.studies import choosing, coverage, ranks, runner, scores, wileyto
 from recapture.validation.studies.runner import fitter_of, one_chain
 from recapture.workers import Workers
 
@@ -108,6 +112,24 @@ def test_quadrature_agrees_with_nuts():
     for part, share in [("low", 0.025), ("median", 0.5), ("high", 0.975)]:
         error = np.sqrt(share * (1 - share) / found["ess"])
         assert found[f"nuts_to_{part}"] / 100 == pytest.approx(share, abs=4 * error)
+
+
+@pytest.mark.parametrize(("truth", "is_near"), [(9, True), (13, True), (30, False), (120, True), (140, False)])
+def test_a_truth_is_near_a_limit_on_either_side_of_it(truth, is_near):
+    """An eighth of this interval is a factor of 1.33."""
+    estimate = Estimate("m", None, None, (None, None), median=30.0, interval=(10.0, 100.0))
+    assert choosing.is_near_a_limit(truth, estimate) == is_near
+
+
+@pytest.mark.long
+def test_a_trial_whose_truth_is_near_a_limit_gets_the_chains_of_a_user():
+    trial, name = rc.read(simulated_rings()), Name("mean_distance")
+    given = Settings("auto", counts="poisson", background=False, seed=1)
+    with computing():
+        rough = choosing.chosen_for(trial, given, {name: 1.0}, only(name))
+        again = choosing.chosen_for(trial, given, {name: rough.ranking.averages[name].interval[0]}, only(name))
+    assert (rough.best.posterior.shape[0], again.best.posterior.shape[0]) == (1, 4)
+    assert again.best.posterior.ess[name] >= 1000
 
 
 def test_scores_are_those_of_their_distributions():

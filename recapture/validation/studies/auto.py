@@ -1,7 +1,4 @@
-"""The intervals of `model='auto'` where traps and days differ, and their cost where those are alike.
-
-Each trial goes through `comparison.automatic.choose`, as a user's does, with one chain of 600 draws for each model.
-"""
+"""The intervals of `model='auto'` where traps and days differ, and their cost where those are alike."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from recapture.catalog import AUTO
-from recapture.comparison.automatic import choose
 from recapture.data.reading.reader import read
 from recapture.inference.fitter import Fitter
 from recapture.inference.result import Estimate, Row
@@ -19,6 +15,7 @@ from recapture.results.analysis import AnalysisBuilder
 from recapture.settings import Settings
 from recapture.validation.simulators.field_trials import BY_MODEL, DAY_SD, LAYOUT, TRAP_SD
 from recapture.validation.studies import scores
+from recapture.validation.studies.choosing import chosen_for
 from recapture.validation.studies.runner import Task
 from recapture.warning_codes import WarningCode
 
@@ -37,14 +34,14 @@ def intervals_of_a_trial(model: str, traps_and_days: str, seed: np.random.SeedSe
     insects, rows = BY_MODEL[model], []
     rng = np.random.default_rng(seed)
     trial = read(LAYOUT.assign(count=insects.counts(rng, *_SPREADS[traps_and_days])))
-    given = Settings(AUTO, seed=int(rng.integers(10**6)), chains=1, draws=600)
+    given = Settings(AUTO, seed=int(rng.integers(10**6)))
     truths = {Name.parse(name): truth for name, truth in insects.truth.items()}
 
     def has_truth(name: Name, _: object) -> bool:
         return Name(name.measure, day=name.day) in truths
 
-    chosen = choose(trial, given, has_truth)
-    settings = replace(given, model=model, is_chosen=True).resolved(trial)
+    chosen = chosen_for(trial, given, truths, has_truth)
+    settings = replace(given, model=model, is_chosen=True, chains=1, draws=1000).resolved(trial)
     plain = Fitter(trial, settings, has_truth)
     if traps_and_days == "alike":
         plain.sample()
@@ -73,7 +70,8 @@ def report(found: pd.DataFrame, analysis: AnalysisBuilder) -> None:
     caption = (
         f"95% intervals of `model='{AUTO}'` in simulated trials, in percent. Traps and days are alike, or differ with "
         f"SDs of {TRAP_SD} and {DAY_SD}. findings: averaged over the close models. best: the chosen model alone. "
-        "plain: the true model with no option. Distances within the traps are those at death"
+        "plain: the true model with no option. Only the findings are drawn to convergence where that matters, so the "
+        "other posteriors cover a little less than a user's. Distances within the traps are those at death"
     )
     keys = ["traps_and_days", "truth", "quantity", "fit", "interval"]
     for labels, outcomes in sorted(found.groupby(keys, sort=False), key=lambda group: group[0][0] != "differ"):

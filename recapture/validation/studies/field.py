@@ -1,8 +1,4 @@
-"""The intervals of `model='auto'` for insects that are none of our models, among traps and days that differ.
-
-Each trial goes through `comparison.automatic.choose`, as a user's does, with one chain of 400 draws for each model.
-Where nothing ages, it is also fitted with the ageing left out of the choice, to show what that costs.
-"""
+"""The intervals of `model='auto'` for insects that are none of our models, among traps and days that differ."""
 
 from dataclasses import replace
 
@@ -10,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from recapture.catalog import AUTO, CONSTANT
-from recapture.comparison.automatic import choose
 from recapture.inference.fitter import only
 from recapture.inference.result import Row
 from recapture.names import Name
@@ -18,6 +13,7 @@ from recapture.results.analysis import AnalysisBuilder
 from recapture.settings import Settings
 from recapture.validation.simulators.field_trials import DAY_SD, STEADY, TRAP_SD, UNMODELLED, in_weather
 from recapture.validation.studies import scores
+from recapture.validation.studies.choosing import chosen_for
 from recapture.validation.studies.runner import Task
 
 TRIALS = 200
@@ -26,14 +22,15 @@ _ONE_STEADY_IN = 10  # their widths vary little, and need few trials
 
 def intervals_in_the_field(kind: str, seed: np.random.SeedSequence) -> list[Row]:
     rng = np.random.default_rng(seed)
-    trial, truths = in_weather(kind, rng)
-    given, rows = Settings(AUTO, seed=int(rng.integers(10**6)), chains=1, draws=400), []
+    trial, by_text = in_weather(kind, rng)
+    truths = {Name.parse(name): truth for name, truth in by_text.items()}
+    given, rows = Settings(AUTO, seed=int(rng.integers(10**6))), []
     choices = {"auto": given} | ({"without ageing": replace(given, survival=CONSTANT)} if kind == STEADY else {})
     for choice, settings in choices.items():
-        chosen = choose(trial, settings, only(*truths))
+        chosen = chosen_for(trial, settings, truths, only(*by_text))
         for name, truth in truths.items():
-            both = scores.of_both_intervals(truth, chosen.ranking.averages[Name.parse(name)])
-            rows += [{"truth": kind, "fit": choice, "quantity": name} | each for each in both]
+            both = scores.of_both_intervals(truth, chosen.ranking.averages[name])
+            rows += [{"truth": kind, "fit": choice, "quantity": str(name)} | each for each in both]
     return rows
 
 
