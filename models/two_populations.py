@@ -31,7 +31,7 @@ def build(traps: pd.DataFrame, released: Mapping[str, float]) -> pm.Model:
         N0 = pm.Data("released", fitted_N0)
 
         # B2 is B1 times 1 + excess, so that the two cannot change places.
-        excess = pm.LogNormal("scale_excess", np.log(3), 1.5)
+        excess = pm.LogNormal("scale_excess", np.log(3), 1)
         p = pm.Beta("slow_share", 2, 2)
         mean_distance = pm.LogNormal("mean_distance", np.log(np.median(fitted_r)), 1.5)
         B1 = pm.Deterministic("B1", mean_distance / (np.pi / 2) / (p + (1 - p) * (1 + excess)))

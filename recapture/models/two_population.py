@@ -2,7 +2,7 @@
 
 With B = sqrt(D / delta) in metres, R the median distance of the traps, and priors that are not in the paper:
 
-    scale_excess   ~ LogNormal(log 3, 1.5)     B2 / B1 - 1
+    scale_excess   ~ LogNormal(log 3, 1)       B2 / B1 - 1
     slow_share     ~ Beta(2, 2)                p
     mean_distance  ~ LogNormal(log R, 1.5)     fixes B1
     recapture_rate ~ LogitNormal(-3, 3)        fixes the constant, the alpha N0 / delta of Eq. 2
@@ -55,7 +55,7 @@ class TwoPopulation(Kernel):
     def build(cls, model: ModelBuilder, data: ModelData) -> None:
         R = data.median_trap_distance
         # B2 is B1 times 1 + excess, so their order holds in prior draws too.
-        excess = model.prior("scale_excess", pm.LogNormal, mu=log(3), sigma=1.5, search=Search(1e-3, 1e6))
+        excess = model.prior("scale_excess", pm.LogNormal, mu=log(3), sigma=1, search=Search(1e-3, 1e6))
         p = model.prior("slow_share", pm.Beta, alpha=2, beta=2, search=Search(1e-7, 1 - 1e-7, transform=LOGIT))
         mean = model.prior(model.mean_name, pm.LogNormal, mu=log(R), sigma=1.5, search=model.distance_search)
         unit = TwoPopulation(1.0, 1 + excess, p, **model.kernel_form)

@@ -30,7 +30,6 @@ from recapture.errors import InputError
 from recapture.files import patiently
 from recapture.inference.result import Result, with_tuples
 from recapture.locks import is_locked
-from recapture.models.building.priors import Prior
 from recapture.report import tables
 from recapture.settings import Settings
 from recapture.wording import with_flags
@@ -43,7 +42,6 @@ FORMAT_VERSION = 5
 STAMP = "fitted_from"  # an attribute of the fits of a batch
 _NOT_DETAILS = ("catches", "release_day", "reread")
 _SAVED_AS = {"time_fault": "_time_fault", "day_zero": "_day_zero", "arguments": "_arguments"}
-_EARLIER_DEFAULTS = {"scale_excess": "LogNormal(median=3, sigma=1)"}  # priors of 0.1 and 0.2 that have since changed
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError)
 _NOT_A_FIT = "{} is not a fit saved by recapture, or it is damaged. Fit the trial again."
 _SEAL = b"sha256 of this file: "
@@ -125,17 +123,6 @@ def _trial(tree: xr.DataTree, about: dict[str, Any]) -> Trial | SelfMarking:
     own.setdefault("from_memory", own.get("arguments", ())[:1] == ("DataFrame",))
     own.setdefault("selection", tuple(text for flag, text in pairwise(own.get("arguments", ())) if flag == "--where"))
     return Trial(catches, **own)
-
-
-def _settings(saved: dict[str, Any], result: Result) -> Settings:
-    """Return the settings that build the fit's own model. A default prior that has since changed is named in them."""
-    settings = Settings(**with_tuples(saved))
-    earlier = {
-        name: Prior.parse(name, each.distribution).spec
-        for name, each in result.priors.items()
-        if each.distribution == _EARLIER_DEFAULTS.get(name.removesuffix("_centre"))
-    }
-    return replace(settings, priors=earlier | dict(settings.priors))
 
 
 def _probe(file: Path) -> None:
@@ -221,8 +208,7 @@ def read(path: str | os.PathLike[str]) -> Parts:
                 json.loads(tree.attrs.pop(key)) for key in ("trial_details", "settings", "result")
             )
             result.setdefault("all_found", bool(about.get("individuals") and not about.get("search_radius")))
-            found = Result.from_dict(result)
-            return _trial(tree, about), tree, _settings(settings, found), found
+            return _trial(tree, about), tree, Settings(**with_tuples(settings)), Result.from_dict(result)
     raise InputError(
         f"{file.name} has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade recapture."
     )

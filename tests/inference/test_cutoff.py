@@ -64,3 +64,13 @@ def test_the_fit_says_so_and_its_curve_meets_the_plotted_edge_at_the_limits():
     values, drops = fit.idata["profile"]["mortality"].to_numpy()
     at_limits = np.interp(fit.result.quantities["mortality"].profile, values, drops)
     assert at_limits == pytest.approx(-stats.chi2.ppf(0.95, 1) / 2, abs=0.03)
+
+
+def test_days_without_a_catch_are_not_taken_for_days_that_are_missing():
+    """The drop is at most that of a line through six full days."""
+    table = by_day(np.arange(1.0, 7), np.zeros(6))
+    table["count"] = table["count"] // 50_000 * (table["day"] == 1)
+    with computing():
+        profiler, intervals = fitter_of(table, "diffusion", ["mortality"], random=("day",)).profiled
+    assert profiler.depths["mortality"] ** 2 / 2 < 1.05 * 3 * np.log1p(stats.t.ppf(0.975, 4) ** 2 / 4)
+    assert intervals["mortality"][0] > 0.5

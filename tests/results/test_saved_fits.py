@@ -132,14 +132,6 @@ def test_a_fit_of_format_2_that_added_up_its_rounds_opens_with_their_mean(tmp_pa
     folder.write_report(loaded, tmp_path, Format())
 
 
-def test_a_fit_keeps_the_default_prior_that_it_was_drawn_under(tmp_path):
-    loaded = rc.load(RELEASED / "format-2-simulated-two-population.nc")
-    loaded.save(tmp_path / "again.nc")
-    for each in (loaded, rc.load(tmp_path / "again.nc")):
-        assert each.model["scale_excess_prior_sigma"].get_value() == 1
-    assert rc.build(loaded.trial, "two-population")["scale_excess_prior_sigma"].get_value() == 1.5
-
-
 def test_a_fit_of_a_users_kernel_saved_by_a_release_opens_without_its_code():
     path = RELEASED / "user" / "format-2-simulated-kernel.nc"
     loaded = rc.load(path)
