@@ -19,13 +19,11 @@ from scipy.sparse.linalg import splu
 
 from recapture.data.factors import DAY, RELEASE
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
-from recapture.models.building.spec import RandomEffects
 from recapture.names import SD
 
 USUAL_SD = 0.5  # of days or releases. The borer's releases and the medfly's days have about that
-_VAST_SD = 5.0
 _MANY = 500  # levels, which leave no doubt of their SD
-_STEP, _TINY = 1e-3, 1e-12
+_STEP, _RIDGE, _TINY = 1e-3, 1e-9, 1e-12
 
 
 class _Factor(NamedTuple):
@@ -68,65 +66,55 @@ def _satterthwaite(shares: np.ndarray, degrees: np.ndarray) -> float:
     return 1 / max(float(np.sum(shares**2 / degrees)), _TINY)
 
 
-class _MixedModel:
-    """The linearised model, under given SDs of the random effects."""
+class Cutoff:
+    """The root of the deviance at which an interval ends, for the quantities of a model whose MLE is `point`."""
 
-    def __init__(
-        self, effects: RandomEffects, slopes: sparse.csc_array, weights: np.ndarray, sd: np.ndarray, is_few: np.ndarray
-    ) -> None:
-        rows, levels = np.indices(effects.levels.shape)[0].ravel(), effects.levels.ravel()
-        design = sparse.hstack([sparse.csc_array((sd[effects.factor][levels], (rows, levels))), slopes])
-        information = design.T @ sparse.diags_array(weights) @ design
-        offsets, size, own = effects.factor.size, slopes.shape[1], information.diagonal()
-        # A parameter near its limit hardly moves the counts, and yet it counts. So each is scaled to unit information.
-        self._scale = np.divide(1, np.sqrt(own[offsets:]), out=np.zeros(size), where=own[offsets:] > 0)
-        scale = sparse.diags_array(np.r_[np.ones(offsets), self._scale])
-        prior = sparse.diags_array(np.r_[np.ones(offsets), np.full(size, _TINY)])
-        precision = sparse.csc_array(scale @ information @ scale + prior)
-        self._covariance = _columns_of_inverse(precision, offsets + np.arange(size))[offsets:]
+    def __init__(self, likelihood: LogLikelihood, point: np.ndarray, level: float) -> None:
+        self._share = (1 + level) / 2
+        self.usual = NormalDist().inv_cdf(self._share)
         self._factors: list[_Factor] = []
+        self._most = self.usual  # the cutoff if one factor made all the error. Sparse levels make the rule overshoot it
+        if (effects := likelihood.spec.effects) is None:
+            return
+        is_few = np.isin(effects.names, (DAY, RELEASE)) & (np.bincount(effects.factor) < _MANY)
+        if not is_few.any():
+            return
+        # Intervals are shortest where the SD came out too low, so its MLE cannot say how much the factor matters.
+        sd = np.maximum(likelihood.parameters_at(point)[SD], USUAL_SD * is_few)
+        rows, levels = np.indices(effects.levels.shape)[0].ravel(), effects.levels.ravel()
+        of_offsets = sparse.csc_array((sd[effects.factor][levels], (rows, levels)))
+        design = sparse.hstack([of_offsets, *_slopes(likelihood, point)])
+        weights = _with_empty_levels(likelihood.mean_and_weight(point)[1], effects.levels[:, is_few])
+        information = design.T @ sparse.diags_array(weights) @ design
+        offsets, own = effects.factor.size, information.diagonal()
+        # A parameter near its limit hardly moves the counts, and yet it counts. So each is scaled to unit information.
+        self._scale = np.divide(1, np.sqrt(own[offsets:]), out=np.zeros(point.size), where=own[offsets:] > 0)
+        scale = sparse.diags_array(np.r_[np.ones(offsets), self._scale])
+        prior = sparse.diags_array(np.r_[np.ones(offsets), np.full(point.size, _RIDGE)])
+        precision = sparse.csc_array(scale @ information @ scale + prior)
+        self._covariance = _columns_of_inverse(precision, offsets + np.arange(point.size))[offsets:]
         for index in np.flatnonzero(is_few):
             places = np.flatnonzero(effects.factor == index)
             joint, alone = (_columns_of_inverse(x, places) for x in (precision, precision[:offsets, :offsets]))
             whole, left = (np.eye(places.size) - each[places] for each in (alone, joint))
             self._factors.append(_Factor(joint[offsets:].T, np.sum(whole**2), np.sum(left**2), np.trace(whole - left)))
+            v = max(np.trace(np.linalg.solve(whole, left)), 1)
+            self._most = max(self._most, self._root(places.size, v, places.size / v))
 
-    def deviance(self, gradient: np.ndarray, share: float) -> float:
-        """Return the deviance at this quantile of a quantity with this gradient, or 0 if nothing moves it."""
-        gradient = gradient * self._scale
-        if not (variance := gradient @ self._covariance @ gradient) > 0:
-            return 0.0
-        shares = np.array([np.sum((each.covariance @ gradient) ** 2) / variance for each in self._factors])
-        levels, residual, used = np.maximum([each[1:] for each in self._factors], _TINY).T
-        n, v = max(_satterthwaite(shares, levels), 2), max(_satterthwaite(shares, residual), 1)
-        understated = min(1 + np.sum(shares * used / residual), n)  # the true variance over its MLE
-        return float(n * np.log1p(understated * special.stdtrit(v, share) ** 2 / n))
-
-
-class Cutoff:
-    """The root of the deviance at which an interval ends, for the quantities of a model whose MLE is `point`.
-
-    Intervals are shortest where an SD came out too low, so its MLE cannot say how much a factor matters. It is taken as
-    usual, or more. Sparse days then make the rule overshoot, so the cutoff is at most that under a vast SD.
-    """
-
-    def __init__(self, likelihood: LogLikelihood, point: np.ndarray, level: float) -> None:
-        self._share = (1 + level) / 2
-        self.usual = NormalDist().inv_cdf(self._share)
-        self._models: list[_MixedModel] = []
-        if (effects := likelihood.spec.effects) is None:
-            return
-        is_few = np.isin(effects.names, (DAY, RELEASE)) & (np.bincount(effects.factor) < _MANY)
-        if is_few.any():
-            slopes, sd = sparse.hstack([*_slopes(likelihood, point)]), likelihood.parameters_at(point)[SD]
-            weights = _with_empty_levels(likelihood.mean_and_weight(point)[1], effects.levels[:, is_few])
-            for least in (USUAL_SD, _VAST_SD):
-                self._models.append(_MixedModel(effects, slopes, weights, np.maximum(sd, least * is_few), is_few))
+    def _root(self, n: float, v: float, understated: float) -> float:
+        """`understated` is the true variance over its MLE."""
+        return float(np.sqrt(n * np.log1p(understated * special.stdtrit(v, self._share) ** 2 / n)))
 
     @property
     def varies(self) -> bool:
-        return bool(self._models)
+        return bool(self._factors)
 
     def of(self, gradient: np.ndarray) -> float:
         """Return the cutoff of a quantity with this gradient at the MLE."""
-        return max(min(each.deviance(gradient, self._share) for each in self._models) ** 0.5, self.usual)
+        gradient = gradient * self._scale
+        if not (variance := gradient @ self._covariance @ gradient) > 0:
+            return self.usual
+        shares = np.array([np.sum((each.covariance @ gradient) ** 2) / variance for each in self._factors])
+        levels, residual, used = np.maximum([each[1:] for each in self._factors], _TINY).T
+        n, v = max(_satterthwaite(shares, levels), 2), max(_satterthwaite(shares, residual), 1)
+        return min(max(self._root(n, v, min(1 + np.sum(shares * used / residual), n)), self.usual), self._most)
