@@ -1,4 +1,7 @@
-"""The intervals of `model='auto'` for insects that are none of our models, among traps and days that differ."""
+"""The intervals of `model='auto'` for insects that are none of our models, among traps and days that differ.
+
+Where nothing ages, it is also fitted with the ageing left out of the choice, to show what that costs.
+"""
 
 from dataclasses import replace
 
