@@ -151,13 +151,15 @@ class Recorder:
             return self.tape.instruction(type(op).instruction, operands, shapes)
         if isinstance(op, CAReduce) and (code := _code(node)) in _NEUTRAL:
             terms = self.slots[inputs[0]]
+            if not terms.size:
+                return [self.tape.constant(_perform(node, [terms.astype(float)])[0])]
             if op.axis is not None and len(op.axis) == 1 and terms.shape[op.axis[0]] <= _FEW < terms.size // _FEW:
                 parts = np.moveaxis(terms, op.axis[0], 0)  # whole vectors add more quickly than scattered terms
                 return [reduce(lambda total, part: self.tape.each(code, [total, part]), parts)]
             kept = [1 if op.axis is None or axis in op.axis else size for axis, size in enumerate(terms.shape)]
             places = np.broadcast_to(np.arange(int(np.prod(kept))).reshape(kept), terms.shape)
             start = np.broadcast_to(self.tape.constant(_NEUTRAL[code]), np.sum(terms, axis=op.axis).shape)
-            return [self.tape.accumulate(code, start, terms, places) if terms.size else start]
+            return [self.tape.accumulate(code, start, terms, places)]
         if isinstance(op, extra_ops.CumOp) and op.mode == "add" and double and all(self._shape(inputs[0])):
             axis, terms = op.axis or 0, self.slots[inputs[0]]
             parts = np.moveaxis(terms.ravel() if op.axis is None else terms, axis, 0)

@@ -146,7 +146,7 @@ class Recording:
         self._steps, self.blank, self._idle = steps, blank, list[np.ndarray]()
         self.held = tuple[Any, ...]()
         self.loop = steps[0] if len(steps) == 1 and isinstance(steps[0], Loop) else None  # if that is all
-        self.outputs = np.concatenate([slots.ravel() for slots in outputs]).astype(np.intp)
+        self.outputs = np.concatenate([[], *(slots.ravel() for slots in outputs)]).astype(np.intp)
         self._inputs = [span(slots) if slots.ndim <= 1 else slots for slots in inputs]
         self._outputs = [slots.astype(np.intp)[()] for slots in outputs]
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from recapture.data.trial import Trial
 
 TRAP, DAY, RELEASE = OWN = "trap", "day", "release"
+USUAL_SD = 0.5  # of an effect that is not known. The borer's traps and releases have 0.4 and 0.7
 _FEW = 0.25  # of the traps
 _SHARED = 3  # rows. Times with fewer are those of single traps, and not of a round of collections
 

@@ -14,9 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize, special, stats
 
-from recapture.data.factors import DAY, RELEASE
+from recapture.data.factors import DAY, RELEASE, USUAL_SD
 from recapture.errors import listed
-from recapture.inference.likelihood.cutoff import USUAL_SD
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.inference.likelihood.mode import Point, maximize
 from recapture.inference.result import Diagnostic, Estimate, Interval, low_median_high

@@ -70,6 +70,17 @@ def test_a_sum_of_no_terms_stays_on_the_tape(caplog):
     assert not notes(caplog)
 
 
+def test_the_maximum_of_no_terms_is_an_error_as_in_numpy():
+    x, places = pt.dvector(), np.array([], int)
+    with pytest.raises(ValueError, match="zero-size"):
+        compile_graph([x], [x[places].max()])(np.zeros(2))
+
+
+def test_a_graph_of_no_outputs_says_nothing(caplog):
+    assert compile_graph([pt.dscalar()], []).over(np.zeros(3)) == []
+    assert not notes(caplog)
+
+
 def test_a_graph_that_the_tape_cannot_run_and_an_unknown_nutpie_are_each_announced_once(caplog, monkeypatch):
     monkeypatch.setattr(nutpie, "__version__", "0.17.0")
     x = pt.dvector()

@@ -15,13 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
-from recapture.data.factors import DAY, RELEASE
+from recapture.data.factors import DAY, RELEASE, USUAL_SD
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
 from recapture.names import SD
 
-USUAL_SD = 0.5  # of days or releases. The borer's releases and the medfly's days have about that
 _MANY = 500  # levels, which leave no doubt of their SD
 _STEP, _RIDGE, _TINY = 1e-3, 1e-9, 1e-12
 
@@ -35,9 +34,8 @@ class _Factor(NamedTuple):
     used: float  # and those that they take
 
 
-def _slopes(likelihood: LogLikelihood, point: np.ndarray) -> Iterator[sparse.csc_array]:
+def _slopes(likelihood: LogLikelihood, point: np.ndarray, at_point: np.ndarray) -> Iterator[sparse.csc_array]:
     """Yield the slope of the rows' log means in each element of the point. An SD only shifts the catch level."""
-    at_point = likelihood.mean_and_weight(point)[0]
     steps = np.diag(np.where(point > likelihood.upper - _STEP, -_STEP, _STEP))
     for name, step in zip(likelihood.names, steps, strict=True):
         moved = at_point if name == SD else likelihood.mean_and_weight(point + step)[0]
@@ -55,10 +53,14 @@ def _with_empty_levels(weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return weights
 
 
-def _columns_of_inverse(matrix: sparse.csc_array, places: np.ndarray) -> np.ndarray:
-    units = np.zeros((matrix.shape[0], places.size))
+def _factorised(matrix: sparse.csc_array) -> SuperLU:
+    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+
+
+def _columns_of_inverse(factors: SuperLU, places: np.ndarray) -> np.ndarray:
+    units = np.zeros((factors.shape[0], places.size))
     units[places, np.arange(places.size)] = 1
-    return np.asarray(splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(units))
+    return np.asarray(factors.solve(units))
 
 
 def _satterthwaite(shares: np.ndarray, degrees: np.ndarray) -> float:
@@ -83,8 +85,9 @@ class Cutoff:
         sd = np.maximum(likelihood.parameters_at(point)[SD], USUAL_SD * is_few)
         rows, levels = np.indices(effects.levels.shape)[0].ravel(), effects.levels.ravel()
         of_offsets = sparse.csc_array((sd[effects.factor][levels], (rows, levels)))
-        design = sparse.hstack([of_offsets, *_slopes(likelihood, point)])
-        weights = _with_empty_levels(likelihood.mean_and_weight(point)[1], effects.levels[:, is_few])
+        log_means, weights = likelihood.mean_and_weight(point)
+        design = sparse.hstack([of_offsets, *_slopes(likelihood, point, log_means)])
+        weights = _with_empty_levels(weights, effects.levels[:, is_few])
         information = design.T @ sparse.diags_array(weights) @ design
         offsets, own = effects.factor.size, information.diagonal()
         # A parameter near its limit hardly moves the counts, and yet it counts. So each is scaled to unit information.
@@ -92,10 +95,11 @@ class Cutoff:
         scale = sparse.diags_array(np.r_[np.ones(offsets), self._scale])
         prior = sparse.diags_array(np.r_[np.ones(offsets), np.full(point.size, _RIDGE)])
         precision = sparse.csc_array(scale @ information @ scale + prior)
-        self._covariance = _columns_of_inverse(precision, offsets + np.arange(point.size))[offsets:]
+        of_all, of_effects = _factorised(precision), _factorised(precision[:offsets, :offsets])
+        self._covariance = _columns_of_inverse(of_all, offsets + np.arange(point.size))[offsets:]
         for index in np.flatnonzero(is_few):
             places = np.flatnonzero(effects.factor == index)
-            joint, alone = (_columns_of_inverse(x, places) for x in (precision, precision[:offsets, :offsets]))
+            joint, alone = _columns_of_inverse(of_all, places), _columns_of_inverse(of_effects, places)
             whole, left = (np.eye(places.size) - each[places] for each in (alone, joint))
             self._factors.append(_Factor(joint[offsets:].T, np.sum(whole**2), np.sum(left**2), np.trace(whole - left)))
             v = max(np.trace(np.linalg.solve(whole, left)), 1)

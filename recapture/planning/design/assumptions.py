@@ -23,7 +23,6 @@ SCATTER = {
     "negbin-linear": {"phi": 3.0},
     "negbin-both": {"negbin_shape": 9.0, "phi": 3.0},  # those of the medfly
 }
-USUAL_SD = 0.5  # the borer's traps and releases have 0.4 and 0.7
 DISC = 0.78  # the radius of a sink that takes insects as a disc does, over that of the disc
 DRIFT = {Name("drift_x"): 0.0, Name("drift_y"): 0.0}
 WIND, BACKGROUND = Name("wind_drift"), Name("background")

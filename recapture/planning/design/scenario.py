@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from recapture.catalog import taking
+from recapture.data.factors import USUAL_SD
 from recapture.data.trial import Trial
 from recapture.errors import InputError
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
@@ -24,7 +25,6 @@ from recapture.planning.design.assumptions import (
     DRIFT,
     FACTORS,
     SCATTER,
-    USUAL_SD,
     Assumptions,
     portable,
 )

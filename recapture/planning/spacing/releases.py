@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from recapture.data.parts import places_of, with_degrees
+from recapture.data.reading.cells.units import WEEK
 from recapture.data.wild import has_wild
 from recapture.errors import InputError, listed, number_between
 from recapture.fitting import computing
@@ -52,7 +53,7 @@ class _Aim:
             1e4 / (pattern.rise * spacing**pattern.power),
             self.per_metre if pattern.lines else self.released,
         )
-        dose = {"dose": number * units * 7 / self.interval} if number and self.interval else {}
+        dose = {"dose": number * units * WEEK / self.interval} if number and self.interval else {}
         return {"points_per_hectare": np.nan if pattern.lines else units} | dose
 
     def mean(self, pattern: Pattern, spacing: np.ndarray, draw: int) -> np.ndarray:

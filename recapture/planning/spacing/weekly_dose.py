@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from recapture.data.parts import with_degrees
 from recapture.data.reading.cells.files import Outline, Source
+from recapture.data.reading.cells.units import WEEK
 from recapture.data.wild import has_wild
 from recapture.errors import InputError, listed, number_between
 from recapture.fitting import computing
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
 
 SURE = 0.95
 _LEAST_ALIVE, _LEAST_EVEN = 1e-3, 1e-2  # of one release; and the thin places' density, over an even spread of those
-_WEEK = 7.0
 _INTERVALS = (1.0, 2.0, 3.5, 7.0)
 
 
@@ -81,7 +81,7 @@ class _Problem:
         return np.where((found.alive < _LEAST_ALIVE) | (found.evenness < _LEAST_EVEN), np.inf, self.needed / found.thin)
 
     def dose(self, found: Outcome) -> np.ndarray:
-        return np.asarray(self.at_a_point(found) * found.points.size / self.site.hectares * _WEEK / found.interval)
+        return np.asarray(self.at_a_point(found) * found.points.size / self.site.hectares * WEEK / found.interval)
 
 
 def _cells(values: np.ndarray, level: float) -> Row:
@@ -221,7 +221,7 @@ def dose(
     area: float | Outline,
     spacing: float | None = None,
     points: Source | None = None,
-    interval: float = _WEEK,
+    interval: float = WEEK,
     wild_per_hectare: float | None = None,
     cover: float = 0.9,
     competitiveness: float = 1.0,

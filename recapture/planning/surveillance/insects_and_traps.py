@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from recapture.catalog import Dispersal
-from recapture.data.factors import DAY, TRAP
+from recapture.data.factors import DAY, TRAP, USUAL_SD
 from recapture.errors import InputError, listed, number_between
 from recapture.inference.result import figure
 from recapture.names import HABITAT_FACTOR, ON_OPEN_GROUND, SD, Name
-from recapture.planning.design.assumptions import CATCH_SIZES, DRIFT, SCATTER, USUAL_SD, Assumptions
+from recapture.planning.design.assumptions import CATCH_SIZES, DRIFT, SCATTER, Assumptions
 from recapture.planning.design.layouts import Schedule
 from recapture.planning.design.scenario import truths
 from recapture.planning.fitted import Draws, Fitted

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "yd": 0.9144, "mi": 1609.344}
-DAYS = {"d": 1.0, "h": 1 / 24, "min": 1 / 1440, "wk": 7.0, "s": 1 / 86_400, "mo": 30.4375}
+WEEK = 7.0
+DAYS = {"d": 1.0, "h": 1 / 24, "min": 1 / 1440, "wk": WEEK, "s": 1 / 86_400, "mo": 30.4375}
 _METRE = "met(re|er|ro)s?"
 _SPELLINGS = {
     "m": f"{_METRE}|mts?|米|м",
