@@ -88,6 +88,27 @@ def test_a_fit_with_a_sector_of_zeros_is_refused(tmp_path):
                 rc.load(file)
 
 
+def test_a_program_that_keeps_the_errors_of_damaged_fits_ends_without_a_crash(tmp_path):
+    content = rc.load(SAVED).to_bytes()
+    for start in np.linspace(0, len(content) / 2, 20).astype(int):
+        (tmp_path / f"cut{start}.nc").write_bytes(content[: start + 100])
+        (tmp_path / f"zeroed{start}.nc").write_bytes(content[:start] + bytes(4096) + content[start + 4096 :])
+    program = """
+import gc, pathlib, recapture
+errors = []
+errors.append(errors)  # so that they outlive Python
+for file in pathlib.Path().iterdir():
+    try:
+        recapture.load(file)
+    except recapture.InputError as error:
+        errors.append(error)
+gc.freeze()
+print(len(errors) - 1)
+"""
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stdout.strip()) == (0, "40"), done.stderr
+
+
 @pytest.mark.parametrize(
     ("path", "opened"),
     [(r"C:\a\..\b", r"\\?\C:\b"), (r"\\host\share\b", r"\\?\UNC\host\share\b"), (r"\\?\C:\b", r"\\?\C:\b")],

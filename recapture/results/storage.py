@@ -7,6 +7,7 @@ import io
 import json
 import os
 import sys
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, fields, replace
@@ -146,6 +147,8 @@ def _opened(file: Path) -> Iterator[BinaryIO]:
         with stream:
             yield stream
     except _DAMAGE as error:
+        # h5py's frames hold what it had half opened. If that outlives Python, HDF5 crashes in closing it.
+        traceback.clear_frames(error.__traceback__)
         if is_locked(file):
             raise InputError(f"{file} is locked by another program. Close it there, and try again.") from error
         raise InputError(_NOT_A_FIT.format(file.name)) from error
