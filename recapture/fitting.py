@@ -94,6 +94,7 @@ def checked(fitter: "Fitter", ranking: Ranking | None = None) -> Fit:
 
     result, idata = dispersal.analyse(fitter, ranking)
     result = replace(result, wild=estimate.wild_density(fitter.trial, fitter.settings, result, idata))
+    result = replace(result, notes=(*result.notes, *estimate.notes(fitter.trial, fitter.settings, result)))
     return Fit(fitter.trial, idata, fitter.settings, replace(result, rounds=rounds.table(fitter, result)))
 
 

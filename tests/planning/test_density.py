@@ -131,6 +131,17 @@ def test_a_corrected_fit_allows_for_the_wild_insects_that_the_traps_deplete():
     assert found(corrected, catch=round(2 * alone), traps=1)["wild_density"] == pytest.approx(2e4, rel=0.005)
 
 
+def test_a_fit_says_why_its_wild_catch_gives_no_density():
+    def said(table, **reading):
+        notes = fit(rc.read(table, **reading), "k0", mle_only=True).result.notes
+        return " ".join(each for each in notes if each.startswith("No density"))
+
+    assert "no number released" in said(totals())
+    assert "only bounds how far" in said(totals().assign(count=10), released=RELEASED)
+    assert not said(totals(), released=RELEASED)
+    assert not said(totals().drop(columns="unmarked"))
+
+
 def test_it_stops_without_the_number_released_or_without_wild_catches():
     with pytest.raises(rc.InputError, match="no number released"):
         rc.density(fit(rc.read(totals()), "k0", mle_only=True))

@@ -244,11 +244,25 @@ def from_fit(trial: Trial, settings: Settings, result: Result, idata: xr.DataTre
     return estimate(exposure.from_fit(trial, settings, result, idata), None if result.draws else result)
 
 
+def _rests_on_a_bound(result: Result) -> bool:
+    return not result.draws and any(map(result.has_no_distance, result.groups or [None]))
+
+
+def notes(trial: Trial, settings: Settings, result: Result) -> Iterator[str]:
+    """Yield why a result has no density, though wild insects were counted."""
+    if result.wild or not has_wild(trial.catches):
+        return
+    why = (
+        "The fit only bounds how far the insects go. Fit without `mle_only`, or try another `model`."
+        if _rests_on_a_bound(result)
+        else "It needs a group that has both marked recaptures and a count of wild insects."
+    )
+    yield f"No density of wild insects is given. {fault_of(trial, settings) or why}"
+
+
 def wild_density(trial: Trial, settings: Settings, result: Result, idata: xr.DataTree) -> WildDensity | None:
     """Return what a fit keeps of its wild insects, if they give a density."""
-    if not has_wild(trial.catches) or fault_of(trial, settings):
-        return None
-    if not result.draws and any(map(result.has_no_distance, result.groups or [None])):
+    if not has_wild(trial.catches) or fault_of(trial, settings) or _rests_on_a_bound(result):
         return None
     wild, level = from_fit(trial, settings, result, idata), result.level
     if not np.isfinite(wild.total).all():
