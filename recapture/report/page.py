@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from recapture.catalog import model_named
 from recapture.data.trial import SelfMarking, Trial
 from recapture.inference import claims
-from recapture.inference.result import Result
+from recapture.inference.result import Result, model_in_words
 from recapture.names import WITHIN_TRAPS, Name
 from recapture.report import checksum, findings, labels, methods, rounding, rounds, tables
 from recapture.settings import Settings
@@ -110,13 +110,14 @@ def _comparison(result: Result) -> Iterator[tuple[str, Grid]]:
         return
     scores = {"elpd_loo": "elpd", "se": "SE", "elpd_diff": "Behind", "diff_se": "SE of that", "pareto_k": "Pareto k"}
     scores = (scores if "elpd_loo" in found.models[0] else {}) | {"aic": "AIC"}
-    form = "drift" if found.automatic else "counts"
+    forms = [] if found.automatic else [x for x in ("counts", "survival") if any(x in row for row in found.models)]
     rows = [
-        [row["model"], row[form], row["close"], f"{row['weight']:.0%}"]
+        [model_in_words(row), *(row.get(x) or "\N{EN DASH}" for x in forms), row["close"], f"{row['weight']:.0%}"]
         + ["\N{EN DASH}" if row[key] is None else f"{row[key]:,.1f}" for key in scores]
         for row in found.models
     ]
-    yield found.captions["models"], Grid(["Model", form.capitalize(), "Close", "Weight", *scores.values()], rows, 3)
+    header = ["Model", *map(str.capitalize, forms), "Close", "Weight", *scores.values()]
+    yield found.captions["models"], Grid(header, rows, len(forms) + 2)
     shown = [(row, rounding.shown(row["estimate"], (row["low"], row["high"]))) for row in found.averaged]
     rows = [[labels.quantity(row["quantity"]), labels.unit(row["unit"]), each.value, each.span] for row, each in shown]
     yield found.captions["averaged"], Grid(["Quantity", "Unit", "Estimate", "Interval"], rows, 2)

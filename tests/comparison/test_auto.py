@@ -54,6 +54,14 @@ def test_what_the_user_names_is_kept():
     assert not [name for name in found["quantities"] if name.startswith(("drift", "random"))]
 
 
+def test_the_report_tells_a_model_with_ageing_from_the_same_without():
+    counts = field_trials.BY_MODEL["diffusion"].counts(np.random.default_rng(0), 0, 0)
+    plain = {"counts": "poisson", "random": "none", "drift": False, "background": False}
+    report = fit(rc.read(field_trials.LAYOUT.assign(count=counts)), "auto", mle_only=True, **plain).report()
+    assert ">diffusion<" in report
+    assert ">diffusion with ageing<" in report
+
+
 def test_where_the_mean_is_open_the_findings_lead_with_that_within_the_traps():
     table = pd.DataFrame({"distance": np.repeat([20, 50, 100], 4), "count": [9, 12, 8, 11] * 3})
     findings = paragraph(fit(rc.read(table), "auto", mle_only=True).result)
