@@ -62,6 +62,12 @@ _LEDGER = {  # by the reason of an entry
     "running_total": "Running totals were turned into the catch of each collection.",
     "same_mark": "Collections that two releases of one mark shared ({rows}) were counted once.",
 }
+_OF_INTERVALS = {  # by the start of the fit's note on it
+    "The days or releases are too few": "Where a quantity's error came from the effects of a few days or releases, "
+    "its profile interval ended at the deeper drop that matches Student's t, with Satterthwaite's degrees of freedom.",
+    "The error and both intervals of": "The intervals of a covariate with one value a day or a release were widened "
+    "for chance differences between those.",
+}
 _REMOVALS = {"lattice": "for a uniform lattice", "quick": "from the share recaptured"}
 _OF_EVERY_MODEL = ("random", "drift", "wind", "background")
 _OF_A_COMPARISON = ("level", "seed", "chains", "draws", "mle_only")
@@ -229,6 +235,7 @@ def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, v
                 yield f"Covariates of the {what} were: {', '.join(names)}."
     level = f"{result.level * 100:g}%"
     yield f"Maximum likelihood estimates have Hessian standard errors and {level} profile-likelihood intervals."
+    yield from (said for start, said in _OF_INTERVALS.items() if any(x.startswith(start) for x in result.notes))
     if result.draws:
         yield (
             f"The posterior was drawn by NUTS (Hoffman & Gelman 2014) in nutpie: {result.chains} chains of "

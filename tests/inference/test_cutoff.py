@@ -7,15 +7,14 @@ from scipy import stats
 
 import recapture as rc
 from recapture.fitting import computing
-from recapture.inference.fitter import Fitter, only
-from recapture.settings import Settings
+from recapture.validation.studies import runner
 
 DISTANCES = pd.DataFrame({"trap": range(8), "distance": np.linspace(10, 150, 8)})
 
 
 def fitter_of(table, model, names, **options):
-    trial = rc.read(table, released=10**9)
-    return Fitter(trial, Settings(model, counts="poisson", mle_only=True, **options).resolved(trial), only(*names))
+    options |= {"model": model, "counts": "poisson", "mle_only": True}
+    return runner.fitter_of(rc.read(table, released=10**9), options, names)
 
 
 def by_day(days, departures):
@@ -35,6 +34,28 @@ def test_the_profile_of_mortality_is_students_interval_of_a_line_through_the_day
         found = fitter_of(by_day(days, departures), "diffusion", names, random=("day",), level=level).estimates
     assert np.array(found["mortality"].profile) - line.slope == pytest.approx(np.array(expected) - line.slope, rel=0.01)
     assert found["life_expectancy"].profile == pytest.approx(1 / np.array(expected[::-1]), rel=0.01)
+
+
+@pytest.mark.parametrize("number", [4, 6, 20])
+@pytest.mark.parametrize("level", [0.95, 0.8])
+def test_the_profile_of_the_days_sd_holds_its_level_of_the_chi_squared_of_the_residuals(number, level):
+    days, departures = np.linspace(1, 9, number), np.random.default_rng(number).normal(0, 0.1, number)
+    [squares] = np.polyfit(days, departures, 1, full=True)[1]
+    with computing():
+        found = fitter_of(by_day(days, departures), "diffusion", ["random_sd"], random=("day",), level=level).estimates
+    most, least = stats.chi2.cdf(squares / np.square(found["random_sd[day]"].profile), number - 2)
+    assert most - least == pytest.approx(level, abs=0.003)
+
+
+def test_two_days_cannot_tell_mortality_from_their_own_effects():
+    """A line goes through both, so the SD's MLE is 0. The true mortality is 0.3, and the true SD about 0.3."""
+    table = by_day(np.array([1.0, 2.0]), np.array([0.2, -0.2]))
+    table["count"] //= 100
+    with computing():
+        found = fitter_of(table, "diffusion", ["mortality", "random_sd"], random=("day",)).estimates
+    assert found["mortality"].mle == pytest.approx(0.7, rel=0.01)
+    assert (found["mortality"].profile[0] or 0) < 0.3
+    assert (found["random_sd[day]"].profile[1] or np.inf) > 1
 
 
 def test_the_profile_of_the_trap_area_is_students_interval_of_the_releases():
@@ -61,6 +82,7 @@ def test_the_fit_says_so_and_its_curve_meets_the_plotted_edge_at_the_limits():
     [note] = [each for each in fit.result.notes if "Student" in each]
     assert "mortality" in note
     assert "diffusion" not in note
+    assert "Satterthwaite" in fit.report()
     values, drops = fit.idata["profile"]["mortality"].to_numpy()
     at_limits = np.interp(fit.result.quantities["mortality"].profile, values, drops)
     assert at_limits == pytest.approx(-stats.chi2.ppf(0.95, 1) / 2, abs=0.03)

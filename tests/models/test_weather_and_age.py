@@ -157,6 +157,7 @@ def test_a_covariate_of_few_releases_has_an_interval_like_students():
     for low, high in [("profile_low", "profile_high"), ("interval_low", "interval_high")]:
         assert np.log(row[high] / row[low]) == pytest.approx(2 * stats.t.ppf(0.975, 4) * line.stderr, rel=0.25)
     assert "few_levels" in codes(fitted)
+    assert "were widened for chance differences" in fitted.report()
 
 
 def test_a_covariate_of_traps_is_not_held_to_few_levels():

@@ -7,6 +7,7 @@ intervals. In a linear model of n values with v residual degrees of freedom, the
 
 Here the model is linearised into a mixed model. Satterthwaite's rule then gives each quantity its own n and v, from the
 share of its variance that each factor causes. One that owes nothing to days or releases keeps the chi-squared cutoff.
+The SD itself gets the exact cutoff of a residual SD in that linear model.
 """
 
 from collections.abc import Iterator
@@ -14,14 +15,15 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import optimize, sparse, special
 from scipy.sparse.linalg import SuperLU, splu
 
 from recapture.data.factors import DAY, RELEASE, USUAL_SD
 from recapture.inference.likelihood.log_likelihood import LogLikelihood
-from recapture.names import SD
+from recapture.names import SD, Name
 
 _MANY = 500  # levels, which leave no doubt of their SD
+_LEAST_DEGREES = 0.2  # as good as none: Student's t is then near a million
 _STEP, _RIDGE, _TINY = 1e-3, 1e-9, 1e-12
 
 
@@ -68,6 +70,16 @@ def _satterthwaite(shares: np.ndarray, degrees: np.ndarray) -> float:
     return 1 / max(float(np.sum(shares**2 / degrees)), _TINY)
 
 
+def _root_for_an_sd(n: float, v: float, level: float) -> float:
+    """The deviance of a variance is n (r - 1 - log r), where r is its MLE over it, and n r is chi-squared on v."""
+
+    def surplus(deviance: float) -> float:
+        ends = -n * special.lambertw(-np.exp(-1 - deviance / n), [0, -1]).real
+        return float(np.diff(special.chdtr(v, ends))[0] - level)
+
+    return float(np.sqrt(optimize.brentq(surplus, 1e-6, 600 * n)))
+
+
 class Cutoff:
     """The root of the deviance at which an interval ends, for the quantities of a model whose MLE is `point`."""
 
@@ -75,6 +87,8 @@ class Cutoff:
         self._share = (1 + level) / 2
         self.usual = NormalDist().inv_cdf(self._share)
         self._factors: list[_Factor] = []
+        self.of_sds: dict[Name, float] = {}
+        self._least_degrees = 1.0  # unless the parameters leave a factor fewer, as they do two days
         self._most = self.usual  # the cutoff if one factor made all the error. Sparse levels make the rule overshoot it
         if (effects := likelihood.spec.effects) is None:
             return
@@ -102,7 +116,9 @@ class Cutoff:
             joint, alone = _columns_of_inverse(of_all, places), _columns_of_inverse(of_effects, places)
             whole, left = (np.eye(places.size) - each[places] for each in (alone, joint))
             self._factors.append(_Factor(joint[offsets:].T, np.sum(whole**2), np.sum(left**2), np.trace(whole - left)))
-            v = max(np.trace(np.linalg.solve(whole, left)), 1)
+            v = max(np.trace(np.linalg.solve(whole, left)), _LEAST_DEGREES)
+            self._least_degrees = min(self._least_degrees, v)
+            self.of_sds[Name(SD, effects.names[index])] = _root_for_an_sd(places.size, v, level)
             self._most = max(self._most, self._root(places.size, v, places.size / v))
 
     def _root(self, n: float, v: float, understated: float) -> float:
@@ -120,5 +136,5 @@ class Cutoff:
             return self.usual
         shares = np.array([np.sum((each.covariance @ gradient) ** 2) / variance for each in self._factors])
         levels, residual, used = np.maximum([each[1:] for each in self._factors], _TINY).T
-        n, v = max(_satterthwaite(shares, levels), 2), max(_satterthwaite(shares, residual), 1)
+        n, v = max(_satterthwaite(shares, levels), 2), max(_satterthwaite(shares, residual), self._least_degrees)
         return min(max(self._root(n, v, min(1 + np.sum(shares * used / residual), n)), self.usual), self._most)

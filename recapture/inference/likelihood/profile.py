@@ -71,7 +71,7 @@ class Profiler:
         if not self.cutoff.varies:
             return dict.fromkeys(likelihood.spec.quantities, self.cutoff.usual)
         found = {
-            name: self.cutoff.of(likelihood.gradient(name, point, position))
+            name: self.cutoff.of_sds.get(name) or self.cutoff.of(likelihood.gradient(name, point, position))
             for name, [position] in likelihood.positions([point]).items()
             if name not in followers
         }
