@@ -52,7 +52,7 @@ class Fitter:
         """Take other counts on the same layout. The compiled graphs and the starts of the searches stay."""
         pm.set_data({"counted": counts}, self.spec.model)
         self.data, self.posterior = replace(self.data, rows=self.data.rows.assign(count=counts)), None
-        for step in ("peak", "profiled", "linearised", "_limits_of_factors"):
+        for step in ("peak", "profiled", "linearised", "_limits_of_effects"):
             vars(self).pop(step, None)
 
     @cached_property
@@ -88,7 +88,7 @@ class Fitter:
         return LogPosterior(self.spec)
 
     @cached_property
-    def _limits_of_factors(self) -> dict[Name, levels.Limits]:
+    def _limits_of_effects(self) -> dict[Name, levels.Limits]:
         if not self.spec.terms:
             return {}
         return levels.limits(self.spec, self.data, self.settings, self.likelihood.parameters_at(self.mode.point.free))
@@ -110,7 +110,7 @@ class Fitter:
 
         density = self._density.adapted_to(self.linearised)
         drawn, level = sample(density, run or self.settings, derive, seed or self.seed, weight), self.settings.level
-        wider = {name: levels.stretched(drawn.draws[name], x, level) for name, x in self._limits_of_factors.items()}
+        wider = {name: levels.stretched(name, drawn.draws, x, level) for name, x in self._limits_of_effects.items()}
         self.posterior = replace(drawn, draws=drawn.draws | wider)
         return self.posterior
 
@@ -127,8 +127,8 @@ class Fitter:
                 found[name] = Estimate(quantity.unit, None, None, (None, None), posterior_only=True)
             else:
                 found[name] = Estimate(quantity.unit, value.mle, value.se, self.profiled[1][name], value.at_limit)
-            if name in self._limits_of_factors:
-                found[name] = levels.widened(found[name], self._limits_of_factors[name])
+            if name in self._limits_of_effects:
+                found[name] = levels.widened(found[name], self._limits_of_effects[name])
             if self.posterior:
                 found[name] = record.with_posterior(found[name], name, self.posterior, self.settings.level)
         return found

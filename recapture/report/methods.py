@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
 from recapture.catalog import AGEING, AUTO, USER
+from recapture.data.factors import DAY, RELEASE
 from recapture.data.trial import COVARIATES, SelfMarking, Trial
 from recapture.errors import listed
 from recapture.inference.result import SPREAD, Ranking, Result, model_in_words
@@ -61,12 +62,6 @@ _LEDGER = {  # by the reason of an entry
     "added": "Rows of one trap, release and time were added up.",
     "running_total": "Running totals were turned into the catch of each collection.",
     "same_mark": "Collections that two releases of one mark shared ({rows}) were counted once.",
-}
-_OF_INTERVALS = {  # by the start of the fit's note on it
-    "The days or releases are too few": "Where a quantity's error came from the effects of a few days or releases, "
-    "its profile interval ended at the deeper drop that matches Student's t, with Satterthwaite's degrees of freedom.",
-    "The error and both intervals of": "The intervals of a covariate with one value a day or a release were widened "
-    "for chance differences between those.",
 }
 _REMOVALS = {"lattice": "for a uniform lattice", "quick": "from the share recaptured"}
 _OF_EVERY_MODEL = ("random", "drift", "wind", "background")
@@ -203,7 +198,10 @@ def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, v
         mean = "" if settings.definition.has_time else ", as its mean over the period of each release"
         yield f"The weather was that of {trial.weather.source}, the same at every trap{mean}."
     if settings.wind:
-        yield "The insects drifted in proportion to the wind's velocity."
+        yield (
+            "The insects drifted in proportion to the wind's velocity. The interval of that rate allows for a chance "
+            f"drift of each {'day' if settings.definition.has_time else 'release'}."
+        )
     if isinstance(trial, Trial) and (ground := trial.ground):
         yield (
             f"The walk was solved by finite volumes on the ground of {ground.source}, and distances are straight lines."
@@ -235,7 +233,16 @@ def _sentences(trial: Trial | SelfMarking, settings: Settings, result: Result, v
                 yield f"Covariates of the {what} were: {', '.join(names)}."
     level = f"{result.level * 100:g}%"
     yield f"Maximum likelihood estimates have Hessian standard errors and {level} profile-likelihood intervals."
-    yield from (said for start, said in _OF_INTERVALS.items() if any(x.startswith(start) for x in result.notes))
+    if {DAY, RELEASE} & {*settings.random}:
+        yield (
+            "Where a quantity's error came from the effects of a few days or releases, its profile interval ended at "
+            "the deeper drop that matches Student's t, with Satterthwaite's degrees of freedom."
+        )
+    if isinstance(trial, Trial) and any(getattr(trial, each) for each in COVARIATES):
+        yield (
+            "The intervals of any covariate with one value a day or a release were widened for chance differences "
+            "between those."
+        )
     if result.draws:
         yield (
             f"The posterior was drawn by NUTS (Hoffman & Gelman 2014) in nutpie: {result.chains} chains of "

@@ -79,13 +79,12 @@ def test_a_west_wind_carries_the_insects_east():
         assert "drift_x" not in found
 
 
-def test_a_drift_against_the_wind_is_plotted_on_a_linear_axis():
+def test_a_drift_against_the_wind_is_said_to_be_upwind():
     table = walked(Swarm(lambda age: 600.0, lambda age: 0.2, lambda age: -5 * AIR[age.astype(int)]))
     found = fit(rc.read(table, weather=WEATHER), "diffusion", wind=True, mle_only=True)
-    [axes] = (each for each in found.figures()["profile"].axes if "m/s" in each.get_xlabel())
-    low, high = axes.get_xlim()
-    assert axes.get_xscale() == "linear"
-    assert low < -5 < high < 0
+    row = found.summary().loc["wind_drift"]
+    assert row["profile_low"] < -5 < row["profile_high"] < 0
+    assert "went upwind" in found.report()
 
 
 def test_without_time_each_release_has_its_own_mean_wind():

@@ -110,13 +110,22 @@ class Funnel(NamedTuple):
 
 
 class Term(NamedTuple):
-    """A covariate's factor is exp(effect / unit), where the effect is one element of a parameter."""
+    """A quantity that follows an effect, which is one element of a parameter.
+
+    A covariate's factor is exp(effect / unit). The wind's drift has no such unit: it is in proportion to its effect,
+    at a rate that other parameters may set.
+    """
 
     parameter: str
     place: int
-    unit: float
+    unit: float | None
     goes_by: str | None  # day or release, if it mostly has one value for each of those
     levels: int  # how many of them there are
+
+    def effect_in(self, values: Mapping[str, np.ndarray], axes: int = 0) -> np.ndarray:
+        """Return the effect among the parameters' values, whose first `axes` are those of draws."""
+        found = np.asarray(values[self.parameter])
+        return found.reshape(*found.shape[:axes], -1)[..., self.place]
 
 
 class Linearised(NamedTuple):
@@ -178,7 +187,7 @@ class ModelSpec:
     course: Callable[[float], list[TensorVariable]] | None = None  # on a day: mean distance, and share alive
     # Under the weather of a fitted row's release: the density of the living on a day, at x and y
     cloud: Callable[[int, float, np.ndarray, np.ndarray], TensorVariable] | None = None
-    terms: dict[Name, Term] = field(default_factory=dict)  # of the covariates, by the names of their factors
+    terms: dict[Name, Term] = field(default_factory=dict)  # of the covariates and the wind, by their quantities
     axes: dict[str, str] = field(default_factory=dict)  # the model's dimension for each quantity that is a vector
     funnels: dict[str, Funnel] = field(default_factory=dict)  # by parameter. The sampler straightens them
     needs_small_steps: bool = False  # the posterior has arms that no coordinates straighten, and needs small steps

@@ -11,12 +11,12 @@ import numpy as np
 class Transform:
     """`signed` is linear within about one `unit` of its `centre`, and logarithmic beyond.
 
-    A `log` and a `logit` count in their `unit`. An `angle` is in degrees.
+    A `log`, a `logit` and a `linear` scale count in their `unit`. An `angle` is in degrees.
 
     `xp` is NumPy or `pytensor.tensor`, so that numbers and graphs share one formula.
     """
 
-    kind: Literal["log", "logit", "signed", "angle"]
+    kind: Literal["log", "logit", "signed", "linear", "angle"]
     unit: float = 1.0
     least: float = 0.0  # on a log or logit scale, the value that is infinitely far below
     most: float = 1.0  # on a logit scale, that infinitely far above
@@ -32,6 +32,8 @@ class Transform:
         if self.kind == "logit":
             share = (value - np.float64(self.least)) / np.float64(self.most - self.least)
             return (xp.log(share) - xp.log1p(-share)) / np.float64(self.unit)
+        if self.kind == "linear":
+            return value / np.float64(self.unit)
         return xp.arcsinh((value - self.centre) / self.unit) if self.kind == "signed" else value * (math.pi / 180)
 
     def backward(self, free: Any, xp: Any = np) -> Any:
@@ -39,6 +41,8 @@ class Transform:
             return self.least + xp.exp(free * np.float64(self.unit))
         if self.kind == "logit":
             return self.least + (self.most - self.least) / (1 + xp.exp(-free * np.float64(self.unit)))
+        if self.kind == "linear":
+            return free * np.float64(self.unit)
         return self.centre + self.unit * xp.sinh(free) if self.kind == "signed" else free * (180 / math.pi)
 
     def slope(self, free: float) -> float:

@@ -29,6 +29,8 @@ class Conditions(NamedTuple):
     pace: Any = None  # the factor on distances
     gusts: np.ndarray | None = None  # the wind less its mean, as east plus i times north
     hazard: Any = None  # the factor on the rate of death
+    stray_east: Any = None  # m/day of drift that the record of the wind does not explain
+    stray_north: Any = None
 
     @property
     def change_movement(self) -> bool:
@@ -52,13 +54,16 @@ class Conditions(NamedTuple):
         """Return the days of mean weather that would spread the insects (power 2), or carry them (1), as far."""
         return ages if self.pace is None else self._summed(self.pace**power, self.edges, ages, ages)
 
-    def wind_run(self, ages: Any) -> tuple[TensorLike, TensorLike]:
-        """Return the integral of the gusts, east and north."""
+    def blown(self, wind_drift: TensorLike, ages: Any) -> tuple[TensorLike, TensorLike]:
+        """Return how far the gusts and any stray drift have carried the insects, east and north."""
         if self.gusts is None:
             return 0.0, 0.0
         pace = 1.0 if self.pace is None else self.pace
         east, north = (self._summed(pace * x, self.edges, ages, ages) for x in (self.gusts.real, self.gusts.imag))
-        return east, north
+        if self.stray_east is None:
+            return wind_drift * east, wind_drift * north
+        x, y = (self._summed(each, self.edges, ages, ages) for each in (self.stray_east, self.stray_north))
+        return wind_drift * east + x, wind_drift * north + y
 
     def summed_hazard(self, survival: Survival, ages: Any) -> TensorLike:
         if self.hazard is None:

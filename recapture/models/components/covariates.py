@@ -6,29 +6,34 @@ hazard as it goes.
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
-from recapture.data.factors import DAY, RELEASE, days_of
+from recapture.data.factors import DAY, RELEASE
 from recapture.data.rows import covariate_column, in_order
 from recapture.errors import InputError, listed
 from recapture.models.building.builder import ModelBuilder, part
 from recapture.models.building.model_data import ModelData
 from recapture.models.building.priors import Prior
 from recapture.models.building.spec import Quantity, Term
-from recapture.models.building.transforms import LOG, Transform
+from recapture.models.building.transforms import Transform
 from recapture.models.components.conditions import Conditions
+from recapture.models.components.departures import (
+    by_spell,
+    departures,
+    levels_of,
+    of_the_drift,
+    scale_of_an_effect,
+    steps_of,
+)
+from recapture.models.components.drift import typical_speed
 from recapture.names import Name
 
-DEPARTURE, DEPARTURE_SD = "departure", 0.5  # begins the name of those parameters; and their prior, on the log scale
 _OPTIONS = {"catch": "covariates", "distance": "distance_covariates", "mortality": "mortality_covariates"}
 _MOST_LEVELS = 20
-_MOST_STEPS = 15  # departures of a rate in one spell
 _MOSTLY = 0.5  # of a covariate's variance
 
 
@@ -99,16 +104,10 @@ def _check_rank(data: ModelData, columns: Sequence[_Column], names: Sequence[str
     raise InputError(f"The effect of `{_OPTIONS[kind]}` {listed(names)} cannot be told apart: {why}")
 
 
-def _levels(data: ModelData) -> dict[str, np.ndarray]:
-    """Return each row's release, and with time its day."""
-    release = np.unique(data["release"], return_inverse=True)[1]
-    return {RELEASE: release} | ({DAY: days_of(data.trial, data.rows)} if data.has_time else {})
-
-
 def _goes_by(data: ModelData, column: _Column, is_weather: bool) -> tuple[str | None, int]:
     """Return whether a covariate's variance is mostly between releases or between days, and how many there are."""
     data, shares = data.fitted, {}
-    levels = _levels(data)
+    levels = levels_of(data)
     if is_weather and data.has_time:
         return DAY, levels[DAY].max() + 1
     values = column.values[: len(data.rows)]
@@ -131,12 +130,8 @@ def _effects(model: ModelBuilder, kind: str) -> tuple[list[_Column], TensorVaria
     columns, axis = [column for _, _, column in terms], f"{kind}_covariate"
     _check_rank(data, columns, names, kind)
     spec.model.add_coord(axis, [label for _, label, _ in terms])
-    if data.has_departures:  # the free scale is then the effect itself
-        effect = pt.log(spec.parameter(f"{kind}_effect", Prior.log_normal(1, 1), LOG, (1e-11, 1e11), axis=axis))
-    else:
-        effect = spec.parameter(
-            f"{kind}_effect", Prior("Normal", (0.0, 1.0)), Transform("signed"), (-25, 25), axis=axis
-        )
+    free = scale_of_an_effect(model, Transform("signed"))
+    effect = spec.parameter(f"{kind}_effect", Prior("Normal", (0.0, 1.0)), free, (-25, 25), axis=axis)
     factors = []
     for index, (name, label, column) in enumerate(terms):
         term = Term(f"{kind}_effect", index, column.unit, *_goes_by(data, column, name in data.trial.daily))
@@ -148,17 +143,6 @@ def _effects(model: ModelBuilder, kind: str) -> tuple[list[_Column], TensorVaria
     return columns, effect
 
 
-def _departures(model: ModelBuilder, name: str, index: np.ndarray) -> TensorLike:
-    """Return the log of a factor for each entry, which is the same for those of one level. Most models have none."""
-    if not (model.data.has_departures and index.any()):
-        return 0.0
-    spec, name = model.spec, f"{DEPARTURE}_{name}"
-    spec.model.add_coord(f"{name}_level", range(index.max() + 1))
-    logs = pt.log(spec.parameter(name, Prior.log_normal(1, DEPARTURE_SD), LOG, (1e-9, 1e9), axis=f"{name}_level"))
-    pm.Potential(f"{name}_cost", -0.5 * (logs / DEPARTURE_SD) ** 2)
-    return logs[index]
-
-
 def _log_catch_factor(model: ModelBuilder) -> TensorLike:
     spec, data, logs = model.spec, model.data, 0.0
     if data.trial.covariates:
@@ -167,10 +151,10 @@ def _log_catch_factor(model: ModelBuilder) -> TensorLike:
         spec.wild_factors.append(lambda: logs)
     if not data.has_departures:
         return logs
-    levels = _levels(data)
+    levels = levels_of(data)
     if DAY in levels and data.trial.calendar is None and (data.trial.weather is None or len(data.weather.spells) > 1):
         levels[DAY] = np.unique(np.column_stack([*levels.values()]), axis=0, return_inverse=True)[1].ravel()
-    return logs + sum(_departures(model, f"catch_{name}", index) for name, index in levels.items())
+    return logs + sum(departures(model, f"catch_{name}", index) for name, index in levels.items())
 
 
 class _Factor(NamedTuple):
@@ -188,17 +172,12 @@ def _factor(model: ModelBuilder, kind: str) -> _Factor:
     if steady := [index for index, each in enumerate(columns) if not each.is_daily]:
         design = spec.constant(f"{kind}_design", np.column_stack([columns[i].values[firsts] for i in steady]))
         of_cohorts = (design * (effect if len(steady) == len(columns) else effect[np.array(steady)])).sum(axis=1)
-    if isinstance(extra := _departures(model, f"{kind}_{RELEASE}", _levels(data)[RELEASE][firsts]), TensorVariable):
+    if isinstance(extra := departures(model, f"{kind}_{RELEASE}", levels_of(data)[RELEASE][firsts]), TensorVariable):
         of_cohorts = extra if of_cohorts is None else of_cohorts + extra
     if daily := [index for index, each in enumerate(columns) if each.is_daily]:
-        spells = data.weather.spells
         logs = sum(np.concatenate(columns[index].values) * effect[index] for index in daily)
-        steps = [
-            x.edges[:-1] // max(1.0, x.edges[-1] / _MOST_STEPS) + _MOST_STEPS * 2 * i for i, x in enumerate(spells)
-        ]
-        logs += _departures(model, f"{kind}_{DAY}", np.unique(np.concatenate(steps), return_inverse=True)[1])
-        ends = np.cumsum([0, *map(len, steps)])
-        of_spells = [logs[int(start) : int(end)] for start, end in pairwise(ends)]
+        spells = data.weather.spells
+        of_spells = by_spell(spells, logs + departures(model, f"{kind}_{DAY}", steps_of(spells)))
     return _Factor(of_cohorts, of_spells)
 
 
@@ -208,6 +187,17 @@ def _of_distances(model: ModelBuilder) -> _Factor:
 
 def _of_mortality(model: ModelBuilder) -> _Factor:
     return _factor(model, "mortality")
+
+
+def _stray_drift(model: ModelBuilder) -> dict[tuple[int, int], tuple[TensorVariable, TensorVariable]]:
+    """Return, by group and spell, the drift east and north that the record of the wind misses."""
+    data = model.data
+    unit = data.median_trap_distance / 2 / data.median_day  # the SD of a steady drift's prior
+    keys = sorted({*zip(data.group, data.spell, strict=True)})
+    spells = [data.weather.spells[index] for _, index in keys]
+    wind = unit * np.concatenate([each.wind for each in spells]) / typical_speed(data)
+    east, north = (by_spell(spells, each) for each in of_the_drift(model, steps_of(spells), wind))
+    return dict(zip(keys, zip(east, north, strict=True), strict=True))
 
 
 def log_effects(model: ModelBuilder) -> TensorLike:
@@ -228,7 +218,7 @@ def conditions_of(model: ModelBuilder, cohort: int, of_the_weather_alone: bool =
     """Return what a cohort of a model with time meets, beside the stretch that `for_cohorts` gives it."""
     data, row = model.data, model.data.cohorts[0][cohort]
     paces, hazards = model.once(_of_distances).of_spells, model.once(_of_mortality)
-    edges, pace, gusts, hazard = np.zeros(1), None, None, None
+    edges, pace, gusts, hazard, stray = np.zeros(1), None, None, None, [None, None]
     if data.follows_weather:
         spell = data.weather.spells[index := data.spell[row]]
         edges, gusts = (
@@ -236,6 +226,8 @@ def conditions_of(model: ModelBuilder, cohort: int, of_the_weather_alone: bool =
             np.r_[spell.wind - data.mean_wind[data.group[row]], 0] if model.settings.wind else None,
         )
         pace, hazard = (x and pt.exp(pt.concatenate([x[index], np.zeros(1)])) for x in (paces, hazards.of_spells))
+        if model.settings.wind and data.has_departures:
+            stray = [pt.concatenate([each, np.zeros(1)]) for each in model.once(_stray_drift)[data.group[row], index]]
     if hazards.of_cohorts is not None and not of_the_weather_alone:
         hazard = pt.exp(hazards.of_cohorts[cohort]) * (np.ones(edges.size) if hazard is None else hazard)
-    return Conditions(edges, pace, gusts, hazard)
+    return Conditions(edges, pace, gusts, hazard, *stray)

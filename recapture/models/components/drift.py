@@ -13,9 +13,12 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorLike, TensorVariable
 
+from recapture.data.factors import DAY, RELEASE
 from recapture.models.building.builder import ModelBuilder, Search, at
 from recapture.models.building.model_data import ModelData
+from recapture.models.building.spec import Term
 from recapture.models.building.transforms import ANGLE, Transform
+from recapture.models.components.departures import levels_of, of_the_drift, scale_of_an_effect
 from recapture.models.components.kernel import Kernel, tensor
 from recapture.models.components.numerics import log_add
 from recapture.names import Name
@@ -75,7 +78,7 @@ def _relative_drift(model: ModelBuilder) -> list[TensorVariable]:
 
 def _relative_wind(model: ModelBuilder) -> TensorVariable:
     """Return the relative drift for each m/s of a release's mean wind."""
-    search = Search(-300, 300, transform=Transform("signed", 0.3))
+    search = Search(-300, 300, transform=scale_of_an_effect(model, Transform("signed", 0.3)))
     return model.prior("relative_wind", pm.Normal, mu=0, sigma=1, search=search) / typical_speed(model.data)
 
 
@@ -95,16 +98,29 @@ def drifting(model: ModelBuilder, kernel: Kernel) -> Drifting:
     return Drifting(kernel, x, y)
 
 
+def _own_winds(data: ModelData) -> np.ndarray:
+    """Return the mean wind of each cohort's release."""
+    return np.array([each.mean(each.wind) for each in data.weather.spells])[data.spell[data.cohorts[0]]]
+
+
+def _stray_drift(model: ModelBuilder) -> tuple[TensorVariable, TensorVariable]:
+    """Return each cohort's relative drift that the record of the wind misses."""
+    winds = _own_winds(model.data)
+    return of_the_drift(model, np.arange(winds.size), winds / typical_speed(model.data))
+
+
 def in_their_own_wind(model: ModelBuilder, cohorts: Drifting) -> Drifting:
     """Return the cohorts' kernels under the mean wind of their own release, and not that of their group."""
     if not model.settings.wind:
         return cohorts
     data, firsts = model.data, model.data.cohorts[0]
-    gusts = (
-        np.array([x.mean(x.wind) for x in data.weather.spells])[data.spell[firsts]] - data.mean_wind[data.group[firsts]]
-    )
+    gusts = _own_winds(data) - data.mean_wind[data.group[firsts]]
     rate = at(model.once(_relative_wind), data.group[firsts])
-    return Drifting(cohorts.still, cohorts.relative_x + rate * gusts.real, cohorts.relative_y + rate * gusts.imag)
+    x, y = cohorts.relative_x + rate * gusts.real, cohorts.relative_y + rate * gusts.imag
+    if data.has_departures:
+        east, north = model.once(_stray_drift)
+        x, y = x + east, y + north
+    return Drifting(cohorts.still, x, y)
 
 
 def report_displacement(model: ModelBuilder, carried: Drifting) -> None:
@@ -115,13 +131,18 @@ def report_displacement(model: ModelBuilder, carried: Drifting) -> None:
         report_drift(model, x, y, "drift_distance", "m", small)
         model.note("Distances include the drift, whose own figures are the insects' mean displacement.")
     if model.settings.wind:
-        report_wind(model, model.once(_relative_wind) * root, "m per m/s", small)
+        report_wind(model, model.once(_relative_wind) * root, "relative_wind", "m per m/s", small)
         model.note("Each release has the mean wind of its own period. Distances are under the mean of those.")
 
 
-def report_wind(model: ModelBuilder, rate: TensorVariable, unit: str, small: float) -> None:
-    """`small` is a drift that hardly matters."""
-    model.report("wind_drift", rate, unit, Transform("signed", small / typical_speed(model.data)), headline=True)
+def report_wind(model: ModelBuilder, rate: TensorVariable, parameter: str, unit: str, small: float) -> None:
+    """The rate is in proportion to this `parameter`. `small` is a drift that hardly matters."""
+    data, goes_by = model.data.fitted, DAY if model.data.has_time else RELEASE
+    scale, levels = Transform("signed", small / typical_speed(data)), levels_of(data)[goes_by]
+    model.report("wind_drift", rate, unit, scale, headline=True, plotted=False)
+    for index, group in enumerate(data.groups or [None]):
+        count = np.unique(levels[data.group == index]).size
+        model.spec.terms[Name("wind_drift", group)] = Term(parameter, index, None, goes_by, count)
     model.note("wind_drift is downwind, and negative if upwind. It takes x to be east, and y north.")
 
 

@@ -78,9 +78,8 @@ class Insects:
 
         tau, carried = of_classes(own.diffusion * weather.days(days, 2)) + 1e-100, None
         if own.drifts:
-            steady, (east, north) = weather.days(days, 1), weather.wind_run(days)
-            x, y = own.drift_x * steady + own.wind_drift * east, own.drift_y * steady + own.wind_drift * north
-            carried = of_classes(x), of_classes(y)
+            steady, (east, north) = weather.days(days, 1), weather.blown(own.wind_drift, days)
+            carried = of_classes(own.drift_x * steady + east), of_classes(own.drift_y * steady + north)
         return Mixture(self.space, size, of_classes(weights, shares), tau, carried)
 
     def _stopped(self, nodes: Nodes) -> Mixture:

@@ -15,6 +15,7 @@ from recapture.models.building.model_data import ModelData
 from recapture.models.building.transforms import Transform
 from recapture.models.components.catches import over_points
 from recapture.models.components.covariates import conditions_of, for_cohorts
+from recapture.models.components.departures import scale_of_an_effect
 from recapture.models.components.distances import is_bounded, report_distances, report_distances_at_death, report_radius
 from recapture.models.components.drift import report_drift, report_wind, typical_speed
 from recapture.models.components.insects import Cloud, Hold, Insects, insects_in
@@ -50,7 +51,8 @@ def drift(model: ModelBuilder, active_days: TensorVariable) -> dict[str, TensorL
     for axis in "xy"[: data.dimension] if model.drifts else ():
         found[f"drift_{axis}"] = model.prior(f"shift_{axis}", pm.Normal, mu=0, sigma=R / 2, search=search) / active_days
     if model.settings.wind:
-        shift = model.prior("wind_shift", pm.Normal, mu=0, sigma=R, search=replace(search, starts=(-R, R)))
+        search = replace(search, starts=(-R, R), transform=scale_of_an_effect(model, search.transform, R))
+        shift = model.prior("wind_shift", pm.Normal, mu=0, sigma=R, search=search)
         found["wind_drift"] = shift / (active_days * typical_speed(data))
         for name, wind in _mean_wind(data).items():
             found[name] = found.get(name, 0.0) + found["wind_drift"] * wind
@@ -107,7 +109,7 @@ def _report_drift(model: ModelBuilder, movement: Movement) -> None:
     data, x, y = model.data, movement.drift_x, movement.drift_y
     small = data.median_trap_distance / 10 / data.median_day
     if model.settings.wind:
-        report_wind(model, movement.wind_drift, "m/day per m/s", small)
+        report_wind(model, movement.wind_drift, "wind_shift", "m/day per m/s", small)
         east, north = _mean_wind(data).values()
         x, y = x - movement.wind_drift * east, y - movement.wind_drift * north
     if model.drifts:

@@ -82,15 +82,15 @@ BY_MODEL = {
 
 
 STEADY = "nothing ages"
-_TURNING = "turning wind"
+TURNING = "turning wind"
 _HAZARDS: dict[str, ByAge] = {
     "Gompertz ageing": lambda age: 0.05 * np.exp(0.35 * np.minimum(age, 40)),
     "first-day deaths": lambda age: _MORTALITY + 0.3 * (age < 1),
-    _TURNING: lambda age: _MORTALITY,
+    TURNING: lambda age: _MORTALITY,
     STEADY: lambda age: _MORTALITY,
 }
 UNMODELLED = [kind for kind in _HAZARDS if kind != STEADY]
-_WIND_DRIFT, _DIFFUSION = 12.0, 600.0
+WIND_DRIFT, _DIFFUSION = 12.0, 600.0
 
 
 @cache
@@ -107,12 +107,12 @@ def in_weather(kind: str, rng: Generator) -> tuple[Trial, dict[str, float]]:
     days = _LONGER[-1]
     speed, bearing = rng.uniform(1, 4, days), (rng.uniform(0, 360) + np.cumsum(rng.normal(0, 60, days))) % 360
     hourly = (-speed * 1j * np.exp(-1j * np.radians(bearing))).repeat(24) * rng.gamma(4, 1 / 4, 24 * days)
-    air = _WIND_DRIFT * hourly * (kind == _TURNING)
+    air = WIND_DRIFT * hourly * (kind == TURNING)
     swarm = Swarm(lambda age: _DIFFUSION, _HAZARDS[kind], lambda age: air[(24 * age).astype(int)])
     places = swarm.places(rng, _RELEASED, np.array(_LONGER))
     counts = _seen(rng, [np.histogramdd(each, [_EDGES, _EDGES])[0].ravel() for each in places], TRAP_SD, DAY_SD)
     weather = pd.DataFrame({"start": range(days), "end": range(1, days + 1), "wind_speed": speed})
-    record = weather.assign(wind_direction=bearing) if kind == _TURNING else None
+    record = weather.assign(wind_direction=bearing) if kind == TURNING else None
     catches = pd.DataFrame({"day": _LONGER}).merge(_TRAPS, how="cross").assign(count=counts)
     return read(catches, released=_RELEASED, weather=record), {
         "life_expectancy": _life_span(kind),
