@@ -156,6 +156,8 @@ def _locally(jobs: int, work: Callable[..., Any], tasks: Sequence[Sequence[Any]]
     """If a process dies, the tasks that were under way run again one at a time, which shows any that was the cause."""
     from loky import get_reusable_executor
 
+    # loky replaces a process that has idled, or has grown by 300 MB, between two tasks. No work is lost.
+    warnings.filterwarnings("ignore", "A worker (stopped|was restarted) while some jobs", UserWarning)
     waiting, suspects, running, pool = iter(range(len(tasks))), list[int](), dict[Any, tuple[int, bool]](), None
     try:
         while True:
