@@ -29,6 +29,7 @@ _CLOSE = 2e-3  # in the root of the deviance; a last Newton step squares it
 _LEVEL = 1e-2  # of a profile's slope
 _MOST_RESTARTS = 20
 _FARTHEST_MAXIMUM = 5.0  # on the free scale
+_FAR = 20.0  # likewise: an MLE that has run farther off must not make a limit coarser
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,6 +185,10 @@ class Profiler:
     def _is_inside(self, name: Name, held: Held) -> bool:
         return held.feasible and held.log_likelihood >= self._floor(name)
 
+    def _as_reached(self, name: Name, missed: Held) -> Held:
+        """Return the point of a search that missed its level, at the level that it has."""
+        return Held(missed.free, missed.log_likelihood, self.likelihood.position(name, missed.free))
+
     def _newton(self, name: Name, side: int, held: Held) -> tuple[float, float]:
         """The next level to try, and how far the root of the deviance still is from its target."""
         depth = np.sqrt(2 * max(self.mode.log_likelihood - held.log_likelihood, 0.0))
@@ -210,9 +215,11 @@ class Profiler:
                 and held.log_likelihood >= self._floor(name)
                 and self.likelihood.open_bounds(held.free).any()
             ):
-                reached = Held(held.free, held.log_likelihood, self.likelihood.position(name, held.free))
+                reached = self._as_reached(name, held)
                 if side * (reached.position - inner.position) > 0 and self._runs_off(name, side, reached):
                     return None
+                if abs(inner.position - centre) > _FAR and side * (reached.position - inner.position) > 0.1:
+                    held = reached  # so far along a ridge, a level is hard to meet, and any way onward serves
             newton, miss = self._newton(name, side, held)
             is_pressed = held.pressure > _PRESSURE and not self.likelihood.spec.quantities[name].bounded
             if is_pressed and (miss < _CLOSE or self._reaches_limits(name, inner, held)):
@@ -230,7 +237,8 @@ class Profiler:
             else:
                 outer = held
             if outer is not None:
-                narrow = abs(outer.position - inner.position) < 1e-3 * abs(inner.position - centre) + 1e-9
+                reach = min(abs(inner.position - centre), _FAR)
+                narrow = abs(outer.position - inner.position) < 1e-3 * reach + 1e-9
                 # A long step may have landed on a lower branch. Try it again from nearer.
                 if narrow or (held is inner and side * (newton - outer.position) > 0):
                     outer = again = self._hold(name, outer.position, inner)
