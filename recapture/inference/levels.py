@@ -231,7 +231,7 @@ def notes(spec: ModelSpec) -> Iterator[str]:
                 f"The error and both intervals of {listed(names)} allow for chance differences between {unit}s, since "
                 f"the covariate has one value a {unit}, or nearly. The other figures do so only with `random={unit!r}`."
             )
-    for term in [*_of_wind(spec).values()][:1]:
+    if term := next(iter(_of_wind(spec).values()), None):
         yield (
             f"The error and {'the profile interval' if _is_pooled(term, spec) else 'both intervals'} of wind_drift "
             f"allow for a drift of each {term.goes_by} that the record misses, as from gusts. The other figures take "

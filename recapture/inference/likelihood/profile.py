@@ -185,10 +185,6 @@ class Profiler:
     def _is_inside(self, name: Name, held: Held) -> bool:
         return held.feasible and held.log_likelihood >= self._floor(name)
 
-    def _as_reached(self, name: Name, missed: Held) -> Held:
-        """Return the point of a search that missed its level, at the level that it has."""
-        return Held(missed.free, missed.log_likelihood, self.likelihood.position(name, missed.free))
-
     def _newton(self, name: Name, side: int, held: Held) -> tuple[float, float]:
         """The next level to try, and how far the root of the deviance still is from its target."""
         depth = np.sqrt(2 * max(self.mode.log_likelihood - held.log_likelihood, 0.0))
@@ -215,7 +211,7 @@ class Profiler:
                 and held.log_likelihood >= self._floor(name)
                 and self.likelihood.open_bounds(held.free).any()
             ):
-                reached = self._as_reached(name, held)
+                reached = Held(held.free, held.log_likelihood, self.likelihood.position(name, held.free))
                 if side * (reached.position - inner.position) > 0 and self._runs_off(name, side, reached):
                     return None
                 if abs(inner.position - centre) > _FAR and side * (reached.position - inner.position) > 0.1:
